@@ -1,0 +1,45 @@
+import { isUtf8 } from 'node:buffer';
+
+/*
+ * Configuration strings are octets. In memory they are ordinary strings: valid UTF-8 is decoded, and any other byte
+ * becomes the lone surrogate U+DC00 + byte, which no valid UTF-8 can produce. The mapping is therefore reversible.
+ */
+const ESCAPE_BASE = 0xdc00;
+const ESCAPED_BYTE = /([\udc80-\udcff])/u;
+
+/** A Buffer over the same memory. */
+export function asBuffer(bytes: Uint8Array): Buffer {
+  return Buffer.isBuffer(bytes) ? bytes : Buffer.from(bytes.buffer, bytes.byteOffset, bytes.byteLength);
+}
+
+function sequenceLength(lead: number): number {
+  if (lead < 0xc0) return 1;
+  if (lead < 0xe0) return 2;
+  return lead < 0xf0 ? 3 : 4;
+}
+
+export function octetsToString(bytes: Uint8Array): string {
+  const buffer = asBuffer(bytes);
+  if (isUtf8(buffer)) return buffer.toString('utf8');
+  const parts: string[] = [];
+  let validFrom = 0;
+  for (let at = 0; at < buffer.length; ) {
+    const lead = buffer[at];
+    const length = sequenceLength(lead);
+    if (lead < 0x80 || (length > 1 && isUtf8(buffer.subarray(at, at + length)))) {
+      at += length;
+      continue;
+    }
+    parts.push(buffer.toString('utf8', validFrom, at), String.fromCharCode(ESCAPE_BASE + lead));
+    validFrom = ++at;
+  }
+  return parts.join('') + buffer.toString('utf8', validFrom);
+}
+
+export function stringToOctets(text: string): Buffer {
+  if (!ESCAPED_BYTE.test(text)) return Buffer.from(text, 'utf8');
+  const parts = text.split(ESCAPED_BYTE);
+  return Buffer.concat(
+    parts.map((part, index) => (index % 2 ? Buffer.of(part.charCodeAt(0) - ESCAPE_BASE) : Buffer.from(part, 'utf8'))),
+  );
+}

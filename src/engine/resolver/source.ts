@@ -1,0 +1,58 @@
+import type { WireName } from '../dns/record.js';
+
+/** One step that the query path wants answered. The caller reuses it, so a source copies what it keeps. */
+export interface Question {
+  /** Wire form in lower case, from index 0. */
+  readonly name: Uint8Array;
+  readonly nameLength: number;
+  readonly type: number;
+  readonly checkingDisabled: boolean;
+  /** 16 bytes; IPv4 is mapped into IPv6. */
+  readonly clientAddress: Uint8Array;
+  /** The source prefix length of the client's own client-subnet option, in its family's bits, or -1 without one. */
+  readonly subnetLength: number;
+  /** 16 bytes; IPv4 is mapped into IPv6. */
+  readonly subnetAddress: Uint8Array;
+  /** Came over a stream, so `max-recursive-clients` does not apply. */
+  readonly overStream: boolean;
+  readonly forceResolution: boolean;
+  readonly tracing: boolean;
+}
+
+export type Resolution =
+  | { readonly outcome: 'answered'; readonly entry: Uint8Array; readonly trace?: readonly string[] }
+  /** Shed under load: the client gets no response. */
+  | { readonly outcome: 'dropped' };
+
+/** A resolver as a query thread sees it. Answers are entries: see `cache/entry.ts`. */
+export interface AnswerSource {
+  /**
+   * Copies a preloaded or cached entry to `into`, which has room for the largest, and returns its length, or 0 for a
+   * miss. It allocates nothing, and starts a prefetch when one is due. `now` is in whole seconds since the epoch.
+   */
+  read(question: Question, now: number, into: Uint8Array, offset: number): number;
+  /** Asks the network. `done` is called once, and never before this returns. */
+  resolve(question: Question, done: (resolution: Resolution) => void): void;
+  /** Whether the client may claim the subnet in its option; one that may not is refused. */
+  acceptsSubnet(question: Question): boolean;
+}
+
+/** One query to an authoritative server or forwarder, and how it ended. */
+export interface Exchange {
+  readonly resolver: string;
+  readonly name: WireName;
+  readonly type: number;
+  readonly serverAddress: Uint8Array;
+  readonly serverPort: number;
+  readonly overStream: boolean;
+  readonly requestSize: number;
+  /** Absent when the server did not answer. */
+  readonly response?: Uint8Array;
+  readonly milliseconds: number;
+}
+
+export interface ExchangeObserver {
+  /** While false, `observe` is not called. */
+  readonly enabled: boolean;
+  observe(exchange: Exchange): void;
+}
