@@ -1,0 +1,99 @@
+import { InvalidInput } from '../base/errors.js';
+import { setEntry, type Table } from '../base/value.js';
+import { syntaxError } from './parse.js';
+import { OPEN_TABLE, Parser } from './parser.js';
+import { END, SyntaxFault } from './scanner.js';
+import { excerpt } from './suggest.js';
+import { plainPunctuation } from './typography.js';
+
+export type CommandLine =
+  | { readonly kind: 'command'; readonly request: Table }
+  /** Blank, or only a comment. */
+  | { readonly kind: 'empty' }
+  /** Add a newline and the next line, and parse again. `error` is for when there is no next line. */
+  | { readonly kind: 'incomplete'; readonly error: InvalidInput };
+
+const FIELD_ARGUMENT = /^([^\s=(){}'"]+)=(?!>)(.*)$/s;
+const STRUCTURED = /^\s*[({'"\u2018-\u201f]/;
+
+function readFields(parser: Parser, fields: Table): Table {
+  for (let code = parser.peek(); code !== END; code = parser.peek()) {
+    if (parser.isDelimiter(code)) throw parser.unexpected('FIELD=VALUE');
+    parser.entry(fields, 1, true);
+  }
+  return fields;
+}
+
+function readRequest(parser: Parser): Table {
+  if (parser.peek() === OPEN_TABLE) return readFields(parser, parser.value(0) as Table);
+  if (parser.isDelimiter(parser.peek())) throw parser.unexpected('a command');
+  const type = parser.string();
+  if (parser.peek() === 0x3d) throw new SyntaxFault(`expected a command before the field ${excerpt(type)}`, 0);
+  return readFields(parser, { type });
+}
+
+function attempt(text: string, read: (parser: Parser) => Table): { table: Table } | { fault: SyntaxFault } {
+  try {
+    return { table: read(new Parser(text)) };
+  } catch (fault) {
+    if (fault instanceof SyntaxFault) return { fault };
+    throw fault;
+  }
+}
+
+/** Reads `COMMAND FIELD=VALUE...` into a request; `x+=v` becomes the key `x+`. Throws `InvalidInput`. */
+export function parseCommand(text: string): CommandLine {
+  if (new Parser(text).peek() === END) return { kind: 'empty' };
+  const continued = text.endsWith('\\') && (text.length - text.replace(/\\+$/, '').length) % 2 === 1;
+  const outcome = continued
+    ? { fault: new SyntaxFault('the text ends after a backslash', text.length - 1, true) }
+    : attempt(text, readRequest);
+  if ('table' in outcome) return { kind: 'command', request: outcome.table };
+  const error = syntaxError(outcome.fault, text);
+  if (outcome.fault.incomplete) return { kind: 'incomplete', error };
+  throw error;
+}
+
+function isBalanced(text: string): boolean {
+  return text.split(/[({]/).length === text.split(/[)}]/).length;
+}
+
+/** Takes from `words` those that make up the next field: a list that was not quoted for the shell is several. */
+function takeFields(words: string[]): Table {
+  const first = words.shift() ?? '';
+  const [, key, value] = FIELD_ARGUMENT.exec(first) ?? [];
+  const literal = key === undefined ? undefined : { [plainPunctuation(key)]: value };
+  if (literal !== undefined && !STRUCTURED.test(value) && !/^[^\s(){}=,;#][^\s(){}=,;]*$/.test(value)) {
+    if (value !== '' || !STRUCTURED.test(words[0] ?? '')) return literal;
+  }
+  for (let text = first, used = 0; ; text += ` ${words[used++]}`) {
+    const outcome = attempt(text, (parser) => readFields(parser, {}));
+    if ('table' in outcome) {
+      words.splice(0, used);
+      return outcome.table;
+    }
+    const awaitsEquals = used === 0 && /^[+-]?=/.test(words[0] ?? '');
+    if (used < words.length && (outcome.fault.incomplete || awaitsEquals)) continue;
+    // Prose that merely starts like a value, as in `comment=(old) portal`.
+    if (literal !== undefined && isBalanced(value) && !/^\s*[({].*[)}]\s*$/s.test(value)) return literal;
+    throw syntaxError(outcome.fault, text);
+  }
+}
+
+/** Reads a command from shell arguments, where `comment=two words` is one field. Throws `InvalidInput`. */
+export function parseArguments(shellWords: readonly string[]): Table {
+  const [command = '', ...words] = shellWords;
+  const line = parseCommand(/\s/.test(command.trim()) ? shellWords.join(' ') : command);
+  if (line.kind === 'incomplete') throw line.error;
+  if (line.kind === 'empty') throw new InvalidInput('syntax error', [{ message: 'expected a command' }]);
+  if (/\s/.test(command.trim())) return line.request;
+  while (words.length > 0) {
+    for (const [key, value] of Object.entries(takeFields(words))) {
+      if (Object.hasOwn(line.request, key)) {
+        throw new InvalidInput('syntax error', [{ message: `duplicate key ${excerpt(key)}` }]);
+      }
+      setEntry(line.request, key, value);
+    }
+  }
+  return line.request;
+}

@@ -1,0 +1,120 @@
+import { createReadStream, readFileSync } from 'node:fs';
+import { createRequire } from 'node:module';
+import { codeOf, messageOf, Refusal } from '../base/errors.js';
+import { asBuffer } from '../base/octets.js';
+import { TextNormalizer } from './encoding.js';
+
+const CHUNK_SIZE = 256 * 1024;
+/** For files that are read whole. Dumps and lists stream, and have no such limit. */
+const MAX_WHOLE_FILE = 256 * 1024 * 1024;
+
+const SYSTEM_ERRORS: Readonly<Record<string, string>> = {
+  ENOENT: 'no such file',
+  ENOTDIR: 'no such file',
+  EACCES: 'permission denied',
+  EISDIR: 'it is a folder',
+  Z_BUF_ERROR: 'the gzip data is truncated',
+  Z_DATA_ERROR: 'the gzip data is damaged',
+  ERR_BUFFER_TOO_LARGE: 'it is larger than 256 MiB',
+};
+
+/** How messages name a path. */
+export function fileLabel(path: string): string {
+  return path === '-' ? 'standard input' : path;
+}
+
+function unreadable(label: string, error: unknown): Refusal {
+  if (error instanceof Refusal) return error;
+  return new Refusal('cannot read file', `${label}: ${SYSTEM_ERRORS[codeOf(error) ?? ''] ?? messageOf(error)}`);
+}
+
+function isGzip(bytes: Uint8Array): boolean {
+  return bytes[0] === 0x1f && bytes[1] === 0x8b;
+}
+
+/** The bytes of a source, inflated when they are gzipped. */
+export async function* inflated(source: AsyncIterable<Uint8Array> | Iterable<Uint8Array>): AsyncGenerator<Buffer> {
+  const rest = (async function* () {
+    for await (const chunk of source) yield asBuffer(chunk);
+  })();
+  try {
+    let head: Buffer = Buffer.alloc(0);
+    while (head.length < 2) {
+      const next = await rest.next();
+      if (next.done) break;
+      head = Buffer.concat([head, next.value]);
+    }
+    const whole = (async function* () {
+      yield head;
+      yield* rest;
+    })();
+    if (!isGzip(head)) return yield* whole;
+    const [{ createGunzip }, { pipeline }] = await Promise.all([import('node:zlib'), import('node:stream')]);
+    // A failure destroys the last stream with its error, which the iteration then throws.
+    yield* pipeline(whole, createGunzip({ chunkSize: CHUNK_SIZE }), () => {});
+  } finally {
+    await rest.return();
+  }
+}
+
+/**
+ * Users' text as valid UTF-8 with LF line ends, whatever it was saved as. Each piece ends with a whole line, except
+ * the last one and the parts of a line longer than 1 MiB. Throws a `Refusal` that names `label`.
+ */
+export async function* decodeTextStream(
+  source: AsyncIterable<Uint8Array> | Iterable<Uint8Array>,
+  label: string,
+): AsyncGenerator<Buffer> {
+  const normalizer = new TextNormalizer();
+  try {
+    for await (const chunk of inflated(source)) {
+      const lines = normalizer.push(chunk, false);
+      if (lines.length > 0) yield lines;
+    }
+  } catch (error) {
+    throw unreadable(label, error);
+  }
+  const rest = normalizer.push(Buffer.alloc(0), true);
+  if (rest.length > 0) yield rest;
+}
+
+/** The raw bytes of a file, or of standard input for `-`. `onRead` gets the size of each piece. */
+export async function* readBytes(path: string, onRead?: (bytes: number) => void): AsyncGenerator<Buffer> {
+  try {
+    for await (const chunk of path === '-' ? process.stdin : createReadStream(path, { highWaterMark: CHUNK_SIZE })) {
+      onRead?.(chunk.length);
+      yield chunk;
+    }
+  } catch (error) {
+    throw unreadable(fileLabel(path), error);
+  }
+}
+
+/** `decodeTextStream` over `readBytes`. */
+export function readTextChunks(path: string, onRead?: (bytes: number) => void): AsyncGenerator<Buffer> {
+  return decodeTextStream(readBytes(path, onRead), fileLabel(path));
+}
+
+/** `decodeTextStream` for bytes that are all at hand. */
+export function decodeText(bytes: Uint8Array, label: string): string {
+  try {
+    let plain = asBuffer(bytes);
+    if (isGzip(plain)) {
+      // Loaded on demand: short-lived commands read channel.conf through here.
+      const zlib: typeof import('node:zlib') = createRequire(import.meta.url)('node:zlib');
+      plain = zlib.gunzipSync(plain, { maxOutputLength: MAX_WHOLE_FILE });
+    }
+    return new TextNormalizer().push(plain, true).toString();
+  } catch (error) {
+    throw unreadable(label, error);
+  }
+}
+
+/** A small file as one string. */
+export function readTextFile(path: string): string {
+  try {
+    return decodeText(readFileSync(path), path);
+  } catch (error) {
+    throw unreadable(path, error);
+  }
+}
