@@ -1,0 +1,322 @@
+// The Linux system calls that Node 20 lacks: batched UDP above all. No DNS logic lives here.
+// A call that fails returns minus errno. src/engine/net/native.ts declares each function and the layout of a batch.
+#define _GNU_SOURCE
+#define NAPI_VERSION 8
+#include <errno.h>
+#include <linux/capability.h>
+#include <malloc.h>
+#include <netinet/in.h>
+#include <node_api.h>
+#include <stdlib.h>
+#include <string.h>
+#include <sys/prctl.h>
+#include <sys/resource.h>
+#include <sys/socket.h>
+#include <sys/syscall.h>
+#include <sys/un.h>
+#include <unistd.h>
+#include <uv.h>
+
+#define BATCH_SLOTS 64
+#define PAYLOAD_SIZE 4096
+#define MAX_ARGUMENTS 5
+
+typedef struct {
+  int32_t length, port, scope, unused;
+  uint8_t remote[16], local[16];
+} slot_header;
+
+// The headers lie together, so that a batch of small packets touches few cache lines.
+typedef struct {
+  slot_header headers[BATCH_SLOTS];
+  uint8_t payloads[BATCH_SLOTS][PAYLOAD_SIZE + 64];
+} batch;
+
+typedef union {
+  struct sockaddr any;
+  struct sockaddr_in v4;
+  struct sockaddr_in6 v6;
+} endpoint;
+
+typedef struct {
+  struct mmsghdr messages[BATCH_SLOTS];
+  struct iovec vectors[BATCH_SLOTS];
+  endpoint peers[BATCH_SLOTS];
+  _Alignas(struct cmsghdr) char controls[BATCH_SLOTS][CMSG_SPACE(sizeof(struct in6_pktinfo))];
+} scratch;
+
+typedef struct {
+  uv_poll_t poll;
+  napi_env env;
+  napi_ref callback;
+  napi_async_context context;
+  napi_async_cleanup_hook_handle cleanup;
+  int fd;
+} watcher;
+
+static const uint8_t MAPPED_PREFIX[12] = {[10] = 0xff, [11] = 0xff};
+
+static napi_value number(napi_env env, int value) {
+  napi_value result;
+  napi_create_int32(env, value, &result);
+  return result;
+}
+
+static napi_value outcome(napi_env env, long result) { return number(env, result < 0 ? -errno : (int)result); }
+
+static int integer(napi_env env, napi_value value) {
+  int32_t result = -1;
+  napi_get_value_int32(env, value, &result);
+  return result;
+}
+
+// NULL unless the value is a typed array of at least `needed` bytes.
+static void *bytes(napi_env env, napi_value value, size_t needed, size_t *length) {
+  void *data;
+  size_t size;
+  if (napi_get_typedarray_info(env, value, NULL, &size, &data, NULL, NULL) != napi_ok || size < needed) return NULL;
+  if (length) *length = size;
+  return data;
+}
+
+#define ARGUMENTS                     \
+  size_t argc = MAX_ARGUMENTS;        \
+  napi_value argv[MAX_ARGUMENTS];     \
+  napi_get_cb_info(env, info, &argc, argv, NULL, NULL)
+
+static int is_v4(const uint8_t *address) { return memcmp(address, MAPPED_PREFIX, 12) == 0; }
+
+static void map_v4(uint8_t *address, const struct in_addr *v4) {
+  memcpy(address, MAPPED_PREFIX, 12);
+  memcpy(address + 12, v4, 4);
+}
+
+static socklen_t make_endpoint(endpoint *to, const uint8_t *address, int port, int scope) {
+  if (is_v4(address)) {
+    to->v4 = (struct sockaddr_in){.sin_family = AF_INET, .sin_port = htons(port)};
+    memcpy(&to->v4.sin_addr, address + 12, 4);
+    return sizeof to->v4;
+  }
+  to->v6 = (struct sockaddr_in6){.sin6_family = AF_INET6, .sin6_port = htons(port), .sin6_scope_id = scope};
+  memcpy(&to->v6.sin6_addr, address, 16);
+  return sizeof to->v6;
+}
+
+static int set_option(int fd, int level, int name, int value) { return setsockopt(fd, level, name, &value, sizeof value); }
+
+enum { SHARE_PORT = 1, REPORT_LOCAL_ADDRESS = 2 };
+
+static napi_value open_socket(napi_env env, napi_callback_info info) {
+  ARGUMENTS;
+  const uint8_t *address = bytes(env, argv[0], 16, NULL);
+  if (!address) return number(env, -EINVAL);
+  int flags = integer(env, argv[3]), buffer_size = integer(env, argv[4]), v4 = is_v4(address);
+  endpoint local;
+  socklen_t length = make_endpoint(&local, address, integer(env, argv[1]), integer(env, argv[2]));
+  int fd = socket(local.any.sa_family, SOCK_DGRAM | SOCK_NONBLOCK | SOCK_CLOEXEC, 0);
+  if (fd < 0) return outcome(env, fd);
+  if (!v4) set_option(fd, IPPROTO_IPV6, IPV6_V6ONLY, 1);
+  // A forged ICMP message must not make us fragment: fragments are the easy half of a response to spoof.
+  if (v4) set_option(fd, IPPROTO_IP, IP_MTU_DISCOVER, IP_PMTUDISC_OMIT);
+  else set_option(fd, IPPROTO_IPV6, IPV6_MTU_DISCOVER, IPV6_PMTUDISC_OMIT);
+  if (flags & SHARE_PORT) set_option(fd, SOL_SOCKET, SO_REUSEPORT, 1);
+  if (flags & REPORT_LOCAL_ADDRESS) set_option(fd, v4 ? IPPROTO_IP : IPPROTO_IPV6, v4 ? IP_PKTINFO : IPV6_RECVPKTINFO, 1);
+  if (buffer_size > 0) {
+    if (set_option(fd, SOL_SOCKET, SO_RCVBUFFORCE, buffer_size) < 0) set_option(fd, SOL_SOCKET, SO_RCVBUF, buffer_size);
+    if (set_option(fd, SOL_SOCKET, SO_SNDBUFFORCE, buffer_size) < 0) set_option(fd, SOL_SOCKET, SO_SNDBUF, buffer_size);
+  }
+  if (bind(fd, &local.any, length) == 0) return number(env, fd);
+  int error = errno;
+  close(fd);
+  return number(env, -error);
+}
+
+static struct msghdr *prepare(scratch *space, int index, uint8_t *payload, size_t length) {
+  space->vectors[index] = (struct iovec){payload, length};
+  space->messages[index].msg_hdr = (struct msghdr){
+      .msg_name = &space->peers[index], .msg_namelen = sizeof(endpoint), .msg_iov = &space->vectors[index], .msg_iovlen = 1};
+  return &space->messages[index].msg_hdr;
+}
+
+static void read_local_address(struct msghdr *message, uint8_t *address) {
+  struct cmsghdr *control = CMSG_FIRSTHDR(message);
+  if (!control) return;
+  if (control->cmsg_level == IPPROTO_IP) map_v4(address, &((struct in_pktinfo *)CMSG_DATA(control))->ipi_addr);
+  else memcpy(address, &((struct in6_pktinfo *)CMSG_DATA(control))->ipi6_addr, 16);
+}
+
+static void write_local_address(struct msghdr *message, char *space, const uint8_t *address) {
+  int v4 = is_v4(address);
+  size_t size = v4 ? sizeof(struct in_pktinfo) : sizeof(struct in6_pktinfo);
+  message->msg_control = memset(space, 0, CMSG_SPACE(size));
+  message->msg_controllen = CMSG_SPACE(size);
+  struct cmsghdr *control = CMSG_FIRSTHDR(message);
+  control->cmsg_len = CMSG_LEN(size);
+  control->cmsg_level = v4 ? IPPROTO_IP : IPPROTO_IPV6;
+  control->cmsg_type = v4 ? IP_PKTINFO : IPV6_PKTINFO;
+  if (v4) memcpy(&((struct in_pktinfo *)CMSG_DATA(control))->ipi_spec_dst, address + 12, 4);
+  else memcpy(&((struct in6_pktinfo *)CMSG_DATA(control))->ipi6_addr, address, 16);
+}
+
+static napi_value receive_batch(napi_env env, napi_callback_info info) {
+  ARGUMENTS;
+  batch *packets = bytes(env, argv[1], sizeof(batch), NULL);
+  int wanted = integer(env, argv[2]), flags = integer(env, argv[3]);
+  if (!packets || wanted < 1 || wanted > BATCH_SLOTS) return number(env, -EINVAL);
+  scratch space;
+  for (int index = 0; index < wanted; index++) {
+    struct msghdr *message = prepare(&space, index, packets->payloads[index], PAYLOAD_SIZE);
+    if (!(flags & REPORT_LOCAL_ADDRESS)) continue;
+    message->msg_control = space.controls[index];
+    message->msg_controllen = sizeof space.controls[index];
+  }
+  int count = recvmmsg(integer(env, argv[0]), space.messages, wanted, MSG_DONTWAIT, NULL);
+  for (int index = 0; index < count; index++) {
+    slot_header *header = &packets->headers[index];
+    endpoint *peer = &space.peers[index];
+    int v4 = peer->any.sa_family == AF_INET;
+    header->length = space.messages[index].msg_len;
+    header->port = ntohs(peer->v4.sin_port);
+    header->scope = v4 ? 0 : peer->v6.sin6_scope_id;
+    if (v4) map_v4(header->remote, &peer->v4.sin_addr);
+    else memcpy(header->remote, &peer->v6.sin6_addr, 16);
+    read_local_address(&space.messages[index].msg_hdr, header->local);
+  }
+  return outcome(env, count);
+}
+
+// A packet that the kernel refuses is skipped. Returns how many were refused.
+static napi_value send_batch(napi_env env, napi_callback_info info) {
+  ARGUMENTS;
+  batch *packets = bytes(env, argv[1], sizeof(batch), NULL);
+  int fd = integer(env, argv[0]), count = integer(env, argv[2]), flags = integer(env, argv[3]), refused = 0;
+  if (!packets || count < 0 || count > BATCH_SLOTS) return number(env, -EINVAL);
+  scratch space;
+  for (int index = 0; index < count; index++) {
+    slot_header *header = &packets->headers[index];
+    if (header->length < 0 || header->length > PAYLOAD_SIZE) return number(env, -EINVAL);
+    struct msghdr *message = prepare(&space, index, packets->payloads[index], header->length);
+    message->msg_namelen = make_endpoint(&space.peers[index], header->remote, header->port, header->scope);
+    if (flags & REPORT_LOCAL_ADDRESS) write_local_address(message, space.controls[index], header->local);
+  }
+  for (int next = 0; next < count;) {
+    int sent = sendmmsg(fd, space.messages + next, count - next, MSG_DONTWAIT);
+    if (sent <= 0) refused++;
+    next += sent > 0 ? sent : 1;
+  }
+  return number(env, refused);
+}
+
+static void on_readable(uv_poll_t *poll, int status, int events) {
+  watcher *self = (watcher *)poll;
+  napi_env env = self->env;
+  napi_handle_scope scope;
+  napi_value callback, error;
+  (void)events;
+  if (status < 0) uv_poll_start(poll, UV_READABLE, on_readable);  // libuv stops on a socket error, which a read clears
+  napi_open_handle_scope(env, &scope);
+  napi_get_reference_value(env, self->callback, &callback);
+  if (napi_make_callback(env, self->context, callback, callback, 0, NULL, NULL) == napi_pending_exception) {
+    napi_get_and_clear_last_exception(env, &error);
+    napi_fatal_exception(env, error);
+  }
+  napi_close_handle_scope(env, scope);
+}
+
+static void on_closed(uv_handle_t *handle) {
+  watcher *self = (watcher *)handle;
+  napi_async_destroy(self->env, self->context);
+  napi_delete_reference(self->env, self->callback);
+  napi_remove_async_cleanup_hook(self->cleanup);
+  free(self);
+}
+
+static void stop_watcher(napi_async_cleanup_hook_handle hook, void *data) {
+  watcher *self = data;
+  (void)hook;
+  if (uv_is_closing((uv_handle_t *)self)) return;
+  uv_close((uv_handle_t *)self, on_closed);
+  close(self->fd);
+}
+
+static napi_value watch(napi_env env, napi_callback_info info) {
+  ARGUMENTS;
+  uv_loop_t *loop;
+  napi_value name, handle;
+  watcher *self = calloc(1, sizeof *self);
+  napi_get_uv_event_loop(env, &loop);
+  if (!self || uv_poll_init(loop, &self->poll, self->fd = integer(env, argv[0])) != 0) {
+    free(self);
+    napi_throw_error(env, NULL, "cannot watch the socket");
+    return NULL;
+  }
+  self->env = env;
+  napi_create_reference(env, argv[1], 1, &self->callback);
+  napi_create_string_utf8(env, "udp", NAPI_AUTO_LENGTH, &name);
+  napi_async_init(env, argv[1], name, &self->context);
+  napi_add_async_cleanup_hook(env, stop_watcher, self, &self->cleanup);
+  uv_poll_start(&self->poll, UV_READABLE, on_readable);
+  napi_create_external(env, self, NULL, NULL, &handle);
+  return handle;
+}
+
+static napi_value close_watched(napi_env env, napi_callback_info info) {
+  ARGUMENTS;
+  void *self;
+  if (napi_get_value_external(env, argv[0], &self) == napi_ok) stop_watcher(NULL, self);
+  return NULL;
+}
+
+static napi_value send_local(napi_env env, napi_callback_info info) {
+  ARGUMENTS;
+  struct sockaddr_un to = {.sun_family = AF_UNIX};
+  size_t length;
+  void *message = bytes(env, argv[1], 1, &length);
+  if (!message || napi_get_value_string_utf8(env, argv[0], to.sun_path, sizeof to.sun_path, NULL) != napi_ok) {
+    return number(env, -EINVAL);
+  }
+  int fd = socket(AF_UNIX, SOCK_DGRAM | SOCK_NONBLOCK | SOCK_CLOEXEC, 0);
+  if (fd < 0) return outcome(env, fd);
+  napi_value result = outcome(env, sendto(fd, message, length, 0, (struct sockaddr *)&to, sizeof to));
+  close(fd);
+  return result;
+}
+
+static napi_value set_file_limit(napi_env env, napi_callback_info info) {
+  ARGUMENTS;
+  rlim_t count = integer(env, argv[0]);
+  return outcome(env, setrlimit(RLIMIT_NOFILE, &(struct rlimit){count, count}));
+}
+
+// Capabilities belong to a thread, so only the caller and the threads that it starts later keep this one.
+static napi_value become_user(napi_env env, napi_callback_info info) {
+  ARGUMENTS;
+  struct __user_cap_header_struct header = {_LINUX_CAPABILITY_VERSION_3, 0};
+  struct __user_cap_data_struct sets[2] = {{1 << CAP_NET_BIND_SERVICE, 1 << CAP_NET_BIND_SERVICE, 0}};
+  if (prctl(PR_SET_KEEPCAPS, 1) < 0 || setuid(integer(env, argv[0])) < 0) return outcome(env, -1);
+  return outcome(env, syscall(SYS_capset, &header, sets));
+}
+
+static napi_value release_memory(napi_env env, napi_callback_info info) {
+  (void)env, (void)info;
+#ifdef __GLIBC__
+  malloc_trim(0);
+#endif
+  return NULL;
+}
+
+NAPI_MODULE_INIT() {
+  const napi_property_descriptor functions[] = {
+      {.utf8name = "open", .method = open_socket},
+      {.utf8name = "receive", .method = receive_batch},
+      {.utf8name = "send", .method = send_batch},
+      {.utf8name = "watch", .method = watch},
+      {.utf8name = "close", .method = close_watched},
+      {.utf8name = "sendLocal", .method = send_local},
+      {.utf8name = "setFileLimit", .method = set_file_limit},
+      {.utf8name = "becomeUser", .method = become_user},
+      {.utf8name = "releaseMemory", .method = release_memory},
+  };
+  napi_define_properties(env, exports, sizeof functions / sizeof *functions, functions);
+  return exports;
+}

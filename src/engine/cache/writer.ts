@@ -1,0 +1,55 @@
+import { type HashKey, keyedHash } from '../base/hash.js';
+import { type CacheMemory, shardIndex } from './memory.js';
+import { ShardWriter, type Visitor } from './shard.js';
+
+/**
+ * The one writer of a newly allocated cache: a map from byte keys to non-empty byte values, which forgets what is least
+ * wanted when it is full. A key is `key[0..keyLength)`. Times are in seconds since the epoch.
+ */
+export class CacheWriter {
+  private readonly hashKey: HashKey;
+  private readonly shards: readonly ShardWriter[];
+
+  constructor(memory: CacheMemory) {
+    this.hashKey = memory.hashKey;
+    this.shards = memory.shards.map((shard) => new ShardWriter(shard));
+  }
+
+  get bytesInUse(): number {
+    return this.shards.reduce((sum, shard) => sum + shard.bytesInUse, 0);
+  }
+
+  /** A copy of the value. Expiry is the caller's to judge. */
+  get(key: Uint8Array, keyLength: number): Buffer | undefined {
+    const hash = keyedHash(this.hashKey, key, 0, keyLength);
+    return this.shardOf(hash).get(hash, key, keyLength);
+  }
+
+  /** After `keepUntil` the value's memory may be taken back even when the cache is not full. */
+  write(key: Uint8Array, keyLength: number, value: Uint8Array, keepUntil: number, now: number): void {
+    const hash = keyedHash(this.hashKey, key, 0, keyLength);
+    this.shardOf(hash).write(hash, key, keyLength, value, keepUntil, now);
+  }
+
+  remove(key: Uint8Array, keyLength: number): void {
+    const hash = keyedHash(this.hashKey, key, 0, keyLength);
+    this.shardOf(hash).remove(hash, key, keyLength);
+  }
+
+  /** Visits everything. The arguments are views that last only for the call, which must not write to this cache. */
+  removeWhere(matches: Visitor<boolean>): void {
+    for (const shard of this.shards) shard.removeWhere(matches);
+  }
+
+  /** As `removeWhere`, removing nothing. */
+  forEach(visit: Visitor<void>): void {
+    this.removeWhere((key, value, keepUntil) => {
+      visit(key, value, keepUntil);
+      return false;
+    });
+  }
+
+  private shardOf(hash: number): ShardWriter {
+    return this.shards[shardIndex(hash, this.shards.length)];
+  }
+}

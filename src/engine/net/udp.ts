@@ -1,0 +1,86 @@
+import { createSocket } from 'node:dgram';
+import { type Address, formatAddress, isIpv4, parseAddress } from '../dns/address.js';
+import { Batch } from './batch.js';
+import { checked, type Native, native } from './native.js';
+
+export interface UdpReceiver {
+  /** The packet and the address last only for this call. */
+  onMessage(packet: Buffer, address: Address, port: number): void;
+  /** The socket could not be bound, and will send nothing. */
+  onError(error: Error): void;
+}
+
+export interface UdpSocket {
+  /** False when the system refuses at once, as it does without a route. The packet is at most 4096 bytes. */
+  send(packet: Uint8Array, address: Address, port: number): boolean;
+  close(): void;
+}
+
+/** An address as Node's sockets report it, which may end in `%interface`. */
+export function socketAddress(text: string | undefined): Address {
+  return parseAddress((text ?? '::').split('%')[0]);
+}
+
+/** Replies are spread over many sockets, so few wait on any one. */
+const RECEIVE_AT_ONCE = 8;
+
+let batches: { incoming: Batch; outgoing: Batch } | undefined;
+
+function openBatched(system: Native, address: Address, port: number, receiver: UdpReceiver): UdpSocket {
+  batches ??= { incoming: new Batch(), outgoing: new Batch() };
+  const { incoming, outgoing } = batches;
+  const fd = checked(system.open(address, port, 0, 0, 0));
+  let watcher: object | undefined = system.watch(fd, () => {
+    const count = system.receive(fd, incoming.bytes, RECEIVE_AT_ONCE, 0);
+    for (let index = 0; index < count && watcher; index++) {
+      const slot = incoming.slots[index];
+      receiver.onMessage(Buffer.from(incoming.bytes.buffer, slot.start, slot.length), slot.remote, slot.port);
+    }
+  });
+  return {
+    send(packet: Uint8Array, to: Address, toPort: number): boolean {
+      const [slot] = outgoing.slots;
+      slot.addressTo(to, toPort, 0, packet.length);
+      outgoing.bytes.set(packet, slot.start);
+      return watcher !== undefined && system.send(fd, outgoing.bytes, 1, 0) === 0;
+    },
+    close(): void {
+      if (watcher) system.close(watcher);
+      watcher = undefined;
+    },
+  };
+}
+
+function openPortable(address: Address, port: number, receiver: UdpReceiver): UdpSocket {
+  const socket = createSocket(isIpv4(address) ? { type: 'udp4' } : { type: 'udp6', ipv6Only: true });
+  let open = true;
+  const close = (): void => {
+    if (open) socket.close();
+    open = false;
+  };
+  socket.on('message', (packet, from) => receiver.onMessage(packet, socketAddress(from.address), from.port));
+  socket.on('error', (error: NodeJS.ErrnoException) => {
+    if (error.syscall !== 'bind') return;
+    close();
+    receiver.onError(error);
+  });
+  socket.bind({ port, address: formatAddress(address), exclusive: true });
+  return {
+    send(packet: Uint8Array, to: Address, toPort: number): boolean {
+      if (open) socket.send(Buffer.from(packet), toPort, formatAddress(to), () => {});
+      return open;
+    },
+    close,
+  };
+}
+
+/** A socket for asking other servers. Port 0 lets the system choose. `onError` is never called before this returns. */
+export function openUdpSocket(address: Address, port: number, receiver: UdpReceiver): UdpSocket {
+  if (!native) return openPortable(address, port, receiver);
+  try {
+    return openBatched(native, address, port, receiver);
+  } catch (error) {
+    queueMicrotask(() => receiver.onError(error as Error));
+    return { send: () => false, close: () => {} };
+  }
+}
