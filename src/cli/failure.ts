@@ -1,0 +1,38 @@
+import { InvalidInput, MAX_PROBLEMS, messageOf, Refusal } from '../engine/base/errors.js';
+import { coloursFor } from './colour.js';
+import { hasWrittenOutput, printable, writeOutput } from './output.js';
+
+export const EXIT_FAILED = 1;
+export const EXIT_USAGE = 2;
+
+/** The command line itself is wrong. */
+export class UsageError extends Error {}
+
+/** Hides the secret of each literal channel, `address#port#secret`, in a command line or a message that quotes one. */
+export function withoutChannelSecrets(text: string): string {
+  return text.replace(/((?:^|[\s='"])[\w.:%[\]-]+#\d+)#\S+/g, '$1#***');
+}
+
+export function printWarning(message: string): void {
+  process.stderr.write(`${coloursFor(process.stderr).yellow('Warning:')} ${printable(message)}\n`);
+}
+
+function toJson(error: unknown, message: string): object {
+  if (error instanceof UsageError) return { reason: 'wrong usage', message };
+  const reason = error instanceof Refusal ? error.reason : 'failed';
+  if (!(error instanceof InvalidInput)) return { reason, message };
+  const problems = error.problems.slice(0, MAX_PROBLEMS).map(({ message, place }) => ({ ...place, message }));
+  return { reason, message, problems };
+}
+
+/**
+ * Tells the user why a command failed, and returns its exit status. With `json`, standard output gets the same as
+ * `{error}`, unless a result has already begun there.
+ */
+export function reportFailure(error: unknown, json: boolean): number {
+  const message = withoutChannelSecrets(messageOf(error));
+  process.stderr.write(`${coloursFor(process.stderr).red('Error:')} ${printable(message)}\n`);
+  if (process.env.CACHESERVE_DEBUG && error instanceof Error) process.stderr.write(`${error.stack}\n`);
+  if (json && !hasWrittenOutput()) writeOutput(`${JSON.stringify({ error: toJson(error, message) }, null, 2)}\n`);
+  return error instanceof UsageError ? EXIT_USAGE : EXIT_FAILED;
+}
