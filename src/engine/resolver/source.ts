@@ -17,12 +17,35 @@ export interface Question {
   readonly overStream: boolean;
   readonly forceResolution: boolean;
   readonly tracing: boolean;
+  /** What earlier steps of this client query took from its work budget: the last resolution's `workSpent`, or 0. */
+  readonly workSpent: number;
 }
 
 export type Resolution =
-  | { readonly outcome: 'answered'; readonly entry: Uint8Array; readonly trace?: readonly string[] }
+  | {
+      readonly outcome: 'answered';
+      readonly entry: Uint8Array;
+      readonly workSpent: number;
+      readonly trace?: readonly string[];
+    }
   /** Shed under load: the client gets no response. */
   | { readonly outcome: 'dropped' };
+
+export const LookupFlag = { overStream: 1, forceResolution: 2, tracing: 4, prefetch: 8 } as const;
+
+/** What a query thread asks of the recursion thread. */
+export interface LookupRequest {
+  readonly resolver: string;
+  readonly name: WireName;
+  readonly type: number;
+  readonly flags: number;
+  readonly workSpent: number;
+  /** The network to tell servers of, in the form of `subnet.ts`, or empty. */
+  readonly subnet: string;
+}
+
+/** Carries a request to `Recursor.lookup` and its resolution back. */
+export type SendLookup = (request: LookupRequest, done: (resolution: Resolution) => void) => void;
 
 /** A resolver as a query thread sees it. Answers are entries: see `cache/entry.ts`. */
 export interface AnswerSource {
@@ -42,6 +65,10 @@ export interface Exchange {
   readonly resolver: string;
   readonly name: WireName;
   readonly type: number;
+  /** The name whose lookup led to this exchange. */
+  readonly clientName?: WireName;
+  readonly zone?: WireName;
+  readonly serverName?: WireName;
   readonly serverAddress: Uint8Array;
   readonly serverPort: number;
   readonly overStream: boolean;

@@ -1,0 +1,183 @@
+import { asBuffer } from '../base/octets.js';
+import { HEADER_SIZE, RecordClass, RecordType } from './constants.js';
+import { MAX_LABEL_LENGTH, MAX_NAME_LENGTH } from './name.js';
+import { lowerOctet, RDATA_LAYOUTS, type RdataPart, readUint16, readUint32 } from './rdata-layout.js';
+import type { ResourceRecord, WireName } from './record.js';
+
+export interface Edns {
+  readonly udpSize: number;
+  readonly flags: number;
+  readonly options: Uint8Array;
+}
+
+/** Owners are in lower case; names inside data keep theirs. Records of other classes than IN are left out. */
+export interface Message {
+  readonly id: number;
+  readonly flags: number;
+  /** With the upper bits that EDNS adds. */
+  readonly rcode: number;
+  readonly question?: { readonly name: WireName; readonly type: number };
+  readonly answer: readonly ResourceRecord[];
+  readonly authority: readonly ResourceRecord[];
+  readonly additional: readonly ResourceRecord[];
+  readonly edns?: Edns;
+}
+
+/** Compression lets a small message stand for a huge one. This much still fits a cache entry. */
+export const MAX_EXPANDED_SIZE = 120 * 1024;
+
+const POINTER = 0xc0;
+const MAX_POINTERS = 127;
+const RECORD_HEADER_SIZE = 10;
+const MALFORMED = -1;
+
+const scratch = Buffer.alloc(0x10000 + 2 * MAX_NAME_LENGTH);
+
+/** The uncompressed name at `start` of well-formed record data, in lower case. */
+export function nameInData(data: Uint8Array, start = 0): WireName {
+  let end = start;
+  while (data[end] > 0) end += data[end] + 1;
+  for (let at = start; at <= end; at++) scratch[at - start] = lowerOctet(data[at]);
+  return scratch.toString('latin1', 0, end + 1 - start);
+}
+
+/** The data of the first EDNS option with that code. */
+export function findOption({ options }: Edns, code: number): Uint8Array | undefined {
+  for (let at = 0; at + 4 <= options.length; ) {
+    const end = at + 4 + readUint16(options, at + 2);
+    if (readUint16(options, at) === code) return options.subarray(at + 4, end);
+    at = end;
+  }
+  return undefined;
+}
+
+/** Gives nothing for a malformed message. Record data may share memory with `bytes`. */
+export function decodeMessage(bytes: Uint8Array): Message | undefined {
+  return bytes.length < HEADER_SIZE ? undefined : new Decoder(asBuffer(bytes)).message();
+}
+
+class Decoder {
+  private at = HEADER_SIZE;
+  private expandedSize = 0;
+  private questionName: WireName | undefined;
+  private edns: Edns | undefined;
+  private upperRcode = 0;
+
+  constructor(private readonly bytes: Buffer) {}
+
+  message(): Message | undefined {
+    const bytes = this.bytes;
+    const questionCount = readUint16(bytes, 4);
+    const question = questionCount === 1 ? this.question() : undefined;
+    if (questionCount > 0 && question === undefined) return undefined;
+    const answer = this.section(readUint16(bytes, 6));
+    const authority = answer && this.section(readUint16(bytes, 8));
+    const additional = authority && this.section(readUint16(bytes, 10));
+    if (answer === undefined || authority === undefined || additional === undefined) return undefined;
+    const flags = readUint16(bytes, 2);
+    const rcode = (this.upperRcode << 4) | (flags & 0xf);
+    return { id: readUint16(bytes, 0), flags, rcode, question, answer, authority, additional, edns: this.edns };
+  }
+
+  private question(): Message['question'] {
+    const name = this.owner();
+    if (name === undefined || this.at + 4 > this.bytes.length) return undefined;
+    this.questionName = name;
+    this.at += 4;
+    return { name, type: readUint16(this.bytes, this.at - 4) };
+  }
+
+  private section(count: number): ResourceRecord[] | undefined {
+    const records: ResourceRecord[] = [];
+    for (let index = 0; index < count; index++) if (!this.record(records)) return undefined;
+    return records;
+  }
+
+  private record(into: ResourceRecord[]): boolean {
+    const bytes = this.bytes;
+    const name = this.owner();
+    const header = this.at;
+    const end = header + RECORD_HEADER_SIZE + readUint16(bytes, header + 8);
+    if (name === undefined || end > bytes.length) return false;
+    const type = readUint16(bytes, header);
+    const recordClass = readUint16(bytes, header + 2);
+    this.at += RECORD_HEADER_SIZE;
+    if (type === RecordType.OPT) {
+      if (this.edns !== undefined) return false;
+      this.upperRcode = bytes[header + 4];
+      this.edns = { udpSize: recordClass, flags: readUint16(bytes, header + 6), options: bytes.subarray(this.at, end) };
+    } else if (recordClass === RecordClass.IN) {
+      const data = this.data(type, end);
+      if (data === undefined) return false;
+      this.expandedSize += name.length + RECORD_HEADER_SIZE + data.length;
+      // RFC 2181, section 8: a TTL with the top bit set counts as zero.
+      into.push({ name, type, ttl: bytes[header + 4] < 0x80 ? readUint32(bytes, header + 4) : 0, data });
+    }
+    this.at = end;
+    return this.expandedSize <= MAX_EXPANDED_SIZE;
+  }
+
+  private data(type: number, end: number): Uint8Array | undefined {
+    const length = end - this.at;
+    if ((type === RecordType.A && length !== 4) || (type === RecordType.AAAA && length !== 16)) return undefined;
+    const layout = RDATA_LAYOUTS.get(type);
+    return layout === undefined ? this.bytes.subarray(this.at, end) : this.expand(layout, end);
+  }
+
+  private expand(layout: readonly RdataPart[], end: number): Uint8Array | undefined {
+    const bytes = this.bytes;
+    let length = 0;
+    for (const part of layout) {
+      if (part === 'name') {
+        length = this.copyName(length);
+        if (length === MALFORMED || this.at > end) return undefined;
+        continue;
+      }
+      const partEnd = part === 'rest' ? end : this.at + (part === 'string' ? 1 + bytes[this.at] : part);
+      if (!(partEnd <= end)) return undefined;
+      while (this.at < partEnd) scratch[length++] = bytes[this.at++];
+    }
+    if (this.at !== end || length > 0xffff) return undefined;
+    const data = Buffer.allocUnsafe(length);
+    for (let index = 0; index < length; index++) data[index] = scratch[index];
+    return data;
+  }
+
+  private owner(): WireName | undefined {
+    const bytes = this.bytes;
+    if (bytes[this.at] === POINTER && bytes[this.at + 1] === HEADER_SIZE) {
+      this.at += 2;
+      return this.questionName;
+    }
+    const length = this.copyName(0);
+    if (length === MALFORMED) return undefined;
+    if (length === 1) return '\0';
+    for (let index = 0; index < length; index++) scratch[index] = lowerOctet(scratch[index]);
+    return scratch.toString('latin1', 0, length);
+  }
+
+  /** Copies the next name to the scratch space at `start`, and returns where it ends there. */
+  private copyName(start: number): number {
+    const bytes = this.bytes;
+    let to = start;
+    let from = this.at;
+    let pointers = 0;
+    while (from < bytes.length) {
+      const length = bytes[from];
+      if (length >= POINTER) {
+        const target = readUint16(bytes, from) & 0x3fff;
+        if (pointers === 0) this.at = from + 2;
+        if (from + 2 > bytes.length || target >= from || ++pointers > MAX_POINTERS) return MALFORMED;
+        from = target;
+        continue;
+      }
+      const end = from + 1 + length;
+      if (length > MAX_LABEL_LENGTH || end > bytes.length || to - start + length >= MAX_NAME_LENGTH) return MALFORMED;
+      while (from < end) scratch[to++] = bytes[from++];
+      if (length > 0) continue;
+      if (pointers === 0) this.at = from;
+      return to;
+    }
+    return MALFORMED;
+  }
+}

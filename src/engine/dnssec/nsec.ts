@@ -1,0 +1,59 @@
+import { nameInData } from '../dns/message.js';
+import { compareNames, isSubdomain, parentName } from '../dns/name.js';
+import type { ResourceRecord, WireName } from '../dns/record.js';
+import { type Absence, type Chain, NO_TYPES, TypeBitmap } from './denial.js';
+
+interface Span {
+  readonly owner: WireName;
+  readonly next: WireName;
+  readonly types: TypeBitmap;
+}
+
+function commonAncestor(name: WireName, other: WireName): WireName {
+  let ancestor = name;
+  while (!isSubdomain(other, ancestor)) ancestor = parentName(ancestor);
+  return ancestor;
+}
+
+/** Denial by NSEC (RFC 4035, section 5.4). */
+export class NsecChain implements Chain {
+  private readonly spans: readonly Span[];
+
+  constructor(
+    private readonly zone: WireName,
+    records: readonly ResourceRecord[],
+  ) {
+    this.spans = records.map(({ name, data }) => {
+      const next = nameInData(data);
+      return { owner: name, next, types: new TypeBitmap(data.subarray(next.length)) };
+    });
+  }
+
+  typesAt(name: WireName): TypeBitmap | undefined {
+    const match = this.spans.find((span) => span.owner === name);
+    if (match !== undefined) return match.types;
+    const span = this.covering(name);
+    return span !== undefined && isSubdomain(span.next, name) ? NO_TYPES : undefined;
+  }
+
+  absenceOf(name: WireName): Absence | undefined {
+    const span = this.covering(name);
+    if (span === undefined || this.typesAt(name) !== undefined) return undefined;
+    const [before, after] = [commonAncestor(name, span.owner), commonAncestor(name, span.next)];
+    return { closestEncloser: before.length > after.length ? before : after, optOut: false };
+  }
+
+  absenceBelow(name: WireName, closestEncloser: WireName): Absence | undefined {
+    const absence = this.absenceOf(name);
+    return absence?.closestEncloser === closestEncloser ? absence : undefined;
+  }
+
+  private covering(name: WireName): Span | undefined {
+    if (!isSubdomain(name, this.zone)) return undefined;
+    return this.spans.find(({ owner, next, types }) => {
+      if (compareNames(owner, name) >= 0 || (types.endsZone && isSubdomain(name, owner))) return false;
+      // The last record of a zone points back at its apex.
+      return compareNames(name, next) < 0 || (compareNames(next, owner) <= 0 && isSubdomain(name, next));
+    });
+  }
+}

@@ -1,0 +1,83 @@
+import { ExtendedError, typeNames } from '../dns/constants.js';
+import { childName, formatName, labelCount, nameSuffix, nameToBytes } from '../dns/name.js';
+import { canonicalRdata } from '../dns/rdata-layout.js';
+import type { WireName } from '../dns/record.js';
+import { MAX_KEYS_WITH_ONE_TAG, type ZoneKey } from './keys.js';
+import { type RecordSet, SIGNER_OFFSET, type Signature, secondsUntil } from './record-set.js';
+import { type Bogus, bogus, type CryptoBudget, OUT_OF_BUDGET } from './verdict.js';
+
+export interface Verified {
+  readonly status: 'secure';
+  /** The longest that the set may be kept, by its signature. */
+  readonly ttl: number;
+  /** The parent of the wildcard that the set was made from. */
+  readonly wildcardParent?: WireName;
+}
+
+/** The keys that may sign for a zone. */
+export interface Signer {
+  readonly zone: WireName;
+  readonly keys: readonly ZoneKey[];
+}
+
+/** An honest set verifies at the first or second try; endless tries are the KeyTrap attack. */
+const MAX_FAILED_CHECKS = 8;
+
+const WILDCARD_LABEL = '\x01*';
+
+function signedData(set: RecordSet, owner: WireName, signature: Signature): Buffer {
+  const header = Buffer.concat([nameToBytes(owner), Buffer.alloc(8)]);
+  header.writeUInt16BE(set.type, owner.length);
+  header.writeUInt16BE(1, owner.length + 2);
+  header.writeUInt32BE(signature.originalTtl, owner.length + 4);
+  const sorted = set.records.map((record) => canonicalRdata(set.type, record.data)).sort(Buffer.compare);
+  const parts = [signature.data.subarray(0, SIGNER_OFFSET), nameToBytes(signature.signer)];
+  for (const [index, data] of sorted.entries()) {
+    if (index > 0 && Buffer.compare(data, sorted[index - 1]) === 0) continue;
+    parts.push(header, Buffer.of(data.length >> 8, data.length & 0xff), data);
+  }
+  return Buffer.concat(parts);
+}
+
+function describe(set: RecordSet): string {
+  return `${formatName(set.name)}/${typeNames.format(set.type)}`;
+}
+
+function timeFault(set: RecordSet, signature: Signature, now: number): Bogus | undefined {
+  if (secondsUntil(signature.expiration, now) < 0) {
+    return bogus(`the signature of ${describe(set)} has expired`, ExtendedError.signatureExpired);
+  }
+  if (secondsUntil(signature.inception, now) > 0) {
+    return bogus(`the signature of ${describe(set)} is not valid yet`, ExtendedError.signatureNotYetValid);
+  }
+  return undefined;
+}
+
+/** One good signature is enough (RFC 6840, section 5.11). `now` is in seconds. */
+export function verifySet(set: RecordSet, signer: Signer, now: number, budget: CryptoBudget): Verified | Bogus {
+  const ownLabels = labelCount(set.name) - (set.name.startsWith(WILDCARD_LABEL) ? 1 : 0);
+  const zoneLabels = labelCount(signer.zone);
+  let fault: Bogus | undefined;
+  let failures = 0;
+  for (const signature of set.signatures) {
+    if (signature.signer !== signer.zone || signature.labels > labelCount(set.name)) continue;
+    const keys = signer.keys.filter((key) => key.tag === signature.keyTag && key.algorithm === signature.algorithm);
+    if (keys.length === 0 || signature.labels < zoneLabels) continue;
+    const untimely = timeFault(set, signature, now);
+    fault = untimely ?? bogus(`the signature of ${describe(set)} does not verify`);
+    if (untimely !== undefined) continue;
+    const wildcardParent = signature.labels < ownLabels ? nameSuffix(set.name, signature.labels) : undefined;
+    const data = signedData(set, wildcardParent === undefined ? set.name : childName('*', wildcardParent), signature);
+    for (const key of keys.slice(0, MAX_KEYS_WITH_ONE_TAG)) {
+      if (!budget.spendOnSignature()) return OUT_OF_BUDGET;
+      if (key.verifies(data, signature.data.subarray(SIGNER_OFFSET + signer.zone.length))) {
+        const ttl = Math.min(signature.originalTtl, secondsUntil(signature.expiration, now));
+        return { status: 'secure', ttl, wildcardParent };
+      }
+      if (++failures === MAX_FAILED_CHECKS) return fault;
+    }
+  }
+  if (fault !== undefined) return fault;
+  if (set.signatures.length === 0) return bogus(`${describe(set)} has no signature`, ExtendedError.rrsigsMissing);
+  return bogus(`no key of ${formatName(signer.zone)} signs ${describe(set)}`, ExtendedError.dnskeyMissing);
+}
