@@ -18,6 +18,8 @@ export interface Target {
 export interface Session {
   /** Who to name in history and logs when a request does not say. */
   readonly origin: string;
+  /** Seconds without a request before the connection is closed; 0 means never. Absent where nothing can close. */
+  idleTimeout?: number;
   /** Sends an event to this client alone. */
   sendEvent(event: Table): void;
   /** Runs when the client goes away, however it does. */
