@@ -1,0 +1,84 @@
+import type { Value } from '../../base/value.js';
+import type { Endpoint } from '../../dns/address.js';
+import { DNS_PORT } from '../../dns/constants.js';
+import { formatName, ROOT } from '../../dns/name.js';
+import type { WireName } from '../../dns/record.js';
+import { distinctListOf, listOf, nonEmpty, tuple } from '../containers.js';
+import { acl, domainName, endpoint, type Family } from '../dns-types.js';
+import { field, tableOf } from '../fields.js';
+import { trustAnchorKey } from '../records.js';
+import { integer, oneOf, reference } from '../scalars.js';
+import { type Decoded, lenient, mapped, refined, type ValueType } from '../type.js';
+
+const MAX_POOL_SIZE = 2048;
+
+export const names = listOf(domainName);
+const serverAddresses = listOf(endpoint(DNS_PORT));
+
+function byDomain<T extends { readonly name: WireName }>(element: ValueType<T>): ValueType<readonly T[]> {
+  return distinctListOf(element, ({ name }) => `the domain ${formatName(name)}`);
+}
+
+/** Completes a tuple of `length` values that lacks its last one. */
+function lastOptional(length: number, last: Value): (value: Value) => Value {
+  return (value) => {
+    const items = typeof value === 'string' ? [value] : value;
+    return Array.isArray(items) && items.length === length - 1 ? [...items, last] : value;
+  };
+}
+
+const forwardZone = refined(
+  mapped(
+    lenient(tuple(domainName, oneOf('first', 'only', 'off'), serverAddresses), lastOptional(3, [])),
+    ([name, mode, servers]) => ({ name, mode, servers }),
+  ),
+  ({ mode, servers }, report) => {
+    if (mode === 'off' && servers.length > 0) report("must be empty when forwarding is 'off'", [2]);
+    if (mode !== 'off' && servers.length === 0) report(`forwarding '${mode}' needs at least one server`, [2]);
+  },
+);
+
+const nameServer = mapped(tuple(domainName, serverAddresses), ([name, addresses]) => ({ name, addresses }));
+const delegation = mapped(tuple(domainName, nonEmpty(listOf(nameServer))), ([name, servers]) => ({ name, servers }));
+
+export type ForwardZone = Decoded<typeof forwardZone>;
+export type StubZone = Decoded<typeof delegation>;
+
+export const forwardZones = byDomain(forwardZone);
+export const stubZones = byDomain(delegation);
+
+export const rootHints = refined(delegation, ({ name, servers }, report) => {
+  if (name !== ROOT) report("hints are for the root, '.'; use a stub for another domain", [0]);
+  if (servers.every(({ addresses }) => addresses.length === 0)) report('no server has an address', [1]);
+});
+
+const keys = listOf(trustAnchorKey);
+const anchorOf = (list: typeof keys): ValueType<{ name: WireName; keys: Decoded<typeof keys> }> =>
+  mapped(tuple(domainName, list), ([name, anchorKeys]) => ({ name, keys: anchorKeys }));
+
+export const trustedKeys = listOf(anchorOf(nonEmpty(keys)));
+export const managedKeys = byDomain(lenient(anchorOf(keys), lastOptional(2, [])));
+
+/** A port of 0 asks for random ports. */
+export function sourcePool(family: Family): ValueType<Endpoint & { readonly size: number }> {
+  const anyAddress = family === 4 ? '0.0.0.0' : '::';
+  const source = lenient(endpoint(0, family), (value) => (value === '' ? anyAddress : value));
+  const pool = lenient(tuple(integer(1, MAX_POOL_SIZE), source), lastOptional(2, anyAddress));
+  return refined(
+    mapped(pool, ([size, first]) => ({ ...first, size })),
+    ({ port, size }, report) => {
+      if (port + size > 0x10000) report(`${size} ports from ${port} go past 65535`);
+    },
+  );
+}
+
+export const clientSubnet = tableOf({
+  whitelist: field(names, "Domains whose servers are told the client's subnet.", { default: [] }),
+  blacklist: field(names, 'Domains inside those whose servers are not.', { default: [] }),
+  'max-source-prefix-v4': field(integer(1, 32), 'The most bits of an IPv4 address to send.', { default: '24' }),
+  'max-source-prefix-v6': field(integer(1, 128), 'The most bits of an IPv6 address to send.', { default: '48' }),
+  'equivalence-classes': field(listOf(reference('address-list')), 'Lists whose clients all count as one subnet.', {
+    default: [],
+  }),
+  'valid-addresses': field(acl, 'Subnets that a client may claim though it is not in them.', { default: [] }),
+});

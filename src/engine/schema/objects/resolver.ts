@@ -1,0 +1,146 @@
+import { formatName } from '../../dns/name.js';
+import { anyValue, distinctListOf, listOf, nonEmpty, tuple } from '../containers.js';
+import { domainName } from '../dns-types.js';
+import { field } from '../fields.js';
+import { defineObject } from '../object.js';
+import { dataType, ownedRecords } from '../records.js';
+import { boolean, integer, oneOf, reference, seconds, size } from '../scalars.js';
+import { type Decoded, mapped } from '../type.js';
+import { nameField, vantioField } from './common.js';
+import {
+  clientSubnet,
+  forwardZones,
+  managedKeys,
+  names,
+  rootHints,
+  sourcePool,
+  stubZones,
+  trustedKeys,
+} from './resolver-types.js';
+
+const sources = {
+  hints: field(rootHints, 'The root servers to start from, in place of the built-in ones.', {
+    example: '(. ((root.example (192.0.2.53))))',
+  }),
+  forward: field(forwardZones, 'Domains to ask other resolvers about: first, only, or not (off).', {
+    default: [],
+    example: '((corp.example only (192.0.2.53 192.0.2.54#5353)))',
+  }),
+  stub: field(stubZones, 'Domains to resolve as if they were delegated to these servers.', {
+    default: [],
+    example: '((10.in-addr.arpa ((ns.corp.example (192.0.2.53)))))',
+  }),
+  preload: field(ownedRecords, 'Fixed records that never expire.', {
+    default: [],
+    example: '((localhost A 127.0.0.1))',
+  }),
+  'preload-nxdomain': field(names, 'Single names that do not exist.', { default: [] }),
+  'preload-nxrrset': field(
+    listOf(mapped(tuple(domainName, dataType), ([name, type]) => ({ name, type }))),
+    'Names that have no records of a type.',
+    { default: [], example: '((printer.corp.example AAAA))' },
+  ),
+  'synthesize-nxdomain': field(names, 'Whole domains that do not exist.', {
+    default: [],
+    example: '(168.192.in-addr.arpa)',
+  }),
+};
+
+const prefetchRatio = mapped(integer(), (ratio) => (ratio === 0 ? 0 : Math.max(4, Math.min(32, ratio))));
+
+const caching = {
+  'max-cache-size': field(size, 'The memory that the cache may use.', { default: '1G', clamp: ['64M', '16G'] }),
+  'max-cache-ttl': field(seconds, 'The longest that an answer is cached.', { default: '7d', clamp: ['0', '365d'] }),
+  'min-cache-ttl': field(seconds, 'The shortest that an answer is cached; never above max-cache-ttl.', {
+    default: '0',
+    clamp: ['0', '15m'],
+  }),
+  'max-ncache-ttl': field(seconds, 'The longest that a negative answer is cached.', {
+    default: '3h',
+    clamp: ['0', '1w'],
+  }),
+  'max-client-ttl': field(seconds, 'The highest TTL that clients see; caching is not affected.', { example: '1h' }),
+  'serve-stale-ttl': field(seconds, 'How long expired data may be served while its servers fail (RFC 8767).', {
+    default: '0',
+  }),
+  'prefetch-ratio': field(
+    prefetchRatio,
+    'Refreshes data asked for in the last 1/N of its TTL; N is 4 to 32, or 0 for never.',
+    {
+      default: '16',
+    },
+  ),
+  'prioritized-domains': field(
+    reference('name-list'),
+    'Domains whose prefetches wait for a slot instead of being dropped.',
+  ),
+  'rrset-order': field(oneOf('cyclic', 'fixed', 'random'), 'The order of the records of a set in responses.', {
+    default: 'cyclic',
+  }),
+};
+
+const transport = {
+  'server-address-lookup-order': field(
+    nonEmpty(distinctListOf(oneOf('A', 'AAAA'), (type) => type)),
+    'The address families used to reach name servers, the preferred one first.',
+    { default: ['A'] },
+  ),
+  'query-source-pool': field(sourcePool(4), 'How many IPv4 ports to send from, and their address and first port.', {
+    example: '(1024 192.0.2.1)',
+  }),
+  'query-source-pool-v6': field(sourcePool(6), 'The same for IPv6.', { example: '(1024 2001:db8::1)' }),
+  'max-edns-udp-size': field(integer(), 'The UDP size offered to other servers.', {
+    default: '1232',
+    clamp: ['512', '4096'],
+  }),
+  'max-tcp-recursions': field(integer(), 'How many queries to other servers may use TCP at once.', { default: '1000' }),
+  'auth-server-list': field(reference('auth-server-list'), 'Settings for particular name servers.'),
+  'client-subnet': field(clientSubnet, 'When to send the EDNS client-subnet option (RFC 7871).', {
+    example: '{ whitelist => (cdn.example) }',
+  }),
+  'qname-minimization': field(boolean, 'Tells each server no more of a name than it needs (RFC 9156).', {
+    default: 'true',
+  }),
+  'qname-case-randomization': field(
+    oneOf('off', 'unenforced', 'enforced', 'silent-enforced'),
+    'Mixes the case of names that are sent; the enforced modes take a reply in another case for spoofing.',
+    { default: 'off' },
+  ),
+  'qname-case-randomization-exclusions': field(names, 'Domains whose names keep their case.', { default: [] }),
+  'ignore-first-referral': field(boolean, 'Asks again before believing a new delegation.', { default: 'true' }),
+  'log-id-spoofing': field(boolean, 'Logs suspected forged replies.', { default: 'false' }),
+  'log-lame': field(names, "Domains whose servers' faults are logged.", { default: [] }),
+};
+
+const dnssec = {
+  'dnssec-aware': field(boolean, 'Fetches and caches signatures; any trust anchor turns it on.', { default: 'false' }),
+  'trusted-keys': field(trustedKeys, 'Fixed trust anchors, as DNSKEY data or DS records.', { default: [] }),
+  'managed-keys': field(managedKeys, 'Trust anchors that follow key rollovers (RFC 5011); the root needs no key.', {
+    default: [],
+    example: '((. ()))',
+  }),
+  'negative-trust-anchors': field(names, 'Domains that are not validated.', { default: [] }),
+  'log-dnssec': field(boolean, 'Logs why validation failed.', { default: 'false' }),
+  'managed-keys-state': field(anyValue, 'The keys being tracked for managed-keys, and their timers.', {
+    readOnly: true,
+  }),
+};
+
+export const resolverObject = defineObject({
+  name: 'resolver',
+  help: 'A cache, and how it is filled.',
+  key: ['name'],
+  fields: { name: nameField('resolver'), ...sources, ...caching, ...transport, ...dnssec },
+  retired: {
+    'query-source': vantioField("use 'query-source-pool'"),
+    'query-source-v6': vantioField("use 'query-source-pool-v6'"),
+  },
+  rule(resolver, report) {
+    const stubs = new Set(resolver.stub.map(({ name }) => name));
+    for (const [index, name] of resolver['synthesize-nxdomain'].entries()) {
+      if (stubs.has(name)) report(`${formatName(name)} is also a stub`, ['synthesize-nxdomain', index]);
+    }
+  },
+});
+
+export type ResolverConfig = Decoded<typeof resolverObject>;

@@ -1,0 +1,94 @@
+import { listOf } from '../containers.js';
+import { acl, endpoint } from '../dns-types.js';
+import { field, required, tableOf } from '../fields.js';
+import { defineObject } from '../object.js';
+import { boolean, integer, nonEmptyString, oneOf, reference, string, timeZone, uint16 } from '../scalars.js';
+import { type Decoded, lenient, refined } from '../type.js';
+import { nameField, vantioField } from './common.js';
+
+const listener = refined(
+  tableOf({
+    interface: field(nonEmptyString, 'Only addresses of this network interface.'),
+    patterns: field(acl, 'The local addresses to listen on; all of them when unset.'),
+    port: field(uint16, 'The port; 0 stands for --dns-port, or 853 for dot and 443 for doh.', { default: '0' }),
+    instances: field(integer(0, 1024), 'UDP sockets for each address; 0 lets the daemon choose.', { default: '0' }),
+    protocol: field(oneOf('dns', 'dot', 'doh'), 'Plain UDP and TCP, DNS over TLS, or DNS over HTTPS.', {
+      default: 'dns',
+    }),
+    'tls-certificate': field(reference('tls-certificate'), 'The certificate for dot and doh.'),
+  }),
+  ({ protocol, 'tls-certificate': certificate }, report) => {
+    if (protocol !== 'dns' && certificate === undefined) report(`protocol ${protocol} needs a tls-certificate`);
+    if (protocol === 'dns' && certificate !== undefined) report('needs protocol dot or doh', ['tls-certificate']);
+  },
+);
+
+export type ListenerConfig = Decoded<typeof listener>;
+
+const serviceEndpoint = refined(
+  lenient(endpoint(0), (value) => (typeof value === 'string' && /^\d+$/.test(value) ? `127.0.0.1#${value}` : value)),
+  ({ port }, report) => {
+    if (port === 0) report('needs a port, as in 127.0.0.1#9153');
+  },
+);
+
+export const serverObject = defineObject({
+  name: 'server',
+  help: 'Settings of the daemon as a whole.',
+  key: [],
+  fields: {
+    'listen-on-matching': field(listOf(listener), 'Where to take queries; on every address when unset.', {
+      example: '({ patterns => (127.0.0.1 ::1) port => 53 })',
+    }),
+    'max-recursive-clients': field(integer(), 'How many UDP queries may wait for recursion at once.', {
+      default: '25000',
+      clamp: ['0', '500000'],
+    }),
+    'max-tcp-clients': field(integer(), 'How many client connections may be open at once.', { default: '100' }),
+    'server-id': field(string, "The answer to id.server and NSID queries; refused when empty or 'none'.", {
+      default: '',
+    }),
+    'server-version': field(string, "The answer to version.bind; the real version when empty, refused when 'none'.", {
+      default: '',
+    }),
+    'server-description': field(string, 'Describes this server in telemetry.'),
+    'time-zone': field(timeZone, "The zone for calendar selectors; the system's when unset.", {
+      example: 'Europe/Oslo',
+    }),
+    'log-command-channel': field(boolean, 'Logs each Command Channel request.', { default: 'false' }),
+    'commands-not-logged': field(listOf(nonEmptyString), 'Commands that log-command-channel leaves out.', {
+      default: [],
+      example: '(server.statistics)',
+    }),
+    'metrics-listen': field(serviceEndpoint, 'Where to serve Prometheus metrics.', { example: '127.0.0.1#9153' }),
+    'versioncheck-interval': field(integer(1, 30), 'Days between checks for a new version.', {
+      default: '7',
+      noEffect: 'the daemon never checks for new versions',
+    }),
+  },
+  retired: {
+    'listen-on': vantioField("use 'listen-on-matching'"),
+    'blackhole-clients': vantioField("bind a policy with the 'drop' action"),
+    'rate-limiting': vantioField('use a ratelimiter and a policy'),
+    'layer-order': vantioField("set each layer's 'priority'"),
+    'max-cache-size': 'it belongs to a resolver',
+    preload: 'it belongs to a resolver',
+  },
+});
+
+export type ServerConfig = Decoded<typeof serverObject>;
+
+export const tlsCertificateObject = defineObject({
+  name: 'tls-certificate',
+  help: 'A certificate and its key, for listeners that speak DNS over TLS or HTTPS.',
+  key: ['name'],
+  fields: {
+    name: nameField('certificate'),
+    'certificate-file': required(nonEmptyString, 'A PEM file with the certificate and its chain.', {
+      example: '/etc/ssl/resolver.pem',
+    }),
+    'key-file': required(nonEmptyString, 'A PEM file with the private key.', { example: '/etc/ssl/resolver.key' }),
+  },
+});
+
+export type TlsCertificateConfig = Decoded<typeof tlsCertificateObject>;
