@@ -1,0 +1,81 @@
+import { type Cipher, createCipheriv, createHash } from 'node:crypto';
+import type { Source } from '../schema/query-filter.js';
+import { FIELD, Mark } from './layout.js';
+import type { RecordCursor } from './record.js';
+
+const BLOCK_SIZE = 16;
+const MAX_REMEMBERED = 200_000;
+const DNS_HEADER = { questionCount: 4, answerCount: 6, authorityCount: 8, size: 12 } as const;
+
+function skipName(message: Buffer, start: number): number {
+  let at = start;
+  while (at < message.length && message[at] !== 0 && message[at] < 0xc0) at += 1 + message[at];
+  return at + (message[at] === 0 ? 1 : 2);
+}
+
+/** Wipes the sections after the answers, where a client-subnet option or a cookie would give the client away. */
+function keepOnlyAnswers(message: Buffer): void {
+  if (message.length < DNS_HEADER.size) return;
+  let at: number = DNS_HEADER.size;
+  for (let left = message.readUInt16BE(DNS_HEADER.questionCount); left > 0 && at < message.length; left--) {
+    at = skipName(message, at) + 4;
+  }
+  for (let left = message.readUInt16BE(DNS_HEADER.answerCount); left > 0 && at < message.length; left--) {
+    at = skipName(message, at) + 10;
+    if (at <= message.length) at += message.readUInt16BE(at - 2);
+  }
+  message.fill(0, DNS_HEADER.authorityCount, DNS_HEADER.size);
+  message.fill(0, Math.min(at, message.length));
+}
+
+/**
+ * Replaces client addresses with pseudonyms by the Crypto-PAn construction: each bit is flipped by a keyed function of
+ * the bits before it. The mapping is one to one and keeps common prefixes, so a network can still be told as one.
+ */
+export class Anonymizer {
+  private readonly cipher: Cipher;
+  private readonly pad: Buffer;
+  private readonly remembered = new Map<number | string, string>();
+
+  constructor(
+    key: Uint8Array,
+    private readonly source: Source,
+  ) {
+    const digest = createHash('sha256').update(key).digest();
+    this.cipher = createCipheriv('aes-128-ecb', digest.subarray(0, BLOCK_SIZE), null).setAutoPadding(false);
+    this.pad = this.cipher.update(digest.subarray(BLOCK_SIZE));
+  }
+
+  /** Changes the record where it lies, unless that was done before. */
+  apply(record: RecordCursor): void {
+    if (record.has(Mark.anonymized)) return;
+    const { bytes, remoteAt } = record;
+    bytes[record.start + FIELD.marks] |= Mark.anonymized;
+    keepOnlyAnswers(record.response);
+    // The remote end of an exchange is a server, whose address is no secret.
+    if (this.source === 'exchanges') return;
+    const address = record.has(Mark.remoteIpv6) ? record.remoteAddress : bytes.readInt32BE(remoteAt);
+    let pseudonym = this.remembered.get(address);
+    if (pseudonym === undefined) {
+      if (this.remembered.size >= MAX_REMEMBERED) this.remembered.clear();
+      pseudonym = this.pseudonymOf(bytes.subarray(remoteAt, record.localAt));
+      this.remembered.set(address, pseudonym);
+    }
+    for (let index = 0; index < pseudonym.length; index++) bytes[remoteAt + index] = pseudonym.charCodeAt(index);
+  }
+
+  private pseudonymOf(address: Buffer): string {
+    const bits = address.length * 8;
+    const prefixes = Buffer.allocUnsafe(bits * BLOCK_SIZE).fill(this.pad);
+    for (let bit = 0; bit < bits; bit++) {
+      const whole = bit >> 3;
+      const fromPad = 0xff >> (bit & 7);
+      for (let index = 0; index < whole; index++) prefixes[bit * BLOCK_SIZE + index] = address[index];
+      prefixes[bit * BLOCK_SIZE + whole] = (address[whole] & ~fromPad) | (this.pad[whole] & fromPad);
+    }
+    const flips = this.cipher.update(prefixes);
+    const pseudonym = Buffer.from(address);
+    for (let bit = 0; bit < bits; bit++) pseudonym[bit >> 3] ^= (flips[bit * BLOCK_SIZE] & 0x80) >> (bit & 7);
+    return pseudonym.toString('latin1');
+  }
+}

@@ -1,0 +1,123 @@
+import { setTimeout as sleep } from 'node:timers/promises';
+import type { KafkaSettings } from '../../schema/kafka.js';
+import { KafkaConnection, rootCause } from './connection.js';
+import type { KafkaTotals } from './statistics.js';
+
+/** Records that wait in compact form. They are only encoded when their turn comes, so a dead broker costs little. */
+export interface Parcel {
+  readonly count: number;
+  readonly size: number;
+  encode(): Buffer[];
+}
+
+/** How long stopping waits for what is queued. */
+const CLOSE_MILLISECONDS = 1000;
+/** An allowance for Kafka's framing of a record and of a batch. */
+const RECORD_OVERHEAD = 16;
+const BATCH_OVERHEAD = 512;
+
+/** A bounded queue in front of one topic. Adding never waits: what does not fit or cannot be sent is dropped. */
+export class KafkaQueue {
+  private readonly parcels: (Parcel & { readonly added: number })[] = [];
+  private encoded: Buffer[] = [];
+  /** Includes the batch that is being sent. */
+  private count = 0;
+  private size = 0;
+  private connection?: KafkaConnection;
+  private sending?: Promise<void>;
+  private closed = false;
+  private readonly closing = new AbortController();
+  /** Why the last attempt failed, until one succeeds. */
+  error?: string;
+
+  constructor(
+    readonly settings: KafkaSettings,
+    private readonly totals: KafkaTotals,
+  ) {}
+
+  add(parcel: Parcel): void {
+    this.totals.produced += parcel.count;
+    const { maxQueuedMessages, maxQueuedBytes } = this.settings;
+    // An empty queue takes any parcel, or limits below the size of one would let nothing through.
+    if (this.count > 0 && (this.count + parcel.count > maxQueuedMessages || this.size + parcel.size > maxQueuedBytes)) {
+      this.totals.queueFull++;
+      this.totals.dropped += parcel.count;
+      return;
+    }
+    this.parcels.push({ ...parcel, added: performance.now() });
+    this.count += parcel.count;
+    this.size += parcel.size;
+    this.sending ??= this.sendAll();
+  }
+
+  async close(): Promise<void> {
+    this.closing.abort();
+    await Promise.race([this.sending, sleep(CLOSE_MILLISECONDS, undefined, { ref: false })]);
+    this.settle(this.count, 'dropped');
+    this.closed = true;
+    this.connection?.close();
+  }
+
+  private async sendAll(): Promise<void> {
+    await this.pause(this.settings.linger);
+    while (this.count > 0) {
+      const batch = this.takeBatch();
+      if (batch.length > 0) this.settle(batch.length, (await this.sendWithRetries(batch)) ? 'delivered' : 'dropped');
+    }
+    this.sending = undefined;
+  }
+
+  private settle(count: number, outcome: 'delivered' | 'dropped'): void {
+    if (this.closed) return;
+    this.count -= count;
+    this.totals[outcome] += count;
+  }
+
+  private takeBatch(): Buffer[] {
+    const limit = this.settings.maxBatchBytes - BATCH_OVERHEAD;
+    let taken = 0;
+    for (let size = 0; taken < this.settings.maxBatchMessages && this.encodeUpTo(taken); taken++) {
+      size += this.encoded[taken].length + RECORD_OVERHEAD;
+      if (size <= limit) continue;
+      if (taken === 0) this.settle(this.encoded.splice(0, 1).length, 'dropped');
+      break;
+    }
+    return this.encoded.splice(0, taken);
+  }
+
+  /** Whether there is a message at that index, once parcels that waited too long are dropped. */
+  private encodeUpTo(index: number): boolean {
+    while (this.encoded.length <= index) {
+      const parcel = this.parcels.shift();
+      if (parcel === undefined) return false;
+      this.size -= parcel.size;
+      if (performance.now() - parcel.added > this.settings.messageTimeout) this.settle(parcel.count, 'dropped');
+      else this.encoded = this.encoded.concat(parcel.encode());
+    }
+    return true;
+  }
+
+  private async sendWithRetries(batch: readonly Buffer[]): Promise<boolean> {
+    const deadline = performance.now() + this.settings.messageTimeout;
+    for (let attempt = 0; attempt <= this.settings.retries && performance.now() <= deadline; attempt++) {
+      if (this.error !== undefined) await this.pause(this.settings.retryBackoff);
+      if (this.closed || (attempt > 0 && this.closing.signal.aborted)) break;
+      try {
+        this.connection ??= new KafkaConnection(this.settings);
+        await this.connection.send(batch);
+        this.error = undefined;
+        return true;
+      } catch (error) {
+        this.connection?.close();
+        this.connection = undefined;
+        this.error = `cannot send to Kafka topic ${this.settings.topic}: ${rootCause(error)}`;
+      }
+    }
+    return false;
+  }
+
+  /** Closing cuts it short. */
+  private async pause(milliseconds: number): Promise<void> {
+    await sleep(milliseconds, undefined, { signal: this.closing.signal }).catch(() => undefined);
+  }
+}

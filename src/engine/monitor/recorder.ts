@@ -1,0 +1,168 @@
+import { isDeepStrictEqual } from 'node:util';
+import type { Host } from '../base/host.js';
+import type { Table } from '../base/value.js';
+import type { Filter, Source } from '../schema/query-filter.js';
+import { Anonymizer } from './anonymize.js';
+import { describeRecord } from './describe.js';
+import { compileFilter, selectRecords, type Test } from './filter.js';
+import type { KafkaQueue } from './kafka/queue.js';
+import { nameTotals, zeroTotals } from './kafka/statistics.js';
+import { Reports } from './live/reports.js';
+import { ThresholdWatch } from './live/threshold.js';
+import { RecordCursor } from './record.js';
+import { Mode, Ring, type RingMemory } from './ring.js';
+import { modeOf, NOT_RECORDING, type SourceSettings } from './settings.js';
+import { type Block, makeBlock } from './storage/block.js';
+import { Querystore, type StoreStatus } from './storage/querystore.js';
+
+/** Small enough for the smallest querystore to be trimmed in fine steps. */
+const BLOCK_SIZE = 64 * 1024;
+
+/** Takes the records of one source from its rings to the querystore, Kafka, thresholds and reports. */
+export class Recorder {
+  readonly reports: Reports;
+  private readonly rings: readonly Ring[];
+  private settings = NOT_RECORDING;
+  private tests: { readonly all?: Test; readonly store?: Test } = {};
+  private anonymizer?: Anonymizer;
+  private store?: Querystore;
+  private kafka?: KafkaQueue;
+  private thresholds: ThresholdWatch[] = [];
+  private readonly kafkaTotals = zeroTotals();
+  private readonly storeTotals = { written: 0, dropped: 0 };
+  private readonly totals = { received: 0, filtered: 0, missed: 0 };
+
+  constructor(
+    private readonly source: Source,
+    rings: readonly RingMemory[],
+    private readonly host: Host,
+  ) {
+    this.rings = rings.map((memory) => new Ring(memory));
+    this.reports = new Reports(source);
+  }
+
+  /** Whatever is unchanged goes on undisturbed. Calls must not overlap. */
+  async configure(settings: SourceSettings): Promise<void> {
+    const Queue = settings.kafka && (await import('./kafka/queue.js')).KafkaQueue;
+    this.drain();
+    const { store, kafka } = this;
+    this.settings = settings;
+    this.tests = { all: this.compile(settings.filter), store: this.compile(settings.querystore?.filter) };
+    this.anonymizer = settings.anonymization && new Anonymizer(settings.anonymization.key, this.source);
+    this.reports.configure(settings.reports, settings.reportMaxMemory, this.host.now());
+    this.configureThresholds();
+    this.configureStore();
+    if (!isDeepStrictEqual(settings.kafka, kafka?.settings)) {
+      this.kafka = Queue && settings.kafka && new Queue(settings.kafka, this.kafkaTotals);
+    }
+    for (const ring of this.rings) ring.mode = modeOf(settings);
+    await Promise.all([store === this.store || store?.close(), kafka === this.kafka || kafka?.close()]);
+  }
+
+  /** To be called several times a second. It never waits for the disk or the network. */
+  tick(): void {
+    this.drain();
+    const now = this.host.now();
+    for (const threshold of this.thresholds) threshold.tick(now);
+    this.reports.tick(now);
+    if (this.store?.busy === false) void this.store.flush();
+  }
+
+  /** Settles when the queries answered so far can be searched. */
+  async flush(): Promise<void> {
+    this.drain();
+    await this.store?.flush();
+  }
+
+  storeStatus(): StoreStatus | undefined {
+    return this.store?.status();
+  }
+
+  thresholdStatistics(all: boolean, id?: string): Table[] {
+    const wanted = this.thresholds.filter(({ threshold }) => id === undefined || threshold.id === id);
+    return wanted.map((watch) => watch.statistics(all));
+  }
+
+  /** Totals since this recorder was made, by the names of `monitoring.statistics`. */
+  statistics(): Record<string, number> {
+    return {
+      ...nameTotals(this.kafkaTotals),
+      'records-received': this.totals.received,
+      'records-not-produced': this.totals.filtered,
+      'records-missed': this.totals.missed,
+      'querystore-records-written': this.storeTotals.written,
+      'querystore-records-dropped': this.storeTotals.dropped,
+    };
+  }
+
+  errors(): string[] {
+    return [this.store?.error, this.kafka?.error].filter((error) => error !== undefined);
+  }
+
+  private compile(filter: Filter | undefined): Test | undefined {
+    return filter?.length ? compileFilter(filter, this.source) : undefined;
+  }
+
+  private configureThresholds(): void {
+    const before = this.thresholds;
+    this.thresholds = this.settings.thresholds.map(
+      (threshold) =>
+        before.find((watch) => isDeepStrictEqual(watch.threshold, threshold)) ??
+        new ThresholdWatch(threshold, this.source, this.host),
+    );
+    for (const watch of before) if (!this.thresholds.includes(watch)) watch.close();
+  }
+
+  private configureStore(): void {
+    const wanted = this.settings.querystore;
+    if (wanted && isDeepStrictEqual(wanted.location, this.store?.location)) this.store?.setBounds(wanted.bounds);
+    else this.store = wanted && new Querystore(wanted.location, wanted.bounds, this.storeTotals, this.host);
+  }
+
+  private drain(): void {
+    const recording = modeOf(this.settings) !== Mode.off;
+    for (const ring of this.rings) {
+      ring.drain(BLOCK_SIZE, (records) => recording && this.distribute(records));
+      this.totals.missed += ring.takeDropped();
+    }
+  }
+
+  /** The records are still in the ring, where they are changed in place; whoever keeps them makes a block. */
+  private distribute(given: Uint8Array): void {
+    const selection = this.tests.all && selectRecords(given, this.tests.all);
+    const records = selection?.kept ?? given;
+    this.totals.filtered += selection?.rejected ?? 0;
+    const forStore = this.store && this.tests.store ? selectRecords(records, this.tests.store).kept : records;
+    if (this.settings.anonymization?.of === 'records') for (const run of [records, forStore]) this.anonymize(run);
+    const block = makeBlock(records);
+    this.totals.received += block.count + (selection?.rejected ?? 0);
+    if (forStore.length > 0) this.store?.add(forStore === records ? block : makeBlock(forStore));
+    if (block.count > 0) this.kafka?.add({ count: block.count, size: records.length, encode: this.encoderOf(block) });
+    if (this.thresholds.length + this.settings.reports.length > 0) this.analyze(records);
+  }
+
+  private anonymize(records: Uint8Array): void {
+    for (const record = new RecordCursor(records); record.advance(); ) this.anonymizer?.apply(record);
+  }
+
+  private analyze(records: Uint8Array): void {
+    for (const record = new RecordCursor(records); record.advance(); ) {
+      this.anonymizer?.apply(record);
+      for (const threshold of this.thresholds) threshold.add(record);
+      this.reports.add(record);
+    }
+  }
+
+  private encoderOf(block: Block): () => Buffer[] {
+    const { answers, nodeId } = this.settings;
+    const head = `{"type":"${this.source === 'queries' ? 'query' : 'auth-query'}","node-id":"${nodeId}",`;
+    return () => {
+      const messages: Buffer[] = [];
+      for (const record = new RecordCursor(block.records); record.advance(); ) {
+        const fields = JSON.stringify(describeRecord(record, this.source, answers === 'everywhere'));
+        messages.push(Buffer.from(head + fields.slice(1)));
+      }
+      return messages;
+    };
+  }
+}

@@ -1,0 +1,35 @@
+import type { KafkaSettings } from '../schema/kafka.js';
+import type { Filter } from '../schema/query-filter.js';
+import type { ReportDefinition } from '../schema/query-search.js';
+import type { Threshold } from '../schema/query-threshold.js';
+import { Mode } from './ring.js';
+import type { Bounds } from './storage/files.js';
+import type { Location } from './storage/segments.js';
+
+/** What is to be done with the records of one source. It can be posted to a thread. */
+export interface SourceSettings {
+  readonly filter: Filter;
+  readonly querystore?: { readonly location: Location; readonly bounds: Bounds; readonly filter: Filter };
+  readonly kafka?: KafkaSettings;
+  readonly thresholds: readonly Threshold[];
+  readonly reports: readonly ReportDefinition[];
+  readonly reportMaxMemory: number;
+  readonly answers: 'none' | 'querystore' | 'everywhere';
+  /** `records` hides clients before anything is kept or sent; `results` only in what statmon shows. */
+  readonly anonymization?: { readonly key: Uint8Array; readonly of: 'records' | 'results' };
+  readonly nodeId: string;
+}
+
+export const NOT_RECORDING: SourceSettings = {
+  filter: [],
+  thresholds: [],
+  reports: [],
+  reportMaxMemory: Infinity,
+  answers: 'none',
+  nodeId: '',
+};
+
+export function modeOf({ querystore, kafka, thresholds, reports, answers }: SourceSettings): Mode {
+  if (!querystore && !kafka && thresholds.length + reports.length === 0) return Mode.off;
+  return answers === 'none' ? Mode.queries : Mode.answers;
+}

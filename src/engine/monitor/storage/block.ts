@@ -1,0 +1,69 @@
+import { crc32 } from 'node:zlib';
+import { RecordCursor } from '../record.js';
+
+/*
+ * A segment file is a sequence of blocks. A block is this header, little-endian, and then records. The checksum covers
+ * all that follows it, so a block that a crash or a full disk cut short is never mistaken for queries.
+ */
+const HEADER = { magic: 0, checksum: 4, size: 8, count: 12, first: 16, last: 24, records: 32 } as const;
+
+/** "CSQ1". A change to the layout of blocks or records takes a new one. */
+const MAGIC = 0x31515343;
+
+/** How many records something holds, and the times of its earliest and latest, in milliseconds since the epoch. */
+export interface Extent {
+  readonly count: number;
+  readonly first: number;
+  readonly last: number;
+}
+
+export const EMPTY_EXTENT: Extent = { count: 0, first: Infinity, last: -Infinity };
+
+export function joinExtents(one: Extent, other: Extent): Extent {
+  return {
+    count: one.count + other.count,
+    first: Math.min(one.first, other.first),
+    last: Math.max(one.last, other.last),
+  };
+}
+
+export interface Block extends Extent {
+  /** The header and the records. */
+  readonly bytes: Buffer;
+  readonly records: Buffer;
+}
+
+/** The block has its own copy of the records. */
+export function makeBlock(source: Uint8Array): Block {
+  const bytes = Buffer.allocUnsafeSlow(HEADER.records + source.length);
+  const records = bytes.subarray(HEADER.records);
+  records.set(source);
+  let { count, first, last } = EMPTY_EXTENT;
+  for (const record = new RecordCursor(records); record.advance(); count++) {
+    first = Math.min(first, record.time);
+    last = Math.max(last, record.time);
+  }
+  bytes.writeUInt32LE(MAGIC, HEADER.magic);
+  bytes.writeUInt32LE(bytes.length, HEADER.size);
+  bytes.writeUInt32LE(count, HEADER.count);
+  bytes.writeDoubleLE(first, HEADER.first);
+  bytes.writeDoubleLE(last, HEADER.last);
+  bytes.writeUInt32LE(crc32(bytes.subarray(HEADER.size)), HEADER.checksum);
+  return { bytes, records, count, first, last };
+}
+
+/** The blocks of a segment up to the first damaged one. Those that `wanted` turns down are skipped unread. */
+export function* readBlocks(segment: Buffer, wanted: (extent: Extent) => boolean = () => true): Generator<Block> {
+  for (let at = 0; at + HEADER.records < segment.length && segment.readUInt32LE(at + HEADER.magic) === MAGIC; ) {
+    const start = at;
+    at += segment.readUInt32LE(start + HEADER.size);
+    if (at <= start + HEADER.records || at > segment.length) return;
+    const count = segment.readUInt32LE(start + HEADER.count);
+    const first = segment.readDoubleLE(start + HEADER.first);
+    const last = segment.readDoubleLE(start + HEADER.last);
+    if (!wanted({ count, first, last })) continue;
+    const bytes = segment.subarray(start, at);
+    if (crc32(bytes.subarray(HEADER.size)) !== bytes.readUInt32LE(HEADER.checksum)) return;
+    yield { bytes, records: bytes.subarray(HEADER.records), count, first, last };
+  }
+}

@@ -1,0 +1,121 @@
+import { messageOf } from '../../base/errors.js';
+import type { Host } from '../../base/host.js';
+import { type Block, EMPTY_EXTENT, type Extent } from './block.js';
+import { type Bounds, SegmentFiles } from './files.js';
+import type { Location } from './segments.js';
+
+/** What may wait for a slow disk. */
+export const MAX_WAITING_BYTES = 16 * 1024 * 1024;
+const TRIM_MILLISECONDS = 1000;
+const RETRY_MILLISECONDS = 2000;
+
+export interface StoreStatus extends Extent {
+  readonly size: number;
+  readonly files: number;
+}
+
+/** Writes blocks to disk in the background. What the disk cannot take is dropped and counted. */
+export class Querystore {
+  private files?: SegmentFiles;
+  private waiting: Block[] = [];
+  private waitingBytes = 0;
+  private failure?: { readonly message: string; readonly time: number };
+  private lastStatus: StoreStatus = { ...EMPTY_EXTENT, size: 0, files: 0 };
+  private trimmed = -Infinity;
+  private working?: Promise<void>;
+
+  constructor(
+    readonly location: Location,
+    private bounds: Bounds,
+    private readonly totals: { written: number; dropped: number },
+    private readonly host: Pick<Host, 'now'>,
+  ) {}
+
+  setBounds(bounds: Bounds): void {
+    this.bounds = bounds;
+    this.trimmed = -Infinity;
+  }
+
+  add(block: Block): void {
+    if (this.waitingBytes + block.bytes.length > MAX_WAITING_BYTES) {
+      this.totals.dropped += block.count;
+      return;
+    }
+    this.waiting.push(block);
+    this.waitingBytes += block.bytes.length;
+  }
+
+  /** Starts on the waiting blocks and on old files. It settles once those blocks are written or dropped. */
+  async flush(): Promise<void> {
+    await this.working;
+    this.working ??= this.work().finally(() => {
+      this.working = undefined;
+    });
+    await this.working;
+  }
+
+  get busy(): boolean {
+    return this.working !== undefined;
+  }
+
+  status(): StoreStatus {
+    return this.files?.contents ?? this.lastStatus;
+  }
+
+  /** Why the last write failed, until one succeeds. */
+  get error(): string | undefined {
+    return this.failure?.message;
+  }
+
+  async close(): Promise<void> {
+    await this.flush();
+    await this.files?.seal().catch((error: unknown) => this.fail(error));
+  }
+
+  private async work(): Promise<void> {
+    const blocks = this.waiting;
+    this.waiting = [];
+    try {
+      if (this.files !== undefined || Math.abs(this.host.now() - (this.failure?.time ?? 0)) >= RETRY_MILLISECONDS) {
+        await this.write(blocks);
+      }
+    } catch (error) {
+      this.fail(error);
+      await this.files?.seal().catch(() => undefined);
+      this.lastStatus = this.status();
+      this.files = undefined;
+    }
+    this.totals.dropped += this.release(blocks);
+  }
+
+  /** Takes blocks off the list as they reach the disk. */
+  private async write(blocks: Block[]): Promise<void> {
+    this.files ??= await SegmentFiles.open(this.location);
+    const now = this.host.now();
+    if (Math.abs(now - this.trimmed) >= TRIM_MILLISECONDS) {
+      this.trimmed = now;
+      await this.files.trim(this.bounds, now);
+    }
+    while (blocks.length > 0) {
+      let count = 0;
+      for (let room = this.files.room(this.bounds); count < blocks.length && (count === 0 || room > 0); count++) {
+        room -= blocks[count].bytes.length;
+      }
+      await this.files.append(blocks.slice(0, count), this.bounds);
+      this.totals.written += this.release(blocks.splice(0, count));
+      this.failure = undefined;
+    }
+  }
+
+  /** Returns how many records the blocks held. */
+  private release(blocks: readonly Block[]): number {
+    for (const block of blocks) this.waitingBytes -= block.bytes.length;
+    return blocks.reduce((sum, block) => sum + block.count, 0);
+  }
+
+  private fail(error: unknown): void {
+    // The name of the file is left out: it changes with each attempt, and one trouble should be reported once.
+    const message = `cannot write to ${this.location.directory}: ${messageOf(error).replace(/, \w+( '.*)?$/s, '')}`;
+    this.failure = { message, time: this.host.now() };
+  }
+}

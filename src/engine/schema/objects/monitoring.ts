@@ -1,0 +1,94 @@
+import { listOf } from '../containers.js';
+import { field, tableOf } from '../fields.js';
+import { kafkaOf } from '../kafka.js';
+import { defineObject } from '../object.js';
+import { filterOf, SOURCE_PREFIX, type Source } from '../query-filter.js';
+import { positiveDuration } from '../query-search.js';
+import { thresholdsOf } from '../query-threshold.js';
+import { boolean, nonEmptyString, scalar, size } from '../scalars.js';
+import { type Decoded, refined } from '../type.js';
+
+const KAFKA_EXAMPLE = '{ brokers => (kafka1.example.net kafka2.example.net#9093) }';
+const DEFAULT_TOPICS: Readonly<Record<Source, string>> = { queries: 'nom-dns-base', exchanges: 'nom-dns-res' };
+
+const atLeastOneMegabyte = refined(size, (bytes, report) => {
+  if (bytes < 2 ** 20) report('must be at least 1M');
+});
+
+const path = refined(nonEmptyString, (text, report) => {
+  if (text.includes('\0')) report('a path cannot hold a NUL');
+});
+
+const keyFile = field(path, 'A file whose contents are the key for pseudonyms.');
+
+/** The return type is left to the compiler, which derives the decoded fields from it. */
+function defineMonitoring(source: Source, help: string) {
+  const querystore = tableOf({
+    directory: field(path, 'Where its files go; the statmon directory unless given.'),
+    duration: field(positiveDuration, 'How long queries are kept.', { default: '1d' }),
+    'max-size': field(atLeastOneMegabyte, 'How large its files may grow together.', { default: '1G' }),
+    filter: field(filterOf(source), 'Keep only the queries that pass.', { default: [] }),
+    'include-answers': field(boolean, 'Keep the answers too.', { default: 'false' }),
+    'anonymize-search-results': field(boolean, 'Show clients by pseudonyms.', { default: 'false' }),
+    'anonymization-key-file': keyFile,
+  });
+  return defineObject({
+    name: `${SOURCE_PREFIX[source]}monitoring`,
+    help,
+    key: [],
+    fields: {
+      querystore: field(querystore, 'Records queries on disk, for statmon to search.', {
+        example: '{ duration => 12h max-size => 500M }',
+      }),
+      querythreshold: field(thresholdsOf(source), 'Alerts on the rate of queries.', {
+        default: [],
+        example: '((total { id => busy threshold => (30 50000 40000) }))',
+      }),
+      kafka: field(kafkaOf(DEFAULT_TOPICS[source]), 'Sends each query to Kafka.', { example: KAFKA_EXAMPLE }),
+      filter: field(filterOf(source), 'Monitor only the queries that pass.', {
+        default: [],
+        example: '((domain (false (example.net))))',
+      }),
+      'include-answers': field(boolean, 'Keep the answers, in the querystore and on Kafka.', { default: 'false' }),
+      anonymize: field(boolean, 'Replace clients by pseudonyms before anything is stored or sent.', {
+        default: 'false',
+      }),
+      'anonymization-key-file': keyFile,
+      'report-max-memory': field(atLeastOneMegabyte, 'The memory for all reports; no limit unless given.'),
+    },
+    rule(object, report) {
+      const files = [object['anonymization-key-file'], object.querystore?.['anonymization-key-file']];
+      if (files.includes(undefined) || files[0] === files[1]) return;
+      report("differs from the querystore's; there is one key", ['anonymization-key-file']);
+    },
+  });
+}
+
+export const monitoringObject = defineMonitoring('queries', 'What is recorded of the queries that clients send.');
+export const authMonitoringObject = defineMonitoring(
+  'exchanges',
+  'What is recorded of the queries that the resolvers send.',
+);
+export type MonitoringConfig = Decoded<typeof monitoringObject>;
+
+const eventName = scalar({
+  expected: 'event',
+  explained: 'the name of an event, such as server.changed',
+  canonical: (text) => (/^[a-z0-9-]{1,64}\.[a-z0-9-]{1,64}$/i.test(text) ? text.toLowerCase() : undefined),
+  decode: (text) => text,
+});
+
+export const telemetryObject = defineObject({
+  name: 'telemetry',
+  help: 'Sends samples of the statistics, and chosen events, to Kafka.',
+  key: [],
+  fields: {
+    enable: field(boolean, 'False pauses it.', { default: 'true' }),
+    interval: field(positiveDuration, 'The time between samples.', { default: '10' }),
+    kafka: field(kafkaOf('nom-telemetry'), 'Where to send them.', { example: KAFKA_EXAMPLE }),
+    'record-events': field(listOf(eventName), 'The events to send as they happen.', {
+      default: [],
+      example: '(server.configuration-error ratelimiter.onset)',
+    }),
+  },
+});
