@@ -28,11 +28,11 @@ function fault(message: string): Refusal {
   return new Refusal('bad channel', message);
 }
 
-function splitWords(line: string): string[] {
+/** Words may be quoted. The first `required` ones may start with `#`, as a secret can; after them it starts a comment. */
+export function splitWords(line: string, required: number): string[] {
   const words: string[] = [];
   for (let rest = line.trim(); rest !== ''; ) {
-    // A secret may start with `#`, so a comment can only follow one.
-    if (words.length >= 3 && rest.startsWith('#')) break;
+    if (words.length >= required && rest.startsWith('#')) break;
     const found = OPENING_QUOTE.test(rest) ? QUOTED.exec(rest) : /^\S+/.exec(rest);
     if (found === null) throw fault('a quotation mark is not closed');
     words.push((found[1] ?? found[2])?.replace(/\\(.)/g, '$1') ?? found[0]);
@@ -77,7 +77,7 @@ export function nameInLine(line: string): string | undefined {
 
 /** Reads `NAME ADDRPORT SECRET [PROPERTY=VALUE...]`. */
 export function parseChannelLine(name: string, line: string): Channel {
-  const [, location, secret, ...properties] = splitWords(line);
+  const [, location, secret, ...properties] = splitWords(line, 3);
   if (secret === undefined) throw fault('expected a name, a port or address#port, and a secret (* for none)');
   return properties.reduce(withProperty, makeChannel(name, location, secret));
 }

@@ -2,7 +2,7 @@ import type { Table } from '../base/value.js';
 import type { Target } from '../control/target.js';
 import { type ChannelClient, type ConnectOptions, connect } from './client.js';
 
-interface ReconnectOptions extends ConnectOptions {
+export interface ReconnectOptions extends ConnectOptions {
   /** Runs on each new connection before anything else, to subscribe to events for example. */
   readonly prepare?: (client: ChannelClient) => Promise<void>;
   /** Runs when a prepared connection ends other than by `close`. */
