@@ -41,8 +41,11 @@ export class Recorder {
     this.reports = new Reports(source);
   }
 
-  /** Whatever is unchanged goes on undisturbed. Calls must not overlap. */
-  async configure(settings: SourceSettings): Promise<void> {
+  /**
+   * Whatever is unchanged goes on undisturbed. `retired` settles when what was replaced has written its last records.
+   * Calls must not overlap.
+   */
+  async configure(settings: SourceSettings): Promise<{ retired: Promise<unknown> }> {
     const Queue = settings.kafka && (await import('./kafka/queue.js')).KafkaQueue;
     this.drain();
     const { store, kafka } = this;
@@ -56,7 +59,7 @@ export class Recorder {
       this.kafka = Queue && settings.kafka && new Queue(settings.kafka, this.kafkaTotals);
     }
     for (const ring of this.rings) ring.mode = modeOf(settings);
-    await Promise.all([store === this.store || store?.close(), kafka === this.kafka || kafka?.close()]);
+    return { retired: Promise.all([store === this.store || store?.close(), kafka === this.kafka || kafka?.close()]) };
   }
 
   /** To be called several times a second. It never waits for the disk or the network. */

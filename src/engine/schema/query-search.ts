@@ -19,6 +19,10 @@ export const SUMMARY_HELP = {
 export type SummaryKind = keyof typeof SUMMARY_HELP;
 export const SUMMARY_KINDS = Object.keys(SUMMARY_HELP) as SummaryKind[];
 
+export function hasOneRow(kind: SummaryKind): boolean {
+  return kind === 'count' || kind === 'qps' || kind === 'group-count-size';
+}
+
 /** A search that sums records up. */
 export interface Summary {
   readonly kind: SummaryKind;

@@ -28,6 +28,7 @@ export class KafkaConnection {
   private turn = Math.floor(Math.random() * 1024);
 
   constructor(private readonly settings: KafkaSettings) {
+    if (settings.brokers.length === 0) throw new Error('no brokers are given');
     // An address is no server name to send in a TLS handshake.
     const byName = settings.brokers.every(({ host }) => isIP(host) === 0);
     this.producer = new CompatibleProducer({

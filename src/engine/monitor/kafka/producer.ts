@@ -88,7 +88,8 @@ export class CompatibleProducer extends Producer {
 
   override [kGetApi]<Request extends unknown[], Response>(name: string, done: Callback<API<Request, Response>>): void {
     super[kGetApi]<Request, Response>(name, (error, api) => {
-      if (name === 'Metadata' && error instanceof UnsupportedApiError) done(null, metadataV2 as API<Request, Response>);
+      if (name === 'Metadata' && error instanceof UnsupportedApiError)
+        done(null, metadataV2 as unknown as API<Request, Response>);
       else done(error, api);
     });
   }

@@ -58,7 +58,7 @@ async function* scan(scope: Scope, visitor: Visitor): AsyncGenerator<void> {
 }
 
 /** Yields batches of rows, and an empty one after each segment so that the caller can give up. */
-export async function* summarize(scope: Scope, summary: Summary): AsyncGenerator<Table[]> {
+export async function* summarize(scope: Scope, summary: Summary): AsyncGenerator<Table[], undefined> {
   const aggregator = createAggregator(summary, scope.source, MAX_GROUPS);
   for await (const _ of scan(scope, aggregator)) yield [];
   const rows = aggregator.rows(scope.seconds);
@@ -66,7 +66,7 @@ export async function* summarize(scope: Scope, summary: Summary): AsyncGenerator
 }
 
 /** The records themselves, oldest first. Threads record side by side, so each segment's are sorted. */
-export async function* replay(scope: Scope, maxResults: number = Infinity): AsyncGenerator<Table[]> {
+export async function* replay(scope: Scope, maxResults: number = Infinity): AsyncGenerator<Table[], undefined> {
   let found: { time: number; cursor: RecordCursor; start: number }[] = [];
   let left = maxResults;
   const add = (cursor: RecordCursor): void => void found.push({ time: cursor.time, cursor, start: cursor.start });

@@ -1,11 +1,12 @@
 import { listOf } from '../containers.js';
+import { EVENT_NAMES } from '../event-names.js';
 import { field, tableOf } from '../fields.js';
 import { kafkaOf } from '../kafka.js';
 import { defineObject } from '../object.js';
 import { filterOf, SOURCE_PREFIX, type Source } from '../query-filter.js';
 import { positiveDuration } from '../query-search.js';
 import { thresholdsOf } from '../query-threshold.js';
-import { boolean, nonEmptyString, scalar, size } from '../scalars.js';
+import { boolean, nonEmptyString, oneOf, size } from '../scalars.js';
 import { type Decoded, refined } from '../type.js';
 
 const KAFKA_EXAMPLE = '{ brokers => (kafka1.example.net kafka2.example.net#9093) }';
@@ -71,12 +72,7 @@ export const authMonitoringObject = defineMonitoring(
 );
 export type MonitoringConfig = Decoded<typeof monitoringObject>;
 
-const eventName = scalar({
-  expected: 'event',
-  explained: 'the name of an event, such as server.changed',
-  canonical: (text) => (/^[a-z0-9-]{1,64}\.[a-z0-9-]{1,64}$/i.test(text) ? text.toLowerCase() : undefined),
-  decode: (text) => text,
-});
+const eventName = { ...oneOf(...EVENT_NAMES), expected: 'event-name' };
 
 export const telemetryObject = defineObject({
   name: 'telemetry',
@@ -84,7 +80,7 @@ export const telemetryObject = defineObject({
   key: [],
   fields: {
     enable: field(boolean, 'False pauses it.', { default: 'true' }),
-    interval: field(positiveDuration, 'The time between samples.', { default: '10' }),
+    interval: field(positiveDuration, 'The time between samples.', { default: '10', clamp: ['1', '1w'] }),
     kafka: field(kafkaOf('nom-telemetry'), 'Where to send them.', { example: KAFKA_EXAMPLE }),
     'record-events': field(listOf(eventName), 'The events to send as they happen.', {
       default: [],

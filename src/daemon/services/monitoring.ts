@@ -1,0 +1,63 @@
+import type { Table } from '../../engine/base/value.js';
+import { productVersion, startTime } from '../../engine/control/process-facts.js';
+import type { Snapshot } from '../../engine/monitor/metrics.js';
+import { Metrics } from './metrics.js';
+import type { DaemonContext, Service } from './service.js';
+import { Statmon } from './statmon/statmon.js';
+import { Telemetry } from './telemetry.js';
+
+type Numbers = Record<string, number>;
+
+async function countersWithCaches({ runtime }: DaemonContext): Promise<Snapshot['counters']> {
+  const counters = await runtime.counters();
+  const withCache = async ([name, numbers]: [string, Numbers]): Promise<[string, Numbers]> => {
+    // A resolver may be deleted between the two questions.
+    const [state] = await runtime.askRecursor({ type: 'resolver.state', name }).catch(() => []);
+    return [name, { ...numbers, 'cache-memory-in-use': Number(state?.['cache-memory-in-use'] ?? 0) }];
+  };
+  return {
+    ...counters,
+    resolvers: Object.fromEntries(await Promise.all(Object.entries(counters.resolvers).map(withCache))),
+  };
+}
+
+async function ratelimiterTotals({ runtime, table }: DaemonContext): Promise<Map<string, Numbers>> {
+  const byName = new Map<string, Numbers>();
+  for (const { key: name } of [...table.configuration.activeOfType('ratelimiter')]) {
+    const [state] = await runtime.askQueryEngine({ type: 'ratelimiter.statistics', name }).catch(() => []);
+    const { 'expiring-entry-age': _, ...totals } = (state?.totals ?? {}) as Table;
+    byName.set(name, Object.fromEntries(Object.entries(totals).map(([statistic, text]) => [statistic, Number(text)])));
+  }
+  return byName;
+}
+
+/** statmon, telemetry, and the Prometheus metrics, which also count what those two do. */
+export async function startMonitoring(context: DaemonContext): Promise<Service> {
+  const statmon = new Statmon(context);
+  const telemetry = new Telemetry(context);
+  let revision = 0;
+  const metrics = new Metrics(context, async () => ({
+    counters: await countersWithCaches(context),
+    ratelimiters: await ratelimiterTotals(context),
+    monitoring: new Map([
+      ['monitoring', await statmon.totals('queries')],
+      ['auth-monitoring', await statmon.totals('exchanges')],
+      ['telemetry', telemetry.totals()],
+    ]),
+    version: productVersion(),
+    revision,
+    configurationErrors: context.runtime.errors().length,
+    startTime: startTime(),
+  }));
+  const parts = [statmon, telemetry, metrics];
+  await statmon.start();
+  return {
+    async apply(update) {
+      revision = update.revision;
+      await Promise.all(parts.map((part) => part.apply(update)));
+    },
+    async close() {
+      await Promise.all(parts.map((part) => part.close()));
+    },
+  };
+}

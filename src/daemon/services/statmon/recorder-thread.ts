@@ -1,0 +1,64 @@
+import { setTimeout as sleep } from 'node:timers/promises';
+import { workerData } from 'node:worker_threads';
+import type { Table } from '../../../engine/base/value.js';
+import type { IntervalData } from '../../../engine/monitor/live/reports.js';
+import { Recorder } from '../../../engine/monitor/recorder.js';
+import type { RingMemory } from '../../../engine/monitor/ring.js';
+import type { SourceSettings } from '../../../engine/monitor/settings.js';
+import type { StoreStatus } from '../../../engine/monitor/storage/querystore.js';
+import { SOURCES, type Source } from '../../../engine/schema/query-filter.js';
+import { connectToParent } from '../../threads/parent.js';
+
+export interface RecorderState {
+  readonly statistics: Record<string, number>;
+  readonly errors: string[];
+  readonly store?: StoreStatus;
+}
+
+export interface RecorderThread {
+  configure(source: Source, settings: SourceSettings): Promise<void>;
+  /** With `settle`, the state once the queries answered so far are on disk. */
+  state(source: Source, settle: boolean): Promise<RecorderState>;
+  thresholds(source: Source, all: boolean, id?: string): Table[];
+  reportIntervals(source: Source, name: string): IntervalData[];
+  reportRows(source: Source, name: string, start: number): Table[];
+}
+
+const TICK_MILLISECONDS = 100;
+/** A disk that hangs must not hold up a command for longer. */
+const PATIENCE_MILLISECONDS = 3000;
+
+async function withPatience(work: Promise<unknown>): Promise<void> {
+  await Promise.race([work, sleep(PATIENCE_MILLISECONDS, undefined, { ref: false })]);
+}
+
+const { main, host } = connectToParent();
+const rings = workerData as Readonly<Record<Source, readonly RingMemory[]>>;
+const recorders: Readonly<Record<Source, Recorder>> = {
+  queries: new Recorder('queries', rings.queries, host),
+  exchanges: new Recorder('exchanges', rings.exchanges, host),
+};
+
+function current(source: Source): Recorder {
+  recorders[source].tick();
+  return recorders[source];
+}
+
+setInterval(() => {
+  for (const source of SOURCES) recorders[source].tick();
+}, TICK_MILLISECONDS);
+
+main.serve<RecorderThread>({
+  async configure(source, settings) {
+    const { retired } = await recorders[source].configure(settings);
+    await withPatience(retired);
+  },
+  async state(source, settle) {
+    const recorder = current(source);
+    if (settle) await withPatience(recorder.flush());
+    return { statistics: recorder.statistics(), errors: recorder.errors(), store: recorder.storeStatus() };
+  },
+  thresholds: (source, all, id) => current(source).thresholdStatistics(all, id),
+  reportIntervals: (source, name) => current(source).reports.find(name)?.intervals(host.now()) ?? [],
+  reportRows: (source, name, start) => current(source).reports.find(name)?.rows(start, host.now()) ?? [],
+});

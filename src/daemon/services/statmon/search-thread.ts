@@ -1,0 +1,25 @@
+import type { Table } from '../../../engine/base/value.js';
+import { replay, type Scope, summarize } from '../../../engine/monitor/search/scan.js';
+import type { Summary } from '../../../engine/schema/query-search.js';
+import { connectToParent } from '../../threads/parent.js';
+
+export type SearchJob = Summary | { readonly kind: 'replay'; readonly maxResults?: number };
+
+export interface SearchThread {
+  open(id: number, scope: Scope, job: SearchJob): void;
+  /** The next rows, which may be none; undefined at the end. */
+  next(id: number): Promise<Table[] | undefined>;
+  close(id: number): void;
+}
+
+const searches = new Map<number, AsyncGenerator<Table[], undefined>>();
+
+connectToParent().main.serve<SearchThread>({
+  open(id, scope, job) {
+    searches.set(id, job.kind === 'replay' ? replay(scope, job.maxResults) : summarize(scope, job));
+  },
+  next: async (id) => (await searches.get(id)?.next())?.value,
+  close(id) {
+    searches.delete(id);
+  },
+});

@@ -1,0 +1,66 @@
+import { randomBytes } from 'node:crypto';
+import { existsSync, mkdirSync, readFileSync, renameSync, statSync, writeFileSync } from 'node:fs';
+import { join, resolve } from 'node:path';
+import { messageOf } from '../../../engine/base/errors.js';
+import { nodeId } from '../../../engine/control/process-facts.js';
+import type { SourceSettings } from '../../../engine/monitor/settings.js';
+import type { MonitoringConfig } from '../../../engine/schema/objects/monitoring.js';
+import { SOURCE_PREFIX, type Source } from '../../../engine/schema/query-filter.js';
+import type { ReportDefinition } from '../../../engine/schema/query-search.js';
+
+const SYSTEM_KEY_FILE = '/etc/nom_ipanon.key';
+const KEY_SIZE = { least: 16, most: 4096, made: 32 };
+
+/** A key that is made once and kept, so that a client has the same pseudonym after a restart. */
+function ownKeyFile(directory: string): string {
+  const path = join(directory, 'anonymization.key');
+  if (existsSync(path)) return path;
+  mkdirSync(directory, { recursive: true, mode: 0o700 });
+  writeFileSync(`${path}.new`, `${randomBytes(KEY_SIZE.made).toString('hex')}\n`, { mode: 0o600, flush: true });
+  renameSync(`${path}.new`, path);
+  return path;
+}
+
+/** Blanks at the ends are no part of a key, so that a copy which gained a line ending gives the same pseudonyms. */
+function readKey(path: string): Uint8Array {
+  const file = statSync(path);
+  const key = file.isFile() && file.size <= KEY_SIZE.most ? readFileSync(path, 'latin1').trim() : '';
+  if (key.length < KEY_SIZE.least) throw new Error(`${path} must hold ${KEY_SIZE.least} to ${KEY_SIZE.most} bytes`);
+  return Uint8Array.from(key, (character) => character.charCodeAt(0));
+}
+
+function anonymizationOf(config: MonitoringConfig, directory: string): SourceSettings['anonymization'] {
+  if (!config.anonymize && !config.querystore?.['anonymize-search-results']) return undefined;
+  const given = config['anonymization-key-file'] ?? config.querystore?.['anonymization-key-file'];
+  try {
+    const key = readKey(given ?? (existsSync(SYSTEM_KEY_FILE) ? SYSTEM_KEY_FILE : ownKeyFile(directory)));
+    return { key, of: config.anonymize ? 'records' : 'results' };
+  } catch (error) {
+    throw new Error(`nothing is recorded without the anonymization key: ${messageOf(error)}`);
+  }
+}
+
+/** `directory` is the statmon directory. Throws when a key is needed and cannot be had. */
+export function settingsOf(
+  source: Source,
+  config: MonitoringConfig,
+  reports: readonly ReportDefinition[],
+  directory: string,
+): SourceSettings {
+  const { querystore, kafka } = config;
+  return {
+    filter: config.filter,
+    querystore: querystore && {
+      location: { directory: resolve(querystore.directory ?? directory), prefix: `${SOURCE_PREFIX[source]}querystore` },
+      bounds: { duration: querystore.duration, maxSize: querystore['max-size'] },
+      filter: querystore.filter,
+    },
+    kafka,
+    thresholds: config.querythreshold,
+    reports,
+    reportMaxMemory: config['report-max-memory'] ?? Infinity,
+    answers: (config['include-answers'] && 'everywhere') || (querystore?.['include-answers'] ? 'querystore' : 'none'),
+    anonymization: anonymizationOf(config, directory),
+    nodeId: nodeId(),
+  };
+}

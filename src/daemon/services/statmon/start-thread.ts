@@ -1,0 +1,19 @@
+import type { Host } from '../../../engine/base/host.js';
+import type { Methods } from '../../threads/calls.js';
+import { Thread } from '../../threads/thread.js';
+
+/** Far above what the bounded tables need. Past it the thread ends, and DNS goes on. */
+const LIMITS = { maxYoungGenerationSizeMb: 8, maxOldGenerationSizeMb: 1024 };
+
+/** Unlike the threads that answer queries, these may crash without taking the daemon down. */
+export function startThread<Remote extends Methods<Remote>>(
+  script: string,
+  data: object,
+  host: Host,
+  crashed: (error: Error) => void,
+): Thread<Remote> {
+  return new Thread<Remote>(
+    { group: 'stat', script: new URL(script, import.meta.url).href, data, limits: LIMITS },
+    { log: (level, message) => host.log(level, message), emit: (event) => host.emit(event), crashed },
+  );
+}

@@ -1,0 +1,103 @@
+import { hostname } from 'node:os';
+import { isDeepStrictEqual } from 'node:util';
+import { messageOf } from '../../engine/base/errors.js';
+import type { Table } from '../../engine/base/value.js';
+import { respond } from '../../engine/control/command.js';
+import { nodeId, processUsage, startTime } from '../../engine/control/process-facts.js';
+import { StatisticsView, statisticsFields } from '../../engine/control/statistics.js';
+import type { KafkaQueue } from '../../engine/monitor/kafka/queue.js';
+import { nameTotals, zeroTotals } from '../../engine/monitor/kafka/statistics.js';
+import { telemetryObject } from '../../engine/schema/objects/monitoring.js';
+import type { ConfigUpdate } from '../../engine/store/update.js';
+import type { DaemonContext, Service } from './service.js';
+
+const POLL_MILLISECONDS = 1000;
+
+/** Sends samples of the counters, and chosen events, to Kafka. */
+export class Telemetry implements Service {
+  private readonly counts = zeroTotals();
+  private readonly identity = { 'node-id': nodeId(), 'host-name': hostname() };
+  private queue?: KafkaQueue;
+  private events: ReadonlySet<string> = new Set();
+  private timers: NodeJS.Timeout[] = [];
+  private readonly stopListening: () => void;
+
+  constructor(private readonly context: DaemonContext) {
+    const view = new StatisticsView(Object.keys(this.totals()));
+    context.table.register([
+      {
+        name: 'telemetry.statistics',
+        help: 'Counts the telemetry that was sent and dropped.',
+        fields: statisticsFields,
+        run: (request) => respond({ 'node-id': this.identity['node-id'], ...view.respond(request, this.totals()) }),
+      },
+    ]);
+    this.stopListening = context.table.onEvent((event) => this.record(event));
+  }
+
+  totals(): Record<string, number> {
+    return nameTotals(this.counts);
+  }
+
+  async apply({ objects }: ConfigUpdate): Promise<void> {
+    const change = objects.find(({ type }) => type === telemetryObject.name);
+    if (change === undefined) return;
+    const config = telemetryObject.decode(change.fields ?? {});
+    const kafka = config.enable ? config.kafka : undefined;
+    this.stopTimers();
+    this.events = new Set(config['record-events']);
+    if (!isDeepStrictEqual(kafka, this.queue?.settings)) {
+      const before = this.queue;
+      this.queue = kafka && new (await import('../../engine/monitor/kafka/queue.js')).KafkaQueue(kafka, this.counts);
+      await before?.close();
+    }
+    this.showErrors();
+    if (kafka === undefined) return;
+    this.timers = [
+      setInterval(() => void this.sample(), config.interval * 1000),
+      setInterval(() => this.showErrors(), POLL_MILLISECONDS),
+    ];
+  }
+
+  async close(): Promise<void> {
+    this.stopTimers();
+    this.stopListening();
+    await this.queue?.close();
+  }
+
+  private stopTimers(): void {
+    for (const timer of this.timers.splice(0)) clearInterval(timer);
+  }
+
+  private showErrors(): void {
+    const error = this.queue?.error;
+    this.context.setErrors('kafka', telemetryObject.name, '', error === undefined ? [] : [error]);
+  }
+
+  private record({ type, ...fields }: Table): void {
+    if (this.events.has(String(type))) this.send('event', { event: type, fields });
+  }
+
+  private async sample(): Promise<void> {
+    try {
+      const { server, resolvers } = await this.context.runtime.counters();
+      const usage = processUsage();
+      this.send('sample', {
+        'server-start-time': Math.round(startTime()) / 1000,
+        'user-time': Number(usage['user-time']),
+        'system-time': Number(usage['system-time']),
+        'memory-in-use': Number(usage['memory-in-use']),
+        server,
+        resolvers,
+      });
+    } catch (error) {
+      this.context.host.log('warning', `telemetry: no sample: ${messageOf(error)}`);
+    }
+  }
+
+  private send(type: 'sample' | 'event', body: object): void {
+    const time = this.context.host.now() / 1000;
+    const message = Buffer.from(JSON.stringify({ type, time, ...this.identity, ...body }));
+    this.queue?.add({ count: 1, size: message.length, encode: () => [message] });
+  }
+}

@@ -1,0 +1,77 @@
+type Help = Readonly<Record<string, string>>;
+
+/** The statistics that measure the present, with the names of their metrics. All others only grow. */
+export const GAUGES: ReadonlyMap<string, string> = new Map([
+  ['active-recursions', 'active_recursions'],
+  ['cache-memory-in-use', 'cache_memory_bytes'],
+  ['current-entry-count', 'entries'],
+  ['current-limited-count', 'limited_entries'],
+  ['recursion-contexts-in-use', 'recursion_contexts_in_use'],
+  ['tcp-clients', 'tcp_clients'],
+]);
+
+const UPSTREAM_HELP: Help = {
+  lookups: 'Lookups of one name and type, of which a query may need several.',
+  'rate-limited-requests': 'Upstream requests that a rate limit kept from being sent.',
+  'recursive-lookups': 'Lookups that had to go to the network.',
+  'requests-sent': 'Requests sent upstream.',
+  'tcp-requests-sent': 'Requests sent upstream over TCP.',
+};
+
+export const SERVER_HELP: Help = {
+  ...UPSTREAM_HELP,
+  'formerr-loop-dropped': 'Requests ignored to break a FORMERR loop.',
+  'malformed-requests-dropped': 'Packets ignored because they were no request.',
+  'recursion-contexts-in-use': 'Clients that are waiting for a recursion.',
+  'requests-no-view': 'Requests refused for want of a view.',
+  'requests-received': 'Requests received from clients.',
+  'responses-received': 'Responses received from upstream.',
+  'responses-sent': 'Responses sent to clients.',
+  'suppressed-duplicate-queries': 'Repeats of a request that was still being answered.',
+  'tcp-clients': 'Client connections that are open.',
+  'tcp-connections-accepted': 'Client connections accepted.',
+  'tcp-connections-rejected': 'Client connections refused at the limit.',
+};
+
+export const RESOLVER_HELP: Help = {
+  ...UPSTREAM_HELP,
+  'active-recursions': 'Recursions in progress.',
+  'cache-memory-in-use': 'The memory that cached data takes.',
+  'cache-misses': 'Lookups not found in the cache.',
+  'dnssec-validations-failure': 'Validations that found data bogus.',
+  'dnssec-validations-insecure': 'Validations that found data unsigned.',
+  'dnssec-validations-success': 'Validations that found data secure.',
+  'dropped-recursions': 'Recursions refused under load.',
+  'id-spoofing-defense-queries': 'Requests repeated over TCP after signs of spoofing.',
+  'ignored-referral-lookups': 'Referrals ignored as a defence.',
+  'interrupted-before-recursion': 'Queries abandoned before a recursion started.',
+  'interrupted-recursion-waits': 'Queries abandoned while waiting for a recursion.',
+  'interrupted-recursions': 'Recursions abandoned under load.',
+  'proactive-lookups': 'Prefetches of entries about to expire.',
+  queries: 'Client queries given to the resolver.',
+  'queued-prefetches': 'Prefetches that were queued.',
+};
+
+export const RATELIMITER_HELP: Help = {
+  uses: 'Queries that the ratelimiter looked at.',
+  'all-indications': 'Queries over a limit.',
+  'indications-by-qps': 'Queries over the limit on queries.',
+  'indications-by-bps': 'Queries over the limit on bytes.',
+  'current-entry-count': 'Entries in use.',
+  'current-limited-count': 'Entries that are being limited.',
+};
+
+export const MONITORING_HELP: Help = {
+  'messages-delivered': 'Messages that Kafka accepted.',
+  'messages-dropped': 'Messages that never reached Kafka.',
+  'messages-produced': 'Messages made for Kafka.',
+  'querystore-records-dropped': 'Records that the disk could not take.',
+  'querystore-records-written': 'Records written to the querystore.',
+  'queue-full': 'Times that the queue to Kafka had no room.',
+  'records-delivered': 'Records that Kafka accepted.',
+  'records-dropped': 'Records that never reached Kafka.',
+  'records-missed': 'Queries not recorded because the recorder was behind.',
+  'records-not-produced': "Records that the object's filter left out.",
+  'records-produced': 'Records made for Kafka.',
+  'records-received': 'Records that reached the recorder.',
+};

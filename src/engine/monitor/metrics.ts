@@ -1,0 +1,118 @@
+import { type Metric, Registry } from 'prom-client';
+import { type Counters, LATENCY_BUCKETS } from '../base/host.js';
+import { GAUGES, MONITORING_HELP, RATELIMITER_HELP, RESOLVER_HELP, SERVER_HELP } from './metric-help.js';
+
+type Numbers = Readonly<Record<string, number>>;
+type Labels = Readonly<Record<string, string>>;
+
+/** What the daemon knows at one moment. */
+export interface Snapshot {
+  readonly counters: Counters;
+  /** These two are by the name of the object. */
+  readonly ratelimiters: ReadonlyMap<string, Numbers>;
+  readonly monitoring: ReadonlyMap<string, Numbers>;
+  readonly version: string;
+  readonly revision: number;
+  readonly configurationErrors: number;
+  /** Milliseconds since the epoch. */
+  readonly startTime: number;
+}
+
+interface Family {
+  readonly name: string;
+  readonly help: string;
+  readonly type: 'counter' | 'gauge' | 'histogram';
+  readonly values: { metricName?: string; labels: Labels; value: number }[];
+}
+
+export const METRICS_CONTENT_TYPE: string = Registry.PROMETHEUS_CONTENT_TYPE;
+
+/** Labels come from the configuration, never from traffic. Past this many objects of a type, the rest are summed. */
+const MAX_LABEL_VALUES = 1000;
+const OTHERS = '(others)';
+const BY_RCODE = 'responses-by-rcode.';
+
+function bounded(objects: Iterable<readonly [string, Numbers]>): Map<string, Numbers> {
+  const kept = new Map<string, Record<string, number>>();
+  for (const [name, numbers] of [...objects].sort(([one], [other]) => (one < other ? -1 : 1))) {
+    // Names that are not UTF-8 can come out alike, and a series must not appear twice.
+    const label = kept.size < MAX_LABEL_VALUES ? Buffer.from(name).toString() : OTHERS;
+    const sums = kept.get(label) ?? {};
+    for (const [statistic, value] of Object.entries(numbers)) sums[statistic] = (sums[statistic] ?? 0) + value;
+    kept.set(label, sums);
+  }
+  return kept;
+}
+
+function zeros(help: Labels): Numbers {
+  return Object.fromEntries(Object.keys(help).map((name) => [name, 0]));
+}
+
+class Families {
+  readonly byName = new Map<string, Family>();
+
+  add(name: string, type: Family['type'], help: string, value: number, labels: Labels = {}): void {
+    const family = this.byName.get(name) ?? { name, type, help, values: [] };
+    family.values.push({ labels, value });
+    this.byName.set(name, family);
+  }
+
+  addStatistics(prefix: string, help: Labels, numbers: Numbers, labels: Labels = {}): void {
+    for (const [statistic, value] of Object.entries(numbers)) {
+      if (statistic.startsWith(BY_RCODE)) {
+        const rcode = statistic.slice(BY_RCODE.length);
+        this.add(`${prefix}_responses_total`, 'counter', 'Responses by result code.', value, { ...labels, rcode });
+        continue;
+      }
+      const gauge = GAUGES.get(statistic);
+      const name = `${prefix}_${gauge ?? `${statistic.replace(/\W/g, '_')}_total`}`;
+      this.add(name, gauge ? 'gauge' : 'counter', help[statistic] ?? `The statistic ${statistic}.`, value, labels);
+    }
+  }
+
+  addLatency(latency: readonly number[]): void {
+    const name = 'cacheserve_response_duration_seconds';
+    let count = 0;
+    const values: Family['values'] = [...LATENCY_BUCKETS, '+Inf'].map((bound, index) => {
+      count += latency[index] ?? 0;
+      return { metricName: `${name}_bucket`, labels: { le: String(bound) }, value: count };
+    });
+    values.push({ metricName: `${name}_sum`, labels: {}, value: latency[LATENCY_BUCKETS.length + 1] ?? 0 });
+    values.push({ metricName: `${name}_count`, labels: {}, value: count });
+    this.byName.set(name, { name, type: 'histogram', help: 'The time from a request to its response.', values });
+  }
+
+  addProcess({ version, revision, configurationErrors, startTime }: Snapshot): void {
+    const { user, system } = process.cpuUsage();
+    this.add('cacheserve_build_info', 'gauge', 'Always 1; the label has the version.', 1, { version });
+    this.add('cacheserve_configuration_revision', 'gauge', 'The revision that is being served.', revision);
+    this.add('cacheserve_configuration_errors', 'gauge', 'Messages in the errors of objects.', configurationErrors);
+    this.add('process_cpu_seconds_total', 'counter', 'User and system CPU time.', (user + system) / 1e6);
+    this.add('process_resident_memory_bytes', 'gauge', 'Resident memory.', process.memoryUsage.rss());
+    this.add('process_start_time_seconds', 'gauge', 'When the server started.', Math.round(startTime) / 1000);
+  }
+}
+
+/** The Prometheus text format. A statistic that has not moved yet is there as 0, so that rates start right. */
+export function renderMetrics(snapshot: Snapshot): Promise<string> {
+  const { server, resolvers, latency = [] } = snapshot.counters;
+  const families = new Families();
+  families.addStatistics('cacheserve', SERVER_HELP, { ...zeros(SERVER_HELP), ...server });
+  families.addLatency(latency);
+  for (const [resolver, numbers] of bounded(Object.entries(resolvers))) {
+    families.addStatistics('cacheserve_resolver', RESOLVER_HELP, { ...zeros(RESOLVER_HELP), ...numbers }, { resolver });
+  }
+  for (const [ratelimiter, numbers] of bounded(snapshot.ratelimiters)) {
+    families.addStatistics('cacheserve_ratelimiter', RATELIMITER_HELP, numbers, { ratelimiter });
+  }
+  for (const [object, numbers] of snapshot.monitoring) {
+    families.addStatistics('cacheserve_monitoring', MONITORING_HELP, numbers, { object });
+  }
+  families.addProcess(snapshot);
+  const registry = new Registry();
+  // The counting happens on other threads, so each metric is a finished value in place of one of the library's own.
+  for (const family of families.byName.values()) {
+    registry.registerMetric({ ...family, get: async () => family } as unknown as Metric);
+  }
+  return registry.metrics();
+}
