@@ -1,0 +1,217 @@
+import { endianness } from 'node:os';
+import { Refusal } from '../base/errors.js';
+import { compareKeys } from './keys.js';
+import {
+  copyBytes,
+  FIELDS_LENGTH_SIZE,
+  HAS_FIELDS,
+  HEADER_SIZE,
+  keyEndAt,
+  NO_BYTES,
+  RecordWriter,
+  recordEndAt,
+} from './records.js';
+
+/** A record's place is its page's number and its offset there, in one integer. */
+const PAGE_BITS = 20;
+const PAGE_SIZE = 1 << PAGE_BITS;
+const OFFSET_MASK = PAGE_SIZE - 1;
+const FIRST_PAGE_SIZE = 1024;
+/** About 40 million names of ordinary length. */
+const MAX_BYTES = 1024 * PAGE_SIZE;
+const CHUNK_SIZE = 256 * 1024;
+
+const WORD_SIZE = 4;
+const SMALL_GROUP = 10;
+/** The halves of a 64-bit integer. */
+const [PLACE, WORD] = endianness() === 'LE' ? [0, 1] : [1, 0];
+
+/**
+ * Sorts records by key, four bytes at a time. Those bytes and the record's place make one 64-bit integer, which the
+ * native sort orders without calling back, and which keeps records of one key in the order in which they came.
+ */
+class Sorter {
+  private readonly halves: Uint32Array;
+  private readonly items: BigUint64Array;
+
+  constructor(
+    private readonly pages: readonly Buffer[],
+    private readonly count: number,
+  ) {
+    this.items = new BigUint64Array(count);
+    this.halves = new Uint32Array(this.items.buffer);
+    let index = 0;
+    for (const [number, page] of pages.entries()) {
+      for (let at = 0; at < page.length; at = recordEndAt(page, at))
+        this.halves[2 * index++ + PLACE] = number * PAGE_SIZE + at;
+    }
+  }
+
+  /** In chunks, with the last record of each key. */
+  sorted(): Buffer[] {
+    this.sortGroup(0, this.count, 0);
+    const chunks: Buffer[] = [];
+    const writer = new RecordWriter();
+    for (let index = 0; index < this.count; index++) {
+      const place = this.placeAt(index);
+      if (index + 1 < this.count && this.compare(place, this.placeAt(index + 1), 0) === 0) continue;
+      const page = this.pages[place >>> PAGE_BITS];
+      writer.append(page, place & OFFSET_MASK, recordEndAt(page, place & OFFSET_MASK));
+      if (writer.length >= CHUNK_SIZE) chunks.push(writer.take());
+    }
+    return writer.length > 0 ? [...chunks, writer.take()] : chunks;
+  }
+
+  private placeAt(index: number): number {
+    return this.halves[2 * index + PLACE];
+  }
+
+  /** The keys from `low` up to `high` agree in their first `known` bytes. */
+  private sortGroup(low: number, high: number, known: number): void {
+    if (high - low <= SMALL_GROUP) {
+      this.sortByInsertion(low, high, known);
+      return;
+    }
+    const { halves } = this;
+    const depth = this.sharedLength(low, high, known);
+    for (let index = low; index < high; index++) halves[2 * index + WORD] = this.wordAt(this.placeAt(index), depth);
+    this.items.subarray(low, high).sort();
+    for (let first = low, next = low + 1; next <= high; next++) {
+      if (next < high && halves[2 * next + WORD] === halves[2 * first + WORD]) continue;
+      // Names hold no zero byte and a family's networks have one length, so keys that end within a word are equal.
+      if (next - first > 1 && this.keyLength(this.placeAt(first)) >= depth + WORD_SIZE) {
+        this.sortGroup(first, next, depth + WORD_SIZE);
+      }
+      first = next;
+    }
+  }
+
+  private sortByInsertion(low: number, high: number, known: number): void {
+    for (let index = low + 1; index < high; index++) {
+      const place = this.placeAt(index);
+      let to = index;
+      for (; to > low && this.compare(this.placeAt(to - 1), place, known) > 0; to--) {
+        this.halves[2 * to + PLACE] = this.placeAt(to - 1);
+      }
+      this.halves[2 * to + PLACE] = place;
+    }
+  }
+
+  /** One pass over a long shared prefix, where sorting by its words would take many. */
+  private sharedLength(low: number, high: number, known: number): number {
+    const first = this.placeAt(low);
+    const firstPage = this.pages[first >>> PAGE_BITS];
+    const firstKey = (first & OFFSET_MASK) + HEADER_SIZE;
+    let shared = this.keyLength(first);
+    for (let index = high - 1; index > low && shared > known; index--) {
+      const place = this.placeAt(index);
+      const page = this.pages[place >>> PAGE_BITS];
+      const key = (place & OFFSET_MASK) + HEADER_SIZE;
+      const limit = Math.min(shared, this.keyLength(place));
+      shared = known;
+      while (shared < limit && page[key + shared] === firstPage[firstKey + shared]) shared++;
+    }
+    return shared;
+  }
+
+  private keyLength(place: number): number {
+    const start = place & OFFSET_MASK;
+    return keyEndAt(this.pages[place >>> PAGE_BITS], start) - start - HEADER_SIZE;
+  }
+
+  private wordAt(place: number, depth: number): number {
+    const page = this.pages[place >>> PAGE_BITS];
+    const end = keyEndAt(page, place & OFFSET_MASK);
+    const start = (place & OFFSET_MASK) + HEADER_SIZE + depth;
+    let word = 0;
+    for (let at = start; at < start + WORD_SIZE; at++) word = (word << 8) | (at < end ? page[at] : 0);
+    return word;
+  }
+
+  private compare(left: number, right: number, known: number): number {
+    const leftPage = this.pages[left >>> PAGE_BITS];
+    const rightPage = this.pages[right >>> PAGE_BITS];
+    const leftStart = left & OFFSET_MASK;
+    const rightStart = right & OFFSET_MASK;
+    const skipped = HEADER_SIZE + known;
+    const leftEnd = keyEndAt(leftPage, leftStart);
+    return compareKeys(
+      leftPage,
+      leftStart + skipped,
+      leftEnd,
+      rightPage,
+      rightStart + skipped,
+      keyEndAt(rightPage, rightStart),
+    );
+  }
+}
+
+/** Takes records in any order and gives them back sorted. Of those with one key, the last one counts. */
+export class RecordPile {
+  count = 0;
+  private full: Buffer[] = [];
+  private size = 0;
+  private page = NO_BYTES;
+  private used = 0;
+  private lastPage = NO_BYTES;
+  private lastStart = 0;
+  private isSorted = true;
+
+  /** `fields` is JSON, or empty. */
+  add(key: Uint8Array, start: number, end: number, flags: number, fields: Uint8Array = NO_BYTES): void {
+    const size = HEADER_SIZE + end - start + (fields.length > 0 ? FIELDS_LENGTH_SIZE + fields.length : 0);
+    if (this.used + size > this.page.length) this.turnPage(size);
+    const { page, used, lastPage, lastStart } = this;
+    const header = flags | (fields.length > 0 ? HAS_FIELDS : 0) | (end - start);
+    page[used] = header >> 8;
+    page[used + 1] = header;
+    copyBytes(key, start, end, page, used + HEADER_SIZE);
+    if (fields.length > 0) page.set(fields, page.writeUInt32BE(fields.length, used + HEADER_SIZE + end - start));
+    if (this.isSorted && this.count > 0) {
+      this.isSorted =
+        compareKeys(lastPage, lastStart + HEADER_SIZE, keyEndAt(lastPage, lastStart), key, start, end) < 0;
+    }
+    this.lastPage = page;
+    this.lastStart = used;
+    this.used += size;
+    this.count++;
+  }
+
+  /** Chunks of whole records. The pile keeps them, and lets go of the unsorted ones. */
+  sorted(): Buffer[] {
+    this.closePage();
+    if (!this.isSorted) {
+      this.full = new Sorter(this.full, this.count).sorted();
+      this.isSorted = true;
+      this.recount();
+    }
+    return [...this.full];
+  }
+
+  private recount(): void {
+    this.count = 0;
+    for (const page of this.full) {
+      this.lastPage = page;
+      for (let at = 0; at < page.length; at = recordEndAt(page, at)) {
+        this.lastStart = at;
+        this.count++;
+      }
+    }
+  }
+
+  private closePage(): void {
+    if (this.used > 0) this.full.push(this.page.subarray(0, this.used));
+    this.size += this.used;
+    this.page = NO_BYTES;
+    this.used = 0;
+  }
+
+  private turnPage(needed: number): void {
+    const usual = Math.min(PAGE_SIZE, Math.max(FIRST_PAGE_SIZE, 4 * this.page.length));
+    this.closePage();
+    if (this.size + needed > MAX_BYTES) {
+      throw new Refusal('list is too large', 'one change holds at most 1 GiB of entries; load it in parts');
+    }
+    this.page = Buffer.allocUnsafeSlow(Math.max(usual, needed));
+  }
+}
