@@ -13,6 +13,11 @@ type Operation = { readonly kind: 'unset' } | { readonly kind: 'set' | 'add' | '
 
 class EditFault extends Error {}
 
+/** Inside a selector or action the types are not known, so there any list is edited as one. */
+function isList(type: ValueType, current: Value | undefined): boolean {
+  return type.shape === 'list' || (type === anyValue && Array.isArray(current));
+}
+
 function canonicalOrRaw(type: ValueType, value: Value): Value {
   return checkValue(type, value).value ?? value;
 }
@@ -39,7 +44,7 @@ function editWhole(type: ValueType, current: Value | undefined, operation: Opera
   if (operation.kind === 'unset') return undefined;
   const { kind, value } = operation;
   if (kind === 'set') return value;
-  if (type.shape === 'list') {
+  if (isList(type, current)) {
     const list = current === undefined ? [] : [canonicalOrRaw(type, current)].flat();
     const elements = elementsOf(type.part?.(0) ?? anyValue, value);
     return kind === 'add' ? [...list, ...elements] : withoutElements(list, elements, type.redact !== undefined);
@@ -78,7 +83,7 @@ function editList(type: ValueType, list: Value[], steps: readonly string[], oper
   if (insertAt === undefined && end <= start) throw new EditFault('the slice ends before it starts');
   const element = type.part?.(start) ?? anyValue;
   let replacement: Value[];
-  if (type.shape === 'list' && rest.length === 0 && operation.kind === 'set') {
+  if (isList(type, list) && rest.length === 0 && operation.kind === 'set') {
     replacement = elementsOf(element, operation.value);
   } else if (end === start + 1) {
     const edited = edit(element, list[start], rest, operation);

@@ -159,5 +159,5 @@ export class ObjectType<Config = DecodedFields<Fields>> {
 export function defineObject<Declared extends Fields>(
   declaration: Declaration<Declared>,
 ): ObjectType<DecodedFields<Declared>> {
-  return new ObjectType(declaration as Declaration<Fields>);
+  return new ObjectType(declaration as unknown as Declaration<Fields>);
 }

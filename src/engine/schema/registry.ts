@@ -15,6 +15,7 @@ import {
   nameListObject,
   nameNodeObject,
 } from './objects/lists.js';
+import { authMonitoringObject, monitoringObject, telemetryObject } from './objects/monitoring.js';
 import { actionObject, bindingObject, policyObject, ratelimiterObject, selectorObject } from './objects/policy.js';
 import { resolverObject } from './objects/resolver.js';
 import { serverObject, tlsCertificateObject } from './objects/server.js';
@@ -24,6 +25,9 @@ import { viewObject, viewSelectorObject } from './objects/view.js';
 export const objectTypes: readonly ObjectType[] = [
   layerObject,
   serverObject,
+  monitoringObject,
+  authMonitoringObject,
+  telemetryObject,
   tlsCertificateObject,
   resolverObject,
   viewObject,

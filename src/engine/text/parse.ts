@@ -1,7 +1,7 @@
 import { InvalidInput, MAX_PROBLEMS, type Place, type Problem } from '../base/errors.js';
 import type { Table, Value } from '../base/value.js';
 import { fileLabel, readTextChunks } from './file.js';
-import { OPEN_TABLE, type Outline, Parser, type Path } from './parser.js';
+import { LOOKAHEAD, OPEN_TABLE, type Outline, Parser, type Path } from './parser.js';
 import { END, SyntaxFault } from './scanner.js';
 
 const START: Place = { line: 1, column: 1 };
@@ -81,7 +81,7 @@ class DumpReader {
         tables.push(new ParsedTable(table, placeAt(start), this.text.slice(start, parser.at), this.json));
       } catch (fault) {
         if (!(fault instanceof SyntaxFault)) throw fault;
-        if (!last && (fault.incomplete || parser.at >= this.text.length)) {
+        if (!last && (fault.incomplete || parser.at + LOOKAHEAD >= this.text.length)) {
           parser.at = start;
           break;
         }

@@ -14,6 +14,9 @@ export interface Outline {
   readonly parts: Map<string | number, Outline>;
 }
 
+/** How far past an error the text can still change its message. */
+export const LOOKAHEAD = 80;
+
 export const OPEN_TABLE = 0x7b;
 const CLOSE_TABLE = 0x7d;
 const EQUALS = 0x3d;
@@ -71,7 +74,7 @@ export class Parser extends Scanner {
 
   unexpected(expected: string): SyntaxFault {
     if (this.peek() === END) return new SyntaxFault(`expected ${expected}, but the text ends`, this.at, true);
-    const found = /^(?:=>|[(){}=]|[^\s(){}=]*)/.exec(this.text.slice(this.at, this.at + 80))?.[0] ?? '';
+    const found = /^(?:=>|[(){}=]|[^\s(){}=]*)/.exec(this.text.slice(this.at, this.at + LOOKAHEAD))?.[0] ?? '';
     return new SyntaxFault(`expected ${expected}, found ${excerpt(found)}`, this.at);
   }
 

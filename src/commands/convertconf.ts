@@ -1,0 +1,115 @@
+import { Args, Flags } from '@oclif/core';
+import { writeFileAtomically } from '../cli/atomic-file.js';
+import { BaseCommand } from '../cli/base-command.js';
+import { countOutcomes, describeOutcomes, formatReport } from '../cli/conversion-report.js';
+import { AS_TEXT, writeDump } from '../cli/dump-output.js';
+import { UsageError } from '../cli/failure.js';
+import { historyNote } from '../cli/history-note.js';
+import { countOf, streamOutput } from '../cli/output.js';
+import { withTarget } from '../cli/target.js';
+import { messageFlag } from '../cli/target-flags.js';
+import { InvalidInput, MAX_PROBLEMS, Refusal } from '../engine/base/errors.js';
+import type { Table } from '../engine/base/value.js';
+import { applyTransaction, dumpObjects, type TransactionOptions } from '../engine/control/client.js';
+import { openScratch } from '../engine/control/offline.js';
+import type { Target } from '../engine/control/target.js';
+import { hasContent } from '../engine/store/files.js';
+import { resolveDatabasePath } from '../engine/store/paths.js';
+import { fileLabel, readTextChunks } from '../engine/text/file.js';
+import { convertVantio } from '../engine/vantio/convert.js';
+import { readVantioDump } from '../engine/vantio/read.js';
+import type { Outcome, Row } from '../engine/vantio/report.js';
+
+interface ConvertResult {
+  /** The database or text file; null under `--check`, or when `--strict` refuses. */
+  readonly written: string | null;
+  readonly objects: number;
+  readonly fields: Record<Outcome, number>;
+  readonly rows: readonly Row[];
+}
+
+async function load(target: Target, tables: readonly Table[], options: TransactionOptions): Promise<void> {
+  const steps = tables.map((put) => ({ put }));
+  const outcome = await applyTransaction(target, options, steps);
+  if (outcome.kind === 'refused') throw new InvalidInput('the converted configuration is invalid', outcome.problems);
+}
+
+/** Going through a database checks the objects as a whole, and gives the same text as `dumpconf` would. */
+async function writeText(tables: readonly Table[], path: string | undefined): Promise<void> {
+  const scratch = openScratch();
+  try {
+    await load(scratch, tables, { check: path === undefined });
+    if (path === '-') await writeDump(dumpObjects(scratch), AS_TEXT, streamOutput);
+    else if (path !== undefined)
+      await writeFileAtomically(path, (write) => writeDump(dumpObjects(scratch), AS_TEXT, write));
+  } finally {
+    await scratch.close();
+  }
+}
+
+export default class ConvertConf extends BaseCommand {
+  static override summary = 'Convert a Vantio 5 dump into a database.';
+  static override description =
+    'Reads the output of vantio_dumpconf --all, and reports what became of every field: carried over, rewritten, ' +
+    'obsolete or not converted. An access restriction that cannot be converted always fails the conversion.';
+
+  static override examples = [
+    { description: 'See the report, and write nothing', command: '<%= config.bin %> convertconf --check vantio.dump' },
+    { description: 'Make a database', command: '<%= config.bin %> convertconf -c /tmp/new.vdb2 vantio.dump' },
+    { description: 'Write text to review', command: '<%= config.bin %> convertconf --strict -o new.conf vantio.dump' },
+  ];
+
+  static override args = { dump: Args.string({ description: 'The dump, or - for standard input.', required: true }) };
+
+  static override flags = {
+    configuration: Flags.string({ char: 'c', summary: 'Create this database.', helpValue: 'DB' }),
+    output: Flags.string({
+      char: 'o',
+      summary: 'Write text for loadconf instead; - is standard output.',
+      helpValue: 'FILE',
+    }),
+    check: Flags.boolean({ summary: 'Convert and report, but write nothing.' }),
+    strict: Flags.boolean({ summary: 'Fail, and write nothing, when any field is not converted.' }),
+    force: Flags.boolean({ summary: 'Replace the contents of an existing database; its history keeps them.' }),
+    ...messageFlag,
+  };
+
+  async run(): Promise<ConvertResult> {
+    const { args, flags } = await this.parse(ConvertConf);
+    const { configuration, output, check } = flags;
+    if (!configuration && !output && !check) throw new UsageError('give -c DB, -o FILE or --check');
+    if (output === '-' && this.jsonEnabled()) throw new UsageError('--json and -o - both need standard output');
+    const database = configuration && !output && !check ? resolveDatabasePath(configuration) : undefined;
+    if (database !== undefined && hasContent(database) && !flags.force) {
+      throw new Refusal(`${database} already exists`, 'choose another path, or replace its contents with --force');
+    }
+    const file = fileLabel(args.dump);
+    const { tables, rows } = convertVantio(await readVantioDump(readTextChunks(args.dump), file));
+    const fields = countOutcomes(rows);
+    const refused = flags.strict && fields['not-converted'] > 0;
+    const written = check || refused ? undefined : (database ?? output);
+    if (database !== undefined && !refused) {
+      const options = { replace: flags.force, history: historyNote(flags.message) };
+      await withTarget({ configuration }, { write: true, create: 'bare' }, (target) => load(target, tables, options));
+    } else {
+      await writeText(tables, written);
+    }
+    const result = { written: written ?? null, objects: tables.length, fields, rows };
+    this.show(result, file, refused);
+    return result;
+  }
+
+  private show({ written, objects, fields, rows }: ConvertResult, file: string, refused: boolean): void {
+    const print = (text: string): void => (written === '-' ? this.note(text) : this.log(text));
+    if (!this.jsonEnabled()) for (const table of formatReport(rows)) print(table);
+    print(describeOutcomes(fields));
+    print(written === null ? 'Nothing was written.' : `Wrote ${countOf(objects, 'object')} to ${written}.`);
+    const missed = rows.filter(({ outcome }) => outcome === 'not-converted');
+    for (const { line, object, field, note } of missed.slice(0, MAX_PROBLEMS)) {
+      this.warn(`${file}:${line}: ${object}: ${field} was not converted: ${note}`);
+    }
+    if (!refused) return;
+    this.note(`Error: --strict: ${countOf(fields['not-converted'], 'field')} could not be converted`);
+    process.exitCode = 1;
+  }
+}

@@ -1,0 +1,87 @@
+import { InvalidInput, type Place, type Problem } from '../base/errors.js';
+import { setEntry, type Table } from '../base/value.js';
+import { OPERATOR_LAYER } from '../schema/objects/layer.js';
+import { type ParsedTable, parseDumpStream } from '../text/parse.js';
+import { excerpt } from '../text/suggest.js';
+import { plainPunctuation } from '../text/typography.js';
+import type { SourceObject } from './source.js';
+
+/** An entry of a list. There may be millions, so it keeps no text to find its fields in. */
+export interface SourceEntry {
+  readonly type: string;
+  readonly layer: string;
+  readonly fields: Table;
+  readonly place: Place;
+}
+
+export interface VantioDump {
+  readonly objects: readonly SourceObject[];
+  readonly entries: readonly SourceEntry[];
+}
+
+const ENTRY_TYPES = new Set(['mdr-domain', 'lvp-node', 'lvp-ip-node']);
+const PROMPT_LINE = /^vantio> .*/gm;
+
+async function* withoutPrompts(pieces: AsyncIterable<Buffer> | Iterable<Buffer>): AsyncGenerator<Buffer> {
+  for await (const piece of pieces) {
+    yield piece.includes('vantio> ') ? Buffer.from(piece.toString().replace(PROMPT_LINE, '')) : piece;
+  }
+}
+
+function keyword(text: string): string {
+  return plainPunctuation(text).trim().toLowerCase();
+}
+
+function typeOfResponse(command: string): string {
+  return command === 'mdr-list-domains' ? 'mdr-domain' : command.replace(/\.(?:get|mget|list)$/, '');
+}
+
+class DumpSorter {
+  readonly objects: SourceObject[] = [];
+  readonly entries: SourceEntry[] = [];
+  readonly problems: Problem[] = [];
+  /** In pasted output, only the first response of a sequence says what it is. */
+  private sequenceType: string | undefined;
+
+  add(parsed: ParsedTable): void {
+    const all: Table = {};
+    for (const [key, value] of Object.entries(parsed.table)) {
+      if (Object.hasOwn(all, keyword(key))) this.problem(parsed.locate([key], true), `duplicate key ${excerpt(key)}`);
+      setEntry(all, keyword(key), value);
+    }
+    const { object, layer = OPERATOR_LAYER, ...fields } = all;
+    if (object !== undefined) this.sequenceType = undefined;
+    else if (typeof fields.type === 'string') {
+      this.sequenceType = typeOfResponse(keyword(fields.type));
+      delete fields.type;
+    }
+    const type = typeof object === 'string' ? keyword(object) : this.sequenceType;
+    const { place } = parsed;
+    if (type === undefined) this.problem(place, `this table does not say what it is: add object => "TYPE"`);
+    else if (typeof layer !== 'string') this.problem(place, 'layer must be a name');
+    else if (ENTRY_TYPES.has(type)) this.entries.push({ type, layer, fields, place });
+    else {
+      const written = (field: string): string =>
+        Object.keys(parsed.table).find((key) => keyword(key) === field) ?? field;
+      this.objects.push({ type, layer, fields, place, locate: (field) => parsed.locate([written(field)], true) });
+    }
+  }
+
+  private problem(place: Place, message: string): void {
+    this.problems.push({ place, message });
+  }
+}
+
+/** Reads the output of `vantio_dumpconf --all`, or pasted responses. Throws `InvalidInput`. */
+export async function readVantioDump(
+  pieces: AsyncIterable<Buffer> | Iterable<Buffer>,
+  file: string,
+): Promise<VantioDump> {
+  const sorter = new DumpSorter();
+  for await (const parsed of parseDumpStream(withoutPrompts(pieces), file)) sorter.add(parsed);
+  const { objects, entries, problems } = sorter;
+  if (problems.length === 0 && objects.length + entries.length === 0)
+    problems.push({ message: `${file} has no objects` });
+  if (problems.length > 0) throw new InvalidInput('not a Vantio dump', problems);
+  return { objects, entries };
+}

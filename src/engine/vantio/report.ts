@@ -1,0 +1,46 @@
+import type { Place, Problem } from '../base/errors.js';
+
+export const OUTCOMES = ['carried', 'rewritten', 'obsolete', 'not-converted'] as const;
+export type Outcome = (typeof OUTCOMES)[number];
+
+/** What became of one field of the input. */
+export interface Row {
+  readonly line: number;
+  readonly object: string;
+  readonly field: string;
+  readonly outcome: Outcome;
+  /** What it became, why it is obsolete, or what to do by hand. */
+  readonly note: string;
+  /** How many list entries the row stands for, from `line` on. */
+  count?: number;
+}
+
+export class Report {
+  /** What stops the conversion: mostly access restrictions, without which the result would answer more clients. */
+  readonly failures: Problem[] = [];
+  private readonly all: Row[] = [];
+  private readonly tallies = new Map<string, Row>();
+
+  add(row: Row): void {
+    this.all.push(row);
+  }
+
+  /** Entries of a list that fared alike share a row, or a million names would make millions. */
+  tally(row: Row): void {
+    const id = `${row.object}\n${row.field}\n${row.note}`;
+    const shared = this.tallies.get(id) ?? row;
+    if (shared === row) {
+      this.tallies.set(id, row);
+      this.all.push(row);
+    }
+    shared.count = (shared.count ?? 0) + 1;
+  }
+
+  fail(place: Place, message: string): void {
+    this.failures.push({ place, message });
+  }
+
+  rows(): Row[] {
+    return this.all.toSorted((left, right) => left.line - right.line);
+  }
+}
