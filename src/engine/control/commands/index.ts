@@ -1,0 +1,27 @@
+import { objectTypes } from '../../schema/registry.js';
+import type { Command } from '../command.js';
+import { checkpointCommands } from './checkpoints.js';
+import { connectionCommands } from './connection.js';
+import { databaseCommands } from './database.js';
+import { describeCommands } from './describe.js';
+import { historyCommands } from './history.js';
+import { readCommands } from './object-reads.js';
+import { writeCommands } from './object-writes.js';
+import { provisioningCommands } from './provisioning.js';
+import { queryCommands } from './query.js';
+import { transactionCommands } from './transaction.js';
+
+export function builtInCommands(): Command[] {
+  return [
+    ...objectTypes.flatMap(readCommands),
+    ...objectTypes.flatMap(writeCommands),
+    ...transactionCommands,
+    ...historyCommands,
+    ...databaseCommands,
+    ...provisioningCommands,
+    ...checkpointCommands,
+    ...connectionCommands,
+    ...describeCommands,
+    ...queryCommands,
+  ];
+}

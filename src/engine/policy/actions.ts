@@ -1,0 +1,166 @@
+import { ExtendedError, Rcode } from '../dns/constants.js';
+import { ACTIONS, type Action } from '../schema/actions.js';
+import { STAGES, type Stage } from '../schema/stages.js';
+import type { Objects } from './objects.js';
+import { type CompiledAction, Flow, NOTHING } from './policy.js';
+import {
+  aliasProvider,
+  answerFrom,
+  nameBytesOf,
+  nameProvider,
+  noDataProvider,
+  noNameProvider,
+  recordsProvider,
+  resolverProvider,
+} from './providers.js';
+import type { Assignment, NameBytes, Provider, Query } from './query.js';
+import type { Slot } from './slots.js';
+import { sortAddresses } from './sort-addresses.js';
+
+type AnswerAction = Extract<Action, { kind: `answer${string}` }>;
+type Redirection = Partial<Extract<Action, { kind: 'answer-by' }>>;
+
+function rejection(rcode: number): CompiledAction {
+  return (query) => {
+    query.reject(rcode, ExtendedError.blocked);
+    query.synthesized = true;
+    return Flow.decided;
+  };
+}
+
+function drop(query: Query): Flow {
+  query.ending = 'dropped';
+  return Flow.decided;
+}
+
+function truncate(query: Query): Flow {
+  if (query.overStream) return Flow.next;
+  query.ending = 'truncated';
+  query.synthesized = true;
+  return Flow.decided;
+}
+
+/** The event goes out when the query is over, so that a query that runs again does not send it twice. */
+function sendEvent(query: Query, policy: string): Flow {
+  query.hitPolicies[query.hitCount] = policy;
+  query.hitSteps[query.hitCount++] = query.step;
+  return Flow.next;
+}
+
+/** A later value for a key replaces the earlier one. */
+function annotate(key: string, value: string): CompiledAction {
+  return (query) => {
+    let index = 0;
+    while (index < query.annotationCount && query.annotations[2 * index] !== key) index++;
+    if (index === query.annotationCount) query.annotations[2 * query.annotationCount++] = key;
+    query.annotations[2 * index + 1] = value;
+    return Flow.next;
+  };
+}
+
+function assign(assignment: Assignment): CompiledAction {
+  return (query) => {
+    query.assignments[query.assignmentCount++] = assignment;
+    return Flow.next;
+  };
+}
+
+function assignedName(query: Query, variable: string | undefined): NameBytes | undefined {
+  for (let index = query.assignmentCount - 1; index >= 0; index--) {
+    if (query.assignments[index].variable === variable) return query.assignments[index].target;
+  }
+  return undefined;
+}
+
+function redirect({ name, variable, resolver }: Omit<Redirection, 'kind'>, objects: Objects): CompiledAction {
+  const source = resolver === undefined ? undefined : objects.resolvers.get(resolver).source;
+  const literal = name === undefined ? undefined : nameBytesOf(name);
+  const targetOf = (query: Query): NameBytes | undefined => assignedName(query, variable) ?? literal;
+  const byName = nameProvider((query) => targetOf(query) ?? query.step, source);
+  const byResolver = resolverProvider(source);
+  return (query) => answerFrom(query, targetOf(query) === undefined ? byResolver : byName);
+}
+
+function answering(provider: Provider): CompiledAction {
+  return (query) => answerFrom(query, provider);
+}
+
+function compileAnswer(action: AnswerAction, objects: Objects): CompiledAction {
+  switch (action.kind) {
+    case 'answer':
+      return answering(recordsProvider(action.records, 0));
+    case 'answer-ttl':
+      return answering(recordsProvider(action.records, action.ttl));
+    case 'answer-cname':
+      return answering(aliasProvider(action.name));
+    case 'answer-noerror':
+      return answering(noDataProvider);
+    case 'answer-nxdomain':
+      return answering(noNameProvider);
+    default:
+      return redirect(action, objects);
+  }
+}
+
+function named(slot: Slot<CompiledAction>): CompiledAction {
+  return (query, policy) => {
+    if (!query.enter()) return Flow.stop;
+    const flow = slot.current(query, policy);
+    query.leave();
+    return flow;
+  };
+}
+
+function compileForItsStages(action: Action, objects: Objects): CompiledAction {
+  switch (action.kind) {
+    case 'annotate':
+      return annotate(action.key, action.value);
+    case 'assign':
+      return assign({ variable: action.variable, target: nameBytesOf(action.name) });
+    case 'dns64': {
+      const slot = objects.dns64s.get(action.name);
+      return (query) => slot.current?.forward(query) ?? Flow.next;
+    }
+    case 'dns64-reverse': {
+      const slot = objects.dns64s.get(action.name);
+      return (query) => slot.current?.reverse(query) ?? Flow.next;
+    }
+    case 'drop':
+      return drop;
+    case 'fail':
+      return rejection(Rcode.SERVFAIL);
+    case 'named-action':
+      return named(objects.actions.get(action.name));
+    case 'no-op':
+      return NOTHING;
+    case 'refuse':
+      return rejection(Rcode.REFUSED);
+    case 'send-event':
+      return sendEvent;
+    case 'sort-addresses':
+      return sortAddresses(
+        action.lists.map((list) => objects.lists.addressList(list)),
+        action.removeUnmatched,
+      );
+    case 'stop':
+      return () => Flow.stop;
+    case 'truncate':
+      return truncate;
+    default:
+      return compileAnswer(action, objects);
+  }
+}
+
+/** At a stage where an action has no meaning, it does nothing. */
+export function compileAction(action: Action, objects: Objects): CompiledAction {
+  const compiled = compileForItsStages(action, objects);
+  const stages: readonly Stage[] = ACTIONS[action.kind].stages;
+  if (stages.length === STAGES.length) return compiled;
+  // The actions that work at some stages only are the ones that make entries.
+  return (query, policy) => {
+    if (!stages.includes(query.stage)) return Flow.next;
+    if (!query.workspace.full) return compiled(query, policy);
+    query.exhaust('the answer grew too large');
+    return Flow.stop;
+  };
+}

@@ -1,0 +1,36 @@
+import type { CalendarSpan } from '../schema/calendar.js';
+import { type CompiledSelector, Match } from './policy.js';
+import type { Query } from './query.js';
+import type { Named } from './slots.js';
+import type { ZoneClock } from './zone-clock.js';
+
+const DAY = 86_400;
+/** 1 January 1970 was a Thursday. */
+const FIRST_WEEK_DAY = 4;
+const EVERY_DAY = 0b111_1111;
+
+function compileSpan(span: CalendarSpan, clocks: Named<ZoneClock>): (query: Query) => boolean {
+  const clock = span['time-zone'] === undefined ? undefined : clocks.get(span['time-zone']);
+  const notBefore = span['not-before'] ?? -Infinity;
+  const notAfter = span['not-after'] ?? Infinity;
+  const days = span['week-days']?.reduce((bits, day) => bits | (1 << day), 0) ?? EVERY_DAY;
+  const start = span['start-time'] ?? 0;
+  // The end is not part of the span, but whoever writes 235959 means the end of the day.
+  const end = span['end-time'] === undefined || span['end-time'] === DAY - 1 ? DAY : span['end-time'];
+  const length = end > start ? end - start : end + DAY - start;
+  return (query) => {
+    const local = (clock ?? query.plan.clock).localSeconds(Math.floor(query.startTime / 1000));
+    if (local < notBefore || local >= notAfter) return false;
+    // A span that runs past midnight belongs to the day on which it started.
+    const day = Math.floor((local - start) / DAY);
+    return local - start - day * DAY < length && (days & (1 << ((day + FIRST_WEEK_DAY) % 7))) !== 0;
+  };
+}
+
+export function compileCalendar(spans: readonly CalendarSpan[], clocks: Named<ZoneClock>): CompiledSelector {
+  const tests = spans.map((span) => compileSpan(span, clocks));
+  return (query) => {
+    for (let index = 0; index < tests.length; index++) if (tests[index](query)) return Match.yes;
+    return Match.no;
+  };
+}

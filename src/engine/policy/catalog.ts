@@ -1,0 +1,126 @@
+import type { Host } from '../base/host.js';
+import type { Table } from '../base/value.js';
+import type { Action } from '../schema/actions.js';
+import { dns64Object } from '../schema/objects/dns64.js';
+import { deviceNodeObject, nameGroupObject } from '../schema/objects/lists.js';
+import { actionObject, policyObject, selectorObject } from '../schema/objects/policy.js';
+import { resolverObject } from '../schema/objects/resolver.js';
+import type { ObjectChange } from '../store/update.js';
+import { compileAction } from './actions.js';
+import type { DeviceSet } from './devices.js';
+import { Dns64 } from './dns64.js';
+import { MAX_TTL } from './entries.js';
+import { groupMembers } from './name-selectors.js';
+import type { Objects } from './objects.js';
+import { type CompiledAction, Match, NOTHING, type Policy } from './policy.js';
+import { RatelimiterEvents } from './ratelimiter/events.js';
+import type { RatelimiterGrant } from './ratelimiter/grants.js';
+import { Ratelimiter } from './ratelimiter/limiter.js';
+import { compileSelector, sequence } from './selectors.js';
+import { type Share, Shares } from './slots.js';
+
+type Rule = Omit<Policy, 'name'>;
+
+interface DeviceNode {
+  readonly devices: DeviceSet;
+  readonly view: string;
+  readonly identifier: string;
+}
+
+/** Compiles each changed object into its place among `objects`, and touches no other. */
+export class Catalog {
+  private readonly events: RatelimiterEvents;
+  /** Subscribers' policies often differ in name alone, and then share their code. */
+  private readonly rules = new Shares<Rule>();
+  private readonly ruleOfPolicy = new Map<string, Share<Rule>>();
+  private readonly deviceNodes = new Map<string, DeviceNode>();
+
+  constructor(
+    private readonly objects: Objects,
+    host: Host,
+  ) {
+    this.events = new RatelimiterEvents(host);
+  }
+
+  apply(changes: readonly ObjectChange[], ratelimiters: readonly RatelimiterGrant[]): void {
+    for (const change of changes) this.change(change);
+    for (const grant of ratelimiters)
+      this.objects.ratelimiters.set(grant.config.name, new Ratelimiter(grant, this.events));
+  }
+
+  /** Sends the abate events that are due. */
+  sweep(now: number): void {
+    for (const slot of this.objects.ratelimiters.values()) slot.current?.report.sweep(now, this.events);
+  }
+
+  private change({ type, key, fields }: ObjectChange): void {
+    const { objects } = this;
+    if (type === 'policy') this.changePolicy(key, fields);
+    else if (type === 'device-node') this.changeDevice(key, fields);
+    else if (type === 'resolver') this.changeResolver(key, fields);
+    else if (type === 'selector')
+      objects.selectors.set(key, fields && compileSelector(selectorObject.decode(fields).selector, objects));
+    else if (type === 'action') objects.actions.set(key, fields && this.actionOf(actionObject.decode(fields)));
+    else if (type === 'dns64') objects.dns64s.set(key, fields && new Dns64(dns64Object.decode(fields)));
+    else if (type === 'name-group') {
+      objects.groups.set(key, fields && sequence(groupMembers(nameGroupObject.decode(fields), objects), Match.no));
+    } else if (type === 'ratelimiter' && fields === undefined) objects.ratelimiters.delete(key);
+    else if (type === 'device-list' && fields === undefined) objects.deviceLists.delete(key);
+  }
+
+  private actionOf({ action }: { readonly action?: Action }): CompiledAction {
+    return action === undefined ? NOTHING : compileAction(action, this.objects);
+  }
+
+  private changePolicy(name: string, fields: Table | undefined): void {
+    const before = this.ruleOfPolicy.get(name);
+    if (fields === undefined) {
+      this.ruleOfPolicy.delete(name);
+      this.objects.policies.delete(name);
+    } else {
+      const text = JSON.stringify([fields.selector, fields.action, fields.children]);
+      const rule = this.rules.acquire(text, () => this.compileRule(fields));
+      this.ruleOfPolicy.set(name, rule);
+      Object.assign(this.objects.policies.get(name), rule.value);
+    }
+    if (before !== undefined) this.rules.release(before);
+  }
+
+  private compileRule(fields: Table): Rule {
+    const config = policyObject.decode(fields);
+    return {
+      selector: compileSelector(config.selector, this.objects),
+      action: this.actionOf(config),
+      children: config.children.map((child) => this.objects.policies.get(child)),
+    };
+  }
+
+  private changeDevice(key: string, fields: Table | undefined): void {
+    const before = this.deviceNodes.get(key);
+    before?.devices.delete(before.view, before.identifier);
+    this.deviceNodes.delete(key);
+    if (fields === undefined) return;
+    const { list, view, identifier } = deviceNodeObject.decode(fields);
+    const devices = this.objects.deviceLists.get(list);
+    devices.add(view, identifier);
+    this.deviceNodes.set(key, { devices, view, identifier });
+  }
+
+  private changeResolver(name: string, fields: Table | undefined): void {
+    if (fields === undefined) {
+      this.objects.resolvers.delete(name);
+      return;
+    }
+    // The rest, such as preloaded records, is costly to decode and of no use here.
+    const { 'max-client-ttl': ttl, 'rrset-order': order } = fields;
+    const config = resolverObject.decode({
+      name,
+      ...(ttl && { 'max-client-ttl': ttl }),
+      ...(order && { 'rrset-order': order }),
+    });
+    const profile = this.objects.resolvers.get(name);
+    profile.maxClientTtl = Math.min(config['max-client-ttl'] ?? MAX_TTL, MAX_TTL);
+    profile.order = config['rrset-order'];
+    profile.usesSubnets = fields['client-subnet'] !== undefined;
+  }
+}

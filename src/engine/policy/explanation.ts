@@ -1,0 +1,65 @@
+import type { Table } from '../base/value.js';
+import { ENTRY, Kind } from '../cache/entry.js';
+import { typeNames } from '../dns/constants.js';
+import { formatName, nameFromBytes } from '../dns/name.js';
+import type { WireName } from '../dns/record.js';
+
+export interface ExplanationOptions {
+  readonly tracing?: boolean;
+  readonly forceResolution?: boolean;
+  /** Leaves no mark: ratelimiters are read but not counted, and no event is sent. */
+  readonly rehearsal?: boolean;
+  /** No client was named, so selectors on its address never match. */
+  readonly anonymous?: boolean;
+}
+
+const KIND_NAMES = new Map<number, string>(Object.entries(Kind).map(([name, kind]) => [kind, name]));
+
+export function kindName(kind: number): string {
+  return KIND_NAMES.get(kind) ?? 'failure';
+}
+
+function describeLookup(name: WireName, type: number): string {
+  return `${formatName(name)}/${typeNames.format(type)}`;
+}
+
+/** The record of how a query that a command made was handled. */
+export class Explanation {
+  readonly forceResolution: boolean;
+  readonly rehearsal: boolean;
+  readonly anonymous: boolean;
+  policies: Table[] = [];
+  /** Present while tracing. */
+  messages?: string[];
+  /** What the resolver traced, by lookup. It outlives the runs of a query, as the lookups do. */
+  private readonly resolutions = new Map<string, readonly string[]>();
+
+  constructor(options: ExplanationOptions) {
+    this.forceResolution = options.forceResolution ?? false;
+    this.rehearsal = options.rehearsal ?? false;
+    this.anonymous = options.anonymous ?? false;
+    if (options.tracing) this.messages = [];
+  }
+
+  /** Each run of a query tells the whole story again. */
+  restart(): void {
+    this.policies = [];
+    if (this.messages !== undefined) this.messages = [];
+  }
+
+  note(message: string): void {
+    this.messages?.push(message);
+  }
+
+  noteResolution(name: Uint8Array, type: number, trace: readonly string[]): void {
+    this.resolutions.set(describeLookup(nameFromBytes(name), type), trace);
+  }
+
+  noteLookup(name: Uint8Array, type: number, entry: Uint8Array | undefined): void {
+    const lookup = describeLookup(nameFromBytes(name), type);
+    const trace = this.resolutions.get(lookup);
+    if (trace !== undefined) for (const message of [`resolving ${lookup}`, ...trace]) this.note(message);
+    const found = entry === undefined ? 'no answer' : kindName(entry[ENTRY.kind]);
+    this.note(`${lookup}: ${found} ${trace === undefined ? 'in the cache' : 'from resolution'}`);
+  }
+}

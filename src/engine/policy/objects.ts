@@ -1,0 +1,36 @@
+import type { ListRegistry } from '../lists/registry.js';
+import type { AnswerSource } from '../resolver/source.js';
+import { DeviceSet } from './devices.js';
+import type { Dns64 } from './dns64.js';
+import { NEVER, NOTHING, type Policy } from './policy.js';
+import type { Ratelimiter } from './ratelimiter/limiter.js';
+import { Named, Slots } from './slots.js';
+import { ResolverProfile } from './views/plan.js';
+import { ZoneClock } from './zone-clock.js';
+
+export interface SourceDirectory {
+  get(resolver: string): AnswerSource;
+}
+
+const NO_CHILDREN: readonly Policy[] = [];
+
+/** Everything that compiled code can refer to by name. */
+export class Objects {
+  readonly policies = new Named<Policy>((name) => ({ name, selector: NEVER, action: NOTHING, children: NO_CHILDREN }));
+  readonly selectors = new Slots(NEVER);
+  readonly actions = new Slots(NOTHING);
+  readonly groups = new Slots(NEVER);
+  readonly dns64s = new Slots<Dns64 | undefined>(undefined);
+  readonly ratelimiters = new Slots<Ratelimiter | undefined>(undefined);
+  readonly deviceLists = new Named(() => new DeviceSet());
+  /** The clock of the empty name is the machine's. */
+  readonly clocks = new Named((zone) => new ZoneClock(zone === '' ? undefined : zone));
+  readonly resolvers: Named<ResolverProfile>;
+
+  constructor(
+    readonly lists: ListRegistry,
+    sources: SourceDirectory,
+  ) {
+    this.resolvers = new Named((name) => new ResolverProfile(name, sources.get(name)));
+  }
+}

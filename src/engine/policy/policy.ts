@@ -1,0 +1,74 @@
+import type { Table } from '../base/value.js';
+import type { Stage } from '../schema/stages.js';
+import type { Query } from './query.js';
+
+/** `halt`: the query got an ending on the way, as when a selector has to wait for the network. */
+export const Match = { no: 0, yes: 1, halt: 2 } as const;
+export type Match = (typeof Match)[keyof typeof Match];
+
+/** What follows an action: the `next` policy, or the end of the stage, with or without having `decided` the response. */
+export const Flow = { next: 0, stop: 1, decided: 2 } as const;
+export type Flow = (typeof Flow)[keyof typeof Flow];
+
+export type CompiledSelector = (query: Query) => Match;
+export type CompiledAction = (query: Query, policy: string) => Flow;
+
+export const NEVER: CompiledSelector = () => Match.no;
+export const NOTHING: CompiledAction = () => Flow.next;
+
+export function matchIf(condition: boolean): Match {
+  return condition ? Match.yes : Match.no;
+}
+
+/** A policy keeps its identity when it changes, so its bindings and parents need no new compilation. */
+export interface Policy {
+  readonly name: string;
+  selector: CompiledSelector;
+  action: CompiledAction;
+  children: readonly Policy[];
+}
+
+export interface Binding {
+  readonly policy: Policy;
+  readonly priority: number;
+  readonly onServer: boolean;
+}
+
+function describeBinding({ priority, onServer }: Binding, query: Query): Table {
+  return { when: query.stage, priority: String(priority), ...(onServer ? { server: '1' } : { view: query.viewName }) };
+}
+
+function explain(query: Query, policy: Policy, origin: Binding | Policy, match: Match): void {
+  const place = 'priority' in origin ? describeBinding(origin, query) : { parent: origin.name };
+  query.explanation?.policies.push({ policy: policy.name, ...place, match: String(match === Match.yes) });
+  query.explanation?.note(
+    `${query.stage} policy '${policy.name}' ${match === Match.yes ? 'matches' : 'does not match'}`,
+  );
+}
+
+function runChildren(query: Query, parent: Policy): Flow {
+  if (!query.enter()) return Flow.stop;
+  let flow: Flow = Flow.next;
+  for (let index = 0; index < parent.children.length && flow === Flow.next; index++) {
+    flow = runPolicy(query, parent.children[index], parent);
+  }
+  query.leave();
+  return flow;
+}
+
+function runPolicy(query: Query, policy: Policy, origin: Binding | Policy): Flow {
+  const match = policy.selector(query);
+  if (query.explanation !== undefined) explain(query, policy, origin, match);
+  if (match !== Match.yes) return match === Match.no ? Flow.next : Flow.stop;
+  const flow = policy.action(query, policy.name);
+  if (flow === Flow.decided) query.policyName = policy.name;
+  return flow === Flow.next && policy.children.length > 0 ? runChildren(query, policy) : flow;
+}
+
+/** Runs the bindings of one stage in their order, until one ends it. */
+export function runStage(query: Query, stage: Stage, bindings: readonly Binding[]): void {
+  query.stage = stage;
+  for (let index = 0; index < bindings.length; index++) {
+    if (runPolicy(query, bindings[index].policy, bindings[index]) !== Flow.next) return;
+  }
+}

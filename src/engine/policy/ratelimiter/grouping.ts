@@ -1,0 +1,83 @@
+import type { Table } from '../../base/value.js';
+import { addressFromBytes, formatAddress, isIpv4 } from '../../dns/address.js';
+import { typeNames } from '../../dns/constants.js';
+import { formatName, MAX_NAME_LENGTH, nameFromBytes } from '../../dns/name.js';
+import { readUint16 } from '../../dns/rdata-layout.js';
+import type { RatelimiterConfig } from '../../schema/objects/policy.js';
+import { copyBytes, writeUint16 } from '../entries.js';
+import type { Query } from '../query.js';
+
+/** Where the last `labels` labels of a name start. The root counts as one, and 0 means all. */
+function suffixStart(name: Uint8Array, labels: number): number {
+  if (labels === 0) return 0;
+  let total = 1;
+  for (let at = 0; name[at] !== 0; at += 1 + name[at]) total++;
+  let start = 0;
+  for (; total > labels; total--) start += 1 + name[start];
+  return start;
+}
+
+/** A ratelimiter's `fields`. A key is those of these that it uses: address length and masked address, type, name. */
+export class Grouping {
+  readonly keySize: number;
+  readonly byName: boolean;
+  private readonly kinds: string[];
+  private readonly byType: boolean;
+  private readonly byClient: boolean;
+  private readonly ipv4Length: number;
+  private readonly ipv6Length: number;
+  private readonly labels: number;
+
+  constructor(fields: RatelimiterConfig['fields']) {
+    const client = fields.find((field) => field.kind === 'client-network');
+    const name = fields.find((field) => field.kind === 'query-name');
+    this.kinds = fields.map(({ kind }) => kind);
+    this.byClient = client !== undefined;
+    this.byName = name !== undefined;
+    this.byType = this.kinds.includes('query-type');
+    this.ipv4Length = client?.ipv4Length ?? 0;
+    this.ipv6Length = client?.ipv6Length ?? 0;
+    this.labels = name?.labels ?? 0;
+    this.keySize = (this.byClient ? 17 : 0) + (this.byType ? 2 : 0) + (this.byName ? MAX_NAME_LENGTH : 0);
+  }
+
+  /** Returns the key's length. */
+  writeKey(query: Query, key: Uint8Array): number {
+    let at = this.byClient ? this.writeNetwork(query.clientAddress, key) : 0;
+    if (this.byType) at = writeUint16(key, at, query.queryType);
+    if (!this.byName) return at;
+    const { name, nameLength } = query.step;
+    return copyBytes(name, suffixStart(name, this.labels), nameLength, key, at);
+  }
+
+  describe(key: Uint8Array): Table {
+    const table: Table = { fields: this.kinds };
+    let at = 0;
+    if (this.byClient) {
+      at = 1 + key[0];
+      table['client-network'] = formatAddress(addressFromBytes(key.subarray(1, at)));
+      table['client-network-family'] = key[0] === 4 ? 'ipv4' : 'ipv6';
+      table['client-network-mask-length'] = String(key[0] === 4 ? this.ipv4Length : this.ipv6Length);
+    }
+    if (this.byType) {
+      table['query-type'] = typeNames.format(readUint16(key, at));
+      at += 2;
+    }
+    if (this.byName) {
+      table['query-name'] = formatName(nameFromBytes(key, at));
+      table['query-name-labels'] = String(this.labels);
+    }
+    return table;
+  }
+
+  private writeNetwork(address: Uint8Array, key: Uint8Array): number {
+    const octets = isIpv4(address) ? 4 : 16;
+    let bits = octets === 4 ? this.ipv4Length : this.ipv6Length;
+    key[0] = octets;
+    for (let index = 0; index < octets; index++, bits -= 8) {
+      const octet = address[16 - octets + index];
+      key[1 + index] = bits >= 8 ? octet : bits > 0 ? octet & (0xff00 >> bits) : 0;
+    }
+    return 1 + octets;
+  }
+}

@@ -1,0 +1,168 @@
+import { type HashKey, keyedHash, randomHashKey } from '../../base/hash.js';
+import { copyBytes, sameBytes } from '../entries.js';
+
+/** What every thread needs to use one table. It can be posted. */
+export interface TableMemory {
+  readonly buffer: SharedArrayBuffer;
+  readonly hashKey: HashKey;
+  readonly capacity: number;
+  /** The longest key. */
+  readonly keySize: number;
+}
+
+/*
+ * Entries are grouped in sets of 8 to 15, and a key can only be in the set that its hash names. The buffer holds:
+ *
+ *   each set:   a lock, how many entries it uses, its totals, and the hash of each entry (SET)
+ *   each entry: its numbers (ENTRY_FIELD)
+ *   each entry: its state
+ *   each entry: its key
+ */
+const WAYS = 8;
+const SET_WORDS = 32;
+const SET = { lock: 0, used: 1, hashes: 16 } as const;
+/** A set's totals, as 64-bit numbers after its first two words. */
+export const Total = { uses: 1, indications: 2, byQueries: 3, byBytes: 4, evictedAt: 5, evictedAge: 6 } as const;
+
+export const ENTRY_FIELD = { queries: 0, bytes: 1, lastUse: 2, lastLimited: 3, created: 4, size: 5 } as const;
+
+/** A `limited` entry becomes `announced` once its onset event is sent. */
+export const EntryState = { calm: 0, limited: 1, announced: 2 } as const;
+
+/** A thread that was descheduled while it held a lock costs a few counts, and never stalls the others. */
+const MAX_SPINS = 400;
+
+function setCountOf(capacity: number): number {
+  return Math.max(1, Math.floor(capacity / WAYS));
+}
+
+export function allocateTable(capacity: number, keySize: number): TableMemory {
+  const size = setCountOf(capacity) * SET_WORDS * 4 + capacity * (ENTRY_FIELD.size * 8 + 1 + keySize);
+  return { buffer: new SharedArrayBuffer(size), hashKey: randomHashKey(), capacity, keySize };
+}
+
+/** A bounded hash table that all threads share. Keys are self-delimiting: none is the beginning of another. */
+export class EntryTable {
+  readonly setCount: number;
+  readonly numbers: Float64Array;
+  readonly states: Uint8Array;
+  readonly keys: Uint8Array;
+  readonly keySize: number;
+  private readonly words: Int32Array;
+  private readonly totals: Float64Array;
+  private readonly hashKey: HashKey;
+  /** The first `longerSets` sets have one entry more than `ways`. */
+  private readonly ways: number;
+  private readonly longerSets: number;
+
+  constructor({ buffer, hashKey, capacity, keySize }: TableMemory) {
+    this.setCount = setCountOf(capacity);
+    this.ways = Math.floor(capacity / this.setCount);
+    this.longerSets = capacity % this.setCount;
+    this.hashKey = hashKey;
+    this.keySize = keySize;
+    this.words = new Int32Array(buffer, 0, this.setCount * SET_WORDS);
+    this.totals = new Float64Array(buffer, 0, this.words.length / 2);
+    this.numbers = new Float64Array(buffer, this.words.byteLength, capacity * ENTRY_FIELD.size);
+    this.states = new Uint8Array(buffer, this.words.byteLength + this.numbers.byteLength, capacity);
+    this.keys = new Uint8Array(buffer, this.states.byteOffset + capacity);
+  }
+
+  /** Not negative, and small enough never to become a number object. */
+  hash(key: Uint8Array, length: number): number {
+    return keyedHash(this.hashKey, key, 0, length) >>> 2;
+  }
+
+  setOf(hash: number): number {
+    return hash % this.setCount;
+  }
+
+  setOfEntry(entry: number): number {
+    const inLongerSets = this.longerSets * (this.ways + 1);
+    if (entry < inLongerSets) return Math.floor(entry / (this.ways + 1));
+    return this.longerSets + Math.floor((entry - inLongerSets) / this.ways);
+  }
+
+  lock(set: number): void {
+    for (let spins = 0; spins < MAX_SPINS; spins++) {
+      if (Atomics.exchange(this.words, set * SET_WORDS + SET.lock, 1) === 0) return;
+    }
+  }
+
+  unlock(set: number): void {
+    Atomics.store(this.words, set * SET_WORDS + SET.lock, 0);
+  }
+
+  /** The entry of a key, or -1. */
+  find(set: number, hash: number, key: Uint8Array, length: number): number {
+    const { words } = this;
+    const first = this.firstEntry(set);
+    const hashes = set * SET_WORDS + SET.hashes;
+    for (let way = this.usedIn(set) - 1; way >= 0; way--) {
+      if (words[hashes + way] === hash && sameBytes(this.keys, (first + way) * this.keySize, key, 0, length)) {
+        return first + way;
+      }
+    }
+    return -1;
+  }
+
+  /** Does nothing if the entry has gone to another key since it was found. */
+  spendBytes(entry: number, hash: number, bytes: number): void {
+    const set = this.setOf(hash);
+    this.lock(set);
+    if (this.words[set * SET_WORDS + SET.hashes + entry - this.firstEntry(set)] === hash) {
+      this.numbers[entry * ENTRY_FIELD.size + ENTRY_FIELD.bytes] -= bytes;
+    }
+    this.unlock(set);
+  }
+
+  /** An unused entry, or else the longest idle one, sparing those that are limited. */
+  victim(set: number): number {
+    const { numbers, states } = this;
+    const first = this.firstEntry(set);
+    const end = this.firstEntry(set + 1);
+    if (first + this.usedIn(set) < end) return first + this.usedIn(set);
+    let victim = first;
+    for (let entry = first + 1; entry < end; entry++) {
+      const calm = states[entry] === EntryState.calm;
+      const older =
+        numbers[entry * ENTRY_FIELD.size + ENTRY_FIELD.lastUse] <
+        numbers[victim * ENTRY_FIELD.size + ENTRY_FIELD.lastUse];
+      if (calm === (states[victim] === EntryState.calm) ? older : calm) victim = entry;
+    }
+    return victim;
+  }
+
+  /** Gives an entry to a key. Returns whether another key had it. */
+  assign(set: number, entry: number, hash: number, key: Uint8Array, length: number): boolean {
+    const way = entry - this.firstEntry(set);
+    const evicts = way < this.usedIn(set);
+    if (!evicts) this.words[set * SET_WORDS + SET.used] = way + 1;
+    this.words[set * SET_WORDS + SET.hashes + way] = hash;
+    copyBytes(key, 0, length, this.keys, entry * this.keySize);
+    this.states[entry] = EntryState.calm;
+    return evicts;
+  }
+
+  usedIn(set: number): number {
+    return this.words[set * SET_WORDS + SET.used];
+  }
+
+  total(set: number, total: number): number {
+    return this.totals[set * (SET_WORDS >> 1) + total];
+  }
+
+  count(set: number, total: number): void {
+    this.totals[set * (SET_WORDS >> 1) + total]++;
+  }
+
+  noteEviction(set: number, entry: number, clock: { readonly now: number }): void {
+    const totals = set * (SET_WORDS >> 1);
+    this.totals[totals + Total.evictedAt] = clock.now;
+    this.totals[totals + Total.evictedAge] = clock.now - this.numbers[entry * ENTRY_FIELD.size + ENTRY_FIELD.lastUse];
+  }
+
+  private firstEntry(set: number): number {
+    return set * this.ways + Math.min(set, this.longerSets);
+  }
+}

@@ -1,0 +1,42 @@
+import { Flag } from '../dns/constants.js';
+
+const NO_BYTES: Uint8Array = new Uint8Array(0);
+
+/** What a client asked, and from where. It refers to the listener's bytes, which outlive one run of the query. */
+export class Request {
+  /** A `Protocol` of the transport: 0 is UDP. */
+  protocol: 0 | 1 | 2 | 3 = 0;
+  clientAddress = NO_BYTES;
+  clientPort = 0;
+  clientScope = 0;
+  localAddress = NO_BYTES;
+  localPort = 0;
+
+  packet = NO_BYTES;
+  packetStart = 0;
+  requestSize = 0;
+  requestFlags = 0;
+  queryType = 0;
+  queryClass = 0;
+
+  edns = false;
+  dnssecOk = false;
+  bufferSize = 0;
+  wantsNsid = false;
+  wantsPadding = false;
+  /** -1 without a client-subnet option. */
+  subnetLength = -1;
+  subnetFamily = 0;
+  readonly subnetAddress = new Uint8Array(16);
+  /** Where the device id lies in `packet`; the end is 0 without one. */
+  deviceStart = 0;
+  deviceEnd = 0;
+
+  get overStream(): boolean {
+    return this.protocol !== 0;
+  }
+
+  get checkingDisabled(): boolean {
+    return (this.requestFlags & Flag.CD) !== 0;
+  }
+}

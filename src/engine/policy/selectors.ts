@@ -1,0 +1,175 @@
+import { ENTRY, Kind } from '../cache/entry.js';
+import { aclAllows } from '../dns/address.js';
+import { Flag } from '../dns/constants.js';
+import type { AddressList } from '../lists/registry.js';
+import { SELECTORS, type Selector } from '../schema/selectors.js';
+import { STAGES, type Stage } from '../schema/stages.js';
+import { compileCalendar } from './calendar.js';
+import { DeviceSet } from './devices.js';
+import { answerCount, nextRecord, recordAddress } from './entries.js';
+import { lookUp } from './look-up.js';
+import { compileNameSelector, throughSlot } from './name-selectors.js';
+import type { Objects } from './objects.js';
+import { type CompiledSelector, Match, matchIf } from './policy.js';
+import { NO_ENTRY, type Query } from './query.js';
+
+type Of<Kind> = Extract<Selector, { kind: Kind }>;
+
+/** Runs the operands for as long as each gives `goOn`. */
+export function sequence(operands: readonly CompiledSelector[], goOn: Match): CompiledSelector {
+  return (query) => {
+    for (let index = 0; index < operands.length; index++) {
+      const match = operands[index](query);
+      if (match !== goOn) return match;
+    }
+    return goOn;
+  };
+}
+
+function negation(operand: CompiledSelector): CompiledSelector {
+  return (query) => {
+    const match = operand(query);
+    return match === Match.halt ? match : matchIf(match === Match.no);
+  };
+}
+
+function isAmong(value: number, values: readonly number[]): Match {
+  for (let index = 0; index < values.length; index++) if (values[index] === value) return Match.yes;
+  return Match.no;
+}
+
+function hasClient(query: Query): boolean {
+  return query.explanation === undefined || !query.explanation.anonymous;
+}
+
+function queryFlag(flag: Of<'qflag'>['flag']): CompiledSelector {
+  if (flag === 'DO') return (query) => matchIf(query.dnssecOk);
+  if (flag === 'EDNS') return (query) => matchIf(query.edns);
+  const bit = Flag[flag];
+  return (query) => matchIf((query.requestFlags & bit) !== 0);
+}
+
+function deviceAmong(identifiers: readonly string[]): CompiledSelector {
+  const devices = new DeviceSet();
+  for (const identifier of identifiers) devices.add('', identifier);
+  return (query) => matchIf(devices.has('', query));
+}
+
+function answerAddress(list: AddressList): CompiledSelector {
+  return (query) => {
+    const { bytes } = query.workspace;
+    let record = query.step.entry + ENTRY.records;
+    for (let left = answerCount(bytes, query.step.entry); left > 0; left--, record = nextRecord(bytes, record)) {
+      const address = recordAddress(bytes, record);
+      if (address !== undefined && list.longestMatch(address, 0) >= 0) return Match.yes;
+    }
+    return Match.no;
+  };
+}
+
+/** Preloaded data and the answers of policies have no origin, and match no list, not even one that holds `::/0`. */
+function serverAddress(list: AddressList): CompiledSelector {
+  return (query) => {
+    const { bytes } = query.workspace;
+    const origin = query.step.entry + ENTRY.origin;
+    let bits = 0;
+    for (let index = 0; index < 16; index++) bits |= bytes[origin + index];
+    return matchIf(bits !== 0 && list.longestMatch(bytes, origin) >= 0);
+  };
+}
+
+function typeExists(type: number): CompiledSelector {
+  return (query) => {
+    const entry = lookUp(query, undefined, query.step, type);
+    if (entry === NO_ENTRY) return Match.halt;
+    const { bytes } = query.workspace;
+    if (query.resultOf(entry) !== Kind.data) return Match.no;
+    return matchIf(answerCount(bytes, entry) > 0);
+  };
+}
+
+function compileAddressSelector(
+  selector: Extract<Selector, { kind: `${string}-address${string}` }>,
+  objects: Objects,
+): CompiledSelector {
+  if (selector.kind === 'client-address-is') {
+    return (query) => matchIf(aclAllows(selector.acl, query.clientAddress) && hasClient(query));
+  }
+  if (selector.kind === 'destination-address-is')
+    return (query) => matchIf(aclAllows(selector.acl, query.localAddress));
+  const list = objects.lists.addressList(selector.list);
+  switch (selector.kind) {
+    case 'client-address':
+      return (query) => matchIf(list.longestMatch(query.clientAddress, 0) >= 0 && hasClient(query));
+    case 'destination-address':
+      return (query) => matchIf(list.longestMatch(query.localAddress, 0) >= 0);
+    case 'answer-address':
+      return answerAddress(list);
+    case 'server-address':
+      return serverAddress(list);
+  }
+}
+
+function compileForItsStages(selector: Selector, objects: Objects): CompiledSelector {
+  switch (selector.kind) {
+    case 'and':
+    case 'or': {
+      const operands = selector.selectors.map((operand) => compileSelector(operand, objects));
+      return sequence(operands, selector.kind === 'and' ? Match.yes : Match.no);
+    }
+    case 'not':
+      return negation(compileSelector(selector.selector, objects));
+    case 'named-selector':
+      return throughSlot(objects.selectors.get(selector.name));
+    case 'qname':
+    case 'qname-in-group':
+    case 'qname-is':
+    case 'qname-prefix':
+      return compileNameSelector(selector, objects);
+    case 'initial-qname':
+      return (query) => matchIf(query.stepCount === 1);
+    case 'qtype':
+      return (query) => isAmong(query.queryType, selector.types);
+    case 'qclass':
+      return (query) => isAmong(query.queryClass, selector.classes);
+    case 'qflag':
+      return queryFlag(selector.flag);
+    case 'calendar':
+      return compileCalendar(selector.spans, objects.clocks);
+    case 'device': {
+      const devices = objects.deviceLists.get(selector.list);
+      return (query) => matchIf(query.deviceEnd !== 0 && devices.has(query.viewName, query));
+    }
+    case 'device-id':
+      return deviceAmong([selector.identifier]);
+    case 'device-id-is':
+      return deviceAmong(selector.identifiers);
+    case 'ratelimiter': {
+      const slot = objects.ratelimiters.get(selector.name);
+      return (query) => matchIf(slot.current?.limits(query) === true);
+    }
+    case 'response-size':
+      return (query) => matchIf(query.responseSize >= selector.size);
+    case 'result':
+      return resultAmong(selector.results);
+    case 'synthesized':
+      return (query) => matchIf(query.synthesized);
+    case 'type-exists-at-qname':
+      return typeExists(selector.type);
+    default:
+      return compileAddressSelector(selector, objects);
+  }
+}
+
+function resultAmong(results: Of<'result'>['results']): CompiledSelector {
+  const kinds = results.map((result) => Kind[result === 'noerror' ? 'data' : result]);
+  return (query) => isAmong(query.resultOf(query.step.entry), kinds);
+}
+
+/** At a stage where a selector has no meaning, it does not match. */
+export function compileSelector(selector: Selector, objects: Objects): CompiledSelector {
+  const compiled = compileForItsStages(selector, objects);
+  const stages: readonly Stage[] = SELECTORS[selector.kind].stages;
+  if (stages.length === STAGES.length) return compiled;
+  return (query) => (stages.includes(query.stage) ? compiled(query) : Match.no);
+}

@@ -1,0 +1,76 @@
+import type { Counters, Host } from '../base/host.js';
+import type { Table } from '../base/value.js';
+import type { ListRegistry } from '../lists/registry.js';
+import { Catalog } from '../policy/catalog.js';
+import { Objects, type SourceDirectory } from '../policy/objects.js';
+import { Views } from '../policy/views/views.js';
+import { serverObject } from '../schema/objects/server.js';
+import { ServerIdentity } from './identity.js';
+import { QueryPath } from './path.js';
+import { Scheduler } from './scheduler.js';
+import type { RuntimeUpdate } from './shared-state.js';
+import type { QueryObserver, RequestHandler } from './transport.js';
+
+export interface QueryEngineParts {
+  readonly host: Host;
+  /** The thread's owner gives each update to the lists and the sources before it gives it to the engine. */
+  readonly lists: ListRegistry;
+  readonly sources: SourceDirectory;
+  readonly observer?: QueryObserver;
+  /** The product's version, for `version.bind`. */
+  readonly version: string;
+}
+
+/** Answers the clients of one thread. */
+export class QueryEngine implements RequestHandler {
+  readonly handle: RequestHandler['handle'];
+  private readonly host: Host;
+  private readonly objects: Objects;
+  private readonly catalog: Catalog;
+  private readonly views: Views;
+  private readonly identity: ServerIdentity;
+  private readonly path: QueryPath;
+  private readonly scheduler: Scheduler;
+
+  constructor({ host, lists, sources, observer, version }: QueryEngineParts) {
+    this.host = host;
+    this.objects = new Objects(lists, sources);
+    this.catalog = new Catalog(this.objects, host);
+    this.views = new Views(this.objects);
+    this.identity = new ServerIdentity(version);
+    this.path = new QueryPath(host, this.views, this.identity, observer);
+    this.scheduler = new Scheduler(host, this.path);
+    this.handle = this.scheduler.handle.bind(this.scheduler);
+    this.configureServer({});
+  }
+
+  apply(update: RuntimeUpdate): void {
+    this.catalog.apply(update.objects, update.ratelimiters);
+    this.views.apply(update.views);
+    const server = update.objects.find(({ type }) => type === 'server');
+    if (server !== undefined) this.configureServer(server.fields ?? {});
+  }
+
+  /** Runs `server.query`, `policy.simulate`, `view-selector.query`, `ratelimiter.statistics` or `.limited`. */
+  async inspect(request: Table): Promise<Table[]> {
+    // Most threads are never asked, and so never load it.
+    const { inspect } = await import('./inspect/inspect.js');
+    return inspect(request, { host: this.host, objects: this.objects, views: this.views, scheduler: this.scheduler });
+  }
+
+  counters(): Counters {
+    return this.path.tally.report(this.objects.resolvers.values());
+  }
+
+  /** To be called once a second, on one thread. */
+  tick(): void {
+    this.catalog.sweep(this.host.now());
+  }
+
+  private configureServer(fields: Table): void {
+    const server = serverObject.decode(fields);
+    this.identity.configure(server['server-id'], server['server-version']);
+    this.views.setServerZone(server['time-zone'] ?? '');
+    this.scheduler.room.setMaxRecursions(server['max-recursive-clients']);
+  }
+}

@@ -1,0 +1,56 @@
+import { Refusal } from '../../base/errors.js';
+import type { Host } from '../../base/host.js';
+import type { Table } from '../../base/value.js';
+import type { Objects } from '../../policy/objects.js';
+import type { Query } from '../../policy/query.js';
+import type { Views } from '../../policy/views/views.js';
+import { excerpt } from '../../text/suggest.js';
+import type { Simulation } from '../path.js';
+import type { Scheduler } from '../scheduler.js';
+import type { Peer } from '../transport.js';
+
+/** The parts of an engine that commands look into. */
+export interface Inspected {
+  readonly host: Host;
+  readonly objects: Objects;
+  readonly views: Views;
+  readonly scheduler: Scheduler;
+}
+
+export function refuseMissing(type: string, name: string): never {
+  throw new Refusal('not found', `there is no ${type} ${excerpt(name)}`);
+}
+
+/** Returns what puts a query in the named view. A view that is deleted while the query waits leaves it where it is. */
+export function viewPlacement(views: Views, name: string | undefined): (query: Query) => void {
+  if (name !== undefined && !views.names.includes(name)) refuseMissing('view', name);
+  return (query) => {
+    const view = name === undefined ? -1 : views.names.indexOf(name);
+    if (view < 0) return;
+    query.view = view;
+    query.plan = views.planOf(view);
+  };
+}
+
+export interface Trial extends Omit<Simulation, 'finish'> {
+  readonly request: Uint8Array;
+  readonly peer: Peer;
+  /** Seconds since the epoch. */
+  readonly startTime: number | undefined;
+  report(query: Query, response: Uint8Array): Table;
+}
+
+/** Sends a request down the real path, and reports on how it ended. */
+export function runTrial({ host, scheduler }: Inspected, trial: Trial): Promise<Table> {
+  return new Promise((resolve, reject) => {
+    const finish = (query: Query, response: Uint8Array): void => {
+      try {
+        resolve(trial.report(query, response));
+      } catch (error) {
+        reject(error);
+      }
+    };
+    const startTime = trial.startTime === undefined ? host.now() : 1000 * trial.startTime;
+    scheduler.simulate(trial.request, trial.peer, startTime, { ...trial, finish });
+  });
+}

@@ -1,0 +1,147 @@
+import type { Host } from '../base/host.js';
+import { formatEndpoint } from '../dns/address.js';
+import { ExtendedError, Rcode, RecordClass, typeNames } from '../dns/constants.js';
+import { formatName, nameFromBytes } from '../dns/name.js';
+import { EventQuota } from '../policy/event-quota.js';
+import type { Explanation } from '../policy/explanation.js';
+import type { KnownLookup } from '../policy/lookups.js';
+import { Query } from '../policy/query.js';
+import type { RateVerdict } from '../policy/ratelimiter/verdicts.js';
+import { NO_ROUTE } from '../policy/views/route-table.js';
+import type { Views } from '../policy/views/views.js';
+import { FormerrLoops } from './formerr-loop.js';
+import type { ServerIdentity } from './identity.js';
+import { readRequest } from './request-reader.js';
+import { ResponseWriter } from './response-writer.js';
+import { runStages } from './stages.js';
+import { Count, Tally } from './tally.js';
+import { NO_RESPONSE, type Peer, type QueryObserver } from './transport.js';
+
+const HIT_EVENTS_PER_SECOND = 1000;
+
+/** How a query that a command made differs from a client's. */
+export interface Simulation {
+  readonly explanation: Explanation;
+  /** May give the query another view or plan than the view-selectors did. */
+  place(query: Query): void;
+  /** Takes the place of the usual stages. */
+  readonly runStages?: typeof runStages;
+  /** The response is empty when there is none. */
+  finish(query: Query, response: Uint8Array): void;
+}
+
+/** What a query takes from one run to the next. */
+export interface Progress {
+  readonly startTime: number;
+  readonly simulation: Simulation | undefined;
+  known: KnownLookup[];
+  verdicts: RateVerdict[];
+  workSpent: number;
+}
+
+/** Takes one request at a time as far as it can go without the network. */
+export class QueryPath {
+  readonly query: Query;
+  readonly tally = new Tally();
+  private readonly writer: ResponseWriter;
+  private readonly formerrLoops: FormerrLoops;
+  private readonly hitQuota = new EventQuota(HIT_EVENTS_PER_SECOND);
+
+  constructor(
+    private readonly host: Host,
+    private readonly views: Views,
+    private readonly identity: ServerIdentity,
+    private readonly observer: QueryObserver | undefined,
+  ) {
+    this.query = new Query(views.names);
+    this.writer = new ResponseWriter(this.query, identity);
+    this.formerrLoops = new FormerrLoops(host);
+  }
+
+  /** Clears the query for a request from `peer`. The caller then sets its times. */
+  begin(peer: Peer): Query {
+    const { query } = this;
+    query.reset();
+    query.protocol = peer.protocol;
+    query.clientAddress = peer.clientAddress;
+    query.clientPort = peer.clientPort;
+    query.clientScope = peer.clientScope;
+    query.localAddress = peer.localAddress;
+    query.localPort = peer.localPort;
+    return query;
+  }
+
+  /** Returns the length of the response, `NO_RESPONSE` or `PENDING`. */
+  run(input: Uint8Array, start: number, end: number, output: Uint8Array, at: number, simulation?: Simulation): number {
+    const { query, writer } = this;
+    const rcode = readRequest(query, input, start, end);
+    if (rcode !== Rcode.NOERROR) return this.turnAway(rcode, output, at);
+    this.selectView();
+    simulation?.place(query);
+    if (simulation?.runStages !== undefined) return simulation.runStages(query, writer, output, at);
+    if (this.admits()) return runStages(query, writer, output, at);
+    query.reject(Rcode.REFUSED, ExtendedError.prohibited);
+    return writer.write(output, at);
+  }
+
+  /** Accounts for a query that is over. */
+  finish(output: Uint8Array, start: number, length: number): void {
+    const { query } = this;
+    if (query.explanation?.rehearsal) return;
+    const { resolver } = query.plan;
+    if (resolver !== undefined) {
+      resolver.queries[0]++;
+      if (length > 0) resolver.responsesByRcode[query.rcode]++;
+    }
+    if (length > 0 && query.explanation === undefined) this.tally.counts[Count.sent]++;
+    if (query.verdicts.count > 0) query.verdicts.charge(length);
+    if (query.hitCount > 0) this.sendHits();
+    if (this.observer?.enabled && query.initialNameLength > 0)
+      this.observer.observe(query, output, start, length, query.now);
+  }
+
+  /** Answers a request that no policy gets to see. */
+  turnAway(rcode: number, output: Uint8Array, at: number): number {
+    const { query } = this;
+    query.reject(rcode);
+    if (rcode !== Rcode.FORMERR || query.overStream || !this.formerrLoops.detects(query))
+      return this.writer.write(output, at);
+    this.tally.counts[Count.formerrLoop]++;
+    return NO_RESPONSE;
+  }
+
+  private selectView(): void {
+    const { query, views } = this;
+    const route = views.routes.find(query, 128);
+    if (route === NO_ROUTE) return;
+    query.view = views.viewOf(route);
+    query.plan = views.planOf(query.view);
+  }
+
+  private admits(): boolean {
+    const { query, identity } = this;
+    const { resolver } = query.plan;
+    if (resolver === undefined) {
+      if (query.explanation === undefined) this.tally.counts[Count.noView]++;
+      return false;
+    }
+    if (query.queryClass !== RecordClass.IN && query.queryClass !== RecordClass.ANY) {
+      query.classSource = query.queryClass === RecordClass.CH ? identity.chaos : identity.otherClasses;
+    }
+    return query.subnetLength < 0 || resolver.source.acceptsSubnet(query);
+  }
+
+  private sendHits(): void {
+    const { query } = this;
+    for (let index = 0; index < query.hitCount && this.hitQuota.take(query.nowSeconds); index++) {
+      this.host.emit({
+        type: 'policy.hit',
+        name: query.hitPolicies[index],
+        client: formatEndpoint({ address: query.clientAddress, port: query.clientPort }),
+        qname: formatName(nameFromBytes(query.hitSteps[index].name)),
+        qtype: typeNames.format(query.queryType),
+        view: query.viewName,
+      });
+    }
+  }
+}

@@ -1,0 +1,122 @@
+import { HEADER_SIZE, RecordType } from '../dns/constants.js';
+import { readUint16 } from '../dns/rdata-layout.js';
+import { copyBytes, dataStart, nameEnd, sameBytes, writeUint16 } from '../policy/entries.js';
+import type { Step } from '../policy/query.js';
+
+const POINTER = 0xc000;
+const MAX_POINTER_TARGET = 0x3fff;
+/** Bounds the search for each name. A long response still compresses against its first names. */
+const MAX_REMEMBERED = 192;
+
+/** How many names of the type's data may be compressed (RFC 3597, section 4). */
+function compressibleNames(type: number): number {
+  if (type === RecordType.SOA) return 2;
+  const hasOne =
+    type === RecordType.CNAME || type === RecordType.NS || type === RecordType.PTR || type === RecordType.MX;
+  return hasOne ? 1 : 0;
+}
+
+/** Copies records from a workspace to a response, and compresses their names. */
+export class RecordWriter {
+  output: Uint8Array = new Uint8Array(0);
+  /** Where the message starts, where the next byte goes, and where the room ends. */
+  start = 0;
+  at = 0;
+  private limit = 0;
+  /** Once set, what has been written is of no use. */
+  overflowed = false;
+  /** Each name already written: where it lies in the workspace, its length there, and its place in the message. */
+  private readonly names = new Int32Array(3 * MAX_REMEMBERED);
+  private nameCount = 0;
+  private questionLength = 0;
+
+  constructor(private readonly bytes: Uint8Array) {}
+
+  /** The question has been written, and its name is the first in the workspace. */
+  begin(output: Uint8Array, start: number, questionLength: number, limit: number): void {
+    this.output = output;
+    this.start = start;
+    this.at = start + HEADER_SIZE + questionLength + 4;
+    this.limit = limit;
+    this.overflowed = false;
+    this.nameCount = 0;
+    this.questionLength = questionLength;
+  }
+
+  write(record: number, step: Step, recordClass: number, ttl: number): void {
+    const { bytes, output } = this;
+    if (bytes[record] !== 0) this.writeName(record + 1, record + 1 + bytes[record]);
+    else if (step.index === 0 && step.nameLength > 1) this.writePointer(HEADER_SIZE);
+    else this.writeName(step.nameStart, step.nameStart + step.nameLength);
+    if (!this.fits(10)) return;
+    const data = dataStart(bytes, record);
+    const type = readUint16(bytes, data - 4);
+    const ttlAt = writeUint16(output, writeUint16(output, this.at, type), recordClass);
+    const lengthAt = writeUint16(output, writeUint16(output, ttlAt, ttl >>> 16), ttl & 0xffff);
+    this.at = lengthAt + 2;
+    this.writeData(type, data, data + readUint16(bytes, data - 2));
+    writeUint16(output, lengthAt, this.at - lengthAt - 2);
+  }
+
+  private writeData(type: number, start: number, end: number): void {
+    let at = start;
+    if (type === RecordType.MX && end - start > 2) {
+      at += 2;
+      this.writeBytes(start, at);
+    }
+    for (let left = compressibleNames(type); left > 0; left--) {
+      const after = nameEnd(this.bytes, at, end);
+      if (after < 0) break;
+      this.writeName(at, after);
+      at = after;
+    }
+    this.writeBytes(at, end);
+  }
+
+  private writeName(start: number, end: number): void {
+    const { bytes } = this;
+    if (this.nameCount === 0) this.remember(0, this.questionLength, this.questionLength, HEADER_SIZE);
+    let suffix = start;
+    let target = -1;
+    for (; bytes[suffix] !== 0; suffix += 1 + bytes[suffix]) {
+      target = this.find(suffix, end);
+      if (target >= 0) break;
+    }
+    this.remember(start, suffix, end, this.at - this.start);
+    this.writeBytes(start, target < 0 ? end : suffix);
+    if (target >= 0) this.writePointer(target);
+  }
+
+  /** Remembers each suffix of a name that starts before `stop`. */
+  private remember(start: number, stop: number, end: number, place: number): void {
+    const { bytes, names } = this;
+    for (let at = start; at < stop && bytes[at] !== 0; at += 1 + bytes[at]) {
+      if (this.nameCount === MAX_REMEMBERED || place + at - start > MAX_POINTER_TARGET) return;
+      const slot = 3 * this.nameCount++;
+      names[slot] = at;
+      names[slot + 1] = end - at;
+      names[slot + 2] = place + at - start;
+    }
+  }
+
+  private find(start: number, end: number): number {
+    const { bytes, names } = this;
+    for (let slot = 0; slot < 3 * this.nameCount; slot += 3) {
+      if (names[slot + 1] === end - start && sameBytes(bytes, names[slot], bytes, start, end)) return names[slot + 2];
+    }
+    return -1;
+  }
+
+  private writePointer(target: number): void {
+    if (this.fits(2)) this.at = writeUint16(this.output, this.at, POINTER | target);
+  }
+
+  private writeBytes(start: number, end: number): void {
+    if (this.fits(end - start)) this.at = copyBytes(this.bytes, start, end, this.output, this.at);
+  }
+
+  private fits(length: number): boolean {
+    if (this.at + length > this.limit) this.overflowed = true;
+    return !this.overflowed;
+  }
+}

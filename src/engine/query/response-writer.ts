@@ -1,0 +1,137 @@
+import { ENTRY, Security } from '../cache/entry.js';
+import { Flag, HEADER_SIZE, RecordClass } from '../dns/constants.js';
+import {
+  answerCount,
+  authorityCount,
+  copyBytes,
+  firstAuthorityRecord,
+  isProofType,
+  MAX_TTL,
+  nextRecord,
+  recordType,
+  remainingTtl,
+  writeUint16,
+} from '../policy/entries.js';
+import type { Query, Step } from '../policy/query.js';
+import { orderedAnswers } from '../policy/record-order.js';
+import { ednsSize, writeEdns } from './edns-writer.js';
+import type { ServerIdentity } from './identity.js';
+import { RecordWriter } from './record-writer.js';
+import { MAX_STREAM_RESPONSE, MAX_UDP_RESPONSE } from './transport.js';
+
+const PLAIN_UDP_SIZE = 512;
+const OPCODE_BITS = 0x7800;
+const NO_NSID = new Uint8Array(0);
+
+function sizeLimit(query: Query): number {
+  if (query.overStream) return MAX_STREAM_RESPONSE;
+  return query.edns ? Math.max(PLAIN_UDP_SIZE, Math.min(query.bufferSize, MAX_UDP_RESPONSE)) : PLAIN_UDP_SIZE;
+}
+
+/** RFC 6840, section 5.8: only a client that shows that it knows the flag gets it. */
+function isAuthentic(query: Query): boolean {
+  if (query.synthesized || !(query.dnssecOk || query.requestFlags & Flag.AD)) return false;
+  for (let index = 0; index < query.stepCount; index++) {
+    if (query.workspace.bytes[query.steps[index].entry + ENTRY.security] !== Security.secure) return false;
+  }
+  return true;
+}
+
+/** Turns the steps of a query, or its ending, into a message. */
+export class ResponseWriter {
+  private readonly records: RecordWriter;
+  private readonly bytes: Uint8Array;
+
+  constructor(
+    private readonly query: Query,
+    private readonly identity: ServerIdentity,
+  ) {
+    this.bytes = query.workspace.bytes;
+    this.records = new RecordWriter(this.bytes);
+  }
+
+  /** Returns the length. A response that does not fit has TC and no records. */
+  write(output: Uint8Array, start: number): number {
+    const { query, records } = this;
+    const { packet, packetStart, initialNameLength } = query;
+    const questionEnd = HEADER_SIZE + (initialNameLength === 0 ? 0 : initialNameLength + 4);
+    // The question goes back as it came, in the client's own letter case.
+    let at = copyBytes(packet, packetStart, packetStart + questionEnd, output, start);
+    const limit = start + sizeLimit(query);
+    const nsid = query.wantsNsid ? this.nsidWithin(limit - at) : NO_NSID;
+    let flags = Flag.QR | Flag.RA | (query.requestFlags & (OPCODE_BITS | Flag.RD | Flag.CD)) | (query.rcode & 0xf);
+    let answers = 0;
+    let authorities = 0;
+    if (query.ending === 'none') {
+      records.begin(output, start, initialNameLength, limit - (query.edns ? ednsSize(query, nsid) : 0));
+      answers = this.writeAnswers();
+      authorities = this.writeAuthorities();
+    }
+    if (query.ending === 'truncated' || (query.ending === 'none' && records.overflowed)) {
+      flags |= Flag.TC;
+      answers = authorities = 0;
+    } else if (query.ending === 'none') {
+      at = records.at;
+      if (isAuthentic(query)) flags |= Flag.AD;
+    }
+    const counts = writeUint16(output, writeUint16(output, start + 2, flags), initialNameLength === 0 ? 0 : 1);
+    writeUint16(output, writeUint16(output, writeUint16(output, counts, answers), authorities), query.edns ? 1 : 0);
+    return (query.edns ? writeEdns(query, nsid, output, start, at, limit) : at) - start;
+  }
+
+  /** Only clients that have a view learn the server's id. */
+  private nsidWithin(room: number): Uint8Array {
+    const { nsid } = this.identity;
+    return this.query.plan.resolver !== undefined && ednsSize(this.query, nsid) <= room ? nsid : NO_NSID;
+  }
+
+  private writeAnswers(): number {
+    const { query, bytes, records } = this;
+    const recordClass = query.queryClass === RecordClass.ANY ? RecordClass.IN : query.queryClass;
+    let written = 0;
+    for (let index = 0; index < query.stepCount; index++) {
+      const step = query.steps[index];
+      const count = answerCount(bytes, step.entry);
+      const ordered = orderedAnswers(
+        bytes,
+        step.entry,
+        step.sorted ? 'fixed' : (query.plan.resolver?.order ?? 'fixed'),
+      );
+      const ttl = this.ttlOf(step);
+      for (let position = 0; position < count && !records.overflowed; position++) {
+        const type = recordType(bytes, ordered[position]);
+        if (isProofType(type) && !query.dnssecOk && type !== query.queryType) continue;
+        records.write(ordered[position], step, recordClass, ttl);
+        written++;
+      }
+    }
+    return written;
+  }
+
+  /** An alias has an authority section only for the proof that a wildcard made it. */
+  private writeAuthorities(): number {
+    const { query, bytes, records } = this;
+    let written = 0;
+    for (let index = query.stepCount - 1; index >= 0; index--) {
+      const step = query.steps[index];
+      const count = authorityCount(bytes, step.entry);
+      if (count === 0) continue;
+      const ttl = this.ttlOf(step);
+      let record = firstAuthorityRecord(bytes, step.entry);
+      for (let left = count; left > 0 && !records.overflowed; left--, record = nextRecord(bytes, record)) {
+        if (isProofType(recordType(bytes, record)) && !query.dnssecOk) continue;
+        records.write(record, step, RecordClass.IN, ttl);
+        written++;
+      }
+    }
+    return written;
+  }
+
+  private ttlOf(step: Step): number {
+    const { query } = this;
+    return Math.min(
+      remainingTtl(this.bytes, step.entry, query.nowSeconds),
+      query.plan.resolver?.maxClientTtl ?? MAX_TTL,
+    );
+  }
+}

@@ -1,0 +1,63 @@
+import { ENTRY, Kind, NO_EXTENDED_ERROR, Security } from '../cache/entry.js';
+import { ExtendedError, isMetaType, Rcode, RecordType } from '../dns/constants.js';
+import { lowerOctet, readUint16 } from '../dns/rdata-layout.js';
+import { answerCount, dataStart, nameEnd, nextRecord, recordType } from '../policy/entries.js';
+import { lookUp } from '../policy/look-up.js';
+import type { Query } from '../policy/query.js';
+import { MAX_ALIASES } from '../policy/workspace.js';
+
+/** Gives the current step the answer of the view's resolver. */
+export function lookUpStep(query: Query): void {
+  const type = query.queryType;
+  if (!isMetaType(type) || type === RecordType.ANY) query.step.entry = lookUp(query, undefined, query.step, type);
+  else if (type === RecordType.AXFR || type === RecordType.IXFR)
+    query.reject(Rcode.REFUSED, ExtendedError.notSupported);
+  else if (type === RecordType.OPT || type === RecordType.TSIG) query.reject(Rcode.FORMERR);
+  else query.reject(Rcode.NOTIMP, ExtendedError.notSupported);
+}
+
+function lastCname(bytes: Uint8Array, entry: number): number {
+  let cname = -1;
+  let record = entry + ENTRY.records;
+  for (let left = answerCount(bytes, entry); left > 0; left--, record = nextRecord(bytes, record)) {
+    if (recordType(bytes, record) === RecordType.CNAME) cname = record;
+  }
+  return cname;
+}
+
+/** If the current step found an alias, makes its target the next step and returns true. */
+export function followAlias(query: Query): boolean {
+  const { entry } = query.step;
+  const result = query.resultOf(entry);
+  if (result !== Kind.cname && result !== Kind.dname) return false;
+  if (query.queryType === RecordType.CNAME || query.queryType === RecordType.ANY) return false;
+  const { bytes } = query.workspace;
+  const cname = lastCname(bytes, entry);
+  const start = cname < 0 ? 0 : dataStart(bytes, cname);
+  const end = cname < 0 ? -1 : nameEnd(bytes, start, nextRecord(bytes, cname));
+  if (end < 0 || query.stepCount > MAX_ALIASES) {
+    query.exhaust(end < 0 ? 'an alias has no target' : 'the aliases form a loop, or too long a chain');
+    return false;
+  }
+  const step = query.addStep();
+  for (let at = start; at < end; at++) step.name[at - start] = lowerOctet(bytes[at]);
+  step.nameLength = end - start;
+  return true;
+}
+
+/** Takes the rcode from the last step, and the extended error from the last one that has any. */
+export function conclude(query: Query): void {
+  const { bytes } = query.workspace;
+  const { entry } = query.step;
+  for (let index = query.stepCount - 1; index >= 0 && query.extendedError === NO_EXTENDED_ERROR; index--) {
+    query.extendedError = readUint16(bytes, query.steps[index].entry + ENTRY.extendedError);
+  }
+  const result = query.resultOf(entry);
+  if (result === Kind.nxdomain) query.rcode = Rcode.NXDOMAIN;
+  else if (result === Kind.yxdomain) query.rcode = Rcode.YXDOMAIN;
+  else if (result === Kind.failure) {
+    const own = readUint16(bytes, entry + ENTRY.extendedError);
+    const bogus = bytes[entry + ENTRY.security] === Security.bogus;
+    query.reject(Rcode.SERVFAIL, own === NO_EXTENDED_ERROR && bogus ? ExtendedError.dnssecBogus : own);
+  }
+}

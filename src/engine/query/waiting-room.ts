@@ -1,0 +1,91 @@
+import { keyedHash, randomHashKey } from '../base/hash.js';
+import { asBuffer } from '../base/octets.js';
+import type { Query } from '../policy/query.js';
+import type { Peer } from './transport.js';
+
+/** Queries that join a lookup already under way wait too, so there is room for more of them than of recursions. */
+const QUERIES_PER_RECURSION = 2;
+const MIN_QUERIES = 4096;
+const MAX_BYTES = 64 * 1024 * 1024;
+/** One name whose servers are silent may fill this share of the room, and leaves the rest to others. */
+const SHARE_OF_ONE_NAME = 1 / 4;
+const NAME_GROUPS = 4096;
+
+/** Two addresses and two ports come before the request. */
+const ENDS_SIZE = 36;
+const MAX_REQUEST_SIZE = 65535;
+
+export interface Ticket {
+  /** The ends and the request, one character for each octet. Equal text means a retransmission. */
+  readonly text: string;
+  readonly protocol: Peer['protocol'];
+  readonly clientScope: number;
+  readonly nameGroup: number;
+}
+
+export interface RecalledRequest extends Peer {
+  readonly packet: Uint8Array;
+  readonly start: number;
+  readonly end: number;
+}
+
+/** Keeps the requests that wait for the network, within bounds. */
+export class WaitingRoom {
+  private readonly datagrams = new Set<string>();
+  private readonly byName = new Uint32Array(NAME_GROUPS);
+  private readonly hashKey = randomHashKey();
+  private readonly scratch = new Uint8Array(ENDS_SIZE + MAX_REQUEST_SIZE);
+  private readonly buffer = asBuffer(this.scratch);
+  private readonly clientAddress = this.scratch.subarray(0, 16);
+  private readonly localAddress = this.scratch.subarray(16, 32);
+  private maxQueries = MIN_QUERIES;
+  private queries = 0;
+  private bytes = 0;
+
+  setMaxRecursions(recursions: number): void {
+    this.maxQueries = Math.max(MIN_QUERIES, QUERIES_PER_RECURSION * recursions);
+  }
+
+  /** Streams bound their own queries, and may well repeat one, so only datagrams are turned away. */
+  admit(query: Query): Ticket | 'duplicate' | 'full' {
+    const text = this.textOf(query);
+    const nameGroup = keyedHash(this.hashKey, query.name, 0, query.nameLength) & (NAME_GROUPS - 1);
+    if (this.bytes + text.length > MAX_BYTES) return 'full';
+    if (!query.overStream && !query.simulated) {
+      if (this.datagrams.has(text)) return 'duplicate';
+      if (this.queries >= this.maxQueries || this.byName[nameGroup] >= this.maxQueries * SHARE_OF_ONE_NAME)
+        return 'full';
+      this.datagrams.add(text);
+    }
+    this.queries++;
+    this.bytes += text.length;
+    this.byName[nameGroup]++;
+    return { text, protocol: query.protocol, clientScope: query.clientScope, nameGroup };
+  }
+
+  /** The result is valid until the next call of any method. */
+  recall({ text, protocol, clientScope }: Ticket): RecalledRequest {
+    const { buffer, clientAddress, localAddress } = this;
+    const end = buffer.write(text, 'latin1');
+    const [clientPort, localPort] = [buffer.readUInt16BE(32), buffer.readUInt16BE(34)];
+    const packet = this.scratch;
+    return { protocol, clientAddress, clientPort, clientScope, localAddress, localPort, packet, start: ENDS_SIZE, end };
+  }
+
+  release({ text, nameGroup }: Ticket): void {
+    this.datagrams.delete(text);
+    this.queries--;
+    this.bytes -= text.length;
+    this.byName[nameGroup]--;
+  }
+
+  private textOf(query: Query): string {
+    const { buffer } = this;
+    buffer.set(query.clientAddress, 0);
+    buffer.set(query.localAddress, 16);
+    buffer.writeUInt16BE(query.clientPort, 32);
+    buffer.writeUInt16BE(query.localPort, 34);
+    buffer.set(query.packet.subarray(query.packetStart, query.packetStart + query.requestSize), ENDS_SIZE);
+    return buffer.toString('latin1', 0, ENDS_SIZE + query.requestSize);
+  }
+}
