@@ -9,6 +9,7 @@ import { readCommands } from './object-reads.js';
 import { writeCommands } from './object-writes.js';
 import { provisioningCommands } from './provisioning.js';
 import { queryCommands } from './query.js';
+import { resolverCommands } from './resolver.js';
 import { transactionCommands } from './transaction.js';
 
 export function builtInCommands(): Command[] {
@@ -23,5 +24,6 @@ export function builtInCommands(): Command[] {
     ...connectionCommands,
     ...describeCommands,
     ...queryCommands,
+    ...resolverCommands(),
   ];
 }

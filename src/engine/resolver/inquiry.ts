@@ -1,0 +1,139 @@
+import { formatEndpoint } from '../dns/address.js';
+import { DNS_PORT, Rcode } from '../dns/constants.js';
+import type { Message } from '../dns/message.js';
+import { ROOT } from '../dns/name.js';
+import { Conversation, type Outcome } from './conversation.js';
+import type { Delegation } from './delegation.js';
+import { logLame } from './lame-log.js';
+import { MAX_ATTEMPTS_PER_ADDRESS, MAX_OUTSTANDING_PER_ZONE } from './limits.js';
+import { type Referral, readResponse, type Speaker, type Statement } from './reading.js';
+import type { CacheQuestion } from './resolver-cache.js';
+import { ServerChoice } from './server-choice.js';
+import type { Server } from './servers.js';
+import { describeQuestion, type Task } from './task.js';
+
+export interface Reply {
+  readonly reading: Referral | Statement;
+  readonly message: Message;
+  readonly server: Server;
+  readonly scope: number;
+}
+
+/**
+ * How hard to try. `brief` gives up after two servers have failed, `once` asks each server once, and `thorough` also
+ * asks silent servers again and hunts for addresses that the referral did not have.
+ */
+export type Effort = 'brief' | 'once' | 'thorough';
+
+const BRIEF_FAILURES = 2;
+
+/** Gets usable replies to one question from the servers of one zone, one after another. It must be closed. */
+export class Inquiry {
+  readonly speaker: Speaker;
+  private readonly choice: ServerChoice;
+  private readonly conversation: Conversation;
+  private readonly overloaded: boolean;
+  private failures = 0;
+
+  constructor(
+    private readonly task: Task,
+    private readonly delegation: Delegation,
+    private readonly question: CacheQuestion,
+    allowsLoopback: boolean,
+  ) {
+    const { zone, source } = delegation;
+    const { zoneLoad } = task.context;
+    const load = zoneLoad.get(zone) ?? 0;
+    zoneLoad.set(zone, load + 1);
+    this.overloaded = source !== 'forward' && load >= MAX_OUTSTANDING_PER_ZONE;
+    this.speaker = { zone, ceiling: source === 'referral' ? zone : ROOT, recursive: source === 'forward' };
+    this.choice = new ServerChoice(task, delegation, allowsLoopback);
+    this.conversation = new Conversation(task, delegation, question);
+  }
+
+  /** Nothing when no server is left to ask. */
+  async next(effort: Effort): Promise<Reply | undefined> {
+    const { task, conversation, choice } = this;
+    while (!this.overloaded) {
+      if (!conversation.isBusy) {
+        if (task.mustStop) return undefined;
+        const server = (this.failures === 0 ? choice.untried(true) : undefined) ?? (await this.nextServer(effort));
+        if (server === undefined) break;
+        // Some firewalls drop whatever has EDNS, so the last attempt on a server that never answered goes without.
+        conversation.ask(server, server.rtt === undefined && choice.attemptsOn(server) === MAX_ATTEMPTS_PER_ADDRESS);
+      }
+      const outcome = await conversation.next();
+      if (outcome === undefined) return undefined;
+      const reply = this.read(outcome, effort);
+      if (reply !== undefined) return reply;
+      this.failures++;
+    }
+    if (this.overloaded || choice.limited) {
+      task.hampered = true;
+      task.context.counters['rate-limited-requests']++;
+      task.trace?.push('too many queries are waiting on these servers');
+    }
+    return undefined;
+  }
+
+  /** Puts the same question to a server that has answered it. */
+  repeat(server: Server): void {
+    this.choice.finish(server, false);
+    this.conversation.ask(server, false);
+  }
+
+  /** Makes other servers preferred for this zone from now on. */
+  distrust(server: Server): void {
+    server.noteLame(this.delegation.zone, this.task.context.environment.network.elapsed());
+  }
+
+  close(): void {
+    const { zoneLoad } = this.task.context;
+    const load = (zoneLoad.get(this.delegation.zone) ?? 1) - 1;
+    if (load === 0) zoneLoad.delete(this.delegation.zone);
+    else zoneLoad.set(this.delegation.zone, load);
+    this.conversation.close();
+  }
+
+  private async nextServer(effort: Effort): Promise<Server | undefined> {
+    const { choice, task } = this;
+    if (effort === 'brief' && this.failures > 0)
+      return this.failures < BRIEF_FAILURES ? choice.untried(true) : undefined;
+    let server = choice.untried(true);
+    while (server === undefined && !task.mustStop && (await choice.discover(false))) server = choice.untried(true);
+    server ??= choice.untried(false);
+    if (effort === 'brief') return server;
+    // One more try comes first, since a single lost packet is likelier than a wrong referral.
+    if (effort === 'thorough' && this.failures === 1) server ??= choice.retry();
+    while (server === undefined && !task.mustStop && (await choice.discover(true))) server = choice.untried(false);
+    return server ?? (effort === 'thorough' ? choice.retry() : undefined);
+  }
+
+  private read(outcome: Outcome, effort: Effort): Reply | undefined {
+    const { server } = outcome;
+    if (outcome.kind === 'timeout') {
+      this.task.trace?.push(`no response from ${formatEndpoint(server, DNS_PORT)}`);
+      return undefined;
+    }
+    this.choice.finish(server, true);
+    if (outcome.kind === 'failure') return this.reject(server, outcome.reason);
+    const { message, scope } = outcome;
+    const reading = readResponse(message, this.speaker, this.question.name, this.question.type);
+    if (reading.kind !== 'unusable') {
+      this.task.trace?.push(`response from ${formatEndpoint(server, DNS_PORT)}`);
+      return { reading, message, server, scope };
+    }
+    // SERVFAIL is often about one name, and a minimised query may merely have confused the server.
+    if (effort !== 'brief' && message.rcode !== Rcode.SERVFAIL) this.distrust(server);
+    return this.reject(server, reading.reason);
+  }
+
+  private reject(server: Server, reason: string): undefined {
+    const { name, type } = this.question;
+    const describe = (): string =>
+      `${describeQuestion(name, type)} from ${formatEndpoint(server, DNS_PORT)}: ${reason}`;
+    this.task.trace?.push(describe());
+    logLame(this.task.context, this.delegation.zone, describe);
+    return undefined;
+  }
+}

@@ -1,0 +1,56 @@
+import { Refusal } from '../base/errors.js';
+import type { Table } from '../base/value.js';
+import { typeNames } from '../dns/constants.js';
+import { formatName, parseName, ROOT } from '../dns/name.js';
+import { excerpt } from '../text/suggest.js';
+import { inspectName } from './inspect-name.js';
+import { inspectDelegation, inspectForwarders } from './inspect-servers.js';
+import type { Resolver } from './resolver.js';
+
+/** Keeps the response within what the Command Channel carries. */
+const MAX_RESOLUTIONS_LISTED = 10000;
+
+function flush(resolver: Resolver, { target }: Table): Table {
+  const [extent, name] = Array.isArray(target) ? [target[0], parseName(String(target[1]))] : ['domain', ROOT];
+  if (extent === 'name') resolver.flushName(name);
+  else resolver.flushDomain(name);
+  return {};
+}
+
+function recursing({ name, tasks }: Resolver): Table {
+  const listed = [...tasks.running].slice(0, MAX_RESOLUTIONS_LISTED);
+  return {
+    name,
+    resolutions: listed.map((task) => ({ name: formatName(task.name), type: typeNames.format(task.type) })),
+  };
+}
+
+function state(resolver: Resolver): Table {
+  const { anchors, cache } = resolver;
+  const keys: Table = anchors.managed.length > 0 ? { 'managed-keys-state': anchors.describe(resolver.now()) } : {};
+  return { 'cache-memory-in-use': String(cache.bytesInUse), ...keys };
+}
+
+/** Runs a checked request on the recursion thread. `resolver.state` serves other commands, and is none itself. */
+export function inspect(resolver: Resolver, request: Table): Table {
+  const about = (describe: typeof inspectName): Table => {
+    const domain = parseName(String(request.domain));
+    return { name: resolver.name, domain: formatName(domain), ...describe(resolver, domain) };
+  };
+  switch (request.type) {
+    case 'resolver.flush':
+      return flush(resolver, request);
+    case 'resolver.inspect':
+      return about(inspectName);
+    case 'resolver.inspect-delegation':
+      return about(inspectDelegation);
+    case 'resolver.inspect-forwarders':
+      return about(inspectForwarders);
+    case 'resolver.recursing':
+      return recursing(resolver);
+    case 'resolver.state':
+      return state(resolver);
+    default:
+      throw new Refusal('unknown command', excerpt(String(request.type)));
+  }
+}

@@ -1,0 +1,132 @@
+import { Refusal } from '../base/errors.js';
+import type { Counters, Host } from '../base/host.js';
+import type { Table } from '../base/value.js';
+import type { Address } from '../dns/address.js';
+import { ExtendedError } from '../dns/constants.js';
+import { nameToBytes } from '../dns/name.js';
+import type { ListRegistry } from '../lists/registry.js';
+import { authServerNodeObject } from '../schema/objects/lists.js';
+import { resolverObject } from '../schema/objects/resolver.js';
+import { serverObject } from '../schema/objects/server.js';
+import type { ObjectChange } from '../store/update.js';
+import { excerpt } from '../text/suggest.js';
+import { Admission } from './admission.js';
+import type { KeyStateStore } from './anchors.js';
+import type { ResolverUpdate } from './cache-allocator.js';
+import { SERVER_COUNTERS } from './counters.js';
+import { inspect } from './inspect.js';
+import { type Network, systemNetwork } from './network.js';
+import { Reception } from './reception.js';
+import { Resolver } from './resolver.js';
+import { failureEntry } from './retention.js';
+import { ServerRules } from './server-rules.js';
+import { Settings } from './settings.js';
+import type { ExchangeObserver, LookupRequest, Resolution } from './source.js';
+import type { Environment } from './task.js';
+
+export interface RecursorOptions {
+  readonly host: Host;
+  /** Its owner applies each update's lists before the recursor gets the update. */
+  readonly lists: ListRegistry;
+  /** Stands in for port 53 of other servers. */
+  readonly upstreamPort: number;
+  readonly observer: ExchangeObserver;
+  readonly keyState: KeyStateStore;
+  /** Whether a query sent there would come back to this daemon. */
+  isOwnAddress(address: Address, port: number): boolean;
+  readonly network?: Network;
+}
+
+/** Every resolver's recursion, on one thread. It is the only writer of their caches. */
+export class Recursor {
+  private readonly environment: Environment;
+  private readonly admission: Admission;
+  private readonly receptions = new Map<string, Reception>();
+  /** What deleted resolvers added to the server's totals. */
+  private readonly retired: Record<string, number> = {};
+
+  constructor(private readonly options: RecursorOptions) {
+    const { host, observer, isOwnAddress, network = systemNetwork } = options;
+    this.environment = { host, observer, network, isOwnAddress, serverRules: new ServerRules() };
+    this.admission = new Admission(this.environment);
+    this.applyServer({});
+  }
+
+  apply(update: ResolverUpdate): void {
+    for (const change of update.objects) {
+      if (change.type === serverObject.name) this.applyServer(change.fields ?? {});
+      else if (change.type === authServerNodeObject.name) this.environment.serverRules.apply(change);
+      else if (change.type === resolverObject.name) this.applyResolver(change, update);
+    }
+  }
+
+  /** `done` is called once, possibly before this returns. */
+  lookup(request: LookupRequest, done: (resolution: Resolution) => void): void {
+    const reception = this.receptions.get(request.resolver);
+    if (reception !== undefined) reception.lookUp(request, done);
+    else done({ outcome: 'answered', entry: failureEntry(ExtendedError.notReady), workSpent: request.workSpent });
+  }
+
+  /** Runs a checked `resolver.*` command that looks into a resolver or flushes it. */
+  inspect(request: Table): Table[] {
+    const reception = this.receptions.get(String(request.name));
+    if (reception === undefined)
+      throw new Refusal('not found', `no resolver ${excerpt(String(request.name))} is active`);
+    return [inspect(reception.resolver, request)];
+  }
+
+  counters(): Counters {
+    const server: Record<string, number> = { ...this.retired, 'recursion-contexts-in-use': this.admission.inUse };
+    const resolvers = [...this.receptions].map(([name, { resolver }]) => {
+      addToTotals(server, resolver);
+      return [name, { ...resolver.counters, 'active-recursions': resolver.tasks.running.size }];
+    });
+    return { server, resolvers: Object.fromEntries(resolvers) };
+  }
+
+  errors(): { type: string; key: string; message: string }[] {
+    return [...this.receptions].flatMap(([key, { resolver }]) =>
+      resolver.transport.errors().map((message) => ({ type: resolverObject.name, key, message })),
+    );
+  }
+
+  close(): void {
+    for (const { resolver } of this.receptions.values()) resolver.close();
+    this.receptions.clear();
+  }
+
+  private applyServer(fields: Table): void {
+    this.admission.limit = serverObject.decode(fields)['max-recursive-clients'];
+  }
+
+  private applyResolver({ key, fields }: ObjectChange, { caches }: ResolverUpdate): void {
+    const { upstreamPort, keyState, lists } = this.options;
+    const existing = this.receptions.get(key)?.resolver;
+    const memory = caches.find(({ resolver }) => resolver === key)?.memory;
+    if (fields === undefined) {
+      if (existing !== undefined) this.retire(existing);
+      return;
+    }
+    const settings = new Settings(resolverObject.decode(fields), upstreamPort);
+    if (existing !== undefined) {
+      existing.reconfigure(settings);
+      if (memory !== undefined) existing.cache.moveTo(memory);
+    } else if (memory !== undefined) {
+      const { environment, admission } = this;
+      const resolver = new Resolver(key, settings, memory, { environment, admission, keyState });
+      const isListed = (list: string, name: string): boolean =>
+        lists.nameList(list).matches(nameToBytes(name), 0, 'subdomain');
+      this.receptions.set(key, new Reception(resolver, admission, isListed));
+    }
+  }
+
+  private retire(resolver: Resolver): void {
+    resolver.close();
+    addToTotals(this.retired, resolver);
+    this.receptions.delete(resolver.name);
+  }
+}
+
+function addToTotals(totals: Record<string, number>, { counters }: Resolver): void {
+  for (const name of SERVER_COUNTERS) totals[name] = (totals[name] ?? 0) + counters[name];
+}

@@ -1,0 +1,109 @@
+import { type Endpoint, isIpv4, isLoopback, parseAddress, parseEndpoint } from '../dns/address.js';
+import { DNS_PORT, RecordType } from '../dns/constants.js';
+import { isSubdomain, parseName, ROOT } from '../dns/name.js';
+import type { WireName } from '../dns/record.js';
+import type { ResolverConfig } from '../schema/objects/resolver.js';
+import type { ForwardZone, StubZone } from '../schema/objects/resolver-types.js';
+import { configuredDelegation, type Delegation } from './delegation.js';
+import { LocalData } from './local-data.js';
+import { NameTable, nameSet } from './name-table.js';
+import type { PoolSettings } from './port-pool.js';
+import { ROOT_SERVERS } from './root.js';
+import { endpointOf, type ServerKey, serverKey } from './servers.js';
+
+export interface Forwarding {
+  readonly mode: ForwardZone['mode'];
+  readonly forwarders: Delegation;
+}
+
+/** Where iteration starts when nothing below it is cached. */
+export interface StartingPoint {
+  readonly delegation: Delegation;
+  /** Only then may referrals lead to loopback addresses. */
+  readonly onLoopback: boolean;
+}
+
+/** Leaves room for clients under a limit of 1024 open files. */
+const DEFAULT_POOL_SIZE = 256;
+
+function builtInHints(): StubZone {
+  const servers = Object.entries(ROOT_SERVERS).map(([letter, addresses]) => ({
+    name: parseName(`${letter}.root-servers.net`),
+    addresses: addresses.map((address) => parseEndpoint(address, DNS_PORT)),
+  }));
+  return { name: ROOT, servers };
+}
+
+function poolSettings(pool: ResolverConfig['query-source-pool'], anyAddress: string): PoolSettings {
+  if (pool === undefined)
+    return { count: DEFAULT_POOL_SIZE, address: parseAddress(anyAddress), port: 0, configured: false };
+  return { count: pool.size, address: pool.address, port: pool.port, configured: true };
+}
+
+export function addressType({ address }: Endpoint): number {
+  return isIpv4(address) ? RecordType.A : RecordType.AAAA;
+}
+
+/** A resolver's configuration, in the form that recursion searches. */
+export class Settings {
+  readonly local: LocalData;
+  readonly addressTypes: readonly number[];
+  readonly hints: StartingPoint;
+  readonly stubs: NameTable<StartingPoint>;
+  readonly forwarding: NameTable<Forwarding>;
+  readonly keepsCase: NameTable<true>;
+  readonly logsLame: NameTable<true>;
+  readonly pools: readonly [PoolSettings, PoolSettings];
+  readonly wantsSignatures: boolean;
+
+  constructor(
+    readonly config: ResolverConfig,
+    readonly upstreamPort: number,
+  ) {
+    this.local = new LocalData(config);
+    this.addressTypes = config['server-address-lookup-order'].map((type) => RecordType[type]);
+    this.hints = this.startingPoint(config.hints ?? builtInHints(), 'hints');
+    this.stubs = new NameTable(config.stub.map((stub) => [stub.name, this.startingPoint(stub, 'stub')] as const));
+    this.forwarding = new NameTable(
+      config.forward.map(({ name, mode, servers }) => {
+        const forwarders = configuredDelegation(name, 'forward', [[ROOT, this.keysOf(servers)]]);
+        return [name, { mode, forwarders }] as const;
+      }),
+    );
+    this.keepsCase = nameSet(config['qname-case-randomization-exclusions']);
+    this.logsLame = nameSet(config['log-lame']);
+    this.pools = [
+      poolSettings(config['query-source-pool'], '0.0.0.0'),
+      poolSettings(config['query-source-pool-v6'], '::'),
+    ];
+    this.wantsSignatures = config['dnssec-aware'] || config['trusted-keys'].length + config['managed-keys'].length > 0;
+  }
+
+  forwardingFor(name: WireName): Forwarding | undefined {
+    const forwarding = this.forwarding.closestTo(name);
+    return forwarding?.mode === 'off' ? undefined : forwarding;
+  }
+
+  mayVaryBySubnet(name: WireName): boolean {
+    return this.config['client-subnet']?.whitelist.some((domain) => isSubdomain(name, domain)) ?? false;
+  }
+
+  private keysOf(endpoints: readonly Endpoint[]): ServerKey[] {
+    return endpoints.map(({ address, port }) =>
+      serverKey({ address, port: port === DNS_PORT ? this.upstreamPort : port }),
+    );
+  }
+
+  /** Addresses of a family that is not in use are dropped, unless the operator gave no others. */
+  private startingPoint({ name, servers }: StubZone, source: 'hints' | 'stub'): StartingPoint {
+    const inUse = (endpoint: Endpoint): boolean => this.addressTypes.includes(addressType(endpoint));
+    const anyInUse = servers.some(({ addresses }) => addresses.some(inUse));
+    const delegation = configuredDelegation(
+      name,
+      source,
+      servers.map((server) => [server.name, this.keysOf(anyInUse ? server.addresses.filter(inUse) : server.addresses)]),
+    );
+    const onLoopback = delegation.servers.some(({ glue }) => glue.some((key) => isLoopback(endpointOf(key).address)));
+    return { delegation, onLoopback };
+  }
+}

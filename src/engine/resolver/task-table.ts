@@ -1,0 +1,111 @@
+import { messageOf } from '../base/errors.js';
+import { type Answer, decodeEntry } from '../cache/entry.js';
+import { ExtendedError } from '../dns/constants.js';
+import { WorkBudget } from './budget.js';
+import { Iteration } from './iteration.js';
+import { MAX_LOOKUP_DEPTH, RESOLUTION_DEADLINE } from './limits.js';
+import { prime } from './referrals.js';
+import { failureEntry, retain } from './retention.js';
+import { type Context, describeQuestion, type Goal, type Origin, Task, type Waiter } from './task.js';
+
+export function goalKey({ purpose, type, name, subnet }: Goal): string {
+  return String.fromCharCode(purpose.charCodeAt(1), type >> 8, type & 0xff) + name + subnet;
+}
+
+/** One resolver's recursions in progress. */
+export class TaskTable {
+  readonly running = new Set<Task>();
+  private readonly joinable = new Map<string, Task>();
+
+  constructor(private readonly context: Context) {}
+
+  find(goal: Goal): Task | undefined {
+    const task = this.joinable.get(goalKey(goal));
+    return task?.aborted ? undefined : task;
+  }
+
+  /** A task with a budget and a deadline of its own. It needs a waiter and then `start`. */
+  create(goal: Goal, workSpent: number, trace?: string[]): Task {
+    const deadline = this.context.environment.network.elapsed() + RESOLUTION_DEADLINE;
+    const origin: Origin = { budget: new WorkBudget(workSpent), deadline, clientName: goal.name, trace };
+    return new Task(this.context, goal, origin, 0);
+  }
+
+  /** Waiters are never settled before this returns. */
+  start(task: Task): void {
+    const key = goalKey(task);
+    if (!this.joinable.has(key)) this.joinable.set(key, task);
+    this.running.add(task);
+    const work = task.purpose === 'priming' ? prime(task).then(() => undefined) : new Iteration(task).run();
+    work.then(
+      (findings) =>
+        this.finish(task, key, () =>
+          task.purpose === 'priming' ? failureEntry(ExtendedError.other) : retain(task, findings),
+        ),
+      (error: unknown) => this.finish(task, key, () => this.failUnexpectedly(task, error)),
+    );
+  }
+
+  /** Runs or joins the task that `parent` needs, unless that would have it wait for itself. */
+  awaitGoal(parent: Task, goal: Goal): Promise<Answer> {
+    const existing = this.find(goal);
+    if (parent.mustStop || parent.depth >= MAX_LOOKUP_DEPTH || (existing !== undefined && leadsTo(existing, parent))) {
+      parent.trace?.push(
+        `not looking up ${describeQuestion(goal.name, goal.type)}: it depends on itself or exceeds a limit`,
+      );
+      parent.hampered ||= parent.depth > 0;
+      return Promise.resolve(decodeEntry(goal.name, failureEntry(ExtendedError.other)));
+    }
+    parent.trace?.push(`looking up ${describeQuestion(goal.name, goal.type)}`);
+    const task = existing ?? new Task(this.context, goal, parent, parent.depth + 1);
+    return new Promise((resolve) => {
+      const waiter: Waiter = {
+        settle(entry: Buffer): void {
+          parent.waitingOn = parent.wake = undefined;
+          parent.hampered ||= task.hampered && parent.depth > 0;
+          resolve(decodeEntry(goal.name, entry));
+        },
+      };
+      parent.waitingOn = task;
+      parent.wake = (): void => {
+        task.dismiss(waiter);
+        waiter.settle(failureEntry(ExtendedError.other));
+      };
+      task.waiters.push(waiter);
+      if (existing === undefined) this.start(task);
+    });
+  }
+
+  /** What is running goes on for its waiters, but is neither joined nor cached. */
+  makeObsolete(): void {
+    for (const task of this.running) task.obsolete = true;
+    this.joinable.clear();
+  }
+
+  private finish(task: Task, key: string, outcome: () => Buffer): void {
+    this.running.delete(task);
+    if (this.joinable.get(key) === task) this.joinable.delete(key);
+    let entry: Buffer;
+    try {
+      entry = outcome();
+    } catch (error) {
+      entry = this.failUnexpectedly(task, error);
+    }
+    for (const waiter of task.waiters.splice(0)) waiter.settle(entry);
+  }
+
+  /** A fault of ours costs one query, not the thread. */
+  private failUnexpectedly(task: Task, error: unknown): Buffer {
+    const { environment, name } = this.context;
+    environment.host.log(
+      'error',
+      `resolver ${name}: resolving ${describeQuestion(task.name, task.type)}: ${messageOf(error)}`,
+    );
+    return failureEntry(ExtendedError.other);
+  }
+}
+
+function leadsTo(from: Task, to: Task): boolean {
+  for (let task: Task | undefined = from; task !== undefined; task = task.waitingOn) if (task === to) return true;
+  return false;
+}
