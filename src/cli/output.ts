@@ -5,9 +5,9 @@ import { stringToOctets } from '../engine/base/octets.js';
 let wroteOutput = false;
 
 /** Writes results to standard output, as the octets that they stand for. */
-export function writeOutput(text: string): boolean {
+export function writeOutput(data: string | Uint8Array): boolean {
   wroteOutput = true;
-  return process.stdout.write(stringToOctets(text));
+  return process.stdout.write(typeof data === 'string' ? stringToOctets(data) : data);
 }
 
 export function hasWrittenOutput(): boolean {
@@ -15,8 +15,8 @@ export function hasWrittenOutput(): boolean {
 }
 
 /** Like `writeOutput`, but waits for a slow reader, so that a long result never piles up in memory. */
-export async function streamOutput(text: string): Promise<void> {
-  if (!writeOutput(text)) await once(process.stdout, 'drain');
+export async function streamOutput(data: string | Uint8Array): Promise<void> {
+  if (!writeOutput(data)) await once(process.stdout, 'drain');
 }
 
 /** A reader that has seen enough, such as `head`, ends the command quietly. Any other write error is a failure. */
@@ -36,7 +36,18 @@ export function printable(text: string): string {
   });
 }
 
+export function formatCount(count: number): string {
+  return String(count).replace(/\B(?=(\d{3})+$)/g, ',');
+}
+
 /** Such as `1 view` or `12,000 entries`. */
 export function countOf(count: number, singular: string, plural = `${singular}s`): string {
-  return `${String(count).replace(/\B(?=(\d{3})+$)/g, ',')} ${count === 1 ? singular : plural}`;
+  return `${formatCount(count)} ${count === 1 ? singular : plural}`;
+}
+
+/** Such as `1.5 MiB`. */
+export function formatSize(bytes: number): string {
+  const units = ['bytes', 'KiB', 'MiB', 'GiB', 'TiB'];
+  const power = Math.min(units.length - 1, Math.floor(Math.log2(Math.max(bytes, 1)) / 10));
+  return `${Number((bytes / 1024 ** power).toFixed(1))} ${units[power]}`;
 }

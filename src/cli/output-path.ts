@@ -1,0 +1,7 @@
+import { isDatabaseFile } from '../engine/audit/file-kind.js';
+import { Refusal } from '../engine/base/errors.js';
+
+/** Catches `-o` typed for `-c`, which would put text in place of the configuration. */
+export function refuseToOverwriteDatabase(path: string): void {
+  if (isDatabaseFile(path)) throw new Refusal(`cannot write ${path}`, 'it is a database, which would be lost');
+}

@@ -1,0 +1,25 @@
+import { formatCount } from './output.js';
+
+export interface Tally {
+  readonly added: number;
+  readonly changed: number;
+  readonly deleted: number;
+  readonly unchanged?: number;
+}
+
+export function isUnchanged({ added, changed, deleted }: Tally): boolean {
+  return added + changed + deleted === 0;
+}
+
+/** Such as `2 added, 1 deleted`. */
+export function describeTally(tally: Tally): string {
+  const kinds = (['added', 'changed', 'deleted', 'unchanged'] as const).filter((kind) => tally[kind]);
+  return kinds.map((kind) => `${formatCount(tally[kind] ?? 0)} ${kind}`).join(', ') || 'no change';
+}
+
+/** What a command that changes the configuration says when it is done. */
+export function describeOutcome(outcome: Tally & { readonly revision: number }, checked = false): string {
+  if (checked) return `Valid; nothing was changed. It would be: ${describeTally(outcome)}.`;
+  if (isUnchanged(outcome)) return `Nothing to change; still at revision ${outcome.revision}.`;
+  return `Revision ${outcome.revision}: ${describeTally(outcome)}.`;
+}

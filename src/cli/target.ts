@@ -1,0 +1,40 @@
+import { connect } from '../engine/channel/client.js';
+import { DEFAULT_CHANNEL } from '../engine/channel/conf.js';
+import type { OfflineOptions } from '../engine/control/offline.js';
+import type { Target } from '../engine/control/target.js';
+import { UsageError } from './failure.js';
+
+export interface TargetChoice {
+  readonly channel?: string;
+  readonly configuration?: string;
+}
+
+export interface Access extends Pick<OfflineOptions, 'create' | 'runtime'> {
+  /** The command may change something, so a database that a daemon has open is reached through that daemon. */
+  readonly write?: boolean;
+}
+
+/** The daemon or database that the flags name. SQLite is loaded only for a database. */
+export async function openTarget({ channel, configuration }: TargetChoice, access: Access = {}): Promise<Target> {
+  if (configuration === undefined) return connect(channel ?? DEFAULT_CHANNEL);
+  if (channel !== undefined) throw new UsageError('give either --channel or --configuration, not both');
+  if (configuration === '') throw new UsageError('--configuration needs the path of a database');
+  const { openOffline, ownerOf } = await import('../engine/control/offline.js');
+  const owner = access.write ? ownerOf(configuration) : undefined;
+  if (owner === undefined) return openOffline(configuration, access);
+  const { connectToOwner } = await import('./handover.js');
+  return connectToOwner(configuration, owner);
+}
+
+export async function withTarget<T>(
+  choice: TargetChoice,
+  access: Access,
+  use: (target: Target) => Promise<T>,
+): Promise<T> {
+  const target = await openTarget(choice, access);
+  try {
+    return await use(target);
+  } finally {
+    await target.close();
+  }
+}

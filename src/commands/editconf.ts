@@ -1,0 +1,72 @@
+import { Flags } from '@oclif/core';
+import { BaseCommand } from '../cli/base-command.js';
+import { editText } from '../cli/edit-file.js';
+import { historyNote } from '../cli/history-note.js';
+import { colourByMark } from '../cli/marks.js';
+import { objectFlags, selectObject, selectObjects } from '../cli/object-flags.js';
+import { renderDifferences } from '../cli/render-differences.js';
+import { describeOutcome } from '../cli/render-tally.js';
+import { withTarget } from '../cli/target.js';
+import { layerFlag, messageFlag, targetFlags } from '../cli/target-flags.js';
+import type { ObjectDifference } from '../engine/audit/differences.js';
+import { applyEdit, readEditBase } from '../engine/audit/edit.js';
+import { parseDump } from '../engine/text/parse.js';
+
+interface Result {
+  readonly outcome: 'applied' | 'cancelled';
+  /** Absent when the edit was cancelled. */
+  readonly revision?: number;
+  readonly changes: readonly ObjectDifference[];
+}
+
+export default class Editconf extends BaseCommand {
+  static override summary = 'Change one object, or all of them, in an editor.';
+
+  static override description =
+    'Runs $VISUAL, $EDITOR or vi. A missing object opens as a template. Text that is refused opens again with the ' +
+    'errors above it. Leave the text as it is, or delete all of it, to cancel. If the edit fails, the text is kept.';
+
+  static override examples = [
+    { description: "Edit the running daemon's server object.", command: 'cacheserve editconf -t server' },
+    {
+      description: 'Write a new policy in a database.',
+      command: "cacheserve editconf -c site.vdb2 -t policy --name block-malware -m 'Ticket 4711'",
+    },
+    { description: 'Edit everything but list entries, as one revision.', command: 'cacheserve editconf --all' },
+  ];
+
+  static override flags = {
+    ...targetFlags,
+    ...objectFlags,
+    ...layerFlag,
+    ...messageFlag,
+    all: Flags.boolean({
+      summary: 'Everything but list entries; -t and --layer narrow it. What you remove is deleted.',
+    }),
+  };
+
+  async run(): Promise<Result> {
+    const { flags } = await this.parse(Editconf);
+    const { all = false, layer } = flags;
+    const selection = all ? selectObjects(flags) : selectObject(flags, ' or --all');
+
+    // Nothing stays open while the user types: a connection would time out, and the daemon may stop or start meanwhile.
+    const base = await withTarget(flags, { write: true }, (target) => readEditBase(target, { all, selection, layer }));
+    const outcome = await editText(selection?.type.name ?? 'all', base.text, async (text) => {
+      const tables = parseDump(text);
+      if (tables.length === 0) return undefined;
+      return withTarget(flags, { write: true }, (target) =>
+        applyEdit(target, base, tables, historyNote(flags.message)),
+      );
+    });
+
+    if (outcome.kind === 'cancelled') {
+      this.log(`Cancelled: the text is ${outcome.because}.`);
+      return { outcome: 'cancelled', changes: [] };
+    }
+    const { revision, changes } = outcome.result;
+    if (changes.length > 0) this.log(colourByMark(renderDifferences(changes)));
+    this.log(describeOutcome(outcome.result));
+    return { outcome: 'applied', revision, changes };
+  }
+}

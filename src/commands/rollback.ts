@@ -1,0 +1,53 @@
+import { Args, Flags } from '@oclif/core';
+import { BaseCommand } from '../cli/base-command.js';
+import { historyNote } from '../cli/history-note.js';
+import { describeOutcome } from '../cli/render-tally.js';
+import { withTarget } from '../cli/target.js';
+import { messageFlag, targetFlags } from '../cli/target-flags.js';
+import { type Counts, rollBackTo } from '../engine/audit/revisions.js';
+
+interface Result extends Counts {
+  /** The revision that the rollback made. */
+  readonly revision: number;
+  readonly restored: number;
+  readonly checkOnly: boolean;
+}
+
+export default class Rollback extends BaseCommand {
+  static override summary = 'Go back to the configuration of an earlier revision.';
+
+  static override description =
+    'Restores objects and list entries to how they were just after that revision. The rollback is a new revision, ' +
+    'so it can be undone in turn.';
+
+  static override examples = [
+    {
+      description: 'Undo everything after revision 41.',
+      command: "cacheserve rollback 41 -m 'The feed blocked a bank'",
+    },
+    {
+      description: 'Count what that would change in a database.',
+      command: 'cacheserve rollback -c site.vdb2 41 --check',
+    },
+  ];
+
+  static override args = {
+    revision: Args.integer({ description: 'A number from history.', required: true, min: 0 }),
+  };
+
+  static override flags = {
+    ...targetFlags,
+    ...messageFlag,
+    check: Flags.boolean({ summary: 'Validate and count, but change nothing.' }),
+  };
+
+  async run(): Promise<Result> {
+    const { args, flags } = await this.parse(Rollback);
+    const { check = false } = flags;
+    const outcome = await withTarget(flags, { write: true }, (target) =>
+      rollBackTo(target, args.revision, { check, history: historyNote(flags.message) }),
+    );
+    this.log(describeOutcome(outcome, check));
+    return { ...outcome, restored: args.revision, checkOnly: check };
+  }
+}

@@ -1,0 +1,151 @@
+import type { Problem } from '../base/errors.js';
+import type { Table } from '../base/value.js';
+import { dumpObjects, type TransactionOptions } from '../control/client.js';
+import { readDumpTable, toDumpTable } from '../control/dump-table.js';
+import { nodeTypeOf } from '../control/kinds.js';
+import type { Target } from '../control/target.js';
+import { OPERATOR_LAYER } from '../schema/objects/layer.js';
+import type { ParsedTable } from '../text/parse.js';
+import { formatTable } from '../text/print.js';
+import { differenceOf, type ObjectDifference } from './differences.js';
+import {
+  type DumpedObject,
+  describeDumped,
+  dumpScope,
+  findObject,
+  fromDump,
+  identityOf,
+  isListEntry,
+} from './dumped.js';
+import { place, type Scope } from './placement.js';
+import { refuseText } from './step-places.js';
+import { templateFor } from './template.js';
+import { type Applied, applyText, type SourcedStep } from './text-transaction.js';
+
+/** What the user is given to edit. */
+export interface EditBase {
+  readonly scope: Scope;
+  readonly originals: readonly DumpedObject[];
+  readonly text: string;
+}
+
+export interface Edited extends Applied {
+  readonly changes: readonly ObjectDifference[];
+}
+
+export async function readEditBase(target: Target, scope: Scope): Promise<EditBase> {
+  const { all, selection, layer } = scope;
+  const tables: Table[] = [];
+  if (all || selection === undefined) {
+    const entries = String(selection !== undefined);
+    for await (const table of dumpObjects(target, { ...dumpScope(selection, layer), entries })) tables.push(table);
+  } else {
+    const table = await findObject(target, selection, { layer });
+    if (table !== undefined) tables.push(table);
+  }
+  let text = tables.map((table) => formatTable(table)).join('');
+  if (!all && selection !== undefined && tables.length === 0) {
+    const start = { type: selection.type, layer: layer ?? OPERATOR_LAYER, fields: selection.key };
+    text = templateFor(selection.type, toDumpTable(start));
+  }
+  return { scope, originals: tables.map(fromDump), text };
+}
+
+/** Finds what the edited text changes. Only that is sent, so what others changed in other objects stays. */
+class Plan {
+  readonly steps: SourcedStep[] = [];
+  readonly changes: ObjectDifference[] = [];
+  readonly problems: Problem[] = [];
+  readonly deleted: DumpedObject[] = [];
+  private readonly remaining: Map<string, DumpedObject>;
+  private readonly seen = new Set<string>();
+
+  constructor(private readonly base: EditBase) {
+    this.remaining = new Map(base.originals.map((original) => [identityOf(original), original]));
+  }
+
+  add(source: ParsedTable): void {
+    const placement = place(source.table, this.base.scope);
+    if (placement.kind !== 'placed') {
+      this.problems.push({ message: placement.issue.message, place: source.locate(placement.issue.path) });
+      return;
+    }
+    const reading = readDumpTable(placement.table);
+    if (reading.item === undefined || this.compare(reading.item, source) || reading.kind === 'invalid') {
+      this.steps.push({ step: { put: placement.table }, source });
+    }
+  }
+
+  /** What the text no longer has is deleted. A singleton cannot be, and stays as it is. */
+  finish(): void {
+    for (const original of this.remaining.values()) {
+      if (original.type.singleton && original.layer === OPERATOR_LAYER) continue;
+      this.steps.push({ step: { expect: toDumpTable(original) } }, { step: { delete: toDumpTable(original) } });
+      this.deleted.push(original);
+      this.note(original, undefined);
+    }
+  }
+
+  /** Returns whether the object has to be put. */
+  private compare(edited: DumpedObject, source: ParsedTable): boolean {
+    const identity = identityOf(edited);
+    const fault = this.seen.has(identity) ? 'is given more than once' : this.strayReason(edited);
+    if (fault !== undefined) this.problems.push({ message: `${describeDumped(edited)} ${fault}`, place: source.place });
+    this.seen.add(identity);
+    const original = this.remaining.get(identity);
+    this.remaining.delete(identity);
+    if (!this.note(original, edited)) return false;
+    if (original !== undefined) this.steps.push({ step: { expect: toDumpTable(original) } });
+    // Entries are not shown unless they were asked for, so one that is typed in may well exist.
+    else if (this.base.scope.selection || !isListEntry(edited.type.name))
+      this.steps.push({ step: { absent: toDumpTable(edited) } });
+    return true;
+  }
+
+  private strayReason(edited: DumpedObject): string | undefined {
+    const { all, selection, layer = OPERATOR_LAYER } = this.base.scope;
+    if (all || selection === undefined) return undefined;
+    const opened = { type: selection.type, layer, fields: selection.key };
+    if (identityOf(opened) === identityOf(edited)) return undefined;
+    return `is not ${describeDumped(opened)}, which was opened; editconf --all can add and rename objects`;
+  }
+
+  private note(before: DumpedObject | undefined, after: DumpedObject | undefined): boolean {
+    const difference = differenceOf(before, after);
+    this.changes.push(...difference);
+    return difference.length > 0;
+  }
+}
+
+/** The editor shows no entries, so removing or renaming a list there would lose them unseen. */
+async function unseenEntries(target: Target, { deleted }: Plan): Promise<Problem[]> {
+  const problems: Problem[] = [];
+  for (const list of deleted) {
+    const object = nodeTypeOf(list.type.name);
+    const name = list.fields.name;
+    const wereShown = deleted.some(({ type, fields }) => type.name === object && fields.list === name);
+    if (object === undefined || wereShown) continue;
+    const { objects } = await target.call({ type: 'database.dump', object, layer: list.layer, match: { list: name } });
+    if (objects === undefined) continue;
+    problems.push({ message: `${describeDumped(list)} has entries; put it back, and use deleteconf to delete both` });
+  }
+  return problems;
+}
+
+/** Throws an `InvalidInput` for what the user can correct, and a `conflict` if the objects changed meanwhile. */
+export async function applyEdit(
+  target: Target,
+  base: EditBase,
+  tables: readonly ParsedTable[],
+  history: TransactionOptions['history'],
+): Promise<Edited> {
+  const plan = new Plan(base);
+  for (const source of tables) plan.add(source);
+  if (plan.problems.length === 0) plan.finish();
+  plan.problems.push(...(await unseenEntries(target, plan)));
+  function* steps(): Generator<SourcedStep> {
+    yield* plan.steps;
+    if (plan.problems.length > 0) throw refuseText(plan.problems);
+  }
+  return { ...(await applyText(target, { history }, steps())), changes: plan.changes };
+}
