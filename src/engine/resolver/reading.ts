@@ -54,16 +54,16 @@ function withoutDuplicates(records: ResourceRecord[]): ResourceRecord[] {
 /** The records and then their signatures, or nothing when there are only signatures. */
 function setAt(records: readonly ResourceRecord[], name: WireName, type: number): ResourceRecord[] {
   const set: ResourceRecord[] = [];
-  let signatures: ResourceRecord[] | undefined;
+  const signatures: ResourceRecord[] = [];
   for (const record of records) {
     if (record.name !== name) continue;
     if (record.type === type) set.push(record);
-    else if (coveredType(record) === type) (signatures ??= []).push(record);
+    else if (coveredType(record) === type) signatures.push(record);
   }
   // These types have one record. Of several, the first counts.
   if (set.length > 1 && (type === RecordType.CNAME || type === RecordType.DNAME || type === RecordType.SOA))
     set.length = 1;
-  return withoutDuplicates(set.length > 0 && signatures !== undefined ? set.concat(signatures) : set);
+  return withoutDuplicates(set.length > 0 && signatures.length > 0 ? set.concat(signatures) : set);
 }
 
 function allSetsAt(records: readonly ResourceRecord[], name: WireName): ResourceRecord[] {
