@@ -103,7 +103,11 @@ export default class ConvertConf extends BaseCommand {
     const print = (text: string): void => (written === '-' ? this.note(text) : this.log(text));
     if (!this.jsonEnabled()) for (const table of formatReport(rows)) print(table);
     print(describeOutcomes(fields));
-    print(written === null ? 'Nothing was written.' : `Wrote ${countOf(objects, 'object')} to ${written}.`);
+    print(
+      written === null
+        ? 'Nothing was written.'
+        : `Wrote ${countOf(objects, 'object')} to ${written === '-' ? 'standard output' : written}.`,
+    );
     const missed = rows.filter(({ outcome }) => outcome === 'not-converted');
     for (const { line, object, field, note } of missed.slice(0, MAX_PROBLEMS)) {
       this.warn(`${file}:${line}: ${object}: ${field} was not converted: ${note}`);

@@ -58,8 +58,7 @@ function splitLabels(text: string): string[] {
   return labels;
 }
 
-/** Like `parseName`, for the names inside record data, whose case is kept. */
-export function parseNameKeepingCase(text: string): WireName {
+function parseNameKeepingCase(text: string): WireName {
   if (text === '.') return ROOT;
   if (text === '') throw new BadName(text, "it is empty (the root is '.')");
   if (text.length > MAX_TEXT_LENGTH) throw new BadName(text, `it is longer than ${MAX_NAME_LENGTH} octets`);

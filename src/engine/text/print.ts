@@ -8,13 +8,14 @@ const INDENT = '    ';
 const LINE_WIDTH = 100;
 const PLAIN_KEY = /^(?!binary:)[\w.*][\w.*+:[\]/-]*$/;
 /** Besides quotes: what a terminal would act on or hide, what a reader of files would alter, and stray octets. */
-const SPECIAL = /["'\\\x00-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069\ufeff\udc80-\udcff]/u;
-const EVERY_SPECIAL = new RegExp(SPECIAL, 'gu');
+const SPECIAL = /["'\\\x00-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069\ufeff\udc80-\udcff]/gu;
+/** Printable ASCII but for quotes and the backslash: most strings, and much quicker to test for. */
+const ORDINARY = /^[ !#-&(-[\]-~]*$/;
 
 function formatString(text: string, style: Style): string {
   const quote = style === 'dump' ? '"' : "'";
-  if (!SPECIAL.test(text)) return quote + text + quote;
-  const escaped = text.replace(EVERY_SPECIAL, (character) => {
+  if (ORDINARY.test(text)) return quote + text + quote;
+  const escaped = text.replace(SPECIAL, (character) => {
     if (character === quote || character === '\\') return `\\${character}`;
     if (character === '"' || character === "'") return character;
     return stringToOctets(character).toString('hex').replace(/../g, '\\x$&');

@@ -102,9 +102,11 @@ export class Scanner {
   private word(verbatim: boolean): string {
     const { text, at: start } = this;
     let escaped = false;
+    let allBits = 0;
     let at = start;
     for (; !this.endsWord(at); at++) {
       const code = text.charCodeAt(at);
+      allBits |= code;
       if (code < 0x20) throw new SyntaxFault('a control character; is this a text file?', at);
       if (code !== BACKSLASH) continue;
       if (++at === text.length) throw new SyntaxFault('the text ends after a backslash', at - 1, true);
@@ -112,7 +114,7 @@ export class Scanner {
     }
     if (at - start > MAX_WRITTEN_STRING) throw tooLong(start);
     this.at = at;
-    const word = verbatim ? text.slice(start, at) : plainPunctuation(text.slice(start, at));
+    const word = verbatim || allBits < 128 ? text.slice(start, at) : plainPunctuation(text.slice(start, at));
     // Other backslashes stay, so that the escapes of a domain name need no doubling.
     if (escaped) return resolveEscapes(word, /[\s(){}=,;#'"]/);
     if (!word.startsWith('binary:')) return word;

@@ -45,8 +45,8 @@ function settleSubject(subject: Subject, known: ReadonlySet<string>): void {
   if (type.startsWith('dnsauth')) subject.settle('obsolete', 'there is no DNSAUTH');
   for (const field of subject.fields.filter(({ open }) => open)) {
     if (known.has(type)) settleField(field);
-    else if (RESTRICTION.test(type) || RESTRICTION.test(field.name) || type === 'binding') {
-      field.failRestriction(`Vantio 5 has no known object of type ${type}; a CacheServe 7 dump is for loadconf`);
+    else if (RESTRICTION.test(type) || RESTRICTION.test(field.name)) {
+      field.failRestriction(`Vantio 5 has no known object of type ${type}; remove it, and bind a policy instead`);
     } else field.settle('not-converted', `Vantio 5 has no known object of type ${type}; set up the same by hand`);
   }
 }

@@ -80,7 +80,8 @@ class LvpConverter {
 
   private convertPolicy(subject: Subject): Converted {
     const fields = pick(subject, ['name', 'action', 'children', 'comment']);
-    const logs = [fields.action].flat()[0] === 'log';
+    const [keyword, ...others] = [fields.action].flat();
+    const logs = keyword === 'log' && !others.some((other) => other === 'refuse' || other === 'drop');
     if (logs) delete fields.action;
     const condition = selectorField(subject);
     const result = this.checkPolicy(fields, condition);

@@ -58,6 +58,7 @@ class DumpSorter {
     const type = typeof object === 'string' ? keyword(object) : this.sequenceType;
     const { place } = parsed;
     if (type === undefined) this.problem(place, `this table does not say what it is: add object => "TYPE"`);
+    else if (type === 'resolver') this.problem(place, 'only CacheServe 7 has resolvers; load its dumps with loadconf');
     else if (typeof layer !== 'string') this.problem(place, 'layer must be a name');
     else if (ENTRY_TYPES.has(type)) this.entries.push({ type, layer, fields, place });
     else {

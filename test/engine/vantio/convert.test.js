@@ -181,5 +181,6 @@ test('pasted responses are read like a dump', async () => {
 test('what is no dump is refused', async () => {
   await assert.rejects(convert('# nothing\n'), /has no objects/);
   await assert.rejects(convert('{ name => x }'), /old:1:1: this table does not say what it is/);
+  await assert.rejects(convert('{ object => resolver name => r }'), /loadconf/);
   await assert.rejects(convert(VIEW + VIEW), /old:2:1: view 'main' is already defined at line 1/);
 });
