@@ -7,6 +7,7 @@ import { describeCommands } from './describe.js';
 import { historyCommands } from './history.js';
 import { readCommands } from './object-reads.js';
 import { writeCommands } from './object-writes.js';
+import { processCommands } from './process.js';
 import { provisioningCommands } from './provisioning.js';
 import { queryCommands } from './query.js';
 import { resolverCommands } from './resolver.js';
@@ -23,6 +24,7 @@ export function builtInCommands(): Command[] {
     ...checkpointCommands,
     ...connectionCommands,
     ...describeCommands,
+    ...processCommands(),
     ...queryCommands,
     ...resolverCommands(),
   ];

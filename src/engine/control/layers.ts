@@ -1,0 +1,124 @@
+import { Refusal } from '../base/errors.js';
+import { isTable, type Table, type Value } from '../base/value.js';
+import { objectType } from '../schema/registry.js';
+import type { Contents } from '../store/connection.js';
+import type { ObjectName, ObjectRange, StoredObject } from '../store/objects.js';
+import { didYouMean, excerpt } from '../text/suggest.js';
+
+export const SOURCE_FIELDS = ['channel', 'server', 'stream'];
+const EDIT_FIELDS = ['pre-edits', 'post-edits'];
+
+export function isFollowing(layer: Table): boolean {
+  return SOURCE_FIELDS.some((name) => layer[name] !== undefined);
+}
+
+/** Weakest first. Of two with one priority, the name that sorts first is the stronger. */
+function compareStrength(first: Table, second: Table): number {
+  return Number(second.priority) - Number(first.priority) || (first.name < second.name ? 1 : -1);
+}
+
+/** The layers of a database at one moment. */
+export class LayerStack {
+  /** Weakest first, as is `visible`. */
+  readonly names: readonly string[];
+  readonly visible: readonly string[];
+  private readonly byName: Map<string, Table>;
+
+  constructor(contents: Contents) {
+    const layers = Array.from(contents.objects.scan('layer'), ({ fields }) => fields).sort(compareStrength);
+    this.byName = new Map(layers.map((layer) => [String(layer.name), layer]));
+    this.names = [...this.byName.keys()];
+    this.visible = this.names.filter((name) => this.get(name)?.hidden !== 'true');
+  }
+
+  get(name: string): Table | undefined {
+    return this.byName.get(name);
+  }
+
+  isFollowed(name: string): boolean {
+    const layer = this.get(name);
+    return layer !== undefined && isFollowing(layer);
+  }
+
+  describeMissing(name: string): string {
+    return `there is no layer ${excerpt(name)}${didYouMean(name, this.names)}`;
+  }
+
+  require(name: string): Table {
+    const layer = this.get(name);
+    if (layer === undefined) throw new Refusal('not found', this.describeMissing(name));
+    return layer;
+  }
+}
+
+export interface Composition {
+  readonly fields: Table;
+  /** The layer that gave each field. */
+  readonly origins: Table;
+}
+
+type Version = Pick<StoredObject, 'layer' | 'fields'>;
+
+function applyEdits(start: Composition | undefined, edits: Value | undefined, type: string): Composition | undefined {
+  if (start === undefined || !Array.isArray(edits)) return start;
+  const { keyFields } = objectType(type);
+  for (const edit of edits) {
+    const [operation, names] = Array.isArray(edit) ? edit : [edit];
+    if (operation === 'hide') return undefined;
+    const chosen = Array.isArray(names) && names.length > 0 ? names : Object.keys(start.fields);
+    for (const name of chosen) {
+      if (isTable(name) || Array.isArray(name) || keyFields.includes(name)) continue;
+      delete start.fields[name];
+      delete start.origins[name];
+    }
+  }
+  return start;
+}
+
+/** What the visible layers, weakest first, make of one object. Nothing if none has it, or one hides it. */
+export function compose(
+  type: string,
+  versions: readonly Version[],
+  visible: readonly string[],
+): Composition | undefined {
+  let result: Composition | undefined;
+  for (const layer of visible) {
+    const fields = versions.find((version) => version.layer === layer)?.fields;
+    if (fields === undefined) continue;
+    result = applyEdits(result, fields['pre-edits'], type) ?? { fields: {}, origins: {} };
+    for (const name of Object.keys(fields)) {
+      if (EDIT_FIELDS.includes(name)) continue;
+      result.fields[name] = fields[name];
+      result.origins[name] = layer;
+    }
+    result = applyEdits(result, fields['post-edits'], type);
+  }
+  // A singleton always exists, so hiding it only takes it back to its defaults.
+  return result ?? (objectType(type).singleton ? { fields: {}, origins: {} } : undefined);
+}
+
+export function activeFields(contents: Contents, name: ObjectName, layers: LayerStack): Table | undefined {
+  return compose(name.type, contents.objects.versions(name), layers.visible)?.fields;
+}
+
+/** Every active object of a type, in order of key. */
+export function* composeAll(
+  contents: Contents,
+  type: string,
+  layers: LayerStack,
+  range: ObjectRange = {},
+): Generator<Composition & { readonly key: string }> {
+  let versions: StoredObject[] = [];
+  const finished = (): (Composition & { key: string })[] => {
+    const composition = versions.length > 0 ? compose(type, versions, layers.visible) : undefined;
+    return composition === undefined ? [] : [{ key: versions[0].key, ...composition }];
+  };
+  for (const version of contents.objects.scan(type, range)) {
+    if (versions.length > 0 && versions[0].key !== version.key) {
+      yield* finished();
+      versions = [];
+    }
+    versions.push(version);
+  }
+  yield* finished();
+}

@@ -1,0 +1,124 @@
+import { messageOf, Refusal } from '../base/errors.js';
+import type { Host } from '../base/host.js';
+import type { Table, Value } from '../base/value.js';
+import { explainFailure } from '../store/failure.js';
+import type { Store } from '../store/store.js';
+import { didYouMean, excerpt } from '../text/suggest.js';
+import { type Command, type FieldProvider, fieldsOf, type Registry } from './command.js';
+import { builtInCommands } from './commands/index.js';
+import { Configuration } from './configuration.js';
+import { Connection } from './connection.js';
+import { checkFields, partition } from './request.js';
+import type { Runtime } from './runtime.js';
+import type { Dispatcher, Reply, Session } from './target.js';
+
+export interface ControlTableOptions {
+  readonly store: Store;
+  readonly host: Pick<Host, 'now' | 'log'>;
+  runtime(): Promise<Runtime>;
+  readonly live?: boolean;
+}
+
+/** Every command there is. The daemon serves it on its channel, and an offline tool calls it directly. */
+export class ControlTable implements Dispatcher, Registry {
+  readonly configuration: Configuration;
+  readonly host: Host;
+  readonly live: boolean;
+  readonly resumers = new Map<string, () => void>();
+  private readonly byName = new Map<string, Command>();
+  private readonly providers = new Map<string, FieldProvider[]>();
+  private readonly connections = new Map<Session, Connection>();
+  private readonly listeners = new Set<(event: Table) => void>();
+
+  constructor(private readonly options: ControlTableOptions) {
+    const { host, store, live = false } = options;
+    this.host = {
+      now: () => host.now(),
+      log: (level, text) => host.log(level, text),
+      emit: (event) => this.emit(event),
+    };
+    this.live = live;
+    this.configuration = new Configuration(store, this.host);
+    this.register(builtInCommands());
+  }
+
+  /** A command takes the place of an earlier one of the same name. */
+  register(commands: Iterable<Command>): void {
+    for (const command of commands) this.byName.set(command.name, command);
+  }
+
+  commands(): Iterable<Command> {
+    return this.byName.values();
+  }
+
+  provideFields(type: string, provider: FieldProvider): void {
+    this.providers.set(type, [...this.providersOf(type), provider]);
+  }
+
+  providersOf(type: string): readonly FieldProvider[] {
+    return this.providers.get(type) ?? [];
+  }
+
+  async dispatch(request: Table, session: Session): Promise<Reply> {
+    const command = this.find(request.type);
+    const checked = command.open
+      ? request
+      : { type: command.name, ...checkFields(fieldsOf(command), partition(request, ['type']).others) };
+    const { configuration, host } = this;
+    try {
+      return await command.run(checked, {
+        session,
+        table: this,
+        configuration,
+        host,
+        runtime: () => this.options.runtime(),
+      });
+    } catch (error) {
+      throw isSqliteError(error) ? explainFailure(error, configuration.store.path) : error;
+    }
+  }
+
+  connectionOf(session: Session): Connection {
+    let connection = this.connections.get(session);
+    if (connection === undefined) {
+      connection = new Connection(session);
+      this.connections.set(session, connection);
+      session.onClose(() => this.connections.delete(session));
+    }
+    return connection;
+  }
+
+  emit(event: Table): void {
+    for (const [session, connection] of this.connections) {
+      if (connection.wants(String(event.type))) session.sendEvent(event);
+    }
+    for (const listener of this.listeners) {
+      try {
+        listener(event);
+      } catch (error) {
+        this.host.log('error', `handling the event ${event.type}: ${messageOf(error)}`);
+      }
+    }
+  }
+
+  onEvent(listener: (event: Table) => void): () => void {
+    this.listeners.add(listener);
+    return () => void this.listeners.delete(listener);
+  }
+
+  /** Waits for the change under way. The store stays open; it is the caller's. */
+  async close(): Promise<void> {
+    await this.configuration.settled();
+  }
+
+  find(type: Value | undefined): Command {
+    if (typeof type !== 'string') throw new Refusal('unknown command', 'a request names its command in type');
+    const command = this.byName.get(type);
+    if (command !== undefined) return command;
+    throw new Refusal('unknown command', excerpt(type) + didYouMean(type, [...this.byName.keys()]));
+  }
+}
+
+function isSqliteError(error: unknown): boolean {
+  return error instanceof Error && error.name === 'SqliteError';
+}

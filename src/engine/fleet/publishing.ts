@@ -1,0 +1,65 @@
+import { messageOf } from '../base/errors.js';
+import { FEED_READY } from '../control/commands/provisioning.js';
+import type { Target } from '../control/target.js';
+import { Alarm, backOffMs } from './alarm.js';
+import { Broker, type StreamSettings } from './broker.js';
+import { type Publication, Publisher, type PublisherOptions } from './publisher.js';
+
+export interface PublishingOptions extends PublisherOptions {
+  readonly stream: StreamSettings;
+  openTarget(): Promise<Target>;
+  /** How often to look for changes that no event announces. */
+  readonly pollMs: number;
+  /** Ends the work after the round under way. If it is aborted from the start, there is exactly one round. */
+  readonly signal: AbortSignal;
+  onPublished(publication: Publication): void;
+  onRetry(message: string, delayMs: number): void;
+}
+
+async function publishWhileConnected(options: PublishingOptions, onRound: () => void): Promise<void> {
+  const { signal } = options;
+  const alarm = new Alarm();
+  const target = await options.openTarget();
+  let broker: Broker | undefined;
+  signal.addEventListener('abort', alarm.ring);
+  try {
+    target.onEvent((event) => event.type === FEED_READY && alarm.ring());
+    await target.call({ type: 'layer.get', name: options.layer });
+    broker = await Broker.connect(options.stream);
+    void broker.connection.closed().then(alarm.ring);
+    const publisher = new Publisher(target, broker, options);
+    await publisher.prepare();
+    do {
+      const publication = await publisher.publish();
+      if (publication !== undefined) options.onPublished(publication);
+      onRound();
+      if (!signal.aborted) await alarm.sleep(options.pollMs);
+    } while (!signal.aborted);
+    await broker.connection.flush();
+  } finally {
+    signal.removeEventListener('abort', alarm.ring);
+    await broker?.close();
+    await target.close();
+  }
+}
+
+/** A failure before the first round has succeeded is thrown, as it is likely a mistake. Later ones are waited out. */
+export async function keepPublishing(options: PublishingOptions): Promise<void> {
+  const { signal } = options;
+  const stopping = new Alarm();
+  signal.addEventListener('abort', stopping.ring, { once: true });
+  let failures: number | undefined;
+  do {
+    try {
+      await publishWhileConnected(options, () => {
+        failures = 0;
+      });
+    } catch (error) {
+      if (failures === undefined) throw error;
+      if (signal.aborted) return;
+      const delay = backOffMs(++failures);
+      options.onRetry(messageOf(error), delay);
+      await stopping.sleep(delay);
+    }
+  } while (!signal.aborted);
+}

@@ -1,0 +1,171 @@
+import { deflateSync, inflateSync } from 'node:zlib';
+import { messageOf, Refusal } from '../base/errors.js';
+import { isTable, type Table, type Value } from '../base/value.js';
+import { type Position, positionFromTable, positionToTable } from '../control/position.js';
+import { MAX_NESTING } from '../text/parser.js';
+import type { Broker } from './broker.js';
+import { BadFeed } from './source.js';
+
+/*
+ * On JetStream a layer is a chain of entries on one subject, each naming the one before it. An entry is published
+ * last, after the parts that it refers to, and only if the chain still ends where its publisher thinks. So a transfer
+ * is there wholly or not at all, and two publishers cannot fork the chain.
+ */
+
+/** The items of one transfer. Each is compressed JSON: base64 if it is short, else the numbers of its parts. */
+export type Payload = (string | number[])[];
+
+export interface Entry {
+  readonly position: Position;
+  /** Milliseconds since the epoch. */
+  readonly time: number;
+  /** The number of the entry whose position `update` starts from. */
+  readonly previous?: number;
+  readonly update?: Payload;
+  readonly image?: Payload;
+  /** For the publisher: where the latest image starts in the stream, its size, and what has been added since. */
+  readonly since: {
+    readonly start: number;
+    readonly imageBytes: number;
+    readonly bytes: number;
+    readonly entries: number;
+  };
+}
+
+export interface NumberedEntry extends Entry {
+  readonly number: number;
+}
+
+const FORMAT = 1;
+const MAX_PART_BYTES = 256 * 1024;
+const MAX_INLINE_BYTES = 1024;
+/** An item is at most one channel message, which JSON's escapes can make six times as long. */
+const MAX_ITEM_BYTES = 32 * 1024 * 1024;
+/** Room for the headers of a message. */
+const HEADROOM = 512;
+
+function isValue(value: unknown, depth: number): value is Value {
+  if (typeof value === 'string') return true;
+  if (typeof value !== 'object' || value === null || depth > MAX_NESTING + 4) return false;
+  return Object.values(value).every((part) => isValue(part, depth + 1));
+}
+
+function decodeItem(compressed: Buffer): Table {
+  try {
+    const item: unknown = JSON.parse(inflateSync(compressed, { maxOutputLength: MAX_ITEM_BYTES }).toString());
+    if (isValue(item, 0) && isTable(item)) return item;
+  } catch (error) {
+    throw new BadFeed(`a message on the stream is damaged: ${messageOf(error)}`);
+  }
+  throw new BadFeed('a message on the stream is not a table of strings');
+}
+
+function isPayload(value: unknown): boolean {
+  const isItem = (item: unknown): boolean =>
+    typeof item === 'string' || (Array.isArray(item) && item.every(Number.isInteger));
+  return value === undefined || (Array.isArray(value) && value.every(isItem));
+}
+
+function decodeEntry(text: string, number: number): NumberedEntry {
+  let entry: Omit<Entry, 'position'> & { format?: number; position?: Value };
+  try {
+    entry = { ...JSON.parse(text) };
+  } catch {
+    throw new BadFeed(`message ${number} on the stream is not JSON`);
+  }
+  const position = positionFromTable(entry.position ?? undefined);
+  const isChained = entry.previous === undefined || (entry.previous < number && entry.update !== undefined);
+  const isWhole = isPayload(entry.update) && isPayload(entry.image) && typeof entry.since?.start === 'number';
+  if (entry.format !== FORMAT || position === undefined || !isChained || !isWhole) {
+    throw new BadFeed(`message ${number} on the stream is not in format ${FORMAT}; is the publisher a newer release?`);
+  }
+  return { ...entry, position, number };
+}
+
+/** Collects the items of one transfer, and publishes those that are too long to go in its entry. */
+export class PayloadWriter {
+  readonly payload: Payload = [];
+  bytes = 0;
+  firstPart?: number;
+
+  constructor(
+    private readonly broker: Broker,
+    private readonly layer: string,
+  ) {}
+
+  async add(item: Table): Promise<void> {
+    const compressed = deflateSync(JSON.stringify(item), { level: 1 });
+    this.bytes += compressed.length;
+    if (compressed.length <= MAX_INLINE_BYTES && this.payload.length < 16) {
+      this.payload.push(compressed.toString('base64'));
+      return;
+    }
+    const { client, connection } = this.broker;
+    const size = Math.min(MAX_PART_BYTES, (connection.info?.max_payload ?? MAX_PART_BYTES) - HEADROOM);
+    const parts: number[] = [];
+    for (let at = 0; at < compressed.length; at += size) {
+      parts.push(
+        (await client.publish(this.broker.subject('part', this.layer), compressed.subarray(at, at + size))).seq,
+      );
+    }
+    this.firstPart ??= parts[0];
+    this.payload.push(parts);
+  }
+}
+
+export class StreamLog {
+  constructor(
+    private readonly broker: Broker,
+    private readonly layer: string,
+  ) {}
+
+  /** From the newest entry back, as far as the chain is unbroken and retained. */
+  async *newestFirst(): AsyncGenerator<NumberedEntry> {
+    const subject = this.broker.subject('log', this.layer);
+    let message = await this.broker.read({ last_by_subj: subject });
+    while (message?.subject === subject) {
+      const entry = decodeEntry(message.string(), message.seq);
+      yield entry;
+      message = entry.previous === undefined ? undefined : await this.broker.read({ seq: entry.previous });
+    }
+  }
+
+  async *items(payload: Payload): AsyncGenerator<Table> {
+    for (const item of payload) {
+      yield decodeItem(typeof item === 'string' ? Buffer.from(item, 'base64') : await this.readParts(item));
+    }
+  }
+
+  /** Fails unless the newest entry is still number `after`, where 0 means none. */
+  async append(entry: Entry, after: number): Promise<NumberedEntry> {
+    const { client, connection } = this.broker;
+    const text = JSON.stringify({ format: FORMAT, ...entry, position: positionToTable(entry.position) });
+    const options = { expect: { lastSubjectSequence: after } };
+    const { seq } = await client.publish(this.broker.subject('log', this.layer), text, options);
+    connection.publish(this.broker.subject('ready', this.layer));
+    return { ...entry, number: seq };
+  }
+
+  async trimBefore(number: number): Promise<void> {
+    for (const kind of ['log', 'part'] as const) {
+      await this.broker.manager.streams.purge(this.broker.stream, {
+        filter: this.broker.subject(kind, this.layer),
+        seq: number,
+      });
+    }
+  }
+
+  private async readParts(numbers: readonly number[]): Promise<Buffer> {
+    const parts: Uint8Array[] = [];
+    let bytes = 0;
+    for (const seq of numbers) {
+      const message = await this.broker.read({ seq });
+      if (message === undefined)
+        throw new Refusal('the stream was trimmed while it was read', `message ${seq} is gone`);
+      bytes += message.data.length;
+      if (bytes > MAX_ITEM_BYTES) throw new BadFeed('an item on the stream is too long');
+      parts.push(message.data);
+    }
+    return Buffer.concat(parts);
+  }
+}

@@ -1,0 +1,36 @@
+import { dirname } from 'node:path';
+import { codeOf, messageOf, Refusal } from '../base/errors.js';
+
+/** Turns a failure of SQLite or the file system into a refusal that names the cause. Other errors pass unchanged. */
+export function explainFailure(error: unknown, path: string): unknown {
+  const code = codeOf(error) ?? '';
+  const isAny = (...prefixes: string[]): boolean => prefixes.some((prefix) => code.startsWith(prefix));
+  if (isAny('SQLITE_FULL', 'ENOSPC', 'EDQUOT', 'SQLITE_IOERR_SHMSIZE')) {
+    return new Refusal('disk full', `there is no space left for ${path}; nothing was changed`);
+  }
+  if (isAny('SQLITE_READONLY', 'EROFS')) {
+    return new Refusal('database is read-only', `${path} or its folder cannot be written; nothing was changed`);
+  }
+  if (isAny('EACCES', 'EPERM', 'SQLITE_CANTOPEN', 'SQLITE_PERM')) {
+    return new Refusal('permission denied', `cannot open ${path}; check the owner and mode of it and of its folder`);
+  }
+  if (isAny('ENOENT', 'ENOTDIR')) return new Refusal('no such folder', dirname(path));
+  if (isAny('SQLITE_BUSY')) {
+    return new Refusal('database is busy', `another process is still writing to ${path}; nothing was changed`);
+  }
+  if (isAny('SQLITE_CORRUPT', 'SQLITE_NOTADB')) {
+    return new Refusal('database is damaged', `${path}: ${messageOf(error)}; restore it from a backup`);
+  }
+  if (isAny('SQLITE_IOERR', 'EIO', 'EFBIG')) {
+    return new Refusal('disk error', `${path}: ${code}; the disk is failing, or a quota or file size limit is reached`);
+  }
+  return error;
+}
+
+export function explainingFailures<Result>(path: string, work: () => Result): Result {
+  try {
+    return work();
+  } catch (error) {
+    throw explainFailure(error, path);
+  }
+}

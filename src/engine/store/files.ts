@@ -1,0 +1,106 @@
+import { randomBytes } from 'node:crypto';
+import * as fs from 'node:fs';
+import { tmpdir } from 'node:os';
+import { dirname, join, resolve } from 'node:path';
+import { codeOf } from '../base/errors.js';
+
+const SIDE_FILES = ['-wal', '-shm'];
+const TEMPORARY_NAME = /^\.cacheserve-(\d+)-[0-9a-f]{12}(-wal|-shm|-journal)?$/;
+
+function isRunning(pid: number): boolean {
+  try {
+    return process.kill(pid, 0);
+  } catch (error) {
+    return codeOf(error) === 'EPERM';
+  }
+}
+
+/** A process id says nothing about another host or container that shares the folder, so age has to agree. */
+const ABANDONED_AFTER_MS = 3_600_000;
+
+function removeAbandonedFiles(folder: string): void {
+  for (const name of fs.readdirSync(folder)) {
+    const pid = TEMPORARY_NAME.exec(name)?.[1];
+    if (pid === undefined || isRunning(Number(pid))) continue;
+    const status = fs.lstatSync(join(folder, name), { throwIfNoEntry: false });
+    if (status === undefined || status.uid !== process.getuid?.()) continue;
+    if (Date.now() - status.mtimeMs > ABANDONED_AFTER_MS) fs.rmSync(join(folder, name), { force: true });
+  }
+}
+
+/** Makes an empty file that only its owner can read, and clears away those that killed processes left. */
+export function createTemporaryFile(folder: string = tmpdir()): string {
+  const file = join(folder, `.cacheserve-${process.pid}-${randomBytes(6).toString('hex')}`);
+  fs.writeFileSync(file, '', { flag: 'wx', mode: 0o600 });
+  removeAbandonedFiles(folder);
+  return file;
+}
+
+export function removeDatabaseFiles(file: string): void {
+  for (const ending of ['', ...SIDE_FILES]) fs.rmSync(file + ending, { force: true });
+}
+
+/** A file without content, as `mktemp` makes, counts as absent. */
+export function hasContent(path: string): boolean {
+  const status = fs.statSync(path, { throwIfNoEntry: false });
+  return status !== undefined && (status.size > 0 || !status.isFile());
+}
+
+export function isWritable(path: string): boolean {
+  try {
+    fs.accessSync(path, fs.constants.W_OK);
+    return true;
+  } catch {
+    return false;
+  }
+}
+
+/** Whether SQLite can read the database where it is without leaving side files that its owner cannot write. */
+export function isUsableInPlace(path: string): boolean {
+  const file = fs.realpathSync(path);
+  return (isWritable(file) && isWritable(dirname(file))) || SIDE_FILES.every((ending) => fs.existsSync(file + ending));
+}
+
+/** For a database that no process has open. */
+export function copyToTemporaryFile(path: string): string {
+  const copy = createTemporaryFile();
+  const file = fs.realpathSync(path);
+  try {
+    for (const ending of ['', '-wal'].filter((candidate) => fs.existsSync(file + candidate))) {
+      fs.copyFileSync(file + ending, copy + ending);
+      fs.chmodSync(copy + ending, 0o600);
+    }
+    return copy;
+  } catch (error) {
+    removeDatabaseFiles(copy);
+    throw error;
+  }
+}
+
+/** Where a new database at `path` really goes, if that is a symbolic link made ahead of it. */
+export function followLinks(path: string): string {
+  if (fs.existsSync(path)) return fs.realpathSync(path);
+  if (!fs.lstatSync(path, { throwIfNoEntry: false })?.isSymbolicLink()) return path;
+  return resolve(dirname(path), fs.readlinkSync(path));
+}
+
+/** Gives a finished database its name, durably. False if another process got there first. */
+export function publishFile(file: string, path: string): boolean {
+  if (hasContent(path)) return false;
+  // The log of a database that was deleted would otherwise be replayed into this one.
+  for (const ending of SIDE_FILES) fs.rmSync(path + ending, { force: true });
+  try {
+    fs.linkSync(file, path);
+  } catch {
+    // The name is taken, or this file system has no hard links.
+    if (hasContent(path)) return false;
+    fs.renameSync(file, path);
+  }
+  const folder = fs.openSync(dirname(path), 'r');
+  try {
+    fs.fsyncSync(folder);
+  } finally {
+    fs.closeSync(folder);
+  }
+  return true;
+}

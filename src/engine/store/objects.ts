@@ -1,0 +1,141 @@
+import type { Table } from '../base/value.js';
+import { objectType } from '../schema/registry.js';
+import { type Column, fromColumn, type Sql, toColumn } from './sql.js';
+
+/** An object, whichever layers hold it. */
+export interface ObjectName {
+  readonly type: string;
+  readonly key: string;
+}
+
+/** One layer's version of an object. */
+export interface ObjectAddress extends ObjectName {
+  readonly layer: string;
+}
+
+export interface StoredObject extends ObjectAddress {
+  readonly fields: Table;
+}
+
+export interface ObjectRange {
+  readonly layer?: string;
+  /** Only the objects that refer to this one. */
+  readonly referringTo?: ObjectName;
+  /** The first key to return, which is the highest when descending. */
+  readonly start?: string;
+  readonly end?: string;
+  readonly descending?: boolean;
+}
+
+export interface AddressRow {
+  readonly type: string;
+  readonly key: Column;
+  readonly layer: Column;
+}
+
+interface ObjectRow extends AddressRow {
+  readonly fields: string;
+}
+
+const PAGE_ROWS = 256;
+
+export function addressColumns({ type, key, layer }: ObjectAddress): Column[] {
+  return [type, toColumn(key), toColumn(layer)];
+}
+
+export function addressFromRow(row: AddressRow): ObjectAddress {
+  return { type: row.type, key: fromColumn(row.key), layer: fromColumn(row.layer) };
+}
+
+function objectFromRow(row: ObjectRow): StoredObject {
+  return { type: row.type, key: fromColumn(row.key), layer: fromColumn(row.layer), fields: JSON.parse(row.fields) };
+}
+
+/** The FROM and WHERE clauses for a range, whose rows are called `place`, and their parameters. */
+function selection(type: string, range: ObjectRange): { text: string; parameters: Column[] } {
+  const { layer, referringTo, end, descending } = range;
+  const conditions: [string, string | undefined][] = [
+    ['place.type = ?', type],
+    ['place.layer = ?', layer],
+    ['target_type = ?', referringTo?.type],
+    ['target_key = ?', referringTo?.key],
+    [`place.key ${descending ? '>=' : '<='} ?`, end],
+  ];
+  const used = conditions.filter((condition): condition is [string, string] => condition[1] !== undefined);
+  const source = referringTo ? 'links AS place CROSS JOIN objects USING (type, key, layer)' : 'objects AS place';
+  return {
+    text: `FROM ${source} WHERE ${used.map(([text]) => text).join(' AND ')}`,
+    parameters: used.map(([, value]) => toColumn(value)),
+  };
+}
+
+/** Every object but name and address nodes, and an index of which refers to which. */
+export class Objects {
+  constructor(private readonly sql: Sql) {}
+
+  get(address: ObjectAddress): Table | undefined {
+    const text = 'SELECT fields FROM objects WHERE type = ? AND key = ? AND layer = ?';
+    const row = this.sql.get<{ fields: string }>(text, ...addressColumns(address));
+    return row === undefined ? undefined : JSON.parse(row.fields);
+  }
+
+  /** Whether any layer holds the object. */
+  exists({ type, key }: ObjectName): boolean {
+    return this.sql.number('SELECT count(*) FROM objects WHERE type = ? AND key = ?', type, toColumn(key)) > 0;
+  }
+
+  /** What each layer holds for one object. */
+  versions({ type, key }: ObjectName): StoredObject[] {
+    const text = 'SELECT * FROM objects WHERE type = ? AND key = ?';
+    return this.sql.all<ObjectRow>(text, type, toColumn(key)).map(objectFromRow);
+  }
+
+  /** In order of key, then layer. It reads a page at a time, so the connection stays free for other work. */
+  *scan(type: string, range: ObjectRange = {}): Generator<StoredObject> {
+    const { text, parameters } = selection(type, range);
+    const [beyond, direction] = range.descending ? ['<', 'DESC'] : ['>', 'ASC'];
+    const order = `ORDER BY place.key ${direction}, place.layer ${direction} LIMIT ${PAGE_ROWS}`;
+    let condition = range.start === undefined ? '' : `AND place.key ${beyond}= ?`;
+    let position = range.start === undefined ? [] : [toColumn(range.start)];
+    for (;;) {
+      const query = `SELECT place.type, place.key, place.layer, fields ${text} ${condition} ${order}`;
+      const rows = this.sql.all<ObjectRow>(query, ...parameters, ...position);
+      for (const row of rows) yield objectFromRow(row);
+      if (rows.length < PAGE_ROWS) return;
+      condition = `AND (place.key, place.layer) ${beyond} (?, ?)`;
+      position = [rows[PAGE_ROWS - 1].key, rows[PAGE_ROWS - 1].layer];
+    }
+  }
+
+  count(type: string, range: Pick<ObjectRange, 'layer' | 'referringTo'>): number {
+    const { text, parameters } = selection(type, range);
+    return this.sql.number(`SELECT count(*) ${text}`, ...parameters);
+  }
+
+  /** The stored objects that refer to `target`, in any layer. */
+  usersOf(target: ObjectName): ObjectAddress[] {
+    const text = 'SELECT type, key, layer FROM links WHERE target_type = ? AND target_key = ?';
+    return this.sql.all<AddressRow>(text, target.type, toColumn(target.key)).map(addressFromRow);
+  }
+
+  /** Takes an object from `before`, which must be what is stored, to `after`. Absent fields mean no object. */
+  write(address: ObjectAddress, before: Table | undefined, after: Table | undefined): void {
+    const columns = addressColumns(address);
+    if (before !== undefined) {
+      const text = 'DELETE FROM links WHERE (target_type, target_key, type, key, layer) = (?, ?, ?, ?, ?)';
+      this.forEachLink(text, address, before);
+    }
+    if (after === undefined) {
+      this.sql.run('DELETE FROM objects WHERE type = ? AND key = ? AND layer = ?', ...columns);
+      return;
+    }
+    this.sql.run('REPLACE INTO objects VALUES (?, ?, ?, ?)', ...columns, JSON.stringify(after));
+    this.forEachLink('INSERT OR IGNORE INTO links VALUES (?, ?, ?, ?, ?)', address, after);
+  }
+
+  private forEachLink(statement: string, address: ObjectAddress, fields: Table): void {
+    for (const target of objectType(address.type).references(fields)) {
+      this.sql.run(statement, target.type, toColumn(target.key), ...addressColumns(address));
+    }
+  }
+}

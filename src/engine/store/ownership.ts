@@ -1,0 +1,82 @@
+import { existsSync, realpathSync, writeFileSync } from 'node:fs';
+import Database from 'better-sqlite3';
+import { codeOf, Refusal } from '../base/errors.js';
+import { isTable } from '../base/value.js';
+import type { State } from './state.js';
+
+/*
+ * A daemon owns its database by holding a kernel lock on a file beside it, which ends with the process however that
+ * ends. Node has no call for such locks, so the file is an empty SQLite database with an exclusive transaction open.
+ *
+ * The daemon takes the lock, then records itself in a write transaction, and only then reads its configuration. Any
+ * other writer looks for an owner inside its own write transaction. So that writer either commits before the daemon
+ * reads, or is refused.
+ */
+
+export interface Owner {
+  readonly pid: number;
+  /** Where the daemon takes commands; never holds the secret. */
+  readonly channel: string;
+}
+
+export class DatabaseInUse extends Refusal {
+  constructor(
+    path: string,
+    readonly owner: Owner | undefined,
+  ) {
+    const daemon = owner
+      ? `the daemon with pid ${owner.pid}, on channel ${owner.channel}`
+      : 'a daemon that is starting';
+    super('database in use', `${path} belongs to ${daemon}`);
+  }
+}
+
+const OWNER = 'owner';
+/** Long enough to outlast another process that is only looking at the lock. */
+const LOCK_PATIENCE_MS = 250;
+
+function lockFileOf(path: string): string {
+  return `${realpathSync(path)}-lock`;
+}
+
+/** Returns what releases the lock, or nothing if another process holds it. */
+export function takeLock(path: string): (() => void) | undefined {
+  const file = lockFileOf(path);
+  if (!existsSync(file)) writeFileSync(file, '', { flag: 'a', mode: 0o600 });
+  const lock = new Database(file, { timeout: LOCK_PATIENCE_MS });
+  try {
+    lock.pragma('journal_mode = MEMORY');
+    lock.exec('BEGIN EXCLUSIVE');
+    return () => void lock.close();
+  } catch (error) {
+    lock.close();
+    if (codeOf(error) === 'SQLITE_BUSY') return undefined;
+    throw error;
+  }
+}
+
+function isLocked(path: string): boolean {
+  const file = lockFileOf(path);
+  if (!existsSync(file)) return false;
+  const lock = new Database(file, { readonly: true, timeout: 0 });
+  try {
+    lock.pragma('schema_version');
+    return false;
+  } catch (error) {
+    if (codeOf(error) === 'SQLITE_BUSY') return true;
+    throw error;
+  } finally {
+    lock.close();
+  }
+}
+
+export function recordOwner(state: State, owner: Owner): void {
+  state.set(OWNER, { pid: String(owner.pid), channel: owner.channel });
+}
+
+/** The daemon that has the database now. A killed one leaves its record behind, but not its lock. */
+export function findOwner(state: State, path: string): Owner | undefined {
+  const record = state.get(OWNER);
+  if (!isTable(record) || !isLocked(path)) return undefined;
+  return { pid: Number(record.pid), channel: String(record.channel) };
+}

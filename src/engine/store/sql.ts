@@ -1,0 +1,51 @@
+import type { Database, Statement } from 'better-sqlite3';
+import { octetsToString, stringToOctets } from '../base/octets.js';
+
+/** Text as SQLite holds it. A string of octets that is not UTF-8 would be mangled as TEXT, so it goes in as a BLOB. */
+export type Column = string | Buffer;
+
+const LONE_SURROGATE = /\p{Surrogate}/u;
+
+export function toColumn(text: string): Column {
+  return LONE_SURROGATE.test(text) ? stringToOctets(text) : text;
+}
+
+export function fromColumn(column: Column): string {
+  return typeof column === 'string' ? column : octetsToString(column);
+}
+
+/** Runs SQL on one connection, preparing each statement when it is first needed. */
+export class Sql {
+  private readonly prepared = new Map<string, Statement>();
+
+  constructor(private readonly database: Database) {}
+
+  run(text: string, ...parameters: unknown[]): void {
+    this.statement(text).run(...parameters);
+  }
+
+  get<Row>(text: string, ...parameters: unknown[]): Row | undefined {
+    return this.statement(text).get(...parameters) as Row | undefined;
+  }
+
+  all<Row>(text: string, ...parameters: unknown[]): Row[] {
+    return this.statement(text).all(...parameters) as Row[];
+  }
+
+  /** The only column of the only row, as of a `count(*)`; 0 for NULL. */
+  number(text: string, ...parameters: unknown[]): number {
+    const value: unknown = this.statement(text)
+      .pluck()
+      .get(...parameters);
+    return Number(value ?? 0);
+  }
+
+  private statement(text: string): Statement {
+    let statement = this.prepared.get(text);
+    if (statement === undefined) {
+      statement = this.database.prepare(text);
+      this.prepared.set(text, statement);
+    }
+    return statement;
+  }
+}

@@ -1,0 +1,239 @@
+import { mkdirSync, statSync } from 'node:fs';
+import { dirname } from 'node:path';
+import type { Database } from 'better-sqlite3';
+import { Refusal } from '../base/errors.js';
+import type { Value } from '../base/value.js';
+import { type Contents, contentsOf, openDatabase } from './connection.js';
+import { explainFailure, explainingFailures } from './failure.js';
+import * as files from './files.js';
+import { checkHeader, migrate } from './format.js';
+import { DatabaseInUse, findOwner, type Owner, recordOwner, takeLock } from './ownership.js';
+import { defaultDatabasePath } from './paths.js';
+import { DATABASE_ID, plantSeed, type Seed } from './seed.js';
+
+/** What the open file is to the path that the user named. */
+type Standing =
+  | 'in place'
+  /** A new database under a temporary name. It gets its real one with its first change, so a failed load leaves none. */
+  | 'unpublished'
+  /** A copy of a database that can only be read. */
+  | 'read-only copy'
+  | 'scratch';
+
+/** SQLite's own default. */
+const CHECKPOINT_PAGES = 1000;
+
+/** Closing any descriptor of a file drops this process's locks on it, so the header of an open file is left unread. */
+const openFiles: string[] = [];
+
+function identityOf(file: string): string {
+  const { dev, ino } = statSync(file);
+  return `${dev}:${ino}`;
+}
+
+/** One database file: opening and creating it, transactions, snapshots and ownership. */
+export class Store {
+  private database!: Database;
+  private identity = '';
+  private releaseLock?: () => void;
+  contents!: Contents;
+
+  readonly state = {
+    get: (name: string): Value | undefined => this.contents.state.get(name),
+    set: (name: string, value: Value | undefined): void => this.write(({ state }) => state.set(name, value)),
+  };
+
+  private constructor(
+    readonly path: string,
+    private file: string,
+    private standing: Standing,
+    seed?: Seed,
+  ) {
+    try {
+      this.connect(seed);
+    } catch (error) {
+      if (standing !== 'in place') files.removeDatabaseFiles(file);
+      throw explainFailure(error, path);
+    }
+  }
+
+  static open(path: string, { create }: { readonly create?: Seed } = {}): Store {
+    return explainingFailures(path, () => {
+      if (!files.hasContent(path)) {
+        if (create === undefined) throw new Refusal('no such database', `${path}; serve or loadconf creates one`);
+        if (path === defaultDatabasePath()) mkdirSync(dirname(path), { recursive: true });
+        return new Store(path, files.createTemporaryFile(dirname(files.followLinks(path))), 'unpublished', create);
+      }
+      if (!statSync(path).isFile()) throw new Refusal('not a cacheserve database', `${path} is not a regular file`);
+      if (!openFiles.includes(identityOf(path))) checkHeader(path);
+      if (files.isUsableInPlace(path)) return new Store(path, path, 'in place');
+      return new Store(path, files.copyToTemporaryFile(path), 'read-only copy');
+    });
+  }
+
+  /** A database that is gone once it is closed. */
+  static scratch(seed: Seed = 'bare'): Store {
+    const file = files.createTemporaryFile();
+    return new Store(file, file, 'scratch', seed);
+  }
+
+  /** Stays the same for the life of the database, and in its backups. */
+  get id(): string {
+    return String(this.state.get(DATABASE_ID));
+  }
+
+  /** The daemon that has this database, unless that is this very store. */
+  owner(): Owner | undefined {
+    if (this.standing !== 'in place' || this.releaseLock !== undefined) return undefined;
+    return explainingFailures(this.path, () => findOwner(this.contents.state, this.path));
+  }
+
+  /** Makes this store the only writer until it is closed. */
+  claim(owner: Owner): void {
+    this.write(() => undefined);
+    this.releaseLock = explainingFailures(this.path, () => takeLock(this.path));
+    if (this.releaseLock === undefined) throw new DatabaseInUse(this.path, this.owner());
+    this.write(({ state }) => recordOwner(state, owner));
+  }
+
+  /**
+   * Runs `work` as one transaction, which is on disk when this returns. If another process creates the database
+   * meanwhile, `work` runs a second time, on theirs.
+   */
+  write<Result>(work: (contents: Contents) => Result): Result {
+    if (this.standing === 'read-only copy') {
+      throw new Refusal('database is read-only', `${this.path} or its folder cannot be written; nothing was changed`);
+    }
+    const result = this.transact('COMMIT', (contents) => {
+      const owner = this.owner();
+      if (owner !== undefined) throw new DatabaseInUse(this.path, owner);
+      return work(contents);
+    });
+    if (this.standing !== 'unpublished' || explainingFailures(this.path, () => this.publish())) return result;
+    return this.write(work);
+  }
+
+  /** Runs `work` and undoes it, to see what would happen. */
+  rehearse<Result>(work: (contents: Contents) => Result): Result {
+    if (this.standing !== 'in place' || (files.isWritable(this.file) && this.owner() === undefined)) {
+      return this.transact('ROLLBACK', work);
+    }
+    // Holding the write lock would stall the daemon that owns the file.
+    const copy = this.copy();
+    try {
+      return copy.rehearse(work);
+    } finally {
+      copy.close();
+    }
+  }
+
+  /** Runs `work`, which sees no change that another process commits meanwhile. */
+  read<Result>(work: (contents: Contents) => Result): Result {
+    return explainingFailures(this.path, () => this.database.transaction(work).deferred(this.contents));
+  }
+
+  /** Yields from the database as it is at the first item, however slow the consumer. No writer waits for it. */
+  *stream<Item>(produce: (snapshot: Contents) => Iterable<Item>): Generator<Item> {
+    let database: Database | undefined;
+    try {
+      database = openDatabase(this.file);
+      database.exec('BEGIN');
+      yield* produce(contentsOf(database));
+    } catch (error) {
+      throw explainFailure(error, this.path);
+    } finally {
+      database?.close();
+    }
+  }
+
+  /** Writes a compact, consistent copy to a temporary file, which the caller removes. */
+  exportFile(): string {
+    const file = files.createTemporaryFile();
+    try {
+      this.database.prepare('VACUUM INTO ?').run(file);
+      return file;
+    } catch (error) {
+      files.removeDatabaseFiles(file);
+      throw explainFailure(error, file);
+    }
+  }
+
+  /** A scratch database with the same contents. */
+  copy(): Store {
+    return new Store(this.path, this.exportFile(), 'scratch');
+  }
+
+  /** Makes a copy refuse changes, which would only be lost with it. */
+  seal(): void {
+    this.standing = 'read-only copy';
+  }
+
+  /** Moves the log into the main file. False if a reader's snapshot kept part of it from moving. */
+  checkpoint(): boolean {
+    const result = explainingFailures(this.path, () => this.database.pragma('wal_checkpoint(PASSIVE)'));
+    const [{ log, checkpointed }] = result as { log: number; checkpointed: number }[];
+    return log === checkpointed;
+  }
+
+  /** While checkpoints are off, the main file does not change. */
+  setAutomaticCheckpoints(enabled: boolean): void {
+    if (this.database.open) this.database.pragma(`wal_autocheckpoint = ${enabled ? CHECKPOINT_PAGES : 0}`);
+  }
+
+  close(): void {
+    if (!this.database.open) return;
+    this.disconnect();
+    this.releaseLock?.();
+    if (this.standing !== 'in place') files.removeDatabaseFiles(this.file);
+  }
+
+  private transact<Result>(ending: 'COMMIT' | 'ROLLBACK', work: (contents: Contents) => Result): Result {
+    try {
+      this.database.exec('BEGIN IMMEDIATE');
+      const result = work(this.contents);
+      this.database.exec(ending);
+      return result;
+    } catch (error) {
+      if (this.database.inTransaction) this.database.exec('ROLLBACK');
+      throw explainFailure(error, this.path);
+    }
+  }
+
+  private connect(seed?: Seed): void {
+    const database = openDatabase(this.file);
+    try {
+      if (this.standing === 'scratch') database.pragma('synchronous = OFF');
+      database.pragma('journal_mode = WAL');
+      migrate(database, this.path);
+      this.contents = contentsOf(database);
+      if (seed !== undefined) database.transaction(plantSeed)(this.contents, seed);
+    } catch (error) {
+      database.close();
+      throw error;
+    }
+    this.database = database;
+    this.identity = identityOf(this.file);
+    openFiles.push(this.identity);
+  }
+
+  private disconnect(): void {
+    this.database.close();
+    openFiles.splice(openFiles.indexOf(this.identity), 1);
+  }
+
+  private publish(): boolean {
+    const unpublished = this.file;
+    if (!this.checkpoint()) throw new Refusal('database is busy', `${this.path} is being read while it is created`);
+    this.disconnect();
+    try {
+      const won = files.publishFile(unpublished, files.followLinks(this.path));
+      this.file = this.path;
+      this.standing = 'in place';
+      if (!won && !openFiles.includes(identityOf(this.path))) checkHeader(this.path);
+      this.connect();
+      return won;
+    } finally {
+      files.removeDatabaseFiles(unpublished);
+    }
+  }
+}
