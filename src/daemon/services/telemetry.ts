@@ -5,7 +5,7 @@ import type { Table } from '../../engine/base/value.js';
 import { respond } from '../../engine/control/command.js';
 import { nodeId, processUsage, startTime } from '../../engine/control/process-facts.js';
 import { StatisticsView, statisticsFields } from '../../engine/control/statistics.js';
-import type { KafkaQueue } from '../../engine/monitor/kafka/queue.js';
+import { KafkaQueue } from '../../engine/monitor/kafka/queue.js';
 import { nameTotals, zeroTotals } from '../../engine/monitor/kafka/statistics.js';
 import { telemetryObject } from '../../engine/schema/objects/monitoring.js';
 import type { ConfigUpdate } from '../../engine/store/update.js';
@@ -48,7 +48,7 @@ export class Telemetry implements Service {
     this.events = new Set(config['record-events']);
     if (!isDeepStrictEqual(kafka, this.queue?.settings)) {
       const before = this.queue;
-      this.queue = kafka && new (await import('../../engine/monitor/kafka/queue.js')).KafkaQueue(kafka, this.counts);
+      this.queue = kafka && new KafkaQueue(kafka, this.counts);
       await before?.close();
     }
     this.showErrors();
@@ -97,7 +97,7 @@ export class Telemetry implements Service {
 
   private send(type: 'sample' | 'event', body: object): void {
     const time = this.context.host.now() / 1000;
-    const message = Buffer.from(JSON.stringify({ type, time, ...this.identity, ...body }));
+    const message = JSON.stringify({ type, time, ...this.identity, ...body });
     this.queue?.add({ count: 1, size: message.length, encode: () => [message] });
   }
 }

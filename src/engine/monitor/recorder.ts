@@ -5,7 +5,7 @@ import type { Filter, Source } from '../schema/query-filter.js';
 import { Anonymizer } from './anonymize.js';
 import { describeRecord } from './describe.js';
 import { compileFilter, selectRecords, type Test } from './filter.js';
-import type { KafkaQueue } from './kafka/queue.js';
+import { KafkaQueue } from './kafka/queue.js';
 import { nameTotals, zeroTotals } from './kafka/statistics.js';
 import { Reports } from './live/reports.js';
 import { ThresholdWatch } from './live/threshold.js';
@@ -41,12 +41,8 @@ export class Recorder {
     this.reports = new Reports(source);
   }
 
-  /**
-   * Whatever is unchanged goes on undisturbed. `retired` settles when what was replaced has written its last records.
-   * Calls must not overlap.
-   */
-  async configure(settings: SourceSettings): Promise<{ retired: Promise<unknown> }> {
-    const Queue = settings.kafka && (await import('./kafka/queue.js')).KafkaQueue;
+  /** Takes effect at once, and leaves alone what is unchanged. It settles when what was replaced has finished. */
+  async configure(settings: SourceSettings): Promise<void> {
     this.drain();
     const { store, kafka } = this;
     this.settings = settings;
@@ -56,10 +52,10 @@ export class Recorder {
     this.configureThresholds();
     this.configureStore();
     if (!isDeepStrictEqual(settings.kafka, kafka?.settings)) {
-      this.kafka = Queue && settings.kafka && new Queue(settings.kafka, this.kafkaTotals);
+      this.kafka = settings.kafka && new KafkaQueue(settings.kafka, this.kafkaTotals);
     }
     for (const ring of this.rings) ring.mode = modeOf(settings);
-    return { retired: Promise.all([store === this.store || store?.close(), kafka === this.kafka || kafka?.close()]) };
+    await Promise.all([store === this.store || store?.close(), kafka === this.kafka || kafka?.close()]);
   }
 
   /** To be called several times a second. It never waits for the disk or the network. */
@@ -156,14 +152,14 @@ export class Recorder {
     }
   }
 
-  private encoderOf(block: Block): () => Buffer[] {
+  private encoderOf(block: Block): () => string[] {
     const { answers, nodeId } = this.settings;
     const head = `{"type":"${this.source === 'queries' ? 'query' : 'auth-query'}","node-id":"${nodeId}",`;
     return () => {
-      const messages: Buffer[] = [];
+      const messages: string[] = [];
       for (const record = new RecordCursor(block.records); record.advance(); ) {
         const fields = JSON.stringify(describeRecord(record, this.source, answers === 'everywhere'));
-        messages.push(Buffer.from(head + fields.slice(1)));
+        messages.push(head + fields.slice(1));
       }
       return messages;
     };

@@ -28,7 +28,7 @@ const TICK_MILLISECONDS = 100;
 /** A disk that hangs must not hold up a command for longer. */
 const PATIENCE_MILLISECONDS = 3000;
 
-async function withPatience(work: Promise<unknown>): Promise<void> {
+async function withPatience(work: Promise<void>): Promise<void> {
   await Promise.race([work, sleep(PATIENCE_MILLISECONDS, undefined, { ref: false })]);
 }
 
@@ -49,10 +49,7 @@ setInterval(() => {
 }, TICK_MILLISECONDS);
 
 main.serve<RecorderThread>({
-  async configure(source, settings) {
-    const { retired } = await recorders[source].configure(settings);
-    await withPatience(retired);
-  },
+  configure: (source, settings) => withPatience(recorders[source].configure(settings)),
   async state(source, settle) {
     const recorder = current(source);
     if (settle) await withPatience(recorder.flush());

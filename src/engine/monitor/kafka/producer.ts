@@ -6,6 +6,7 @@ import {
   kGetApi,
   kGetBootstrapConnection,
   kListApis,
+  NetworkError,
   Producer,
   protocolAPIsById,
   type Reader,
@@ -78,11 +79,16 @@ function readMetadata(_correlation: number, apiKey: number, apiVersion: number, 
 const apiVersionsV0 = createAPI<[], ApiRange[]>(API_VERSIONS, 0, Writer.create, readApiVersions, false, false);
 const metadataV2 = createAPI(METADATA, 2, writeMetadataRequest, readMetadata, false, false);
 
+/** The client takes every error for one of its own, though a reply that is cut short gives a plain one. */
+function asClientError(error: Error): Error {
+  return 'findBy' in error ? error : new NetworkError('the reply is not that of a Kafka broker');
+}
+
 export class CompatibleProducer extends Producer {
   override [kListApis](callback: CallbackWithPromise<ApiRange[]>): void {
     this[kGetBootstrapConnection]((error, connection) => {
       if (connection === undefined || error) callback(error);
-      else apiVersionsV0(connection, callback);
+      else apiVersionsV0(connection, (failure, ranges) => callback(failure && asClientError(failure), ranges));
     });
   }
 

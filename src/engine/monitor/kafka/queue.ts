@@ -1,17 +1,18 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import type { KafkaSettings } from '../../schema/kafka.js';
-import { KafkaConnection, rootCause } from './connection.js';
+import { KafkaSender } from './sender.js';
 import type { KafkaTotals } from './statistics.js';
 
 /** Records that wait in compact form. They are only encoded when their turn comes, so a dead broker costs little. */
 export interface Parcel {
   readonly count: number;
   readonly size: number;
-  encode(): Buffer[];
+  /** Each record as one line of JSON. */
+  encode(): string[];
 }
 
 /** How long stopping waits for what is queued. */
-const CLOSE_MILLISECONDS = 1000;
+const CLOSE_MILLISECONDS = 2000;
 /** An allowance for Kafka's framing of a record and of a batch. */
 const RECORD_OVERHEAD = 16;
 const BATCH_OVERHEAD = 512;
@@ -19,11 +20,11 @@ const BATCH_OVERHEAD = 512;
 /** A bounded queue in front of one topic. Adding never waits: what does not fit or cannot be sent is dropped. */
 export class KafkaQueue {
   private readonly parcels: (Parcel & { readonly added: number })[] = [];
-  private encoded: Buffer[] = [];
+  private encoded: string[] = [];
   /** Includes the batch that is being sent. */
   private count = 0;
   private size = 0;
-  private connection?: KafkaConnection;
+  private readonly sender: KafkaSender;
   private sending?: Promise<void>;
   private closed = false;
   private readonly closing = new AbortController();
@@ -33,7 +34,9 @@ export class KafkaQueue {
   constructor(
     readonly settings: KafkaSettings,
     private readonly totals: KafkaTotals,
-  ) {}
+  ) {
+    this.sender = new KafkaSender(settings);
+  }
 
   add(parcel: Parcel): void {
     this.totals.produced += parcel.count;
@@ -55,7 +58,7 @@ export class KafkaQueue {
     await Promise.race([this.sending, sleep(CLOSE_MILLISECONDS, undefined, { ref: false })]);
     this.settle(this.count, 'dropped');
     this.closed = true;
-    this.connection?.close();
+    this.sender.close();
   }
 
   private async sendAll(): Promise<void> {
@@ -73,11 +76,11 @@ export class KafkaQueue {
     this.totals[outcome] += count;
   }
 
-  private takeBatch(): Buffer[] {
+  private takeBatch(): string[] {
     const limit = this.settings.maxBatchBytes - BATCH_OVERHEAD;
     let taken = 0;
     for (let size = 0; taken < this.settings.maxBatchMessages && this.encodeUpTo(taken); taken++) {
-      size += this.encoded[taken].length + RECORD_OVERHEAD;
+      size += Buffer.byteLength(this.encoded[taken]) + RECORD_OVERHEAD;
       if (size <= limit) continue;
       if (taken === 0) this.settle(this.encoded.splice(0, 1).length, 'dropped');
       break;
@@ -97,21 +100,14 @@ export class KafkaQueue {
     return true;
   }
 
-  private async sendWithRetries(batch: readonly Buffer[]): Promise<boolean> {
+  private async sendWithRetries(batch: readonly string[]): Promise<boolean> {
     const deadline = performance.now() + this.settings.messageTimeout;
     for (let attempt = 0; attempt <= this.settings.retries && performance.now() <= deadline; attempt++) {
       if (this.error !== undefined) await this.pause(this.settings.retryBackoff);
       if (this.closed || (attempt > 0 && this.closing.signal.aborted)) break;
-      try {
-        this.connection ??= new KafkaConnection(this.settings);
-        await this.connection.send(batch);
-        this.error = undefined;
-        return true;
-      } catch (error) {
-        this.connection?.close();
-        this.connection = undefined;
-        this.error = `cannot send to Kafka topic ${this.settings.topic}: ${rootCause(error)}`;
-      }
+      const failure = await this.sender.send(batch);
+      this.error = failure && `cannot send to Kafka topic ${this.settings.topic}: ${failure}`;
+      if (failure === undefined) return true;
     }
     return false;
   }

@@ -1,0 +1,112 @@
+import assert from 'node:assert/strict';
+import { execFileSync, spawn, spawnSync } from 'node:child_process';
+import { after, test } from 'node:test';
+import { fileURLToPath } from 'node:url';
+import { eventually, freePort } from '#test/daemon.js';
+import { ask } from '#test/dns.js';
+import { startMonitoredDaemon } from '#test/monitored-daemon.js';
+
+const { daemon, control, stop } = await startMonitoredDaemon();
+after(stop);
+
+/** librdkafka's mock cluster, which lives inside a kcat process. */
+async function startMockCluster(context) {
+  const kcat = spawn('kcat', ['-C', '-b', '127.0.0.1:1', '-t', 'idle', '-X', 'test.mock.num.brokers=1', '-d', 'mock']);
+  context.after(() => kcat.kill('SIGKILL'));
+  let log = '';
+  kcat.stderr.on('data', (text) => {
+    log += text;
+  });
+  const [, address] = await eventually(() => /bootstrap\.servers=(\S+)\s/.exec(log));
+  return { kcat, address };
+}
+
+/** The records of a topic, each with its partition. kcat must not block this process, which drains the mock's log. */
+async function readTopic(address, topic) {
+  const kcat = spawn('kcat', ['-C', '-b', address, '-t', topic, '-e', '-q', '-f', '{"partition":%p,"value":%s}\n']);
+  const lines = Buffer.concat(await kcat.stdout.toArray()).toString();
+  return lines
+    .split('\n')
+    .filter(Boolean)
+    .map((line) => JSON.parse(line))
+    .map(({ partition, value }) => ({ ...value, partition }));
+}
+
+async function statistic(object, name) {
+  return Number((await control(`${object}.statistics all=true`)).statistics[name]);
+}
+
+test('kcat reads telemetry, queries and exchanges, and a dead broker only costs records', async (context) => {
+  const { kcat, address } = await startMockCluster(context);
+  const brokers = `brokers=(${address.replace(':', '#')})`;
+  await control(`telemetry.update enable=true interval=1 record-events=(resolver.flush) kafka={${brokers}}`);
+  await control(`monitoring.update include-answers=true kafka={${brokers} partition=2}`);
+  await control(`auth-monitoring.update kafka={${brokers}}`);
+  await ask(daemon.port, 'www.example.test');
+  await control('resolver.flush name=world');
+  const find = (topic, check) => eventually(async () => (await readTopic(address, topic)).find(check));
+  const sample = await find(
+    'nom-telemetry',
+    ({ type, server }) => type === 'sample' && server['requests-received'] === 1,
+  );
+  assert.equal(sample.resolvers.world.queries, 1);
+  assert.equal(sample['node-id'], (await control('telemetry.statistics'))['node-id']);
+  assert.equal((await find('nom-telemetry', ({ event }) => event === 'resolver.flush')).fields.name, 'world');
+  const query = await find('nom-dns-base', ({ name }) => name === 'www.example.test');
+  assert.deepEqual(
+    [query.type, query.partition, query['client-address'], query.answers[0].rdata],
+    ['query', 2, '127.0.0.1', '192.0.2.1'],
+  );
+  await find('nom-dns-res', ({ type, name }) => type === 'auth-query' && name === 'www.example.test');
+  assert.equal(await statistic('monitoring', 'records-delivered'), 1);
+
+  kcat.kill('SIGKILL');
+  await eventually(() => kcat.signalCode);
+  assert.equal((await ask(daemon.port, 'mail.example.test')).rcode, 'NOERROR');
+  await eventually(async () => (await statistic('monitoring', 'records-dropped')) === 1);
+  await eventually(async () => (await statistic('telemetry', 'records-dropped')) > 0);
+  for (const object of ['telemetry', 'monitoring', 'auth-monitoring']) await control(`${object}.replace`);
+});
+
+test('each codec and level of acks delivers, and a partition that does not exist is an error', async (context) => {
+  const { address } = await startMockCluster(context);
+  for (const [codec, acks] of Object.entries({ gzip: 0, snappy: 1, lz4: 'all' })) {
+    const properties = `topic-properties={compression.codec=${codec} acks=${acks}}`;
+    await control(`monitoring.update kafka={brokers=(${address}) topic=${codec} ${properties}}`);
+    await ask(daemon.port, `${codec}.ads.example.test`);
+    await eventually(async () => (await readTopic(address, codec))[0].name === `${codec}.ads.example.test`);
+  }
+  await control(`monitoring.update kafka={brokers=(${address}) partition=99}`);
+  await ask(daemon.port, 'ads.example.test');
+  await eventually(async () => /has no partition 99/.test((await control('monitoring.get')).errors));
+  await control('monitoring.replace');
+});
+
+test('promtool accepts the metrics', async () => {
+  const port = await freePort();
+  await control(`server.update metrics-listen=127.0.0.1#${port}`);
+  await control(`resolver.add name='odd "name" \\\\' hints=('.' ((root.test (127.255.255.254))))`);
+  const input = await (await fetch(`http://127.0.0.1:${port}/metrics`)).text();
+  assert.match(input, /resolver="odd \\"name/);
+  const { status, stdout, stderr } = spawnSync('promtool', ['check', 'metrics'], { input, encoding: 'utf8' });
+  assert.deepEqual({ status, stdout, stderr }, { status: 0, stdout: '', stderr: '' });
+});
+
+test('top draws in tmux, follows a key, and gives the terminal back', async (context) => {
+  const { box } = daemon;
+  const tmux = (...words) =>
+    execFileSync('tmux', ['-u', '-S', box.path('tmux'), ...words], { env: box.env, encoding: 'utf8' });
+  const shows = (pattern) => eventually(() => pattern.test(tmux('capture-pane', '-p')));
+  const executable = fileURLToPath(new URL('../../bin/run.js', import.meta.url));
+  const script = '"$0" "$1" top -w 0.2 --duration 5m; echo "ended with $?"; sleep 60';
+  tmux('new-session', '-d', '-x', '100', '-y', '30', 'sh', '-c', script, process.execPath, executable);
+  context.after(() => tmux('kill-server'));
+  await shows(/hit ratio.*turn it on with monitoring.update/s);
+  await control('monitoring.update querystore={}');
+  await ask(daemon.port, 'x.ads.example.test');
+  await shows(/^example\.test .* 127\.0\.0\.1 .*^block .* NXDOMAIN /ms);
+  tmux('send-keys', 'n');
+  await shows(/^x\.ads\.example\.test /m);
+  tmux('send-keys', 'q');
+  await shows(/^ended with 0\s*$/);
+});
