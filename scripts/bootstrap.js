@@ -1,0 +1,23 @@
+// Installs the dependencies of a checkout unless they are already there, so that one npm command is enough.
+import { spawnSync } from 'node:child_process';
+import { existsSync, readFileSync } from 'node:fs';
+import { fileURLToPath } from 'node:url';
+
+const root = new URL('..', import.meta.url);
+
+function packagesOf(lockFile) {
+  const path = new URL(lockFile, root);
+  return existsSync(path) ? JSON.parse(readFileSync(path, 'utf8')).packages : {};
+}
+
+const installed = packagesOf('node_modules/.package-lock.json');
+const isMissing = ([path, { version, optional }]) => path !== '' && !optional && installed[path]?.version !== version;
+
+if (Object.entries(packagesOf('package-lock.json')).some(isMissing)) {
+  console.error('Installing dependencies. SQLite may have to be compiled, which takes about two minutes.');
+  const { status } = spawnSync('npm', ['ci', '--include=dev', '--no-audit', '--no-fund'], {
+    cwd: fileURLToPath(root),
+    stdio: 'inherit',
+  });
+  process.exit(status ?? 1);
+}

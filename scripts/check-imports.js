@@ -1,0 +1,39 @@
+// Fails when an import runs against the order of the layers, or when files import each other in a circle.
+import { readdirSync, readFileSync } from 'node:fs';
+import { dirname, join } from 'node:path';
+
+const ENGINE =
+  'base text dns net schema lists store cache dnssec resolver policy query monitor control channel vantio audit fleet snmp';
+/** From the bottom up. A file belongs to the first of these that holds it. */
+const LAYERS = [...ENGINE.split(' ').map((name) => `engine/${name}/`), 'engine/', 'daemon/', 'cli/', 'commands/', ''];
+const TERMINAL_LIBRARIES = /^(@oclif\/|chalk$|cli-table3$|cli-progress$)/;
+
+const layerOf = (file) => LAYERS.findIndex((prefix) => file.startsWith(prefix));
+const files = readdirSync('src', { recursive: true }).filter((name) => name.endsWith('.ts'));
+const problems = [];
+const imports = new Map();
+
+for (const file of files) {
+  const text = readFileSync(join('src', file), 'utf8');
+  const specifiers = [...text.matchAll(/(?:^import |\bfrom |\bimport\()'([^']+)'/gm)].map((match) => match[1]);
+  const local = specifiers
+    .filter((name) => name.startsWith('.'))
+    .map((name) => join(dirname(file), name.replace(/\.js$/, '.ts')));
+  imports.set(file, local);
+  for (const other of local)
+    if (layerOf(other) > layerOf(file)) problems.push(`${file} imports ${other}, which is above it`);
+  if (!/^(cli|commands)\//.test(file)) {
+    for (const name of specifiers) if (TERMINAL_LIBRARIES.test(name)) problems.push(`${file} imports ${name}`);
+  }
+}
+
+const finished = new Set();
+function findCycles(file, path) {
+  if (path.includes(file)) problems.push(`a circle: ${[...path.slice(path.indexOf(file)), file].join(' -> ')}`);
+  else if (!finished.has(file)) for (const other of imports.get(file) ?? []) findCycles(other, [...path, file]);
+  finished.add(file);
+}
+for (const file of files) findCycles(file, []);
+
+for (const problem of problems) console.error(problem);
+process.exitCode = problems.length > 0 ? 1 : 0;

@@ -1,0 +1,84 @@
+import type { Http2ServerRequest, Http2ServerResponse } from 'node:http2';
+import { MAX_STREAM_RESPONSE, Protocol } from '../../engine/query/transport.js';
+import { IDLE_MILLISECONDS, peerOf, type StreamExchange } from './stream-exchange.js';
+
+const PATH = '/dns-query';
+const MEDIA_TYPE = 'application/dns-message';
+const HEADER_BYTES = 12;
+
+function skipName(message: Buffer, start: number): number {
+  let at = start;
+  while (message[at] > 0 && message[at] < 0xc0) at += message[at] + 1;
+  return at + (message[at] === 0 ? 1 : 2);
+}
+
+/** The least TTL among the answer and authority records of one of our own responses (RFC 8484 section 5.1). */
+function freshness(response: Buffer): number {
+  const records = response.readUInt16BE(6) + response.readUInt16BE(8);
+  let least = records > 0 ? Number.POSITIVE_INFINITY : 0;
+  let at = skipName(response, HEADER_BYTES) + 4;
+  for (let index = 0; index < records; index++) {
+    at = skipName(response, at);
+    least = Math.min(least, response.readUInt32BE(at + 4));
+    at += 10 + response.readUInt16BE(at + 8);
+  }
+  return least;
+}
+
+function refuse(response: Http2ServerResponse, status: number, reason: string): void {
+  response.writeHead(status, { 'content-type': 'text/plain', ...(status === 405 && { allow: 'GET, POST' }) });
+  response.end(`${reason}\n`);
+}
+
+function readBody(request: Http2ServerRequest, response: Http2ServerResponse, done: (body: Buffer) => void): void {
+  const chunks: Buffer[] = [];
+  let size = 0;
+  const deadline = setTimeout(() => request.destroy(), IDLE_MILLISECONDS);
+  request.on('close', () => clearTimeout(deadline));
+  request.on('data', (chunk: Buffer) => {
+    size += chunk.length;
+    if (size <= MAX_STREAM_RESPONSE) chunks.push(chunk);
+    else if (!response.headersSent) refuse(response, 413, `a DNS message has at most ${MAX_STREAM_RESPONSE} bytes`);
+  });
+  request.on('end', () => {
+    clearTimeout(deadline);
+    if (!response.headersSent) done(Buffer.concat(chunks));
+  });
+}
+
+/** Answers one HTTP request as RFC 8484 describes. */
+export function serveDoh(exchange: StreamExchange, request: Http2ServerRequest, response: Http2ServerResponse): void {
+  const peer = peerOf(request.socket, Protocol.doh);
+  const answer = (query: Buffer): void => {
+    if (query.length < HEADER_BYTES) refuse(response, 400, 'not a DNS message');
+    else if (exchange.draining) refuse(response, 503, 'the server is stopping');
+    else exchange.answer(query, peer, send);
+  };
+  const send = (message: Uint8Array | undefined): void => {
+    if (message === undefined) {
+      refuse(response, 403, 'the query was dropped');
+      return;
+    }
+    const body = Buffer.from(message);
+    // Views make an answer specific to its client, so no shared cache may keep it.
+    const caching = `private, max-age=${freshness(body)}`;
+    response.writeHead(200, { 'content-type': MEDIA_TYPE, 'content-length': body.length, 'cache-control': caching });
+    response.end(body);
+  };
+
+  request.on('error', () => {});
+  const [path, parameters] = (request.url ?? '').split('?', 2);
+  if (path !== PATH) {
+    refuse(response, 404, `queries go to ${PATH}`);
+  } else if (request.method === 'GET') {
+    const encoded = new URLSearchParams(parameters).get('dns') ?? '';
+    if (/^[\w-]+={0,2}$/.test(encoded)) answer(Buffer.from(encoded, 'base64url'));
+    else refuse(response, 400, 'the dns parameter must hold a message in base64url');
+  } else if (request.method !== 'POST') {
+    refuse(response, 405, 'use GET or POST');
+  } else if (request.headers['content-type']?.split(';')[0].trim().toLowerCase() !== MEDIA_TYPE) {
+    refuse(response, 415, `the content type must be ${MEDIA_TYPE}`);
+  } else {
+    readBody(request, response, answer);
+  }
+}

@@ -1,0 +1,77 @@
+import type { Socket } from 'node:net';
+import type { Peer } from '../../engine/query/transport.js';
+import { IDLE_MILLISECONDS, MAX_PIPELINED, type StreamExchange } from './stream-exchange.js';
+
+const LENGTH_BYTES = 2;
+
+/** DNS over TCP or TLS: requests may be pipelined, and each is answered as soon as it can be (RFC 7766). */
+export class StreamConnection {
+  private chunks: Buffer[] = [];
+  private buffered = 0;
+  /** How many bytes must be in hand before there is anything to do. */
+  private needed = LENGTH_BYTES;
+  private inFlight = 0;
+  private reading = false;
+  private readonly idle: NodeJS.Timeout;
+
+  constructor(
+    private readonly socket: Socket,
+    private readonly peer: Peer,
+    private readonly exchange: StreamExchange,
+  ) {
+    // Only a whole request restarts the timer, so a client cannot hold its place by sending a byte now and then.
+    this.idle = setTimeout(() => socket.destroy(), IDLE_MILLISECONDS);
+    socket.on('data', (chunk: Buffer) => {
+      this.chunks.push(chunk);
+      this.buffered += chunk.length;
+      this.advance();
+    });
+    socket.on('drain', () => this.advance());
+    socket.on('end', () => this.advance());
+    socket.on('error', () => socket.destroy());
+    socket.on('close', () => clearTimeout(this.idle));
+  }
+
+  private get blocked(): boolean {
+    return this.inFlight >= MAX_PIPELINED || this.socket.writableNeedDrain || this.exchange.draining;
+  }
+
+  private advance(): void {
+    if (this.socket.destroyed) return;
+    if (this.buffered >= this.needed && !this.blocked) this.readRequests();
+    if (this.blocked) this.socket.pause();
+    else if (this.socket.readableEnded && this.inFlight === 0) this.socket.end();
+    else this.socket.resume();
+  }
+
+  private readRequests(): void {
+    const input = this.chunks.length === 1 ? this.chunks[0] : Buffer.concat(this.chunks);
+    let at = 0;
+    this.reading = true;
+    this.socket.cork();
+    for (;;) {
+      this.needed = LENGTH_BYTES + (input.length - at < LENGTH_BYTES ? 0 : input.readUInt16BE(at));
+      if (input.length - at < this.needed || this.blocked) break;
+      this.inFlight++;
+      this.exchange.answer(input.subarray(at + LENGTH_BYTES, at + this.needed), this.peer, this.onAnswer);
+      at += this.needed;
+    }
+    this.socket.uncork();
+    this.reading = false;
+    this.buffered = input.length - at;
+    this.chunks = this.buffered > 0 ? [input.subarray(at)] : [];
+    if (at > 0) this.idle.refresh();
+  }
+
+  private readonly onAnswer = (response: Uint8Array | undefined): void => {
+    this.inFlight--;
+    if (response !== undefined && this.socket.writable) {
+      const frame = Buffer.allocUnsafe(LENGTH_BYTES + response.length);
+      frame.writeUInt16BE(response.length);
+      frame.set(response, LENGTH_BYTES);
+      this.socket.write(frame);
+    }
+    // The query path is still on the stack, so the next request waits until it has returned.
+    if (!this.reading) queueMicrotask(() => this.advance());
+  };
+}

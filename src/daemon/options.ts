@@ -1,0 +1,25 @@
+import type { Channel } from '../engine/channel/conf.js';
+
+/** The flags of `serve`, resolved. They survive JSON, so that a nanny can pass them on. */
+export interface ServerOptions {
+  /** Absolute, as are the other paths. */
+  readonly database: string;
+  readonly directory: string;
+  /** Names from channel.conf, or literal channels; the default channel when empty. */
+  readonly channels: readonly string[];
+  readonly dnsPort: number;
+  readonly fileLimit?: number;
+  readonly user?: string;
+  readonly tcpAcl?: string;
+  readonly udpAcl?: string;
+  readonly statmon: boolean;
+  readonly statmonDirectory?: string;
+  /** The command line as it was typed, for `process-information`. */
+  readonly arguments: readonly string[];
+}
+
+/** Read before the daemon gives up root, as channel.conf is usually private. */
+export interface Channels {
+  readonly control: readonly Channel[];
+  readonly statmon?: Channel;
+}

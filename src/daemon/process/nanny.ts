@@ -1,0 +1,42 @@
+// The process that stays behind in the background, and starts the server again when it crashes.
+import { once } from 'node:events';
+import { setTimeout as sleep } from 'node:timers/promises';
+import { type Job, launch, receiveOrders, sendReport } from './background.js';
+import { openLog } from './log.js';
+
+const FIRST_DELAY_MILLISECONDS = 100;
+const MAX_DELAY_MILLISECONDS = 30_000;
+/** A server that ran this long was healthy, so its crash does not lengthen the delay. */
+const HEALTHY_MILLISECONDS = 60_000;
+
+const job = await receiveOrders<Job>();
+const log = openLog(job.log);
+process.title = `${job.log.name} (nanny)`;
+
+let [server, started] = launch(job.script, job, false);
+const stopping = new AbortController();
+for (const signal of ['SIGTERM', 'SIGINT', 'SIGHUP'] as const) {
+  process.on(signal, () => {
+    if (signal !== 'SIGHUP') stopping.abort();
+    server.kill(signal);
+  });
+}
+
+let ended = once(server, 'exit');
+const firstReport = await started;
+await sendReport(firstReport);
+if ('failure' in firstReport) process.exit(1);
+
+for (let delay = FIRST_DELAY_MILLISECONDS; ; delay = Math.min(delay * 2, MAX_DELAY_MILLISECONDS)) {
+  const since = performance.now();
+  const [status, signal] = await ended;
+  if (status === 0 || stopping.signal.aborted) break;
+  if (performance.now() - since > HEALTHY_MILLISECONDS) delay = FIRST_DELAY_MILLISECONDS;
+  log('error', `server ${server.pid} ended (${signal ?? `status ${status}`}); starting it again in ${delay} ms`);
+  await sleep(delay, undefined, { signal: stopping.signal }).catch(() => process.exit(0));
+  [server, started] = launch(job.script, job, false);
+  ended = once(server, 'exit');
+  const report = await started;
+  if ('failure' in report) log('error', `server did not start: ${report.failure}`);
+}
+process.exit(0);

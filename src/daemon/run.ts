@@ -1,0 +1,87 @@
+import { chownSync, mkdirSync } from 'node:fs';
+import { dirname, resolve } from 'node:path';
+import { messageOf, Refusal } from '../engine/base/errors.js';
+import { describeChannel, findChannel, lookUpChannel } from '../engine/channel/conf.js';
+import { ensureDefaultChannel } from '../engine/channel/conf-default.js';
+import { noteServerStart, productVersion } from '../engine/control/process-facts.js';
+import { native } from '../engine/net/native.js';
+import { defaultDatabasePath } from '../engine/store/paths.js';
+import { Daemon, type Ending } from './daemon.js';
+import type { Channels, ServerOptions } from './options.js';
+import { type LogSettings, openLog } from './process/log.js';
+import { type Log, limitLog } from './process/log-limit.js';
+import { becomeUser, findAccount, setFileLimit } from './process/privileges.js';
+
+function readChannels(options: ServerOptions, log: Log): Channels {
+  const statmon = options.statmon ? lookUpChannel('statmon') : undefined;
+  if (options.channels.length > 0) return { control: options.channels.map((name) => findChannel(name)), statmon };
+  const { channel, createdIn } = ensureDefaultChannel();
+  if (createdIn) log('notice', `added the channel ${describeChannel(channel)} to ${createdIn}`);
+  return { control: [channel], statmon };
+}
+
+function enterDirectory({ database, directory, user, fileLimit }: ServerOptions): void {
+  const account = user === undefined ? undefined : findAccount(user);
+  if (fileLimit !== undefined) setFileLimit(fileLimit);
+  try {
+    const folder = dirname(database);
+    const made = database === defaultDatabasePath() && mkdirSync(folder, { recursive: true });
+    if (made && account) chownSync(folder, account.uid, account.gid);
+    process.chdir(directory);
+  } catch (error) {
+    throw new Refusal(`cannot use the folder ${directory}`, messageOf(error));
+  }
+  if (account) becomeUser(account);
+}
+
+/** Runs the server in this process until it is told to stop, through any restarts. `ready` is called once. */
+export async function runServer(options: ServerOptions, logSettings: LogSettings, ready: () => void): Promise<void> {
+  const log = limitLog(openLog(logSettings));
+  // Whoever reads the log may go away; that is no reason to stop answering.
+  process.stderr.on('error', () => {});
+  process.on('uncaughtException', (error) => {
+    log('error', `crashed: ${error.stack ?? messageOf(error)}`);
+    process.exit(1);
+  });
+  if (process.env.NOM_CHANNEL_CONF) process.env.NOM_CHANNEL_CONF = resolve(process.env.NOM_CHANNEL_CONF);
+  const channels = readChannels(options, log);
+  enterDirectory(options);
+  if (!native) log('warning', 'batched UDP is not available: using node:dgram, on one thread');
+
+  let daemon: Daemon | undefined;
+  let end: (ending: Ending) => void;
+  let signalled = false;
+  for (const signal of ['SIGTERM', 'SIGINT'] as const) {
+    process.on(signal, () => {
+      signalled = true;
+      end({ kind: 'stop' });
+    });
+  }
+  process.on('SIGHUP', () => daemon?.rescan());
+
+  for (let first = true; !signalled; first = false) {
+    const ended = new Promise<Ending>((resolveEnding) => (end = resolveEnding));
+    noteServerStart();
+    daemon = new Daemon(options, channels, log, (ending) => end(ending));
+    try {
+      await daemon.start();
+    } catch (error) {
+      await daemon.close({ kind: 'crash', error: error as Error });
+      throw error;
+    }
+    log(
+      'notice',
+      `ready: version ${productVersion()}, pid ${process.pid}, database ${options.database}, channel ${channels.control.map(describeChannel).join(', ')}`,
+    );
+    if (first) ready();
+    const ending = await ended;
+    log(
+      ending.kind === 'crash' ? 'error' : 'notice',
+      ending.kind === 'crash' ? `crashed: ${ending.error.stack}` : `asked to ${ending.kind}`,
+    );
+    await daemon.close(ending);
+    if (ending.kind === 'crash') throw ending.error;
+    if (ending.kind === 'stop') break;
+  }
+  log('notice', 'stopped');
+}

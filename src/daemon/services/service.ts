@@ -1,0 +1,37 @@
+import type { Host } from '../../engine/base/host.js';
+import type { Channel } from '../../engine/channel/conf.js';
+import type { Runtime } from '../../engine/control/runtime.js';
+import type { ControlTable } from '../../engine/control/table.js';
+import type { RingMemory } from '../../engine/monitor/ring.js';
+import type { Store } from '../../engine/store/store.js';
+import type { ConfigUpdate } from '../../engine/store/update.js';
+
+/** What the daemon offers the services on its main thread. */
+export interface DaemonContext {
+  readonly host: Host;
+  readonly store: Store;
+  /** For registering commands, hearing events and changing the configuration. */
+  readonly table: ControlTable;
+  readonly runtime: Runtime;
+  /** One for each thread that can ever run, so the lists never change. */
+  readonly rings: { readonly queries: readonly RingMemory[]; readonly exchanges: readonly RingMemory[] };
+  /** False under `--no-statmon`. */
+  readonly statmon: boolean;
+  /** The `statmon` entry of channel.conf, if there is one. */
+  readonly statmonChannel?: Channel;
+  /** `--statmon-directory`, as an absolute path. */
+  readonly statmonDirectory?: string;
+  /**
+   * Replaces what one part of the daemon, `source`, has to say against an object. The messages show in the object's
+   * `errors`; each new one is logged and raises `server.configuration-error`.
+   */
+  setErrors(source: string, type: string, key: string, messages: readonly string[]): void;
+}
+
+export interface Service {
+  /** Gets everything first, then each change, which is acknowledged when this resolves. Calls never overlap. */
+  apply?(update: ConfigUpdate): void | Promise<void>;
+  close(): void | Promise<void>;
+}
+
+export type StartService = (context: DaemonContext) => Service | Promise<Service>;

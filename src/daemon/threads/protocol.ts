@@ -1,0 +1,48 @@
+import type { MessagePort } from 'node:worker_threads';
+import type { Counters, LogLevel } from '../../engine/base/host.js';
+import type { Table, Value } from '../../engine/base/value.js';
+import type { RuntimeError } from '../../engine/control/runtime.js';
+import type { RingMemory } from '../../engine/monitor/ring.js';
+import type { RuntimeUpdate } from '../../engine/query/shared-state.js';
+import type { Listener } from '../listeners/listener.js';
+
+/** What the other threads may ask of the main one. */
+export interface MainThread {
+  log(level: LogLevel, message: string): void;
+  emit(event: Table): void;
+  saveKeyState(resolver: string, state: Value | undefined): void;
+}
+
+export interface EngineThread {
+  apply(update: RuntimeUpdate): void;
+  inspect(request: Table): Table[] | Promise<Table[]>;
+  counters(): Counters;
+  /** The system's id of the thread, where it has one. */
+  systemId(): string | undefined;
+  /** Frees shared memory that an update has replaced. */
+  collectGarbage(): void;
+}
+
+export interface QueryThread extends EngineThread {
+  /** Returns what went wrong. */
+  listen(listeners: readonly Listener[], maxClients: number): Promise<string[]>;
+  drain(): Promise<void>;
+}
+
+export interface QueryThreadData {
+  readonly role: 'udp' | 'tcp';
+  readonly ring: RingMemory;
+  readonly lookups: MessagePort;
+}
+
+export interface RecursorThread extends EngineThread {
+  serveLookups(port: MessagePort): void;
+  restoreKeyState(resolver: string, state: Value | undefined): void;
+  setOwnListeners(listeners: readonly Listener[]): void;
+  errors(): RuntimeError[];
+}
+
+export interface RecursorThreadData {
+  readonly upstreamPort: number;
+  readonly ring: RingMemory;
+}

@@ -1,0 +1,41 @@
+// A thread that answers clients: one of several for UDP, or the one for TCP, DoT and DoH.
+import { workerData } from 'node:worker_threads';
+import { sumCounters } from '../../engine/base/counters.js';
+import { productVersion } from '../../engine/control/process-facts.js';
+import { ListRegistry } from '../../engine/lists/registry.js';
+import { QueryTap } from '../../engine/monitor/tap.js';
+import { QueryEngine } from '../../engine/query/engine.js';
+import { AnswerSources } from '../../engine/resolver/front.js';
+import { StreamListeners } from '../listeners/stream.js';
+import { UdpListeners } from '../listeners/udp.js';
+import { connectLookups } from './lookups.js';
+import { collectGarbage } from './memory.js';
+import { connectToParent } from './parent.js';
+import type { QueryThread, QueryThreadData } from './protocol.js';
+import { systemThreadId } from './usage.js';
+
+const { role, ring, lookups } = workerData as QueryThreadData;
+const { main, host } = connectToParent();
+const lists = new ListRegistry();
+const sources = new AnswerSources(lists, connectLookups(lookups));
+const engine = new QueryEngine({ host, lists, sources, observer: new QueryTap(ring), version: productVersion() });
+const listeners = role === 'udp' ? new UdpListeners(engine) : new StreamListeners(engine, host);
+
+if (role === 'tcp') setInterval(() => engine.tick(), 1000);
+
+main.serve<QueryThread>({
+  apply(update) {
+    lists.apply(update.lists);
+    sources.apply(update);
+    engine.apply(update);
+  },
+  listen: (wanted, maxClients) => listeners.listen(wanted, maxClients),
+  drain: () => listeners.drain(),
+  inspect: (request) => engine.inspect(request),
+  counters() {
+    const server = listeners instanceof StreamListeners ? listeners.counts : {};
+    return sumCounters([engine.counters(), sources.counters(), { server, resolvers: {} }]);
+  },
+  systemId: systemThreadId,
+  collectGarbage,
+});

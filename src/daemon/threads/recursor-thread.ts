@@ -1,0 +1,50 @@
+// The thread that asks other servers, and the only one that writes to the caches.
+import { workerData } from 'node:worker_threads';
+import type { Value } from '../../engine/base/value.js';
+import { ListRegistry } from '../../engine/lists/registry.js';
+import { ExchangeTap } from '../../engine/monitor/tap.js';
+import { Recursor } from '../../engine/resolver/recursor.js';
+import { ownAddressTest } from '../listeners/own-addresses.js';
+import { serveLookups } from './lookups.js';
+import { collectGarbage } from './memory.js';
+import { connectToParent } from './parent.js';
+import type { RecursorThread, RecursorThreadData } from './protocol.js';
+import { systemThreadId } from './usage.js';
+
+const { upstreamPort, ring } = workerData as RecursorThreadData;
+const { main, host } = connectToParent();
+const lists = new ListRegistry();
+const keyStates = new Map<string, Value | undefined>();
+let isOwnAddress = ownAddressTest([]);
+
+const recursor = new Recursor({
+  host,
+  lists,
+  upstreamPort,
+  observer: new ExchangeTap(ring),
+  isOwnAddress: (address, port) => isOwnAddress(address, port),
+  keyState: {
+    load: (resolver) => keyStates.get(resolver),
+    save(resolver, state) {
+      keyStates.set(resolver, state);
+      main.notify('saveKeyState', resolver, state);
+    },
+  },
+});
+
+main.serve<RecursorThread>({
+  apply(update) {
+    lists.apply(update.lists);
+    recursor.apply(update);
+  },
+  serveLookups: (port) => serveLookups(port, (request, done) => recursor.lookup(request, done)),
+  restoreKeyState: (resolver, state) => void keyStates.set(resolver, state),
+  setOwnListeners(listeners) {
+    isOwnAddress = ownAddressTest(listeners);
+  },
+  inspect: (request) => recursor.inspect(request),
+  counters: () => recursor.counters(),
+  errors: () => recursor.errors(),
+  systemId: systemThreadId,
+  collectGarbage,
+});

@@ -1,0 +1,120 @@
+import { MessageChannel } from 'node:worker_threads';
+import { sumCounters } from '../../engine/base/counters.js';
+import type { Counters } from '../../engine/base/host.js';
+import { ListRegistry, releasesMemory } from '../../engine/lists/registry.js';
+import { createRing, type RingMemory } from '../../engine/monitor/ring.js';
+import { native } from '../../engine/net/native.js';
+import { type RuntimeUpdate, SharedState } from '../../engine/query/shared-state.js';
+import type { ConfigUpdate } from '../../engine/store/update.js';
+import type { Listener } from '../listeners/listener.js';
+import type { Calls } from './calls.js';
+import { collectGarbage } from './memory.js';
+import type { EngineThread, QueryThread, QueryThreadData, RecursorThread, RecursorThreadData } from './protocol.js';
+import { Thread, type ThreadOwner } from './thread.js';
+import { type GroupUsage, systemThreadId, threadGroupUsage } from './usage.js';
+
+/** Further `instances` would only take turns on the cores. */
+const MAX_UDP_THREADS = 64;
+/** Changes that replace shared memory in quick succession share one garbage collection. */
+const COLLECT_DELAY_MILLISECONDS = 200;
+
+/** Query threads make little garbage, and a small nursery keeps their pauses short and their memory low. */
+const QUERY_LIMITS = { maxYoungGenerationSizeMb: 12 };
+const RECURSOR_LIMITS = { maxYoungGenerationSizeMb: 48 };
+
+/** The threads that answer DNS, as the main thread sees them. */
+export class Threads {
+  readonly rings = {
+    queries: Array.from({ length: MAX_UDP_THREADS + 1 }, () => createRing()),
+    exchanges: [createRing()],
+  };
+  readonly recursor: Thread<RecursorThread>;
+  readonly tcp: Thread<QueryThread>;
+  private readonly udp: Thread<QueryThread>[] = [];
+  private readonly shared = new SharedState();
+  private readonly lists = new ListRegistry();
+  private collection?: NodeJS.Timeout;
+
+  constructor(
+    upstreamPort: number,
+    private readonly owner: ThreadOwner,
+  ) {
+    const data: RecursorThreadData = { upstreamPort, ring: this.rings.exchanges[0] };
+    this.recursor = new Thread({ group: 'rec', script: './recursor-thread.js', data, limits: RECURSOR_LIMITS }, owner);
+    this.tcp = this.startQueryThread('tcp', this.rings.queries[MAX_UDP_THREADS]);
+    this.udp.push(this.startQueryThread('udp', this.rings.queries[0]));
+  }
+
+  /** Resolves when every thread answers by the new configuration. */
+  async apply(change: ConfigUpdate): Promise<void> {
+    const update: RuntimeUpdate = this.shared.prepare(change);
+    this.lists.apply(change.lists);
+    await Promise.all(this.all().map((thread) => thread.call('apply', update)));
+    const dropsOwner = change.objects.some(
+      ({ type, fields }) => !fields && (type === 'resolver' || type === 'ratelimiter'),
+    );
+    if (dropsOwner || update.caches.length > 0 || update.ratelimiters.length > 0 || releasesMemory(update.lists)) {
+      this.collection ??= setTimeout(() => void this.collect().catch(() => {}), COLLECT_DELAY_MILLISECONDS);
+    }
+  }
+
+  /** Thread number n has a socket for each listener with more than n instances. Returns what went wrong. */
+  async listenForUdp(listeners: readonly Listener[]): Promise<string[]> {
+    const wanted = native ? Math.min(Math.max(...listeners.map(({ instances }) => instances)), MAX_UDP_THREADS) : 1;
+    while (this.udp.length < wanted) {
+      const thread = this.startQueryThread('udp', this.rings.queries[this.udp.length]);
+      thread.notify('apply', this.shared.snapshot(this.lists.snapshot()));
+      this.udp.push(thread);
+    }
+    this.recursor.notify('setOwnListeners', listeners);
+    const shareOf = (index: number): Listener[] => listeners.filter(({ instances }) => instances > index);
+    return (await Promise.all(this.udp.map((thread, index) => thread.call('listen', shareOf(index), 0)))).flat();
+  }
+
+  listenForTcp(listeners: readonly Listener[], maxClients: number): Promise<string[]> {
+    return this.tcp.call('listen', listeners, maxClients);
+  }
+
+  async counters(): Promise<Counters> {
+    return sumCounters(await Promise.all(this.all().map((thread) => thread.call('counters'))));
+  }
+
+  async usage(): Promise<Map<string, GroupUsage>> {
+    const groups = await Promise.all(
+      this.all().map(async (thread) => [await thread.call('systemId'), thread.group] as const),
+    );
+    return threadGroupUsage(new Map([...groups, [systemThreadId(), 'cc']]));
+  }
+
+  async drain(): Promise<void> {
+    await Promise.all([this.tcp, ...this.udp].map((thread) => thread.call('drain')));
+  }
+
+  async stop(): Promise<void> {
+    clearTimeout(this.collection);
+    await Promise.all([this.recursor, this.tcp, ...this.udp].map((thread) => thread.stop()));
+  }
+
+  /** The recursion thread comes first, so that it knows a new resolver before any query thread asks it about one. */
+  private all(): (Pick<Calls<EngineThread>, 'call'> & { group: string })[] {
+    return [this.recursor, this.tcp, ...this.udp];
+  }
+
+  private startQueryThread(role: QueryThreadData['role'], ring: RingMemory): Thread<QueryThread> {
+    const { port1, port2 } = new MessageChannel();
+    this.recursor.notify('serveLookups', port1);
+    const data: QueryThreadData = { role, ring, lookups: port2 };
+    return new Thread(
+      { group: role, script: './query-thread.js', data, transfer: [port2], limits: QUERY_LIMITS },
+      this.owner,
+    );
+  }
+
+  /** One thread at a time, so that the others go on answering. */
+  private async collect(): Promise<void> {
+    this.collection = undefined;
+    for (const thread of this.all()) await thread.call('collectGarbage');
+    collectGarbage();
+    native?.releaseMemory();
+  }
+}

@@ -1,0 +1,79 @@
+import { createHash } from 'node:crypto';
+import { readFileSync } from 'node:fs';
+import { hostname } from 'node:os';
+import type { Table } from '../base/value.js';
+
+/** As the manuals' float-seconds and time-in-microseconds. */
+export function formatSeconds(milliseconds: number): string {
+  return (milliseconds / 1000).toFixed(6);
+}
+
+export function productVersion(): string {
+  return (JSON.parse(readFileSync(new URL('../../../package.json', import.meta.url), 'utf8')) as { version: string })
+    .version;
+}
+
+function machineIdentity(): string {
+  try {
+    return readFileSync('/etc/machine-id', 'utf8').trim() || hostname();
+  } catch {
+    return hostname();
+  }
+}
+
+/** A UUID that stays the same on one machine. It is a hash, because the machine id itself is to be kept private. */
+export function nodeId(): string {
+  const hex = createHash('sha256').update(`cacheserve node ${machineIdentity()}`).digest('hex');
+  return `${hex.slice(0, 8)}-${hex.slice(8, 12)}-8${hex.slice(13, 16)}-8${hex.slice(17, 20)}-${hex.slice(20, 32)}`;
+}
+
+let serverStartTime = performance.timeOrigin;
+
+/** `restart` keeps the process, and starts the server's own time anew. */
+export function noteServerStart(): void {
+  serverStartTime = Date.now();
+}
+
+export function startTime(): number {
+  return serverStartTime;
+}
+
+export function processUsage(): Table {
+  const { user, system } = process.cpuUsage();
+  return {
+    'current-time': formatSeconds(Date.now()),
+    'user-time': formatSeconds(user / 1000),
+    'system-time': formatSeconds(system / 1000),
+    'memory-in-use': String(process.memoryUsage.rss()),
+  };
+}
+
+/** The fields that every `.statistics` response begins with. */
+export function statisticsHeader(resetTime: number = serverStartTime): Table {
+  return {
+    'reset-time': formatSeconds(resetTime),
+    'server-start-time': formatSeconds(serverStartTime),
+    ...processUsage(),
+  };
+}
+
+export function processInformation(): Table {
+  return {
+    arguments: process.argv.slice(1).map((argument) => argument.replace(/(#\d+#).+/, '$1...')),
+    pid: String(process.pid),
+    'current-time': formatSeconds(Date.now()),
+    'start-time': formatSeconds(serverStartTime),
+    'host-name': hostname(),
+    'working-directory': process.cwd(),
+    'node-id': nodeId(),
+  };
+}
+
+export function versionInformation(product: string = 'cacheserve'): Table {
+  return {
+    vendor: 'The cacheserve project',
+    product,
+    platform: `${process.platform}-${process.arch}`,
+    version: productVersion(),
+  };
+}
