@@ -60,6 +60,15 @@ export function nodeAt(cursor: RecordCursor, type: ListType, list: string): Tabl
   return cursor.header & HAS_FIELDS ? { ...node, ...JSON.parse(cursor.fields().toString()) } : node;
 }
 
+export function putsMoreThan(edit: ListEdit, limit: number): boolean {
+  if (edit.count <= limit) return false;
+  let puts = 0;
+  for (const cursor = new RecordCursor(edit.chunks); !cursor.done && puts <= limit; cursor.advance()) {
+    if ((cursor.header & REMOVED) === 0) puts++;
+  }
+  return puts > limit;
+}
+
 /** The wire form, for `ListEditBuilder.addChunk`. A chunk may end inside a record. */
 export function* encodeEdit({ chunks }: ListEdit): Generator<Uint8Array> {
   for (const chunk of chunks) {

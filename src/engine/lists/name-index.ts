@@ -25,7 +25,7 @@ const BACKSLASH = 0x5c;
 const LAST_DEPTH_BIT = 29;
 
 export function depthBit(labels: number): number {
-  return 1 << (labels < LAST_DEPTH_BIT ? labels : LAST_DEPTH_BIT);
+  return 1 << Math.min(labels, LAST_DEPTH_BIT);
 }
 
 function hashByte(hash: number, byte: number): number {

@@ -1,7 +1,7 @@
 import type { Database } from 'better-sqlite3';
 import type { Table } from '../base/value.js';
 import type { LowestNetworks } from '../lists/address-list.js';
-import { type ListEdit, ListEditBuilder, nodeAt } from '../lists/edit.js';
+import { type ListEdit, ListEditBuilder, nodeAt, putsMoreThan } from '../lists/edit.js';
 import { visitActive } from '../lists/index-build.js';
 import { keyOfText, type ListType } from '../lists/keys.js';
 import { REMOVED, RecordCursor } from '../lists/records.js';
@@ -43,17 +43,6 @@ const TABLES = `
 
 /** An edit with fewer puts is always logged key by key, which lets it reach the threads as an overlay. */
 const LARGE_EDIT = 1024;
-
-/** Then a copy of the old list is smaller than the keys that are added. */
-function dwarfs(edit: ListEdit, { count }: ListHead): boolean {
-  const enough = Math.max(LARGE_EDIT, 2 * count);
-  if (edit.count <= enough) return false;
-  let puts = 0;
-  for (const cursor = new RecordCursor(edit.chunks); !cursor.done && puts <= enough; cursor.advance()) {
-    if ((cursor.header & REMOVED) === 0) puts++;
-  }
-  return puts > enough;
-}
 
 /** The entries of name-lists and address-lists, as sorted blocks for each layer. The caller holds the transaction. */
 export class ListStorage {
@@ -101,7 +90,8 @@ export class ListStorage {
 
   write(list: ListRef, edit: ListEdit, revision: number): EditCounts {
     const head = edit.count === 0 ? this.heads.find(list) : this.heads.findOrCreate(list);
-    const copies = dwarfs(edit, head);
+    // A copy of the old list is then smaller than the keys that are added.
+    const copies = putsMoreThan(edit, Math.max(LARGE_EDIT, 2 * head.count));
     if (copies) this.undo.addCopyOfList(head.id, revision);
     const merge = new Merge(head.blocks, edit, !copies);
     for (const step of merge.steps()) this.carryOut(step, head, revision);

@@ -5,6 +5,8 @@ import { connectionCommands } from './connection.js';
 import { databaseCommands } from './database.js';
 import { describeCommands } from './describe.js';
 import { historyCommands } from './history.js';
+import { listFileCommands } from './list-files.js';
+import { listUploadCommands } from './list-upload.js';
 import { readCommands } from './object-reads.js';
 import { writeCommands } from './object-writes.js';
 import { processCommands } from './process.js';
@@ -17,6 +19,8 @@ export function builtInCommands(): Command[] {
   return [
     ...objectTypes.flatMap(readCommands),
     ...objectTypes.flatMap(writeCommands),
+    ...listFileCommands,
+    ...listUploadCommands,
     ...transactionCommands,
     ...historyCommands,
     ...databaseCommands,

@@ -1,0 +1,113 @@
+import { plainPunctuation } from '../../text/typography.js';
+import { AdblockReader } from './adblock.js';
+import { CsvReader } from './csv.js';
+import { findLayout } from './csv-layout.js';
+import { detectFormat, isComment, refuseNonList } from './detect.js';
+import { DnsmasqReader } from './dnsmasq.js';
+import type { Entries } from './entries.js';
+import { HostsReader } from './hosts.js';
+import type { LineReader, ListFormat } from './line-reader.js';
+import { NativeReader } from './native.js';
+import { RpzReader } from './rpz.js';
+import { UnboundReader } from './unbound.js';
+
+export interface FileOptions {
+  readonly format?: ListFormat;
+  /** Of a CSV file: a heading, or a number that counts from 1. */
+  readonly column?: string;
+}
+
+const LINE_FEED = 0x0a;
+const MAX_LINE_SIZE = 1024 * 1024;
+/** The format is told from this many lines that are no comments, or from as many as fit in `SAMPLE_SIZE`. */
+const SAMPLE_LINES = 200;
+const SAMPLE_SIZE = 4 * 1024 * 1024;
+const SAMPLE_LINE_LENGTH = 16 * 1024;
+const INVISIBLE = /[\u00ad\u200b\u200e\u200f\u2060\x1a]/g;
+
+const READERS = {
+  native: NativeReader,
+  wildcard: NativeReader,
+  hosts: HostsReader,
+  adblock: AdblockReader,
+  dnsmasq: DnsmasqReader,
+  unbound: UnboundReader,
+  rpz: RpzReader,
+};
+
+function lineText(bytes: Buffer, start: number, end: number): string {
+  return plainPunctuation(bytes.toString('utf8', start, end).replace(INVISIBLE, ''));
+}
+
+/** Reads one file, given as pieces of UTF-8 with LF line ends. The first pieces wait until they show the format. */
+export class ListFile {
+  private format: ListFormat | undefined;
+  private reader: LineReader | undefined;
+  private readonly held: Buffer[] = [];
+  private readonly sample: string[] = [];
+  private contentLines = 0;
+
+  constructor(
+    private readonly entries: Entries,
+    private readonly label: string,
+    private readonly options: FileOptions,
+  ) {
+    entries.file = label;
+    entries.line = 0;
+  }
+
+  push(piece: Buffer): void {
+    if (this.reader !== undefined) {
+      this.readLines(piece, this.reader);
+      return;
+    }
+    this.held.push(piece);
+    this.takeSample(piece);
+    const size = this.held.reduce((sum, { length }) => sum + length, 0);
+    if (this.contentLines >= SAMPLE_LINES || size >= SAMPLE_SIZE) this.start();
+  }
+
+  /** Returns the format, or nothing for a file of comments alone. */
+  finish(): ListFormat | undefined {
+    (this.reader ?? this.start()).finish?.();
+    return this.contentLines > 0 || this.options.format ? this.format : undefined;
+  }
+
+  private takeSample(piece: Buffer): void {
+    for (let start = 0; start < piece.length && this.contentLines < SAMPLE_LINES; ) {
+      const feed = piece.indexOf(LINE_FEED, start);
+      const end = feed < 0 ? piece.length : feed;
+      if (end > start) {
+        const line = lineText(piece, start, Math.min(end, start + SAMPLE_LINE_LENGTH));
+        this.sample.push(line);
+        if (!isComment(line)) this.contentLines++;
+      }
+      start = end + 1;
+    }
+  }
+
+  private start(): LineReader {
+    const { entries, label, sample } = this;
+    const { column, format = column === undefined ? detectFormat(sample, label, entries.type) : 'csv' } = this.options;
+    refuseNonList(sample, label);
+    const reader =
+      format === 'csv'
+        ? new CsvReader(entries, findLayout(sample, { file: label, type: entries.type, column }))
+        : new READERS[format](entries);
+    [this.format, this.reader] = [format, reader];
+    for (const piece of this.held.splice(0)) this.readLines(piece, reader);
+    return reader;
+  }
+
+  private readLines(bytes: Buffer, reader: LineReader): void {
+    const { entries } = this;
+    for (let start = 0; start < bytes.length; ) {
+      let end = start;
+      while (end < bytes.length && bytes[end] !== LINE_FEED) end++;
+      entries.line++;
+      if (end - start > MAX_LINE_SIZE - 4) entries.abandon('the line is longer than 1 MiB');
+      if (end > start && !reader.readBytes?.(bytes, start, end)) reader.read(lineText(bytes, start, end));
+      start = end + 1;
+    }
+  }
+}

@@ -1,0 +1,22 @@
+/** Reads the lines of one file in one format. */
+export interface LineReader {
+  /** Takes a line of the format's usual shape without making a string of it. False leaves it to `read`. */
+  readBytes?(bytes: Buffer, start: number, end: number): boolean;
+  /** Takes any line but an empty one, with plain punctuation. */
+  read(line: string): void;
+  /** At the end of the file. */
+  finish?(): void;
+}
+
+export const FORMATS = ['native', 'hosts', 'wildcard', 'adblock', 'dnsmasq', 'unbound', 'rpz', 'csv'] as const;
+
+export type ListFormat = (typeof FORMATS)[number];
+
+/** `example.com##.banner` hides part of a page, and blocks nothing. */
+export const COSMETIC_RULE = /^[^\s#/|]*(?:#@?[?$%]{0,2}#|\$@?\$)[^\s#]/;
+
+export function hasBytesAt(bytes: Uint8Array, start: number, end: number, expected: Uint8Array): boolean {
+  if (end - start < expected.length) return false;
+  for (let index = 0; index < expected.length; index++) if (bytes[start + index] !== expected[index]) return false;
+  return true;
+}
