@@ -1,4 +1,2 @@
 #!/usr/bin/env node
-import { launch } from '../dist/cli/launch.js';
-
-await launch(process.argv.slice(2));
+require('../dist/cli/launch.cjs').launch(process.argv.slice(2));

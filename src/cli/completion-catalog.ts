@@ -61,8 +61,4 @@ export class Catalog {
     }
     return [...names];
   }
-
-  async eventNames(): Promise<string[]> {
-    return listIn((await this.target.call({ type: 'connection.get' }))['all-events']).map(String);
-  }
 }

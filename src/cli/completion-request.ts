@@ -43,7 +43,6 @@ async function valuesOf(
   const [object, method] = command.name.split('.');
   const commands = await catalog.commands();
   if (field.values.length > 0) return [...field.values];
-  if (object === 'connection' && field.name === 'events') return catalog.eventNames();
   if (FIELD_LISTS.has(field.name) && method !== undefined) {
     return (commands.get(`${object}.replace`)?.fields ?? []).map(({ name }) => name);
   }

@@ -39,7 +39,7 @@ With --cpu: proc or a thread group (udp, tcp, rec, cc, other, ...), alone or fol
     channel: targetFlags.channel,
     count: Flags.integer({ char: 'c', min: 1, summary: 'Stop after this many lines.', helpValue: 'N' }),
     cpu: Flags.boolean({ summary: 'Show the CPU use of each thread group, where 100 is one core.' }),
-    csv: Flags.boolean({ summary: 'Print comma-separated values under one line of full names.', exclusive: ['json'] }),
+    csv: Flags.boolean({ summary: 'Print comma-separated values under one line of full names.' }),
     statistics: Flags.string({ char: 'o', summary: 'Show these, separated by commas, or all.', helpValue: 'LIST' }),
     wait: Flags.string({ char: 'w', summary: 'The length of an interval.', default: '1', helpValue: 'SECONDS' }),
   };
@@ -50,6 +50,7 @@ With --cpu: proc or a thread group (udp, tcp, rec, cc, other, ...), alone or fol
     if (!(seconds >= WAIT_SECONDS.least && seconds <= WAIT_SECONDS.most)) {
       throw new UsageError(`--wait takes a number of seconds from ${WAIT_SECONDS.least} to ${WAIT_SECONDS.most}`);
     }
+    if (flags.csv && this.jsonEnabled()) throw new UsageError('give either --csv or --json, not both');
     const withUsage = chooseColumns(flags.statistics, flags.cpu).some(({ perGroup }) => perGroup) || flags.cpu;
     const format = (this.jsonEnabled() && 'json') || (flags.csv ? 'csv' : 'table');
     const client = new ReconnectingClient(flags.channel ?? DEFAULT_CHANNEL, { timeout: PATIENCE_SECONDS });

@@ -4,21 +4,15 @@ import { BaseCommand } from '../cli/base-command.js';
 import { UsageError } from '../cli/failure.js';
 import { printable, writeOutput } from '../cli/output.js';
 import { Prompt } from '../cli/prompt.js';
-import { type Access, openTarget } from '../cli/target.js';
 import { messageFlag, targetFlags } from '../cli/target-flags.js';
 import { TellConnection } from '../cli/tell-connection.js';
+import { openDatabase } from '../cli/tell-database.js';
 import { introduceUser, mayChangeConfiguration } from '../cli/tell-history.js';
 import { formatEvent, formatMessage, type TellStyle, tellOrFail } from '../cli/tell-output.js';
 import { runScript } from '../cli/tell-script.js';
 import type { ReconnectOptions } from '../engine/channel/reconnecting.js';
 import type { Target } from '../engine/control/target.js';
 import { parseArguments } from '../engine/text/command.js';
-
-async function startRuntime(
-  ...given: Parameters<NonNullable<Access['runtime']>>
-): ReturnType<NonNullable<Access['runtime']>> {
-  return (await import('../engine/local-runtime.js')).startLocalRuntime(...given);
-}
 
 export default class Tell extends BaseCommand {
   static override summary = 'Send commands to a running server or a database, and print the responses.';
@@ -36,6 +30,8 @@ The exit status is 1 when a response holds err. NOM_TELL_HISTFILE names a file t
     '<%= config.bin %> tell -c edge.vdb2 server.get',
   ];
 
+  static override usage = 'tell [FLAGS] (CHANNEL | -c DB) [COMMAND [FIELD=VALUE...]]';
+
   static override strict = false;
 
   static override args = {
@@ -46,17 +42,17 @@ The exit status is 1 when a response holds err. NOM_TELL_HISTFILE names a file t
   };
 
   static override flags = {
-    ...targetFlags,
+    configuration: targetFlags.configuration,
+    channel: Flags.string({ summary: 'Another way to name the channel.', helpValue: 'NAME', helpGroup: 'TARGET' }),
     ...messageFlag,
     json: Flags.boolean({ char: 'j', summary: 'Print one JSON object on each line, with every value a string.' }),
-    verbose: Flags.boolean({ char: 'v', summary: 'Show whole messages, both ways.', exclusive: ['configuration'] }),
-    follow: Flags.boolean({ summary: 'Stay and print the events subscribed to.', exclusive: ['configuration'] }),
+    verbose: Flags.boolean({ char: 'v', summary: 'Show whole messages, both ways.' }),
+    follow: Flags.boolean({ summary: 'Stay and print the events subscribed to.' }),
     timeout: Flags.integer({
       min: 1,
       max: 86_400,
       summary: 'Give up when a reply takes longer.',
       helpValue: 'SECONDS',
-      exclusive: ['configuration'],
     }),
   };
 
@@ -72,16 +68,19 @@ The exit status is 1 when a response holds err. NOM_TELL_HISTFILE names a file t
     if (flags.channel !== undefined && flags.configuration !== undefined) {
       throw new UsageError('give either --channel or --configuration, not both');
     }
+    if (flags.configuration !== undefined && (flags.verbose || flags.follow || flags.timeout)) {
+      throw new UsageError('--verbose, --follow and --timeout need a channel, not a database');
+    }
     const place = flags.configuration ?? flags.channel ?? words.shift();
     if (place === undefined) throw new UsageError("name a channel, as in 'cacheserve tell cacheserve', or give -c DB");
     const request = words.length === 0 ? undefined : parseArguments(words);
     const style = { json: flags.json || this.jsonEnabled(), traced: flags.verbose };
-    const write = mayChangeConfiguration(request);
-    const prepare = async (opened: Target): Promise<void> => (write ? introduceUser(opened, flags.message) : undefined);
+    const prepare = async (opened: Target): Promise<void> =>
+      mayChangeConfiguration(request) ? introduceUser(opened, flags.message) : undefined;
     const target =
       flags.configuration === undefined
         ? await this.connect(place, style, { timeout: flags.timeout, prepare })
-        : await openTarget(flags, { write, runtime: startRuntime });
+        : await openDatabase(place, request);
     if (!style.traced) target.onEvent((event) => this.show(formatEvent(event, style.json)));
     try {
       if (flags.configuration !== undefined) await prepare(target);

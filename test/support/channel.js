@@ -3,6 +3,8 @@ import { createConnection } from 'node:net';
 import { Refusal } from '#dist/engine/base/errors.js';
 import { Link } from '#dist/engine/channel/link.js';
 import { ChannelServer } from '#dist/engine/channel/server.js';
+import { ControlTable } from '#dist/engine/control/table.js';
+import { Store } from '#dist/engine/store/store.js';
 
 /**
  * Serves `handlers` (by command name; `version` and `echo` are given) on a free loopback port until the test ends.
@@ -52,12 +54,18 @@ export async function openBareClient(channel) {
   return { socket, closed, link, ask };
 }
 
-/** Resolves to the first truthy result of `check`. */
-export async function eventually(check, seconds = 30) {
-  for (const deadline = Date.now() + seconds * 1000; Date.now() < deadline; ) {
-    const result = await check();
-    if (result) return result;
-    await new Promise((resolve) => setTimeout(resolve, 20));
-  }
-  throw new Error(`still not true after ${seconds} seconds: ${check}`);
+/** A new database behind the channel `cacheserve` of a sandbox, served from this process. */
+export async function serveDatabase(box, port = 0) {
+  const store = Store.open(box.path('served.vdb2'), { create: 'defaults' });
+  const host = { now: Date.now, log() {} };
+  const table = new ControlTable({ store, host, runtime: () => Promise.reject(new Refusal('no runtime')) });
+  const channel = { name: 'cacheserve', address: '127.0.0.1', port, secret: 'sesame', encryptOnly: true };
+  const server = await ChannelServer.listen(channel, table, host);
+  box.write('channel.conf', `cacheserve ${server.port} sesame\n`);
+  const close = async () => {
+    await server.close();
+    await table.close();
+    store.close();
+  };
+  return { table, port: server.port, literal: `127.0.0.1#${server.port}#sesame`, close };
 }

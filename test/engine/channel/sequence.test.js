@@ -2,7 +2,8 @@ import assert from 'node:assert/strict';
 import { test } from 'node:test';
 import { Refusal } from '#dist/engine/base/errors.js';
 import { connect } from '#dist/engine/channel/client.js';
-import { eventually, openBareClient, serveChannel } from '#test/channel.js';
+import { openBareClient, serveChannel } from '#test/channel.js';
+import { eventually } from '#test/daemon.js';
 
 async function serveNumbers(context) {
   const state = { open: 0 };

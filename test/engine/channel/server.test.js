@@ -5,7 +5,8 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import { ConnectionLost, connect } from '#dist/engine/channel/client.js';
 import { openFrame, sealFrame } from '#dist/engine/channel/frame.js';
 import { parseAclElement } from '#dist/engine/dns/address.js';
-import { eventually, openBareClient, openSocket, serveChannel } from '#test/channel.js';
+import { openBareClient, openSocket, serveChannel } from '#test/channel.js';
+import { eventually } from '#test/daemon.js';
 
 const VERSION = { type: 'version' };
 
