@@ -54,10 +54,10 @@ export class SnmpAgent implements Source {
     events = this.settings.events,
     minimalEvents = this.settings.minimalEvents,
   }: DriverSettings): Promise<void> {
-    if (this.drivers.has(engine)) throw new Refusal('already exists', `a driver for ${excerpt(engine)} is loaded`);
     // The original's files call the statmon by a longer name than channel.conf may.
     const channel = lookUpChannel(engine) ?? findChannel(engine.replace(/^cacheserve-(?=statmon$)/, ''));
     const name = engine.includes('#') ? channel.name : engine;
+    if (this.drivers.has(name)) throw new Refusal('already exists', `a driver for ${excerpt(name)} is loaded`);
     const index = this.indexes.get(name) ?? this.indexes.size + 1;
     this.indexes.set(name, index);
     const driver = new Driver(index, { engine: name, type, events, minimalEvents }, channel, {
@@ -65,7 +65,6 @@ export class SnmpAgent implements Source {
       logStatus: (message) => this.trace('snmp/status', message),
       notify: (from, event) => this.notify(from, event),
     });
-    await this.drivers.get(name)?.close();
     this.drivers.set(name, driver);
     await driver.start();
     this.snapshot = undefined;

@@ -3,7 +3,7 @@ import { Refusal } from '../base/errors.js';
 import type { Table } from '../base/value.js';
 import { respond, sequence } from '../control/command.js';
 import { describeCommand } from '../control/commands/describe.js';
-import { processInformation, productVersion } from '../control/process-facts.js';
+import { processInformation, versionInformation } from '../control/process-facts.js';
 import { checkFields, partition } from '../control/request.js';
 import type { Dispatcher, Reply } from '../control/target.js';
 import { listOf } from '../schema/containers.js';
@@ -61,12 +61,6 @@ function driverCommands(agent: SnmpAgent): AgentCommand[] {
 
 function processCommands(stop: () => void): AgentCommand[] {
   const uuid = randomUUID();
-  const version = {
-    vendor: 'cacheserve',
-    product: 'SNMPAgent',
-    platform: `${process.platform}-${process.arch}`,
-    version: productVersion(),
-  };
   const stopSoon = (): Reply => {
     setImmediate(stop);
     return respond();
@@ -76,7 +70,7 @@ function processCommands(stop: () => void): AgentCommand[] {
     { name: 'process-information', help: 'Describes the process.', run: () => respond(processInformation()) },
     { name: 'stop', help: 'Ends the agent.', run: stopSoon },
     { name: 'uuid', help: 'Returns an id that is new at each start.', run: () => respond({ uuid }) },
-    { name: 'version', help: "Returns the agent's version.", run: () => respond(version) },
+    { name: 'version', help: "Returns the agent's version.", run: () => respond(versionInformation('SNMPAgent')) },
   ];
 }
 

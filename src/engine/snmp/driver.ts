@@ -90,8 +90,9 @@ export class Driver {
   private async subscribe(client: ChannelClient): Promise<void> {
     const { events, minimalEvents, type } = this.settings;
     if (minimalEvents) return;
-    if (events === undefined) return void (await client.call({ type: 'connection.subscribe-all' }));
-    const offered = (await client.call({ type: 'connection.get' }))['all-events'];
+    await client.call({ type: 'connection.subscribe-all' });
+    if (events === undefined) return;
+    const offered = (await client.call({ type: 'connection.get' })).events;
     const isOffered = (name: string): boolean => Array.isArray(offered) && offered.includes(name);
     const unknown = events.filter((name) => !isOffered(name));
     if (unknown.length > 0)
