@@ -10,6 +10,8 @@ import { runEditor } from './editor.js';
 const MARK = '#! ';
 const OUR_LINES = /^#! .*\n?/gm;
 const RETRY_ADVICE = 'Nothing was changed. Correct the errors below, or delete all text to cancel.';
+/** A script in the editor's place may spoil the text differently each time, with nobody there to stop it. */
+const MAX_UNATTENDED_ROUNDS = 10;
 
 export type EditOutcome<Result> =
   | { readonly kind: 'applied'; readonly result: Result }
@@ -40,7 +42,7 @@ async function editUntilValid<Result>(
   apply: ApplyText<Result>,
 ): Promise<EditOutcome<Result>> {
   let rejected: string | undefined;
-  for (;;) {
+  for (let round = 1; ; round++) {
     await runEditor(path);
     const text = readTextFile(path).replace(OUR_LINES, '');
     if (text.trimEnd() === initial.trimEnd()) return { kind: 'cancelled', because: 'unchanged' };
@@ -50,7 +52,8 @@ async function editUntilValid<Result>(
     } catch (error) {
       if (!(error instanceof InvalidInput)) throw error;
       const problems = await annotate(path, text, error.problems);
-      if (text.trimEnd() === rejected) throw new InvalidInput(error.reason, problems);
+      const isHopeless = round === MAX_UNATTENDED_ROUNDS && !process.stdin.isTTY && !process.stdout.isTTY;
+      if (text.trimEnd() === rejected || isHopeless) throw new InvalidInput(error.reason, problems);
       rejected = text.trimEnd();
     }
   }

@@ -43,7 +43,10 @@ export function renderRevision(detail: RevisionDetail): string {
     0,
   );
   const unlisted = detail.added + detail.changed + detail.deleted - listed;
-  const lines = [...changes.map(renderChange), ...(unlisted > 0 ? [`  and ${formatCount(unlisted)} more`] : [])];
+  const lines = [
+    ...changes.map(renderChange),
+    ...(unlisted > 0 && listed > 0 ? [`  and ${formatCount(unlisted)} more`] : []),
+  ];
   return [...heading, '', colourByMark(lines)].join('\n').trimEnd();
 }
 

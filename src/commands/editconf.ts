@@ -9,8 +9,7 @@ import { describeOutcome } from '../cli/render-tally.js';
 import { withTarget } from '../cli/target.js';
 import { layerFlag, messageFlag, targetFlags } from '../cli/target-flags.js';
 import type { ObjectDifference } from '../engine/audit/differences.js';
-import { applyEdit, readEditBase } from '../engine/audit/edit.js';
-import { parseDump } from '../engine/text/parse.js';
+import { applyEdit, isBlank, readEditBase } from '../engine/audit/edit.js';
 
 interface Result {
   readonly outcome: 'applied' | 'cancelled';
@@ -53,11 +52,8 @@ export default class Editconf extends BaseCommand {
     // Nothing stays open while the user types: a connection would time out, and the daemon may stop or start meanwhile.
     const base = await withTarget(flags, { write: true }, (target) => readEditBase(target, { all, selection, layer }));
     const outcome = await editText(selection?.type.name ?? 'all', base.text, async (text) => {
-      const tables = parseDump(text);
-      if (tables.length === 0) return undefined;
-      return withTarget(flags, { write: true }, (target) =>
-        applyEdit(target, base, tables, historyNote(flags.message)),
-      );
+      if (isBlank(text)) return undefined;
+      return withTarget(flags, { write: true }, (target) => applyEdit(target, base, text, historyNote(flags.message)));
     });
 
     if (outcome.kind === 'cancelled') {

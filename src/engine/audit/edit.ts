@@ -1,11 +1,11 @@
-import type { Problem } from '../base/errors.js';
+import { InvalidInput, type Problem } from '../base/errors.js';
 import type { Table } from '../base/value.js';
 import { dumpObjects, type TransactionOptions } from '../control/client.js';
 import { readDumpTable, toDumpTable } from '../control/dump-table.js';
 import { nodeTypeOf } from '../control/kinds.js';
 import type { Target } from '../control/target.js';
 import { OPERATOR_LAYER } from '../schema/objects/layer.js';
-import type { ParsedTable } from '../text/parse.js';
+import { type ParsedTable, parseDumpStream } from '../text/parse.js';
 import { formatTable } from '../text/print.js';
 import { differenceOf, type ObjectDifference } from './differences.js';
 import {
@@ -78,6 +78,8 @@ class Plan {
 
   /** What the text no longer has is deleted. A singleton cannot be, and stays as it is. */
   finish(): void {
+    // Punctuation alone is no more a wish to delete everything than an empty text is.
+    if (this.seen.size === 0) return;
     for (const original of this.remaining.values()) {
       if (original.type.singleton && original.layer === OPERATOR_LAYER) continue;
       this.steps.push({ step: { expect: toDumpTable(original) } }, { step: { delete: toDumpTable(original) } });
@@ -132,15 +134,25 @@ async function unseenEntries(target: Target, { deleted }: Plan): Promise<Problem
   return problems;
 }
 
+/** Whether the text has nothing but comments and space, which cancels an edit. */
+export function isBlank(text: string): boolean {
+  return text.split('\n').every((line) => /^\s*(?:#|$)/.test(line));
+}
+
 /** Throws an `InvalidInput` for what the user can correct, and a `conflict` if the objects changed meanwhile. */
 export async function applyEdit(
   target: Target,
   base: EditBase,
-  tables: readonly ParsedTable[],
+  text: string,
   history: TransactionOptions['history'],
 ): Promise<Edited> {
   const plan = new Plan(base);
-  for (const source of tables) plan.add(source);
+  try {
+    for await (const source of parseDumpStream([Buffer.from(text)])) plan.add(source);
+  } catch (error) {
+    if (!(error instanceof InvalidInput)) throw error;
+    plan.problems.push(...error.problems);
+  }
   if (plan.problems.length === 0) plan.finish();
   plan.problems.push(...(await unseenEntries(target, plan)));
   function* steps(): Generator<SourcedStep> {

@@ -67,7 +67,14 @@ export async function openSide(source: Source): Promise<Side> {
   if (source.kind === 'channel') return { target: await connect(source.name), version: versionFields(source) };
   if (source.kind === 'database')
     return { target: openOffline(source.path, { revision: source.revision }), version: {} };
-  return { target: await withFile(openScratch(), source.path), version: {} };
+  try {
+    return { target: await withFile(openScratch(), source.path), version: {} };
+  } catch (error) {
+    if (error instanceof InvalidInput && error.problems.some(({ message }) => message.includes('there is no '))) {
+      error.message += '\nA file stands for a whole configuration; for one that holds only changes, give --overlay.';
+    }
+    throw error;
+  }
 }
 
 /** Opens a side in this process, where it can be copied and run. A daemon's configuration is fetched for that. */
