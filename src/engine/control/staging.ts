@@ -31,7 +31,6 @@ interface StagedList {
   readonly step: number;
   readonly builder: ListEditBuilder;
   replaces?: boolean;
-  edit?: ListEdit;
 }
 
 const VERBS = ['put', 'delete', 'expect', 'absent'] as const;
@@ -49,6 +48,7 @@ export class Staging {
   private readonly objects = new Map<string, StagedObject>();
   private readonly lists = new Map<string, StagedList>();
   private readonly expectations: { readonly item: Item; readonly exists: boolean }[] = [];
+  private edits: { readonly list: ListRef; readonly edit: ListEdit }[] = [];
   private steps = 0;
   private objectBytes = 0;
 
@@ -79,15 +79,20 @@ export class Staging {
     if (chunk.length > 0) staged.builder.addChunk(chunk);
   }
 
+  /** Ends the steps. Entries are sorted here, before the database is locked. */
+  finish(): void {
+    this.edits = Array.from(this.lists.values(), ({ list, builder, replaces }) => ({
+      list,
+      edit: builder.finish(replaces || this.isReplaced(list)),
+    }));
+  }
+
   apply(draft: Draft): void {
     this.checkExpectations(draft);
     if (this.replacing !== undefined) this.deleteOthers(draft, this.replacing);
     for (const object of this.objects.values()) if (object.fields === undefined) this.remove(draft, object);
     for (const object of this.objects.values()) if (object.fields !== undefined) draft.put(object, object.fields);
-    for (const staged of this.lists.values()) {
-      staged.edit ??= staged.builder.finish(staged.replaces || this.isReplaced(staged.list));
-      draft.editList(staged.list, staged.edit);
-    }
+    for (const { list, edit } of this.edits) draft.editList(list, edit);
   }
 
   /** Points a problem of the outcome at the step that can mend it. */

@@ -1,9 +1,14 @@
-import { messageOf, Refusal } from '../base/errors.js';
+import { Refusal } from '../base/errors.js';
 import { isTable, type Table, type Value } from '../base/value.js';
 import { entryKindOfList } from '../control/kinds.js';
 import { isSamePosition, type Position, positionFromTable } from '../control/position.js';
 import { Staging } from '../control/staging.js';
 import { BadFeed } from './source.js';
+
+interface Transfer {
+  readonly staging: Staging;
+  readonly to: Position;
+}
 
 /** Checks and stages the transfers of a feed, so that they can be applied together as one revision. */
 export class Intake {
@@ -12,7 +17,7 @@ export class Intake {
   hasImage = false;
   /** Whether any does more than move the position. */
   hasContent = false;
-  private current?: { readonly staging: Staging; readonly to: Position };
+  private current?: Transfer;
 
   /** `position` is where the finished transfers lead. */
   constructor(
@@ -21,24 +26,14 @@ export class Intake {
   ) {}
 
   take(item: Table): void {
-    if (isTable(item.begin)) {
-      this.begin(item.begin);
-      return;
+    try {
+      if (isTable(item.begin)) this.begin(item.begin);
+      else if (this.current === undefined) throw new BadFeed('it has data outside any transfer');
+      else if (item.end === undefined) this.add(this.current.staging, item);
+      else this.end(this.current);
+    } catch (error) {
+      throw error instanceof BadFeed || !(error instanceof Refusal) ? error : new BadFeed(error.message);
     }
-    if (this.current === undefined) throw new BadFeed('it has data outside any transfer');
-    const { staging, to } = this.current;
-    if (Array.isArray(item.steps)) for (const step of item.steps) this.addStep(staging, step);
-    else if (isTable(item.entries)) this.addEntries(staging, item.entries, item.data);
-    else if (item.end === undefined)
-      throw new BadFeed('it has an item of an unknown kind; is the source a newer release?');
-    if (item.end === undefined) {
-      this.hasContent = true;
-      return;
-    }
-    if (staging.problems.length > 0) throw new BadFeed(staging.problems.map(({ message }) => message).join('\n'));
-    this.stagings.push(staging);
-    this.position = to;
-    this.current = undefined;
   }
 
   finish(): void {
@@ -57,6 +52,21 @@ export class Intake {
     this.current = { staging: new Staging(isImage ? { layer: this.layer } : undefined, this.layer), to };
   }
 
+  private add(staging: Staging, { steps, entries, data }: Table): void {
+    if (Array.isArray(steps)) for (const step of steps) this.addStep(staging, step);
+    else if (isTable(entries)) this.addEntries(staging, entries, data);
+    else throw new BadFeed('it has an item of an unknown kind; is the source a newer release?');
+    this.hasContent = true;
+  }
+
+  private end({ staging, to }: Transfer): void {
+    if (staging.problems.length > 0) throw new BadFeed(staging.problems.map(({ message }) => message).join('\n'));
+    staging.finish();
+    this.stagings.push(staging);
+    this.position = to;
+    this.current = undefined;
+  }
+
   /** Whatever layer a step names, a source only ever reaches the one that follows it. */
   private addStep(staging: Staging, step: Value): void {
     const verb = isTable(step) && step.put !== undefined ? 'put' : 'delete';
@@ -70,10 +80,6 @@ export class Intake {
     if (type === undefined || typeof name !== 'string' || typeof data !== 'string') {
       throw new BadFeed('entries come without their list');
     }
-    try {
-      staging.addEntries({ type, name, layer: this.layer }, replace === 'true', Buffer.from(data, 'base64'));
-    } catch (error) {
-      throw new BadFeed(messageOf(error));
-    }
+    staging.addEntries({ type, name, layer: this.layer }, replace === 'true', Buffer.from(data, 'base64'));
   }
 }

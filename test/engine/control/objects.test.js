@@ -128,7 +128,7 @@ test('paging in either direction visits everything once', async (t) => {
     assert.equal(String(all.length), (await db.tell(`${type}.count`)).count);
     for (const descending of [false, true]) {
       const seen = [];
-      for (let start, more = true; more; ) {
+      for (let start, more = true; more && seen.length <= all.length; ) {
         const request = { type: `${type}.mget`, descending: String(descending), 'max-results': '37' };
         more = false;
         for await (const item of db.target.stream({ ...request, ...(start && { start, 'skip-first': '1' }) })) {
@@ -196,7 +196,9 @@ test('events go to the connections that asked for them, after subscribers have t
   ]);
   await db.refuses('connection.update events=(view.chnged)', 'syntax error', /view\.changed/);
   assert.ok((await db.tell('request-events', 'connection.get')).events.includes('policy.hit'));
-  assert.deepEqual(await db.tell('connection.replace idle-timeout=5', 'connection.get'), { 'idle-timeout': '5' });
+  assert.deepEqual(await db.tell('connection.replace idle-timeout=5', 'connection.get exclude-fields=(all-events)'), {
+    'idle-timeout': '5',
+  });
 });
 
 test('a subscriber that fails does not hide that the change is saved', async (t) => {

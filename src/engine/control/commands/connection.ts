@@ -31,8 +31,9 @@ export const connectionCommands: Command[] = [
   {
     name: 'connection.get',
     help: 'Shows the settings of this connection.',
-    fields: projectionOptions(fields),
-    run: (request, { table, session }) => respond(project(table.connectionOf(session).fields, request)),
+    fields: projectionOptions({ ...fields, 'all-events': field(fields.events.type, 'Every event there is.') }),
+    run: (request, { table, session }) =>
+      respond(project({ ...table.connectionOf(session).fields, 'all-events': [...EVENT_NAMES] }, request)),
   },
   {
     name: 'connection.replace',

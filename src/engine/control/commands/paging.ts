@@ -33,8 +33,10 @@ export function pagingOptions(type: ObjectType): Fields {
 }
 
 function boundOf(type: ObjectType, value: Value | undefined, match: Table): Bound | undefined {
-  if (!isTable(value) || Object.keys(value).length === 0) return undefined;
+  if (!isTable(value)) return undefined;
   const key = keyFieldsOf(type, { ...pickFields(match, ['list']), ...value });
+  // No fields at all are the whole key of the catch-all view-selector, and no bound for any other type.
+  if (Object.keys(key).length === 0 && type.validateKey(key).issues.length > 0) return undefined;
   return { key, layer: value.layer as string | undefined };
 }
 

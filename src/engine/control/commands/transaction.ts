@@ -39,6 +39,7 @@ function problemToTable({ step, path, message, atKey }: StepProblem): Table {
 }
 
 async function commit({ staging, note, check }: Transaction, context: CommandContext): Promise<ChangeResult> {
+  staging.finish();
   const problems = [...staging.problems];
   const faultySteps = new Set(problems.map(({ step }) => step));
   let reason = INVALID_CONFIGURATION;
