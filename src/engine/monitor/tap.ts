@@ -55,6 +55,8 @@ abstract class Tap {
 
 /** Records the client queries of one thread. It never waits and makes no object. */
 export class QueryTap extends Tap implements QueryObserver {
+  private output?: { readonly bytes: Uint8Array; readonly view: DataView };
+
   observe(query: ObservedQuery, response: Uint8Array, start: number, length: number, now: number): void {
     const kept = this.ring.mode === Mode.answers ? length : 0;
     const record = this.ring.reserve(MAX_RECORD_SIZE + kept);
@@ -79,7 +81,20 @@ export class QueryTap extends Tap implements QueryObserver {
     const annotations = Math.min(query.annotationCount, MAX_ANNOTATIONS);
     bytes[at++] = annotations;
     for (let index = 0; index < 2 * annotations; index++) at = writeText(bytes, at, query.annotations[index]);
-    this.ring.commit(record, writeBytes(bytes, at, response, start, start + kept));
+    this.ring.commit(record, kept === 0 ? at : this.writeResponse(at, response, start, start + kept));
+  }
+
+  /** Copies a word at a time. A listener writes all its responses into one buffer, so the view of it is kept. */
+  private writeResponse(start: number, response: Uint8Array, from: number, to: number): number {
+    if (this.output?.bytes !== response) {
+      this.output = { bytes: response, view: new DataView(response.buffer, response.byteOffset, response.length) };
+    }
+    const source = this.output.view;
+    const { bytes, view } = this.ring;
+    let copied = 0;
+    for (; from + copied + 4 <= to; copied += 4)
+      view.setInt32(start + copied, source.getInt32(from + copied, true), true);
+    return writeBytes(bytes, start + copied, response, from + copied, to);
   }
 
   private writeEnds(record: number, query: ObservedQuery): number {

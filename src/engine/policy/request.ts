@@ -13,6 +13,7 @@ export class Request {
   localPort = 0;
 
   packet = NO_BYTES;
+  packetView: DataView = new DataView(NO_BYTES.buffer);
   packetStart = 0;
   requestSize = 0;
   requestFlags = 0;

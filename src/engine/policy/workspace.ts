@@ -16,6 +16,7 @@ const ENTRIES_END = ENTRIES_START + 3 * MAX_ENTRY_SIZE;
 export class Workspace {
   /** While it is not `full` there is room for the largest entry, and for two more that are built from it. */
   readonly bytes = new Uint8Array(ENTRIES_END + 3 * MAX_ENTRY_SIZE);
+  readonly view = new DataView(this.bytes.buffer);
   used = ENTRIES_START;
 
   get full(): boolean {

@@ -1,7 +1,8 @@
 import { HEADER_SIZE, RecordType } from '../dns/constants.js';
-import { readUint16 } from '../dns/rdata-layout.js';
-import { copyBytes, dataStart, nameEnd, sameBytes, writeUint16 } from '../policy/entries.js';
+import { dataStart, nameEnd, sameBytes } from '../policy/entries.js';
 import type { Step } from '../policy/query.js';
+import type { Workspace } from '../policy/workspace.js';
+import { copyWords } from './words.js';
 
 const POINTER = 0xc000;
 const MAX_POINTER_TARGET = 0x3fff;
@@ -18,9 +19,9 @@ function compressibleNames(type: number): number {
 
 /** Copies records from a workspace to a response, and compresses their names. */
 export class RecordWriter {
-  output: Uint8Array = new Uint8Array(0);
+  private output: DataView = new DataView(new ArrayBuffer(0));
   /** Where the message starts, where the next byte goes, and where the room ends. */
-  start = 0;
+  private start = 0;
   at = 0;
   private limit = 0;
   /** Once set, what has been written is of no use. */
@@ -30,10 +31,16 @@ export class RecordWriter {
   private nameCount = 0;
   private questionLength = 0;
 
-  constructor(private readonly bytes: Uint8Array) {}
+  private readonly bytes: Uint8Array;
+  private readonly view: DataView;
+
+  constructor(workspace: Workspace) {
+    this.bytes = workspace.bytes;
+    this.view = workspace.view;
+  }
 
   /** The question has been written, and its name is the first in the workspace. */
-  begin(output: Uint8Array, start: number, questionLength: number, limit: number): void {
+  begin(output: DataView, start: number, questionLength: number, limit: number): void {
     this.output = output;
     this.start = start;
     this.at = start + HEADER_SIZE + questionLength + 4;
@@ -44,18 +51,20 @@ export class RecordWriter {
   }
 
   write(record: number, step: Step, recordClass: number, ttl: number): void {
-    const { bytes, output } = this;
+    const { bytes, view, output } = this;
     if (bytes[record] !== 0) this.writeName(record + 1, record + 1 + bytes[record]);
     else if (step.index === 0 && step.nameLength > 1) this.writePointer(HEADER_SIZE);
     else this.writeName(step.nameStart, step.nameStart + step.nameLength);
     if (!this.fits(10)) return;
     const data = dataStart(bytes, record);
-    const type = readUint16(bytes, data - 4);
-    const ttlAt = writeUint16(output, writeUint16(output, this.at, type), recordClass);
-    const lengthAt = writeUint16(output, writeUint16(output, ttlAt, ttl >>> 16), ttl & 0xffff);
-    this.at = lengthAt + 2;
-    this.writeData(type, data, data + readUint16(bytes, data - 2));
-    writeUint16(output, lengthAt, this.at - lengthAt - 2);
+    const type = view.getUint16(data - 4);
+    const fields = this.at;
+    output.setUint16(fields, type);
+    output.setUint16(fields + 2, recordClass);
+    output.setInt32(fields + 4, ttl);
+    this.at = fields + 10;
+    this.writeData(type, data, data + view.getUint16(data - 2));
+    output.setUint16(fields + 8, this.at - fields - 10);
   }
 
   private writeData(type: number, start: number, end: number): void {
@@ -108,11 +117,13 @@ export class RecordWriter {
   }
 
   private writePointer(target: number): void {
-    if (this.fits(2)) this.at = writeUint16(this.output, this.at, POINTER | target);
+    if (!this.fits(2)) return;
+    this.output.setUint16(this.at, POINTER | target);
+    this.at += 2;
   }
 
   private writeBytes(start: number, end: number): void {
-    if (this.fits(end - start)) this.at = copyBytes(this.bytes, start, end, this.output, this.at);
+    if (this.fits(end - start)) this.at = copyWords(this.view, start, end, this.output, this.at);
   }
 
   private fits(length: number): boolean {

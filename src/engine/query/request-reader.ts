@@ -1,32 +1,32 @@
 import { EdnsFlag, EdnsOption, HEADER_SIZE, Opcode, Rcode, RecordType } from '../dns/constants.js';
 import { MAX_LABEL_LENGTH, MAX_NAME_LENGTH } from '../dns/name.js';
-import { lowerOctet, readUint16 } from '../dns/rdata-layout.js';
+import { readUint16 } from '../dns/rdata-layout.js';
 import type { Query } from '../policy/query.js';
+import { LastView, lowerWord } from './words.js';
 
 const BAD = -1;
 const POINTER = 0xc0;
 /** Type, class, TTL and data length. */
 const RECORD_FIELDS = 10;
 
+const packets = new LastView();
+
 export const SubnetFamily = { none: 0, ipv4: 1, ipv6: 2 } as const;
 
 /** Leaves the name's length 0 unless the whole question is there. Returns where it ends. */
 function readQuestion(query: Query, packet: Uint8Array, start: number, end: number): number {
-  const step = query.steps[0];
-  const { name } = step;
-  const room = Math.min(end - 4 - start, MAX_NAME_LENGTH);
-  let length = 0;
-  for (let label = 1; label !== 0; ) {
-    if (length >= room) return BAD;
-    label = packet[start + length];
-    if (label > MAX_LABEL_LENGTH || length + label >= room) return BAD;
-    name[length++] = label;
-    for (const stop = length + label; length < stop; length++) name[length] = lowerOctet(packet[start + length]);
-  }
-  step.nameLength = length;
-  query.queryType = readUint16(packet, start + length);
-  query.queryClass = readUint16(packet, start + length + 2);
-  return start + length + 4;
+  const last = Math.min(end - 4, start + MAX_NAME_LENGTH);
+  let root = start;
+  for (; root < last && packet[root] !== 0; root += 1 + packet[root]) if (packet[root] > MAX_LABEL_LENGTH) return BAD;
+  if (root >= last) return BAD;
+  const { packetView } = query;
+  const { view } = query.workspace;
+  // The last word may reach into the type, and the workspace has room for that. No label's length is a letter.
+  for (let at = start; at <= root; at += 4) view.setInt32(at - start, lowerWord(packetView.getInt32(at, true)), true);
+  query.steps[0].nameLength = root + 1 - start;
+  query.queryType = packetView.getUint16(root + 1);
+  query.queryClass = packetView.getUint16(root + 3);
+  return root + 5;
 }
 
 function skipName(packet: Uint8Array, start: number, end: number): number {
@@ -112,6 +112,7 @@ function readBody(query: Query, packet: Uint8Array, start: number, end: number):
 /** Fills in `query` from a request of at least a header's size. Returns NOERROR, or the rcode that it deserves. */
 export function readRequest(query: Query, packet: Uint8Array, start: number, end: number): number {
   query.packet = packet;
+  query.packetView = packets.of(packet);
   query.packetStart = start;
   query.requestSize = end - start;
   query.requestFlags = readUint16(packet, start + 2);

@@ -3,14 +3,12 @@ import { Flag, HEADER_SIZE, RecordClass } from '../dns/constants.js';
 import {
   answerCount,
   authorityCount,
-  copyBytes,
   firstAuthorityRecord,
   isProofType,
   MAX_TTL,
   nextRecord,
   recordType,
   remainingTtl,
-  writeUint16,
 } from '../policy/entries.js';
 import type { Query, Step } from '../policy/query.js';
 import { orderedAnswers } from '../policy/record-order.js';
@@ -18,6 +16,7 @@ import { ednsSize, writeEdns } from './edns-writer.js';
 import type { ServerIdentity } from './identity.js';
 import { RecordWriter } from './record-writer.js';
 import { MAX_STREAM_RESPONSE, MAX_UDP_RESPONSE } from './transport.js';
+import { copyWords, LastView } from './words.js';
 
 const PLAIN_UDP_SIZE = 512;
 const OPCODE_BITS = 0x7800;
@@ -41,29 +40,31 @@ function isAuthentic(query: Query): boolean {
 export class ResponseWriter {
   private readonly records: RecordWriter;
   private readonly bytes: Uint8Array;
+  private readonly outputs = new LastView();
 
   constructor(
     private readonly query: Query,
     private readonly identity: ServerIdentity,
   ) {
     this.bytes = query.workspace.bytes;
-    this.records = new RecordWriter(this.bytes);
+    this.records = new RecordWriter(query.workspace);
   }
 
   /** Returns the length. A response that does not fit has TC and no records. */
   write(output: Uint8Array, start: number): number {
     const { query, records } = this;
-    const { packet, packetStart, initialNameLength } = query;
+    const { packetView, packetStart, initialNameLength } = query;
+    const view = this.outputs.of(output);
     const questionEnd = HEADER_SIZE + (initialNameLength === 0 ? 0 : initialNameLength + 4);
     // The question goes back as it came, in the client's own letter case.
-    let at = copyBytes(packet, packetStart, packetStart + questionEnd, output, start);
+    let at = copyWords(packetView, packetStart, packetStart + questionEnd, view, start);
     const limit = start + sizeLimit(query);
     const nsid = query.wantsNsid ? this.nsidWithin(limit - at) : NO_NSID;
     let flags = Flag.QR | Flag.RA | (query.requestFlags & (OPCODE_BITS | Flag.RD | Flag.CD)) | (query.rcode & 0xf);
     let answers = 0;
     let authorities = 0;
     if (query.ending === 'none') {
-      records.begin(output, start, initialNameLength, limit - (query.edns ? ednsSize(query, nsid) : 0));
+      records.begin(view, start, initialNameLength, limit - (query.edns ? ednsSize(query, nsid) : 0));
       answers = this.writeAnswers();
       authorities = this.writeAuthorities();
     }
@@ -74,8 +75,9 @@ export class ResponseWriter {
       at = records.at;
       if (isAuthentic(query)) flags |= Flag.AD;
     }
-    const counts = writeUint16(output, writeUint16(output, start + 2, flags), initialNameLength === 0 ? 0 : 1);
-    writeUint16(output, writeUint16(output, writeUint16(output, counts, answers), authorities), query.edns ? 1 : 0);
+    view.setInt32(start + 2, (flags << 16) | (initialNameLength === 0 ? 0 : 1));
+    view.setInt32(start + 6, (answers << 16) | authorities);
+    view.setUint16(start + 10, query.edns ? 1 : 0);
     return (query.edns ? writeEdns(query, nsid, output, start, at, limit) : at) - start;
   }
 

@@ -1,4 +1,5 @@
 import { crc32 } from 'node:zlib';
+import { asBuffer } from '../../base/octets.js';
 import { RecordCursor } from '../record.js';
 
 /*
@@ -37,7 +38,8 @@ export interface Block extends Extent {
 export function makeBlock(source: Uint8Array): Block {
   const bytes = Buffer.allocUnsafeSlow(HEADER.records + source.length);
   const records = bytes.subarray(HEADER.records);
-  records.set(source);
+  // `set` would copy shared memory a byte at a time.
+  asBuffer(source).copy(records);
   let { count, first, last } = EMPTY_EXTENT;
   for (const record = new RecordCursor(records); record.advance(); count++) {
     first = Math.min(first, record.time);

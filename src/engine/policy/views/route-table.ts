@@ -43,18 +43,36 @@ function keepBits(word: number, bits: number): number {
   return bits <= 0 ? 0 : word & (-1 << (32 - bits));
 }
 
+function readAddress(address: Uint8Array, into: Int32Array): void {
+  into[0] = readWord(address, 0);
+  into[1] = readWord(address, 4);
+  into[2] = readWord(address, 8);
+  into[3] = readWord(address, 12);
+}
+
 function isMapped(words: Int32Array, at: number): boolean {
   return words[at] === 0 && words[at + 1] === 0 && words[at + 2] === MAPPED_WORD;
 }
 
-/** Only the operator chooses keys, so the hash needs no secret. */
-function hashOf(words: Int32Array, at: number): number {
-  let hash = 0;
-  for (let index = 0; index < ROUTE.view; index++) {
-    hash = Math.imul(hash ^ words[at + index], 0x9e3779b1);
-    hash ^= hash >>> 15;
-  }
-  return hash;
+/** Only the operator chooses keys, so the hash needs no secret. The products do not wait for one another. */
+function mix(first: number, second: number, third: number, fourth: number): number {
+  const sum =
+    (Math.imul(first, 0x9e3779b1) +
+      Math.imul(second, 0x85ebca6b) +
+      Math.imul(third, 0xc2b2ae35) +
+      Math.imul(fourth, 0x27d4eb2f)) |
+    0;
+  const spread = Math.imul(sum ^ (sum >>> 15), 0x2c1b3c6d);
+  return spread ^ (spread >>> 15);
+}
+
+function mixAt(words: Int32Array, at: number): number {
+  return mix(words[at], words[at + 1], words[at + 2], words[at + 3]);
+}
+
+function hashOf(words: Int32Array, route: number): number {
+  const destination = mixAt(words, route + ROUTE.destination);
+  return mix(mixAt(words, route + ROUTE.source), destination, words[route + ROUTE.shape], words[route + ROUTE.ports]);
 }
 
 function sameWords(left: Int32Array, leftAt: number, right: Int32Array, rightAt: number, count: number): boolean {
@@ -74,7 +92,7 @@ export class RouteTable {
   /** For IPv4 clients and IPv6 clients; first the shapes without source ports, then those with. */
   private readonly shapes = [new Shapes(), new Shapes(), new Shapes(), new Shapes()];
   private readonly source = new Int32Array(4);
-  private readonly key = new Int32Array(ROUTE.view);
+  private readonly destination = new Int32Array(4);
 
   add(routes: Int32Array, at: number): void {
     let route = this.free;
@@ -111,7 +129,7 @@ export class RouteTable {
   /** Routes with a source longer than `maxPrefixLength` are passed over. */
   find(query: RouteQuery, maxPrefixLength: number): number {
     const { source } = this;
-    for (let index = 0; index < 4; index++) source[index] = readWord(query.clientAddress, 4 * index);
+    readAddress(query.clientAddress, source);
     const family = isMapped(source, 0) ? 0 : 1;
     const route = this.search(this.shapes[family].sorted, query, 0, maxPrefixLength);
     const rule = this.words[route + ROUTE.portRule];
@@ -122,28 +140,36 @@ export class RouteTable {
   }
 
   private search(shapes: readonly number[], query: RouteQuery, port: number, maxPrefixLength: number): number {
-    const { words, heads, key } = this;
     for (let index = 0; index < shapes.length; index++) {
-      if (prefixLengthOf(shapes[index]) > maxPrefixLength) continue;
-      this.fillKey(shapes[index], query, port);
-      for (let route = heads[hashOf(key, 0) & (heads.length - 1)]; route !== NO_ROUTE; route = words[route + NEXT]) {
-        if (sameWords(words, route, key, 0, ROUTE.view)) return route;
-      }
+      const shape = shapes[index];
+      if (prefixLengthOf(shape) > maxPrefixLength) continue;
+      const kind = destinationKindOf(shape);
+      if (kind !== DestinationKind.none) readAddress(query.localAddress, this.destination);
+      const destinationPort = kind === DestinationKind.addressAndPort ? query.localPort : 0;
+      const route = this.probe(shape, (destinationPort << 16) | (port & (0 - portCountOf(shape))));
+      if (route !== NO_ROUTE) return route;
     }
     return NO_ROUTE;
   }
 
-  private fillKey(shape: number, query: RouteQuery, port: number): void {
-    const { key, source } = this;
-    const prefixLength = prefixLengthOf(shape);
-    const kind = destinationKindOf(shape);
-    for (let index = 0; index < 4; index++) {
-      key[ROUTE.source + index] = keepBits(source[index], prefixLength - 32 * index);
-      key[ROUTE.destination + index] = kind === DestinationKind.none ? 0 : readWord(query.localAddress, 4 * index);
+  private probe(shape: number, ports: number): number {
+    const { words, heads, source, destination } = this;
+    const bits = prefixLengthOf(shape);
+    const first = keepBits(source[0], bits);
+    const second = keepBits(source[1], bits - 32);
+    const third = keepBits(source[2], bits - 64);
+    const fourth = keepBits(source[3], bits - 96);
+    const anywhere = destinationKindOf(shape) === DestinationKind.none;
+    // An absent destination is stored as zeros, and those mix to zero.
+    const hash = mix(mix(first, second, third, fourth), anywhere ? 0 : mixAt(destination, 0), shape, ports);
+    for (let route = heads[hash & (heads.length - 1)]; route !== NO_ROUTE; route = words[route + NEXT]) {
+      const at = route + ROUTE.source;
+      if (words[at + 3] !== fourth || words[at + 2] !== third || words[at + 1] !== second || words[at] !== first)
+        continue;
+      if (words[route + ROUTE.shape] !== shape || words[route + ROUTE.ports] !== ports) continue;
+      if (anywhere || sameWords(words, route + ROUTE.destination, destination, 0, 4)) return route;
     }
-    key[ROUTE.shape] = shape;
-    const destinationPort = kind === DestinationKind.addressAndPort ? query.localPort : 0;
-    key[ROUTE.ports] = (destinationPort << 16) | (port & (0 - portCountOf(shape)));
+    return NO_ROUTE;
   }
 
   private link(route: number): void {
