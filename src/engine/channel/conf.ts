@@ -1,5 +1,4 @@
 import { accessSync, constants } from 'node:fs';
-import { userInfo } from 'node:os';
 import { codeOf, InvalidInput, messageOf, type Place, Refusal } from '../base/errors.js';
 import { isLoopback, tryParseAddress } from '../dns/address.js';
 import { readTextFile } from '../text/file.js';
@@ -18,7 +17,7 @@ interface Definitions {
 }
 
 export function userChannelConf(): string {
-  return `${process.env.HOME || userInfo().homedir}/.nom/channel.conf`;
+  return `${process.env.HOME || process.getBuiltinModule('node:os').userInfo().homedir}/.nom/channel.conf`;
 }
 
 /** A later file overrides an earlier one. */

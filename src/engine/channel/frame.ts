@@ -1,11 +1,9 @@
-import { createRequire } from 'node:module';
 import { isTable, type Table } from '../base/value.js';
 import { decodeTable, encodeTable, MAX_MESSAGE_BYTES, messageTooLarge, ProtocolError } from './wire.js';
 
-// Importing these as modules would run every lazy getter in them, which costs a one-shot command a tenth of its time.
-const require = createRequire(import.meta.url);
-const crypto: typeof import('node:crypto') = require('node:crypto');
-const zlib = (): typeof import('node:zlib') => require('node:zlib');
+// An import would run every lazy getter in these modules, which a short-lived command has no time for.
+const crypto = process.getBuiltinModule('node:crypto');
+const zlib = (): typeof import('node:zlib') => process.getBuiltinModule('node:zlib');
 
 export type Encryption = 'aes256z' | 'aes256';
 /** In order of preference. */

@@ -22,7 +22,7 @@ class BadName extends Refusal {
 }
 
 /** The A-label of one Unicode label, or undefined when IDNA does not allow it. */
-export function labelToAscii(label: string): string | undefined {
+function labelToAscii(label: string): string | undefined {
   // The URL parser would take a name that ends in digits for an IPv4 address, hence the extra label.
   const converted = /[/?#\\:@%]/.test(label) ? '' : domainToASCII(`${label}.a`).slice(0, -2);
   return converted === '' || converted.includes('.') ? undefined : converted;
@@ -116,7 +116,7 @@ export function nameToBytes(name: WireName): Buffer {
 }
 
 /** Leftmost first, without the root's empty label. */
-export function labelsOf(name: WireName): string[] {
+function labelsOf(name: WireName): string[] {
   const labels: string[] = [];
   for (let at = 0; at < name.length - 1; at += name.charCodeAt(at) + 1) {
     labels.push(name.slice(at + 1, at + 1 + name.charCodeAt(at)));

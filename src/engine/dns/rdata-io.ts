@@ -17,7 +17,7 @@ export interface Token {
 
 /** Typographic quotes count only at the edges of a token; between plain quotes they are content. */
 const TOKEN =
-  /[\s()]*(?:"((?:\\.|[^"\\])*)"|[“”„]((?:\\.|[^“”"\\])*)[“”"]|((?:\\.|=["“](?:\\.|[^"”\\])*["”]|[^\s()"\\])+)|$)/sy;
+  /[\s()]*(?:"((?:\\.|[^"\\])*)"|[“”„]((?:\\.|[^“”"\\])*)[“”"]|((?:\\.|=["“](?:\\.|[^"“”\\])*["”]|[^\s()"\\])+)|$)/sy;
 
 /** The words of record data in zone file form. */
 export class TokenReader {

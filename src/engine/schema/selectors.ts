@@ -7,7 +7,7 @@ import { STAGES, type StagedVariant } from './stages.js';
 import { type Decoded, lenient, mapped, type ValueType } from './type.js';
 import { type DecodedVariant, recursive, variantsOf } from './variants.js';
 
-export const matchType = oneOf('exact', 'exact-or-www', 'subdomain', 'proper-subdomain');
+const matchType = oneOf('exact', 'exact-or-www', 'subdomain', 'proper-subdomain');
 export type MatchType = Decoded<typeof matchType>;
 
 export const listMatch = mapped(tuple(reference('name-list'), matchType), ([list, match]) => ({ list, match }));

@@ -101,7 +101,7 @@ export function checkValue(type: ValueType, value: Value): Checked {
 }
 
 /** A path as one would write it in an update: `listen-on-matching[0][port]`. */
-export function describePath(path: Path): string {
+function describePath(path: Path): string {
   const steps = path.map((step) => excerpt(String(step)).slice(1, -1));
   return steps.map((step, index) => (index === 0 && typeof path[0] === 'string' ? step : `[${step}]`)).join('');
 }

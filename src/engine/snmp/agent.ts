@@ -95,7 +95,10 @@ export class SnmpAgent implements Source {
     if (this.settings.logSwitches.includes(kind)) this.log('info', message);
   }
 
-  private notify(engine: string, event: Table): void {
+  private notify(driver: Driver, event: Table): void {
+    const { engine } = driver.settings;
+    const earlier = [...this.drivers.values()].filter(({ index }) => index < driver.index);
+    if (earlier.some((other) => other.duplicates(driver, String(event.type)))) return;
     const { name, oid, severity: usual } = notificationFor(String(event.type));
     const severity = usual === CLEARED ? CLEARED : (this.settings.severities[name] ?? usual);
     if ((severity !== CLEARED && severity < this.settings.minSeverity) || !this.admit(name)) return;

@@ -10,7 +10,7 @@ import { STARTED, UNREACHABLE } from './notifications.js';
 export type Rows = Partial<Record<MibTable['name'], readonly Table[]>>;
 
 interface DriverHost extends Pick<Host, 'log'> {
-  notify(engine: string, event: Table): void;
+  notify(driver: Driver, event: Table): void;
   logStatus(message: string): void;
 }
 
@@ -31,6 +31,9 @@ export class Driver {
   private client: ChannelClient | undefined;
   private timer: NodeJS.Timeout | undefined;
   private version = '';
+  /** Tells apart the processes behind channels. */
+  private identity = '';
+  private relayed: readonly string[] = [];
   private lastFailure = '';
   private saidFarewell = false;
   private closed = false;
@@ -58,7 +61,9 @@ export class Driver {
       client = await connect(this.channel, { timeout: REPLY_SECONDS });
       client.onEvent((event) => this.receive(event));
       this.version = String((await client.call({ type: 'version' })).version ?? '');
-      await this.subscribe(client);
+      const information = await client.call({ type: 'process-information' });
+      this.identity = `${information['node-id']} ${information.pid} ${information['start-time']}`;
+      this.relayed = await this.subscribe(client);
       if (this.closed) return await client.close();
       this.watch(client);
     } catch (error) {
@@ -68,6 +73,11 @@ export class Driver {
       this.lastFailure = messageOf(error);
       this.retryLater();
     }
+  }
+
+  /** Whether this driver passes on the very events of that type that `other` gets: one process has several channels. */
+  duplicates(other: Driver, type: string): boolean {
+    return this.client !== undefined && this.identity === other.identity && this.relayed.includes(type);
   }
 
   refresh(): Promise<void> {
@@ -87,18 +97,18 @@ export class Driver {
     await this.client?.close();
   }
 
-  private async subscribe(client: ChannelClient): Promise<void> {
-    const { events, minimalEvents, type } = this.settings;
-    if (minimalEvents) return;
+  /** Returns the events that are to become notifications. */
+  private async subscribe(client: ChannelClient): Promise<string[]> {
+    const { engine, events, minimalEvents } = this.settings;
+    if (minimalEvents) return [];
     await client.call({ type: 'connection.subscribe-all' });
-    if (events === undefined) return;
-    const offered = (await client.call({ type: 'connection.get' })).events;
-    const isOffered = (name: string): boolean => Array.isArray(offered) && offered.includes(name);
-    const unknown = events.filter((name) => !isOffered(name));
-    if (unknown.length > 0)
-      this.host.log('warning', `engine ${this.settings.engine} has no event ${unknown.join(', ')}`);
-    const wanted = new Set([...events, ...(type === 'cacheserve' ? FAREWELLS : [])]);
-    await client.call({ type: 'connection.update', events: [...wanted].filter(isOffered) });
+    const offered = [(await client.call({ type: 'connection.get' })).events ?? []].flat().map(String);
+    if (events === undefined) return offered;
+    const unknown = events.filter((name) => !offered.includes(name));
+    if (unknown.length > 0) this.host.log('warning', `engine ${engine} has no event ${unknown.join(', ')}`);
+    const wanted = offered.filter((name) => events.includes(name) || FAREWELLS.includes(name));
+    await client.call({ type: 'connection.update', events: wanted });
+    return wanted.filter((name) => events.includes(name));
   }
 
   private watch(client: ChannelClient): void {
@@ -122,7 +132,7 @@ export class Driver {
 
   private announce(type: string | undefined, status: string): void {
     this.host.logStatus(`engine ${this.settings.engine} is ${status}`);
-    if (type !== undefined && !this.settings.minimalEvents) this.host.notify(this.settings.engine, { type });
+    if (type !== undefined && !this.settings.minimalEvents) this.host.notify(this, { type });
   }
 
   private retryLater(): void {
@@ -132,7 +142,7 @@ export class Driver {
   private receive(event: Table): void {
     const type = String(event.type);
     if (FAREWELLS.includes(type)) this.saidFarewell = true;
-    if (this.settings.events?.includes(type) ?? true) this.host.notify(this.settings.engine, event);
+    if (this.settings.events?.includes(type) ?? true) this.host.notify(this, event);
   }
 
   private async read(client: ChannelClient): Promise<void> {

@@ -44,7 +44,7 @@ function attempt(text: string, read: (parser: Parser) => Table): { table: Table 
 /** Reads `COMMAND FIELD=VALUE...` into a request; `x+=v` becomes the key `x+`. Throws `InvalidInput`. */
 export function parseCommand(text: string): CommandLine {
   if (new Parser(text).peek() === END) return { kind: 'empty' };
-  const continued = text.endsWith('\\') && (text.length - text.replace(/\\+$/, '').length) % 2 === 1;
+  const continued = text.replaceAll('\\\\', '').endsWith('\\');
   const outcome = continued
     ? { fault: new SyntaxFault('the text ends after a backslash', text.length - 1, true) }
     : attempt(text, readRequest);

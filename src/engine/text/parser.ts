@@ -75,6 +75,7 @@ export class Parser extends Scanner {
   unexpected(expected: string): SyntaxFault {
     if (this.peek() === END) return new SyntaxFault(`expected ${expected}, but the text ends`, this.at, true);
     const found = /^(?:=>|[(){}=]|[^\s(){}=]*)/.exec(this.text.slice(this.at, this.at + LOOKAHEAD))?.[0] ?? '';
+    if (found.includes('\0')) return new SyntaxFault('binary data; is this a text file?', this.at);
     return new SyntaxFault(`expected ${expected}, found ${excerpt(found)}`, this.at);
   }
 

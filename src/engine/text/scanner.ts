@@ -1,7 +1,7 @@
 import { octetsToString, stringToOctets } from '../base/octets.js';
 import { isWideSpace, plainPunctuation, quoteOf } from './typography.js';
 
-export const MAX_STRING_SIZE = 1024 * 1024;
+const MAX_STRING_SIZE = 1024 * 1024;
 /** A string of the largest size in which every octet is written as an escape. */
 const MAX_WRITTEN_STRING = 6 * MAX_STRING_SIZE + 2;
 

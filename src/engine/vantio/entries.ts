@@ -49,18 +49,11 @@ export class EntryWriter {
     this.seen.set(listTable, keys);
     if (!keys.has(fields[kind])) this.output.add(type.name, entry.layer, fields);
     keys.add(fields[kind]);
-    const row = { line: entry.place.line, object: `${entry.type} for ${excerpt(list)}` };
+    const object = `${entry.type} for ${excerpt(list)}`;
     for (const field of Object.keys(entry.fields)) {
-      if (field === keyField || usedFields.includes(field) || extras.includes(field)) {
-        this.report.tally({ ...row, field, outcome: 'rewritten', note: `${type.name}s of ${kind}-list ${list}` });
-      } else {
-        this.report.tally({
-          ...row,
-          field,
-          outcome: 'not-converted',
-          note: 'a node has no such field; a tag can keep it',
-        });
-      }
+      const kept = field === keyField || usedFields.includes(field) || extras.includes(field);
+      const note = kept ? `${type.name}s of ${kind}-list ${list}` : 'a node has no such field; a tag can keep it';
+      this.report.tally({ line: entry.place.line, object, field, outcome: kept ? 'rewritten' : 'not-converted', note });
     }
     return true;
   }

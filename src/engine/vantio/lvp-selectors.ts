@@ -7,24 +7,26 @@ export interface StagedSelector {
   readonly postquery: boolean;
 }
 
+function isWord(value: Value | undefined, word: string): boolean {
+  return typeof value === 'string' && value.toLowerCase() === word;
+}
+
 function isPostquery(value: Value): boolean {
   const [head, ...rest] = [value].flat();
-  return (
-    typeof head === 'string' &&
-    head.toLowerCase() === 'postquery' &&
-    rest.flat().every((flag) => flag === '1' || flag === 'true')
-  );
+  return isWord(head, 'postquery') && rest.flat().every((flag) => flag === '1' || flag === 'true');
 }
 
 function isPrequery(value: Value): boolean {
-  return Array.isArray(value) && value.length === 2 && value[0] === 'not' && [value[1]].flat().every(isPostquery);
+  return Array.isArray(value) && value.length === 2 && isWord(value[0], 'not') && [value[1]].flat().every(isPostquery);
 }
 
 /** The selectors that must all match. `selectors` may also be a plain list of them. */
 function conjuncts(value: Value): Value[] {
   if (!Array.isArray(value) || isPostquery(value)) return [value];
   if (value.length === 0 || Array.isArray(value[0]) || isPostquery(value[0])) return value.flatMap(conjuncts);
-  return value.length === 2 && value[0] === 'and' && Array.isArray(value[1]) ? value[1].flatMap(conjuncts) : [value];
+  return value.length === 2 && isWord(value[0], 'and') && Array.isArray(value[1])
+    ? value[1].flatMap(conjuncts)
+    : [value];
 }
 
 /** Takes the stage out of a selector. One that is left inside an `or` makes the selector invalid, as it should. */

@@ -81,7 +81,8 @@ class LvpConverter {
   private convertPolicy(subject: Subject): Converted {
     const fields = pick(subject, ['name', 'action', 'children', 'comment']);
     const [keyword, ...others] = [fields.action].flat();
-    const logs = keyword === 'log' && !others.some((other) => other === 'refuse' || other === 'drop');
+    const logs =
+      String(keyword).toLowerCase() === 'log' && !others.some((other) => other === 'refuse' || other === 'drop');
     if (logs) delete fields.action;
     const condition = selectorField(subject);
     const result = this.checkPolicy(fields, condition);

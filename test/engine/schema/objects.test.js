@@ -1,11 +1,12 @@
 import assert from 'node:assert/strict';
+import { readFileSync } from 'node:fs';
 import { test } from 'node:test';
 import fc from 'fast-check';
 import { ACTIONS } from '#dist/engine/schema/actions.js';
 import { objectType, objectTypes } from '#dist/engine/schema/registry.js';
 import { SELECTORS } from '#dist/engine/schema/selectors.js';
 import { checkValue, describeIssue } from '#dist/engine/schema/type.js';
-import { parseValue } from '#dist/engine/text/parse.js';
+import { parseDump, parseValue } from '#dist/engine/text/parse.js';
 
 const validate = (type, text, options) => objectType(type).validate(parseValue(`{${text}}`), options);
 const issuesOf = (type, text, options) => validate(type, text, options).issues.map(describeIssue);
@@ -227,4 +228,14 @@ test('secrets stay out of messages and redacted copies', () => {
     assert.doesNotMatch(shown, /hunter2/, text);
   }
   assert.deepEqual(objectType('layer').redact({ server: ['host', '1', 'x'] }).server, ['host', '1', '(secret)']);
+});
+
+test('the examples in the description of the format are valid', () => {
+  const page = readFileSync(new URL('../../../docs/text-format.md', import.meta.url), 'utf8');
+  const [dump, records] = [...page.matchAll(/^```\n(.*?)^```/gms)].map((match) => match[1]);
+  for (const { table } of parseDump(dump)) {
+    const { object, ...fields } = table;
+    assert.deepEqual(objectType(object).validate(fields).issues, []);
+  }
+  assert.equal(canonical('resolver', `name=r ${records}`).preload.length, 4);
 });

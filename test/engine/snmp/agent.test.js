@@ -95,6 +95,16 @@ test('events become traps by their severity, and a crash and a return are notice
   assert.deepEqual(names, ['csServerStart', 'csResolverFlush', 'csServerUnreachable', 'csServerStart']);
 });
 
+test('an event that arrives on two channels of one process makes one trap', async () => {
+  await agent.load({ engine: daemon.channel, type: 'cacheserve' });
+  for (const name of ['first', 'last']) await daemon.tell('resolver.flush', { name: 'world', target: ['name', name] });
+  await eventually(() => traps.some((trap) => trap.includes("'last'")));
+  await agent.unload(daemon.channel.replace(/#[^#]*$/, ''));
+  const later = traps.splice(4);
+  assert.equal(later.filter((trap) => trap.includes("'first'")).length, 1);
+  assert.doesNotMatch(later.join(), /test-secret/);
+});
+
 test('drivers are unloaded and loaded by command, with the events that they name', async () => {
   const tell = (type, fields) => agentDispatcher(agent, () => {}).dispatch({ type, ...fields });
   await assert.rejects(tell('load-driver', { engine: 'cacheserve' }), /already exists/);

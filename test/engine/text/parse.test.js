@@ -117,6 +117,7 @@ test('reports each broken object at its place', () => {
     "f:8:1: this '{' is never closed",
     'f:9:8: this quote is never closed',
   ]);
+  assert.match(problemsOf('\x7fELF\0\0')[0], /is this a text file/);
   assert.match(problemsOf('<html>')[0], /f:1:1: expected '\{'/);
 });
 

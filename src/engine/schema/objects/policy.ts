@@ -108,6 +108,5 @@ export const ratelimiterObject = defineObject({
   },
 });
 
-export type PolicyConfig = Decoded<typeof policyObject>;
 export type BindingConfig = Decoded<typeof bindingObject>;
 export type RatelimiterConfig = Decoded<typeof ratelimiterObject>;

@@ -26,8 +26,6 @@ export const viewObject = defineObject({
   },
 });
 
-export type ViewConfig = Decoded<typeof viewObject>;
-
 const portMask = scalar({
   expected: 'port-mask',
   explained: 'a 16-bit mask in decimal, 0x hexadecimal or 0 octal',
