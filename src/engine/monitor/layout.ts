@@ -35,7 +35,10 @@ export const WIDE_UNIT = 0xff;
 export const MAX_TEXT_LENGTH = 255;
 export const MAX_ANNOTATIONS = 16;
 
-const MAX_TEXT_SIZE = 2 + 3 * MAX_TEXT_LENGTH;
+export const MAX_TEXT_SIZE = 2 + 3 * MAX_TEXT_LENGTH;
 
-/** No record is larger than this plus its response. */
-export const MAX_RECORD_SIZE = FIELD.addresses + 32 + 256 + 1 + (3 + 2 * MAX_ANNOTATIONS) * MAX_TEXT_SIZE;
+/** A copy by words may run this far past the end of a record. */
+const OVERRUN = 3;
+
+/** No record needs more room than this plus its response. */
+export const MAX_RECORD_SIZE = FIELD.addresses + 32 + 256 + 1 + (3 + 2 * MAX_ANNOTATIONS) * MAX_TEXT_SIZE + OVERRUN;

@@ -12,11 +12,18 @@ import { ThresholdWatch } from './live/threshold.js';
 import { RecordCursor } from './record.js';
 import { Mode, Ring, type RingMemory } from './ring.js';
 import { modeOf, NOT_RECORDING, type SourceSettings } from './settings.js';
-import { type Block, makeBlock } from './storage/block.js';
-import { Querystore, type StoreStatus } from './storage/querystore.js';
+import { Querystore, SMALL_RUN_SIZE, type StoreStatus } from './storage/querystore.js';
 
-/** Small enough for the smallest querystore to be trimmed in fine steps. */
-const BLOCK_SIZE = 64 * 1024;
+interface Run {
+  readonly records: Uint8Array;
+  readonly count: number;
+}
+
+function select(run: Run, test: Test | undefined): Run {
+  if (test === undefined) return run;
+  const { kept, rejected } = selectRecords(run.records, test);
+  return { records: kept, count: run.count - rejected };
+}
 
 /** Takes the records of one source from its rings to the querystore, Kafka, thresholds and reports. */
 export class Recorder {
@@ -64,7 +71,7 @@ export class Recorder {
     const now = this.host.now();
     for (const threshold of this.thresholds) threshold.tick(now);
     this.reports.tick(now);
-    if (this.store?.busy === false) void this.store.flush();
+    this.store?.tick(now);
   }
 
   /** Settles when the queries answered so far can be searched. */
@@ -120,23 +127,24 @@ export class Recorder {
 
   private drain(): void {
     const recording = modeOf(this.settings) !== Mode.off;
+    // Kafka's queue takes or drops a run whole.
+    const runSize = this.store && !this.kafka ? this.store.runSize : SMALL_RUN_SIZE;
     for (const ring of this.rings) {
-      ring.drain(BLOCK_SIZE, (records) => recording && this.distribute(records));
+      ring.drain(runSize, (records, count) => recording && this.distribute(records, count));
       this.totals.missed += ring.takeDropped();
     }
   }
 
-  /** The records are still in the ring, where they are changed in place; whoever keeps them makes a block. */
-  private distribute(given: Uint8Array): void {
-    const selection = this.tests.all && selectRecords(given, this.tests.all);
-    const records = selection?.kept ?? given;
-    this.totals.filtered += selection?.rejected ?? 0;
-    const forStore = this.store && this.tests.store ? selectRecords(records, this.tests.store).kept : records;
-    if (this.settings.anonymization?.of === 'records') for (const run of [records, forStore]) this.anonymize(run);
-    const block = makeBlock(records);
-    this.totals.received += block.count + (selection?.rejected ?? 0);
-    if (forStore.length > 0) this.store?.add(forStore === records ? block : makeBlock(forStore));
-    if (block.count > 0) this.kafka?.add({ count: block.count, size: records.length, encode: this.encoderOf(block) });
+  /** The records are still in the ring, where they are changed in place; whoever keeps them makes a copy. */
+  private distribute(given: Uint8Array, givenCount: number): void {
+    const run = select({ records: given, count: givenCount }, this.tests.all);
+    const { records, count } = run;
+    this.totals.received += givenCount;
+    this.totals.filtered += givenCount - count;
+    const forStore = select(run, this.tests.store);
+    if (this.settings.anonymization?.of === 'records') for (const one of [run, forStore]) this.anonymize(one.records);
+    if (forStore.count > 0) this.store?.add(forStore.records, forStore.count);
+    if (count > 0) this.kafka?.add({ count, size: records.length, encode: this.encoderOf(records) });
     if (this.thresholds.length + this.settings.reports.length > 0) this.analyze(records);
   }
 
@@ -152,12 +160,13 @@ export class Recorder {
     }
   }
 
-  private encoderOf(block: Block): () => string[] {
+  private encoderOf(records: Uint8Array): () => string[] {
+    const copy = Buffer.allocUnsafeSlow(records.length).fill(records);
     const { answers, nodeId } = this.settings;
     const head = `{"type":"${this.source === 'queries' ? 'query' : 'auth-query'}","node-id":"${nodeId}",`;
     return () => {
       const messages: string[] = [];
-      for (const record = new RecordCursor(block.records); record.advance(); ) {
+      for (const record = new RecordCursor(copy); record.advance(); ) {
         const fields = JSON.stringify(describeRecord(record, this.source, answers === 'everywhere'));
         messages.push(head + fields.slice(1));
       }

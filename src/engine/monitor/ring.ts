@@ -3,8 +3,8 @@ import { FIELD } from './layout.js';
 /** The memory of one ring. It can be posted to a thread, and its pages stay untouched until something is recorded. */
 export type RingMemory = SharedArrayBuffer;
 
-/** Several hundred milliseconds of one thread's queries at full speed, which rides out a stall of the reader. */
-const RING_CAPACITY = 4 * 1024 * 1024;
+/** About 90,000 queries: what one thread answers at full speed while the reader misses a turn or two. */
+const RING_CAPACITY = 8 * 1024 * 1024;
 
 /** Indexes of 32-bit words. What the reader writes is a cache line away from what the writer does. */
 const Control = { mode: 0, written: 1, dropped: 2, read: 16 } as const;
@@ -27,6 +27,8 @@ export class Ring {
   readonly view: DataView;
   private readonly control: Int32Array;
   private droppedBefore: number;
+  /** How far the writer knows that it may go, which spares it a look at the reader for each record. */
+  private freeUpTo = 0;
 
   constructor(memory: RingMemory) {
     this.control = new Int32Array(memory, 0, CONTROL_SIZE / 4);
@@ -46,11 +48,14 @@ export class Ring {
   /** Where a record of at most `size` bytes may be written, or -1 after counting it as dropped. */
   reserve(size: number): number {
     const written = this.control[Control.written];
+    if (written + size < this.freeUpTo) return written;
     const read = Atomics.load(this.control, Control.read);
+    this.freeUpTo = written >= read ? this.bytes.length - WRAP_SIZE : read;
     if (written >= read) {
       if (written + size + WRAP_SIZE <= this.bytes.length) return written;
       if (size < read) {
         this.view.setUint32(written + FIELD.length, WRAP, true);
+        this.freeUpTo = read;
         return 0;
       }
     } else if (written + size < read) {
@@ -67,7 +72,7 @@ export class Ring {
   }
 
   /** Hands over runs of whole records, each at most `runSize` bytes or one record. A run does not outlive the call. */
-  drain(runSize: number, take: (records: Uint8Array) => void): void {
+  drain(runSize: number, take: (records: Uint8Array, count: number) => void): void {
     const written = Atomics.load(this.control, Control.written);
     let at = this.control[Control.read];
     while (at !== written) {
@@ -77,11 +82,13 @@ export class Ring {
         at = 0;
         continue;
       }
+      let count = 0;
       do {
+        count++;
         at += length;
         length = at === written ? WRAP : this.view.getUint32(at + FIELD.length, true);
       } while (length !== WRAP && at + length - start <= runSize);
-      take(this.bytes.subarray(start, at));
+      take(this.bytes.subarray(start, at), count);
       Atomics.store(this.control, Control.read, at);
     }
   }

@@ -1,22 +1,50 @@
 import { type ObservedQuery, Protocol, type QueryObserver } from '../query/transport.js';
 import type { Exchange, ExchangeObserver } from '../resolver/source.js';
-import { FIELD, MAX_ANNOTATIONS, MAX_RECORD_SIZE, MAX_TEXT_LENGTH, Mark, WIDE_UNIT } from './layout.js';
+import { FIELD, MAX_ANNOTATIONS, MAX_RECORD_SIZE, MAX_TEXT_LENGTH, MAX_TEXT_SIZE, Mark, WIDE_UNIT } from './layout.js';
 import { Mode, Ring, type RingMemory } from './ring.js';
 
 const HEADER_SIZE = 12;
 const CLASS_IN = 1;
 const MAX_MICROSECONDS = 0xffffffff;
 
+/** Written out, since the steps of a loop would cost more than the reads. */
 function isIpv6(address: Uint8Array): boolean {
-  let prefix = (address[10] & address[11]) ^ 0xff;
-  for (let index = 0; index < 10; index++) prefix |= address[index];
-  return prefix !== 0;
+  const first = address[0] | address[1] | address[2] | address[3] | address[4];
+  const second = address[5] | address[6] | address[7] | address[8] | address[9];
+  return (first | second | ((address[10] & address[11]) ^ 0xff)) !== 0;
 }
 
-/** For a few bytes a loop beats `set`, which would also need a subarray. */
-function writeBytes(bytes: Uint8Array, at: number, source: Uint8Array, start: number, end: number): number {
-  for (let index = start; index < end; index++) bytes[at++] = source[index];
-  return at;
+function wordAt(bytes: Uint8Array, at: number): number {
+  return bytes[at] | (bytes[at + 1] << 8) | (bytes[at + 2] << 16) | (bytes[at + 3] << 24);
+}
+
+function writeAddress(view: DataView, at: number, address: Uint8Array, ipv6: boolean): number {
+  if (!ipv6) {
+    view.setInt32(at, wordAt(address, 12), true);
+    return at + 4;
+  }
+  for (let index = 0; index < 16; index += 4) view.setInt32(at + index, wordAt(address, index), true);
+  return at + 16;
+}
+
+/** Copies from an array a word at a time. The query path reuses its arrays, so the view of the last one is kept. */
+class Copier {
+  private bytes: Uint8Array = new Uint8Array(0);
+  private view: DataView = new DataView(this.bytes.buffer);
+
+  /** May write up to three bytes past the position that it returns. */
+  copy(target: DataView, at: number, source: Uint8Array, start: number, length: number): number {
+    if (source !== this.bytes) {
+      this.bytes = source;
+      this.view = new DataView(source.buffer, source.byteOffset, source.length);
+    }
+    const { view } = this;
+    const inWords = Math.min(length, source.length - start - 3);
+    let done = 0;
+    for (; done < inWords; done += 4) target.setInt32(at + done, view.getInt32(start + done, true), true);
+    for (; done < length; done++) target.setUint8(at + done, source[start + done]);
+    return at + length;
+  }
 }
 
 function writeText(bytes: Uint8Array, start: number, text: string): number {
@@ -37,6 +65,27 @@ function writeText(bytes: Uint8Array, start: number, text: string): number {
   return at;
 }
 
+/** The view, resolver and policy of the last query in their recorded form, since the next mostly has the same. */
+class RecentTexts {
+  private viewName = '';
+  private resolverName = '';
+  private policyName = '';
+  private readonly bytes = new Uint8Array(3 * MAX_TEXT_SIZE + 3);
+  private readonly copier = new Copier();
+  private size = 3 * writeText(this.bytes, 0, '');
+
+  write(target: DataView, at: number, { viewName, resolverName, policyName }: ObservedQuery): number {
+    const { bytes } = this;
+    if (viewName !== this.viewName || resolverName !== this.resolverName || policyName !== this.policyName) {
+      this.viewName = viewName;
+      this.resolverName = resolverName;
+      this.policyName = policyName;
+      this.size = writeText(bytes, writeText(bytes, writeText(bytes, 0, viewName), resolverName), policyName);
+    }
+    return this.copier.copy(target, at, bytes, 0, this.size);
+  }
+}
+
 function toMicroseconds(milliseconds: number): number {
   return Math.min(Math.max(milliseconds * 1000, 0), MAX_MICROSECONDS);
 }
@@ -55,7 +104,9 @@ abstract class Tap {
 
 /** Records the client queries of one thread. It never waits and makes no object. */
 export class QueryTap extends Tap implements QueryObserver {
-  private output?: { readonly bytes: Uint8Array; readonly view: DataView };
+  private readonly names = new Copier();
+  private readonly responses = new Copier();
+  private readonly texts = new RecentTexts();
 
   observe(query: ObservedQuery, response: Uint8Array, start: number, length: number, now: number): void {
     const kept = this.ring.mode === Mode.answers ? length : 0;
@@ -64,7 +115,11 @@ export class QueryTap extends Tap implements QueryObserver {
     const { bytes, view } = this.ring;
     const responseFlags = length < HEADER_SIZE ? 0 : (response[start + 2] << 8) | response[start + 3];
     view.setFloat64(record + FIELD.time, query.startTime, true);
-    view.setUint32(record + FIELD.microseconds, toMicroseconds(now - query.startTime), true);
+    view.setUint32(
+      record + FIELD.microseconds,
+      now === query.startTime ? 0 : toMicroseconds(now - query.startTime),
+      true,
+    );
     view.setUint16(record + FIELD.type, query.queryType, true);
     view.setUint16(record + FIELD.class, query.queryClass, true);
     view.setUint16(record + FIELD.requestFlags, query.requestFlags, true);
@@ -74,27 +129,12 @@ export class QueryTap extends Tap implements QueryObserver {
     view.setUint16(record + FIELD.rcode, query.rcode, true);
     let at = this.writeEnds(record, query);
     bytes[at++] = query.initialNameLength;
-    at = writeBytes(bytes, at, query.initialName, 0, query.initialNameLength);
-    at = writeText(bytes, at, query.viewName);
-    at = writeText(bytes, at, query.resolverName);
-    at = writeText(bytes, at, query.policyName);
+    at = this.names.copy(view, at, query.initialName, 0, query.initialNameLength);
+    at = this.texts.write(view, at, query);
     const annotations = Math.min(query.annotationCount, MAX_ANNOTATIONS);
     bytes[at++] = annotations;
     for (let index = 0; index < 2 * annotations; index++) at = writeText(bytes, at, query.annotations[index]);
-    this.ring.commit(record, kept === 0 ? at : this.writeResponse(at, response, start, start + kept));
-  }
-
-  /** Copies a word at a time. A listener writes all its responses into one buffer, so the view of it is kept. */
-  private writeResponse(start: number, response: Uint8Array, from: number, to: number): number {
-    if (this.output?.bytes !== response) {
-      this.output = { bytes: response, view: new DataView(response.buffer, response.byteOffset, response.length) };
-    }
-    const source = this.output.view;
-    const { bytes, view } = this.ring;
-    let copied = 0;
-    for (; from + copied + 4 <= to; copied += 4)
-      view.setInt32(start + copied, source.getInt32(from + copied, true), true);
-    return writeBytes(bytes, start + copied, response, from + copied, to);
+    this.ring.commit(record, kept === 0 ? at : this.responses.copy(view, at, response, start, kept));
   }
 
   private writeEnds(record: number, query: ObservedQuery): number {
@@ -109,8 +149,8 @@ export class QueryTap extends Tap implements QueryObserver {
       (localIpv6 ? Mark.localIpv6 : 0) |
       (query.recursed ? Mark.recursed : 0) |
       (query.simulated ? Mark.simulated : 0);
-    const at = writeBytes(bytes, record + FIELD.addresses, query.clientAddress, clientIpv6 ? 0 : 12, 16);
-    return writeBytes(bytes, at, query.localAddress, localIpv6 ? 0 : 12, 16);
+    const at = writeAddress(view, record + FIELD.addresses, query.clientAddress, clientIpv6);
+    return writeAddress(view, at, query.localAddress, localIpv6);
   }
 }
 
@@ -131,7 +171,7 @@ export class ExchangeTap extends Tap implements ExchangeObserver {
     const { bytes } = this.ring;
     const ipv6 = isIpv6(serverAddress);
     this.writeFixedPart(record, exchange, ipv6);
-    let at = writeBytes(bytes, record + FIELD.addresses, serverAddress, ipv6 ? 0 : 12, 16);
+    let at = writeAddress(this.ring.view, record + FIELD.addresses, serverAddress, ipv6);
     // The source address of an exchange is not recorded.
     bytes.fill(0, at, at + 4);
     at += 4;
@@ -141,7 +181,8 @@ export class ExchangeTap extends Tap implements ExchangeObserver {
     at = writeText(bytes, at, exchange.resolver);
     at = writeText(bytes, at, exchange.zone ?? '');
     bytes[at++] = 0;
-    this.ring.commit(record, kept === undefined ? at : writeBytes(bytes, at, kept, 0, kept.length));
+    if (kept !== undefined) bytes.set(kept, at);
+    this.ring.commit(record, at + (kept?.length ?? 0));
   }
 
   private writeFixedPart(record: number, exchange: Exchange, ipv6: boolean): void {

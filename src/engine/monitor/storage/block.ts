@@ -1,6 +1,5 @@
 import { crc32 } from 'node:zlib';
-import { asBuffer } from '../../base/octets.js';
-import { RecordCursor } from '../record.js';
+import { FIELD } from '../layout.js';
 
 /*
  * A segment file is a sequence of blocks. A block is this header, little-endian, and then records. The checksum covers
@@ -34,16 +33,23 @@ export interface Block extends Extent {
   readonly records: Buffer;
 }
 
-/** The block has its own copy of the records. */
-export function makeBlock(source: Uint8Array): Block {
-  const bytes = Buffer.allocUnsafeSlow(HEADER.records + source.length);
+export function blockSize(records: Uint8Array): number {
+  return HEADER.records + records.length;
+}
+
+/** Copies the records into `memory`, which has room for `blockSize` of them. */
+export function makeBlock(source: Uint8Array, memory: ArrayBuffer): Block {
+  const bytes = Buffer.from(memory, 0, blockSize(source));
   const records = bytes.subarray(HEADER.records);
-  // `set` would copy shared memory a byte at a time.
-  asBuffer(source).copy(records);
+  // `set` and `copy` would take shared memory a byte at a time.
+  records.fill(source);
+  const view = new DataView(memory);
+  const size = bytes.length;
   let { count, first, last } = EMPTY_EXTENT;
-  for (const record = new RecordCursor(records); record.advance(); count++) {
-    first = Math.min(first, record.time);
-    last = Math.max(last, record.time);
+  for (let at: number = HEADER.records; at < size; at += view.getUint32(at + FIELD.length, true), count++) {
+    const time = view.getFloat64(at + FIELD.time, true);
+    if (time < first) first = time;
+    if (time > last) last = time;
   }
   bytes.writeUInt32LE(MAGIC, HEADER.magic);
   bytes.writeUInt32LE(bytes.length, HEADER.size);

@@ -1,11 +1,18 @@
 import { messageOf } from '../../base/errors.js';
 import type { Host } from '../../base/host.js';
-import { type Block, EMPTY_EXTENT, type Extent } from './block.js';
+import { type Block, blockSize, EMPTY_EXTENT, type Extent, makeBlock } from './block.js';
+import { BlockMemory } from './block-memory.js';
 import { type Bounds, SegmentFiles } from './files.js';
 import type { Location } from './segments.js';
 
 /** What may wait for a slow disk. */
 export const MAX_WAITING_BYTES = 16 * 1024 * 1024;
+/** With a block's header, these stay within a power of two. */
+export const SMALL_RUN_SIZE = 63 * 1024;
+const LARGE_RUN_SIZE = 255 * 1024;
+const LARGE_STORE = 16 * 1024 * 1024;
+const WRITE_BYTES = 2 * 1024 * 1024;
+const WRITE_MILLISECONDS = 500;
 const TRIM_MILLISECONDS = 1000;
 const RETRY_MILLISECONDS = 2000;
 
@@ -22,6 +29,8 @@ export class Querystore {
   private failure?: { readonly message: string; readonly time: number };
   private lastStatus: StoreStatus = { ...EMPTY_EXTENT, size: 0, files: 0 };
   private trimmed = -Infinity;
+  private written = -Infinity;
+  private readonly memory = new BlockMemory();
   private working?: Promise<void>;
 
   constructor(
@@ -36,13 +45,28 @@ export class Querystore {
     this.trimmed = -Infinity;
   }
 
-  add(block: Block): void {
-    if (this.waitingBytes + block.bytes.length > MAX_WAITING_BYTES) {
-      this.totals.dropped += block.count;
+  /** How many bytes of records belong in one `add`. A small store is trimmed in finer steps. */
+  get runSize(): number {
+    return this.bounds.maxSize < LARGE_STORE ? SMALL_RUN_SIZE : LARGE_RUN_SIZE;
+  }
+
+  /** Keeps a copy. */
+  add(records: Uint8Array, count: number): void {
+    const size = blockSize(records);
+    if (this.waitingBytes + size > MAX_WAITING_BYTES) {
+      this.totals.dropped += count;
       return;
     }
-    this.waiting.push(block);
-    this.waitingBytes += block.bytes.length;
+    this.waiting.push(makeBlock(records, this.memory.take(size)));
+    this.waitingBytes += size;
+  }
+
+  /** Writes when enough has gathered, or a while has passed: few large writes cost less than many small ones. */
+  tick(now: number): void {
+    if (this.working !== undefined) return;
+    if (this.waitingBytes < WRITE_BYTES && Math.abs(now - this.written) < WRITE_MILLISECONDS) return;
+    this.written = now;
+    void this.flush();
   }
 
   /** Starts on the waiting blocks and on old files. It settles once those blocks are written or dropped. */
@@ -52,10 +76,6 @@ export class Querystore {
       this.working = undefined;
     });
     await this.working;
-  }
-
-  get busy(): boolean {
-    return this.working !== undefined;
   }
 
   status(): StoreStatus {
@@ -109,7 +129,10 @@ export class Querystore {
 
   /** Returns how many records the blocks held. */
   private release(blocks: readonly Block[]): number {
-    for (const block of blocks) this.waitingBytes -= block.bytes.length;
+    for (const { bytes } of blocks) {
+      this.waitingBytes -= bytes.length;
+      this.memory.giveBack(bytes.buffer as ArrayBuffer);
+    }
     return blocks.reduce((sum, block) => sum + block.count, 0);
   }
 
