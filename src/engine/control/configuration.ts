@@ -28,6 +28,13 @@ export interface ChangeResult {
   readonly tally: Tally;
 }
 
+/** What a change that another thread committed leaves to be done on this one. */
+export interface Committed {
+  /** Absent if nothing changed. */
+  readonly update?: ConfigUpdate;
+  readonly events: readonly Table[];
+}
+
 /** Commits changes one at a time: validated as a whole, made durable, handed to whatever serves, then announced. */
 export class Configuration {
   private readonly subscribers = new Set<Subscriber>();
@@ -55,6 +62,20 @@ export class Configuration {
     });
   }
 
+  /** As `subscribe`, for one that has the configuration as it is now. */
+  follow(subscriber: Subscriber): void {
+    this.subscribers.add(subscriber);
+  }
+
+  /** Gives the turn to a change that another thread makes on a borrowed store. */
+  changeElsewhere<Result extends Committed>(commit: () => Promise<Result>): Promise<Result> {
+    return this.inTurn(async () => {
+      const result = await commit();
+      if (result.update !== undefined) await this.deliver(result.update.revision, result);
+      return result;
+    });
+  }
+
   /** Makes one revision of what `edit` does, or nothing if it throws. `edit` must be fit to run twice. */
   change(note: Note, edit: (draft: Draft) => void, options: ChangeOptions = {}): Promise<ChangeResult> {
     return this.inTurn(async () => {
@@ -68,7 +89,8 @@ export class Configuration {
       };
       const [draft, effects] = options.check ? this.store.rehearse(prepare) : this.store.write(prepare);
       if (options.check || draft.isEmpty()) return { revision: draft.revision - 1, tally: draft.tally() };
-      await this.deliver(draft, effects);
+      const update = this.subscribers.size > 0 ? this.store.read((contents) => effects.update(contents)) : undefined;
+      await this.deliver(draft.revision, { update, events: changeEvents(draft) });
       return { revision: draft.revision, tally: draft.tally() };
     });
   }
@@ -90,16 +112,15 @@ export class Configuration {
     for (const layer of edited) if (layer !== provisioned) writePosition(contents, layer, undefined);
   }
 
-  private async deliver(draft: Draft, effects: Effects): Promise<void> {
+  private async deliver(revision: number, { update, events }: Committed): Promise<void> {
     const failures: string[] = [];
-    if (this.subscribers.size > 0) {
-      const update = this.store.read((contents) => effects.update(contents));
+    if (update !== undefined) {
       const outcomes = await Promise.allSettled(Array.from(this.subscribers, async (subscriber) => subscriber(update)));
       for (const outcome of outcomes) if (outcome.status === 'rejected') failures.push(messageOf(outcome.reason));
     }
-    for (const event of changeEvents(draft)) this.host.emit(event);
+    for (const event of events) this.host.emit(event);
     if (failures.length === 0) return;
-    const detail = `revision ${draft.revision} is saved, but could not be put to use: ${failures.join('; ')}`;
+    const detail = `revision ${revision} is saved, but could not be put to use: ${failures.join('; ')}`;
     this.host.log('error', detail);
     throw new Refusal('not applied', detail);
   }

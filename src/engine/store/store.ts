@@ -18,7 +18,15 @@ type Standing =
   | 'unpublished'
   /** A copy of a database that can only be read. */
   | 'read-only copy'
+  /** A further connection of the process that has claimed the database. */
+  | 'borrowed'
   | 'scratch';
+
+/** What another thread needs to work on a claimed database. */
+export interface StoreLoan {
+  readonly path: string;
+  readonly checkpoints: boolean;
+}
 
 /** SQLite's own default. */
 const CHECKPOINT_PAGES = 1000;
@@ -35,6 +43,7 @@ function identityOf(file: string): string {
 export class Store {
   private database!: Database;
   private identity = '';
+  private checkpoints = true;
   private releaseLock?: () => void;
   contents!: Contents;
 
@@ -52,7 +61,7 @@ export class Store {
     try {
       this.connect(seed);
     } catch (error) {
-      if (standing !== 'in place') files.removeDatabaseFiles(file);
+      if (this.isTemporary()) files.removeDatabaseFiles(file);
       throw explainFailure(error, path);
     }
   }
@@ -71,6 +80,13 @@ export class Store {
     });
   }
 
+  /** Opens a database that another thread has claimed. That thread makes no change of its own meanwhile. */
+  static borrow({ path, checkpoints }: StoreLoan): Store {
+    const store = new Store(path, path, 'borrowed');
+    store.setAutomaticCheckpoints(checkpoints);
+    return store;
+  }
+
   /** A database that is gone once it is closed. */
   static scratch(seed: Seed = 'bare'): Store {
     const file = files.createTemporaryFile();
@@ -86,6 +102,11 @@ export class Store {
   owner(): Owner | undefined {
     if (this.standing !== 'in place' || this.releaseLock !== undefined) return undefined;
     return explainingFailures(this.path, () => findOwner(this.contents.state, this.path));
+  }
+
+  /** For `Store.borrow`, once this store has claimed the database. */
+  loan(): StoreLoan | undefined {
+    return this.releaseLock && { path: this.path, checkpoints: this.checkpoints };
   }
 
   /** Makes this store the only writer until it is closed. */
@@ -177,6 +198,7 @@ export class Store {
 
   /** While checkpoints are off, the main file does not change. */
   setAutomaticCheckpoints(enabled: boolean): void {
+    this.checkpoints = enabled;
     if (this.database.open) this.database.pragma(`wal_autocheckpoint = ${enabled ? CHECKPOINT_PAGES : 0}`);
   }
 
@@ -184,7 +206,11 @@ export class Store {
     if (!this.database.open) return;
     this.disconnect();
     this.releaseLock?.();
-    if (this.standing !== 'in place') files.removeDatabaseFiles(this.file);
+    if (this.isTemporary()) files.removeDatabaseFiles(this.file);
+  }
+
+  private isTemporary(): boolean {
+    return this.standing !== 'in place' && this.standing !== 'borrowed';
   }
 
   private transact<Result>(ending: 'COMMIT' | 'ROLLBACK', work: (contents: Contents) => Result): Result {

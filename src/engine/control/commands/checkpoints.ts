@@ -30,13 +30,16 @@ export const checkpointCommands: Command[] = [
     name: 'server.block-checkpoints',
     help: 'Keeps the main database file from changing, so that it can be copied. Changes go on, into the log.',
     fields: { timeout },
-    run(request, { configuration: { store }, table }) {
+    async run(request, { configuration, table }) {
+      const { store } = configuration;
       if (!table.live) throw new Refusal('needs a daemon', 'the block would end with this command; use backup instead');
       if (blocks.has(store)) clearTimeout(blocks.get(store));
       else store.checkpoint();
       store.setAutomaticCheckpoints(false);
       const delay = Math.min(timeout.decode(request.timeout) * 1000, LONGEST_TIMER_MS);
       blocks.set(store, setTimeout(unblock, delay, store).unref());
+      // A list load that began before the block may still end with a checkpoint.
+      await configuration.settled();
       return respond();
     },
   },
