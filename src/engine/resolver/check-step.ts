@@ -1,11 +1,11 @@
 import { Kind } from '../cache/entry.js';
 import { RecordType } from '../dns/constants.js';
-import { childName, isSubdomain } from '../dns/name.js';
+import { childName, formatName, isSubdomain } from '../dns/name.js';
 import type { ResourceRecord, WireName } from '../dns/record.js';
 import { type Chain, NO_TYPES, proveNameError, proveNoData, proveWildcard } from '../dnssec/denial.js';
 import { isDenialType, proveWith } from '../dnssec/proof.js';
 import { coveredType, groupRecords, parseSignature, type RecordSet } from '../dnssec/record-set.js';
-import { type Bogus, type CryptoBudget, SECURE, type Verdict } from '../dnssec/verdict.js';
+import { type Bogus, bogus, type CryptoBudget, SECURE, type Verdict } from '../dnssec/verdict.js';
 import { type Signer, verifySet } from '../dnssec/verify.js';
 import type { Step } from './reading.js';
 
@@ -51,7 +51,8 @@ export class StepCheck {
   private checkData(step: Step): Checked {
     const sets = groupRecords(step.answer);
     // The CNAME that follows a DNAME is our own work.
-    if (sets[0].name !== step.name) sets.length = 1;
+    const isRedirection = sets[0].name !== step.name;
+    if (isRedirection) sets.length = 1;
     const expansions: { name: WireName; parent: WireName }[] = [];
     for (const set of sets) {
       const result = verifySet(set, this.signer, this.now, this.budget);
@@ -60,6 +61,8 @@ export class StepCheck {
       if (result.wildcardParent !== undefined) expansions.push({ name: set.name, parent: result.wildcardParent });
     }
     if (expansions.length === 0) return { verdict: SECURE, step: { ...step, authority: [] }, ttl: this.ttl };
+    // RFC 4592, section 4.4: what such a DNAME redirects is not defined.
+    if (isRedirection) return judged(step, bogus(`the DNAME of ${formatName(sets[0].name)} comes from a wildcard`));
     return this.checkProof(step, (chain) => {
       const verdicts = expansions.map(({ name, parent }) => proveWildcard(chain, name, parent));
       return verdicts.find(({ status }) => status === 'bogus') ?? verdicts[0];

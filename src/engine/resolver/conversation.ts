@@ -45,7 +45,7 @@ export class Conversation implements CallListener {
 
   /** An outcome has come, or is sure to. */
   get isBusy(): boolean {
-    return this.outcomes.length > 0 || this.calls.some((call) => call.position >= 0);
+    return this.outcomes.length > 0 || this.calls.some((call) => call.place >= 0);
   }
 
   ask(server: Server, withoutEdns: boolean): void {

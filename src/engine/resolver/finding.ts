@@ -7,7 +7,6 @@ import { isDenial } from './check-step.js';
 import { shortestTtl } from './delegation.js';
 import { BOGUS_SECONDS, MIN_DELEGATION_SECONDS, UNDATED_DENIAL_SECONDS } from './limits.js';
 import type { Step } from './reading.js';
-import type { Server } from './servers.js';
 import type { Task } from './task.js';
 
 /** A step, with all that is needed to cache it. */
@@ -18,7 +17,8 @@ export interface Finding {
   /** The longest that its signatures let it be kept. */
   readonly ttl: number;
   readonly zone: WireName;
-  readonly server: Server;
+  /** The address of the server that gave it. */
+  readonly origin: Uint8Array | undefined;
   readonly scope: number;
 }
 
@@ -36,6 +36,9 @@ function lifetime(task: Task, { step, verdict, ttl: signedTtl }: Finding): numbe
   return Math.min(ttl, config['max-cache-ttl'], verdict?.status === 'bogus' ? BOGUS_SECONDS : signedTtl);
 }
 
+/** The answer to the task's question, and then what was learnt of other names with it. */
+export type Findings = readonly [Finding, ...Finding[]];
+
 export function answerOf(task: Task, finding: Finding, prefetches: number): Answer {
   const { step, verdict } = finding;
   const ttl = lifetime(task, finding);
@@ -49,7 +52,7 @@ export function answerOf(task: Task, finding: Finding, prefetches: number): Answ
     scope: finding.scope,
     extendedError: verdict?.status === 'secure' ? undefined : verdict?.extendedError,
     prefetches,
-    origin: finding.server.address,
+    origin: finding.origin,
   };
 }
 

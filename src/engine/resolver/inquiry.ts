@@ -32,6 +32,7 @@ export class Inquiry {
   readonly speaker: Speaker;
   private readonly choice: ServerChoice;
   private readonly conversation: Conversation;
+  private readonly load: { tasks: number };
   private readonly overloaded: boolean;
   private failures = 0;
 
@@ -42,10 +43,9 @@ export class Inquiry {
     allowsLoopback: boolean,
   ) {
     const { zone, source } = delegation;
-    const { zoneLoad } = task.context;
-    const load = zoneLoad.get(zone) ?? 0;
-    zoneLoad.set(zone, load + 1);
-    this.overloaded = source !== 'forward' && load >= MAX_OUTSTANDING_PER_ZONE;
+    const { zoneLoads } = task.context;
+    this.load = zoneLoads.get(zone) ?? zoneLoads.set(zone, { tasks: 0 });
+    this.overloaded = ++this.load.tasks > MAX_OUTSTANDING_PER_ZONE && source !== 'forward';
     this.speaker = { zone, ceiling: source === 'referral' ? zone : ROOT, recursive: source === 'forward' };
     this.choice = new ServerChoice(task, delegation, allowsLoopback);
     this.conversation = new Conversation(task, delegation, question);
@@ -88,10 +88,7 @@ export class Inquiry {
   }
 
   close(): void {
-    const { zoneLoad } = this.task.context;
-    const load = (zoneLoad.get(this.delegation.zone) ?? 1) - 1;
-    if (load === 0) zoneLoad.delete(this.delegation.zone);
-    else zoneLoad.set(this.delegation.zone, load);
+    this.load.tasks--;
     this.conversation.close();
   }
 

@@ -18,7 +18,7 @@ function flush(resolver: Resolver, { target }: Table): Table {
 }
 
 function recursing({ name, tasks }: Resolver): Table {
-  const listed = [...tasks.running].slice(0, MAX_RESOLUTIONS_LISTED);
+  const listed = tasks.running.members.slice(0, MAX_RESOLUTIONS_LISTED);
   return {
     name,
     resolutions: listed.map((task) => ({ name: formatName(task.name), type: typeNames.format(task.type) })),

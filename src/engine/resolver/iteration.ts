@@ -2,9 +2,10 @@ import { Kind } from '../cache/entry.js';
 import { RecordType } from '../dns/constants.js';
 import { formatName, isSubdomain, labelCount, nameSuffix, ROOT } from '../dns/name.js';
 import type { WireName } from '../dns/record.js';
-import { isDenial } from './check-step.js';
+import { absenceBelow, cachedAbsence } from './absence.js';
+import { claimedSigners } from './check-step.js';
 import { type Delegation, shortestTtl } from './delegation.js';
-import type { Finding } from './finding.js';
+import type { Finding, Findings } from './finding.js';
 import { type Effort, Inquiry, type Reply } from './inquiry.js';
 import { MAX_MINIMISED_QUERIES, MAX_SECOND_OPINIONS, SINGLE_LABEL_QUERIES } from './limits.js';
 import { type Referral, readAliasChain, type Step } from './reading.js';
@@ -12,9 +13,6 @@ import { adoptReferral, noteChildServers } from './referrals.js';
 import type { Forwarding, StartingPoint } from './settings.js';
 import { homeOf, type Task } from './task.js';
 import { conclude, type Validated, validate } from './validator.js';
-
-/** The answer to the task's question, and then what the same response said of the names that it leads to. */
-export type Findings = readonly [Finding, ...Finding[]];
 
 /** Where to ask next. */
 type Onward = Delegation;
@@ -57,6 +55,8 @@ export class Iteration {
       if (Array.isArray(result) || forwarding.mode === 'only') return result as Findings | undefined;
     }
     let delegation = this.closestCut() ?? (await this.primedRoot());
+    const absence = cachedAbsence(task, this.reached);
+    if (absence !== undefined) return [absence];
     while (!task.mustStop) {
       const probe = this.nextProbe();
       const result =
@@ -97,8 +97,8 @@ export class Iteration {
     return probe === name || probe[1] === '_' ? undefined : probe;
   }
 
-  /** Gives the next delegation, which is the same one unless `probe` is a zone cut. */
-  private async askMinimised(delegation: Delegation, probe: WireName): Promise<Onward> {
+  /** Gives the next delegation, which is the same one unless `probe` is a zone cut or provably does not exist. */
+  private async askMinimised(delegation: Delegation, probe: WireName): Promise<Findings | Onward> {
     const { task } = this;
     const inquiry = new Inquiry(
       task,
@@ -110,6 +110,16 @@ export class Iteration {
     const reply = await this.confirmedReply(inquiry, 'brief').finally(() => inquiry.close());
     if (reply?.reading.kind === 'referral') return adoptReferral(task, delegation, reply.reading, reply.server);
     const step = reply?.reading.step;
+    if (reply !== undefined && step?.kind === Kind.nxdomain && claimedSigners(step, probe, ROOT).length > 0) {
+      const checked =
+        task.context.anchors.covering(this.home) === task.context.anchors.covering(probe)
+          ? await this.validate(step, delegation)
+          : undefined;
+      if (checked?.verdict.status === 'secure' && checked.step.kind === Kind.nxdomain) {
+        const above = this.findingOf(step, checked, reply, delegation);
+        return [absenceBelow(above, task.name), above];
+      }
+    }
     // Servers that fail on such queries, or deny empty non-terminals, still answer for the full name.
     if (step === undefined || step.kind === Kind.nxdomain) {
       task.trace?.push('falling back to the full name');
@@ -186,9 +196,11 @@ export class Iteration {
 
   /** A server that has both a zone and its grandchild denies DS from the wrong side. Minimising finds the parent. */
   private answeredByChild(step: Step, { source }: Delegation): boolean {
-    const isFromChild = this.task.type === RecordType.DS && isDenial(step) && step.authority[0]?.name === step.name;
-    if (!isFromChild || step.authority[0].type !== RecordType.SOA || this.minimises || source === 'forward')
+    if (this.task.type !== RecordType.DS || step.kind === Kind.data || this.minimises || source === 'forward')
       return false;
+    const apex = step.authority.find(({ type }) => type === RecordType.SOA)?.name;
+    const isFromParent = (apex !== undefined && apex !== step.name) || claimedSigners(step, this.home, ROOT).length > 0;
+    if (isFromParent || this.reached.length >= this.home.length) return false;
     this.minimises = true;
     return true;
   }
@@ -205,11 +217,14 @@ export class Iteration {
     { server, scope }: Reply,
     { zone }: Delegation,
   ): Finding {
-    if (checked === undefined) return { step, ttl: Infinity, zone, server, scope };
-    return { ...conclude(this.task, checked), zone, server, scope };
+    if (checked === undefined) return { step, ttl: Infinity, zone, origin: server.address, scope };
+    return { ...conclude(this.task, checked), zone, origin: server.address, scope };
   }
 
-  /** Takes an alias's target from the same response only if we would have asked these very servers about it. */
+  /**
+   * Takes an alias's target from the same response only if we would have asked these very servers about it. An
+   * authority's word holds for the alias alone (RFC 2181, section 5.4.1), so from one the rest must be signed.
+   */
   private async withAliasChain(
     first: Finding,
     reply: Reply,
@@ -222,7 +237,8 @@ export class Iteration {
     const believes = (name: WireName): boolean => this.isServedBy(name, delegation);
     for (const step of readAliasChain(reply.message, inquiry.speaker, first.step, task.type, believes)) {
       const checked = await this.validate(step, delegation);
-      if (checked?.verdict.status === 'bogus') break;
+      const status = checked?.verdict.status;
+      if (delegation.source === 'forward' ? status === 'bogus' : status !== 'secure') break;
       findings.push(this.findingOf(step, checked, reply, delegation));
     }
     return findings;

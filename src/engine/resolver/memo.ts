@@ -13,12 +13,13 @@ export class Memo<Value> {
     return aged;
   }
 
-  set(key: string, value: Value): void {
+  set(key: string, value: Value): Value {
     if (this.young.size >= this.capacity / 2) {
       this.old = this.young;
       this.young = new Map();
     }
     this.young.set(key, value);
+    return value;
   }
 
   delete(key: string): void {

@@ -2,6 +2,7 @@ import { type Address, formatEndpoint } from '../dns/address.js';
 import type { UdpSocket } from '../net/udp.js';
 import type { Network } from './network.js';
 import { random16 } from './random.js';
+import { Roster } from './roster.js';
 
 export interface PoolSettings {
   readonly count: number;
@@ -16,9 +17,18 @@ export interface PoolSettings {
 const QUERIES_PER_PORT = 200;
 const REOPEN_DELAY = 5000;
 
-/** A socket, and the queries that wait on it by their ids. */
+/** A query that waits on a port. Its id is its `hash`. */
+export interface Wait<Query> {
+  readonly query: Query;
+  readonly port: SourcePort<Query>;
+  readonly hash: number;
+  nextInBucket: Wait<Query> | undefined;
+  place: number;
+}
+
+/** A socket, and the queries that wait on it. */
 export class SourcePort<Query> {
-  readonly waiting = new Map<number, Query>();
+  readonly waiting = new Roster<Wait<Query>>();
   /** Ids that we used and no longer wait for. A response with one is late, not forged. */
   readonly abandoned: number[] = [];
   readonly socket: UdpSocket;
@@ -30,8 +40,8 @@ export class SourcePort<Query> {
     this.socket = open(this);
   }
 
-  release(id: number): void {
-    this.waiting.delete(id);
+  release(wait: Wait<Query>): void {
+    this.waiting.delete(wait);
     if (this.retired && this.waiting.size === 0) this.socket.close();
   }
 

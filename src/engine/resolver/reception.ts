@@ -10,7 +10,6 @@ import { expiryOf } from './resolver-cache.js';
 import { extend, failureEntry, serveStale } from './retention.js';
 import { LookupFlag, type LookupRequest, type Resolution } from './source.js';
 import { describeQuestion, type Goal, type Task } from './task.js';
-import { goalKey } from './task-table.js';
 
 const DROPPED: Resolution = { outcome: 'dropped' };
 const PREFETCHES_REMEMBERED = 16384;
@@ -20,6 +19,10 @@ const LAST_SECONDS = 2;
 /** Transfers and the other meta-types are not for a cache to ask. */
 function isResolvable(type: number): boolean {
   return type === RecordType.ANY || !isMetaType(type);
+}
+
+function goalKey({ type, name, subnet }: Goal): string {
+  return String.fromCharCode(type) + name + subnet;
 }
 
 function interrupt(ticket: Ticket): void {

@@ -21,6 +21,7 @@ import { TaskTable } from './task-table.js';
 import { Transport } from './transport.js';
 
 const ZONES_WITH_KEYS_DECODED = 2048;
+const ZONES_WITH_LOAD_COUNTED = 32768;
 /* In milliseconds. */
 const REPORT_INTERVAL = 1000;
 const KEY_CHECK_INTERVAL = 60_000;
@@ -42,7 +43,7 @@ export class Resolver implements Context {
   readonly counters = zeroCounters();
   readonly standings = new Memo<Dated<Standing>>(2 * ZONES_WITH_KEYS_DECODED);
   readonly signers = new Memo<Dated<Signer>>(ZONES_WITH_KEYS_DECODED);
-  readonly zoneLoad = new Map<WireName, number>();
+  readonly zoneLoads = new Memo<{ tasks: number }>(ZONES_WITH_LOAD_COUNTED);
   readonly tasks = new TaskTable(this);
   closed = false;
   private readonly lastReports = new Map<string, number>();
@@ -143,7 +144,7 @@ export class Resolver implements Context {
     this.closed = true;
     this.cancelKeyCheck?.();
     this.tasks.makeObsolete();
-    for (const task of this.tasks.running) task.abort();
+    for (const task of this.tasks.running.members) task.abort();
     this.transport.close();
   }
 

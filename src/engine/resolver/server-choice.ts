@@ -1,6 +1,6 @@
 import { type Answer, decodeEntry, Kind } from '../cache/entry.js';
 import { isIpv4, isLoopback } from '../dns/address.js';
-import { formatName, isSubdomain } from '../dns/name.js';
+import { formatName, isSubdomain, parentName, ROOT } from '../dns/name.js';
 import type { WireName } from '../dns/record.js';
 import { Space } from './cache-key.js';
 import { addressKeys, type Delegation, type NameServer, type Resolved } from './delegation.js';
@@ -97,10 +97,6 @@ export class ServerChoice {
     );
   }
 
-  get hasUntried(): boolean {
-    return this.candidates.some(({ attempts }) => attempts === 0);
-  }
-
   attemptsOn(server: Server): number {
     return this.candidates.find((candidate) => candidate.server === server)?.attempts ?? 0;
   }
@@ -125,7 +121,7 @@ export class ServerChoice {
     if (isHopeless || !this.task.budget.spend(WORK_COST.serverLookup)) return true;
     const addresses = await this.lookUp(server, type);
     this.add(addresses, false, false);
-    if (!this.hasUntried || lastResort) this.add(this.glueElsewhere(server.name), true, false);
+    this.add(this.glueElsewhere(server.name), true, false);
     if (addresses.length === 0) this.failedLookups++;
     return true;
   }
@@ -156,9 +152,12 @@ export class ServerChoice {
 
   /** What the parent of the server's own zone says, which may be right where that zone is wrong or down. */
   private glueElsewhere(name: WireName): readonly ServerKey[] {
-    const { delegations, settings } = this.context;
-    const { delegation } = delegations.closest(name, settings.stubs.closestTo(name)?.delegation, this.context.now());
-    return delegation?.servers.find((server) => server.name === name)?.glue ?? [];
+    for (let zone = name; zone !== ROOT; zone = parentName(zone)) {
+      const { servers = [] } = this.context.delegations.get(zone, this.context.now()) ?? {};
+      const glue = servers.find((server) => server.name === name)?.glue ?? [];
+      if (glue.length > 0) return glue;
+    }
+    return [];
   }
 
   private add(keys: readonly ServerKey[], reserve: boolean, configured: boolean): void {

@@ -79,9 +79,12 @@ export class Settings {
     this.wantsSignatures = config['dnssec-aware'] || config['trusted-keys'].length + config['managed-keys'].length > 0;
   }
 
+  /** A stub inside a forwarded domain is an exception to it. */
   forwardingFor(name: WireName): Forwarding | undefined {
     const forwarding = this.forwarding.closestTo(name);
-    return forwarding?.mode === 'off' ? undefined : forwarding;
+    if (forwarding === undefined || forwarding.mode === 'off') return undefined;
+    const stub = this.stubs.closestTo(name)?.delegation;
+    return stub !== undefined && stub.zone.length > forwarding.forwarders.zone.length ? undefined : forwarding;
   }
 
   mayVaryBySubnet(name: WireName): boolean {

@@ -2,26 +2,27 @@ import { messageOf } from '../base/errors.js';
 import { type Answer, decodeEntry } from '../cache/entry.js';
 import { ExtendedError } from '../dns/constants.js';
 import { WorkBudget } from './budget.js';
+import type { Findings } from './finding.js';
 import { Iteration } from './iteration.js';
 import { MAX_LOOKUP_DEPTH, RESOLUTION_DEADLINE } from './limits.js';
 import { prime } from './referrals.js';
 import { failureEntry, retain } from './retention.js';
-import { type Context, describeQuestion, type Goal, type Origin, Task, type Waiter } from './task.js';
-
-export function goalKey({ purpose, type, name, subnet }: Goal): string {
-  return String.fromCharCode(purpose.charCodeAt(1), type >> 8, type & 0xff) + name + subnet;
-}
+import { Buckets, Roster } from './roster.js';
+import { type Context, describeQuestion, type Goal, hashOfGoal, type Origin, Task, type Waiter } from './task.js';
 
 /** One resolver's recursions in progress. */
 export class TaskTable {
-  readonly running = new Set<Task>();
-  private readonly joinable = new Map<string, Task>();
+  readonly running = new Roster<Task>();
+  private readonly byGoal = new Buckets<Task>();
 
   constructor(private readonly context: Context) {}
 
+  /** A task that another may join. */
   find(goal: Goal): Task | undefined {
-    const task = this.joinable.get(goalKey(goal));
-    return task?.aborted ? undefined : task;
+    for (let task = this.byGoal.first(hashOfGoal(goal)); task !== undefined; task = task.nextInBucket) {
+      if (task.pursues(goal) && !task.aborted && !task.obsolete) return task;
+    }
+    return undefined;
   }
 
   /** A task with a budget and a deadline of its own. It needs a waiter and then `start`. */
@@ -33,16 +34,12 @@ export class TaskTable {
 
   /** Waiters are never settled before this returns. */
   start(task: Task): void {
-    const key = goalKey(task);
-    if (!this.joinable.has(key)) this.joinable.set(key, task);
+    this.byGoal.add(task);
     this.running.add(task);
     const work = task.purpose === 'priming' ? prime(task).then(() => undefined) : new Iteration(task).run();
     work.then(
-      (findings) =>
-        this.finish(task, key, () =>
-          task.purpose === 'priming' ? failureEntry(ExtendedError.other) : retain(task, findings),
-        ),
-      (error: unknown) => this.finish(task, key, () => this.failUnexpectedly(task, error)),
+      (findings) => this.finish(task, this.conclude(task, findings)),
+      (error: unknown) => this.finish(task, this.failUnexpectedly(task, error)),
     );
   }
 
@@ -78,19 +75,20 @@ export class TaskTable {
 
   /** What is running goes on for its waiters, but is neither joined nor cached. */
   makeObsolete(): void {
-    for (const task of this.running) task.obsolete = true;
-    this.joinable.clear();
+    for (const task of this.running.members) task.obsolete = true;
   }
 
-  private finish(task: Task, key: string, outcome: () => Buffer): void {
-    this.running.delete(task);
-    if (this.joinable.get(key) === task) this.joinable.delete(key);
-    let entry: Buffer;
+  private conclude(task: Task, findings: Findings | undefined): Buffer {
     try {
-      entry = outcome();
+      return task.purpose === 'priming' ? failureEntry(ExtendedError.other) : retain(task, findings);
     } catch (error) {
-      entry = this.failUnexpectedly(task, error);
+      return this.failUnexpectedly(task, error);
     }
+  }
+
+  private finish(task: Task, entry: Buffer): void {
+    this.running.delete(task);
+    this.byGoal.delete(task);
     for (const waiter of task.waiters.splice(0)) waiter.settle(entry);
   }
 

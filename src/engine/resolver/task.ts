@@ -1,8 +1,10 @@
+import { keyedHash, randomHashKey } from '../base/hash.js';
 import type { Host } from '../base/host.js';
 import type { Answer } from '../cache/entry.js';
 import type { Address } from '../dns/address.js';
 import { RecordType, typeNames } from '../dns/constants.js';
-import { formatName, parentName } from '../dns/name.js';
+import { writeOctets } from '../dns/message-query.js';
+import { formatName, MAX_NAME_LENGTH, parentName } from '../dns/name.js';
 import type { WireName } from '../dns/record.js';
 import type { EntryPoints } from '../dnssec/keys.js';
 import type { Insecure } from '../dnssec/verdict.js';
@@ -18,6 +20,7 @@ import type { ServerRules } from './server-rules.js';
 import type { ServerTable } from './servers.js';
 import type { Settings } from './settings.js';
 import type { ExchangeObserver } from './source.js';
+import { SUBNET } from './subnet.js';
 import type { Transport } from './transport.js';
 
 /** What all resolvers share. */
@@ -53,7 +56,7 @@ export interface Context {
   readonly standings: Memo<Dated<Standing>>;
   readonly signers: Memo<Dated<Signer>>;
   /** How many tasks are asking each zone's servers. */
-  readonly zoneLoad: Map<WireName, number>;
+  readonly zoneLoads: Memo<{ tasks: number }>;
   /** Whole seconds since the epoch. */
   now(): number;
   /** From the cache, or by a task that `parent` waits for. */
@@ -71,6 +74,15 @@ export type Purpose = 'answer' | 'address' | 'priming';
 
 export interface Goal extends CacheQuestion {
   readonly purpose: Purpose;
+}
+
+const hashKey = randomHashKey();
+const hashed = new Uint8Array(2 + MAX_NAME_LENGTH + SUBNET.maxSize);
+
+export function hashOfGoal({ name, type, subnet }: Goal): number {
+  hashed[0] = type >> 8;
+  hashed[1] = type;
+  return keyedHash(hashKey, hashed, 0, writeOctets(hashed, writeOctets(hashed, 2, name), subnet)) & 0x3fffffff;
 }
 
 /** What a task inherits from the one that needs it. */
@@ -106,6 +118,10 @@ export class Task implements Goal, Origin {
   readonly clientName: WireName;
   readonly trace: string[] | undefined;
   readonly waiters: Waiter[] = [];
+  /** For the table of tasks. */
+  readonly hash: number;
+  nextInBucket: Task | undefined;
+  place = -1;
   waitingOn: Task | undefined;
   /** Ends the present wait early. */
   wake: (() => void) | undefined;
@@ -134,6 +150,11 @@ export class Task implements Goal, Origin {
     this.deadline = origin.deadline;
     this.clientName = origin.clientName;
     this.trace = origin.trace;
+    this.hash = hashOfGoal(goal);
+  }
+
+  pursues({ name, type, subnet, purpose }: Goal): boolean {
+    return this.name === name && this.type === type && this.subnet === subnet && this.purpose === purpose;
   }
 
   get mustStop(): boolean {

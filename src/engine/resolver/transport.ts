@@ -3,8 +3,9 @@ import { Flag, HEADER_SIZE, Rcode, RecordClass } from '../dns/constants.js';
 import { encodeQuery, MAX_QUERY_SIZE, type OutgoingQuery } from '../dns/message-query.js';
 import { lowerOctet, readUint16 } from '../dns/rdata-layout.js';
 import type { Cancel, Network } from './network.js';
-import { type PoolListener, type PoolSettings, PortPool, type SourcePort } from './port-pool.js';
+import { type PoolListener, type PoolSettings, PortPool, type SourcePort, type Wait } from './port-pool.js';
 import { random16 } from './random.js';
+import { Buckets, Roster } from './roster.js';
 import type { Server } from './servers.js';
 
 export interface CallListener {
@@ -25,8 +26,8 @@ export class Call {
   sentAt = 0;
   deadline = 0;
   /** The place among the calls that have yet to time out, or -1. */
-  position = -1;
-  port: SourcePort<Call> | undefined;
+  place = -1;
+  wait: Wait<Call> | undefined;
   closeStream: Cancel | undefined;
 
   constructor(
@@ -71,7 +72,8 @@ function comesFrom({ server }: Call, address: Address, port: number): boolean {
 export class Transport implements PoolListener<Call> {
   openStreams = 0;
   private pools: readonly PortPool<Call>[] = [];
-  private readonly timed: Call[] = [];
+  private readonly timed = new Roster<Call>();
+  private readonly waitsById = new Buckets<Wait<Call>>();
   private cancelSweep: Cancel | undefined;
 
   constructor(private readonly network: Network) {}
@@ -97,7 +99,7 @@ export class Transport implements PoolListener<Call> {
     else if (!this.sendDatagram(call, pool)) return false;
     call.sentAt = this.network.elapsed();
     call.deadline = call.sentAt + timeout;
-    call.position = this.timed.push(call) - 1;
+    this.timed.add(call);
     call.server.outstanding++;
     this.cancelSweep ??= this.network.after(SWEEP_INTERVAL, () => this.sweep());
     return true;
@@ -105,25 +107,25 @@ export class Transport implements PoolListener<Call> {
 
   /** Stops waiting for a response. */
   abandon(call: Call): void {
-    const abandoned = call.port?.abandoned;
+    const abandoned = call.wait?.port.abandoned;
     if (abandoned !== undefined && abandoned.push(call.id) > ABANDONED_IDS_REMEMBERED) abandoned.shift();
     this.end(call);
   }
 
   close(): void {
     this.cancelSweep?.();
-    for (const call of [...this.timed]) this.end(call);
+    for (const call of [...this.timed.members]) this.end(call);
     for (const pool of this.pools) pool.close();
   }
 
   onPacket(port: SourcePort<Call>, packet: Buffer, address: Address, fromPort: number): void {
     const id = readUint16(packet, 0);
-    const call = port.waiting.get(id);
+    const call = this.waitingFor(port, id);
     if (call !== undefined && comesFrom(call, address, fromPort) && isResponseTo(packet, call.query)) {
       this.end(call);
       call.listener.onResponse(call, Buffer.from(packet));
     } else if (!port.abandoned.includes(id)) {
-      for (const other of port.waiting.values()) {
+      for (const { query: other } of port.waiting.members) {
         if (other.id === id || !comesFrom(other, address, fromPort) || !hasQuestion(packet, other.query)) continue;
         this.abandon(other);
         other.listener.onWrongId(other);
@@ -133,21 +135,29 @@ export class Transport implements PoolListener<Call> {
   }
 
   onFailure(port: SourcePort<Call>, message: string): void {
-    for (const call of [...port.waiting.values()]) {
+    for (const { query: call } of [...port.waiting.members]) {
       this.end(call);
       call.listener.onFailure(call, message);
     }
+  }
+
+  private waitingFor(port: SourcePort<Call>, id: number): Call | undefined {
+    for (let wait = this.waitsById.first(id); wait !== undefined; wait = wait.nextInBucket) {
+      if (wait.hash === id && wait.port === port) return wait.query;
+    }
+    return undefined;
   }
 
   private sendDatagram(call: Call, pool: PortPool<Call>): boolean {
     const port = pool.pick();
     if (port === undefined || port.waiting.size >= MAX_CALLS_PER_PORT) return false;
     do call.id = random16();
-    while (port.waiting.has(call.id));
+    while (this.waitingFor(port, call.id) !== undefined);
     call.size = encodeQuery(call.id, call.query, outgoing);
     if (!port.socket.send(outgoing.subarray(0, call.size), call.server.address, call.server.port)) return false;
-    port.waiting.set(call.id, call);
-    call.port = port;
+    call.wait = { query: call, port, hash: call.id, nextInBucket: undefined, place: -1 };
+    port.waiting.add(call.wait);
+    this.waitsById.add(call.wait);
     return true;
   }
 
@@ -167,8 +177,11 @@ export class Transport implements PoolListener<Call> {
 
   private end(call: Call): void {
     this.stopTiming(call);
-    call.port?.release(call.id);
-    call.port = undefined;
+    if (call.wait !== undefined) {
+      this.waitsById.delete(call.wait);
+      call.wait.port.release(call.wait);
+      call.wait = undefined;
+    }
     if (call.closeStream === undefined) return;
     call.closeStream();
     call.closeStream = undefined;
@@ -176,24 +189,19 @@ export class Transport implements PoolListener<Call> {
   }
 
   private stopTiming(call: Call): void {
-    if (call.position < 0) return;
-    const last = this.timed.pop() as Call;
-    if (last !== call) {
-      this.timed[call.position] = last;
-      last.position = call.position;
-    }
-    call.position = -1;
+    if (call.place < 0) return;
+    this.timed.delete(call);
     call.server.outstanding--;
   }
 
   private sweep(): void {
     const now = this.network.elapsed();
-    for (const call of this.timed.filter(({ deadline }) => deadline <= now)) {
-      if (call.position < 0) continue;
+    for (const call of this.timed.members.filter(({ deadline }) => deadline <= now)) {
+      if (call.place < 0) continue;
       if (call.overStream) this.end(call);
       else this.stopTiming(call);
       call.listener.onTimeout(call);
     }
-    this.cancelSweep = this.timed.length === 0 ? undefined : this.network.after(SWEEP_INTERVAL, () => this.sweep());
+    this.cancelSweep = this.timed.size === 0 ? undefined : this.network.after(SWEEP_INTERVAL, () => this.sweep());
   }
 }

@@ -52,7 +52,12 @@ export const rootHints = refined(delegation, ({ name, servers }, report) => {
   if (servers.every(({ addresses }) => addresses.length === 0)) report('no server has an address', [1]);
 });
 
-const keys = listOf(trustAnchorKey);
+/** Key files end each record in a comment, which comes along when one is pasted. */
+function withoutComment(value: Value): Value {
+  return typeof value === 'string' ? value.replace(/;.*/g, '') : value;
+}
+
+const keys = listOf(lenient(trustAnchorKey, withoutComment));
 const anchorOf = (list: typeof keys): ValueType<{ name: WireName; keys: Decoded<typeof keys> }> =>
   mapped(tuple(domainName, list), ([name, anchorKeys]) => ({ name, keys: anchorKeys }));
 
