@@ -11,6 +11,7 @@ import { describeProblem } from '../engine/base/errors.js';
 import type { Loaded } from '../engine/control/commands/list-change.js';
 import { listTypesNamed, uploadList } from '../engine/control/list-client.js';
 import type { Target } from '../engine/control/target.js';
+import { sizeOfEdit } from '../engine/lists/edit.js';
 import { FORMATS } from '../engine/lists/readers/line-reader.js';
 import { type Reading, readLists, totalSkipped } from '../engine/lists/readers/read.js';
 import { fileLabel, readTextChunks } from '../engine/text/file.js';
@@ -52,13 +53,17 @@ async function load(target: Target, files: string[], flags: Options, progress: P
     tolerance,
     allowEmpty: flags['allow-empty'],
   });
-  progress.stage(
-    'Storing',
-    reading.edit.chunks.reduce((sum, { length }) => sum + length, 0),
-  );
-  const history = historyNote(flags.message);
-  const options = { type: reading.type, name, layer, check: flags['dry-run'], history, onSent: progress.advance };
-  return [reading, await uploadList(target, reading.edit, options)];
+  progress.stage('Sending', sizeOfEdit(reading.edit));
+  const loaded = await uploadList(target, reading.edit, {
+    type: reading.type,
+    name,
+    layer,
+    check: flags['dry-run'],
+    history: historyNote(flags.message),
+    onSent: progress.advance,
+    onArrived: () => progress.stage(flags['dry-run'] ? 'Comparing' : 'Storing'),
+  });
+  return [reading, loaded];
 }
 
 export default class ListLoad extends BaseCommand {

@@ -69,10 +69,14 @@ export function putsMoreThan(edit: ListEdit, limit: number): boolean {
   return puts > limit;
 }
 
+export function sizeOfEdit({ chunks }: ListEdit): number {
+  return chunks.reduce((sum, { length }) => sum + length, 0);
+}
+
 /** The wire form, for `ListEditBuilder.addChunk`. A chunk may end inside a record. */
-export function* encodeEdit({ chunks }: ListEdit): Generator<Uint8Array> {
+export function* encodeEdit({ chunks }: ListEdit, size = WIRE_CHUNK_SIZE): Generator<Uint8Array> {
   for (const chunk of chunks) {
-    for (let at = 0; at < chunk.length; at += WIRE_CHUNK_SIZE) yield chunk.subarray(at, at + WIRE_CHUNK_SIZE);
+    for (let at = 0; at < chunk.length; at += size) yield chunk.subarray(at, at + size);
   }
 }
 

@@ -5,7 +5,7 @@ import { copyBytes } from './records.js';
 
 /**
  * A hash table of wire-format names, with linear probing. A name that is not on the list, as most are not, is turned
- * away by `tags` alone, which at one byte a slot mostly stays in the processor's cache.
+ * away by `domains` or `tags` alone, which are small enough to stay mostly in the processor's cache.
  */
 export interface NameIndex {
   /** Eight bits of each name's hash; 0 marks a free slot. */
@@ -13,14 +13,22 @@ export interface NameIndex {
   /** Where in `names` each slot's name starts. */
   readonly offsets: Uint32Array;
   readonly names: Uint8Array;
+  /**
+   * A Bloom filter of the last two labels of the names, with all bits of one in one word. It rules out a name and all
+   * of its ancestors in one read, which for a popular domain is a read of a word that the cache already has.
+   */
+  readonly domains: Int32Array;
   readonly seed: number;
   /** The `depthBit` of every label count that occurs, so that no other is looked up. */
   depths: number;
 }
 
 export const NOT_FOUND = -1;
+export const DOMAIN_LABELS = 2;
 
 const LOAD_FACTOR = 0.6;
+/** With three bits a name, about one in forty other domains passes the filter. */
+const NAMES_PER_FILTER_WORD = 3;
 const BACKSLASH = 0x5c;
 const LAST_DEPTH_BIT = 29;
 
@@ -50,6 +58,18 @@ function homeSlot(mixedHash: number, slots: number): number {
 
 function tagOf(mixedHash: number): number {
   return mixedHash & 0xff || 1;
+}
+
+function filterBits(mixedHash: number): number {
+  const spread = Math.imul(mixedHash, 0xc2b2ae35);
+  return (1 << (spread >>> 27)) | (1 << (spread >>> 22)) | (1 << (spread >>> 17));
+}
+
+/** False if no name of the index ends with the two labels that have this hash. */
+export function mayHaveDomain({ domains }: NameIndex, hash: number): boolean {
+  const mixedHash = mixed(hash);
+  const bits = filterBits(mixedHash);
+  return (domains[homeSlot(mixedHash, domains.length)] & bits) === bits;
 }
 
 /** The slot of the name whose labels, without the root's, lie from `start` to `end`. */
@@ -87,10 +107,13 @@ export class NameIndexWriter {
     seed: number,
   ) {
     const slots = Math.floor(capacity / LOAD_FACTOR) + 1;
-    const memory = indexMemory(5 * slots + size);
-    const offsets = new Uint32Array(memory, 0, slots);
-    const tags = new Uint8Array(memory, 4 * slots, slots);
-    this.index = { offsets, tags, names: new Uint8Array(memory, 5 * slots, size), seed, depths: 0 };
+    const words = Math.floor(capacity / NAMES_PER_FILTER_WORD) + 1;
+    const memory = indexMemory(4 * words + 5 * slots + size);
+    const domains = new Int32Array(memory, 0, words);
+    const offsets = new Uint32Array(memory, 4 * words, slots);
+    const tags = new Uint8Array(memory, 4 * (words + slots), slots);
+    const names = new Uint8Array(memory, 4 * words + 5 * slots, size);
+    this.index = { domains, offsets, tags, names, seed, depths: 0 };
   }
 
   hasRoomFor(size: number): boolean {
@@ -114,13 +137,15 @@ export class NameIndexWriter {
       if (byte === DOT) {
         byte = labelEnd - at - 1;
         labelEnd = at;
-        labels++;
+        if (labels++ === DOMAIN_LABELS) this.addDomain(hashByte(hash, byte));
       }
       names[at + shift] = byte;
       hash = hashByte(hash, byte);
     }
     names[this.used] = labelEnd - start;
-    this.link(hashByte(hash, labelEnd - start), labels, end - start + 2);
+    hash = hashByte(hash, labelEnd - start);
+    if (labels === DOMAIN_LABELS) this.addDomain(hash);
+    this.link(hash, labels, end - start + 2);
   }
 
   /** Returns its slot. */
@@ -129,7 +154,16 @@ export class NameIndexWriter {
     let labels = 0;
     for (; bytes[end] !== 0; end += bytes[end] + 1) labels++;
     copyBytes(bytes, start, end, this.index.names, this.used);
+    let domain = start;
+    for (let skipped = DOMAIN_LABELS; skipped < labels; skipped++) domain += bytes[domain] + 1;
+    if (labels >= DOMAIN_LABELS) this.addDomain(extendHash(this.index.seed, bytes, domain, end));
     return this.link(extendHash(this.index.seed, bytes, start, end), labels, end - start + 1);
+  }
+
+  private addDomain(hash: number): void {
+    const { domains } = this.index;
+    const mixedHash = mixed(hash);
+    domains[homeSlot(mixedHash, domains.length)] |= filterBits(mixedHash);
   }
 
   private link(hash: number, labels: number, size: number): number {

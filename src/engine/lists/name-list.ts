@@ -1,9 +1,11 @@
 import { MAX_NAME_LENGTH } from '../dns/name.js';
 import { Marks } from './memory.js';
 import {
+  DOMAIN_LABELS,
   depthBit,
   extendHash,
   findName,
+  mayHaveDomain,
   type NameIndex,
   NameIndexWriter,
   NOT_FOUND,
@@ -87,9 +89,14 @@ export class NameList {
     for (let labels = 1; labels <= count && this.depths >= depthBit(labels); labels++) {
       const from = labelStarts[count - labels];
       hash = extendHash(hash, bytes, from, labelStarts[count - labels + 1]);
+      if (labels === DOMAIN_LABELS && !this.mayHaveDomain(hash)) return false;
       if (this.contains(hash, bytes, from, end, labels)) return true;
     }
     return false;
+  }
+
+  private mayHaveDomain(hash: number): boolean {
+    return mayHaveDomain(this.base, hash) || (this.overlay !== EMPTY && mayHaveDomain(this.overlay.index, hash));
   }
 
   private contains(hash: number, bytes: Uint8Array, start: number, end: number, labels: number): boolean {

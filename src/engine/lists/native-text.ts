@@ -3,12 +3,15 @@ import { type ListType, textOfKey } from './keys.js';
 import { HEADING } from './readers/csv-layout.js';
 import { INERT, RecordCursor } from './records.js';
 
+const USUAL_NAME = /^[\w.-]+\.[a-z]+$/;
+
 function escapeByNumber(character: string): string {
   return `\\${String(character.charCodeAt(character.length - 1)).padStart(3, '0')}`;
 }
 
 /** Escapes whatever would make a reader take the name for a comment, a wildcard, an address or a heading. */
 function unmistakable(name: string): string {
+  if (USUAL_NAME.test(name)) return name;
   if (name === '.') return '"."';
   const escaped = name.replace(/\\\D|[^\w.\\-]/g, escapeByNumber);
   const isAmbiguous = /^[\d.-]+$/.test(escaped) || HEADING.test(escaped);

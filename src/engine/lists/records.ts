@@ -109,14 +109,22 @@ export class RecordCursor {
   }
 }
 
-/** Collects records in one buffer that grows as needed. */
+/** Collects records in one buffer that grows as needed. What it is given must not change before the next `take`. */
 export class RecordWriter {
   length = 0;
   private bytes = NO_BYTES;
+  /** The last bytes are not copied yet: records mostly come in runs of neighbours, which one copy then moves. */
+  private run: Uint8Array = NO_BYTES;
+  private runStart = 0;
+  private runEnd = 0;
 
   append(from: Uint8Array, start: number, end: number): void {
-    this.reserve(end - start);
-    copyBytes(from, start, end, this.bytes, this.length);
+    if (start !== this.runEnd || from !== this.run) {
+      this.copyRun(0);
+      this.run = from;
+      this.runStart = start;
+    }
+    this.runEnd = end;
     this.length += end - start;
   }
 
@@ -126,7 +134,7 @@ export class RecordWriter {
 
   /** A record without fields. */
   appendKey(from: Uint8Array, start: number, end: number, flags: number): void {
-    this.reserve(HEADER_SIZE);
+    this.copyRun(HEADER_SIZE);
     this.bytes[this.length++] = (flags | (end - start)) >> 8;
     this.bytes[this.length++] = end - start;
     this.append(from, start, end);
@@ -135,16 +143,34 @@ export class RecordWriter {
   /** A copy of what was written, after which the writer is empty. */
   take(): Buffer {
     const taken = Buffer.allocUnsafeSlow(this.length);
-    this.bytes.copy(taken, 0, 0, this.length);
-    this.length = 0;
+    taken.set(this.view());
+    this.keepLast(0);
     return taken;
   }
 
-  private reserve(size: number): void {
-    if (this.length + size <= this.bytes.length) return;
-    const larger = Buffer.allocUnsafe(2 * (this.length + size));
-    this.bytes.copy(larger, 0, 0, this.length);
-    this.bytes = larger;
+  /** What was written, without a copy, until the next call of any method. */
+  view(): Buffer {
+    this.copyRun(0);
+    return this.bytes.subarray(0, this.length);
+  }
+
+  /** Forgets all but the last `size` bytes. */
+  keepLast(size: number): void {
+    if (size > 0) this.view().copyWithin(0, this.length - size);
+    this.runStart = this.runEnd;
+    this.length = size;
+  }
+
+  /** Also leaves room for `spare` more bytes. */
+  private copyRun(spare: number): void {
+    const copied = this.length - (this.runEnd - this.runStart);
+    if (this.length + spare > this.bytes.length) {
+      const larger = Buffer.allocUnsafe(2 * (this.length + spare));
+      this.bytes.copy(larger, 0, 0, copied);
+      this.bytes = larger;
+    }
+    copyBytes(this.run, this.runStart, this.runEnd, this.bytes, copied);
+    this.runStart = this.runEnd;
   }
 }
 

@@ -4,13 +4,12 @@ import { IPV4_FAMILY, IPV6_FAMILY, type ListType, networkOfKey } from '../lists/
 import { RecordPile } from '../lists/record-pile.js';
 import { ActiveRecords, INERT, REMOVED, RecordCursor, RecordWriter } from '../lists/records.js';
 import type { ListChange } from '../lists/registry.js';
-import type { Steps } from '../lists/steps.js';
 import { Finder } from './list-blocks.js';
 import type { ListHead } from './list-heads.js';
 import type { UndoLog } from './list-undo.js';
 
 /** Every thread applies edits itself, between two packets. More than this at once come as a new index. */
-const MAX_EDIT_BYTES = 32 * 1024;
+export const MAX_EDIT_BYTES = 32 * 1024;
 /** Once so many edits lie over an index, it is built anew. */
 const MAX_OVERLAY_ENTRIES = 16_384;
 
@@ -29,22 +28,24 @@ export function lowestNetworks(layers: readonly ListHead[]): LowestNetworks {
 
 /** Turns stored lists into what query threads use. `layers` are always a list's visible shares, weakest first. */
 export class ListChanges {
+  /** Off for a connection that does not know how full the threads' overlays are. */
+  usesOverlays = true;
   private readonly overlaySizes = new Map<string, number>();
 
   constructor(private readonly undo: UndoLog) {}
 
-  *whole(type: ListType, name: string, layers: readonly ListHead[]): Steps<ListChange> {
+  whole(type: ListType, name: string, layers: readonly ListHead[]): ListChange {
     this.overlaySizes.delete(`${type} ${name}`);
     const records = layers.map(recordsOf);
     if (layers.every(({ count }) => count === 0)) return { kind: 'gone', type, name };
-    if (type === 'name-list') return { kind: 'names', type, name, index: yield* buildNameIndex(records) };
-    return { kind: 'addresses', type, name, index: yield* buildAddressIndex(records), lowest: lowestNetworks(layers) };
+    if (type === 'name-list') return { kind: 'names', type, name, index: buildNameIndex(records) };
+    return { kind: 'addresses', type, name, index: buildAddressIndex(records), lowest: lowestNetworks(layers) };
   }
 
   /** What the latest revision did, unless that is too much for an overlay. */
   edits(type: ListType, name: string, layers: readonly ListHead[], revision: number): ListChange | undefined {
     const size = layers.reduce((sum, { id }) => sum + this.undo.deltaSizeSince(id, revision - 1), 0);
-    if (size > MAX_EDIT_BYTES || layers.every(({ count }) => count === 0)) return undefined;
+    if (!this.usesOverlays || size > MAX_EDIT_BYTES || layers.every(({ count }) => count === 0)) return undefined;
     const touched = this.touchedKeys(type, layers, revision);
     const overlaySize = (this.overlaySizes.get(`${type} ${name}`) ?? 0) + touched.count;
     if (overlaySize > MAX_OVERLAY_ENTRIES) return undefined;

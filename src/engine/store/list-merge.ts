@@ -14,9 +14,7 @@ export type MergeStep =
   | { readonly kind: 'delete'; readonly block: Block }
   | { readonly kind: 'insert'; readonly records: Buffer }
   /** Records that take the list back. */
-  | { readonly kind: 'undo'; readonly records: Buffer }
-  /** Nothing to do, after a block that stays as it is. */
-  | { readonly kind: 'pass' };
+  | { readonly kind: 'undo'; readonly records: Buffer };
 
 /** A single edit reads and rewrites one block, and a start-up reads them all: this suits both. */
 const BLOCK_SIZE = 32 * 1024;
@@ -26,7 +24,7 @@ const LARGEST_BLOCK = 1.5 * BLOCK_SIZE;
 const SMALLEST_BLOCK = BLOCK_SIZE / 4;
 const UNDO_CHUNK_SIZE = 256 * 1024;
 
-/** Merges an edit into a list's blocks. Its steps may be carried out as they come, or all at the end. */
+/** Merges an edit into a list's blocks. Each step must be carried out before the next is asked for. */
 export class Merge {
   readonly counts: EditCounts = { added: 0, changed: 0, removed: 0, unchanged: 0 };
   /** In bytes of records. */
@@ -67,8 +65,7 @@ export class Merge {
     const [changesBefore, hasCarry] = [this.changes, this.output.length > 0];
     let isFinished = this.mergeRecords(stored, limit);
     if (isFinished && !hasCarry && this.changes === changesBefore) {
-      this.output.length = 0;
-      yield { kind: 'pass' };
+      this.output.keepLast(0);
       return;
     }
     if (block !== undefined) yield { kind: 'delete', block };
@@ -79,7 +76,7 @@ export class Merge {
 
   private *flush(all: boolean): Generator<MergeStep> {
     if (this.undo.length >= UNDO_CHUNK_SIZE) yield { kind: 'undo', records: this.undo.take() };
-    let rest = this.output.take();
+    let rest = this.output.view();
     while (rest.length > (all ? 0 : LARGEST_BLOCK)) {
       let end = rest.length > LARGEST_BLOCK ? 0 : rest.length;
       while (end < Math.min(BLOCK_SIZE, rest.length)) end = recordEndAt(rest, end);
@@ -87,7 +84,7 @@ export class Merge {
       yield { kind: 'insert', records: rest.subarray(0, end) };
       rest = rest.subarray(end);
     }
-    this.output.append(rest, 0, rest.length);
+    this.output.keepLast(rest.length);
   }
 
   /** Merges the keys below `limit`. Returns false if it stopped early, for the output to be flushed. */

@@ -6,7 +6,6 @@ import { visitActive } from '../lists/index-build.js';
 import { keyOfText, type ListType } from '../lists/keys.js';
 import { REMOVED, RecordCursor } from '../lists/records.js';
 import type { ListChange } from '../lists/registry.js';
-import { runAtOnce } from '../lists/steps.js';
 import { Finder } from './list-blocks.js';
 import { ListChanges, lowestNetworks, recordsOf } from './list-changes.js';
 import { type ListHead, ListHeads, type ListRef } from './list-heads.js';
@@ -70,6 +69,11 @@ export class ListStorage {
     return this.heads.find(list).count;
   }
 
+  /** The bytes of its records. */
+  size(list: ListRef): number {
+    return this.heads.find(list).size;
+  }
+
   get(list: ListRef, keyText: string): Table | undefined {
     const cursor = new Finder(this.heads.find(list).blocks).find(keyOfText(list.type, keyText));
     return cursor && nodeAt(cursor, list.type, list.name);
@@ -130,7 +134,7 @@ export class ListStorage {
   /** The entries that match, over the visible layers, weakest first. */
   activeCount(type: ListType, name: string, layers: readonly string[]): number {
     let count = 0;
-    runAtOnce(visitActive(this.headsOf(type, name, layers).map(recordsOf), () => count++));
+    visitActive(this.headsOf(type, name, layers).map(recordsOf), () => count++);
     return count;
   }
 
@@ -142,7 +146,12 @@ export class ListStorage {
   listChange(type: ListType, name: string, layers: readonly string[], revision?: number): ListChange {
     const heads = this.headsOf(type, name, layers);
     const edits = revision === undefined ? undefined : this.changes.edits(type, name, heads, revision);
-    return edits ?? runAtOnce(this.changes.whole(type, name, heads));
+    return edits ?? this.changes.whole(type, name, heads);
+  }
+
+  /** From now on `listChange` gives whole indexes. */
+  forgoOverlays(): void {
+    this.changes.usesOverlays = false;
   }
 
   private headsOf(type: ListType, name: string, layers: readonly string[]): ListHead[] {
@@ -152,6 +161,6 @@ export class ListStorage {
   private carryOut(step: MergeStep, { id, blocks }: ListHead, revision: number): void {
     if (step.kind === 'delete') blocks.delete(step.block);
     else if (step.kind === 'insert') blocks.insert(step.records);
-    else if (step.kind === 'undo') this.undo.add(id, revision, step.records);
+    else this.undo.add(id, revision, step.records);
   }
 }

@@ -1,12 +1,10 @@
-import { randomBytes } from 'node:crypto';
-import { statSync } from 'node:fs';
-import { open, rename, rm, writeFile } from 'node:fs/promises';
+import { stat } from 'node:fs/promises';
 import { resolve } from 'node:path';
-import { codeOf, messageOf, Refusal } from '../../base/errors.js';
+import { Refusal } from '../../base/errors.js';
 import type { Table } from '../../base/value.js';
 import type { ListType } from '../../lists/keys.js';
 import { FORMATS, type ListFormat } from '../../lists/readers/line-reader.js';
-import type { Reading } from '../../lists/readers/read.js';
+import type { ReadOptions } from '../../lists/readers/read.js';
 import { field, required } from '../../schema/fields.js';
 import { OPERATOR_LAYER } from '../../schema/objects/layer.js';
 import { boolean, nonEmptyString, oneOf, reference } from '../../schema/scalars.js';
@@ -16,10 +14,11 @@ import { type Command, type CommandContext, noteOf, respond } from '../command.j
 import { listAddress } from '../draft.js';
 import { LayerStack } from '../layers.js';
 import { describeMissing } from '../problems.js';
-import { layerField, loadEntries, replaceField } from './list-change.js';
+import { layerField, replaceField } from './list-change.js';
+import { startJob, withJob } from './list-job-choice.js';
 
-/** A smaller file is read in less time than a thread takes to start. */
-const THREAD_FROM_SIZE = 256 * 1024;
+/** What gzip may have made of a list. */
+const USUAL_PACKING = 8;
 
 function existingList(type: ListType, request: Table, { configuration }: CommandContext): ListRef {
   const list = { type, name: String(request.name), layer: String(request.layer ?? OPERATOR_LAYER) };
@@ -31,40 +30,23 @@ function existingList(type: ListType, request: Table, { configuration }: Command
   return list;
 }
 
-async function readFile(type: ListType, request: Table, isLive: boolean): Promise<Reading> {
-  const path = resolve(String(request.file));
-  const status = statSync(path, { throwIfNoEntry: false });
+/** About how many bytes of entries a file holds. What keeps it from being read is reported by the reader. */
+async function sizeOf(path: string, isLive: boolean): Promise<number> {
+  const status = await stat(path).catch(() => undefined);
   // A pipe or a device might never end, and nobody could interrupt the daemon's wait for it.
   if (isLive && status?.isFile() === false) throw new Refusal('cannot read file', `${path}: it is not a regular file`);
-  const { readListFile, readListFileOnThread } = await import('../../lists/readers/thread.js');
-  const read = isLive && (status?.size ?? 0) >= THREAD_FROM_SIZE ? readListFileOnThread : readListFile;
-  return read(path, {
+  return (status?.size ?? 0) * (path.endsWith('.gz') ? USUAL_PACKING : 1);
+}
+
+function readOptionsOf(type: ListType, request: Table): ReadOptions {
+  return {
     type,
     tolerance: 'none',
     replace: request.replace === 'true',
     allowEmpty: request['allow-empty'] === 'true',
     format: request.format as ListFormat | undefined,
     column: request.column as string | undefined,
-  });
-}
-
-async function writeWhole(path: string, pieces: Iterable<string>): Promise<void> {
-  const temporary = `${path}.${randomBytes(4).toString('hex')}.tmp`;
-  try {
-    const file = await open(temporary, 'wx');
-    try {
-      await writeFile(file, pieces);
-      await file.sync();
-    } finally {
-      await file.close();
-    }
-    await rename(temporary, path);
-  } catch (error) {
-    await rm(temporary, { force: true });
-    throw error instanceof Refusal
-      ? error
-      : new Refusal('cannot write file', `${path}: ${codeOf(error) ?? messageOf(error)}`);
-  }
+  };
 }
 
 function loadCommand(type: ListType): Command {
@@ -83,12 +65,15 @@ function loadCommand(type: ListType): Command {
     },
     async run(request, context) {
       const list = existingList(type, request, context);
-      const { edit, skipped, warnings } = await readFile(type, request, context.table.live);
-      const { added, removed, count } = await loadEntries(context.configuration, {
-        list,
-        edit,
-        note: noteOf(request, context),
-      });
+      const [path, replace] = [resolve(String(request.file)), request.replace === 'true'];
+      const size = { bytes: await sizeOf(path, context.table.live), readsList: replace };
+      const { skipped, warnings, added, removed, count } = await withJob(
+        startJob(context.configuration, list, size),
+        async (job) => ({
+          ...(await job.read(path, readOptionsOf(type, request))),
+          ...(await job.commit({ replace, note: noteOf(request, context) })),
+        }),
+      );
       const subject = `${type} ${excerpt(list.name)}`;
       const skips = Array.from(skipped, ([reason, lines]) => `; ${lines} skipped (${reason})`).join('');
       context.host.log('info', `${subject} loaded: ${added} added, ${removed} removed, ${count} in all${skips}`);
@@ -105,9 +90,8 @@ function dumpCommand(type: ListType): Command {
     fields: { name: required(reference(type), 'The list.'), layer: layerField },
     async run(request, context) {
       const list = existingList(type, request, context);
-      const { nativeText } = await import('../../lists/native-text.js');
-      const pieces = context.configuration.store.stream(({ lists }) => nativeText(type, lists.chunks(list)));
-      await writeWhole(resolve(`${type}.dump`), pieces);
+      const starting = startJob(context.configuration, list, { bytes: 0, readsList: true });
+      await withJob(starting, (job) => job.dump(resolve(`${type}.dump`)));
       return respond();
     },
   };

@@ -1,35 +1,60 @@
 import { Refusal } from '../../base/errors.js';
-import { ListEditBuilder } from '../../lists/edit.js';
+import type { Table } from '../../base/value.js';
+import type { ListEdit } from '../../lists/edit.js';
 import type { ListType } from '../../lists/keys.js';
 import { field, required } from '../../schema/fields.js';
 import { OPERATOR_LAYER } from '../../schema/objects/layer.js';
-import { boolean, nonEmptyString, oneOf, string } from '../../schema/scalars.js';
+import { boolean, integer, nonEmptyString, oneOf, string } from '../../schema/scalars.js';
+import type { ListRef } from '../../store/list-storage.js';
 import { type Command, noteOf, respond } from '../command.js';
 import { LayerStack } from '../layers.js';
 import { numbersToTable } from '../request.js';
+import type { ControlTable } from '../table.js';
 import type { Session } from '../target.js';
-import { type Load, layerField, loadEntries, replaceField } from './list-change.js';
+import { type Loaded, layerField, loadEntries, replaceField } from './list-change.js';
+import type { Commit, ListJob } from './list-job.js';
+import { startJob } from './list-job-choice.js';
 
-interface Upload extends Omit<Load, 'edit'> {
-  readonly builder: ListEditBuilder;
-  readonly replace: boolean;
+interface Upload {
+  readonly list: ListRef;
+  readonly job: ListJob;
+  readonly commit: Commit;
 }
 
-// An upload goes with its session, so a client that disconnects leaves nothing behind.
-const uploads = new WeakMap<Session, Upload>();
+/** A session stays here between its uploads, which says that its clean-up is in place. */
+const uploads = new WeakMap<Session, Upload | undefined>();
 
-/** Ends the upload. Whoever goes on with it puts it back, so a failure can never be followed by a partial commit. */
-function takeUpload(session: Session): Upload {
+function uploadOf(session: Session): Upload {
   const upload = uploads.get(session);
   if (upload === undefined) throw new Refusal('no upload', 'send list-upload.begin first');
-  uploads.delete(session);
   return upload;
+}
+
+/** An upload goes with its session, so a client that disconnects leaves nothing behind. */
+async function setUpload(session: Session, upload: Upload | undefined): Promise<void> {
+  if (!uploads.has(session)) session.onClose(() => void setUpload(session, undefined));
+  const earlier = uploads.get(session);
+  uploads.set(session, upload);
+  await earlier?.job.close();
 }
 
 function decodeBase64(text: string): Buffer {
   const bytes = Buffer.from(text, 'base64');
   if (Math.ceil(bytes.length / 3) * 4 !== text.length) throw new Refusal('bad list data', 'it is not padded base64');
   return bytes;
+}
+
+/** A whole upload within one process, where the records need no encoding, no second check and no second copy. */
+export async function uploadAtHand(table: ControlTable, begin: Table, edit: ListEdit): Promise<Loaded> {
+  const cleanUps: (() => void)[] = [];
+  const session: Session = { origin: 'this process', sendEvent() {}, onClose: (cleanUp) => cleanUps.push(cleanUp) };
+  try {
+    await table.dispatch(begin, session);
+    const { list, commit } = uploadOf(session);
+    return await loadEntries(table.configuration, { ...commit, list, edit });
+  } finally {
+    for (const cleanUp of cleanUps) cleanUp();
+  }
 }
 
 export const listUploadCommands: Command[] = [
@@ -43,19 +68,20 @@ export const listUploadCommands: Command[] = [
       layer: layerField,
       replace: replaceField,
       check: field(boolean, 'The commit only says what it would do.', { default: 'false' }),
+      size: field(
+        integer(),
+        'About how many bytes will follow. Unless it is few, a thread of low priority takes them.',
+      ),
     },
-    run(request, context) {
-      uploads.delete(context.session);
+    async run(request, context) {
+      await setUpload(context.session, undefined);
       const type = request.object as ListType;
       const list = { type, name: String(request.name), layer: String(request.layer ?? OPERATOR_LAYER) };
       context.configuration.store.read((contents) => new LayerStack(contents).require(list.layer));
-      uploads.set(context.session, {
-        list,
-        builder: new ListEditBuilder(type),
-        note: noteOf({ ...request, type: 'list-upload' }, context),
-        replace: request.replace === 'true',
-        check: request.check === 'true',
-      });
+      const note = noteOf({ ...request, type: 'list-upload' }, context);
+      const commit = { note, replace: request.replace === 'true', check: request.check === 'true' };
+      const size = { bytes: Number(request.size ?? Number.POSITIVE_INFINITY), readsList: commit.replace };
+      await setUpload(context.session, { list, commit, job: await startJob(context.configuration, list, size) });
       return respond();
     },
   },
@@ -63,19 +89,28 @@ export const listUploadCommands: Command[] = [
     name: 'list-upload.add',
     help: 'Adds entries to the upload. Bad data ends it.',
     fields: { data: required(string, 'The next piece of the records, in base64.') },
-    run({ data }, { session }) {
-      const upload = takeUpload(session);
-      upload.builder.addChunk(decodeBase64(String(data)));
-      uploads.set(session, upload);
+    async run({ data }, { session }) {
+      const { job } = uploadOf(session);
+      try {
+        await job.add(decodeBase64(String(data)));
+      } catch (error) {
+        // A failure must never be followed by a partial commit.
+        await setUpload(session, undefined);
+        throw error;
+      }
       return respond();
     },
   },
   {
     name: 'list-upload.commit',
     help: 'Applies the upload as one revision, and ends it.',
-    async run(_request, { session, configuration }) {
-      const { builder, replace, ...load } = takeUpload(session);
-      return respond(numbersToTable(await loadEntries(configuration, { ...load, edit: builder.finish(replace) })));
+    async run(_request, { session }) {
+      const { job, commit } = uploadOf(session);
+      try {
+        return respond(numbersToTable(await job.commit(commit)));
+      } finally {
+        await setUpload(session, undefined);
+      }
     },
   },
 ];

@@ -44,6 +44,9 @@ class Side {
   }
 }
 
+/** What Cyrillic, Greek or Hebrew text looks like when it is read as Windows-1252, and UTF-8 that was once read so. */
+const GARBLED = /[\u00c0-\u00ff]{4}|[\u00c2\u00c3][\u0080-\u00bf]/;
+
 const scratch = Buffer.alloc(256);
 
 /** A dot before the last label, which is not a number. */
@@ -66,6 +69,8 @@ export class Entries {
   readonly invalid = new Findings();
   /** Names of one label: top-level domains on a name-list, and mistakes on an address-list. */
   readonly singleLabels = new Findings();
+  /** Names that seem to have been saved in a code page that cannot be told from Windows-1252. */
+  readonly garbled = new Findings();
   readonly skipped = new Map<string, number>();
 
   constructor(readonly type: ListType | undefined) {
@@ -86,7 +91,10 @@ export class Entries {
 
   /** Takes one word, whatever it turns out to be. */
   add(text: string, intent: Intent = 'add'): void {
-    if (intent !== 'add' || !this.addSimple(text)) this.addToken(readToken(text), intent);
+    if (intent === 'add' && this.addSimple(text)) return;
+    const token = readToken(text);
+    if (token.kind === 'name' && GARBLED.test(text)) this.garbled.add(excerpt(text), this.file, this.line);
+    this.addToken(token, intent);
   }
 
   addToken(token: Token, intent: Intent): void {

@@ -20,7 +20,7 @@ export class NativeReader implements LineReader {
   read(written: string): void {
     const line = written.trim().replace(SPACED_RANGE, '$1-');
     const match = ENTRY.exec(line);
-    if (match === null) return;
+    if (match === null || line.startsWith('!')) return;
     if (COSMETIC_RULE.test(line)) {
       this.entries.skip('cosmetic rule');
       return;

@@ -1,4 +1,5 @@
 import { InvalidInput, type Problem, Refusal } from '../../base/errors.js';
+import { readTextChunks } from '../../text/file.js';
 import { type ListEdit, putsMoreThan } from '../edit.js';
 import type { ListType } from '../keys.js';
 import { Entries } from './entries.js';
@@ -40,12 +41,19 @@ const SHOWN_TOP_LEVEL_DOMAINS = 10;
 
 type Verdict = Pick<Reading, 'skipped' | 'invalid' | 'problems' | 'warnings'>;
 
-function judgeAsNames({ skipped, invalid, networks, singleLabels }: Entries): Verdict {
+function judgeAsNames({ skipped, invalid, networks, singleLabels, garbled }: Entries): Verdict {
   const warnings: Problem[] = singleLabels.first.slice(0, SHOWN_TOP_LEVEL_DOMAINS).map(({ message, place }) => {
     return { message: `${message} is a whole top-level domain`, place };
   });
   const unshown = singleLabels.count - warnings.length;
   if (unshown > 0) warnings.push({ message: `${unshown} more entries are whole top-level domains` });
+  for (const { message, place } of garbled.first.slice(0, 1)) {
+    const others = garbled.count > 1 ? ` (as do ${garbled.count - 1} more)` : '';
+    warnings.push({
+      message: `${message} looks like text in another code page${others}; save the file as UTF-8`,
+      place,
+    });
+  }
   if (networks.count > 0) skipped.set('address in a name list', networks.count);
   return { skipped, invalid: invalid.count, problems: invalid.first, warnings };
 }
@@ -108,4 +116,8 @@ export async function readLists(sources: readonly ListSource[], options: ReadOpt
     impliesSubdomains:
       holdsNames && (entries.hasWildcards || FORMATS_WITH_SUBDOMAINS.some((format) => formats.has(format))),
   };
+}
+
+export function readListFile(path: string, options: ReadOptions): Promise<Reading> {
+  return readLists([{ label: path, pieces: readTextChunks(path) }], options);
 }

@@ -24,6 +24,7 @@ function networkOfTrigger(trigger: string): string {
 /** A response policy zone. Names are kept in lower case without a final dot, so the root is the empty string. */
 export class RpzReader implements LineReader {
   private origin = '';
+  private hasOrigin = false;
   /** The zone's own name, which is no part of its triggers. Empty while the file has not told it. */
   private apex = '';
   private owner = '';
@@ -71,6 +72,7 @@ export class RpzReader implements LineReader {
   private readDirective([directive, argument]: string[]): void {
     if (directive === '$origin' && argument !== undefined) {
       this.origin = this.absolute(argument);
+      this.hasOrigin = true;
       this.apex ||= this.origin;
     } else if (directive !== '$ttl') {
       this.entries.reject(`${excerpt(directive.toUpperCase())} is not supported here`);
@@ -83,7 +85,11 @@ export class RpzReader implements LineReader {
     if (hasOwner) this.owner = this.absolute(words[0]);
     const rest = words.slice(hasOwner ? 1 : 0);
     const [type = '', target] = rest.slice(rest.findIndex((word) => !TTL_OR_CLASS.test(word)));
-    if (type === 'soa') this.apex = this.owner;
+    if (type === 'soa') {
+      this.apex = this.owner;
+      // Without $ORIGIN, a name server takes the origin from its configuration, where it is the zone's name.
+      if (!this.hasOrigin && words[0].endsWith('.')) this.origin = this.apex;
+    }
     if (ZONE_RECORD_TYPE.test(type)) return;
     if (!RECORD_TYPE.test(type) || target === undefined) {
       this.entries.reject(`${excerpt(words.join(' '))} is not a record such as example.com CNAME .`);
