@@ -147,6 +147,8 @@ export class StreamLog {
   }
 
   async trimBefore(number: number): Promise<void> {
+    // Nothing lies before the first message, and the server takes a purge up to it for a purge of everything.
+    if (number <= 1) return;
     for (const kind of ['log', 'part'] as const) {
       await this.broker.manager.streams.purge(this.broker.stream, {
         filter: this.broker.subject(kind, this.layer),
