@@ -19,7 +19,7 @@ function compileSpan(span: CalendarSpan, clocks: Named<ZoneClock>): (query: Quer
   const end = span['end-time'] === undefined || span['end-time'] === DAY - 1 ? DAY : span['end-time'];
   const length = end > start ? end - start : end + DAY - start;
   return (query) => {
-    const local = (clock ?? query.plan.clock).localSeconds(Math.floor(query.startTime / 1000));
+    const local = (clock ?? query.clock).localSeconds(Math.floor(query.startTime / 1000));
     if (local < notBefore || local >= notAfter) return false;
     // A span that runs past midnight belongs to the day on which it started.
     const day = Math.floor((local - start) / DAY);

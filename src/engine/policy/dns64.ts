@@ -92,10 +92,10 @@ export class Dns64 {
     if (query.queryType !== RecordType.AAAA || (query.checkingDisabled && query.dnssecOk)) return Flow.next;
     const { step } = query;
     const result = query.resultOf(step.entry);
-    const { bytes } = query.workspace;
+    const { bytes, view } = query.workspace;
     if (result === Kind.nxrrset) {
       const hasSoa = authorityCount(bytes, step.entry) > 0;
-      return this.synthesize(query, hasSoa ? remainingTtl(bytes, step.entry, query.nowSeconds) : DEFAULT_TTL);
+      return this.synthesize(query, hasSoa ? remainingTtl(view, step.entry, query.nowSeconds) : DEFAULT_TTL);
     }
     if (result !== Kind.data || !this.removeExcluded(query)) return Flow.next;
     if (answerCount(bytes, step.entry) > 0) return Flow.decided;
@@ -148,7 +148,7 @@ export class Dns64 {
       step.entry = source;
       return Flow.decided;
     }
-    const entry = workspace.begin(Kind.data, Math.min(maxTtl, remainingTtl(bytes, source, query.nowSeconds)));
+    const entry = workspace.begin(Kind.data, Math.min(maxTtl, remainingTtl(workspace.view, source, query.nowSeconds)));
     copyBytes(bytes, source + ENTRY.scope, source + ENTRY.answerCount, bytes, entry + ENTRY.scope);
     let record = source + ENTRY.records;
     for (let left = Math.min(answerCount(bytes, source), MAX_SYNTHESIZED); left > 0; left--) {

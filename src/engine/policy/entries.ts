@@ -1,7 +1,7 @@
 import { ENTRY, EntryFlag } from '../cache/entry.js';
 import { RecordType } from '../dns/constants.js';
 import { MAX_LABEL_LENGTH, MAX_NAME_LENGTH } from '../dns/name.js';
-import { readUint16, readUint32 } from '../dns/rdata-layout.js';
+import { readUint16 } from '../dns/rdata-layout.js';
 
 /* Reads and writes entries (see `cache/entry.ts`) where they lie. An entry or a record is an offset into `bytes`. */
 
@@ -35,12 +35,14 @@ export function firstAuthorityRecord(bytes: Uint8Array, entry: number): number {
 }
 
 /** `now` is in seconds since the epoch. */
-export function remainingTtl(bytes: Uint8Array, entry: number, now: number): number {
-  const flags = bytes[entry + ENTRY.flags];
+export function remainingTtl(view: DataView, entry: number, now: number): number {
+  const flags = view.getUint8(entry + ENTRY.flags);
   if (flags & EntryFlag.extension) return 0;
-  const whole = Math.min(readUint32(bytes, entry + ENTRY.ttl), MAX_TTL) | 0;
+  const ttl = view.getInt32(entry + ENTRY.ttl);
+  const whole = ttl < 0 ? MAX_TTL : ttl;
   if (flags & EntryFlag.immortal) return whole;
-  return Math.max(0, Math.min(whole, readUint32(bytes, entry + ENTRY.expires) - now)) | 0;
+  const left = view.getUint32(entry + ENTRY.expires) - now;
+  return left >= whole ? whole : left > 0 ? left | 0 : 0;
 }
 
 /** Whether records of this type serve only to validate others. */

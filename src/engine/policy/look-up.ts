@@ -31,7 +31,7 @@ function fetch(query: Query, source: AnswerSource): number {
  */
 export function lookUp(query: Query, resolver: AnswerSource | undefined, owner: NameBytes, type: number): number {
   const { lookups, workspace } = query;
-  const source = query.classSource ?? resolver ?? query.plan.resolver?.source;
+  const source = query.classSource ?? resolver ?? query.resolver?.source;
   if (source === undefined) {
     query.reject(Rcode.REFUSED, ExtendedError.prohibited);
     return NO_ENTRY;

@@ -4,8 +4,8 @@ import { DeviceSet } from './devices.js';
 import type { Dns64 } from './dns64.js';
 import { NEVER, NOTHING, type Policy } from './policy.js';
 import type { Ratelimiter } from './ratelimiter/limiter.js';
+import { ResolverProfile } from './resolver-profile.js';
 import { Named, Slots } from './slots.js';
-import { ResolverProfile } from './views/plan.js';
 import { ZoneClock } from './zone-clock.js';
 
 export interface SourceDirectory {

@@ -28,10 +28,12 @@ export interface Policy {
   children: readonly Policy[];
 }
 
+/** Bindings are chained, not in an array: with a view for each subscriber, every object on the way is a cache miss. */
 export interface Binding {
   readonly policy: Policy;
   readonly priority: number;
   readonly onServer: boolean;
+  readonly next: Binding | undefined;
 }
 
 function describeBinding({ priority, onServer }: Binding, query: Query): Table {
@@ -66,9 +68,9 @@ function runPolicy(query: Query, policy: Policy, origin: Binding | Policy): Flow
 }
 
 /** Runs the bindings of one stage in their order, until one ends it. */
-export function runStage(query: Query, stage: Stage, bindings: readonly Binding[]): void {
+export function runStage(query: Query, stage: Stage, first: Binding | undefined): void {
   query.stage = stage;
-  for (let index = 0; index < bindings.length; index++) {
-    if (runPolicy(query, bindings[index].policy, bindings[index]) !== Flow.next) return;
+  for (let binding = first; binding !== undefined; binding = binding.next) {
+    if (runPolicy(query, binding.policy, binding) !== Flow.next) return;
   }
 }

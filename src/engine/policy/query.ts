@@ -6,8 +6,9 @@ import type { Explanation } from './explanation.js';
 import { Lookups } from './lookups.js';
 import { RateVerdicts } from './ratelimiter/verdicts.js';
 import { Request } from './request.js';
-import { EMPTY_PLAN, type Plan } from './views/plan.js';
+import type { ResolverProfile } from './resolver-profile.js';
 import { MAX_ALIASES, NAME_ROOM, Workspace } from './workspace.js';
+import { ZoneClock } from './zone-clock.js';
 
 export const NO_ENTRY = -1;
 
@@ -83,7 +84,8 @@ export class Query extends Request implements Question {
   nowSeconds = 0;
 
   view = NO_VIEW;
-  plan: Plan = EMPTY_PLAN;
+  resolver: ResolverProfile | undefined = undefined;
+  clock = new ZoneClock();
   /** Takes the place of every resolver for a class other than IN. */
   classSource: AnswerSource | undefined = undefined;
   policyName = '';
@@ -120,7 +122,7 @@ export class Query extends Request implements Question {
   }
 
   get resolverName(): string {
-    return this.plan.resolver?.name ?? '';
+    return this.resolver?.name ?? '';
   }
 
   get simulated(): boolean {
@@ -154,7 +156,7 @@ export class Query extends Request implements Question {
     this.synthesized = false;
     this.responseSize = -1;
     this.view = NO_VIEW;
-    this.plan = EMPTY_PLAN;
+    this.resolver = undefined;
     this.classSource = undefined;
     this.policyName = '';
     this.annotationCount = 0;

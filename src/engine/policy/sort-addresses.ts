@@ -40,7 +40,7 @@ function sort(query: Query, lists: readonly AddressList[], removeUnmatched: bool
   const { bytes } = workspace;
   const count = answerCount(bytes, step.entry);
   // Addresses of equal rank still take turns, as `rrset-order` has it.
-  const records = orderedAnswers(bytes, step.entry, step.sorted ? 'fixed' : (query.plan.resolver?.order ?? 'fixed'));
+  const records = orderedAnswers(bytes, step.entry, step.sorted ? 'fixed' : (query.resolver?.order ?? 'fixed'));
   let whole = true;
   for (let index = 0; index < count; index++) {
     const address = recordAddress(bytes, records[index]);

@@ -14,7 +14,7 @@ const PADDING_BLOCK = 468;
 
 /** A resolver that does not use client subnets must not echo one (RFC 7871, section 7.2.1). */
 export function echoesSubnet(query: Query): boolean {
-  return query.subnetLength >= 0 && query.plan.resolver?.usesSubnets === true;
+  return query.subnetLength >= 0 && query.resolver?.usesSubnets === true;
 }
 
 function subnetSize(query: Query): number {

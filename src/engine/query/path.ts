@@ -7,6 +7,7 @@ import type { Explanation } from '../policy/explanation.js';
 import type { KnownLookup } from '../policy/lookups.js';
 import { Query } from '../policy/query.js';
 import type { RateVerdict } from '../policy/ratelimiter/verdicts.js';
+import { EMPTY_PLAN, type Plan } from '../policy/views/plan.js';
 import { NO_ROUTE } from '../policy/views/route-table.js';
 import type { Views } from '../policy/views/views.js';
 import { FormerrLoops } from './formerr-loop.js';
@@ -22,8 +23,8 @@ const HIT_EVENTS_PER_SECOND = 1000;
 /** How a query that a command made differs from a client's. */
 export interface Simulation {
   readonly explanation: Explanation;
-  /** May give the query another view or plan than the view-selectors did. */
-  place(query: Query): void;
+  /** May give the query another view than the view-selectors did. Returns the plan to follow. */
+  place(query: Query, selected: Plan): Plan;
   /** Takes the place of the usual stages. */
   readonly runStages?: typeof runStages;
   /** The response is empty when there is none. */
@@ -76,10 +77,12 @@ export class QueryPath {
     const { query, writer } = this;
     const rcode = readRequest(query, input, start, end);
     if (rcode !== Rcode.NOERROR) return this.turnAway(rcode, output, at);
-    this.selectView();
-    simulation?.place(query);
-    if (simulation?.runStages !== undefined) return simulation.runStages(query, writer, output, at);
-    if (this.admits()) return runStages(query, writer, output, at);
+    const selected = this.selectView();
+    const plan = simulation === undefined ? selected : simulation.place(query, selected);
+    query.resolver = plan.resolver;
+    query.clock = plan.clock;
+    if (simulation?.runStages !== undefined) return simulation.runStages(query, plan, writer, output, at);
+    if (this.admits()) return runStages(query, plan, writer, output, at);
     query.reject(Rcode.REFUSED, ExtendedError.prohibited);
     return writer.write(output, at);
   }
@@ -88,7 +91,7 @@ export class QueryPath {
   finish(output: Uint8Array, start: number, length: number): void {
     const { query } = this;
     if (query.explanation?.rehearsal) return;
-    const { resolver } = query.plan;
+    const { resolver } = query;
     if (resolver !== undefined) {
       resolver.queries[0]++;
       if (length > 0) resolver.responsesByRcode[query.rcode]++;
@@ -110,17 +113,17 @@ export class QueryPath {
     return NO_RESPONSE;
   }
 
-  private selectView(): void {
+  private selectView(): Plan {
     const { query, views } = this;
     const route = views.routes.find(query, 128);
-    if (route === NO_ROUTE) return;
+    if (route === NO_ROUTE) return EMPTY_PLAN;
     query.view = views.viewOf(route);
-    query.plan = views.planOf(query.view);
+    return views.planOf(query.view);
   }
 
   private admits(): boolean {
     const { query, identity } = this;
-    const { resolver } = query.plan;
+    const { resolver } = query;
     if (resolver === undefined) {
       if (query.explanation === undefined) this.tally.counts[Count.noView]++;
       return false;

@@ -1,10 +1,12 @@
 import { HEADER_SIZE, RecordType } from '../dns/constants.js';
-import { dataStart, nameEnd, sameBytes } from '../policy/entries.js';
+import { nameEnd } from '../policy/entries.js';
 import type { Step } from '../policy/query.js';
 import type { Workspace } from '../policy/workspace.js';
-import { copyWords } from './words.js';
+import { copyWords, sameWords } from './words.js';
 
 const POINTER = 0xc000;
+/** Type, class, TTL and data length. */
+const RECORD_FIELDS = 10;
 const MAX_POINTER_TARGET = 0x3fff;
 /** Bounds the search for each name. A long response still compresses against its first names. */
 const MAX_REMEMBERED = 192;
@@ -30,6 +32,9 @@ export class RecordWriter {
   private readonly names = new Int32Array(3 * MAX_REMEMBERED);
   private nameCount = 0;
   private questionLength = 0;
+  /** The step whose name was last written, which its further records just point to. */
+  private ownerStep = -1;
+  private ownerPlace = 0;
 
   private readonly bytes: Uint8Array;
   private readonly view: DataView;
@@ -48,23 +53,35 @@ export class RecordWriter {
     this.overflowed = false;
     this.nameCount = 0;
     this.questionLength = questionLength;
+    // The root is shorter than a pointer to it.
+    this.ownerStep = questionLength > 1 ? 0 : -1;
+    this.ownerPlace = HEADER_SIZE;
   }
 
   write(record: number, step: Step, recordClass: number, ttl: number): void {
-    const { bytes, view, output } = this;
-    if (bytes[record] !== 0) this.writeName(record + 1, record + 1 + bytes[record]);
-    else if (step.index === 0 && step.nameLength > 1) this.writePointer(HEADER_SIZE);
-    else this.writeName(step.nameStart, step.nameStart + step.nameLength);
-    if (!this.fits(10)) return;
-    const data = dataStart(bytes, record);
+    const { view, output } = this;
+    const ownerLength = view.getUint8(record);
+    const data = record + 5 + ownerLength;
     const type = view.getUint16(data - 4);
+    if (ownerLength !== 0) this.writeName(record + 1, record + 1 + ownerLength);
+    else if (step.index === this.ownerStep) this.writePointer(this.ownerPlace);
+    else this.writeOwner(step);
+    const length = view.getUint16(data - 2);
     const fields = this.at;
-    output.setUint16(fields, type);
-    output.setUint16(fields + 2, recordClass);
+    if (!this.fits(RECORD_FIELDS)) return;
+    output.setInt32(fields, (type << 16) | recordClass);
     output.setInt32(fields + 4, ttl);
-    this.at = fields + 10;
-    this.writeData(type, data, data + view.getUint16(data - 2));
-    output.setUint16(fields + 8, this.at - fields - 10);
+    this.at = fields + RECORD_FIELDS;
+    if (type === RecordType.A || type === RecordType.AAAA) this.writeBytes(data, data + length);
+    else this.writeData(type, data, data + length);
+    output.setUint16(fields + 8, this.at - fields - RECORD_FIELDS);
+  }
+
+  private writeOwner(step: Step): void {
+    const place = this.writeName(step.nameStart, step.nameStart + step.nameLength);
+    if (place < 0) return;
+    this.ownerStep = step.index;
+    this.ownerPlace = place;
   }
 
   private writeData(type: number, start: number, end: number): void {
@@ -82,7 +99,8 @@ export class RecordWriter {
     this.writeBytes(at, end);
   }
 
-  private writeName(start: number, end: number): void {
+  /** Returns where the message had the whole name already, or -1. */
+  private writeName(start: number, end: number): number {
     const { bytes } = this;
     if (this.nameCount === 0) this.remember(0, this.questionLength, this.questionLength, HEADER_SIZE);
     let suffix = start;
@@ -94,6 +112,7 @@ export class RecordWriter {
     this.remember(start, suffix, end, this.at - this.start);
     this.writeBytes(start, target < 0 ? end : suffix);
     if (target >= 0) this.writePointer(target);
+    return suffix === start ? target : -1;
   }
 
   /** Remembers each suffix of a name that starts before `stop`. */
@@ -109,9 +128,9 @@ export class RecordWriter {
   }
 
   private find(start: number, end: number): number {
-    const { bytes, names } = this;
+    const { view, names } = this;
     for (let slot = 0; slot < 3 * this.nameCount; slot += 3) {
-      if (names[slot + 1] === end - start && sameBytes(bytes, names[slot], bytes, start, end)) return names[slot + 2];
+      if (names[slot + 1] === end - start && sameWords(view, names[slot], start, end)) return names[slot + 2];
     }
     return -1;
   }

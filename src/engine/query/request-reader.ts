@@ -2,14 +2,12 @@ import { EdnsFlag, EdnsOption, HEADER_SIZE, Opcode, Rcode, RecordType } from '..
 import { MAX_LABEL_LENGTH, MAX_NAME_LENGTH } from '../dns/name.js';
 import { readUint16 } from '../dns/rdata-layout.js';
 import type { Query } from '../policy/query.js';
-import { LastView, lowerWord } from './words.js';
+import { copyLowered, viewOf } from './words.js';
 
 const BAD = -1;
 const POINTER = 0xc0;
 /** Type, class, TTL and data length. */
 const RECORD_FIELDS = 10;
-
-const packets = new LastView();
 
 export const SubnetFamily = { none: 0, ipv4: 1, ipv6: 2 } as const;
 
@@ -17,12 +15,16 @@ export const SubnetFamily = { none: 0, ipv4: 1, ipv6: 2 } as const;
 function readQuestion(query: Query, packet: Uint8Array, start: number, end: number): number {
   const last = Math.min(end - 4, start + MAX_NAME_LENGTH);
   let root = start;
-  for (; root < last && packet[root] !== 0; root += 1 + packet[root]) if (packet[root] > MAX_LABEL_LENGTH) return BAD;
+  while (root < last) {
+    const length = packet[root];
+    if (length === 0) break;
+    if (length > MAX_LABEL_LENGTH) return BAD;
+    root += 1 + length;
+  }
   if (root >= last) return BAD;
   const { packetView } = query;
-  const { view } = query.workspace;
-  // The last word may reach into the type, and the workspace has room for that. No label's length is a letter.
-  for (let at = start; at <= root; at += 4) view.setInt32(at - start, lowerWord(packetView.getInt32(at, true)), true);
+  // The last word may reach into the type, and the workspace has room for that.
+  copyLowered(packetView, start, root + 1, query.workspace.view, 0);
   query.steps[0].nameLength = root + 1 - start;
   query.queryType = packetView.getUint16(root + 1);
   query.queryClass = packetView.getUint16(root + 3);
@@ -75,24 +77,24 @@ function readOptions(query: Query, packet: Uint8Array, start: number, end: numbe
 /** `fields` is where the record's type stands, and `end` where its data ends. */
 function readEdns(query: Query, packet: Uint8Array, fields: number, end: number): number {
   query.edns = true;
-  query.bufferSize = readUint16(packet, fields + 2);
-  query.dnssecOk = (readUint16(packet, fields + 6) & EdnsFlag.DO) !== 0;
+  query.bufferSize = query.packetView.getUint16(fields + 2);
+  query.dnssecOk = (query.packetView.getUint16(fields + 6) & EdnsFlag.DO) !== 0;
   if (packet[fields + 5] !== 0) return Rcode.BADVERS;
   return readOptions(query, packet, fields + RECORD_FIELDS, end) ? Rcode.NOERROR : Rcode.FORMERR;
 }
 
 /** Of all the records after the question, only the OPT record means anything to a resolver. */
 function readRecords(query: Query, packet: Uint8Array, start: number, end: number): number {
-  const header = query.packetStart;
-  const additional = readUint16(packet, header + 10);
+  const { packetStart: header, packetView: view } = query;
+  const additional = view.getUint16(header + 10);
   let at = start;
-  for (let left = readUint16(packet, header + 6) + readUint16(packet, header + 8) + additional; left > 0; left--) {
+  for (let left = view.getUint16(header + 6) + view.getUint16(header + 8) + additional; left > 0; left--) {
     const owner = at;
     const fields = skipName(packet, owner, end);
     if (fields === BAD || fields + RECORD_FIELDS > end) return Rcode.FORMERR;
-    at = fields + RECORD_FIELDS + readUint16(packet, fields + 8);
+    at = fields + RECORD_FIELDS + view.getUint16(fields + 8);
     if (at > end) return Rcode.FORMERR;
-    if (readUint16(packet, fields) !== RecordType.OPT) continue;
+    if (view.getUint16(fields) !== RecordType.OPT) continue;
     if (query.edns || left > additional || packet[owner] !== 0) return Rcode.FORMERR;
     const rcode = readEdns(query, packet, fields, at);
     if (rcode !== Rcode.NOERROR) return rcode;
@@ -101,7 +103,7 @@ function readRecords(query: Query, packet: Uint8Array, start: number, end: numbe
 }
 
 function readBody(query: Query, packet: Uint8Array, start: number, end: number): number {
-  const questions = readUint16(packet, start + 4);
+  const questions = query.packetView.getUint16(start + 4);
   if (questions > 1) return Rcode.FORMERR;
   const records = questions === 0 ? start + HEADER_SIZE : readQuestion(query, packet, start + HEADER_SIZE, end);
   if (records === BAD) return Rcode.FORMERR;
@@ -111,11 +113,13 @@ function readBody(query: Query, packet: Uint8Array, start: number, end: number):
 
 /** Fills in `query` from a request of at least a header's size. Returns NOERROR, or the rcode that it deserves. */
 export function readRequest(query: Query, packet: Uint8Array, start: number, end: number): number {
-  query.packet = packet;
-  query.packetView = packets.of(packet);
+  if (packet !== query.packet) {
+    query.packet = packet;
+    query.packetView = viewOf(packet);
+  }
   query.packetStart = start;
   query.requestSize = end - start;
-  query.requestFlags = readUint16(packet, start + 2);
+  query.requestFlags = query.packetView.getUint16(start + 2);
   query.queryType = 0;
   query.queryClass = 0;
   query.edns = false;

@@ -1,15 +1,6 @@
 import { ENTRY, Security } from '../cache/entry.js';
 import { Flag, HEADER_SIZE, RecordClass } from '../dns/constants.js';
-import {
-  answerCount,
-  authorityCount,
-  firstAuthorityRecord,
-  isProofType,
-  MAX_TTL,
-  nextRecord,
-  recordType,
-  remainingTtl,
-} from '../policy/entries.js';
+import { firstAuthorityRecord, isProofType, MAX_TTL, nextRecord, recordType, remainingTtl } from '../policy/entries.js';
 import type { Query, Step } from '../policy/query.js';
 import { orderedAnswers } from '../policy/record-order.js';
 import { ednsSize, writeEdns } from './edns-writer.js';
@@ -40,6 +31,7 @@ function isAuthentic(query: Query): boolean {
 export class ResponseWriter {
   private readonly records: RecordWriter;
   private readonly bytes: Uint8Array;
+  private readonly view: DataView;
   private readonly outputs = new LastView();
 
   constructor(
@@ -47,6 +39,7 @@ export class ResponseWriter {
     private readonly identity: ServerIdentity,
   ) {
     this.bytes = query.workspace.bytes;
+    this.view = query.workspace.view;
     this.records = new RecordWriter(query.workspace);
   }
 
@@ -84,27 +77,26 @@ export class ResponseWriter {
   /** Only clients that have a view learn the server's id. */
   private nsidWithin(room: number): Uint8Array {
     const { nsid } = this.identity;
-    return this.query.plan.resolver !== undefined && ednsSize(this.query, nsid) <= room ? nsid : NO_NSID;
+    return this.query.resolver !== undefined && ednsSize(this.query, nsid) <= room ? nsid : NO_NSID;
   }
 
   private writeAnswers(): number {
-    const { query, bytes, records } = this;
+    const { query, bytes, view, records } = this;
     const recordClass = query.queryClass === RecordClass.ANY ? RecordClass.IN : query.queryClass;
     let written = 0;
     for (let index = 0; index < query.stepCount; index++) {
       const step = query.steps[index];
-      const count = answerCount(bytes, step.entry);
-      const ordered = orderedAnswers(
-        bytes,
-        step.entry,
-        step.sorted ? 'fixed' : (query.plan.resolver?.order ?? 'fixed'),
-      );
+      const count = view.getUint16(step.entry + ENTRY.answerCount);
+      const order = step.sorted ? 'fixed' : (query.resolver?.order ?? 'fixed');
+      const ordered = count > 1 ? orderedAnswers(bytes, step.entry, order) : undefined;
       const ttl = this.ttlOf(step);
       for (let position = 0; position < count && !records.overflowed; position++) {
-        const type = recordType(bytes, ordered[position]);
-        if (isProofType(type) && !query.dnssecOk && type !== query.queryType) continue;
-        records.write(ordered[position], step, recordClass, ttl);
-        written++;
+        const record = ordered === undefined ? step.entry + ENTRY.records : ordered[position];
+        const type = view.getUint16(record + 1 + bytes[record]);
+        if (query.dnssecOk || type === query.queryType || !isProofType(type)) {
+          records.write(record, step, recordClass, ttl);
+          written++;
+        }
       }
     }
     return written;
@@ -116,7 +108,7 @@ export class ResponseWriter {
     let written = 0;
     for (let index = query.stepCount - 1; index >= 0; index--) {
       const step = query.steps[index];
-      const count = authorityCount(bytes, step.entry);
+      const count = this.view.getUint16(step.entry + ENTRY.authorityCount);
       if (count === 0) continue;
       const ttl = this.ttlOf(step);
       let record = firstAuthorityRecord(bytes, step.entry);
@@ -131,9 +123,6 @@ export class ResponseWriter {
 
   private ttlOf(step: Step): number {
     const { query } = this;
-    return Math.min(
-      remainingTtl(this.bytes, step.entry, query.nowSeconds),
-      query.plan.resolver?.maxClientTtl ?? MAX_TTL,
-    );
+    return Math.min(remainingTtl(this.view, step.entry, query.nowSeconds), query.resolver?.maxClientTtl ?? MAX_TTL);
   }
 }

@@ -1,5 +1,6 @@
 import { runStage } from '../policy/policy.js';
 import { NO_ENTRY, type Query } from '../policy/query.js';
+import type { Plan } from '../policy/views/plan.js';
 import type { ResponseWriter } from './response-writer.js';
 import { conclude, followAlias, lookUpStep } from './steps.js';
 import { NO_RESPONSE, PENDING } from './transport.js';
@@ -21,19 +22,18 @@ function isAnswered(query: Query): boolean {
   return query.ending !== 'waiting' && query.ending !== 'dropped';
 }
 
-export function runStep(query: Query): void {
-  const { plan } = query;
-  if (plan.prequery.length > 0) runStage(query, 'prequery', plan.prequery);
+export function runStep(query: Query, plan: Plan): void {
+  if (plan.prequery !== undefined) runStage(query, 'prequery', plan.prequery);
   if (goesOn(query) && query.step.entry === NO_ENTRY) lookUpStep(query);
-  if (goesOn(query) && plan.postquery.length > 0) runStage(query, 'postquery', plan.postquery);
+  if (goesOn(query) && plan.postquery !== undefined) runStage(query, 'postquery', plan.postquery);
 }
 
 /** Returns whether a policy changed the response. Selectors see the name that the client asked for. */
-export function runPresend(query: Query): boolean {
+export function runPresend(query: Query, plan: Plan): boolean {
   const { ending, step } = query;
   query.ending = 'none';
   query.step = query.steps[0];
-  runStage(query, 'presend', query.plan.presend);
+  runStage(query, 'presend', plan.presend);
   query.step = step;
   if (!goesOn(query)) return true;
   query.ending = ending;
@@ -41,13 +41,13 @@ export function runPresend(query: Query): boolean {
 }
 
 /** Returns the length of the response, `NO_RESPONSE` or `PENDING`. */
-export function runStages(query: Query, writer: ResponseWriter, output: Uint8Array, start: number): number {
-  do runStep(query);
+export function runStages(query: Query, plan: Plan, writer: ResponseWriter, output: Uint8Array, start: number): number {
+  do runStep(query, plan);
   while (goesOn(query) && followAlias(query));
   if (goesOn(query)) conclude(query);
   if (isAnswered(query)) {
     query.responseSize = writer.write(output, start);
-    if (query.plan.presend.length === 0 || !runPresend(query)) return query.responseSize;
+    if (plan.presend === undefined || !runPresend(query, plan)) return query.responseSize;
   }
   if (isAnswered(query)) return writer.write(output, start);
   return query.ending === 'waiting' ? PENDING : NO_RESPONSE;

@@ -1,10 +1,10 @@
 import { ENTRY, Kind, NO_EXTENDED_ERROR, Security } from '../cache/entry.js';
 import { ExtendedError, isMetaType, Rcode, RecordType } from '../dns/constants.js';
-import { lowerOctet, readUint16 } from '../dns/rdata-layout.js';
 import { answerCount, dataStart, nameEnd, nextRecord, recordType } from '../policy/entries.js';
 import { lookUp } from '../policy/look-up.js';
 import type { Query } from '../policy/query.js';
 import { MAX_ALIASES } from '../policy/workspace.js';
+import { copyLowered } from './words.js';
 
 /** Gives the current step the answer of the view's resolver. */
 export function lookUpStep(query: Query): void {
@@ -31,7 +31,7 @@ export function followAlias(query: Query): boolean {
   const result = query.resultOf(entry);
   if (result !== Kind.cname && result !== Kind.dname) return false;
   if (query.queryType === RecordType.CNAME || query.queryType === RecordType.ANY) return false;
-  const { bytes } = query.workspace;
+  const { bytes, view } = query.workspace;
   const cname = lastCname(bytes, entry);
   const start = cname < 0 ? 0 : dataStart(bytes, cname);
   const end = cname < 0 ? -1 : nameEnd(bytes, start, nextRecord(bytes, cname));
@@ -40,23 +40,23 @@ export function followAlias(query: Query): boolean {
     return false;
   }
   const step = query.addStep();
-  for (let at = start; at < end; at++) step.name[at - start] = lowerOctet(bytes[at]);
+  copyLowered(view, start, end, view, step.nameStart);
   step.nameLength = end - start;
   return true;
 }
 
 /** Takes the rcode from the last step, and the extended error from the last one that has any. */
 export function conclude(query: Query): void {
-  const { bytes } = query.workspace;
+  const { bytes, view } = query.workspace;
   const { entry } = query.step;
   for (let index = query.stepCount - 1; index >= 0 && query.extendedError === NO_EXTENDED_ERROR; index--) {
-    query.extendedError = readUint16(bytes, query.steps[index].entry + ENTRY.extendedError);
+    query.extendedError = view.getUint16(query.steps[index].entry + ENTRY.extendedError);
   }
   const result = query.resultOf(entry);
   if (result === Kind.nxdomain) query.rcode = Rcode.NXDOMAIN;
   else if (result === Kind.yxdomain) query.rcode = Rcode.YXDOMAIN;
   else if (result === Kind.failure) {
-    const own = readUint16(bytes, entry + ENTRY.extendedError);
+    const own = view.getUint16(entry + ENTRY.extendedError);
     const bogus = bytes[entry + ENTRY.security] === Security.bogus;
     query.reject(Rcode.SERVFAIL, own === NO_EXTENDED_ERROR && bogus ? ExtendedError.dnssecBogus : own);
   }

@@ -1,5 +1,9 @@
 /* Moving four bytes at a time takes a third of the time that single bytes do. */
 
+export function viewOf(bytes: Uint8Array): DataView {
+  return new DataView(bytes.buffer, bytes.byteOffset, bytes.byteLength);
+}
+
 /** Gives a `DataView` of a buffer. Listeners reuse their buffers, so it seldom has to make one. */
 export class LastView {
   private bytes: Uint8Array = new Uint8Array(0);
@@ -8,7 +12,7 @@ export class LastView {
   of(bytes: Uint8Array): DataView {
     if (bytes !== this.bytes) {
       this.bytes = bytes;
-      this.view = new DataView(bytes.buffer, bytes.byteOffset, bytes.byteLength);
+      this.view = viewOf(bytes);
     }
     return this.view;
   }
@@ -16,16 +20,36 @@ export class LastView {
 
 /** Returns the end of the copy. */
 export function copyWords(source: DataView, start: number, end: number, target: DataView, at: number): number {
-  let from = start;
-  let to = at;
-  for (; from + 4 <= end; from += 4, to += 4) target.setInt32(to, source.getInt32(from, true), true);
-  for (; from < end; from++, to++) target.setUint8(to, source.getUint8(from));
-  return to;
+  const shift = at - start;
+  const last = end - 4;
+  if (last < start) {
+    for (let from = start; from < end; from++) target.setUint8(from + shift, source.getUint8(from));
+    return end + shift;
+  }
+  for (let from = start; from < last; from += 4) target.setInt32(from + shift, source.getInt32(from, true), true);
+  // The last word may overlap the one before it.
+  target.setInt32(last + shift, source.getInt32(last, true), true);
+  return end + shift;
 }
 
 /** Turns each of four octets that is a capital letter into a small one. */
-export function lowerWord(word: number): number {
+function lowerWord(word: number): number {
   const low = word & 0x7f7f7f7f;
   const capitals = (low + 0x3f3f3f3f) & ~(low + 0x25252525) & ~word & 0x80808080;
   return word | (capitals >>> 2);
+}
+
+export function sameWords(view: DataView, at: number, start: number, end: number): boolean {
+  let left = at;
+  let right = start;
+  for (; right + 4 <= end; left += 4, right += 4)
+    if (view.getInt32(left, true) !== view.getInt32(right, true)) return false;
+  for (; right < end; left++, right++) if (view.getUint8(left) !== view.getUint8(right)) return false;
+  return true;
+}
+
+/** Copies a name in lower case, and up to three bytes after it. No label's length is a letter. */
+export function copyLowered(source: DataView, start: number, end: number, target: DataView, at: number): void {
+  for (let from = start; from < end; from += 4)
+    target.setInt32(at + from - start, lowerWord(source.getInt32(from, true)), true);
 }

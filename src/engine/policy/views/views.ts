@@ -1,22 +1,35 @@
 import type { Stage } from '../../schema/stages.js';
 import type { Objects } from '../objects.js';
 import type { Binding } from '../policy.js';
-import { NO_BINDINGS, type Plan } from './plan.js';
+import type { Plan } from './plan.js';
 import { ROUTE } from './route.js';
 import { RouteTable } from './route-table.js';
 import type { BindingDefinition, PlanDefinition, ViewUpdate } from './update.js';
 
+interface Placement extends Omit<Binding, 'next'> {
+  readonly when: Stage;
+}
+
 /** Equal priorities run in no promised order, but in the same one on every thread. */
-function byPriority(left: Binding, right: Binding): number {
+function byPriority(left: Placement, right: Placement): number {
   const byOwner = Number(right.onServer) - Number(left.onServer);
   return left.priority - right.priority || byOwner || (left.policy.name < right.policy.name ? -1 : 1);
+}
+
+function chain(placements: readonly Placement[], stage: Stage): Binding | undefined {
+  let next: Binding | undefined;
+  const ordered = placements.filter(({ when }) => when === stage).sort(byPriority);
+  for (const { policy, priority, onServer } of ordered.reverse()) next = { policy, priority, onServer, next };
+  return next;
 }
 
 /** A query thread's views. A view is a small number, and its plan is built when a query first needs it. */
 export class Views {
   readonly names: string[] = [];
   readonly routes = new RouteTable();
-  private planIds = new Int32Array(16);
+  private readonly planIds: number[] = [];
+  /** Saves each query the way through `planIds`. */
+  private readonly plansByView: (Plan | undefined)[] = [];
   private readonly definitions: string[] = [];
   private readonly plans: (Plan | undefined)[] = [];
   private serverBindings: readonly BindingDefinition[] = [];
@@ -51,60 +64,63 @@ export class Views {
   }
 
   planOf(view: number): Plan {
-    const id = this.planIds[view];
-    return this.plans[id] ?? this.buildPlan(id);
+    return this.plansByView[view] ?? this.findPlan(view);
   }
 
   /** The server's bindings alone, with no resolver. */
   planOfServer(): Plan {
-    this.serverPlan ??= {
+    if (this.serverPlan !== undefined) return this.serverPlan;
+    const placements = this.place(this.serverBindings, true);
+    this.serverPlan = {
       resolver: undefined,
       clock: this.objects.clocks.get(this.serverZone),
-      prequery: this.bind(this.serverBindings, 'prequery', true).sort(byPriority),
-      postquery: this.bind(this.serverBindings, 'postquery', true).sort(byPriority),
-      presend: this.bind(this.serverBindings, 'presend', true).sort(byPriority),
+      prequery: chain(placements, 'prequery'),
+      postquery: chain(placements, 'postquery'),
+      presend: chain(placements, 'presend'),
     };
     return this.serverPlan;
   }
 
   private set(view: number, name: string, planId: number): void {
-    while (this.names.length <= view) this.names.push('');
-    if (view >= this.planIds.length) {
-      const grown = new Int32Array(2 * view);
-      grown.set(this.planIds);
-      this.planIds = grown;
+    while (this.names.length <= view) {
+      this.names.push('');
+      this.planIds.push(0);
+      this.plansByView.push(undefined);
     }
     this.names[view] = name;
     this.planIds[view] = planId;
+    this.plansByView[view] = undefined;
   }
 
   private forgetPlans(): void {
     this.plans.fill(undefined);
+    this.plansByView.fill(undefined);
     this.serverPlan = undefined;
   }
 
-  private buildPlan(id: number): Plan {
-    const { resolver, timeZone, bindings }: PlanDefinition = JSON.parse(this.definitions[id]);
-    const server = this.planOfServer();
-    const merge = (stage: Stage): readonly Binding[] => {
-      const own = this.bind(bindings, stage, false);
-      if (own.length > 0) return server[stage].concat(own).sort(byPriority);
-      return server[stage].length > 0 ? server[stage] : NO_BINDINGS;
-    };
-    const plan = {
+  private findPlan(view: number): Plan {
+    const id = this.planIds[view];
+    const plan = this.plans[id] ?? this.buildPlan(JSON.parse(this.definitions[id]));
+    this.plans[id] = this.plansByView[view] = plan;
+    return plan;
+  }
+
+  private buildPlan({ resolver, timeZone, bindings }: PlanDefinition): Plan {
+    const own = this.place(bindings, false);
+    const all = own.concat(this.place(this.serverBindings, true));
+    const merge = (stage: Stage): Binding | undefined =>
+      own.some(({ when }) => when === stage) ? chain(all, stage) : this.planOfServer()[stage];
+    return {
       resolver: this.objects.resolvers.get(resolver),
       clock: this.objects.clocks.get(timeZone ?? this.serverZone),
       prequery: merge('prequery'),
       postquery: merge('postquery'),
       presend: merge('presend'),
     };
-    this.plans[id] = plan;
-    return plan;
   }
 
-  private bind(definitions: readonly BindingDefinition[], stage: Stage, onServer: boolean): Binding[] {
-    return definitions
-      .filter(([, when]) => when === stage)
-      .map(([policy, , priority]) => ({ policy: this.objects.policies.get(policy), priority, onServer }));
+  private place(definitions: readonly BindingDefinition[], onServer: boolean): Placement[] {
+    const { policies } = this.objects;
+    return definitions.map(([policy, when, priority]) => ({ policy: policies.get(policy), when, priority, onServer }));
   }
 }

@@ -22,13 +22,13 @@ export function refuseMissing(type: string, name: string): never {
 }
 
 /** Returns what puts a query in the named view. A view that is deleted while the query waits leaves it where it is. */
-export function viewPlacement(views: Views, name: string | undefined): (query: Query) => void {
+export function viewPlacement(views: Views, name: string | undefined): Simulation['place'] {
   if (name !== undefined && !views.names.includes(name)) refuseMissing('view', name);
-  return (query) => {
+  return (query, selected) => {
     const view = name === undefined ? -1 : views.names.indexOf(name);
-    if (view < 0) return;
+    if (view < 0) return selected;
     query.view = view;
-    query.plan = views.planOf(view);
+    return views.planOf(view);
   };
 }
 

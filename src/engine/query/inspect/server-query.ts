@@ -11,6 +11,7 @@ import { Explanation, kindName } from '../../policy/explanation.js';
 import { NO_VIEW, type Query } from '../../policy/query.js';
 import type { Decoded } from '../../schema/type.js';
 import { echoesSubnet, scopeOf } from '../edns-writer.js';
+import type { Simulation } from '../path.js';
 import { type Inspected, refuseMissing, runTrial, viewPlacement } from './context.js';
 import { HEADER_FLAGS, type serverQuery } from './fields.js';
 import { buildPeer, buildRequest, flagBit } from './request.js';
@@ -79,21 +80,21 @@ function withoutEmpty(table: Table): Table {
   return Object.fromEntries(Object.entries(table).filter(([, value]) => Object.keys(value).length > 0));
 }
 
-function placement({ objects, views }: Inspected, options: Options): (query: Query) => void {
+function placement({ objects, views }: Inspected, options: Options): Simulation['place'] {
   const placeInView = viewPlacement(views, options.view);
   const name = options.resolver;
   const resolver = name === undefined ? undefined : (objects.resolvers.find(name) ?? refuseMissing('resolver', name));
-  return (query) => {
-    placeInView(query);
+  return (query, selected) => {
+    let plan = placeInView(query, selected);
     if (resolver !== undefined && options.view === undefined) query.view = NO_VIEW;
-    if (resolver !== undefined)
-      query.plan = { ...(query.view === NO_VIEW ? views.planOfServer() : query.plan), resolver };
+    if (resolver !== undefined) plan = { ...(query.view === NO_VIEW ? views.planOfServer() : plan), resolver };
     const context = [
       query.viewName && `view '${query.viewName}'`,
-      query.resolverName && `resolver '${query.resolverName}'`,
+      plan.resolver === undefined ? '' : `resolver '${plan.resolver.name}'`,
     ];
     const chosen = context.filter((part) => part !== '').join(', ') || 'no view-selector matches';
     query.explanation?.note(`client ${formatAddress(query.clientAddress)}: ${chosen}`);
+    return plan;
   };
 }
 

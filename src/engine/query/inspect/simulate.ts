@@ -6,6 +6,7 @@ import type { WireName } from '../../dns/record.js';
 import { Explanation } from '../../policy/explanation.js';
 import { runStage } from '../../policy/policy.js';
 import { NO_VIEW, type Query } from '../../policy/query.js';
+import type { Plan } from '../../policy/views/plan.js';
 import type { Decoded } from '../../schema/type.js';
 import { runPresend, runStep } from '../stages.js';
 import { NO_RESPONSE, PENDING } from '../transport.js';
@@ -16,15 +17,14 @@ import { buildPeer, buildRequest } from './request.js';
 type Options = Decoded<typeof policySimulation>;
 
 /** One step, and no response. The lookup is made only if a policy could tell what it found. */
-function runOneStep(query: Query, qname: WireName | undefined, isAlias: boolean): number {
+function runOneStep(query: Query, plan: Plan, qname: WireName | undefined, isAlias: boolean): number {
   if (isAlias && qname !== undefined) {
     query.addStep().name.set(nameToBytes(qname));
     query.step.nameLength = qname.length;
   }
-  const { plan } = query;
-  if (qname !== undefined && plan.resolver !== undefined && plan.postquery.length > 0) runStep(query);
+  if (qname !== undefined && plan.resolver !== undefined && plan.postquery !== undefined) runStep(query, plan);
   else runStage(query, 'prequery', plan.prequery);
-  if (query.ending !== 'waiting' && query.ending !== 'dropped') runPresend(query);
+  if (query.ending !== 'waiting' && query.ending !== 'dropped') runPresend(query, plan);
   return query.ending === 'waiting' ? PENDING : NO_RESPONSE;
 }
 
@@ -38,11 +38,11 @@ export function runSimulation(inspected: Inspected, options: Options): Promise<T
     peer: buildPeer({ address: client ?? parseAddress('127.0.0.1'), port: 0 }, undefined, options.tcp),
     startTime: options['start-time'],
     explanation,
-    place(query) {
-      placeInView(query);
-      if (query.view === NO_VIEW) query.plan = inspected.views.planOfServer();
+    place(query, selected) {
+      const plan = placeInView(query, selected);
+      return query.view === NO_VIEW ? inspected.views.planOfServer() : plan;
     },
-    runStages: (query) => runOneStep(query, qname, initialName !== qname),
+    runStages: (query, plan) => runOneStep(query, plan, qname, initialName !== qname),
     report: () => ({ policies: explanation.policies }),
   });
 }

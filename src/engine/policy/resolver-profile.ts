@@ -1,0 +1,17 @@
+import type { AnswerSource } from '../resolver/source.js';
+import { MAX_TTL } from './entries.js';
+import type { RecordOrder } from './record-order.js';
+
+/** A resolver as the query path uses it. It keeps its identity and its counts when its settings change. */
+export class ResolverProfile {
+  maxClientTtl = MAX_TTL;
+  order: RecordOrder = 'cyclic';
+  usesSubnets = false;
+  readonly queries = new Float64Array(1);
+  readonly responsesByRcode = new Float64Array(16);
+
+  constructor(
+    readonly name: string,
+    readonly source: AnswerSource,
+  ) {}
+}
