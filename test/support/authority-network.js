@@ -11,7 +11,7 @@ import { AnswerSources } from '#dist/engine/resolver/front.js';
 import { Recursor } from '#dist/engine/resolver/recursor.js';
 import { objectType } from '#dist/engine/schema/registry.js';
 import { parseValue } from '#dist/engine/text/parse.js';
-import { Authority, Zone } from './authority.js';
+import { Authority, Key, Zone } from './authority.js';
 
 const ROUND_TRIP = 10;
 
@@ -137,15 +137,24 @@ export class World {
     this.put('resolver', { ...defaults, ...parseValue(`{ ${text} }`) });
   }
 
-  put(typeName, table, lists = []) {
+  put(typeName, table) {
     const type = objectType(typeName);
     const { fields, issues } = type.validate(table);
     if (issues.length > 0) throw new Error(JSON.stringify(issues));
-    const change = { revision: 0, objects: [{ type: typeName, key: type.keyOf(fields), fields }], lists };
+    const change = { revision: 0, objects: [{ type: typeName, key: type.keyOf(fields), fields }], lists: [] };
     const update = { ...change, caches: this.allocator.prepare(change) };
-    this.lists.apply(lists);
     this.recursor.apply(update);
     this.sources.apply(update);
+  }
+
+  /** Makes lists with commands such as `name-node.add`. */
+  async fillLists(...commands) {
+    const { Console } = await import('./control.js');
+    const store = Console.open();
+    const updates = await store.watchUpdates();
+    await store.tell(...commands);
+    for (const { lists } of updates) this.lists.apply(lists);
+    await store.target.close();
   }
 
   serve(address, ...zones) {
@@ -168,6 +177,21 @@ export class World {
       new Zone('example.test', `${toZone}\nwww.example.test A 198.51.100.1\n${zone}`, zoneOptions),
     );
     return this;
+  }
+
+  /** As `hierarchy`, with each level signed and the root's key trusted. `digest` replaces the DS data of the zone. */
+  static signed({ fields = '', tld = '', digest, tldOptions, zoneOptions, ...rest } = {}) {
+    const keys = { root: new Key(), tld: new Key(), zone: new Key() };
+    const world = new World(`trusted-keys => ((. ('${keys.root.text}'))) ${fields}`);
+    const toZone = digest === null ? '' : `example.test DS ${digest?.(keys.zone) ?? keys.zone.digest('example.test')}`;
+    return Object.assign(world, { keys }).hierarchy({
+      ...rest,
+      root: `test DS ${keys.tld.digest('test')}`,
+      tld: `${toZone}\n${tld}`,
+      rootOptions: { keys: [keys.root] },
+      tldOptions: { keys: [keys.tld], ...tldOptions },
+      zoneOptions: { keys: [keys.zone], ...zoneOptions },
+    });
   }
 
   question(name, type, { client = '203.0.113.9', subnet, ...options } = {}) {

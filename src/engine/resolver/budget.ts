@@ -3,7 +3,12 @@ import { ITERATIONS_PER_WORK_UNIT, WORK_BUDGET, WORK_COST } from './limits.js';
 
 /** The work of one client query. All lookups made on its behalf draw on it. */
 export class WorkBudget implements CryptoBudget {
-  constructor(public spent: number) {}
+  spent: number;
+
+  /** `inherited` is what the aliases that led here have spent. */
+  constructor(readonly inherited: number) {
+    this.spent = inherited;
+  }
 
   get exhausted(): boolean {
     return this.spent > WORK_BUDGET;

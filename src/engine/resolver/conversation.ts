@@ -2,7 +2,7 @@ import { formatEndpoint } from '../dns/address.js';
 import { DNS_PORT, EdnsOption, Flag, HEADER_SIZE, Rcode, typeNames } from '../dns/constants.js';
 import { decodeMessage, findOption, type Message } from '../dns/message.js';
 import { type OutgoingQuery, writeOctets } from '../dns/message-query.js';
-import { formatName } from '../dns/name.js';
+import { formatName, isSubdomain } from '../dns/name.js';
 import { readUint16 } from '../dns/rdata-layout.js';
 import type { WireName } from '../dns/record.js';
 import { type Delegation, nameOfServer } from './delegation.js';
@@ -121,7 +121,7 @@ export class Conversation implements CallListener {
   private forwardingFlags(name: WireName): number {
     const { anchors, settings } = this.context;
     const validates = anchors.covering(name) !== undefined;
-    return validates || settings.config['negative-trust-anchors'].some((domain) => name.endsWith(domain))
+    return validates || settings.config['negative-trust-anchors'].some((domain) => isSubdomain(name, domain))
       ? Flag.RD | Flag.CD
       : Flag.RD;
   }

@@ -59,6 +59,11 @@ export class Inquiry {
         if (task.mustStop) return undefined;
         const server = (this.failures === 0 ? choice.untried(true) : undefined) ?? (await this.nextServer(effort));
         if (server === undefined) break;
+        // Others may have filled the server's quota since it was chosen.
+        if (server.isSaturated) {
+          choice.limited = true;
+          continue;
+        }
         // Some firewalls drop whatever has EDNS, so the last attempt on a server that never answered goes without.
         conversation.ask(server, server.rtt === undefined && choice.attemptsOn(server) === MAX_ATTEMPTS_PER_ADDRESS);
       }

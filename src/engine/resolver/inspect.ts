@@ -33,9 +33,13 @@ function state(resolver: Resolver): Table {
 
 /** Runs a checked request on the recursion thread. `resolver.state` serves other commands, and is none itself. */
 export function inspect(resolver: Resolver, request: Table): Table {
-  const about = (describe: typeof inspectName): Table => {
+  const about = (describe: typeof inspectName, lacks = 'has nothing cached for'): Table => {
     const domain = parseName(String(request.domain));
-    return { name: resolver.name, domain: formatName(domain), ...describe(resolver, domain) };
+    const facts = describe(resolver, domain);
+    if (Object.keys(facts).length === 0) {
+      throw new Refusal('domain not found', `resolver ${excerpt(resolver.name)} ${lacks} ${formatName(domain)}`);
+    }
+    return { name: resolver.name, domain: formatName(domain), ...facts };
   };
   switch (request.type) {
     case 'resolver.flush':
@@ -45,7 +49,7 @@ export function inspect(resolver: Resolver, request: Table): Table {
     case 'resolver.inspect-delegation':
       return about(inspectDelegation);
     case 'resolver.inspect-forwarders':
-      return about(inspectForwarders);
+      return about(inspectForwarders, 'has no forward rule for');
     case 'resolver.recursing':
       return recursing(resolver);
     case 'resolver.state':

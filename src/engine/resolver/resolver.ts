@@ -164,6 +164,7 @@ export class Resolver implements Context {
   private forgetConclusions(): void {
     this.tasks.makeObsolete();
     this.delegations.forgetDecoded();
+    this.settings.forgetResolved();
     this.standings.clear();
     this.signers.clear();
   }

@@ -118,8 +118,7 @@ function storeFailure(task: Task): Buffer {
   const { context } = task;
   const now = context.now();
   const code = task.budget.exhausted ? ExtendedError.other : ExtendedError.noReachableAuthority;
-  // A lookup made for another ran on what was left of that one's time and budget.
-  if (task.obsolete || task.aborted || task.hampered || (task.depth > 0 && task.mustStop)) return failureEntry(code);
+  if (task.obsolete || task.aborted || task.hampered || task.wasStarved) return failureEntry(code);
   const last = context.cache.find(task, now - FAILURE_SECONDS.longest);
   const lastTtl = last?.entry[ENTRY.kind] === Kind.failure ? last.entry.readUInt32BE(ENTRY.ttl) : 0;
   const ttl = Math.min(Math.max(2 * lastTtl, FAILURE_SECONDS.first), FAILURE_SECONDS.longest);

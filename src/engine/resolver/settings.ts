@@ -4,7 +4,7 @@ import { isSubdomain, parseName, ROOT } from '../dns/name.js';
 import type { WireName } from '../dns/record.js';
 import type { ResolverConfig } from '../schema/objects/resolver.js';
 import type { ForwardZone, StubZone } from '../schema/objects/resolver-types.js';
-import { configuredDelegation, type Delegation } from './delegation.js';
+import { configuredDelegation, type Delegation, type NameServer } from './delegation.js';
 import { LocalData } from './local-data.js';
 import { NameTable, nameSet } from './name-table.js';
 import type { PoolSettings } from './port-pool.js';
@@ -56,6 +56,8 @@ export class Settings {
   readonly pools: readonly [PoolSettings, PoolSettings];
   readonly wantsSignatures: boolean;
 
+  private readonly startingServers: NameServer[] = [];
+
   constructor(
     readonly config: ResolverConfig,
     readonly upstreamPort: number,
@@ -91,6 +93,11 @@ export class Settings {
     return this.config['client-subnet']?.whitelist.some((domain) => isSubdomain(name, domain)) ?? false;
   }
 
+  /** Forgets what looking up the servers of stubs and hints gave. */
+  forgetResolved(): void {
+    for (const server of this.startingServers) server.resolved = undefined;
+  }
+
   private keysOf(endpoints: readonly Endpoint[]): ServerKey[] {
     return endpoints.map(({ address, port }) =>
       serverKey({ address, port: port === DNS_PORT ? this.upstreamPort : port }),
@@ -106,6 +113,7 @@ export class Settings {
       source,
       servers.map((server) => [server.name, this.keysOf(anyInUse ? server.addresses.filter(inUse) : server.addresses)]),
     );
+    this.startingServers.push(...delegation.servers);
     const onLoopback = delegation.servers.some(({ glue }) => glue.some((key) => isLoopback(endpointOf(key).address)));
     return { delegation, onLoopback };
   }

@@ -59,7 +59,7 @@ export class TaskTable {
       const waiter: Waiter = {
         settle(entry: Buffer): void {
           parent.waitingOn = parent.wake = undefined;
-          parent.hampered ||= task.hampered && parent.depth > 0;
+          parent.hampered ||= (task.hampered && parent.depth > 0) || (task === existing && task.wasStarved);
           resolve(decodeEntry(goal.name, entry));
         },
       };

@@ -161,6 +161,11 @@ export class Task implements Goal, Origin {
     return this.aborted || this.budget.exhausted || this.context.environment.network.elapsed() >= this.deadline;
   }
 
+  /** It ran out on what others had left of the time or the budget, so its failure says nothing of its name. */
+  get wasStarved(): boolean {
+    return this.depth > 0 ? this.mustStop : this.budget.exhausted && this.budget.inherited > 0;
+  }
+
   /** The last waiter to leave takes the task with it. */
   dismiss(waiter: Waiter): void {
     const index = this.waiters.indexOf(waiter);

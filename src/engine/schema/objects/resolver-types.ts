@@ -64,13 +64,13 @@ const anchorOf = (list: typeof keys): ValueType<{ name: WireName; keys: Decoded<
 export const trustedKeys = listOf(anchorOf(nonEmpty(keys)));
 export const managedKeys = byDomain(lenient(anchorOf(keys), lastOptional(2, [])));
 
-/** A port of 0 asks for random ports. */
+/** A port of 0 asks for random ports. A larger count than the most that is allowed counts as that. */
 export function sourcePool(family: Family): ValueType<Endpoint & { readonly size: number }> {
   const anyAddress = family === 4 ? '0.0.0.0' : '::';
   const source = lenient(endpoint(0, family), (value) => (value === '' ? anyAddress : value));
-  const pool = lenient(tuple(integer(1, MAX_POOL_SIZE), source), lastOptional(2, anyAddress));
+  const pool = lenient(tuple(integer(1, 0xffff), source), lastOptional(2, anyAddress));
   return refined(
-    mapped(pool, ([size, first]) => ({ ...first, size })),
+    mapped(pool, ([size, first]) => ({ ...first, size: Math.min(size, MAX_POOL_SIZE) })),
     ({ port, size }, report) => {
       if (port + size > 0x10000) report(`${size} ports from ${port} go past 65535`);
     },

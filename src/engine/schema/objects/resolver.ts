@@ -85,9 +85,13 @@ const transport = {
     'The address families used to reach name servers, the preferred one first.',
     { default: ['A'] },
   ),
-  'query-source-pool': field(sourcePool(4), 'How many IPv4 ports to send from, and their address and first port.', {
-    example: '(1024 192.0.2.1)',
-  }),
+  'query-source-pool': field(
+    sourcePool(4),
+    'How many IPv4 ports to send from (at most 2048), and their address and first port.',
+    {
+      example: '(1024 192.0.2.1)',
+    },
+  ),
   'query-source-pool-v6': field(sourcePool(6), 'The same for IPv6.', { example: '(1024 2001:db8::1)' }),
   'max-edns-udp-size': field(integer(), 'The UDP size offered to other servers.', {
     default: '1232',
