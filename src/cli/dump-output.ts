@@ -36,13 +36,16 @@ export const AS_JSON_ARRAY: DumpFormat = {
   format: (table, index) => `${index === 0 ? '' : ','}\n${JSON.stringify(table)}`,
 };
 
-function formatKey({ object: _object, layer: _layer, origins: _origins, ...key }: Table): string {
+function formatKey({ object: _object, origins: _origins, ...key }: Table): string {
   return Object.entries(key)
     .map(([name, value]) => `${name}=${formatInline(value)}`)
     .join(' ');
 }
 
-/** One line an object: its bare name where that is the whole key, so that a shell loop can use it. */
+/**
+ * One line an object: its bare name where that is the whole key, so that a shell loop can use it. Such a name comes
+ * once, however many layers have it.
+ */
 export function asKeysOf(type: ObjectType): DumpFormat {
   const describe = (table: Table): string => {
     if (type.singleton) return type.name;
@@ -50,7 +53,15 @@ export function asKeysOf(type: ObjectType): DumpFormat {
       ? formatKey(table)
       : printable(String(table[type.keyFields[0]])).replaceAll('\n', '\\x0a');
   };
-  return { format: (table) => `${describe(table)}\n` };
+  let previous: string | undefined;
+  return {
+    format(table) {
+      const line = `${describe(table)}\n`;
+      const isRepeated = line === previous;
+      previous = line;
+      return isRepeated ? '' : line;
+    },
+  };
 }
 
 /** The columns have fixed widths, because a row is printed before the next is known. */
@@ -60,7 +71,7 @@ export function asKeyTable(): DumpFormat {
     `${`${type.padEnd(width)}  ${printable(layer).padEnd(12)}  ${key}`.trimEnd()}\n`;
   return {
     opening: row('TYPE', 'LAYER', 'KEY'),
-    format: (table) => row(String(table.object), String(table.layer ?? OPERATOR_LAYER), formatKey(table)),
+    format: ({ layer = OPERATOR_LAYER, ...table }) => row(String(table.object), String(layer), formatKey(table)),
   };
 }
 

@@ -1,4 +1,4 @@
-import { mkdtempSync, rmSync } from 'node:fs';
+import { existsSync, mkdtempSync, rmSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { dirname, join } from 'node:path';
 import { InvalidInput, MAX_PROBLEMS, messageOf, type Problem, Refusal } from '../engine/base/errors.js';
@@ -36,6 +36,25 @@ async function annotate(path: string, text: string, problems: readonly Problem[]
   return moved;
 }
 
+function whereKept(path: string): string {
+  return `Your text is kept in ${path}`;
+}
+
+/** Says where the text is if one of `signals` ends the process during `work`. */
+async function tellingOnSignal<T>(signals: NodeJS.Signals[], path: string, work: () => Promise<T>): Promise<T> {
+  const end = (signal: NodeJS.Signals): void => {
+    process.off(signal, end);
+    process.stderr.write(`${whereKept(path)}\n`);
+    process.kill(process.pid, signal);
+  };
+  for (const signal of signals) process.on(signal, end);
+  try {
+    return await work();
+  } finally {
+    for (const signal of signals) process.off(signal, end);
+  }
+}
+
 async function editUntilValid<Result>(
   path: string,
   initial: string,
@@ -47,7 +66,7 @@ async function editUntilValid<Result>(
     const text = readTextFile(path).replace(OUR_LINES, '');
     if (text.trimEnd() === initial.trimEnd()) return { kind: 'cancelled', because: 'unchanged' };
     try {
-      const result = await apply(text);
+      const result = await tellingOnSignal(['SIGINT'], path, () => apply(text));
       return result === undefined ? { kind: 'cancelled', because: 'empty' } : { kind: 'applied', result };
     } catch (error) {
       if (!(error instanceof InvalidInput)) throw error;
@@ -71,12 +90,12 @@ export async function editText<Result>(
   const path = join(mkdtempSync(join(tmpdir(), 'cacheserve-edit-')), `${name}.conf`);
   await writeFileAtomically(path, (write) => write(initial));
   try {
-    const outcome = await editUntilValid(path, initial, apply);
+    const outcome = await tellingOnSignal(['SIGTERM', 'SIGHUP'], path, () => editUntilValid(path, initial, apply));
     rmSync(dirname(path), { recursive: true, force: true });
     return outcome;
   } catch (error) {
     const failure = error instanceof Refusal ? error : new Refusal('failed', messageOf(error));
-    failure.message += `\nYour text is kept in ${path}`;
+    if (existsSync(path)) failure.message += `\n${whereKept(path)}`;
     throw failure;
   }
 }

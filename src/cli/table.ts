@@ -12,15 +12,32 @@ const BORDER_PARTS = ['top', 'bottom', 'left', 'right', 'mid'].flatMap((side) =>
 });
 const NO_BORDERS = { ...Object.fromEntries(BORDER_PARTS.map((part) => [part, ''])), middle: '  ' };
 
-/** Aligned columns under a heading, one line a row and no borders, so that `grep` and `awk` can read them too. */
-export function formatTable(columns: readonly Column[], rows: readonly (readonly (string | number)[])[]): string {
+/** cli-table3 knows how wide each character shows, but needs seconds for a full history. */
+const MAX_MEASURED_ROWS = 500;
+
+function alignByWidth(columns: readonly Column[], rows: string[][]): string[] {
   const table = new Table({
     chars: NO_BORDERS,
     colAligns: columns.map((column) => column.align ?? 'left'),
     style: { head: [], border: [], compact: true, 'padding-left': 0, 'padding-right': 0 },
   });
-  table.push(columns.map((column) => column.title));
-  for (const row of rows) table.push(row.map((cell) => printable(String(cell).replace(/[\t\n]/g, ' '))));
-  const [heading, ...lines] = table.toString().split('\n');
+  table.push(...rows);
+  return table.toString().split('\n');
+}
+
+function alignByLength(columns: readonly Column[], rows: string[][]): string[] {
+  const widths = columns.map((_, index) => rows.reduce((widest, row) => Math.max(widest, row[index].length), 0));
+  const pad = (cell: string, index: number): string => {
+    if (columns[index].align === 'right') return cell.padStart(widths[index]);
+    return index === columns.length - 1 ? cell : cell.padEnd(widths[index]);
+  };
+  return rows.map((row) => row.map(pad).join(NO_BORDERS.middle));
+}
+
+/** Aligned columns under a heading, one line a row and no borders, so that `grep` and `awk` can read them too. */
+export function formatTable(columns: readonly Column[], rows: readonly (readonly (string | number)[])[]): string {
+  const cells = rows.map((row) => row.map((cell) => printable(String(cell).replace(/[\t\n]/g, ' '))));
+  const align = rows.length > MAX_MEASURED_ROWS ? alignByLength : alignByWidth;
+  const [heading, ...lines] = align(columns, [columns.map((column) => column.title), ...cells]);
   return [coloursFor(process.stdout).bold(heading.trimEnd()), ...lines.map((line) => line.trimEnd())].join('\n');
 }

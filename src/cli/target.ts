@@ -1,7 +1,9 @@
-import { connect } from '../engine/channel/client.js';
+import { ChannelClient, connect } from '../engine/channel/client.js';
 import { DEFAULT_CHANNEL } from '../engine/channel/conf.js';
+import { keepOpen } from '../engine/control/client.js';
 import type { OfflineOptions } from '../engine/control/offline.js';
 import type { Target } from '../engine/control/target.js';
+import { CommitWatch } from './commit-watch.js';
 import { UsageError } from './failure.js';
 
 export interface TargetChoice {
@@ -32,8 +34,13 @@ export async function withTarget<T>(
   use: (target: Target) => Promise<T>,
 ): Promise<T> {
   const target = await openTarget(choice, access);
+  const isDaemon = target instanceof ChannelClient;
+  const watch = isDaemon && access.write ? new CommitWatch(target) : undefined;
   try {
-    return await use(target);
+    if (isDaemon) await keepOpen(target);
+    return await use(watch ?? target);
+  } catch (error) {
+    throw watch?.explain(error) ?? error;
   } finally {
     await target.close();
   }

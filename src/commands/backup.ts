@@ -16,13 +16,17 @@ export default class Backup extends BaseCommand {
   static override summary = 'Copy the database, history included, as it is at one moment.';
 
   static override description =
-    'Works while the daemon runs, also from another host. The copy is a database: to restore it, serve it.';
+    'Works while the daemon runs, also from another host. The copy is a database like any other.';
 
   static override examples = [
     { description: "Back up the running daemon's database.", command: 'cacheserve backup /var/backups/dns.vdb2' },
     {
       description: 'Compress a copy of a database.',
       command: 'cacheserve backup -c site.vdb2 - | gzip > site.vdb2.gz',
+    },
+    {
+      description: 'Restore a backup while the daemon is stopped.',
+      command: 'cacheserve backup -c /var/backups/dns.vdb2 --force site.vdb2',
     },
   ];
 
@@ -32,7 +36,7 @@ export default class Backup extends BaseCommand {
 
   static override flags = {
     ...targetFlags,
-    force: Flags.boolean({ summary: 'Replace FILE even if it is a different database.' }),
+    force: Flags.boolean({ summary: 'Replace FILE even if it is another database, or a later revision of this one.' }),
   };
 
   async run(): Promise<Result | undefined> {

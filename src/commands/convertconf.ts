@@ -6,6 +6,7 @@ import { AS_TEXT, writeDump } from '../cli/dump-output.js';
 import { UsageError } from '../cli/failure.js';
 import { historyNote } from '../cli/history-note.js';
 import { countOf, streamOutput } from '../cli/output.js';
+import { refuseToOverwriteDatabase, refuseToOverwriteInput } from '../cli/output-path.js';
 import { withTarget } from '../cli/target.js';
 import { messageFlag } from '../cli/target-flags.js';
 import { InvalidInput, MAX_PROBLEMS, Refusal } from '../engine/base/errors.js';
@@ -82,6 +83,10 @@ export default class ConvertConf extends BaseCommand {
     const database = configuration && !output && !check ? resolveDatabasePath(configuration) : undefined;
     if (database !== undefined && hasContent(database) && !flags.force) {
       throw new Refusal(`${database} already exists`, 'choose another path, or replace its contents with --force');
+    }
+    if (output && output !== '-' && !check) {
+      refuseToOverwriteDatabase(output);
+      refuseToOverwriteInput(output, args.dump);
     }
     const file = fileLabel(args.dump);
     const { tables, rows } = convertVantio(await readVantioDump(readTextChunks(args.dump), file));

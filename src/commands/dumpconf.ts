@@ -15,7 +15,7 @@ import { streamOutput } from '../cli/output.js';
 import { refuseToOverwriteDatabase } from '../cli/output-path.js';
 import { withTarget } from '../cli/target.js';
 import { targetFlags } from '../cli/target-flags.js';
-import { dumpScope, requireObject, type Selection, versionFields } from '../engine/audit/dumped.js';
+import { dumpScope, requireObject, requireReferred, type Selection, versionFields } from '../engine/audit/dumped.js';
 import { dumpObjects } from '../engine/control/client.js';
 
 export default class Dumpconf extends BaseCommand {
@@ -57,6 +57,7 @@ export default class Dumpconf extends BaseCommand {
     const format = this.chooseFormat(single !== undefined, keysOnly, selection);
 
     await withTarget(flags, {}, async (target) => {
+      if (single === undefined && flags.revision === undefined) await requireReferred(target, selection);
       const narrowed = { 'keys-only': String(Boolean(keysOnly)), entries: String(flags.entries) };
       const tables =
         single === undefined

@@ -9,7 +9,7 @@ import { describeOutcome } from '../cli/render-tally.js';
 import { withTarget } from '../cli/target.js';
 import { layerFlag, messageFlag, targetFlags } from '../cli/target-flags.js';
 import type { ObjectDifference } from '../engine/audit/differences.js';
-import { applyEdit, isBlank, readEditBase } from '../engine/audit/edit.js';
+import { applyEdit, isBlank, readEditBase, requireWritable } from '../engine/audit/edit.js';
 
 interface Result {
   readonly outcome: 'applied' | 'cancelled';
@@ -17,6 +17,8 @@ interface Result {
   readonly revision?: number;
   readonly changes: readonly ObjectDifference[];
 }
+
+const TEMPLATE_HINT = 'To create the object as the template has it, delete a comment line before you save.';
 
 export default class Editconf extends BaseCommand {
   static override summary = 'Change one object, or all of them, in an editor.';
@@ -50,7 +52,10 @@ export default class Editconf extends BaseCommand {
     const selection = all ? selectObjects(flags) : selectObject(flags, ' or --all');
 
     // Nothing stays open while the user types: a connection would time out, and the daemon may stop or start meanwhile.
-    const base = await withTarget(flags, { write: true }, (target) => readEditBase(target, { all, selection, layer }));
+    const base = await withTarget(flags, { write: true }, async (target) => {
+      if (flags.configuration !== undefined) await requireWritable(target);
+      return readEditBase(target, { all, selection, layer });
+    });
     const outcome = await editText(selection?.type.name ?? 'all', base.text, async (text) => {
       if (isBlank(text)) return undefined;
       return withTarget(flags, { write: true }, (target) => applyEdit(target, base, text, historyNote(flags.message)));
@@ -58,6 +63,7 @@ export default class Editconf extends BaseCommand {
 
     if (outcome.kind === 'cancelled') {
       this.log(`Cancelled: the text is ${outcome.because}.`);
+      if (outcome.because === 'unchanged' && base.isTemplate) this.note(TEMPLATE_HINT);
       return { outcome: 'cancelled', changes: [] };
     }
     const { revision, changes } = outcome.result;

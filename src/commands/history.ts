@@ -1,6 +1,7 @@
 import { Args, Flags } from '@oclif/core';
 import { BaseCommand } from '../cli/base-command.js';
 import { UsageError } from '../cli/failure.js';
+import { checkFlag } from '../cli/query-flags.js';
 import { renderRetention, renderRevision, renderRevisions } from '../cli/render-history.js';
 import { withTarget } from '../cli/target.js';
 import { targetFlags } from '../cli/target-flags.js';
@@ -12,6 +13,8 @@ import {
   readRevision,
   updateRetention,
 } from '../engine/audit/revisions.js';
+import { MAX_KEPT_REVISIONS } from '../engine/control/retention.js';
+import { size } from '../engine/schema/scalars.js';
 
 export default class History extends BaseCommand {
   static override summary = 'List the revisions of the configuration, newest first.';
@@ -31,7 +34,12 @@ export default class History extends BaseCommand {
     ...targetFlags,
     limit: Flags.integer({ char: 'n', summary: 'List at most this many.', min: 1, helpValue: 'COUNT' }),
     retention: Flags.boolean({ summary: 'Show how much history is kept.' }),
-    keep: Flags.integer({ summary: 'From now on, keep at most this many revisions.', min: 2, helpValue: 'COUNT' }),
+    keep: Flags.integer({
+      summary: 'From now on, keep at most this many revisions.',
+      min: 2,
+      max: MAX_KEPT_REVISIONS,
+      helpValue: 'COUNT',
+    }),
     'keep-size': Flags.string({ summary: 'From now on, let them take at most this much space.', helpValue: 'SIZE' }),
   };
 
@@ -42,6 +50,7 @@ export default class History extends BaseCommand {
     const modes = [write || flags.retention, revision !== undefined, flags.limit !== undefined];
     if (modes.filter(Boolean).length > 1)
       throw new UsageError('give only one of REVISION, --limit and the retention flags');
+    if (flags['keep-size'] !== undefined) checkFlag('keep-size', size, flags['keep-size']);
 
     return withTarget(flags, { write }, async (target) => {
       if (write || flags.retention) {

@@ -67,6 +67,12 @@ test('key flags reach every object, in canonical form, and say what is wrong wit
   assert.throws(() => selectObject({ ...selector, 'source-address': 'near' }), /--source-address: /);
 });
 
+test('a long table is laid out like a short one', () => {
+  const columns = [{ title: 'N', align: 'right' }, { title: 'NAME' }, { title: 'NOTE' }];
+  const rows = Array.from({ length: 2000 }, (_, index) => [index % 11, 'x'.repeat(index % 7), index % 2 ? 'odd' : '']);
+  assert.ok(formatTable(columns, rows).startsWith(`${formatTable(columns, rows.slice(0, 20))}\n`));
+});
+
 test("a literal channel loses its secret, and a table's cell cannot steer the terminal", () => {
   assert.equal(
     withoutChannelSecrets('diff ::1#9434#a#b --channel=h.test#1#s x#53'),

@@ -84,3 +84,13 @@ test('an unconverted field is a warning, or under --strict a failure that writes
     await box.output(['dumpconf', '--all', '-c', 'db']),
   );
 });
+
+test('-o takes the place of neither a database nor the dump', async () => {
+  const box = new Sandbox();
+  const dump = vantioDump(5300);
+  box.write('old.dump', dump);
+  box.write('site.vdb2', 'SQLite format 3\0');
+  assert.match((await box.run(['convertconf', '-o', 'site.vdb2', 'old.dump'])).stderr, /it is a database/);
+  assert.match((await box.run(['convertconf', '-o', './old.dump', 'old.dump'])).stderr, /it is the input/);
+  assert.deepEqual([box.read('old.dump'), box.read('site.vdb2')], [dump, 'SQLite format 3\0']);
+});

@@ -6,18 +6,20 @@ import { isDatabaseFile } from './file-kind.js';
 
 /** What a backup would take the place of. */
 export type Occupant =
-  { readonly kind: 'no database' } | { readonly kind: 'database'; readonly id: string | undefined };
+  | { readonly kind: 'no database' }
+  /** One that cannot be opened has neither. */
+  | { readonly kind: 'database'; readonly id?: string; readonly revision?: number };
 
-function identify(path: string): string | undefined {
+function identify(path: string): Occupant {
   try {
     const store = Store.open(path);
     try {
-      return store.id;
+      return { kind: 'database', id: store.id, revision: store.read(({ history }) => history.latest()) };
     } finally {
       store.close();
     }
   } catch (error) {
-    if (error instanceof Refusal) return undefined;
+    if (error instanceof Refusal) return { kind: 'database' };
     throw error;
   }
 }
@@ -27,13 +29,13 @@ function identify(path: string): string | undefined {
  * before opening any database, since looking at a file drops this process's locks on it.
  */
 export function inspectDestination(path: string): Occupant {
-  const occupant: Occupant = isDatabaseFile(path) ? { kind: 'database', id: identify(path) } : { kind: 'no database' };
+  const occupant: Occupant = isDatabaseFile(path) ? identify(path) : { kind: 'no database' };
   const log = `${existsSync(path) ? realpathSync(path) : path}-wal`;
   if (existsSync(log)) throw new Refusal(`cannot write ${path}`, `a database there is in use, as ${log} shows`);
   return occupant;
 }
 
-/** An earlier backup of the same database may be replaced, but never that database, and another only by force. */
+/** An earlier backup of the same database may be replaced, but never that database, and any other only by force. */
 export async function confirmReplaceable(
   source: Target,
   path: string,
@@ -41,10 +43,12 @@ export async function confirmReplaceable(
   force: boolean,
 ): Promise<void> {
   if (occupant.kind !== 'database') return;
-  const { id } = await source.call({ type: 'database.information' });
+  const { id, revision } = await source.call({ type: 'database.information' });
   if (existsSync(`${realpathSync(path)}-wal`)) throw new Refusal(`cannot write ${path}`, 'it is the database itself');
-  if (id === occupant.id || force) return;
-  throw new Refusal(`cannot write ${path}`, 'it is another database; give --force to replace it');
+  if (force || (id === occupant.id && Number(occupant.revision) <= Number(revision))) return;
+  const later = `it is at revision ${occupant.revision}, and the copy would be at ${revision}`;
+  const loss = id === occupant.id ? later : 'it is another database';
+  throw new Refusal(`cannot write ${path}`, `${loss}; give --force to replace it`);
 }
 
 /** Writes a consistent copy of the target's database, and returns its size. */

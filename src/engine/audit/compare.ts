@@ -36,11 +36,8 @@ function compareEntries(first: DumpedObject, second: DumpedObject): number {
 /** Reads one side's dump: it keeps the objects, and hands out the entries of its lists, which may be many. */
 class Reader {
   readonly objects = new Map<string, DumpedObject>();
-  private readonly tables: AsyncGenerator<Table>;
 
-  constructor({ target, version }: Side, scope: Table) {
-    this.tables = dumpObjects(target, { ...scope, ...version });
-  }
+  constructor(private readonly tables: AsyncGenerator<Table>) {}
 
   async nextEntry(): Promise<DumpedObject | undefined> {
     for (let next = await this.tables.next(); !next.done; next = await this.tables.next()) {
@@ -78,9 +75,26 @@ function compareObjects(first: Reader, second: Reader, lists: ListDifferences): 
   return differences;
 }
 
+/** A layer that only one side has is empty on the other. One that neither has is left for the dump to refuse. */
+async function readersFor(sides: readonly [Side, Side], scope: Table): Promise<[Reader, Reader]> {
+  const isLacking = async ({ target, version }: Side): Promise<boolean> => {
+    if (scope.layer === undefined || scope.layer === '*') return false;
+    const request = { type: 'database.dump', object: 'layer', match: { name: scope.layer }, ...version };
+    return (await target.call(request)).objects === undefined;
+  };
+  const lacking = [await isLacking(sides[0]), await isLacking(sides[1])];
+  const [first, second] = sides.map(({ target, version }, index) => {
+    const isEmpty = lacking[index] && !lacking[1 - index];
+    return new Reader(isEmpty ? nothing() : dumpObjects(target, { ...scope, ...version }));
+  });
+  return [first, second];
+}
+
+async function* nothing(): AsyncGenerator<Table> {}
+
 /** Compares what two sides store. `scope` narrows both dumps, and each list shows `sampleSize` entries of a kind. */
 export async function compareSides(first: Side, second: Side, scope: Table, sampleSize: number): Promise<Comparison> {
-  const readers = [new Reader(first, scope), new Reader(second, scope)] as const;
+  const readers = await readersFor([first, second], scope);
   const lists = new ListDifferences(sampleSize);
   try {
     await mergeEntries(...readers, lists);

@@ -46,6 +46,16 @@ export function dumpScope(selection: Selection | undefined, layer: string | unde
   return { ...scope, object: selection.type.name, ...match };
 }
 
+/** Refuses a key such as a misspelt `list`, which names no object and would only select nothing. */
+export async function requireReferred(target: Target, selection: Selection | undefined): Promise<void> {
+  for (const [name, value] of Object.entries(selection?.key ?? {})) {
+    const type = selection?.type.fields[name].type.refersTo;
+    if (type === undefined) continue;
+    const { objects } = await target.call({ type: 'database.dump', object: type, match: { name: value } });
+    if (objects === undefined) await target.call({ type: `${type}.get`, name: value });
+  }
+}
+
 /** Which version of an object is meant: by default the operator layer's, as it is now. */
 export type Version = { readonly layer?: string; readonly composed?: boolean; readonly revision?: number };
 

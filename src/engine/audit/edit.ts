@@ -1,6 +1,6 @@
 import { InvalidInput, type Problem } from '../base/errors.js';
 import type { Table } from '../base/value.js';
-import { dumpObjects, type TransactionOptions } from '../control/client.js';
+import { applyTransaction, dumpObjects, type TransactionOptions } from '../control/client.js';
 import { readDumpTable, toDumpTable } from '../control/dump-table.js';
 import { nodeTypeOf } from '../control/kinds.js';
 import type { Target } from '../control/target.js';
@@ -16,6 +16,7 @@ import {
   fromDump,
   identityOf,
   isListEntry,
+  requireReferred,
 } from './dumped.js';
 import { place, type Scope } from './placement.js';
 import { refuseText } from './step-places.js';
@@ -27,14 +28,21 @@ export interface EditBase {
   readonly scope: Scope;
   readonly originals: readonly DumpedObject[];
   readonly text: string;
+  readonly isTemplate: boolean;
 }
 
 export interface Edited extends Applied {
   readonly changes: readonly ObjectDifference[];
 }
 
+/** Finds out before the user types, and not after, that a database cannot be written. */
+export async function requireWritable(target: Target): Promise<void> {
+  await applyTransaction(target, {}, []);
+}
+
 export async function readEditBase(target: Target, scope: Scope): Promise<EditBase> {
   const { all, selection, layer } = scope;
+  await requireReferred(target, selection);
   const tables: Table[] = [];
   if (all || selection === undefined) {
     const entries = String(selection !== undefined);
@@ -44,11 +52,12 @@ export async function readEditBase(target: Target, scope: Scope): Promise<EditBa
     if (table !== undefined) tables.push(table);
   }
   let text = tables.map((table) => formatTable(table)).join('');
-  if (!all && selection !== undefined && tables.length === 0) {
+  const isTemplate = !all && selection !== undefined && tables.length === 0;
+  if (isTemplate) {
     const start = { type: selection.type, layer: layer ?? OPERATOR_LAYER, fields: selection.key };
     text = templateFor(selection.type, toDumpTable(start));
   }
-  return { scope, originals: tables.map(fromDump), text };
+  return { scope, originals: tables.map(fromDump), text, isTemplate };
 }
 
 /** Finds what the edited text changes. Only that is sent, so what others changed in other objects stays. */

@@ -3,7 +3,7 @@ import { InvalidInput, Refusal } from '../base/errors.js';
 import type { Table } from '../base/value.js';
 import { connect } from '../channel/client.js';
 import { channelNames } from '../channel/conf.js';
-import { applyTransaction, dumpObjects, type Step } from '../control/client.js';
+import { applyTransaction, dumpObjects, keepOpen, type Step } from '../control/client.js';
 import { OfflineTarget, openOffline, openScratch } from '../control/offline.js';
 import type { Target } from '../control/target.js';
 import { fileLabel } from '../text/file.js';
@@ -64,7 +64,12 @@ function withFile(base: OfflineTarget, path: string): Promise<OfflineTarget> {
 }
 
 export async function openSide(source: Source): Promise<Side> {
-  if (source.kind === 'channel') return { target: await connect(source.name), version: versionFields(source) };
+  if (source.kind === 'channel') {
+    const target = await connect(source.name);
+    // If the connection is gone already, the first real request says so.
+    await keepOpen(target).catch(() => undefined);
+    return { target, version: versionFields(source) };
+  }
   if (source.kind === 'database')
     return { target: openOffline(source.path, { revision: source.revision }), version: {} };
   try {

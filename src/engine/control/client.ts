@@ -40,6 +40,11 @@ export type Outcome =
     }
   | { readonly kind: 'refused'; readonly reason: string; readonly problems: readonly StepProblem[] };
 
+/** A tool may wait on a pipe or a pager for longer than a daemon lets a connection idle. */
+export async function keepOpen(daemon: Target): Promise<void> {
+  await daemon.call({ type: 'connection.update', 'idle-timeout': '0' });
+}
+
 export async function* dumpObjects(target: Target, fields: Table = {}): AsyncGenerator<Table> {
   for await (const batch of target.stream({ ...fields, type: 'database.dump' })) yield* batch.objects as Table[];
 }

@@ -1,5 +1,6 @@
 import { isDeepStrictEqual } from 'node:util';
 import type { Table } from '../base/value.js';
+import { OPERATOR_LAYER } from '../schema/objects/layer.js';
 import { objectType, objectTypes } from '../schema/registry.js';
 import type { Contents } from '../store/connection.js';
 import type { Counts, EntriesRecord, ObjectRecord } from '../store/history.js';
@@ -71,7 +72,8 @@ export class Draft {
     this.put(address, undefined);
     const listType = entryKindOfList(type)?.listType;
     const nodeType = nodeTypeOf(type);
-    if (type === 'layer') this.emptyLayer(key);
+    // The review refuses to let the operator layer go, and need not blame everything in it as well.
+    if (type === 'layer' && key !== OPERATOR_LAYER) this.emptyLayer(key);
     else if (listType !== undefined) this.emptyList({ type: listType, name: key, layer });
     else if (nodeType !== undefined) {
       for (const node of this.contents.objects.scan(nodeType, { layer, referringTo: address }))

@@ -2,6 +2,8 @@ import { isTable } from '../base/value.js';
 import type { Contents } from '../store/connection.js';
 import type { Retention } from '../store/history.js';
 
+export const MAX_KEPT_REVISIONS = 1_000_000;
+
 const STATE_NAME = 'history-retention';
 const DEFAULT_RETENTION: Retention = { maxRevisions: 10_000, maxBytes: 256 * 1024 * 1024 };
 

@@ -115,7 +115,10 @@ export class ControlTable implements Dispatcher, Registry {
     if (typeof type !== 'string') throw new Refusal('unknown command', 'a request names its command in type');
     const command = this.byName.get(type);
     if (command !== undefined) return command;
-    throw new Refusal('unknown command', excerpt(type) + didYouMean(type, [...this.byName.keys()]));
+    throw new Refusal(
+      'unknown command',
+      `there is no command ${excerpt(type)}${didYouMean(type, [...this.byName.keys()])}`,
+    );
   }
 }
 

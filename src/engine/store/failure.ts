@@ -1,16 +1,24 @@
 import { dirname } from 'node:path';
 import { codeOf, messageOf, Refusal } from '../base/errors.js';
 
+export class DiskFull extends Refusal {
+  constructor(path: string) {
+    super('disk full', `there is no space left for ${path}; nothing was changed`);
+  }
+}
+
+export class ReadOnly extends Refusal {
+  constructor(path: string) {
+    super('database is read-only', `${path} or its folder cannot be written; nothing was changed`);
+  }
+}
+
 /** Turns a failure of SQLite or the file system into a refusal that names the cause. Other errors pass unchanged. */
 export function explainFailure(error: unknown, path: string): unknown {
   const code = codeOf(error) ?? '';
   const isAny = (...prefixes: string[]): boolean => prefixes.some((prefix) => code.startsWith(prefix));
-  if (isAny('SQLITE_FULL', 'ENOSPC', 'EDQUOT', 'SQLITE_IOERR_SHMSIZE')) {
-    return new Refusal('disk full', `there is no space left for ${path}; nothing was changed`);
-  }
-  if (isAny('SQLITE_READONLY', 'EROFS')) {
-    return new Refusal('database is read-only', `${path} or its folder cannot be written; nothing was changed`);
-  }
+  if (isAny('SQLITE_FULL', 'ENOSPC', 'EDQUOT', 'SQLITE_IOERR_SHMSIZE')) return new DiskFull(path);
+  if (isAny('SQLITE_READONLY', 'EROFS')) return new ReadOnly(path);
   if (isAny('EACCES', 'EPERM', 'SQLITE_CANTOPEN', 'SQLITE_PERM')) {
     return new Refusal('permission denied', `cannot open ${path}; check the owner and mode of it and of its folder`);
   }

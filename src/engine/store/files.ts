@@ -86,9 +86,11 @@ export function followLinks(path: string): string {
 
 /** Gives a finished database its name, durably. False if another process got there first. */
 export function publishFile(file: string, path: string): boolean {
+  // The log of a database that was deleted would be replayed into this one. Only files that were there before any
+  // database are such leftovers: later ones belong to a process that has just created it.
+  const leftovers = SIDE_FILES.map((ending) => path + ending).filter((side) => fs.existsSync(side));
   if (hasContent(path)) return false;
-  // The log of a database that was deleted would otherwise be replayed into this one.
-  for (const ending of SIDE_FILES) fs.rmSync(path + ending, { force: true });
+  for (const side of leftovers) fs.rmSync(side, { force: true });
   try {
     fs.linkSync(file, path);
   } catch {

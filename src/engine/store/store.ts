@@ -4,7 +4,7 @@ import type { Database } from 'better-sqlite3';
 import { Refusal } from '../base/errors.js';
 import type { Value } from '../base/value.js';
 import { type Contents, contentsOf, openDatabase } from './connection.js';
-import { explainFailure, explainingFailures } from './failure.js';
+import { DiskFull, explainFailure, explainingFailures, ReadOnly } from './failure.js';
 import * as files from './files.js';
 import { checkHeader, migrate } from './format.js';
 import { DatabaseInUse, findOwner, type Owner, recordOwner, takeLock } from './ownership.js';
@@ -44,6 +44,8 @@ export class Store {
   private database!: Database;
   private identity = '';
   private checkpoints = true;
+  /** Why a read-only copy is one. */
+  private obstacle?: Refusal;
   private releaseLock?: () => void;
   contents!: Contents;
 
@@ -75,9 +77,21 @@ export class Store {
       }
       if (!statSync(path).isFile()) throw new Refusal('not a cacheserve database', `${path} is not a regular file`);
       if (!openFiles.includes(identityOf(path))) checkHeader(path);
-      if (files.isUsableInPlace(path)) return new Store(path, path, 'in place');
-      return new Store(path, files.copyToTemporaryFile(path), 'read-only copy');
+      if (!files.isUsableInPlace(path)) return Store.readOnlyCopy(path, new ReadOnly(path));
+      try {
+        return new Store(path, path, 'in place');
+      } catch (error) {
+        // Even a reader needs room for the index of the log, and a full disk is just when a backup is wanted.
+        if (error instanceof DiskFull) return Store.readOnlyCopy(path, error);
+        throw error;
+      }
     });
+  }
+
+  private static readOnlyCopy(path: string, cause: Refusal): Store {
+    const store = new Store(path, files.copyToTemporaryFile(path), 'read-only copy');
+    store.obstacle = cause;
+    return store;
   }
 
   /** Opens a database that another thread has claimed. That thread makes no change of its own meanwhile. */
@@ -122,9 +136,7 @@ export class Store {
    * meanwhile, `work` runs a second time, on theirs.
    */
   write<Result>(work: (contents: Contents) => Result): Result {
-    if (this.standing === 'read-only copy') {
-      throw new Refusal('database is read-only', `${this.path} or its folder cannot be written; nothing was changed`);
-    }
+    if (this.standing === 'read-only copy') throw this.obstacle ?? new ReadOnly(this.path);
     const result = this.transact('COMMIT', (contents) => {
       const owner = this.owner();
       if (owner !== undefined) throw new DatabaseInUse(this.path, owner);

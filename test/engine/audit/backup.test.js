@@ -21,6 +21,19 @@ test('a backup replaces an earlier one, another database only by force, and neve
   await assert.rejects(confirmReplaceable(itself.target, path, occupant, true), /the database itself/);
 });
 
+test('a backup takes the place of a later revision only by force', async (context) => {
+  const folder = scratchFolder(context);
+  const [older, newer] = ['older.vdb2', 'newer.vdb2'].map((name) => join(folder, name));
+  const site = await configured(context);
+  await writeFileAtomically(older, (write) => copyDatabase(site.target, write));
+  await site.tell('name-list.add name=later');
+  await writeFileAtomically(newer, (write) => copyDatabase(site.target, write));
+  const occupant = inspectDestination(newer);
+  const { target } = Console.open(context, { path: older });
+  await assert.rejects(confirmReplaceable(target, newer, occupant, false), /at revision 3, and the copy would be at 2/);
+  await confirmReplaceable(target, newer, occupant, true);
+});
+
 test("a killed process's log at the destination is not paired with a new file", (context) => {
   const path = join(scratchFolder(context), 'backup.vdb2');
   writeFileSync(`${path}-wal`, '');

@@ -219,3 +219,14 @@ test('every command describes itself', async (t) => {
   assert.equal(field('view.add', 'resolver').required, 'true');
   assert.equal(field('view.update', 'resolver').required, 'false');
 });
+
+test('list takes fields and exclude-fields', async (context) => {
+  const db = Console.open(context);
+  assert.deepEqual(await db.items('view.list fields=(name resolver)'), [{ name: 'world', resolver: 'world' }]);
+  await db.tell('policy.add name=p', 'binding.add policy=p view=world priority=1');
+  assert.deepEqual(await db.items('binding.list exclude-fields=(view)'), [{ policy: 'p' }]);
+});
+
+test('the operator layer cannot be deleted, which is said once', async (context) => {
+  await Console.open(context).refuses('layer.delete name=operator', 'invalid configuration', /^[^\n]*be deleted$/);
+});

@@ -6,7 +6,7 @@ import type { Revision } from '../../store/history.js';
 import { type Command, noteOf, respond, sequence } from '../command.js';
 import { layerField } from '../kinds.js';
 import { numbersToTable } from '../request.js';
-import { readRetention, setRetention } from '../retention.js';
+import { MAX_KEPT_REVISIONS, readRetention, setRetention } from '../retention.js';
 import { requireRevision, rollBack } from '../rollback.js';
 
 const MAX_CHANGES_SHOWN = 1000;
@@ -93,7 +93,7 @@ export const historyCommands: Command[] = [
     name: 'history.retention',
     help: 'Shows or sets how much history is kept. The latest change can always be undone.',
     fields: {
-      'max-revisions': field(integer(2, 1_000_000), 'The most revisions to keep.'),
+      'max-revisions': field(integer(2, MAX_KEPT_REVISIONS), 'The most revisions to keep.'),
       'max-bytes': field(size, 'The most space that they may take.'),
     },
     run({ 'max-revisions': revisions, 'max-bytes': bytes }, { configuration: { store } }) {

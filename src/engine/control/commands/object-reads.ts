@@ -95,13 +95,15 @@ function labelled(fields: Table, { layer }: Item, request: Table): Table {
 const list: Verb = {
   name: 'list',
   help: ({ name }) => `Lists the key of each ${name}.`,
-  fields: (type) => ({ ...selectionOptions(type), ...pagingOptions(type) }),
-  run(type, request, { configuration: { store } }) {
+  fields: (type) => ({ ...selectionOptions(type), ...pagingOptions(type), ...shared.projectionOptions(type.fields) }),
+  run(type, request, context) {
+    if (request.fields !== undefined) return mget.run(type, request, context);
+    const { store } = context.configuration;
     const selection = store.read((contents) => selectionOf(type, request, contents));
     return sequence(
       store.stream(function* (contents) {
         for (const item of page(contents, selection, request)) {
-          yield labelled(keyFieldsOf(type, item.fields), item, request);
+          yield labelled(shared.project(keyFieldsOf(type, item.fields), request), item, request);
         }
       }),
     );
@@ -121,7 +123,7 @@ async function* readMany(selection: Selection, request: Table, context: CommandC
 const mget: Verb = {
   name: 'mget',
   help: ({ name }) => `Shows each ${name} in full.`,
-  fields: (type) => ({ ...list.fields(type), ...shared.projectionOptions(type.fields) }),
+  fields: list.fields,
   run(type, request, context) {
     const selection = context.configuration.store.read((contents) => selectionOf(type, request, contents));
     return sequence(readMany(selection, request, context));
