@@ -23,6 +23,7 @@ export function buildNameIndex(layers: readonly LayerRecords[]): NameIndex {
   // The seed is random so that nobody who supplies a list can fill it with names that collide.
   const writer = new NameIndexWriter(count, size, randomInt(2 ** 30));
   visitActive(layers, ({ bytes, keyStart, keyEnd }) => writer.addKey(bytes, keyStart, keyEnd));
+  writer.flush();
   return writer.index;
 }
 

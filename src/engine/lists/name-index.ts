@@ -29,6 +29,8 @@ export const DOMAIN_LABELS = 2;
 const LOAD_FACTOR = 0.6;
 /** With three bits a name, about one in forty other domains passes the filter. */
 const NAMES_PER_FILTER_WORD = 3;
+/** Names are linked in batches, so that the waits for scattered memory overlap. */
+const BATCH_SIZE = 128;
 const BACKSLASH = 0x5c;
 const LAST_DEPTH_BIT = 29;
 
@@ -100,6 +102,11 @@ export class NameIndexWriter {
   readonly index: NameIndex;
   private count = 0;
   private used = 0;
+  /** Of each name that is written but not linked yet: its hash, its domain's and its offset. */
+  private readonly batch: Int32Array;
+  private batched = 0;
+  /** Keeps the compiler from dropping reads whose only purpose is to fill the cache. */
+  fetched = 0;
 
   constructor(
     readonly capacity: number,
@@ -113,6 +120,7 @@ export class NameIndexWriter {
     const offsets = new Uint32Array(memory, 4 * words, slots);
     const tags = new Uint8Array(memory, 4 * (words + slots), slots);
     const names = new Uint8Array(memory, 4 * words + 5 * slots, size);
+    this.batch = new Int32Array(3 * Math.min(capacity, BATCH_SIZE));
     this.index = { domains, offsets, tags, names, seed, depths: 0 };
   }
 
@@ -120,11 +128,15 @@ export class NameIndexWriter {
     return this.count < this.capacity && this.used + size <= this.index.names.length;
   }
 
-  /** Turns a key into wire format and hashes it in one pass. The name takes no more room than its record did. */
+  /**
+   * Turns a key into wire format and hashes it in one pass. The name takes no more room than its record did, and can be
+   * found after `flush`.
+   */
   addKey(bytes: Buffer, start: number, end: number): void {
     const { names } = this.index;
     const shift = this.used + 1 - start;
     let hash = this.index.seed;
+    let domainHash = 0;
     let labelEnd = end;
     let labels = 1;
     for (let at = end - 1; at >= start; at--) {
@@ -137,45 +149,54 @@ export class NameIndexWriter {
       if (byte === DOT) {
         byte = labelEnd - at - 1;
         labelEnd = at;
-        if (labels++ === DOMAIN_LABELS) this.addDomain(hashByte(hash, byte));
+        if (labels++ === DOMAIN_LABELS) domainHash = hashByte(hash, byte);
       }
       names[at + shift] = byte;
       hash = hashByte(hash, byte);
     }
     names[this.used] = labelEnd - start;
     hash = hashByte(hash, labelEnd - start);
-    if (labels === DOMAIN_LABELS) this.addDomain(hash);
-    this.link(hash, labels, end - start + 2);
+    this.enqueue(hash, labels > DOMAIN_LABELS ? domainHash : hash, labels, end - start + 2);
   }
 
-  /** Returns its slot. */
-  addWireName(bytes: Uint8Array, start: number): number {
+  /** The name can be found after `flush`. */
+  addWireName(bytes: Uint8Array, start: number): void {
+    const { names, seed } = this.index;
     let end = start;
     let labels = 0;
     for (; bytes[end] !== 0; end += bytes[end] + 1) labels++;
-    copyBytes(bytes, start, end, this.index.names, this.used);
     let domain = start;
     for (let skipped = DOMAIN_LABELS; skipped < labels; skipped++) domain += bytes[domain] + 1;
-    if (labels >= DOMAIN_LABELS) this.addDomain(extendHash(this.index.seed, bytes, domain, end));
-    return this.link(extendHash(this.index.seed, bytes, start, end), labels, end - start + 1);
+    copyBytes(bytes, start, end, names, this.used);
+    this.enqueue(extendHash(seed, bytes, start, end), extendHash(seed, bytes, domain, end), labels, end - start + 1);
   }
 
-  private addDomain(hash: number): void {
-    const { domains } = this.index;
-    const mixedHash = mixed(hash);
-    domains[homeSlot(mixedHash, domains.length)] |= filterBits(mixedHash);
+  flush(): void {
+    const { tags, offsets, domains } = this.index;
+    const { batch, batched } = this;
+    for (let at = 0; at < batched; at += 3) {
+      const slot = homeSlot(batch[at], tags.length);
+      this.fetched ^= tags[slot];
+      domains[homeSlot(batch[at + 1], domains.length)] |= filterBits(batch[at + 1]);
+    }
+    for (let at = 0; at < batched; at += 3) {
+      let slot = homeSlot(batch[at], tags.length);
+      while (tags[slot] !== 0) slot = slot + 1 === tags.length ? 0 : slot + 1;
+      tags[slot] = tagOf(batch[at]);
+      batch[at] = slot;
+    }
+    for (let at = 0; at < batched; at += 3) offsets[batch[at]] = batch[at + 2];
+    this.batched = 0;
   }
 
-  private link(hash: number, labels: number, size: number): number {
-    const { tags, offsets } = this.index;
-    const mixedHash = mixed(hash);
-    let slot = homeSlot(mixedHash, tags.length);
-    while (tags[slot] !== 0) slot = slot + 1 === tags.length ? 0 : slot + 1;
-    tags[slot] = tagOf(mixedHash);
-    offsets[slot] = this.used;
+  private enqueue(hash: number, domainHash: number, labels: number, size: number): void {
+    const { batch } = this;
+    batch[this.batched++] = mixed(hash);
+    batch[this.batched++] = mixed(domainHash);
+    batch[this.batched++] = this.used;
     this.index.depths |= depthBit(labels);
     this.used += size;
     this.count++;
-    return slot;
+    if (this.batched === batch.length) this.flush();
   }
 }

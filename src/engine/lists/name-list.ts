@@ -120,6 +120,7 @@ export class NameList {
     else if (!removed) {
       if (!this.overlay.hasRoomFor(name.length)) this.growOverlay();
       this.overlay.addWireName(name, 0);
+      this.overlay.flush();
       this.depths |= this.overlay.index.depths;
     }
   }

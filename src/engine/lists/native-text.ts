@@ -1,6 +1,7 @@
 import { nodeAt } from './edit.js';
 import { type ListType, textOfKey } from './keys.js';
 import { HEADING } from './readers/csv-layout.js';
+import { ERROR_WORD } from './readers/detect.js';
 import { INERT, RecordCursor } from './records.js';
 
 const USUAL_NAME = /^[\w.-]+\.[a-z]+$/;
@@ -9,12 +10,12 @@ function escapeByNumber(character: string): string {
   return `\\${String(character.charCodeAt(character.length - 1)).padStart(3, '0')}`;
 }
 
-/** Escapes whatever would make a reader take the name for a comment, a wildcard, an address or a heading. */
+/** Escapes whatever would make a reader take the name for a comment, a wildcard, an address, a heading or an error. */
 function unmistakable(name: string): string {
   if (USUAL_NAME.test(name)) return name;
   if (name === '.') return '"."';
   const escaped = name.replace(/\\\D|[^\w.\\-]/g, escapeByNumber);
-  const isAmbiguous = /^[\d.-]+$/.test(escaped) || HEADING.test(escaped);
+  const isAmbiguous = /^[\d.-]+$/.test(escaped) || HEADING.test(escaped) || ERROR_WORD.test(escaped);
   return isAmbiguous ? escapeByNumber(escaped[0]) + escaped.slice(1) : escaped;
 }
 

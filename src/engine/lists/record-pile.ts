@@ -23,6 +23,8 @@ const CHUNK_SIZE = 256 * 1024;
 
 const WORD_SIZE = 4;
 const SMALL_GROUP = 10;
+/** Records that are fetched at once, so that the waits for memory overlap. */
+const FETCH_AHEAD = 64;
 /** The halves of a 64-bit integer. */
 const [PLACE, WORD] = endianness() === 'LE' ? [0, 1] : [1, 0];
 
@@ -33,6 +35,12 @@ const [PLACE, WORD] = endianness() === 'LE' ? [0, 1] : [1, 0];
 class Sorter {
   private readonly halves: Uint32Array;
   private readonly items: BigUint64Array;
+  private readonly chunks: Buffer[] = [];
+  private readonly writer = new RecordWriter();
+  /** Keeps the compiler from dropping reads whose only purpose is to fill the cache. */
+  fetched = 0;
+  /** How many records `sorted` gave. */
+  kept = 0;
 
   constructor(
     private readonly pages: readonly Buffer[],
@@ -50,37 +58,54 @@ class Sorter {
   /** In chunks, with the last record of each key. */
   sorted(): Buffer[] {
     this.sortGroup(0, this.count, 0);
-    const chunks: Buffer[] = [];
-    const writer = new RecordWriter();
-    for (let index = 0; index < this.count; index++) {
+    return this.writer.length > 0 ? [...this.chunks, this.writer.take()] : this.chunks;
+  }
+
+  /** Each record is written as soon as its turn is known, while it is still in the processor's cache. */
+  private emit(index: number): void {
+    const place = this.placeAt(index);
+    const page = this.pages[place >>> PAGE_BITS];
+    this.writer.append(page, place & OFFSET_MASK, recordEndAt(page, place & OFFSET_MASK));
+    this.kept++;
+    if (this.writer.length >= CHUNK_SIZE) this.chunks.push(this.writer.take());
+  }
+
+  private fetch(low: number, high: number): void {
+    for (let index = low; index < high; index++) {
       const place = this.placeAt(index);
-      if (index + 1 < this.count && this.compare(place, this.placeAt(index + 1), 0) === 0) continue;
-      const page = this.pages[place >>> PAGE_BITS];
-      writer.append(page, place & OFFSET_MASK, recordEndAt(page, place & OFFSET_MASK));
-      if (writer.length >= CHUNK_SIZE) chunks.push(writer.take());
+      this.fetched ^= this.pages[place >>> PAGE_BITS][place & OFFSET_MASK];
     }
-    return writer.length > 0 ? [...chunks, writer.take()] : chunks;
   }
 
   private placeAt(index: number): number {
     return this.halves[2 * index + PLACE];
   }
 
-  /** The keys from `low` up to `high` agree in their first `known` bytes. */
+  /** Sorts and emits. The keys from `low` up to `high` agree in their first `known` bytes. */
   private sortGroup(low: number, high: number, known: number): void {
     if (high - low <= SMALL_GROUP) {
       this.sortByInsertion(low, high, known);
+      for (let index = low; index < high; index++) {
+        if (index + 1 === high || this.compare(this.placeAt(index), this.placeAt(index + 1), known) !== 0)
+          this.emit(index);
+      }
       return;
     }
     const { halves } = this;
     const depth = this.sharedLength(low, high, known);
-    for (let index = low; index < high; index++) halves[2 * index + WORD] = this.wordAt(this.placeAt(index), depth);
+    for (let index = low; index < high; index++) {
+      if (index % FETCH_AHEAD === 0) this.fetch(index, Math.min(high, index + FETCH_AHEAD));
+      halves[2 * index + WORD] = this.wordAt(this.placeAt(index), depth);
+    }
     this.items.subarray(low, high).sort();
     for (let first = low, next = low + 1; next <= high; next++) {
+      if (next % FETCH_AHEAD === 0 && next - first < FETCH_AHEAD) this.fetch(next, Math.min(high, next + FETCH_AHEAD));
       if (next < high && halves[2 * next + WORD] === halves[2 * first + WORD]) continue;
       // Names hold no zero byte and a family's networks have one length, so keys that end within a word are equal.
       if (next - first > 1 && this.keyLength(this.placeAt(first)) >= depth + WORD_SIZE) {
         this.sortGroup(first, next, depth + WORD_SIZE);
+      } else {
+        this.emit(next - 1);
       }
       first = next;
     }
@@ -181,22 +206,19 @@ export class RecordPile {
   sorted(): Buffer[] {
     this.closePage();
     if (!this.isSorted) {
-      this.full = new Sorter(this.full, this.count).sorted();
+      const sorter = new Sorter(this.full, this.count);
+      this.full = sorter.sorted();
+      this.count = sorter.kept;
       this.isSorted = true;
-      this.recount();
+      this.findLast();
     }
     return [...this.full];
   }
 
-  private recount(): void {
-    this.count = 0;
-    for (const page of this.full) {
-      this.lastPage = page;
-      for (let at = 0; at < page.length; at = recordEndAt(page, at)) {
-        this.lastStart = at;
-        this.count++;
-      }
-    }
+  private findLast(): void {
+    const page = this.full[this.full.length - 1];
+    this.lastPage = page;
+    for (let at = 0; at < page.length; at = recordEndAt(page, at)) this.lastStart = at;
   }
 
   private closePage(): void {

@@ -6,7 +6,8 @@ import { hostNames } from './hosts.js';
 import { COSMETIC_RULE, type ListFormat } from './line-reader.js';
 
 const MARKUP = /^\s*<(?:!doctype|!--|\?xml|html|head|body|title|meta|script|div|h1|p|br|center|pre)\b|^\s*<!--/i;
-const ERROR_WORD = /^(?:forbidden|unauthori[sz]ed|error|denied|notfound|timeout|unavailable|null|undefined|[45]\d\d)$/i;
+export const ERROR_WORD =
+  /^(?:forbidden|unauthori[sz]ed|error|denied|notfound|timeout|unavailable|null|undefined|[45]\d\d)$/i;
 const RPZ_LINE =
   /^\$(?:ttl|origin)\s|^(?:\S+\s+)?(?:(?:\d\w*|in)\s+){0,2}(?:soa\s|(?:cname|ns)\s+\S*\.|(?:a|aaaa)\s+[\da-f]*[.:])/i;
 const NATIVE_LINE = /^(?:"[^"]*"|[^\s,;|"]+)(?:\s+(?:-|x:t|-\s+[\da-f.:]+))*(?:\s+[#;].*)?$/i;

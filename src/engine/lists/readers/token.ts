@@ -9,7 +9,7 @@ export type Token =
   | { readonly kind: 'networks'; readonly networks: readonly Network[] }
   | { readonly kind: 'invalid'; readonly message: string };
 
-const LIKE_AN_ADDRESS = /^(?:[\d./-]*[./]\d+\.?|(?::\/\/)?\[?[\da-f]*:[\da-f]*:[\da-f:./\]-]*)$/i;
+const LIKE_AN_ADDRESS = /^(?:[\d./-]*[./]\d+\.?|(?:[\d.]+-|:\/\/)?\[?[\da-f]*:[\da-f]*:[\da-f:./\]-]*)$/i;
 const WILDCARD = /^\*?\.(?=.)/;
 /** DNS allows any octet in a name, but in a list these mark a URL, a pattern or markup, unless they are escaped. */
 const STRAY_CHARACTER = /[^\w.\-\u0080-\uffff]/;
