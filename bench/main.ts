@@ -1,0 +1,88 @@
+// `npm run bench`: measures cacheserve beside its peers, in a network namespace that has only loopback.
+import { mkdirSync, mkdtempSync, rmSync, writeFileSync } from 'node:fs';
+import { tmpdir } from 'node:os';
+import { join, resolve } from 'node:path';
+import { parseArgs } from 'node:util';
+import { AUTHORITIES, startAuthorities } from './lab/authorities.js';
+import { Lab, type Options } from './lab/lab.js';
+import { describeMachine, divideCores, raiseLoopback, rerunInNamespace } from './lab/machine.js';
+import { renderReport } from './report/html.js';
+import { type Section, targetTable } from './report/model.js';
+import { renderTable } from './report/text.js';
+import { SECTIONS } from './sections/index.js';
+import { PEERS } from './servers/peers.js';
+
+const USAGE = `usage: npm run bench -- [--quick] [--only SECTION,...] [--peers PEER,...] [--replay FILE] [--output FOLDER]
+  sections: ${Object.keys(SECTIONS).join(' ')}
+  peers: ${Object.keys(PEERS).join(' ')}`;
+
+function choices(text: string | undefined, known: object): string[] | undefined {
+  const names = text?.split(',');
+  const unknown = names?.find((name) => !Object.hasOwn(known, name));
+  if (unknown !== undefined) throw new Error(`unknown name '${unknown}'`);
+  return names;
+}
+
+function readArguments(): Options & { readonly only: readonly string[]; readonly inNamespace: boolean } {
+  try {
+    const { values } = parseArgs({
+      options: {
+        quick: { type: 'boolean', default: false },
+        only: { type: 'string' },
+        peers: { type: 'string' },
+        replay: { type: 'string' },
+        output: { type: 'string', default: 'bench/results' },
+        'in-namespace': { type: 'boolean', default: false },
+      },
+    });
+    return {
+      quick: values.quick,
+      only: choices(values.only, SECTIONS) ?? Object.keys(SECTIONS),
+      peers: choices(values.peers, PEERS),
+      replay: values.replay && resolve(values.replay),
+      output: resolve(values.output),
+      inNamespace: values['in-namespace'],
+    };
+  } catch (error) {
+    console.error(`${(error as Error).message}\n${USAGE}`);
+    process.exit(2);
+  }
+}
+
+const options = readArguments();
+if (!options.inNamespace) rerunInNamespace();
+raiseLoopback(Object.values(AUTHORITIES));
+
+const folder = mkdtempSync(join(tmpdir(), 'cacheserve-bench-'));
+process.on('exit', () => rmSync(folder, { recursive: true, force: true, maxRetries: 5 }));
+for (const signal of ['SIGINT', 'SIGTERM', 'SIGHUP']) process.on(signal, () => process.exit(1));
+mkdirSync(options.output, { recursive: true });
+const lab = new Lab(folder, divideCores(), options);
+await startAuthorities(lab.newFolder());
+
+const sections: Section[] = [];
+const failures: string[] = [];
+for (const name of options.only) {
+  const started = performance.now();
+  try {
+    const section = await SECTIONS[name](lab);
+    sections.push(section);
+    const seconds = Math.round((performance.now() - started) / 1000);
+    console.log(`\n## ${section.title} (${seconds} s)\n\n${renderTable(section.table)}`);
+  } catch (error) {
+    failures.push(name);
+    console.error(`\nSection ${name} failed:`, error);
+  }
+}
+
+const facts = {
+  date: new Date().toISOString(),
+  run: `${options.quick ? 'quick' : 'full'}, ${Math.round(process.uptime())} s`,
+  'failed sections': failures.join(', ') || 'none',
+  ...describeMachine(),
+};
+const page = join(options.output, 'report.html');
+writeFileSync(page, renderReport({ facts, sections }));
+writeFileSync(join(options.output, 'report.json'), JSON.stringify({ facts, sections }));
+console.log(`\n## Targets\n\n${renderTable(targetTable(sections.flatMap(({ targets }) => targets)))}\n\n${page}`);
+process.exit(failures.length > 0 ? 1 : 0);

@@ -1,0 +1,25 @@
+import type { Lab } from '../lab/lab.js';
+import type { Section } from '../report/model.js';
+import { connections } from './connections.js';
+import { fleet } from './fleet.js';
+import { hits } from './hits.js';
+import { latency } from './latency.js';
+import { matrix } from './matrix.js';
+import { misses } from './misses.js';
+import { overhead } from './overhead.js';
+import { ramp } from './ramp.js';
+import { start } from './start.js';
+import { tools } from './tools.js';
+
+export const SECTIONS: Readonly<Record<string, (lab: Lab) => Promise<Section>>> = {
+  hits,
+  misses,
+  start,
+  latency,
+  overhead,
+  tools,
+  ramp,
+  matrix,
+  connections,
+  fleet,
+};

@@ -1,0 +1,92 @@
+import { setTimeout as sleep } from 'node:timers/promises';
+import { type Lab, MILLION } from '../lab/lab.js';
+import { BLOCKED_NAME } from '../lab/names.js';
+import { interleaved, median, percentile, secondsTaken, tailOf } from '../lab/statistics.js';
+import { dnsperf, type LoadResult } from '../load/dnsperf.js';
+import { isBlocked, untilAnswer } from '../load/probe.js';
+import type { Cell, Section } from '../report/model.js';
+import { cacheserve, LIST, tool } from '../servers/cacheserve.js';
+import { peersOf, unbound } from '../servers/peers.js';
+import { type Server, startWarm, withServers } from '../servers/server.js';
+
+/** So many that dnsperf goes on sending while a server stalls, and the stall shows. */
+const OUTSTANDING = 20_000;
+
+function steadyLoad(lab: Lab, server: Server, rate: number, seconds: number): Promise<LoadResult> {
+  return dnsperf(server, { queries: lab.hotQueries(), seconds, rate, outstanding: OUTSTANDING, latencies: true });
+}
+
+/** Keeps the load up until a wholly different list is in place and the old one has been freed. */
+async function whileReplacing(lab: Lab, server: Server, rate: number): Promise<{ seconds: number; load: LoadResult }> {
+  const other = lab.blockList(MILLION, 2);
+  const finish = new AbortController();
+  const load = dnsperf(server, {
+    queries: lab.hotQueries(),
+    seconds: 120,
+    until: finish.signal,
+    rate,
+    outstanding: OUTSTANDING,
+    latencies: true,
+  });
+  await sleep(200);
+  const replace = (): Promise<unknown> => tool(server.launch, 'list-load', '--name', LIST, '--replace', other);
+  const seconds = await secondsTaken(replace).finally(() => sleep(500).then(() => finish.abort()));
+  await untilAnswer(server, BLOCKED_NAME, isBlocked);
+  return { seconds, load: await load };
+}
+
+function rowOf(name: string, runs: readonly LoadResult[]): Cell[] {
+  const at = (percent: number): number => median(runs.map(({ latencies }) => percentile(latencies, percent)));
+  const lost = runs.reduce((sum, run) => sum + run.lost, 0);
+  return [name, median(runs.map(({ perSecond }) => perSecond)), at(50), at(99), at(99.9), lost];
+}
+
+export async function latency(lab: Lab): Promise<Section> {
+  const starters = [
+    () => startWarm(lab, cacheserve, { blockList: lab.blockList() }),
+    ...peersOf(lab, [unbound]).map((peer) => () => startWarm(lab, peer)),
+  ];
+  return withServers(starters, async (servers) => {
+    const rates = new Map<Server, number>();
+    for (const server of servers) {
+      rates.set(server, (await dnsperf(server, { queries: lab.hotQueries(), seconds: lab.seconds })).perSecond / 2);
+    }
+    const rateOf = (server: Server): number => rates.get(server) ?? 0;
+    const results = await interleaved(servers, lab.rounds, (one) => steadyLoad(lab, one, rateOf(one), lab.seconds));
+    const replacing = await whileReplacing(lab, servers[0], rateOf(servers[0]));
+    const [ours, ...theirs] = results.map((runs) => median(runs.map(({ latencies }) => percentile(latencies, 99))));
+    const lines = [
+      ...servers.map(({ name }, index) => ({ name, runs: results[index] })),
+      { name: `cacheserve, list being replaced (${replacing.seconds.toFixed(1)} s)`, runs: [replacing.load] },
+    ];
+    const series = lines.map(({ name, runs }) => ({
+      name,
+      points: tailOf(Float64Array.from(runs.flatMap(({ latencies }) => [...latencies])).sort()),
+    }));
+    const replacingTail = percentile(replacing.load.latencies, 99);
+    return {
+      title: 'Latency at half of peak',
+      method: `dnsperf sends cache hits at half the rate that it could reach with that server. Medians of ${lab.rounds}
+        interleaved runs. In the last row, list-load replaces cacheserve's million names by a million others; it and the
+        daemon share the server's one core.`,
+      table: {
+        columns: ['server', 'queries per second', 'p50 ms', 'p99 ms', 'p99.9 ms', 'lost'],
+        rows: lines.map(({ name, runs }) => rowOf(name, runs)),
+      },
+      charts: [
+        { kind: 'lines', title: 'latency in ms', xLabel: 'slowest percent of queries', logarithmic: 'both', series },
+      ],
+      targets: [
+        {
+          measure: 'p99 at half of peak / best peer',
+          value: ours / Math.min(...theirs),
+          bound: 'at most',
+          must: 1.5,
+          aim: 1,
+        },
+        { measure: 'queries lost while the list is replaced', value: replacing.load.lost, bound: 'at most', must: 0 },
+        { measure: 'p99 ms while the list is replaced', value: replacingTail, bound: 'at most', aim: 5 },
+      ],
+    };
+  });
+}

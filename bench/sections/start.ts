@@ -1,0 +1,53 @@
+import type { Lab } from '../lab/lab.js';
+import { interleaved, medianOf } from '../lab/statistics.js';
+import { checkAnswers } from '../load/probe.js';
+import { barsOf, type Section, type Table } from '../report/model.js';
+import { cacheserve } from '../servers/cacheserve.js';
+import { knot, peersOf, unbound } from '../servers/peers.js';
+import { type Resolver, start as startServer, withServers } from '../servers/server.js';
+
+export type Start = Record<'seconds' | 'megabytes', number>;
+
+export function startWithList(lab: Lab, resolver: Resolver): Promise<Start> {
+  return withServers([() => startServer(lab, resolver, { blockList: lab.blockList() })], async ([server]) => {
+    const megabytes = server.service.residentMegabytes();
+    await checkAnswers(server, lab.hotNames, 10);
+    return { seconds: server.startSeconds, megabytes };
+  });
+}
+
+export async function start(lab: Lab): Promise<Section> {
+  const resolvers = [cacheserve, ...peersOf(lab, [unbound, knot])];
+  const rounds = lab.options.quick ? 1 : 3;
+  const results = await interleaved(resolvers, rounds, (resolver) => startWithList(lab, resolver));
+  const toBestPeer = (key: keyof Start): number => {
+    const [ours, ...theirs] = results.map((runs) => medianOf(runs, key));
+    return ours / Math.min(...theirs);
+  };
+  const table: Table = {
+    columns: ['server', 'seconds to a blocked answer', 'resident MB'],
+    rows: resolvers.map(({ name }, index) => [
+      name,
+      medianOf(results[index], 'seconds'),
+      medianOf(results[index], 'megabytes'),
+    ]),
+  };
+  return {
+    title: 'A million names, from file to a blocked answer',
+    method: `On one core. For cacheserve the time covers loadconf, list-load and serve, from a plain list. Each peer gets
+      the list already in its own form: local zones for Unbound, a response policy zone for the others. Memory is that of
+      all processes at the first blocked answer. Medians of ${rounds}.`,
+    table,
+    charts: [barsOf(table, 1), barsOf(table, 2)],
+    targets: [
+      {
+        measure: 'file to blocked answer / best peer',
+        value: toBestPeer('seconds'),
+        bound: 'at most',
+        must: 0.6,
+        aim: 0.3,
+      },
+      { measure: 'memory then / best peer', value: toBestPeer('megabytes'), bound: 'at most', must: 0.7, aim: 0.4 },
+    ],
+  };
+}

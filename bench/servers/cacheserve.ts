@@ -1,0 +1,78 @@
+import { writeFileSync } from 'node:fs';
+import { join } from 'node:path';
+import { fileURLToPath } from 'node:url';
+import { AUTHORITIES, ROOT_SERVER } from '../lab/authorities.js';
+import { type Launch, run } from '../lab/process.js';
+import type { Program, Resolver, Site } from './server.js';
+
+export const CACHESERVE = [process.execPath, fileURLToPath(new URL('../../bin/run.js', import.meta.url))];
+export const DATABASE = 'bench.vdb2';
+export const LIST = 'blocked';
+
+const CHANNEL_PORT_OFFSETS = { cacheserve: 10_000, statmon: 20_000 };
+const SECRET = 'bench-secret';
+
+export function channelOf({ port }: Site, name: keyof typeof CHANNEL_PORT_OFFSETS = 'cacheserve'): string {
+  return `127.0.0.1#${port + CHANNEL_PORT_OFFSETS[name]}#${SECRET}`;
+}
+
+/** An environment in which the tools find nothing of the real user's. */
+export function environmentIn(folder: string): NodeJS.ProcessEnv {
+  return { HOME: folder, XDG_STATE_HOME: folder, NOM_CHANNEL_CONF: join(folder, 'channel.conf') };
+}
+
+export function tool(launch: Launch, ...words: string[]): Promise<string> {
+  return run([...CACHESERVE, ...words], launch);
+}
+
+function listeners({ port, streamPort, threads, stream }: Site): string {
+  const plain = `{ patterns => (127.0.0.1) port => ${port} instances => ${threads} }`;
+  if (!stream) return `{ object => server listen-on-matching => (${plain}) }`;
+  const { protocol, connections, certificate } = stream;
+  const encryption = protocol === 'tcp' ? '' : `protocol => ${protocol} tls-certificate => own`;
+  return `
+    { object => tls-certificate name => own certificate-file => "${certificate.chain}" key-file => "${certificate.key}" }
+    { object => server max-tcp-clients => ${connections}
+      listen-on-matching => (${plain} { patterns => (127.0.0.1) port => ${streamPort} instances => 1 ${encryption} }) }`;
+}
+
+function configuration(site: Site): string {
+  const blocking = `
+    { object => name-list name => ${LIST} }
+    { object => policy name => block selector => (qname (${LIST} subdomain)) action => answer-nxdomain }
+    { object => binding policy => block server => 1 priority => 10 }`;
+  return `${listeners(site)}
+    { object => resolver name => world max-cache-size => ${site.cacheMegabytes}M
+      hints => ('.' ((${ROOT_SERVER} (${AUTHORITIES.root})))) }
+    { object => view name => world resolver => world }
+    { object => view-selector view => world }
+    ${site.blockList ? blocking : ''}\n`;
+}
+
+/** Our resolver, with more objects in its configuration or more variables in its environment. */
+export function cacheserveWith(name: string, objects = '', variables: NodeJS.ProcessEnv = {}): Resolver {
+  return {
+    name,
+    protocols: ['tcp', 'dot', 'doh'],
+    threaded: true,
+    configure(site: Site): Program {
+      const { folder, cores, blockList } = site;
+      const env = { ...environmentIn(folder), ...variables };
+      const channels = Object.entries(CHANNEL_PORT_OFFSETS).map(
+        ([channel, offset]) => `${channel} 127.0.0.1#${site.port + offset} ${SECRET}\n`,
+      );
+      writeFileSync(join(folder, 'channel.conf'), channels.join(''), { mode: 0o600 });
+      writeFileSync(join(folder, 'bench.conf'), configuration(site) + objects);
+      return {
+        command: [...CACHESERVE, 'serve', '-f', '-c', DATABASE],
+        env,
+        async load() {
+          await tool({ folder, cores, env }, 'loadconf', '--all', '-c', DATABASE, 'bench.conf');
+          if (blockList) await tool({ folder, cores, env }, 'list-load', '-c', DATABASE, '--name', LIST, blockList);
+        },
+      };
+    },
+  };
+}
+
+export const cacheserve = cacheserveWith('cacheserve');

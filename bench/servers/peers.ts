@@ -1,0 +1,156 @@
+import { readFileSync, writeFileSync } from 'node:fs';
+import { join } from 'node:path';
+import { AUTHORITIES, ROOT_SERVER } from '../lab/authorities.js';
+import type { Lab } from '../lab/lab.js';
+import type { Resolver, Site } from './server.js';
+
+function write({ folder }: Site, name: string, text: string): string {
+  writeFileSync(join(folder, name), text);
+  return join(folder, name);
+}
+
+function hints(site: Site): string {
+  return write(site, 'root.hints', `. 86400 NS ${ROOT_SERVER}.\n${ROOT_SERVER}. 86400 A ${AUTHORITIES.root}\n`);
+}
+
+/** The block list with each name put in place of `$1`. */
+function rewriteList(blockList: string, line: string): string {
+  return readFileSync(blockList, 'latin1').replace(/^(.+)$/gm, line);
+}
+
+/** A response policy zone needs one rule for a name and another for its subdomains. */
+function policyZone(site: Site, blockList: string): string {
+  const start = '$ORIGIN blocked.\n$TTL 300\n@ SOA ns admin 1 3600 600 86400 300\n@ NS ns.bench.\n';
+  return write(site, 'blocked.rpz', start + rewriteList(blockList, '$1 CNAME .\n*.$1 CNAME .'));
+}
+
+export const unbound: Resolver = {
+  name: 'Unbound',
+  protocols: ['tcp', 'dot', 'doh'],
+  threaded: true,
+  configure(site) {
+    const { port, streamPort, threads, cacheMegabytes, stream, blockList } = site;
+    const portSetting = { tcp: '', dot: `tls-port: ${streamPort}`, doh: `https-port: ${streamPort}` };
+    const streams = stream
+      ? `interface: 127.0.0.1@${streamPort}
+         ${portSetting[stream.protocol]}
+         tls-service-pem: "${stream.certificate.chain}"
+         tls-service-key: "${stream.certificate.key}"
+         incoming-num-tcp: ${stream.connections * 2}`
+      : '';
+    const settings = `server:
+      interface: 127.0.0.1@${port}
+      root-hints: "${hints(site)}"
+      module-config: "iterator"
+      num-threads: ${threads}
+      msg-cache-size: ${cacheMegabytes / 2}m
+      rrset-cache-size: ${cacheMegabytes / 2}m
+      so-rcvbuf: 4m
+      so-sndbuf: 4m
+      do-ip6: no
+      username: ""
+      chroot: ""
+      directory: ""
+      pidfile: ""
+      use-syslog: no
+      ${streams}
+      ${blockList ? rewriteList(blockList, 'local-zone: $1 always_nxdomain') : ''}\n`;
+    return { command: ['unbound', '-d', '-c', write(site, 'unbound.conf', settings)] };
+  },
+};
+
+export const knot: Resolver = {
+  name: 'Knot Resolver',
+  protocols: ['tcp', 'dot', 'doh'],
+  threaded: false,
+  configure(site) {
+    const { port, streamPort, cacheMegabytes, stream, blockList } = site;
+    const kinds = { tcp: 'dns', dot: 'tls', doh: 'doh2' };
+    const streams = stream
+      ? `net.tls('${stream.certificate.chain}', '${stream.certificate.key}')
+         net.tcp_in_idle(30000)
+         net.listen('127.0.0.1', ${streamPort}, { kind = '${kinds[stream.protocol]}' })`
+      : '';
+    const settings = `
+      modules.load('hints > iterate')
+      hints.root_file('${hints(site)}')
+      trust_anchors.remove('.')
+      modules.unload('detect_time_skew')
+      net.ipv6 = false
+      net.listen('127.0.0.1', ${port})
+      cache.size = ${cacheMegabytes} * MB
+      ${streams}
+      ${blockList ? `policy.add(policy.rpz(policy.DENY, '${policyZone(site, blockList)}', false))` : ''}\n`;
+    return { command: ['kresd', '--noninteractive', '--config', write(site, 'kresd.conf', settings), site.folder] };
+  },
+};
+
+export const powerDns: Resolver = {
+  name: 'PowerDNS Recursor',
+  protocols: ['tcp'],
+  threaded: true,
+  configure(site) {
+    const { port, streamPort, threads, cacheMegabytes, stream, blockList, folder } = site;
+    // Its caches are bounded by entries, of some 500 bytes each.
+    const entries = cacheMegabytes * 1000;
+    const settings = {
+      'local-address': `127.0.0.1:${port},127.0.0.1:${streamPort}`,
+      'hint-file': hints(site),
+      'lua-config-file': write(site, 'rules.lua', blockList ? `rpzFile('${policyZone(site, blockList)}')\n` : ''),
+      'max-cache-entries': entries,
+      'max-packetcache-entries': entries,
+      'max-tcp-clients': stream?.connections ?? 128,
+      'client-tcp-timeout': 30,
+      threads,
+      reuseport: 'yes',
+      'pdns-distributes-queries': 'no',
+      dnssec: 'off',
+      'security-poll-suffix': '',
+      'socket-dir': folder,
+      'disable-syslog': 'yes',
+    };
+    const lines = Object.entries(settings).map(([name, value]) => `${name}=${value}\n`);
+    write(site, 'recursor.conf', lines.join(''));
+    return { command: ['pdns_recursor', `--config-dir=${folder}`] };
+  },
+};
+
+export const bind: Resolver = {
+  name: 'BIND',
+  protocols: ['tcp', 'dot', 'doh'],
+  threaded: true,
+  configure(site) {
+    const { port, streamPort, threads, cacheMegabytes, stream, blockList, folder } = site;
+    const transports = { tcp: '', dot: 'tls own', doh: 'tls own http open' };
+    const streams = stream
+      ? `tls own { cert-file "${stream.certificate.chain}"; key-file "${stream.certificate.key}"; };
+         http open { endpoints { "/dns-query"; }; listener-clients 0; };`
+      : '';
+    const settings = `
+      ${streams}
+      controls { };
+      zone "." { type hint; file "${hints(site)}"; };
+      ${blockList ? `zone "blocked" { type primary; file "${policyZone(site, blockList)}"; };` : ''}
+      options {
+        directory "${folder}";
+        listen-on port ${port} { 127.0.0.1; };
+        ${stream ? `listen-on port ${streamPort} ${transports[stream.protocol]} { 127.0.0.1; };` : ''}
+        listen-on-v6 { none; };
+        tcp-clients ${stream?.connections ?? 150};
+        max-cache-size ${cacheMegabytes}m;
+        dnssec-validation no;
+        pid-file none;
+        session-keyfile none;
+        ${blockList ? 'response-policy { zone "blocked" log no; } qname-wait-recurse no;' : ''}
+      };\n`;
+    return { command: ['named', '-g', '-4', '-n', String(threads), '-c', write(site, 'named.conf', settings)] };
+  },
+};
+
+export const PEERS: Readonly<Record<string, Resolver>> = { unbound, knot, powerdns: powerDns, bind };
+
+/** The peers of this run. A quick run keeps to those that are best at the measure in hand. */
+export function peersOf({ options }: Lab, best: readonly Resolver[] = Object.values(PEERS)): readonly Resolver[] {
+  if (options.peers) return options.peers.map((name) => PEERS[name]);
+  return options.quick ? best : Object.values(PEERS);
+}
