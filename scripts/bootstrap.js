@@ -15,9 +15,11 @@ const isMissing = ([path, { version, optional }]) => path !== '' && !optional &&
 
 if (Object.entries(packagesOf('package-lock.json')).some(isMissing)) {
   console.error('Installing dependencies. SQLite may have to be compiled, which takes about two minutes.');
-  const { status } = spawnSync('npm', ['ci', '--include=dev', '--no-audit', '--no-fund'], {
+  // The npm command that runs this script passes its own flags on, and may want standard output for itself.
+  const flags = ['--include=dev', '--no-global', '--no-dry-run', '--no-audit', '--no-fund'];
+  const { status } = spawnSync('npm', ['ci', ...flags], {
     cwd: fileURLToPath(root),
-    stdio: 'inherit',
+    stdio: ['ignore', process.stderr, process.stderr],
   });
   process.exit(status ?? 1);
 }
