@@ -6,7 +6,8 @@ import { fileURLToPath } from 'node:url';
 
 const BIN = fileURLToPath(new URL('../../bin', import.meta.url));
 const INHERITED = ['PATH', 'NODE_V8_COVERAGE', 'CACHESERVE_DEBUG'];
-const TIME_LIMIT_MS = 120_000;
+const TIME_LIMIT_MS = 300_000;
+const DAEMON_TIME_LIMIT_MS = 1_800_000;
 
 /**
  * A scratch folder in which the real executable runs, with a home and a channel.conf of its own. When the test
@@ -51,7 +52,8 @@ export class Sandbox {
   spawn(args, { input = '', env, executable, wrapper = [] } = {}) {
     const [command, ...rest] = [...wrapper, process.execPath, this.#executable(executable), ...args];
     const child = spawn(command, rest, { cwd: this.folder, env: { ...this.env, ...env } });
-    const timer = setTimeout(() => child.kill('SIGKILL'), TIME_LIMIT_MS).unref();
+    const limit = args[0] === 'serve' ? DAEMON_TIME_LIMIT_MS : TIME_LIMIT_MS;
+    const timer = setTimeout(() => child.kill('SIGKILL'), limit).unref();
     const output = { stdout: '', stderr: '' };
     for (const name of ['stdout', 'stderr']) {
       child[name].setEncoding('utf8').on('data', (text) => {

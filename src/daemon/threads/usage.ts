@@ -9,6 +9,8 @@ export interface GroupUsage {
 
 /** Linux reports CPU time in ticks of 10 ms, whatever its timer does. */
 const TICK_MILLISECONDS = 10;
+/** Threads that services start on demand give their group as their own name. */
+const SELF_NAMED = /\((stat|kafka)\)/;
 
 export function systemThreadId(): string | undefined {
   try {
@@ -34,7 +36,7 @@ export function threadGroupUsage(groups: ReadonlyMap<string | undefined, string>
       .split(' ')
       .slice(11, 13)
       .map(Number);
-    const name = groups.get(id) ?? 'other';
+    const name = groups.get(id) ?? SELF_NAMED.exec(stat)?.[1] ?? 'other';
     const group = usage.get(name) ?? { threads: 0, userMilliseconds: 0, systemMilliseconds: 0 };
     group.threads++;
     group.userMilliseconds += user * TICK_MILLISECONDS;
