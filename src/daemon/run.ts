@@ -13,7 +13,7 @@ import { type Log, limitLog } from './process/log-limit.js';
 import { becomeUser, findAccount, setFileLimit } from './process/privileges.js';
 
 function readChannels(options: ServerOptions, log: Log): Channels {
-  const statmon = options.statmon ? lookUpChannel('statmon') : undefined;
+  const statmon = options.statmon ? (lookUpChannel('statmon') ?? lookUpChannel('cacheserve-statmon')) : undefined;
   if (options.channels.length > 0) return { control: options.channels.map((name) => findChannel(name)), statmon };
   const { channel, createdIn } = ensureDefaultChannel();
   if (createdIn) log('notice', `added the channel ${describeChannel(channel)} to ${createdIn}`);

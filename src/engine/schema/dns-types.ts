@@ -88,7 +88,8 @@ export function endpoint(defaultPort: number, family?: Family): ValueType<Endpoi
     expected: `address${family ?? ''}[#port]`,
     explained: `${familyName(family)} address with an optional #port`,
     canonical(text) {
-      const parsed = tryParseEndpoint(text, defaultPort);
+      // The manuals also write `address/#port`.
+      const parsed = tryParseEndpoint(text.replace('/#', '#'), defaultPort);
       if (parsed === undefined || !inFamily(parsed.address, family)) return undefined;
       return formatEndpoint({ ...parsed, port: parsed.port || defaultPort }, defaultPort);
     },

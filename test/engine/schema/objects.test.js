@@ -82,7 +82,7 @@ test('values are stored in one form', () => {
     ],
     [
       'resolver',
-      'name=r forward=((Corp.Example. ONLY (192.0.2.1#53 ::1#54)) (a.corp.example off)) managed-keys=(.)',
+      'name=r forward=((Corp.Example. ONLY (192.0.2.1#53 ::1/#54)) (a.corp.example off)) managed-keys=(.)',
       'name=r forward=((corp.example only (192.0.2.1 ::1#54)) (a.corp.example off ())) managed-keys=((. ()))',
     ],
     [
