@@ -11,6 +11,8 @@ export interface Progress {
 
 const UNSEEN: Progress = { stage() {}, advance() {}, end() {} };
 const BAR_WIDTH = 30;
+/** The label, the figures, and the colour codes, which the library counts when it cuts a line to fit. */
+const TEXT_WIDTH = 40;
 
 function megabytes(bytes: number): string {
   return `${(bytes / 1e6).toFixed(1)} MB`;
@@ -26,9 +28,12 @@ export async function startProgress(): Promise<Progress> {
     const { label, total, done } = stage;
     if (!total) return done > 0 ? `${label} ${megabytes(done)}` : `${label}...`;
     const share = Math.min(1, done / total);
-    const filled = Math.round(share * BAR_WIDTH);
-    const drawn = colours.cyan('\u2588'.repeat(filled)) + '\u2591'.repeat(BAR_WIDTH - filled);
-    return `${label} ${drawn} ${Math.floor(100 * share)}% of ${megabytes(total)}`;
+    const figures = `${Math.floor(100 * share)}% of ${megabytes(total)}`;
+    const width = Math.min(BAR_WIDTH, (process.stderr.columns || 80) - TEXT_WIDTH);
+    if (width <= 0) return `${label} ${figures}`;
+    const filled = Math.round(share * width);
+    const drawn = colours.cyan('\u2588'.repeat(filled)) + '\u2591'.repeat(width - filled);
+    return `${label} ${drawn} ${figures}`;
   };
   // With `linewrap` the library leaves the terminal's modes alone, so an interrupt has nothing to restore.
   const bar: SingleBar = new library.SingleBar({ format: describe, clearOnComplete: true, linewrap: true, fps: 15 });

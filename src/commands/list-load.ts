@@ -52,6 +52,7 @@ async function load(target: Target, files: string[], flags: Options, progress: P
     replace,
     tolerance,
     allowEmpty: flags['allow-empty'],
+    onRead: () => progress.stage('Sorting'),
   });
   progress.stage('Sending', sizeOfEdit(reading.edit));
   const loaded = await uploadList(target, reading.edit, {

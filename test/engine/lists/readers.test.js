@@ -149,6 +149,34 @@ for (const [format, { text, skipped = {}, subdomains = false }] of Object.entrie
   });
 }
 
+test('a line means the same whatever the line before it was', async () => {
+  const name = fc.constantFrom(
+    'a.example',
+    'B.example.',
+    'zone',
+    'local',
+    '*.c.example',
+    'a..b',
+    '192.0.2.1',
+    'x/y.example',
+  );
+  const shapes = {
+    hosts: ['0.0.0.0 N', '0.0.0.0\tN # why', '::1 N d.example', 'N'],
+    dnsmasq: ['address=/N/', ' address=/N/::', 'server=/N/', 'server=/N/192.0.2.1', 'local=/N/d.example/'],
+    unbound: ['local-zone: "N" static', ' local-zone: N static # why', 'local-zone: "N" transparent'],
+  };
+  for (const [format, templates] of Object.entries(shapes)) {
+    const line = fc.tuple(fc.constantFrom(...templates), name).map(([template, text]) => template.replace('N', text));
+    const entriesOf = async (...each) =>
+      (await read(lines(...each), { format, type: 'name-list', tolerance: 'any' })).entries;
+    const property = fc.asyncProperty(line, line, async (first, second) => {
+      const apart = new Set([...(await entriesOf(first)), ...(await entriesOf(second))]);
+      assert.deepEqual(await entriesOf(first, second), [...apart].sort());
+    });
+    await fc.assert(property, { seed: 1, numRuns: 200 });
+  }
+});
+
 describe('faults that list loaders are known for', () => {
   test('a failed download is refused', async () => {
     const replace = { replace: true, tolerance: 'any' };

@@ -1,6 +1,7 @@
 import { excerpt } from '../../text/suggest.js';
 import type { Entries } from './entries.js';
 import type { LineReader } from './line-reader.js';
+import { LineShape } from './line-shape.js';
 
 export const DNSMASQ_RULE = /^(?:--)?(address|local|server)\s*=\s*"?\/(\S*)\/([^\s/"]*)"?(?:\s+#.*)?$/i;
 const DOMAIN_OPTION = /^(?:--)?(?:address|local|server)\s*=\s*\//i;
@@ -8,7 +9,13 @@ const OPTION = /^[a-z][a-z\d-]*\s*(?:=|#|$)/i;
 
 /** `address=/a.example/b.example/`. With a server after the last slash, `server` and `local` forward instead. */
 export class DnsmasqReader implements LineReader {
+  private readonly shape = new LineShape();
+
   constructor(private readonly entries: Entries) {}
+
+  readBytes(bytes: Buffer, start: number, end: number): boolean {
+    return this.shape.read(this.entries, bytes, start, end);
+  }
 
   read(written: string): void {
     const line = written.trim();
@@ -21,6 +28,7 @@ export class DnsmasqReader implements LineReader {
       this.entries.skip('forwarding rule');
     } else {
       for (const domain of domains.split('/')) this.addDomain(domain);
+      this.shape.learn(written, written.indexOf('/') + 1, domains);
     }
   }
 

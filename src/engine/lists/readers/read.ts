@@ -20,6 +20,8 @@ export interface ReadOptions extends FileOptions {
   readonly allowEmpty?: boolean;
   /** How many invalid lines cancel the load. */
   readonly tolerance: 'none' | 'one percent' | 'any';
+  /** The files are read, and the sorting begins. */
+  onRead?(): void;
 }
 
 export interface Reading {
@@ -99,6 +101,7 @@ export async function readLists(sources: readonly ListSource[], options: ReadOpt
   const side = holdsNames ? entries.names : entries.networks;
   const verdict = holdsNames ? judgeAsNames(entries) : judgeAsAddresses(entries);
   refuseInvalid(verdict, side.count, options);
+  options.onRead?.();
   const edit = side.builder.finish(options.replace ?? false);
   if (edit.replace && !options.allowEmpty && !putsMoreThan(edit, 0)) {
     const detail = `no ${holdsNames ? 'names' : 'addresses'} in ${sources.map(({ label }) => label).join(', ')}`;
