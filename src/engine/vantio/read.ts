@@ -1,6 +1,6 @@
 import { InvalidInput, type Place, type Problem } from '../base/errors.js';
-import { setEntry, type Table } from '../base/value.js';
-import { OPERATOR_LAYER } from '../schema/objects/layer.js';
+import { setEntry, type Table, type Value } from '../base/value.js';
+import { layerObject, OPERATOR_LAYER } from '../schema/objects/layer.js';
 import { type ParsedTable, parseDumpStream } from '../text/parse.js';
 import { excerpt } from '../text/suggest.js';
 import { plainPunctuation } from '../text/typography.js';
@@ -36,6 +36,10 @@ function typeOfResponse(command: string): string {
   return command === 'mdr-list-domains' ? 'mdr-domain' : command.replace(/\.(?:get|mget|list)$/, '');
 }
 
+function isLayerName(name: Value): name is string {
+  return name === OPERATOR_LAYER || (typeof name === 'string' && layerObject.validateKey({ name }).issues.length === 0);
+}
+
 class DumpSorter {
   readonly objects: SourceObject[] = [];
   readonly entries: SourceEntry[] = [];
@@ -59,7 +63,7 @@ class DumpSorter {
     const { place } = parsed;
     if (type === undefined) this.problem(place, `this table does not say what it is: add object => "TYPE"`);
     else if (type === 'resolver') this.problem(place, 'only CacheServe 7 has resolvers; load its dumps with loadconf');
-    else if (typeof layer !== 'string') this.problem(place, 'layer must be a name');
+    else if (!isLayerName(layer)) this.problem(place, 'layer must be a name, and not empty or *');
     else if (ENTRY_TYPES.has(type)) this.entries.push({ type, layer, fields, place });
     else {
       const written = (field: string): string =>

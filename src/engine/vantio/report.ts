@@ -3,6 +3,8 @@ import type { Place, Problem } from '../base/errors.js';
 export const OUTCOMES = ['carried', 'rewritten', 'obsolete', 'not-converted'] as const;
 export type Outcome = (typeof OUTCOMES)[number];
 
+const MAX_LINE_LENGTH = 1000;
+
 /** What became of one field of the input. */
 export interface Row {
   readonly line: number;
@@ -13,6 +15,12 @@ export interface Row {
   readonly note: string;
   /** How many list entries the row stands for, from `line` on. */
   count?: number;
+}
+
+/** Names from the dump stand in rows and messages without quotes, and must not break or swamp their lines. */
+function asLine(text: string): string {
+  const shown = text.length > MAX_LINE_LENGTH ? `${text.slice(0, MAX_LINE_LENGTH)}...` : text;
+  return shown.replace(/[\x00-\x1f\x7f-\x9f]/g, (found) => `\\x${found.charCodeAt(0).toString(16).padStart(2, '0')}`);
 }
 
 export class Report {
@@ -37,10 +45,12 @@ export class Report {
   }
 
   fail(place: Place, message: string): void {
-    this.failures.push({ place, message });
+    this.failures.push({ place, message: asLine(message) });
   }
 
   rows(): Row[] {
-    return this.all.toSorted((left, right) => left.line - right.line);
+    return this.all
+      .map((row) => ({ ...row, object: asLine(row.object), field: asLine(row.field), note: asLine(row.note) }))
+      .sort((left, right) => left.line - right.line);
   }
 }

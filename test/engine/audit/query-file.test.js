@@ -117,3 +117,11 @@ test('each bad line of a dnsperf file is named', async () => {
     return true;
   });
 });
+
+test('a packet with an impossible time takes that of the one before', async () => {
+  const [first, second] = ['a.test', 'b.test'].map((name) => exchange('10.0.0.1', name)[0]);
+  const capture = pcapng([first, second]);
+  capture.writeUInt32LE(0x00ff018b, pcapng([first]).length + 12);
+  const times = (await read(capture)).queries.map(({ time }) => time);
+  assert.deepEqual(times, [START_SECONDS * 1000, START_SECONDS * 1000]);
+});

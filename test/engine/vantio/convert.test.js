@@ -184,3 +184,10 @@ test('what is no dump is refused', async () => {
   await assert.rejects(convert('{ object => resolver name => r }'), /loadconf/);
   await assert.rejects(convert(VIEW + VIEW), /old:2:1: view 'main' is already defined at line 1/);
 });
+
+test('odd names from the dump stay on their line, and an impossible layer has its place', async () => {
+  const { rows } = await convert(`${VIEW} { object => 'a\x1b\nb' 'c\x1bd' => 1 }`);
+  assert.doesNotMatch(rows.flatMap(Object.values).join(), /[\x1b\n]/);
+  await assert.rejects(convert(`${VIEW} { object => 'a\x1bb' clients => () }`), /object of type a\\x1bb/);
+  await assert.rejects(convert("\n{ object => view name => a layer => '*' }"), /old:2:1: layer must be a name/);
+});

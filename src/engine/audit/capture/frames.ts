@@ -14,6 +14,8 @@ export type CaptureItem = Frame | 'cut';
 /** Far above any snapshot length in use; a larger record is damage, and is not worth allocating for. */
 const MAX_RECORD_BYTES = 16 * 1024 * 1024;
 const MAX_INTERFACES = 4096;
+/** Where pcap's own clock ends, in 2106. A later time is damage, and its packet takes the time of the one before. */
+const LATEST_TIME = 2 ** 32 * 1000;
 
 const PCAP_TICKS_PER_MILLISECOND = new Map([
   [0xa1b2c3d4, 1e3],
@@ -98,7 +100,8 @@ class Section {
     const { long, short } = this.order;
     if (body.length < 20 || 20 + long(body, 12) > body.length) return 'a packet is longer than its block';
     const from = this.interfaces.at(type === BLOCK.packet ? long(body, 0) : short(body, 0));
-    if (from !== undefined) this.time = ((long(body, 4) * 2 ** 32 + long(body, 8)) / from.ticksPerSecond) * 1000;
+    const time = from && ((long(body, 4) * 2 ** 32 + long(body, 8)) / from.ticksPerSecond) * 1000;
+    if (time !== undefined && time < LATEST_TIME) this.time = time;
     return this.frameOf(from, body.subarray(20, 20 + long(body, 12)));
   }
 
