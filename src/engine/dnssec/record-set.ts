@@ -22,12 +22,13 @@ export interface RecordSet {
   readonly signatures: Signature[];
 }
 
+export const LABELS_OFFSET = 3;
 export const SIGNER_OFFSET = 18;
 
 export function parseSignature(data: Uint8Array): Signature {
   return {
     algorithm: data[2],
-    labels: data[3],
+    labels: data[LABELS_OFFSET],
     originalTtl: readUint32(data, 4),
     expiration: readUint32(data, 8),
     inception: readUint32(data, 12),

@@ -1,10 +1,11 @@
+import { asBuffer } from '../base/octets.js';
 import { Kind } from '../cache/entry.js';
 import { Flag, Rcode, RecordType, rcodeNames } from '../dns/constants.js';
 import { type Message, nameInData } from '../dns/message.js';
-import { isSubdomain, MAX_NAME_LENGTH, nameToBytes } from '../dns/name.js';
+import { isSubdomain, labelCount, MAX_NAME_LENGTH, nameToBytes } from '../dns/name.js';
 import type { ResourceRecord, WireName } from '../dns/record.js';
 import { isDenialType } from '../dnssec/proof.js';
-import { coveredType } from '../dnssec/record-set.js';
+import { coveredType, LABELS_OFFSET } from '../dnssec/record-set.js';
 import { MAX_ALIASES_PER_RESPONSE } from './limits.js';
 
 /** What a response says of one name, with everything that the server had no right or reason to say left out. */
@@ -47,7 +48,7 @@ function withoutDuplicates(records: ResourceRecord[]): ResourceRecord[] {
   if (records.length < 2) return records;
   const seen = new Set<string>();
   return records.filter(
-    ({ type, data }) => seen.size < seen.add(`${type} ${Buffer.from(data).toString('latin1')}`).size,
+    ({ name, type, data }) => seen.size < seen.add(`${name}${type} ${asBuffer(data).toString('latin1')}`).size,
   );
 }
 
@@ -73,7 +74,21 @@ function allSetsAt(records: readonly ResourceRecord[], name: WireName): Resource
 
 function denialRecords({ authority }: Message, ceiling: WireName): readonly ResourceRecord[] {
   if (authority.length === 0) return NONE;
-  return authority.filter((record) => isDenialType(coveredType(record)) && isSubdomain(record.name, ceiling));
+  return withoutDuplicates(
+    authority.filter((record) => isDenialType(coveredType(record)) && isSubdomain(record.name, ceiling)),
+  );
+}
+
+/** Only data made from a wildcard needs a proof. Any other that the response has is about the end of its aliases. */
+function wildcardProof(
+  message: Message,
+  speaker: Speaker,
+  answer: readonly ResourceRecord[],
+): readonly ResourceRecord[] {
+  const isExpanded = answer.some(
+    ({ name, type, data }) => type === RecordType.RRSIG && data[LABELS_OFFSET] < labelCount(name),
+  );
+  return isExpanded ? denialRecords(message, speaker.ceiling) : NONE;
 }
 
 /** The CNAME is always made anew, since no signature covers the server's. */
@@ -87,7 +102,7 @@ function readRedirection(message: Message, speaker: Speaker, name: WireName, typ
   );
   if (dname === undefined) return undefined;
   const answer = setAt(message.answer, dname.name, RecordType.DNAME);
-  const authority = denialRecords(message, speaker.ceiling);
+  const authority = wildcardProof(message, speaker, answer);
   const target = name.slice(0, -dname.name.length) + nameInData(dname.data);
   if (target.length > MAX_NAME_LENGTH) return { name, kind: Kind.yxdomain, answer, authority };
   answer.push({ name, type: RecordType.CNAME, ttl: dname.ttl, data: nameToBytes(target) });
@@ -101,8 +116,7 @@ function readData(message: Message, speaker: Speaker, name: WireName, type: numb
   const data = type === RecordType.ANY ? allSetsAt(message.answer, name) : setAt(message.answer, name, type);
   const answer = data.length > 0 ? data : setAt(message.answer, name, RecordType.CNAME);
   if (answer.length === 0) return undefined;
-  const signed = answer[answer.length - 1].type === RecordType.RRSIG;
-  const authority = signed ? denialRecords(message, speaker.ceiling) : NONE;
+  const authority = wildcardProof(message, speaker, answer);
   return { name, kind: answer === data ? Kind.data : Kind.cname, answer, authority };
 }
 

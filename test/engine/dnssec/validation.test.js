@@ -36,6 +36,14 @@ test('dnssec-aware alone fetches signatures and checks none', async () => {
   assert.deepEqual([security, answer.length, validations(world)], ['unchecked', 2, [0, 0, 0]]);
 });
 
+test('an alias keeps no proof that is about its target', async () => {
+  const world = World.signed({ digest: null, zone: 'alias.example.test CNAME gone.example.test' });
+  const { authority } = world.zone.usual({ name: '\x04gone\x07example\x04test\0', type: RecordType.A, dnssecOk: true });
+  world.zone.script = (_query, usual) => ({ ...usual(), rcode: 3, authority });
+  const result = await world.ask('alias.example.test');
+  assert.deepEqual([result.kind, result.authority], ['cname', []]);
+});
+
 const BREAKAGES = {
   'changed data': ['dnssecBogus', {}, ([set, signature]) => [{ ...set, data: Buffer.of(6, 6, 6, 6) }, signature]],
   'an added record': ['dnssecBogus', {}, (answer) => [...records(`${NAME} A 6.6.6.6`), ...answer]],
