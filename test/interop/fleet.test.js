@@ -4,7 +4,7 @@ import { test } from 'node:test';
 import { jetstreamManager } from '@nats-io/jetstream';
 import { connect } from '@nats-io/transport-node';
 import { scratchFolder } from '#test/control.js';
-import { basicConfiguration, Daemon, eventually } from '#test/daemon.js';
+import { basicConfiguration, Daemon, eventually, freePort } from '#test/daemon.js';
 import { ask } from '#test/dns.js';
 import { NatsServer } from '#test/nats.js';
 
@@ -100,7 +100,27 @@ test('a resolver follows another over the channel, and serves on alone', async (
   await loadNames(source, 'n');
   await blockedOn([node], 'n5.bad.example');
   await eventually(async () => /threats .*test\.vdb2 +wait +\d+ +0 +0\.0s/.test(await source.box.output(['fleet'])));
+
+  const port = await freePort();
+  await node.tell('server.update', { 'metrics-listen': `127.0.0.1#${port}` });
+  const shows = (pattern) =>
+    eventually(async () => pattern.test(await (await fetch(`http://127.0.0.1:${port}/metrics`)).text()), PATIENCE);
+  await shows(/following\{layer="threats"\} 1.*faulted\{layer="threats"\} 0.*source_revision\{layer="threats"\} 3/s);
+  await source.tell('name-list.add', { name: 'local' });
+  await source.tell('policy.add', {
+    layer: 'threats',
+    name: 'p',
+    selector: ['qname', ['local', 'exact']],
+    action: 'drop',
+  });
+  await shows(/faulted\{layer="threats"\} 1.*^cacheserve_configuration_errors 1/ms);
+  assert.match((await node.tell('layer.get', { name: 'threats' })).errors[0], /^faulted.*no name-list 'local'/s);
+  await node.tell('name-list.add', { name: 'local' });
+  await node.tell('layer.clear-fault', { name: 'threats' });
+  await shows(/faulted\{layer="threats"\} 0.*revision\{layer="threats"\} 5.*^cacheserve_configuration_errors 0/ms);
+
   await source.stop();
+  await shows(/following\{layer="threats"\} 0/);
   await node.stop();
   await node.start();
   assert.equal((await ask(node.port, 'n77.bad.example', 'A')).rcode, 'NXDOMAIN');

@@ -20,10 +20,11 @@ export async function until(check) {
 /** A control table that follows its provisioned layers and can serve a channel: a daemon without the DNS. */
 export class FleetNode extends Console {
   events = [];
+  errors = new Map();
 
   constructor(test, options) {
     super(Console.open(undefined, options).target);
-    this.fleet = new Fleet(this.target.table);
+    this.fleet = new Fleet(this.target.table, (layer, messages) => this.errors.set(layer, messages));
     this.target.table.onEvent(({ type }) => {
       if (type.startsWith('layer.provisioning-')) this.events.push(type.replace('layer.provisioning-', ''));
     });

@@ -2,6 +2,6 @@ import { Fleet } from '../../engine/fleet/fleet.js';
 import type { DaemonContext, Service } from './service.js';
 
 /** Keeps provisioned layers in step with their sources. */
-export function startFleet({ table }: DaemonContext): Service {
-  return new Fleet(table);
+export function startFleet(context: DaemonContext): Service {
+  return new Fleet(context.table, (layer, messages) => context.setErrors('provisioning', 'layer', layer, messages));
 }

@@ -1,4 +1,4 @@
-import type { Table } from '../../engine/base/value.js';
+import { isTable, type Table } from '../../engine/base/value.js';
 import { productVersion, startTime } from '../../engine/control/process-facts.js';
 import type { Snapshot } from '../../engine/monitor/metrics.js';
 import { Metrics } from './metrics.js';
@@ -31,6 +31,17 @@ async function ratelimiterTotals({ runtime, table }: DaemonContext): Promise<Map
   return byName;
 }
 
+async function provisioningStates({ table }: DaemonContext): Promise<Map<string, Table>> {
+  const byName = new Map<string, Table>();
+  for (const { key: name, fields } of [...table.configuration.activeOfType('layer')]) {
+    for (const provide of table.providersOf('layer')) {
+      const { provisioning } = await provide(name, fields);
+      if (isTable(provisioning)) byName.set(name, provisioning);
+    }
+  }
+  return byName;
+}
+
 /** statmon, telemetry, and the Prometheus metrics, which also count what those two do. */
 export async function startMonitoring(context: DaemonContext): Promise<Service> {
   const statmon = new Statmon(context);
@@ -44,6 +55,7 @@ export async function startMonitoring(context: DaemonContext): Promise<Service> 
       ['auth-monitoring', await statmon.totals('exchanges')],
       ['telemetry', telemetry.totals()],
     ]),
+    layers: await provisioningStates(context),
     version: productVersion(),
     revision,
     configurationErrors: context.runtime.errors().length,

@@ -27,7 +27,10 @@ export class Fleet {
   private readonly running = new Map<string, { readonly settings: Table; readonly follower: Follower }>();
   private readonly stopListening: () => void;
 
-  constructor(private readonly table: ControlTable) {
+  constructor(
+    private readonly table: ControlTable,
+    private readonly setErrors: (layer: string, messages: readonly string[]) => void,
+  ) {
     table.provideFields('layer', (name): Table => {
       const follower = this.running.get(name)?.follower;
       return follower === undefined ? {} : { provisioning: follower.describe() };
@@ -55,7 +58,8 @@ export class Fleet {
   private start(layer: string, fields: Table): void {
     const { configuration, host, resumers } = this.table;
     const open = (onChange: () => void): Promise<Source> => openSource(layerObject.decode(fields), onChange);
-    const follower = new Follower({ layer, configuration, host, open });
+    const showFault = (message?: string): void => this.setErrors(layer, message === undefined ? [] : [message]);
+    const follower = new Follower({ layer, configuration, host, open, showFault });
     this.running.set(layer, { settings: pickFields(fields, SOURCE_FIELDS), follower });
     resumers.set(layer, () => follower.resume());
   }

@@ -20,6 +20,8 @@ export interface FollowerOptions {
   readonly host: Host;
   /** Connects. The callback is for when the source may have more. */
   open(onChange: () => void): Promise<Source>;
+  /** Takes the reason when the layer faults, and nothing when that ends. */
+  showFault(message?: string): void;
 }
 
 /** The layer was reimaged, edited or unhooked while a transfer was on its way. */
@@ -58,12 +60,14 @@ export class Follower {
 
   resume(): void {
     this.fault = undefined;
+    this.options.showFault();
     this.alarm.ring();
   }
 
   /** Nothing more is written once this returns; a connection still being made is closed when it arrives. */
   stop(): void {
     this.stopped = true;
+    this.options.showFault();
     this.alarm.ring();
     void this.source?.close();
   }
@@ -77,7 +81,7 @@ export class Follower {
     host.emit({ type: `layer.provisioning-${event}`, name: layer, ...(error === undefined ? {} : { error }) });
   }
 
-  private log(level: 'info' | 'warning' | 'error', message: string): void {
+  private log(level: 'info' | 'warning', message: string): void {
     this.options.host.log(level, `layer ${excerpt(this.options.layer)}: ${message}`);
   }
 
@@ -157,8 +161,9 @@ export class Follower {
       const isFault = error instanceof BadFeed || error instanceof InvalidConfiguration;
       if (!this.stopped && (isFault || intake.hasContent)) this.announce('update-failure', messageOf(error));
       if (!isFault) throw error;
+      if (this.stopped) return;
       this.fault = messageOf(error);
-      this.log('error', `faulted, and serving its last good state until layer.clear-fault: ${this.fault}`);
+      this.options.showFault(`faulted, and serving its last good state until layer.clear-fault: ${this.fault}`);
     }
   }
 

@@ -4,9 +4,12 @@ type Help = Readonly<Record<string, string>>;
 export const GAUGES: ReadonlyMap<string, string> = new Map([
   ['active-recursions', 'active_recursions'],
   ['cache-memory-in-use', 'cache_memory_bytes'],
+  ['following', 'following'],
   ['current-entry-count', 'entries'],
   ['current-limited-count', 'limited_entries'],
+  ['faulted', 'faulted'],
   ['recursion-contexts-in-use', 'recursion_contexts_in_use'],
+  ['source-revision', 'source_revision'],
   ['tcp-clients', 'tcp_clients'],
 ]);
 
@@ -59,6 +62,12 @@ export const RATELIMITER_HELP: Help = {
   'indications-by-bps': 'Queries over the limit on bytes.',
   'current-entry-count': 'Entries in use.',
   'current-limited-count': 'Entries that are being limited.',
+};
+
+export const LAYER_HELP: Help = {
+  following: '1 while the layer is connected to its source and takes its changes.',
+  faulted: '1 while the layer waits for layer.clear-fault.',
+  'source-revision': "The source's revision that the layer has; 0 while it needs an image.",
 };
 
 export const MONITORING_HELP: Help = {

@@ -1,6 +1,7 @@
 import { type Metric, Registry } from 'prom-client';
 import { type Counters, LATENCY_BUCKETS } from '../base/host.js';
-import { GAUGES, MONITORING_HELP, RATELIMITER_HELP, RESOLVER_HELP, SERVER_HELP } from './metric-help.js';
+import type { Table } from '../base/value.js';
+import { GAUGES, LAYER_HELP, MONITORING_HELP, RATELIMITER_HELP, RESOLVER_HELP, SERVER_HELP } from './metric-help.js';
 
 type Numbers = Readonly<Record<string, number>>;
 type Labels = Readonly<Record<string, string>>;
@@ -11,6 +12,8 @@ export interface Snapshot {
   /** These two are by the name of the object. */
   readonly ratelimiters: ReadonlyMap<string, Numbers>;
   readonly monitoring: ReadonlyMap<string, Numbers>;
+  /** The `provisioning` field of each layer that follows a source. */
+  readonly layers: ReadonlyMap<string, Table>;
   readonly version: string;
   readonly revision: number;
   readonly configurationErrors: number;
@@ -46,6 +49,12 @@ function bounded(objects: Iterable<readonly [string, Numbers]>): Map<string, Num
 
 function zeros(help: Labels): Numbers {
   return Object.fromEntries(Object.keys(help).map((name) => [name, 0]));
+}
+
+function layerNumbers([name, { status, versions }]: readonly [string, Table]): [string, Numbers] {
+  const following = Number(status === 'wait' || status === 'update');
+  const revision = Number((versions as Table | undefined)?.[name] ?? 0);
+  return [name, { following, faulted: Number(status === 'faulted'), 'source-revision': revision }];
 }
 
 class Families {
@@ -107,6 +116,9 @@ export function renderMetrics(snapshot: Snapshot): Promise<string> {
   }
   for (const [object, numbers] of snapshot.monitoring) {
     families.addStatistics('cacheserve_monitoring', MONITORING_HELP, numbers, { object });
+  }
+  for (const [layer, numbers] of bounded([...snapshot.layers].map(layerNumbers))) {
+    families.addStatistics('cacheserve_layer', LAYER_HELP, numbers, { layer });
   }
   families.addProcess(snapshot);
   const registry = new Registry();

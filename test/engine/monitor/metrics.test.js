@@ -4,7 +4,14 @@ import { SERVER_GAUGES, SERVER_STATISTICS } from '#dist/engine/control/commands/
 import { renderMetrics } from '#dist/engine/monitor/metrics.js';
 
 async function linesFor(counters) {
-  const rest = { ratelimiters: new Map(), monitoring: new Map(), version: '1', revision: 1, configurationErrors: 0 };
+  const rest = {
+    ratelimiters: new Map(),
+    monitoring: new Map(),
+    layers: new Map(),
+    version: '1',
+    revision: 1,
+    configurationErrors: 0,
+  };
   return (await renderMetrics({ counters: { server: {}, resolvers: {}, ...counters }, ...rest, startTime: 0 })).split(
     '\n',
   );
