@@ -4,6 +4,7 @@ import { after, test } from 'node:test';
 import { fileURLToPath } from 'node:url';
 import { eventually, freePort } from '#test/daemon.js';
 import { ask } from '#test/dns.js';
+import { startKafkaGate } from '#test/kafka-gate.js';
 import { startMonitoredDaemon } from '#test/monitored-daemon.js';
 
 const { daemon, control, stop } = await startMonitoredDaemon();
@@ -79,6 +80,36 @@ test('each codec and level of acks delivers, and a partition that does not exist
   await control(`monitoring.update kafka={brokers=(${address}) partition=99}`);
   await ask(daemon.port, 'ads.example.test');
   await eventually(async () => /has no partition 99/.test((await control('monitoring.get')).errors));
+  await control('monitoring.replace');
+});
+
+test('records get through TLS and SASL only with the right authority and password', async (context) => {
+  const { address } = await startMockCluster(context);
+  const { box } = daemon;
+  const request = 'req -x509 -newkey ec -pkeyopt ec_paramgen_curve:P-256 -nodes -days 2 -subj /CN=broker';
+  const files = '-addext subjectAltName=IP:127.0.0.1 -keyout key.pem -out cert.pem';
+  execFileSync('openssl', `${request} ${files}`.split(' '), { cwd: box.folder, stdio: 'ignore' });
+  const secrets = { cert: box.read('cert.pem'), key: box.read('key.pem'), user: 'dns', password: 'hunter2' };
+  const gate = await startKafkaGate(Number(address.split(':')[1]), secrets);
+  context.after(() => gate.close());
+  const sendWith = async (name, more) => {
+    const common = 'security.protocol=sasl_ssl ssl.certificate.location=cert.pem ssl.key.location=key.pem';
+    const properties = `global-properties={${common} sasl.username=dns ${more}}`;
+    await control(`monitoring.update kafka={brokers=(127.0.0.1#${gate.address().port}) topic=safe ${properties}}`);
+    await ask(daemon.port, `${name}.ads.example.test`);
+  };
+  const failsWith = (pattern) =>
+    eventually(async () => assert.match(String((await control('monitoring.get')).errors), pattern) ?? true);
+  await sendWith('untrusted', 'sasl.password=hunter2');
+  await failsWith(/self-signed certificate/);
+  await sendWith('wrong', 'ssl.ca.location=cert.pem sasl.password=hunter3');
+  await failsWith(/authentication failed/i);
+  await sendWith('right', 'ssl.ca.location=cert.pem sasl.password=hunter2');
+  const [first] = await eventually(async () => {
+    const records = await readTopic(address, 'safe');
+    return records.length > 0 && records;
+  });
+  assert.equal(first.name, 'right.ads.example.test');
   await control('monitoring.replace');
 });
 

@@ -144,7 +144,7 @@ export class Recorder {
     const forStore = select(run, this.tests.store);
     if (this.settings.anonymization?.of === 'records') for (const one of [run, forStore]) this.anonymize(one.records);
     if (forStore.count > 0) this.store?.add(forStore.records, forStore.count);
-    if (count > 0) this.kafka?.add({ count, size: records.length, encode: this.encoderOf(records) });
+    if (count > 0) this.kafka?.add(count, records.length, () => this.encoderOf(records));
     if (this.thresholds.length + this.settings.reports.length > 0) this.analyze(records);
   }
 

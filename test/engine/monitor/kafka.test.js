@@ -24,7 +24,8 @@ async function queueTo(context, onConnection, properties) {
 }
 
 function parcel(count, size = 10) {
-  return { count, size: count * size, encode: () => Array.from({ length: count }, () => 'x'.repeat(size)) };
+  const encode = () => Array.from({ length: count }, () => 'x'.repeat(size));
+  return [count, count * size, () => encode];
 }
 
 for (const [behaviour, onConnection] of Object.entries({
@@ -33,7 +34,7 @@ for (const [behaviour, onConnection] of Object.entries({
 })) {
   test(`records are retried and then dropped when the broker ${behaviour}`, async (context) => {
     const { queue, totals, sockets } = await queueTo(context, onConnection, 'socket.timeout.ms => 100 retries => 1');
-    queue.add(parcel(3));
+    queue.add(...parcel(3));
     await eventually(() => totals.dropped === 3 && sockets.length === 2);
     assert.deepEqual(totals, { produced: 3, delivered: 0, dropped: 3, queueFull: 0 });
     assert.match(queue.error, /^cannot send to Kafka topic topic: \w/);
@@ -43,7 +44,7 @@ for (const [behaviour, onConnection] of Object.entries({
 for (const limit of ['queue.buffering.max.messages => 25', 'queue.buffering.max.kbytes => 1']) {
   test(`${limit} bounds the queue, and closing accounts for the rest`, async (context) => {
     const { queue, totals } = await queueTo(context, (socket) => socket.destroy(), limit);
-    for (let index = 0; index < 5; index++) queue.add(parcel(10, 50));
+    for (let index = 0; index < 5; index++) queue.add(...parcel(10, 50));
     assert.deepEqual(totals, { produced: 50, delivered: 0, dropped: 30, queueFull: 3 });
     await queue.close();
     assert.equal(totals.dropped, 50);
@@ -55,14 +56,14 @@ test('a reply that makes the client throw costs only the batch', async (context)
   const replies = ['00000010 00000001 0000 00000001 0003 0000 0002', '00000005 00000002 09'];
   const answer = (socket) => socket.on('data', () => socket.write(replies.shift().replaceAll(' ', ''), 'hex'));
   const { queue, totals } = await queueTo(context, answer, 'retries => 0');
-  queue.add(parcel(1));
+  queue.add(...parcel(1));
   await eventually(() => totals.dropped === 1);
   assert.match(queue.error, /the client failed/);
 });
 
 test('a record larger than message.max.bytes is dropped without being sent', async (context) => {
   const { queue, totals, sockets } = await queueTo(context, () => {}, 'message.max.bytes => 1000');
-  queue.add(parcel(2, 2000));
+  queue.add(...parcel(2, 2000));
   await eventually(() => totals.dropped === 2);
   assert.equal(sockets.length, 0);
 });

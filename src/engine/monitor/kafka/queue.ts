@@ -4,9 +4,10 @@ import { KafkaSender } from './sender.js';
 import type { KafkaTotals } from './statistics.js';
 
 /** Records that wait in compact form. They are only encoded when their turn comes, so a dead broker costs little. */
-export interface Parcel {
+interface Parcel {
   readonly count: number;
   readonly size: number;
+  readonly added: number;
   /** Each record as one line of JSON. */
   encode(): string[];
 }
@@ -19,7 +20,7 @@ const BATCH_OVERHEAD = 512;
 
 /** A bounded queue in front of one topic. Adding never waits: what does not fit or cannot be sent is dropped. */
 export class KafkaQueue {
-  private readonly parcels: (Parcel & { readonly added: number })[] = [];
+  private readonly parcels: Parcel[] = [];
   private encoded: string[] = [];
   /** Includes the batch that is being sent. */
   private count = 0;
@@ -38,18 +39,19 @@ export class KafkaQueue {
     this.sender = new KafkaSender(settings);
   }
 
-  add(parcel: Parcel): void {
-    this.totals.produced += parcel.count;
+  /** `keep` is called only if there is room, and returns how to encode the records later. */
+  add(count: number, size: number, keep: () => Parcel['encode']): void {
+    this.totals.produced += count;
     const { maxQueuedMessages, maxQueuedBytes } = this.settings;
     // An empty queue takes any parcel, or limits below the size of one would let nothing through.
-    if (this.count > 0 && (this.count + parcel.count > maxQueuedMessages || this.size + parcel.size > maxQueuedBytes)) {
+    if (this.count > 0 && (this.count + count > maxQueuedMessages || this.size + size > maxQueuedBytes)) {
       this.totals.queueFull++;
-      this.totals.dropped += parcel.count;
+      this.totals.dropped += count;
       return;
     }
-    this.parcels.push({ ...parcel, added: performance.now() });
-    this.count += parcel.count;
-    this.size += parcel.size;
+    this.parcels.push({ count, size, encode: keep(), added: performance.now() });
+    this.count += count;
+    this.size += size;
     this.sending ??= this.sendAll();
   }
 
