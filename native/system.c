@@ -79,6 +79,11 @@ static void *bytes(napi_env env, napi_value value, size_t needed, size_t *length
   return data;
 }
 
+static batch *batch_in(napi_env env, napi_value value) {
+  void *data = bytes(env, value, sizeof(batch), NULL);
+  return (uintptr_t)data % _Alignof(batch) == 0 ? data : NULL;
+}
+
 #define ARGUMENTS                     \
   size_t argc = MAX_ARGUMENTS;        \
   napi_value argv[MAX_ARGUMENTS];     \
@@ -109,10 +114,11 @@ enum { SHARE_PORT = 1, REPORT_LOCAL_ADDRESS = 2 };
 static napi_value open_socket(napi_env env, napi_callback_info info) {
   ARGUMENTS;
   const uint8_t *address = bytes(env, argv[0], 16, NULL);
-  if (!address) return number(env, -EINVAL);
+  int port = integer(env, argv[1]);
+  if (!address || port < 0 || port > UINT16_MAX) return number(env, -EINVAL);
   int flags = integer(env, argv[3]), buffer_size = integer(env, argv[4]), v4 = is_v4(address);
   endpoint local;
-  socklen_t length = make_endpoint(&local, address, integer(env, argv[1]), integer(env, argv[2]));
+  socklen_t length = make_endpoint(&local, address, port, integer(env, argv[2]));
   int fd = socket(local.any.sa_family, SOCK_DGRAM | SOCK_NONBLOCK | SOCK_CLOEXEC, 0);
   if (fd < 0) return outcome(env, fd);
   if (!v4) set_option(fd, IPPROTO_IPV6, IPV6_V6ONLY, 1);
@@ -160,7 +166,7 @@ static void write_local_address(struct msghdr *message, char *space, const uint8
 
 static napi_value receive_batch(napi_env env, napi_callback_info info) {
   ARGUMENTS;
-  batch *packets = bytes(env, argv[1], sizeof(batch), NULL);
+  batch *packets = batch_in(env, argv[1]);
   int wanted = integer(env, argv[2]), flags = integer(env, argv[3]);
   if (!packets || wanted < 1 || wanted > BATCH_SLOTS) return number(env, -EINVAL);
   scratch space;
@@ -188,7 +194,7 @@ static napi_value receive_batch(napi_env env, napi_callback_info info) {
 // A packet that the kernel refuses is skipped. Returns how many were refused.
 static napi_value send_batch(napi_env env, napi_callback_info info) {
   ARGUMENTS;
-  batch *packets = bytes(env, argv[1], sizeof(batch), NULL);
+  batch *packets = batch_in(env, argv[1]);
   int fd = integer(env, argv[0]), count = integer(env, argv[2]), flags = integer(env, argv[3]), refused = 0;
   if (!packets || count < 0 || count > BATCH_SLOTS) return number(env, -EINVAL);
   scratch space;
@@ -243,7 +249,9 @@ static napi_value watch(napi_env env, napi_callback_info info) {
   ARGUMENTS;
   uv_loop_t *loop;
   napi_value name, handle;
-  watcher *self = calloc(1, sizeof *self);
+  napi_valuetype type;
+  napi_typeof(env, argv[1], &type);
+  watcher *self = type == napi_function ? calloc(1, sizeof *self) : NULL;
   napi_get_uv_event_loop(env, &loop);
   if (!self || uv_poll_init(loop, &self->poll, self->fd = integer(env, argv[0])) != 0) {
     free(self);
@@ -256,25 +264,27 @@ static napi_value watch(napi_env env, napi_callback_info info) {
   napi_async_init(env, argv[1], name, &self->context);
   napi_add_async_cleanup_hook(env, stop_watcher, self, &self->cleanup);
   uv_poll_start(&self->poll, UV_READABLE, on_readable);
-  napi_create_external(env, self, NULL, NULL, &handle);
+  napi_create_object(env, &handle);
+  napi_wrap(env, handle, self, NULL, NULL, NULL);
   return handle;
 }
 
 static napi_value close_watched(napi_env env, napi_callback_info info) {
   ARGUMENTS;
   void *self;
-  if (napi_get_value_external(env, argv[0], &self) == napi_ok) stop_watcher(NULL, self);
+  // The handle loses its pointer here, so that a second call finds nothing to free.
+  if (napi_remove_wrap(env, argv[0], &self) == napi_ok) stop_watcher(NULL, self);
   return NULL;
 }
 
 static napi_value send_local(napi_env env, napi_callback_info info) {
   ARGUMENTS;
   struct sockaddr_un to = {.sun_family = AF_UNIX};
-  size_t length;
+  size_t length, path_length;
   void *message = bytes(env, argv[1], 1, &length);
-  if (!message || napi_get_value_string_utf8(env, argv[0], to.sun_path, sizeof to.sun_path, NULL) != napi_ok) {
-    return number(env, -EINVAL);
-  }
+  if (!message || napi_get_value_string_utf8(env, argv[0], NULL, 0, &path_length) != napi_ok) return number(env, -EINVAL);
+  if (path_length >= sizeof to.sun_path) return number(env, -ENAMETOOLONG);
+  napi_get_value_string_utf8(env, argv[0], to.sun_path, sizeof to.sun_path, NULL);
   int fd = socket(AF_UNIX, SOCK_DGRAM | SOCK_NONBLOCK | SOCK_CLOEXEC, 0);
   if (fd < 0) return outcome(env, fd);
   napi_value result = outcome(env, sendto(fd, message, length, 0, (struct sockaddr *)&to, sizeof to));
@@ -284,7 +294,8 @@ static napi_value send_local(napi_env env, napi_callback_info info) {
 
 static napi_value set_file_limit(napi_env env, napi_callback_info info) {
   ARGUMENTS;
-  rlim_t count = integer(env, argv[0]);
+  int count = integer(env, argv[0]);
+  if (count < 0) return number(env, -EINVAL);
   return outcome(env, setrlimit(RLIMIT_NOFILE, &(struct rlimit){count, count}));
 }
 

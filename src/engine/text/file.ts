@@ -1,4 +1,4 @@
-import { createReadStream, readFileSync } from 'node:fs';
+import { closeSync, createReadStream, openSync, readSync } from 'node:fs';
 import { createRequire } from 'node:module';
 import { codeOf, messageOf, Refusal } from '../base/errors.js';
 import { asBuffer } from '../base/octets.js';
@@ -8,6 +8,8 @@ const CHUNK_SIZE = 256 * 1024;
 /** For files that are read whole. Dumps and lists stream, and have no such limit. */
 const MAX_WHOLE_FILE = 256 * 1024 * 1024;
 
+const TOO_LARGE = 'it is larger than 256 MiB';
+
 const SYSTEM_ERRORS: Readonly<Record<string, string>> = {
   ENOENT: 'no such file',
   ENOTDIR: 'no such file',
@@ -15,7 +17,7 @@ const SYSTEM_ERRORS: Readonly<Record<string, string>> = {
   EISDIR: 'it is a folder',
   Z_BUF_ERROR: 'the gzip data is truncated',
   Z_DATA_ERROR: 'the gzip data is damaged',
-  ERR_BUFFER_TOO_LARGE: 'it is larger than 256 MiB',
+  ERR_BUFFER_TOO_LARGE: TOO_LARGE,
 };
 
 /** How messages name a path. */
@@ -104,16 +106,40 @@ export function decodeText(bytes: Uint8Array, label: string): string {
       const zlib: typeof import('node:zlib') = createRequire(import.meta.url)('node:zlib');
       plain = zlib.gunzipSync(plain, { maxOutputLength: MAX_WHOLE_FILE });
     }
-    return new TextNormalizer().push(plain, true).toString();
+    // In pieces, since repairing text that is not UTF-8 takes many times its size.
+    const normalizer = new TextNormalizer();
+    let text = '';
+    for (let at = 0; at < plain.length; at += CHUNK_SIZE) {
+      text += normalizer.push(plain.subarray(at, at + CHUNK_SIZE), at + CHUNK_SIZE >= plain.length).toString();
+    }
+    return text;
   } catch (error) {
     throw unreadable(label, error);
+  }
+}
+
+/** A pipe or a device does not tell its size, so the limit is checked while reading. */
+function readWhole(path: string): Buffer {
+  const file = openSync(path, 'r');
+  try {
+    const chunks: Buffer[] = [];
+    const space = Buffer.allocUnsafe(CHUNK_SIZE);
+    for (let size = 0; size <= MAX_WHOLE_FILE; ) {
+      const length = readSync(file, space);
+      if (length === 0) return Buffer.concat(chunks);
+      chunks.push(Buffer.from(space.subarray(0, length)));
+      size += length;
+    }
+    throw new Error(TOO_LARGE);
+  } finally {
+    closeSync(file);
   }
 }
 
 /** A small file as one string. */
 export function readTextFile(path: string): string {
   try {
-    return decodeText(readFileSync(path), path);
+    return decodeText(readWhole(path), path);
   } catch (error) {
     throw unreadable(path, error);
   }

@@ -5,6 +5,9 @@ import { LOOKAHEAD, OPEN_TABLE, type Outline, Parser, type Path } from './parser
 import { END, SyntaxFault } from './scanner.js';
 
 const START: Place = { line: 1, column: 1 };
+/** In characters. Reading also ends when this much follows an error without another object. */
+const MAX_OBJECT_LENGTH = 32 * 1024 * 1024;
+const TOO_LONG = 'an object or comment is longer than 32 MiB';
 const JSON_START = /^\s*(?:\[|\{\s*"[^"\n]*"\s*:)/;
 
 /** The place of `text[to]`, given that of `text[from]`. */
@@ -33,12 +36,12 @@ export class ParsedTable {
   /** Where the value at `path` stands, or its key; for a path that leads nowhere, the nearest thing around it. */
   locate(path: Path, atKey = false): Place {
     if (this.outline === undefined) {
-      this.outline = { offset: 0, parts: new Map() };
+      this.outline = { offset: 0 };
       new Parser(this.source, this.json).value(0, this.outline);
     }
     let outline = this.outline;
     for (const step of path) {
-      const part = outline.parts.get(step);
+      const part = outline.parts?.get(step);
       if (part === undefined) break;
       outline = part;
     }
@@ -54,6 +57,7 @@ class DumpReader {
   private json: boolean | undefined;
   private openArrays = 0;
   private recovering = false;
+  private skipped = 0;
   /** An incomplete table is tried again only once its text has doubled, so a large one costs linear time. */
   private retryAt = 64;
 
@@ -78,6 +82,7 @@ class DumpReader {
       try {
         if (parser.peek() !== OPEN_TABLE) throw parser.unexpected("'{' to start an object");
         const table = parser.value(0) as Table;
+        if (parser.at - start > MAX_OBJECT_LENGTH) throw new SyntaxFault(TOO_LONG, start);
         tables.push(new ParsedTable(table, placeAt(start), this.text.slice(start, parser.at), this.json));
       } catch (fault) {
         if (!(fault instanceof SyntaxFault)) throw fault;
@@ -92,16 +97,19 @@ class DumpReader {
     }
     placeAt(parser.at);
     this.text = this.text.slice(parser.at);
-    this.retryAt = 2 * this.text.length;
+    this.retryAt = Math.min(2 * this.text.length, MAX_OBJECT_LENGTH + 1);
+    this.skipped = this.recovering && tables.length === 0 ? this.skipped + parser.at : 0;
+    if (this.text.length > MAX_OBJECT_LENGTH) this.problems.push({ message: TOO_LONG, place: this.place });
     if (last && this.openArrays > 0 && this.problems.length === 0) {
       this.problems.push({ message: "the JSON array lacks its ']'", place: this.place });
     }
     return tables;
   }
 
-  /** Throws when there are errors, at the end of the input or once no more would be shown. */
+  /** Throws when there are errors, at the end of the input or once reading on is of no use. */
   check(last: boolean): void {
-    if (this.problems.length >= (last ? 1 : MAX_PROBLEMS)) throw new InvalidInput('syntax error', this.problems);
+    const ended = last || Math.max(this.text.length, this.skipped) > MAX_OBJECT_LENGTH;
+    if (this.problems.length >= (ended ? 1 : MAX_PROBLEMS)) throw new InvalidInput('syntax error', this.problems);
   }
 
   /** Moves to where a table should start. When there is none yet, stays in front of what must be read again. */

@@ -3,6 +3,8 @@ import { END, Scanner, SyntaxFault } from './scanner.js';
 import { excerpt } from './suggest.js';
 
 export const MAX_NESTING = 64;
+/** Of one object or command: more than a channel message can hold. Each takes up to 200 bytes of the heap. */
+const MAX_VALUES = 1_000_000;
 
 /** The way to a part of a value: table keys and list indexes. */
 export type Path = readonly (string | number)[];
@@ -11,7 +13,7 @@ export type Path = readonly (string | number)[];
 export interface Outline {
   offset: number;
   keyOffset?: number;
-  readonly parts: Map<string | number, Outline>;
+  parts?: Map<string | number, Outline>;
 }
 
 /** How far past an error the text can still change its message. */
@@ -24,7 +26,8 @@ const COLON = 0x3a;
 
 function addPart(outline: Outline | undefined, step: string | number, keyOffset?: number): Outline | undefined {
   if (outline === undefined) return undefined;
-  const part = { offset: 0, keyOffset, parts: new Map() };
+  const part = { offset: 0, keyOffset };
+  outline.parts ??= new Map();
   outline.parts.set(step, part);
   return part;
 }
@@ -33,10 +36,13 @@ function addPart(outline: Outline | undefined, step: string | number, keyOffset?
 export class Parser extends Scanner {
   private readonly openList = this.json ? 0x5b : 0x28;
   private readonly closeList = this.json ? 0x5d : 0x29;
+  private values = 0;
 
   value(depth: number, outline?: Outline, verbatim = false): Value {
     const code = this.peek();
     if (outline !== undefined) outline.offset = this.at;
+    if (depth === 0) this.values = 0;
+    else if (++this.values > MAX_VALUES) throw new SyntaxFault(`more than ${MAX_VALUES} values in one object`, this.at);
     if (code === OPEN_TABLE || code === this.openList) {
       if (depth >= MAX_NESTING) throw new SyntaxFault(`nested more than ${MAX_NESTING} deep`, this.at);
       return code === OPEN_TABLE ? this.table(depth + 1, outline) : this.list(depth + 1, outline);

@@ -69,3 +69,14 @@ test('a file that cannot be read is named with the cause', async () => {
   await assert.rejects(readTextChunks('/no/such/file').next(), /\/no\/such\/file: no such file/);
   assert.throws(() => readTextFile('/'), /it is a folder/);
 });
+
+test('a file that is read whole has a limit even where it has no size', () => {
+  assert.throws(() => readTextFile('/dev/zero'), /\/dev\/zero: it is larger than 256 MiB/);
+});
+
+test('a large text keeps the characters and line ends that lie across its pieces', () => {
+  const text = 'é€\u{1f600}\n'.repeat(100_000);
+  for (const encoding of ['utf8', 'utf16le']) {
+    assert.ok(decodeText(Buffer.from(`\ufeff${text.replaceAll('\n', '\r\n')}`, encoding), 'in') === text, encoding);
+  }
+});

@@ -139,3 +139,20 @@ test('refuses what is beyond the limits, and nothing below them', () => {
   assert.throws(() => parseValue(`"${'é'.repeat(2 ** 19)}a"`), /longer than 1 MiB/);
   assert.equal(problemsOf('{ a }\n'.repeat(1000)).length, 50);
 });
+
+test('input that never ends is refused, whatever it is stuck in', async () => {
+  const cases = [
+    ['{ a (', '1 ', /in:1:\d+: more than 1000000 values/],
+    ['{}\n# ', 'x', /in:2:1: an object or comment is longer than 32 MiB$/],
+    ['', '\0', /in:1:1: binary data/],
+  ];
+  for (const [head, unit, message] of cases) {
+    const endless = function* () {
+      yield Buffer.from(head);
+      for (const piece = Buffer.alloc(2 ** 22, unit); ; ) yield piece;
+    };
+    await assert.rejects(async () => {
+      for await (const { table } of parseDumpStream(endless(), 'in')) assert.deepEqual(table, {});
+    }, message);
+  }
+});
