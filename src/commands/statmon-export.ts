@@ -9,7 +9,7 @@ import { channelNames, DEFAULT_CHANNEL } from '../engine/channel/conf.js';
 import { filterOf, SOURCE_PREFIX, type Source } from '../engine/schema/query-filter.js';
 import { pointInTime, positiveDuration } from '../engine/schema/query-search.js';
 
-const STATMON_CHANNEL = 'statmon';
+const STATMON_CHANNELS = ['statmon', 'cacheserve-statmon'];
 const CHUNK_SIZE = 64 * 1024;
 /** The latest time that a command takes, in seconds since the epoch. */
 const END_OF_TIME = '99999999999';
@@ -76,7 +76,7 @@ export default class StatmonExport extends BaseCommand {
       ];
     }
     const client = await connect(
-      flags.channel ?? (channelNames().includes(STATMON_CHANNEL) ? STATMON_CHANNEL : DEFAULT_CHANNEL),
+      flags.channel ?? STATMON_CHANNELS.find((name) => channelNames().includes(name)) ?? DEFAULT_CHANNEL,
     );
     try {
       const copy = (write: (text: string) => Promise<void>): Promise<void> =>

@@ -57,6 +57,7 @@ test("statmon's secret opens neither the configuration nor its events", async ()
   await assert.rejects(statmon('monitoring.update unset=(querystore)'), { reason: 'unknown command' });
   const names = (await tellAll(statmonChannel, 'commands')).map(({ name }) => name);
   assert.ok(names.includes('auth-querystore.top-domains') && !names.includes('stop'));
+  assert.deepEqual(await statmon('instance-information'), await control('instance-information'));
   const client = await connect(statmonChannel);
   const events = [];
   client.onEvent(({ type }) => events.push(type));
@@ -67,6 +68,7 @@ test("statmon's secret opens neither the configuration nor its events", async ()
   await eventually(() => events.length === 2);
   assert.deepEqual(events, ['querythreshold.onset', 'querythreshold.abate']);
   assert.equal((await statmon('querythreshold.statistics')).statistics[0].id, 'busy');
+  await assert.rejects(statmon('querythreshold.statistics id=idle'), { reason: 'not found' });
   await eventually(() => /id busy .*active 1.*id busy .*active 0/s.test(daemon.log));
   await client.close();
 });

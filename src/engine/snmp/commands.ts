@@ -12,7 +12,7 @@ import { boolean, oneOf, string } from '../schema/scalars.js';
 import { lenient } from '../schema/type.js';
 import { didYouMean, excerpt } from '../text/suggest.js';
 import type { SnmpAgent } from './agent.js';
-import { ENGINE_TYPES, engineType, listOfWords } from './directives.js';
+import { ENGINE_TYPES, type EngineType, listOfWords, typeByName } from './directives.js';
 
 interface AgentCommand {
   readonly name: string;
@@ -27,9 +27,12 @@ const eventList = lenient(listOf(string), (value) => (typeof value === 'string' 
 function driverCommands(agent: SnmpAgent): AgentCommand[] {
   const load = async (request: Table): Promise<Reply> => {
     const minimal = request['request-minimal-events'];
+    const engine = String(request.engine);
+    const type = (request['engine-type'] as EngineType | undefined) ?? typeByName(engine);
+    if (type === undefined) throw new Refusal('invalid request', `engine ${excerpt(engine)} needs an engine-type`);
     await agent.load({
-      engine: String(request.engine),
-      type: engineType(String(request['engine-type'] ?? request.engine)),
+      engine,
+      type,
       events: Array.isArray(request.events) ? request.events.map(String) : undefined,
       minimalEvents: minimal === undefined ? undefined : minimal === 'true',
     });

@@ -103,9 +103,9 @@ function hostPort(text: string, transport: 'udp' | 'tcp', defaultHost: string, d
   return { host: host === 'localhost' ? loopback : host, port };
 }
 
-/** The original also writes the type as `cacheserve-statmon`. */
-export function engineType(word: string): EngineType {
-  return oneOf(word.replace(/^cacheserve-(?=statmon$)/i, ''), ENGINE_TYPES);
+/** The type that a name stands for, if any. The original also writes `statmon` as `cacheserve-statmon`. */
+export function typeByName(name: string): EngineType | undefined {
+  return name.toLowerCase() === 'cacheserve-statmon' ? 'statmon' : ENGINE_TYPES.find((type) => type === name);
 }
 
 const driver: Directive = (settings, value) => {
@@ -120,7 +120,7 @@ const driver: Directive = (settings, value) => {
   );
   settings.drivers.push({
     engine,
-    type: engineType(type),
+    type: typeByName(type) ?? oneOf(type, ENGINE_TYPES),
     events: events.length > 0 ? events : undefined,
     minimalEvents: minimal && yesOrNo(minimal[1] ?? 'yes'),
   });

@@ -1,6 +1,6 @@
 import { connect } from '../channel/client.js';
 import { channelNames } from '../channel/conf.js';
-import { type DriverSettings, ENGINE_TYPES, type EngineType } from './directives.js';
+import { type DriverSettings, ENGINE_TYPES, type EngineType, typeByName } from './directives.js';
 
 const PROBE_SECONDS = 2;
 
@@ -17,7 +17,7 @@ async function probe(name: string): Promise<EngineType | undefined> {
 /** The channels with an engine's usual name, running or not, and any other on which an engine answers now. */
 export async function discoverEngines(): Promise<DriverSettings[]> {
   const found = channelNames().map(async (engine) => {
-    const type = ENGINE_TYPES.find((usual) => usual === engine) ?? (await probe(engine));
+    const type = typeByName(engine) ?? (await probe(engine));
     return type === undefined ? [] : [{ engine, type }];
   });
   return (await Promise.all(found)).flat();

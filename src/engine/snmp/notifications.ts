@@ -115,7 +115,7 @@ export const EVENT_OBJECTS: readonly {
     name: 'Object',
     syntax: 'DisplayString',
     description: 'The name of the object concerned, if any.',
-    read: ({ event }) => displayString(String(event.name ?? event.object ?? '')),
+    read: ({ event }) => displayString(String(event.name ?? event.object ?? event.id ?? '')),
   },
   {
     name: 'Detail',

@@ -108,6 +108,7 @@ test('an event that arrives on two channels of one process makes one trap', asyn
 test('drivers are unloaded and loaded by command, with the events that they name', async () => {
   const tell = (type, fields) => agentDispatcher(agent, () => {}).dispatch({ type, ...fields });
   await assert.rejects(tell('load-driver', { engine: 'cacheserve' }), /already exists/);
+  await assert.rejects(tell('load-driver', { engine: 'second' }), /needs an engine-type/);
   await tell('unload-driver', { engine: 'cacheserve' });
   assert.equal(await valueAt(STATUS), null);
   await tell('load-driver', { engine: 'cacheserve', events: 'server.stop' });

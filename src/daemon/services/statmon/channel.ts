@@ -6,7 +6,8 @@ import type { Dispatcher, Reply, Session } from '../../../engine/control/target.
 import { didYouMean, excerpt } from '../../../engine/text/suggest.js';
 
 /** What any channel offers. None of it reads or changes the configuration. */
-const GENERAL_COMMAND = /^(?:version|uuid|process-information|commands|events|request-events|connection\.[a-z-]+)$/;
+const GENERAL_COMMAND =
+  /^(?:version|uuid|(?:process|instance)-information|commands|events|request-events|connection\.[a-z-]+)$/;
 
 function isOwnEvent(name: unknown): boolean {
   return /^(?:auth-)?querythreshold\./.test(String(name));

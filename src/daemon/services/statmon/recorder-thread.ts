@@ -6,6 +6,7 @@ import { Recorder } from '../../../engine/monitor/recorder.js';
 import type { RingMemory } from '../../../engine/monitor/ring.js';
 import type { SourceSettings } from '../../../engine/monitor/settings.js';
 import type { StoreStatus } from '../../../engine/monitor/storage/querystore.js';
+import { nameThread } from '../../../engine/monitor/thread-name.js';
 import { SOURCES, type Source } from '../../../engine/schema/query-filter.js';
 import { connectToParent } from '../../threads/parent.js';
 
@@ -32,6 +33,7 @@ async function withPatience(work: Promise<void>): Promise<void> {
   await Promise.race([work, sleep(PATIENCE_MILLISECONDS, undefined, { ref: false })]);
 }
 
+nameThread('stat');
 const { main, host } = connectToParent();
 const rings = workerData as Readonly<Record<Source, readonly RingMemory[]>>;
 const recorders: Readonly<Record<Source, Recorder>> = {

@@ -1,4 +1,4 @@
-import { messageOf } from '../../../engine/base/errors.js';
+import { messageOf, Refusal } from '../../../engine/base/errors.js';
 import { describeChannel } from '../../../engine/channel/conf.js';
 import { ChannelServer } from '../../../engine/channel/server.js';
 import { type Command, respond } from '../../../engine/control/command.js';
@@ -9,6 +9,7 @@ import { field } from '../../../engine/schema/fields.js';
 import { SOURCE_PREFIX, SOURCES, type Source } from '../../../engine/schema/query-filter.js';
 import { boolean, nonEmptyString } from '../../../engine/schema/scalars.js';
 import type { ConfigUpdate } from '../../../engine/store/update.js';
+import { excerpt } from '../../../engine/text/suggest.js';
 import type { DaemonContext, Service } from '../service.js';
 import { StatmonChannel } from './channel.js';
 import { QuerystoreCommands } from './querystore-commands.js';
@@ -100,6 +101,8 @@ export class Statmon implements Service {
         },
         run: async ({ all, id }) => {
           const statistics = await this.recording.thread?.call('thresholds', source, all === 'true', id?.toString());
+          if (id !== undefined && !statistics?.length)
+            throw new Refusal('not found', `threshold ${excerpt(String(id))}`);
           return respond({ statistics: statistics ?? [] });
         },
       },

@@ -1,7 +1,9 @@
 import { type MessagePort, parentPort, workerData } from 'node:worker_threads';
 import type { KafkaSettings } from '../../schema/kafka.js';
+import { nameThread } from '../thread-name.js';
 import { KafkaConnection, rootCause } from './connection.js';
 
+nameThread('kafka');
 const parent = parentPort as MessagePort;
 let connection: KafkaConnection | undefined;
 

@@ -1,0 +1,10 @@
+import { writeFileSync } from 'node:fs';
+
+/** Names the calling thread after its group in `server.usage`. `top -H` shows the name as well. */
+export function nameThread(group: 'stat' | 'kafka'): void {
+  try {
+    writeFileSync('/proc/thread-self/comm', group);
+  } catch {
+    // Without /proc there is no usage by thread either.
+  }
+}
