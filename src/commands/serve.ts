@@ -31,7 +31,7 @@ export default class Serve extends BaseCommand {
     channel: Flags.string({
       multiple: true,
       helpValue: 'NAME',
-      summary: 'A channel to take commands on; may be repeated.',
+      summary: 'A channel to take commands on.',
     }),
     foreground: Flags.boolean({ char: 'f', summary: 'Stay in the foreground, and log to standard error.' }),
     'foreground-with-syslog': Flags.boolean({ char: 'F', summary: 'As -f, and log to syslog too.' }),
