@@ -149,9 +149,24 @@ export class QueryRig {
     return rig;
   }
 
-  addThread() {
+  /** A thread as one that starts late would be. It does not follow later changes. */
+  compileSnapshot() {
     const thread = new Thread(this);
     thread.apply(this.shared.snapshot(this.main.lists.snapshot()));
+    return thread;
+  }
+
+  /** A thread as it would be after a restart. It does not follow later changes. */
+  async compileAfresh() {
+    const thread = new Thread(this);
+    const shared = new SharedState(this.host.now);
+    const unsubscribe = await this.target.table.configuration.subscribe((all) => thread.apply(shared.prepare(all)));
+    unsubscribe();
+    return thread;
+  }
+
+  addThread() {
+    const thread = this.compileSnapshot();
     this.threads.push(thread);
     return thread;
   }

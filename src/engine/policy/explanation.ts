@@ -1,8 +1,9 @@
 import type { Table } from '../base/value.js';
-import { ENTRY, Kind } from '../cache/entry.js';
+import { ENTRY, EntryFlag, Kind } from '../cache/entry.js';
 import { typeNames } from '../dns/constants.js';
 import { formatName, nameFromBytes } from '../dns/name.js';
 import type { WireName } from '../dns/record.js';
+import type { Stage } from '../schema/stages.js';
 
 export interface ExplanationOptions {
   readonly tracing?: boolean;
@@ -51,6 +52,13 @@ export class Explanation {
     this.messages?.push(message);
   }
 
+  notePolicy(name: Uint8Array, stage: Stage, policy: string, matches: boolean): void {
+    if (this.messages === undefined) return;
+    this.note(
+      `${stage} policy '${policy}' ${matches ? 'matches' : 'does not match'} ${formatName(nameFromBytes(name))}`,
+    );
+  }
+
   noteResolution(name: Uint8Array, type: number, trace: readonly string[]): void {
     this.resolutions.set(describeLookup(nameFromBytes(name), type), trace);
   }
@@ -60,6 +68,8 @@ export class Explanation {
     const trace = this.resolutions.get(lookup);
     if (trace !== undefined) for (const message of [`resolving ${lookup}`, ...trace]) this.note(message);
     const found = entry === undefined ? 'no answer' : kindName(entry[ENTRY.kind]);
-    this.note(`${lookup}: ${found} ${trace === undefined ? 'in the cache' : 'from resolution'}`);
+    const known =
+      entry !== undefined && entry[ENTRY.flags] & EntryFlag.immortal ? 'from the configuration' : 'in the cache';
+    this.note(`${lookup}: ${found} ${trace === undefined ? known : 'from resolution'}`);
   }
 }

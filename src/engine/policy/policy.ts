@@ -43,9 +43,7 @@ function describeBinding({ priority, onServer }: Binding, query: Query): Table {
 function explain(query: Query, policy: Policy, origin: Binding | Policy, match: Match): void {
   const place = 'priority' in origin ? describeBinding(origin, query) : { parent: origin.name };
   query.explanation?.policies.push({ policy: policy.name, ...place, match: String(match === Match.yes) });
-  query.explanation?.note(
-    `${query.stage} policy '${policy.name}' ${match === Match.yes ? 'matches' : 'does not match'}`,
-  );
+  query.explanation?.notePolicy(query.step.name, query.stage, policy.name, match === Match.yes);
 }
 
 function runChildren(query: Query, parent: Policy): Flow {
@@ -63,7 +61,10 @@ function runPolicy(query: Query, policy: Policy, origin: Binding | Policy): Flow
   if (query.explanation !== undefined) explain(query, policy, origin, match);
   if (match !== Match.yes) return match === Match.no ? Flow.next : Flow.stop;
   const flow = policy.action(query, policy.name);
-  if (flow === Flow.decided) query.policyName = policy.name;
+  if (flow === Flow.decided) {
+    query.policyName = policy.name;
+    query.explanation?.note(`policy '${policy.name}' decides the response`);
+  }
   return flow === Flow.next && policy.children.length > 0 ? runChildren(query, policy) : flow;
 }
 

@@ -13,6 +13,11 @@ interface Waiter extends Progress {
   readonly responder: Responder | undefined;
 }
 
+/** Nothing else gets a response, not even an error: answering a response could start a loop. */
+function isRequest(message: Uint8Array, start: number, end: number): boolean {
+  return end - start >= HEADER_SIZE && (message[start + 2] & (Flag.QR >> 8)) === 0;
+}
+
 /** Runs requests on the path. One that needs the network is put aside, and runs again when its lookup is answered. */
 export class Scheduler {
   readonly room = new WaitingRoom();
@@ -38,7 +43,7 @@ export class Scheduler {
   ): number {
     const { path } = this;
     path.tally.counts[Count.received]++;
-    if (end - start < HEADER_SIZE || input[start + 2] & (Flag.QR >> 8)) {
+    if (!isRequest(input, start, end)) {
       path.tally.counts[Count.malformed]++;
       return NO_RESPONSE;
     }
@@ -54,6 +59,10 @@ export class Scheduler {
   /** The simulation is finished exactly once, perhaps before this returns. */
   simulate(request: Uint8Array, peer: Peer, startTime: number, simulation: Simulation): void {
     this.begin(peer, startTime, simulation);
+    if (!isRequest(request, 0, request.length)) {
+      simulation.finish(this.path.query, this.output.subarray(0, 0));
+      return;
+    }
     const length = this.run(request, 0, request.length, this.output, 0, simulation);
     if (length === PENDING && this.putAside(undefined, simulation) === PENDING) return;
     if (length !== PENDING) this.path.finish(this.output, 0, length);

@@ -1,6 +1,7 @@
 import { keyedHash, randomHashKey } from '../base/hash.js';
 import { asBuffer } from '../base/octets.js';
 import type { Query } from '../policy/query.js';
+import { Buckets } from '../resolver/roster.js';
 import type { Peer } from './transport.js';
 
 /** Queries that join a lookup already under way wait too, so there is room for more of them than of recursions. */
@@ -21,6 +22,9 @@ export interface Ticket {
   readonly protocol: Peer['protocol'];
   readonly clientScope: number;
   readonly nameGroup: number;
+  readonly isDatagram: boolean;
+  readonly hash: number;
+  nextInBucket: Ticket | undefined;
 }
 
 export interface RecalledRequest extends Peer {
@@ -31,7 +35,7 @@ export interface RecalledRequest extends Peer {
 
 /** Keeps the requests that wait for the network, within bounds. */
 export class WaitingRoom {
-  private readonly datagrams = new Set<string>();
+  private readonly datagrams = new Buckets<Ticket>();
   private readonly byName = new Uint32Array(NAME_GROUPS);
   private readonly hashKey = randomHashKey();
   private readonly scratch = new Uint8Array(ENDS_SIZE + MAX_REQUEST_SIZE);
@@ -51,16 +55,22 @@ export class WaitingRoom {
     const text = this.textOf(query);
     const nameGroup = keyedHash(this.hashKey, query.name, 0, query.nameLength) & (NAME_GROUPS - 1);
     if (this.bytes + text.length > MAX_BYTES) return 'full';
-    if (!query.overStream && !query.simulated) {
-      if (this.datagrams.has(text)) return 'duplicate';
+    const { protocol, clientScope } = query;
+    const isDatagram = !query.overStream && !query.simulated;
+    const hash = keyedHash(this.hashKey, this.scratch, 0, text.length);
+    const ticket = { text, protocol, clientScope, nameGroup, isDatagram, hash, nextInBucket: undefined };
+    if (isDatagram) {
+      for (let other = this.datagrams.first(hash); other !== undefined; other = other.nextInBucket) {
+        if (other.hash === hash && other.text === text) return 'duplicate';
+      }
       if (this.queries >= this.maxQueries || this.byName[nameGroup] >= this.maxQueries * SHARE_OF_ONE_NAME)
         return 'full';
-      this.datagrams.add(text);
+      this.datagrams.add(ticket);
     }
     this.queries++;
     this.bytes += text.length;
     this.byName[nameGroup]++;
-    return { text, protocol: query.protocol, clientScope: query.clientScope, nameGroup };
+    return ticket;
   }
 
   /** The result is valid until the next call of any method. */
@@ -72,11 +82,11 @@ export class WaitingRoom {
     return { protocol, clientAddress, clientPort, clientScope, localAddress, localPort, packet, start: ENDS_SIZE, end };
   }
 
-  release({ text, nameGroup }: Ticket): void {
-    this.datagrams.delete(text);
+  release(ticket: Ticket): void {
+    if (ticket.isDatagram) this.datagrams.delete(ticket);
     this.queries--;
-    this.bytes -= text.length;
-    this.byName[nameGroup]--;
+    this.bytes -= ticket.text.length;
+    this.byName[ticket.nameGroup]--;
   }
 
   private textOf(query: Query): string {

@@ -4,7 +4,7 @@ import { field, tableOf } from './fields.js';
 import { answerRecords } from './records.js';
 import { boolean, nonEmptyString, reference, seconds, string } from './scalars.js';
 import { STAGES, type StagedVariant } from './stages.js';
-import { mapped, refined } from './type.js';
+import { lenient, mapped, refined } from './type.js';
 import { type DecodedVariant, variantsOf } from './variants.js';
 
 const MAX_TTL = 0x7fffffff;
@@ -13,6 +13,9 @@ const BEFORE_SENDING = ['prequery', 'postquery'] as const;
 const ttl = refined(seconds, (value, report) => {
   if (value > MAX_TTL) report(`a TTL is at most ${MAX_TTL} seconds`);
 });
+const recordsAndTtl = lenient(tuple(answerRecords, ttl), (value) =>
+  Array.isArray(value) && value.length === 1 ? [value[0], '0'] : value,
+);
 const targetName = mapped(domainName, (name) => ({ name }));
 const dns64Name = mapped(reference('dns64'), (name) => ({ name }));
 
@@ -52,7 +55,7 @@ export const ACTIONS = {
   'answer-ttl': {
     help: 'Like answer, with this TTL.',
     stages: BEFORE_SENDING,
-    argument: mapped(tuple(answerRecords, ttl), ([records, seconds]) => ({ records, ttl: seconds })),
+    argument: mapped(recordsAndTtl, ([records, seconds]) => ({ records, ttl: seconds })),
   },
   assign: {
     help: 'Sets a variable to a name for a later answer-by, and goes on.',

@@ -14,6 +14,10 @@ export const listMatch = mapped(tuple(reference('name-list'), matchType), ([list
 
 const addressList = mapped(reference('address-list'), (list) => ({ list }));
 const aclArgument = mapped(acl, (elements) => ({ acl: elements }));
+/** The 7.2.0 manual prints the name in parentheses. */
+const deviceList = lenient(reference('device-list'), (value) =>
+  Array.isArray(value) && value.length === 1 ? value[0] : value,
+);
 const resultType = oneOf('cname', 'dname', 'failure', 'noerror', 'nxdomain', 'nxrrset');
 
 const TESTS = {
@@ -38,7 +42,7 @@ const TESTS = {
   device: {
     help: "The list has a node for the query's view and device id (EDNS option 65073).",
     stages: STAGES,
-    argument: mapped(reference('device-list'), (list) => ({ list })),
+    argument: mapped(deviceList, (list) => ({ list })),
   },
   'device-id': {
     help: 'The query carries this device id.',

@@ -21,6 +21,7 @@ const CASES = [
   ['(answer ((A 203.0.113.1) (AAAA 2001:db8::1)))', ANSWERING, '203.0.113.1', 4],
   ['(answer ((AAAA 2001:db8::1)))', ANSWERING, 'no data', 15],
   ['(answer-ttl (((A 203.0.113.1)) 1m))', ANSWERING, '203.0.113.1', 4],
+  ['(answer-ttl (((A 203.0.113.1))))', ANSWERING, '203.0.113.1', 4],
   ['(answer-cname other.test)', ANSWERING, 'other.test 192.0.2.2', 4],
   ['(answer-byname other.test)', ANSWERING, '192.0.2.2'],
   ['(answer-byresolver second)', ANSWERING, '192.0.2.3'],

@@ -65,6 +65,7 @@ const CASES = [
   ['(destination-address nets)', 'prequery', [to('203.0.113.9')], [from('203.0.113.9')]],
   ['(destination-address-is (10.0.0.53))', 'prequery', [to('10.0.0.53')], [to('10.0.0.54'), from('10.0.0.53')]],
   ['(device devices)', 'prequery', [device('tablet')], [device('phone'), device('tablet2'), 'a.test']],
+  ['(device (devices))', 'prequery', [device('tablet')], [device('phone')]],
   ['(device-id télé)', 'prequery', [device('télé')], [device('tele'), device(''), 'a.test']],
   ['(device-id-is (one two))', 'prequery', [device('one'), device('two')], [device('ONE'), 'a.test']],
   ['(answer-address nets)', 'postquery', ['mixed.test', ['mixed.test', 'AAAA']], ['a.test', 'nowhere.test']],

@@ -11,9 +11,6 @@ export interface RatelimiterGrant {
   readonly created: number;
 }
 
-/** Keeps the largest table, with the longest keys, within what one buffer can hold. */
-const MAX_ENTRIES = 4_000_000;
-
 function settingsOf(config: RatelimiterConfig): string {
   return JSON.stringify([config.fields, config.qps, config.bps, config['maximum-entries'], config.unenforced]);
 }
@@ -33,7 +30,7 @@ export class RatelimiterAllocator {
       const config = ratelimiterObject.decode(fields);
       const before = this.grants.get(key);
       if (before !== undefined && settingsOf(before.config) === settingsOf(config)) continue;
-      const capacity = Math.min(config['maximum-entries'], MAX_ENTRIES);
+      const capacity = config['maximum-entries'];
       const grant = { config, memory: allocateTable(capacity, new Grouping(config.fields).keySize), created: now };
       this.grants.set(key, grant);
       granted.push(grant);

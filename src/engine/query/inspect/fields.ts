@@ -3,7 +3,7 @@ import { listOf } from '../../schema/containers.js';
 import { address, domainName, endpoint, network, recordClass, recordType } from '../../schema/dns-types.js';
 import { field, tableOf } from '../../schema/fields.js';
 import { boolean, number, oneOf, reference, string, uint16 } from '../../schema/scalars.js';
-import { lenient, type ValueType } from '../../schema/type.js';
+import { lenient, refined, type ValueType } from '../../schema/type.js';
 
 export const HEADER_FLAGS = ['qr', 'aa', 'tc', 'rd', 'ra', 'ad', 'cd'] as const;
 
@@ -14,7 +14,12 @@ function flagList<T>(flag: ValueType<T>): ValueType<readonly T[]> {
 
 const qtype = field(recordType, 'The type to ask for.', { default: 'A' });
 const tcp = field(boolean, 'Treats the query as one that came over TCP.', { default: 'false' });
-const startTime = field(number, 'When the query arrives, in seconds since the epoch, for calendar selectors.');
+/** The end of the year 9999, as far as a calendar can name. */
+const LAST_SECOND = 253_402_300_799;
+const moment = refined(number, (seconds, report) => {
+  if (seconds > LAST_SECOND) report('is after the year 9999; it counts seconds, not milliseconds');
+});
+const startTime = field(moment, 'When the query arrives, in seconds since the epoch, for calendar selectors.');
 const view = field(reference('view'), 'The view to use, in place of the one that the view-selectors give.');
 const destination = 'The local address and port that was asked; a loopback address when unset.';
 

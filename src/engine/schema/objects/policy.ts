@@ -103,7 +103,11 @@ export const ratelimiterObject = defineObject({
     ),
     qps: field(integer(), 'Queries a second that a group may make.', { example: '100' }),
     bps: field(integer(), 'Bytes a second that a group may use.'),
-    'maximum-entries': field(integer(1), 'How many groups are tracked at once.', { default: '10000' }),
+    'maximum-entries': field(integer(1), 'How many groups are tracked at once.', {
+      default: '10000',
+      // The largest table, with the longest keys, must fit one buffer.
+      clamp: ['1', '4000000'],
+    }),
     unenforced: field(boolean, 'Counts, logs and raises events, but never matches.', { default: 'false' }),
   },
 });
