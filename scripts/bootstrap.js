@@ -16,7 +16,7 @@ const isMissing = ([path, { version, optional }]) => path !== '' && !optional &&
 if (Object.entries(packagesOf('package-lock.json')).some(isMissing)) {
   console.error('Installing dependencies. SQLite may have to be compiled, which takes about two minutes.');
   // The npm command that runs this script passes its own flags on, and may want standard output for itself.
-  const flags = ['--include=dev', '--no-global', '--no-dry-run', '--no-audit', '--no-fund'];
+  const flags = ['--include=dev', '--no-global', '--no-dry-run', '--loglevel=error', '--no-audit', '--no-fund'];
   const { status } = spawnSync('npm', ['ci', ...flags], {
     cwd: fileURLToPath(root),
     stdio: ['ignore', process.stderr, process.stderr],
