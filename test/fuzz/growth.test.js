@@ -18,7 +18,8 @@ import { LIST_SAMPLES } from './support/list-samples.js';
 import { PUNCTUATION } from './support/mutate.js';
 import { someObject } from './support/objects.js';
 
-const SMALL = 8000;
+/** What is worse than quadratic shows at the first size, and would never end at the second. */
+const SIZES = [1000, 8000];
 const FACTOR = 8;
 /** Between the 8 of linear growth and the 64 of quadratic. */
 const MAX_RATIO = 24;
@@ -74,12 +75,14 @@ test('time grows in proportion to the input', (context) =>
     round.kind = text.slice(0, 20);
     round.input = { before: text.slice(0, at), unit, after };
     const time = (size) => millisecondsFor(read, text.slice(0, at) + unit.repeat(size / unit.length) + after);
-    if ((await time(SMALL)) < NOTICEABLE_MILLISECONDS) return kind;
-    // The best of several, since compiling and collecting garbage count too.
-    const small = Math.min(await time(SMALL), await time(SMALL));
-    const allowed = Math.max(MAX_RATIO * small, 10 * NOTICEABLE_MILLISECONDS);
-    let large = await time(FACTOR * SMALL);
-    if (large > allowed && large < 1000) large = Math.min(large, await time(FACTOR * SMALL));
-    assert.ok(large <= allowed, `${kind}: ${small} ms, but ${large} ms for ${FACTOR} times as much`);
+    for (const size of SIZES) {
+      if ((await time(size)) < NOTICEABLE_MILLISECONDS) continue;
+      // The best of several, since compiling and collecting garbage count too.
+      const small = Math.min(await time(size), await time(size));
+      const allowed = Math.max(MAX_RATIO * small, 10 * NOTICEABLE_MILLISECONDS);
+      let large = await time(FACTOR * size);
+      if (large > allowed && large < 1000) large = Math.min(large, await time(FACTOR * size));
+      assert.ok(large <= allowed, `${kind}: ${small} ms, but ${large} ms for ${FACTOR} times as much`);
+    }
     return kind;
   }));

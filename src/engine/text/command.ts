@@ -58,6 +58,25 @@ function isBalanced(text: string): boolean {
   return text.split(/[({]/).length === text.split(/[)}]/).length;
 }
 
+/** How many of `words` the field that starts with `first` needs at least. Trying each count would take quadratic time. */
+function wordsToComplete(first: string, words: readonly string[]): number {
+  const isOpenWith = (count: number): boolean => {
+    const outcome = attempt([first, ...words.slice(0, count)].join(' '), (parser) => {
+      if (parser.peek() !== END) parser.entry({}, 1, true);
+      return {};
+    });
+    return 'fault' in outcome && outcome.fault.incomplete;
+  };
+  let [low, high] = [0, 0];
+  while (high < words.length && isOpenWith(high)) [low, high] = [high + 1, Math.min(2 * high + 1, words.length)];
+  while (low < high) {
+    const middle = (low + high) >> 1;
+    if (isOpenWith(middle)) low = middle + 1;
+    else high = middle;
+  }
+  return high;
+}
+
 /** Takes from `words` those that make up the next field: a list that was not quoted for the shell is several. */
 function takeFields(words: string[]): Table {
   const first = words.shift() ?? '';
@@ -66,7 +85,8 @@ function takeFields(words: string[]): Table {
   if (literal !== undefined && !STRUCTURED.test(value) && !/^[^\s(){}=,;#][^\s(){}=,;]*$/.test(value)) {
     if (value !== '' || !STRUCTURED.test(words[0] ?? '')) return literal;
   }
-  for (let text = first, used = 0; ; text += ` ${words[used++]}`) {
+  for (let used = wordsToComplete(first, words); ; used++) {
+    const text = [first, ...words.slice(0, used)].join(' ');
     const outcome = attempt(text, (parser) => readFields(parser, {}));
     if ('table' in outcome) {
       words.splice(0, used);

@@ -61,3 +61,11 @@ test('suggests only what is near, and quotes text harmlessly', () => {
   assert.equal(didYouMean('colour', names), '');
   assert.equal(excerpt('a\x1b[2J\n'), "'a\\x1b[2J\\x0a'");
 });
+
+test('a list that the shell split into any number of words is one field', () => {
+  for (const count of [0, 1, 2, 3, 6, 7, 8, 10_000]) {
+    const words = ['view.update', 'list=(', ...Array(count).fill('(a)'), ')', 'name=(b', 'c)', 'comment=x'];
+    const expected = { type: 'view.update', list: Array(count).fill(['a']), name: ['b', 'c'], comment: 'x' };
+    assert.deepEqual(parseArguments(words), expected);
+  }
+});
