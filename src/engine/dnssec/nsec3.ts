@@ -1,4 +1,5 @@
-import { createHash } from 'node:crypto';
+import { hash as digestOf } from 'node:crypto';
+import { asBuffer } from '../base/octets.js';
 import { ExtendedError } from '../dns/constants.js';
 import { isSubdomain, labelCount, nameSuffix, parentName } from '../dns/name.js';
 import { readUint16 } from '../dns/rdata-layout.js';
@@ -12,44 +13,54 @@ export const MAX_NSEC3_ITERATIONS = 150;
 const SHA1 = 1;
 const HASH_SIZE = 20;
 const OPT_OUT = 1;
-const BASE32_HEX = '0123456789abcdefghijklmnopqrstuv';
+const HASHED_LABEL = /^\x20[0-9a-v]{32}/;
 
-/** Hashes are in base 32, which sorts as they do. */
+/** Hashes and the salt have one character for each octet. */
 interface Span {
   readonly owner: string;
   readonly next: string;
   readonly optOut: boolean;
   readonly iterations: number;
-  readonly salt: Uint8Array;
+  readonly salt: string;
   readonly types: TypeBitmap;
 }
 
-function base32(bytes: Uint8Array): string {
-  let text = '';
-  for (let bit = 0; bit < bytes.length * 8; bit += 5) {
-    text += BASE32_HEX[(readUint16(bytes, bit >> 3) >> (11 - (bit & 7))) & 31];
+const ownerHash = Buffer.alloc(HASH_SIZE);
+
+/** Reads the base 32 of an owner's first label. */
+function hashInOwner(owner: WireName): string {
+  for (let at = 1, bits = 0, held = 0, length = 0; length < HASH_SIZE; at++) {
+    const code = owner.charCodeAt(at);
+    held = (held << 5) | (code <= 0x39 ? code - 0x30 : code - 0x61 + 10);
+    bits += 5;
+    if (bits < 8) continue;
+    bits -= 8;
+    ownerHash[length++] = held >> bits;
   }
-  return text;
+  return ownerHash.toString('latin1');
 }
 
-export function hashName(name: WireName, salt: Uint8Array, iterations: number): string {
-  let digest = createHash('sha1').update(name, 'latin1').update(salt).digest();
-  for (let round = 0; round < iterations; round++) digest = createHash('sha1').update(digest).update(salt).digest();
-  return base32(digest);
+/** RFC 5155, section 5. */
+function hashName(name: WireName, { salt, iterations }: Span): string {
+  let digest = name;
+  for (let round = 0; round <= iterations; round++)
+    digest = digestOf('sha1', Buffer.from(digest + salt, 'latin1'), 'binary');
+  return digest;
 }
 
 /** RFC 5155, sections 8.1 and 8.2: unknown hashes and flags make a record void. */
 function parseSpan(zone: WireName, { name, data }: ResourceRecord): Span[] {
   const hashAt = 6 + data[4];
   if (data[0] !== SHA1 || data[1] > OPT_OUT || data[hashAt - 1] !== HASH_SIZE) return [];
-  if (data.length < hashAt + HASH_SIZE || name.charCodeAt(0) !== 32 || parentName(name) !== zone) return [];
+  if (data.length < hashAt + HASH_SIZE || !HASHED_LABEL.test(name) || parentName(name) !== zone) return [];
+  const bytes = asBuffer(data);
   return [
     {
-      owner: name.slice(1, 33),
-      next: base32(data.subarray(hashAt, hashAt + HASH_SIZE)),
+      owner: hashInOwner(name),
+      next: bytes.toString('latin1', hashAt, hashAt + HASH_SIZE),
       optOut: data[1] === OPT_OUT,
       iterations: readUint16(data, 2),
-      salt: data.subarray(5, hashAt - 1),
+      salt: bytes.toString('latin1', 5, hashAt - 1),
       types: new TypeBitmap(data.subarray(hashAt + HASH_SIZE)),
     },
   ];
@@ -69,7 +80,9 @@ export function readNsec3Chain(
 
 /** Denial by NSEC3 (RFC 5155, section 8). */
 class Nsec3Chain implements Chain {
-  private readonly hashes = new Map<string, string>();
+  /** Searched from the end, where the name in hand is. */
+  private readonly hashes: { readonly name: WireName; readonly span: Span; readonly hash: string }[] = [];
+  private isSpent = false;
 
   constructor(
     private readonly zone: WireName,
@@ -101,14 +114,22 @@ class Nsec3Chain implements Chain {
   private find(name: WireName, fits: (span: Span, hash: string) => boolean): Span | undefined {
     if (!isSubdomain(name, this.zone)) return undefined;
     return this.spans.find((span) => {
-      const key = `${name}${span.iterations}/${span.salt}`;
-      let hash = this.hashes.get(key);
-      if (hash === undefined) {
-        if (!this.budget.spendOnHash(span.iterations)) return false;
-        hash = hashName(name, span.salt, span.iterations);
-        this.hashes.set(key, hash);
-      }
-      return fits(span, hash);
+      const hash = this.hashFor(name, span);
+      return hash !== undefined && fits(span, hash);
     });
+  }
+
+  private hashFor(name: WireName, span: Span): string | undefined {
+    if (this.isSpent) return undefined;
+    for (let index = this.hashes.length - 1; index >= 0; index--) {
+      const known = this.hashes[index];
+      if (known.name === name && known.span.iterations === span.iterations && known.span.salt === span.salt)
+        return known.hash;
+    }
+    this.isSpent = !this.budget.spendOnHash(span.iterations);
+    if (this.isSpent) return undefined;
+    const hash = hashName(name, span);
+    this.hashes.push({ name, span, hash });
+    return hash;
   }
 }

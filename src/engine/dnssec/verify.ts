@@ -1,5 +1,6 @@
-import { ExtendedError, typeNames } from '../dns/constants.js';
-import { childName, formatName, labelCount, nameSuffix, nameToBytes } from '../dns/name.js';
+import { ExtendedError, RecordClass, typeNames } from '../dns/constants.js';
+import { writeOctets } from '../dns/message-query.js';
+import { childName, formatName, labelCount, nameSuffix } from '../dns/name.js';
 import { canonicalRdata } from '../dns/rdata-layout.js';
 import type { WireName } from '../dns/record.js';
 import { MAX_KEYS_WITH_ONE_TAG, type ZoneKey } from './keys.js';
@@ -24,19 +25,28 @@ export interface Signer {
 const MAX_FAILED_CHECKS = 8;
 
 const WILDCARD_LABEL = '\x01*';
+const RECORD_HEADER_SIZE = 10;
 
+/** RFC 4034, section 3.1.8.1. */
 function signedData(set: RecordSet, owner: WireName, signature: Signature): Buffer {
-  const header = Buffer.concat([nameToBytes(owner), Buffer.alloc(8)]);
-  header.writeUInt16BE(set.type, owner.length);
-  header.writeUInt16BE(1, owner.length + 2);
-  header.writeUInt32BE(signature.originalTtl, owner.length + 4);
-  const sorted = set.records.map((record) => canonicalRdata(set.type, record.data)).sort(Buffer.compare);
-  const parts = [signature.data.subarray(0, SIGNER_OFFSET), nameToBytes(signature.signer)];
-  for (const [index, data] of sorted.entries()) {
-    if (index > 0 && Buffer.compare(data, sorted[index - 1]) === 0) continue;
-    parts.push(header, Buffer.of(data.length >> 8, data.length & 0xff), data);
+  const records = set.records
+    .map((record) => canonicalRdata(set.type, record.data))
+    .sort(Buffer.compare)
+    .filter((data, index, sorted) => index === 0 || Buffer.compare(data, sorted[index - 1]) !== 0);
+  let size = SIGNER_OFFSET + signature.signer.length;
+  for (const data of records) size += owner.length + RECORD_HEADER_SIZE + data.length;
+  const signed = Buffer.allocUnsafe(size);
+  for (let index = 0; index < SIGNER_OFFSET; index++) signed[index] = signature.data[index];
+  let at = writeOctets(signed, SIGNER_OFFSET, signature.signer);
+  for (const data of records) {
+    at = signed.writeUInt16BE(set.type, writeOctets(signed, at, owner));
+    at = signed.writeUInt16BE(RecordClass.IN, at);
+    at = signed.writeUInt32BE(signature.originalTtl, at);
+    at = signed.writeUInt16BE(data.length, at);
+    signed.set(data, at);
+    at += data.length;
   }
-  return Buffer.concat(parts);
+  return signed;
 }
 
 function describe(set: RecordSet): string {
@@ -63,9 +73,8 @@ export function verifySet(set: RecordSet, signer: Signer, now: number, budget: C
     if (signature.signer !== signer.zone || signature.labels > labelCount(set.name)) continue;
     const keys = signer.keys.filter((key) => key.tag === signature.keyTag && key.algorithm === signature.algorithm);
     if (keys.length === 0 || signature.labels < zoneLabels) continue;
-    const untimely = timeFault(set, signature, now);
-    fault = untimely ?? bogus(`the signature of ${describe(set)} does not verify`);
-    if (untimely !== undefined) continue;
+    fault = timeFault(set, signature, now);
+    if (fault !== undefined) continue;
     const wildcardParent = signature.labels < ownLabels ? nameSuffix(set.name, signature.labels) : undefined;
     const data = signedData(set, wildcardParent === undefined ? set.name : childName('*', wildcardParent), signature);
     for (const key of keys.slice(0, MAX_KEYS_WITH_ONE_TAG)) {
@@ -74,6 +83,7 @@ export function verifySet(set: RecordSet, signer: Signer, now: number, budget: C
         const ttl = Math.min(signature.originalTtl, secondsUntil(signature.expiration, now));
         return { status: 'secure', ttl, wildcardParent };
       }
+      fault = bogus(`the signature of ${describe(set)} does not verify`);
       if (++failures === MAX_FAILED_CHECKS) return fault;
     }
   }

@@ -1,10 +1,11 @@
 import { Kind } from '../cache/entry.js';
 import { RecordType } from '../dns/constants.js';
+import { nameInData } from '../dns/message.js';
 import { childName, formatName, isSubdomain } from '../dns/name.js';
 import type { ResourceRecord, WireName } from '../dns/record.js';
 import { type Chain, NO_TYPES, proveNameError, proveNoData, proveWildcard } from '../dnssec/denial.js';
 import { isDenialType, proveWith } from '../dnssec/proof.js';
-import { coveredType, groupRecords, parseSignature, type RecordSet } from '../dnssec/record-set.js';
+import { coveredType, groupRecords, type RecordSet, SIGNER_OFFSET } from '../dnssec/record-set.js';
 import { type Bogus, bogus, type CryptoBudget, SECURE, type Verdict } from '../dnssec/verdict.js';
 import { type Signer, verifySet } from '../dnssec/verify.js';
 import type { Step } from './reading.js';
@@ -27,11 +28,13 @@ export function isDenial({ kind }: Pick<Step, 'kind'>): boolean {
 
 /** The zones between `top` and `home` that claim to have signed a step, deepest first. */
 export function claimedSigners(step: Step, home: WireName, top: WireName): WireName[] {
-  const signers = (isDenial(step) ? step.authority : step.answer)
-    .filter((record) => record.type === RecordType.RRSIG)
-    .map((record) => ({ owner: record.name, signer: parseSignature(record.data).signer }))
-    .filter(({ owner, signer }) => isSubdomain(owner, signer) && isSubdomain(home, signer) && isSubdomain(signer, top));
-  return [...new Set(signers.map(({ signer }) => signer))].sort((left, right) => right.length - left.length);
+  const signers: WireName[] = [];
+  for (const { name, type, data } of isDenial(step) ? step.authority : step.answer) {
+    const signer = type === RecordType.RRSIG ? nameInData(data, SIGNER_OFFSET) : undefined;
+    if (signer === undefined || signers.includes(signer)) continue;
+    if (isSubdomain(name, signer) && isSubdomain(home, signer) && isSubdomain(signer, top)) signers.push(signer);
+  }
+  return signers.sort((left, right) => right.length - left.length);
 }
 
 /** Checks steps against the keys of one zone. `now` is in seconds. */
@@ -87,7 +90,7 @@ export class StepCheck {
     const proof = this.verifyAll(sets);
     if (!Array.isArray(proof)) return judged(step, proof);
     const authority = step.authority.filter((record) =>
-      sets.some((set) => set.name === record.name && set.type === coveredType(record)),
+      sets.some((set) => set.type === coveredType(record) && set.name === record.name),
     );
     return { verdict: proveWith(zone, proof, this.budget, prove), step: { ...step, authority }, ttl: this.ttl };
   }
@@ -99,8 +102,8 @@ export class StepCheck {
       if (result.status === 'bogus') return result;
       this.ttl = Math.min(this.ttl, result.ttl);
       // A wildcard's NSEC can be replayed under any owner, and speaks only for the wildcard.
-      const name = result.wildcardParent === undefined ? set.name : childName('*', result.wildcardParent);
-      records.push(...set.records.map((record) => ({ ...record, name })));
+      const name = result.wildcardParent && childName('*', result.wildcardParent);
+      for (const record of set.records) records.push(name === undefined ? record : { ...record, name });
     }
     return records;
   }

@@ -10,7 +10,7 @@ import { type Referral, readResponse, type Speaker, type Statement } from './rea
 import type { CacheQuestion } from './resolver-cache.js';
 import { ServerChoice } from './server-choice.js';
 import type { Server } from './servers.js';
-import { describeQuestion, type Task } from './task.js';
+import { describeQuestion, type Task, type ZoneLoad } from './task.js';
 
 export interface Reply {
   readonly reading: Referral | Statement;
@@ -32,7 +32,7 @@ export class Inquiry {
   readonly speaker: Speaker;
   private readonly choice: ServerChoice;
   private readonly conversation: Conversation;
-  private readonly load: { tasks: number };
+  private readonly load: ZoneLoad;
   private readonly overloaded: boolean;
   private failures = 0;
 
@@ -44,8 +44,8 @@ export class Inquiry {
   ) {
     const { zone, source } = delegation;
     const { zoneLoads } = task.context;
-    this.load = zoneLoads.get(zone) ?? zoneLoads.set(zone, { tasks: 0 });
-    this.overloaded = ++this.load.tasks > MAX_OUTSTANDING_PER_ZONE && source !== 'forward';
+    this.load = zoneLoads.get(zone) ?? zoneLoads.set(zone, { tasks: 0, state: 'silent' });
+    this.overloaded = ++this.load.tasks > MAX_OUTSTANDING_PER_ZONE[this.load.state] && source !== 'forward';
     this.speaker = { zone, ceiling: source === 'referral' ? zone : ROOT, recursive: source === 'forward' };
     this.choice = new ServerChoice(task, delegation, allowsLoopback);
     this.conversation = new Conversation(task, delegation, question);
@@ -113,6 +113,7 @@ export class Inquiry {
 
   private read(outcome: Outcome, effort: Effort): Reply | undefined {
     const { server } = outcome;
+    this.load.state = outcome.kind === 'response' ? 'answering' : 'silent';
     if (outcome.kind === 'timeout') {
       this.task.trace?.push(`no response from ${formatEndpoint(server, DNS_PORT)}`);
       return undefined;

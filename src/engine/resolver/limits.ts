@@ -24,7 +24,8 @@ export const SINGLE_LABEL_QUERIES = 4;
 /** Aliases taken from one response. */
 export const MAX_ALIASES_PER_RESPONSE = 12;
 
-export const MAX_OUTSTANDING_PER_ZONE = 2000;
+/** By whether the zone's servers have answered since their last timeout. */
+export const MAX_OUTSTANDING_PER_ZONE = { answering: 10000, silent: 2000 } as const;
 /** By how many rounds of timeouts a server has had since it last answered. */
 export const MAX_OUTSTANDING_PER_SERVER: readonly number[] = [10000, 1000, 100, 8];
 export const MAX_CLIENTS_PER_RECURSION = 5000;

@@ -44,8 +44,19 @@ export interface Speaker {
 
 const NONE: readonly ResourceRecord[] = [];
 
+/** Up to this many, comparing each pair is faster than hashing. */
+const FEW_RECORDS = 8;
+
+function isSameRecord(left: ResourceRecord, right: ResourceRecord): boolean {
+  if (left === right) return true;
+  return left.type === right.type && left.name === right.name && Buffer.compare(left.data, right.data) === 0;
+}
+
 function withoutDuplicates(records: ResourceRecord[]): ResourceRecord[] {
   if (records.length < 2) return records;
+  if (records.length <= FEW_RECORDS) {
+    return records.filter((record, index) => records.findIndex((other) => isSameRecord(record, other)) === index);
+  }
   const seen = new Set<string>();
   return records.filter(
     ({ name, type, data }) => seen.size < seen.add(`${name}${type} ${asBuffer(data).toString('latin1')}`).size,

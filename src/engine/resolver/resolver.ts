@@ -16,7 +16,7 @@ import { expiryOf, isSubnetSpace, ResolverCache } from './resolver-cache.js';
 import { isGood } from './retention.js';
 import { ServerTable } from './servers.js';
 import type { Settings } from './settings.js';
-import type { Context, Dated, Environment, Goal, Purpose, Standing, Task } from './task.js';
+import type { Context, Dated, Environment, Goal, Purpose, Standing, Task, ZoneLoad } from './task.js';
 import { TaskTable } from './task-table.js';
 import { Transport } from './transport.js';
 
@@ -43,7 +43,7 @@ export class Resolver implements Context {
   readonly counters = zeroCounters();
   readonly standings = new Memo<Dated<Standing>>(2 * ZONES_WITH_KEYS_DECODED);
   readonly signers = new Memo<Dated<Signer>>(ZONES_WITH_KEYS_DECODED);
-  readonly zoneLoads = new Memo<{ tasks: number }>(ZONES_WITH_LOAD_COUNTED);
+  readonly zoneLoads = new Memo<ZoneLoad>(ZONES_WITH_LOAD_COUNTED);
   readonly tasks = new TaskTable(this);
   closed = false;
   private readonly lastReports = new Map<string, number>();

@@ -41,6 +41,12 @@ export interface Dated<Fact> {
   readonly expires: number;
 }
 
+export interface ZoneLoad {
+  /** How many are asking the zone's servers. */
+  tasks: number;
+  state: 'answering' | 'silent';
+}
+
 /** A resolver, as its tasks see it. */
 export interface Context {
   readonly name: string;
@@ -55,8 +61,7 @@ export interface Context {
   /** Conclusions from the DS and DNSKEY sets in the cache, by zone. */
   readonly standings: Memo<Dated<Standing>>;
   readonly signers: Memo<Dated<Signer>>;
-  /** How many tasks are asking each zone's servers. */
-  readonly zoneLoads: Memo<{ tasks: number }>;
+  readonly zoneLoads: Memo<ZoneLoad>;
   /** Whole seconds since the epoch. */
   now(): number;
   /** From the cache, or by a task that `parent` waits for. */

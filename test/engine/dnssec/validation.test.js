@@ -70,6 +70,13 @@ for (const [fault, [error, options, change]] of Object.entries(BREAKAGES)) {
   });
 }
 
+test('a signature that held once does not hold for other data', async () => {
+  const world = World.signed();
+  assert.equal((await world.ask(NAME)).security, 'secure');
+  tamper(world.zone, `${NAME} A`, BREAKAGES['changed data'][2]);
+  assert.equal((await world.ask(NAME, 'A', { forceResolution: true })).security, 'bogus');
+});
+
 test('a referral stripped of its DS set does not make a zone unsigned', async () => {
   const world = World.signed({ zoneOptions: { keys: [] } });
   world.tld.script = ({ type }, usual) => {

@@ -1,7 +1,7 @@
 import assert from 'node:assert/strict';
 import { test } from 'node:test';
 import { ExtendedError } from '#dist/engine/dns/constants.js';
-import { MAX_OUTSTANDING_PER_ZONE, WORK_BUDGET } from '#dist/engine/resolver/limits.js';
+import { MAX_OUTSTANDING_PER_SERVER, MAX_OUTSTANDING_PER_ZONE, WORK_BUDGET } from '#dist/engine/resolver/limits.js';
 import { Zone } from '#test/authority.js';
 import { World } from '#test/authority-network.js';
 
@@ -196,18 +196,29 @@ test('max-tcp-recursions bounds the open streams, and a name that it fails is no
   assert.equal((await world.ask('h2.example.test')).kind, 'nxdomain');
 });
 
+test('a zone gets more queries at once when it is known to answer', async () => {
+  const world = new World('stub => ((test ((ns.test (192.0.2.2)))))');
+  world.serve('192.0.2.2').script = () => ({ aa: true, rcode: 3 });
+  for (const round of ['unknown', 'known']) {
+    times(MAX_OUTSTANDING_PER_ZONE.silent + 5, (index) => world.begin(`${round}${index}.test`));
+    await world.pass(1);
+    assert.equal(world.counters['rate-limited-requests'], 5);
+  }
+});
+
 test('a flood toward a silent zone is cut short, other zones answer, and the zone recovers', async () => {
   const world = new World().hierarchy({ tld: 'other.test NS ns.other.test\nns.other.test A 192.0.2.4' });
   world.serve('192.0.2.4', new Zone('other.test', '*.other.test A 198.51.100.4'));
   await world.ask(NAME);
   const { script } = world.zone;
   world.zone.script = () => undefined;
-  times(MAX_OUTSTANDING_PER_ZONE + 500, (index) => world.begin(`first${index}.example.test`));
+  world.begin('unanswered.example.test');
+  await world.pass(0.5);
+  const limit = MAX_OUTSTANDING_PER_ZONE.silent;
+  times(limit + 499, (index) => world.begin(`first${index}.example.test`));
   await world.pass(0.1);
-  assert.deepEqual(
-    [world.counters['active-recursions'], world.counters['rate-limited-requests']],
-    [MAX_OUTSTANDING_PER_ZONE, 500],
-  );
+  const { 'active-recursions': active, 'rate-limited-requests': limited } = world.counters;
+  assert.deepEqual([active, limited], [MAX_OUTSTANDING_PER_SERVER[1], limit + 500 - active]);
   await world.pass(8);
   const sent = world.zone.queries.length;
   times(500, (index) => world.begin(`second${index}.example.test`));
