@@ -37,8 +37,6 @@ function totalSize(files: readonly string[]): number | undefined {
 
 async function load(target: Target, files: string[], flags: Options, progress: Progress): Promise<[Reading, Loaded]> {
   const { name, layer, replace, format, column } = flags;
-  // A download that is piped in may take longer than the daemon would wait.
-  await target.call({ type: 'connection.update', 'idle-timeout': '0' });
   const types = flags.type === undefined ? await listTypesNamed(target, name) : [flags.type];
   progress.stage('Reading', totalSize(files));
   const sources = files.map((file) => ({ label: fileLabel(file), pieces: readTextChunks(file, progress.advance) }));
@@ -54,6 +52,9 @@ async function load(target: Target, files: string[], flags: Options, progress: P
     allowEmpty: flags['allow-empty'],
     onRead: () => progress.stage('Sorting'),
   });
+  if (types.length > 1 && reading.edit.count === 0) {
+    throw new UsageError('a name-list and an address-list have this name; say which is meant with -t');
+  }
   progress.stage('Sending', sizeOfEdit(reading.edit));
   const loaded = await uploadList(target, reading.edit, {
     type: reading.type,

@@ -94,6 +94,14 @@ describe('lists in a daemon', () => {
     await listener.close();
   });
 
+  test('a rollback brings the earlier list back', async () => {
+    const latest = Number((await daemon.tell('database.information')).revision);
+    const { added, deleted } = await daemon.tell('history.rollback', { revision: String(latest - 1) });
+    assert.deepEqual([added, deleted], [String(MANY), String(MANY)]);
+    assert.deepEqual([await isBlocked('old7.example'), await isBlocked('new7.example')], [true, false]);
+    await daemon.tell('history.rollback', { revision: String(latest) });
+  });
+
   test('single edits follow a large load, and all of it survives a kill', async () => {
     await daemon.tell('name-node.add', { list: 'ads', name: 'one.example' });
     await daemon.tell('name-node.delete', { list: 'ads', name: 'new7.example' });

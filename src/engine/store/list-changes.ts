@@ -1,6 +1,7 @@
 import type { LowestNetworks } from '../lists/address-list.js';
 import { buildAddressIndex, buildNameIndex, type LayerRecords } from '../lists/index-build.js';
 import { IPV4_FAMILY, IPV6_FAMILY, type ListType, networkOfKey } from '../lists/keys.js';
+import { freeingEach } from '../lists/memory.js';
 import { RecordPile } from '../lists/record-pile.js';
 import { ActiveRecords, INERT, REMOVED, RecordCursor, RecordWriter } from '../lists/records.js';
 import type { ListChange } from '../lists/registry.js';
@@ -14,7 +15,7 @@ export const MAX_EDIT_BYTES = 32 * 1024;
 const MAX_OVERLAY_ENTRIES = 16_384;
 
 export function recordsOf({ count, size, blocks }: ListHead): LayerRecords {
-  return { count, size, chunks: () => blocks.chunks() };
+  return { count, size, chunks: () => freeingEach(blocks.chunks()) };
 }
 
 export function lowestNetworks(layers: readonly ListHead[]): LowestNetworks {

@@ -123,6 +123,11 @@ export class ListStorage {
     return builder.finish(false);
   }
 
+  /** The bytes of the edit that `undoEdit` gives, at most; infinite where it is a replacement. */
+  undoSize(list: ListRef, revision: number): number {
+    return this.undo.deltaSizeSince(this.heads.find(list).id, revision);
+  }
+
   undoBytes(revision: number): number {
     return this.undo.bytesOf(revision);
   }

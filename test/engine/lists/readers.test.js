@@ -290,6 +290,8 @@ test('a table with two columns of names needs a choice', async () => {
 test('what leaves the rest of a file in doubt is refused, whatever the tolerance', async () => {
   const any = { tolerance: 'any' };
   await assert.rejects(read(lines('domain,why', 'a.example,"open', 'b.example,x'), any), /:2: a quote is never/);
+  const unclosed = `domain,why\na.example,"${`${'x'.repeat(999)}\n`.repeat(1100)}`;
+  await assert.rejects(read(unclosed, { ...any, format: 'csv' }), /:2: a quote is not closed within 1 MiB/);
   await assert.rejects(read(lines('a.example CNAME .', '@ SOA a. b. ( 1'), any), /:2: a '\(' is never closed/);
   await assert.rejects(read(lines('a.example', 'x'.repeat(3 << 20)), { ...any, pieceSize: 1 << 16 }), /:2: .* 1 MiB/);
 });

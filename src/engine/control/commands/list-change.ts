@@ -4,8 +4,9 @@ import { OPERATOR_LAYER } from '../../schema/objects/layer.js';
 import { boolean, reference } from '../../schema/scalars.js';
 import type { Note } from '../../store/history.js';
 import type { ListRef } from '../../store/list-storage.js';
-import type { Configuration } from '../configuration.js';
+import type { ChangeResult, Configuration } from '../configuration.js';
 import { listAddress } from '../draft.js';
+import { rollBack } from '../rollback.js';
 
 export const layerField = field(reference('layer'), 'The layer that holds the entries.', { default: OPERATOR_LAYER });
 export const replaceField = field(boolean, 'Removes the entries that are not given.', { default: 'false' });
@@ -41,4 +42,15 @@ export async function loadEntries(configuration: Configuration, { list, edit, no
     { check },
   );
   return { revision, ...counts };
+}
+
+export interface Rollback extends Pick<Load, 'note' | 'check'> {
+  readonly revision: number;
+}
+
+export function commitRollback(
+  configuration: Configuration,
+  { revision, note, check }: Rollback,
+): Promise<ChangeResult> {
+  return configuration.change(note, (draft) => rollBack(draft, revision), { check });
 }

@@ -1,7 +1,9 @@
 import { MAX_EDIT_BYTES } from '../../store/list-changes.js';
 import type { ListRef } from '../../store/list-storage.js';
-import type { Configuration } from '../configuration.js';
+import type { Store } from '../../store/store.js';
+import type { ChangeResult, Configuration } from '../configuration.js';
 import { LayerStack } from '../layers.js';
+import { commitRollback, type Rollback } from './list-change.js';
 import { type ListJob, localJob } from './list-job.js';
 
 /** Less than this is dealt with in less time than a thread takes to start. */
@@ -15,16 +17,32 @@ export interface JobSize {
 }
 
 /** In a daemon, a long job gets a thread, so that neither queries nor other commands wait for it. */
-export async function startJob(configuration: Configuration, list: ListRef, size: JobSize): Promise<ListJob> {
-  const { store } = configuration;
+function needsThread(store: Store, list: ListRef, { bytes, readsList }: JobSize): boolean {
+  // More edits than an overlay takes mean a new index, which is built from all layers.
+  if (store.loan() === undefined || (!readsList && bytes <= MAX_EDIT_BYTES)) return false;
   const stored = store.read((contents) =>
     new LayerStack(contents).names.reduce((sum, layer) => sum + contents.lists.size({ ...list, layer }), 0),
   );
-  // More edits than an overlay takes mean a new index, which is built from all layers.
-  const bytes = size.bytes + (size.readsList || size.bytes > MAX_EDIT_BYTES ? stored : 0);
-  if (bytes < THREAD_FROM_BYTES || store.loan() === undefined) return localJob(configuration, list);
+  return bytes + stored >= THREAD_FROM_BYTES;
+}
+
+export async function startJob(configuration: Configuration, list: ListRef, size: JobSize): Promise<ListJob> {
+  if (!needsThread(configuration.store, list, size)) return localJob(configuration, list);
   const { ThreadJob } = await import('./list-job-thread.js');
   return new ThreadJob(configuration, list);
+}
+
+/** Makes a revision that restores an earlier one, on a thread if that takes back much of a list. */
+export async function runRollback(configuration: Configuration, rollback: Rollback): Promise<ChangeResult> {
+  const { store } = configuration;
+  const edits = store.read(({ history, lists }) =>
+    history.listsSince(rollback.revision).map((list) => ({ list, bytes: lists.undoSize(list, rollback.revision) })),
+  );
+  if (!edits.some(({ list, bytes }) => needsThread(store, list, { bytes, readsList: false }))) {
+    return commitRollback(configuration, rollback);
+  }
+  const { ThreadJob } = await import('./list-job-thread.js');
+  return new ThreadJob(configuration).rollBack(rollback);
 }
 
 export async function withJob<Result>(

@@ -4,14 +4,17 @@ import type { ReadOptions } from '../../lists/readers/read.js';
 import { native } from '../../net/native.js';
 import type { ListRef } from '../../store/list-storage.js';
 import type { StoreLoan } from '../../store/store.js';
-import type { Committed, Configuration } from '../configuration.js';
-import type { Loaded } from './list-change.js';
+import type { ChangeResult, Committed, Configuration } from '../configuration.js';
+import type { Loaded, Rollback } from './list-change.js';
 import type { Commit, ListJob, Remarks } from './list-job.js';
+
+export type WithResult<Result> = Committed & { readonly result: Result };
 
 export interface WorkerCalls {
   add(chunk: Uint8Array): void;
   read(path: string, options: ReadOptions): Promise<Remarks>;
-  commit(loan: StoreLoan, commit: Commit): Promise<Committed & { readonly loaded: Loaded }>;
+  commit(loan: StoreLoan, commit: Commit): Promise<WithResult<Loaded>>;
+  rollBack(loan: StoreLoan, rollback: Rollback): Promise<WithResult<ChangeResult>>;
   dump(loan: StoreLoan, path: string): Promise<void>;
 }
 
@@ -35,7 +38,7 @@ export class ThreadJob implements ListJob {
 
   constructor(
     private readonly configuration: Configuration,
-    list: ListRef,
+    list?: ListRef,
   ) {
     const script = new URL('./list-job-start.js', import.meta.url);
     this.worker = new Worker(script, { workerData: list, resourceLimits: LIMITS });
@@ -52,13 +55,13 @@ export class ThreadJob implements ListJob {
     return this.call('read', path, options);
   }
 
-  async commit(commit: Commit): Promise<Loaded> {
-    this.isCommitting = true;
-    const { loaded } = await this.configuration.changeElsewhere(() =>
-      // The thread must let go of the new index too, or it would outlive its replacement.
-      this.call('commit', this.loan(), commit).finally(() => this.stop()),
-    );
-    return loaded;
+  commit(commit: Commit): Promise<Loaded> {
+    return this.change(() => this.call('commit', this.loan(), commit));
+  }
+
+  /** The one kind of job that needs no list. */
+  rollBack(rollback: Rollback): Promise<ChangeResult> {
+    return this.change(() => this.call('rollBack', this.loan(), rollback));
   }
 
   dump(path: string): Promise<void> {
@@ -68,6 +71,13 @@ export class ThreadJob implements ListJob {
   /** A commit runs to its end, or the database could hold a revision that the query threads never get. */
   async close(): Promise<void> {
     if (!this.isCommitting) await this.stop();
+  }
+
+  private async change<Result>(commit: () => Promise<WithResult<Result>>): Promise<Result> {
+    this.isCommitting = true;
+    // The thread ends first, so that its memory is back before the old index is given up.
+    const { result } = await this.configuration.changeElsewhere(() => commit().finally(() => this.stop()));
+    return result;
   }
 
   private async stop(): Promise<void> {

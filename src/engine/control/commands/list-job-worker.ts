@@ -6,10 +6,16 @@ import type { ListRef } from '../../store/list-storage.js';
 import { Store, type StoreLoan } from '../../store/store.js';
 import type { ConfigUpdate } from '../../store/update.js';
 import { Configuration } from '../configuration.js';
+import { commitRollback } from './list-change.js';
 import { ListWork } from './list-job.js';
-import type { Outcome, WorkerCalls } from './list-job-thread.js';
+import type { Outcome, WithResult, WorkerCalls } from './list-job-thread.js';
 
-const work = new ListWork(workerData as ListRef);
+let started: ListWork | undefined;
+
+function work(): ListWork {
+  started ??= new ListWork(workerData as ListRef);
+  return started;
+}
 
 async function withStore<Result>(loan: StoreLoan, use: (store: Store) => Promise<Result>): Promise<Result> {
   const store = Store.borrow(loan);
@@ -20,20 +26,28 @@ async function withStore<Result>(loan: StoreLoan, use: (store: Store) => Promise
   }
 }
 
+/** Makes a change, and gathers what the main thread has to pass on. */
+function change<Result>(
+  loan: StoreLoan,
+  make: (configuration: Configuration) => Promise<Result>,
+): Promise<WithResult<Result>> {
+  return withStore(loan, async (store) => {
+    store.contents.lists.forgoOverlays();
+    const events: Table[] = [];
+    const updates: ConfigUpdate[] = [];
+    const configuration = new Configuration(store, { now: Date.now, log() {}, emit: (event) => events.push(event) });
+    configuration.follow((update) => void updates.push(update));
+    const result = await make(configuration);
+    return { result, update: updates[0], events };
+  });
+}
+
 const calls: WorkerCalls = {
-  add: (chunk) => work.add(chunk),
-  read: (path, options) => work.read(path, options),
-  commit: (loan, commit) =>
-    withStore(loan, async (store) => {
-      store.contents.lists.forgoOverlays();
-      const events: Table[] = [];
-      const updates: ConfigUpdate[] = [];
-      const configuration = new Configuration(store, { now: Date.now, log() {}, emit: (event) => events.push(event) });
-      configuration.follow((update) => void updates.push(update));
-      const loaded = await work.commit(configuration, commit);
-      return { loaded, update: updates[0], events };
-    }),
-  dump: (loan, path) => withStore(loan, (store) => work.dump(store, path)),
+  add: (chunk) => work().add(chunk),
+  read: (path, options) => work().read(path, options),
+  commit: (loan, commit) => change(loan, (configuration) => work().commit(configuration, commit)),
+  rollBack: (loan, rollback) => change(loan, (configuration) => commitRollback(configuration, rollback)),
+  dump: (loan, path) => withStore(loan, (store) => work().dump(store, path)),
 };
 
 async function outcomeOf(name: keyof WorkerCalls, args: unknown[]): Promise<Outcome> {

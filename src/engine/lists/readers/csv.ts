@@ -3,11 +3,15 @@ import { RowSplitter } from './csv-rows.js';
 import type { Entries } from './entries.js';
 import type { LineReader } from './line-reader.js';
 
+/** Characters. Without a limit, the rest of the file would gather in a cell whose quote is never closed. */
+const MAX_ROW_LENGTH = 1024 * 1024;
+
 /** One column of a table. */
 export class CsvReader implements LineReader {
   private readonly splitter: RowSplitter;
   private rows = 0;
   private rowLine = 0;
+  private rowLength = 0;
   private heading: string | undefined;
 
   constructor(
@@ -18,7 +22,12 @@ export class CsvReader implements LineReader {
   }
 
   read(line: string): void {
-    if (!this.splitter.isOpen) this.rowLine = this.entries.line;
+    if (!this.splitter.isOpen) {
+      this.rowLine = this.entries.line;
+      this.rowLength = 0;
+    }
+    this.rowLength += line.length + 1;
+    if (this.rowLength > MAX_ROW_LENGTH) this.entries.abandon('a quote is not closed within 1 MiB', this.rowLine);
     const cells = this.splitter.push(line);
     if (cells === undefined) return;
     const cell = cells[this.layout.column]?.trim() ?? '';

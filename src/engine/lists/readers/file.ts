@@ -45,6 +45,7 @@ export class ListFile {
   private reader: LineReader | undefined;
   private readonly held: Buffer[] = [];
   private readonly sample: string[] = [];
+  private heldSize = 0;
   private contentLines = 0;
 
   constructor(
@@ -63,8 +64,8 @@ export class ListFile {
     }
     this.held.push(piece);
     this.takeSample(piece);
-    const size = this.held.reduce((sum, { length }) => sum + length, 0);
-    if (this.contentLines >= SAMPLE_LINES || size >= SAMPLE_SIZE) this.start();
+    this.heldSize += piece.length;
+    if (this.contentLines >= SAMPLE_LINES || this.heldSize >= SAMPLE_SIZE) this.start();
   }
 
   /** Returns the format, or nothing for a file of comments alone. */
