@@ -13,7 +13,7 @@ import { Refusal } from '../engine/base/errors.js';
 import { fileLabel } from '../engine/text/file.js';
 import { readDump } from '../engine/text/parse.js';
 
-interface Result extends Loaded {
+interface Result extends Omit<Loaded, 'isEmpty'> {
   readonly checkOnly: boolean;
 }
 
@@ -60,10 +60,13 @@ export default class Loadconf extends BaseCommand {
     if (path === '-' && process.stdin.isTTY) this.note('Reading standard input; end it with Ctrl-D.');
 
     const options = { all, selection, layer, check, replace, allowEmpty: flags['allow-empty'], file: fileLabel(path) };
-    const loaded = await withTarget(flags, { write: true, create: all ? 'bare' : 'defaults' }, (target) =>
-      loadDump(target, readDump(path), { ...options, history: historyNote(flags.message) }),
+    const { isEmpty, ...loaded } = await withTarget(
+      flags,
+      { write: true, create: all ? 'bare' : 'defaults' },
+      (target) => loadDump(target, readDump(path), { ...options, history: historyNote(flags.message) }),
     );
     if (loaded.skipped > 0) this.note(`Skipped ${countOf(loaded.skipped, 'object')} that the flags do not select.`);
+    if (isEmpty) this.warn(`${options.file} holds no object to load`);
     this.log(describeOutcome(loaded, check));
     return { ...loaded, checkOnly: check };
   }

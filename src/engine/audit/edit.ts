@@ -4,7 +4,7 @@ import { applyTransaction, dumpObjects, type TransactionOptions } from '../contr
 import { readDumpTable, toDumpTable } from '../control/dump-table.js';
 import { nodeTypeOf } from '../control/kinds.js';
 import type { Target } from '../control/target.js';
-import { OPERATOR_LAYER } from '../schema/objects/layer.js';
+import { layerObject, OPERATOR_LAYER } from '../schema/objects/layer.js';
 import { type ParsedTable, parseDumpStream } from '../text/parse.js';
 import { formatTable } from '../text/print.js';
 import { differenceOf, type ObjectDifference } from './differences.js';
@@ -60,6 +60,10 @@ export async function readEditBase(target: Target, scope: Scope): Promise<EditBa
   return { scope, originals: tables.map(fromDump), text, isTemplate };
 }
 
+function isPermanent({ type, layer, fields }: DumpedObject): boolean {
+  return type === layerObject ? fields.name === OPERATOR_LAYER : type.singleton && layer === OPERATOR_LAYER;
+}
+
 /** Finds what the edited text changes. Only that is sent, so what others changed in other objects stays. */
 class Plan {
   readonly steps: SourcedStep[] = [];
@@ -85,12 +89,12 @@ class Plan {
     }
   }
 
-  /** What the text no longer has is deleted. A singleton cannot be, and stays as it is. */
+  /** What the text no longer has is deleted. The operator layer and its singletons cannot be, and stay. */
   finish(): void {
     // Punctuation alone is no more a wish to delete everything than an empty text is.
     if (this.seen.size === 0) return;
     for (const original of this.remaining.values()) {
-      if (original.type.singleton && original.layer === OPERATOR_LAYER) continue;
+      if (isPermanent(original)) continue;
       this.steps.push({ step: { expect: toDumpTable(original) } }, { step: { delete: toDumpTable(original) } });
       this.deleted.push(original);
       this.note(original, undefined);

@@ -15,12 +15,14 @@ export interface LoadOptions extends Scope, Omit<TransactionOptions, 'scope'> {
 export interface Loaded extends Applied {
   /** Objects of the file that the selection left out. */
   readonly skipped: number;
+  /** The file had nothing to load, as after a failed download. */
+  readonly isEmpty: boolean;
 }
 
 /** Turns the tables of a file into steps, and counts them. */
 class Loader {
   skipped = 0;
-  private loaded = 0;
+  loaded = 0;
   private readonly problems: Problem[] = [];
 
   constructor(private readonly options: LoadOptions) {}
@@ -76,5 +78,5 @@ export async function loadDump(
   const loader = new Loader(options);
   const scope = { object: options.selection?.type.name, layer: options.layer === '*' ? undefined : options.layer };
   const applied = await applyText(target, { ...options, scope }, loader.steps(tables));
-  return { ...applied, skipped: loader.skipped };
+  return { ...applied, skipped: loader.skipped, isEmpty: loader.loaded === 0 };
 }

@@ -77,3 +77,17 @@ test('every line that a template offers is valid once its comment sign is remove
     );
   }
 });
+
+test('a file pasted over --all need not have the operator layer or the singletons', async (context) => {
+  const site = await configured(context);
+  const base = await readEditBase(site.target, { all: true });
+  const { changes } = await applyEdit(
+    site.target,
+    base,
+    `${without(base.text, /"(layer|server|telemetry)"/)} { object => name-list name => new }`,
+  );
+  assert.deepEqual(
+    changes.map(({ action, object }) => `${action} ${object}`),
+    ['added name-list'],
+  );
+});
