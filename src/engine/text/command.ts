@@ -58,42 +58,39 @@ function isBalanced(text: string): boolean {
   return text.split(/[({]/).length === text.split(/[)}]/).length;
 }
 
-/** How many of `words` the field that starts with `first` needs at least. Trying each count would take quadratic time. */
-function wordsToComplete(first: string, words: readonly string[]): number {
-  const isOpenWith = (count: number): boolean => {
-    const outcome = attempt([first, ...words.slice(0, count)].join(' '), (parser) => {
+/** Where the field that starts at `words[start]` ends at the earliest. Trying each end would take quadratic time. */
+function earliestEnd(words: readonly string[], start: number): number {
+  const isOpenAt = (end: number): boolean => {
+    const outcome = attempt(words.slice(start, end).join(' '), (parser) => {
       if (parser.peek() !== END) parser.entry({}, 1, true);
       return {};
     });
     return 'fault' in outcome && outcome.fault.incomplete;
   };
-  let [low, high] = [0, 0];
-  while (high < words.length && isOpenWith(high)) [low, high] = [high + 1, Math.min(2 * high + 1, words.length)];
+  let [low, high] = [start + 1, start + 1];
+  while (high < words.length && isOpenAt(high)) [low, high] = [high + 1, Math.min(2 * high - start, words.length)];
   while (low < high) {
     const middle = (low + high) >> 1;
-    if (isOpenWith(middle)) low = middle + 1;
+    if (isOpenAt(middle)) low = middle + 1;
     else high = middle;
   }
   return high;
 }
 
-/** Takes from `words` those that make up the next field: a list that was not quoted for the shell is several. */
-function takeFields(words: string[]): Table {
-  const first = words.shift() ?? '';
-  const [, key, value] = FIELD_ARGUMENT.exec(first) ?? [];
-  const literal = key === undefined ? undefined : { [plainPunctuation(key)]: value };
+/** The field that starts at `words[start]`, and where it ends: a list that was not quoted for the shell is several. */
+function fieldsAt(words: readonly string[], start: number): { fields: Table; end: number } {
+  const [, key, value] = FIELD_ARGUMENT.exec(words[start]) ?? [];
+  const next = words[start + 1] ?? '';
+  const literal = key === undefined ? undefined : { fields: { [plainPunctuation(key)]: value }, end: start + 1 };
   if (literal !== undefined && !STRUCTURED.test(value) && !/^[^\s(){}=,;#][^\s(){}=,;]*$/.test(value)) {
-    if (value !== '' || !STRUCTURED.test(words[0] ?? '')) return literal;
+    if (value !== '' || !STRUCTURED.test(next)) return literal;
   }
-  for (let used = wordsToComplete(first, words); ; used++) {
-    const text = [first, ...words.slice(0, used)].join(' ');
+  for (let end = earliestEnd(words, start); ; end++) {
+    const text = words.slice(start, end).join(' ');
     const outcome = attempt(text, (parser) => readFields(parser, {}));
-    if ('table' in outcome) {
-      words.splice(0, used);
-      return outcome.table;
-    }
-    const awaitsEquals = used === 0 && /^[+-]?=/.test(words[0] ?? '');
-    if (used < words.length && (outcome.fault.incomplete || awaitsEquals)) continue;
+    if ('table' in outcome) return { fields: outcome.table, end };
+    const awaitsEquals = end === start + 1 && /^[+-]?=/.test(next);
+    if (end < words.length && (outcome.fault.incomplete || awaitsEquals)) continue;
     // Prose that merely starts like a value, as in `comment=(old) portal`.
     if (literal !== undefined && isBalanced(value) && !/^\s*[({].*[)}]\s*$/s.test(value)) return literal;
     throw syntaxError(outcome.fault, text);
@@ -107,8 +104,10 @@ export function parseArguments(shellWords: readonly string[]): Table {
   if (line.kind === 'incomplete') throw line.error;
   if (line.kind === 'empty') throw new InvalidInput('syntax error', [{ message: 'expected a command' }]);
   if (/\s/.test(command.trim())) return line.request;
-  while (words.length > 0) {
-    for (const [key, value] of Object.entries(takeFields(words))) {
+  for (let start = 0; start < words.length; ) {
+    const { fields, end } = fieldsAt(words, start);
+    start = end;
+    for (const [key, value] of Object.entries(fields)) {
       if (Object.hasOwn(line.request, key)) {
         throw new InvalidInput('syntax error', [{ message: `duplicate key ${excerpt(key)}` }]);
       }
