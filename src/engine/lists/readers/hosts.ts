@@ -4,6 +4,7 @@ import { hasBytesAt, type LineReader } from './line-reader.js';
 import { NativeReader } from './native.js';
 
 const LOCAL_NAME = /^(?:localhost[46]?(?:\.localdomain[46]?)?|local|broadcasthost|ip6-[\w-]*)\.?$/i;
+const LEAD = /^\s*\S+\s+/;
 const LOCALHOST = Buffer.from('localhost');
 
 /** The names of a hosts line; nothing if it does not start with an address that names follow. */
@@ -37,7 +38,7 @@ export class HostsReader implements LineReader {
       this.native.read(line);
       return;
     }
-    this.lead = Buffer.from(line.slice(0, line.search(/(?<=\S\s+)\S/)));
+    this.lead = Buffer.from(LEAD.exec(line)?.[0] ?? line);
     for (const name of names) {
       if (LOCAL_NAME.test(name)) this.entries.skip('local host name');
       else this.entries.add(name);
