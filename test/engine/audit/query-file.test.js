@@ -125,3 +125,9 @@ test('a packet with an impossible time takes that of the one before', async () =
   const times = (await read(capture)).queries.map(({ time }) => time);
   assert.deepEqual(times, [START_SECONDS * 1000, START_SECONDS * 1000]);
 });
+
+test('a query that waits for its response does not keep the padding of its frame', async () => {
+  const padded = Buffer.concat([exchange('10.0.0.1', 'a.test')[0], Buffer.alloc(1 << 20)]);
+  const [{ request, peer }] = (await read(pcap([padded]))).queries;
+  for (const { buffer } of [request, peer.clientAddress, peer.localAddress]) assert.ok(buffer.byteLength <= 65536);
+});

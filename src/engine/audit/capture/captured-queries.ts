@@ -9,6 +9,8 @@ import { isKnownLinkType, messagesIn, readSegment } from './packet.js';
 
 /** How many later queries a query waits for its response, at least. This bounds the memory. */
 const PAIRING_WINDOW = 10_000;
+/** Fewer wait when their messages are large. */
+const MAX_WAITING_BYTES = 8 * 1024 * 1024;
 const OPCODE_MASK = 0x7800;
 
 function exchangeKey(address: Uint8Array, port: number, id: number): string {
@@ -18,11 +20,20 @@ function exchangeKey(address: Uint8Array, port: number, id: number): string {
 /** Holds queries back until their responses have had time to appear, and keeps their order. */
 class Pairing {
   readonly waiting: LoggedQuery[] = [];
+  private waitingBytes = 0;
   private recent = new Map<string, LoggedQuery>();
   private older = new Map<string, LoggedQuery>();
 
   /** Returns why the bytes are of no use, if they are not. */
-  add(bytes: Buffer, peer: Peer, time: number): string | undefined {
+  add(captured: Buffer, ends: Peer, time: number): string | undefined {
+    // The copies let go of the frame, and of the file's other bytes, while a query waits.
+    const bytes = Buffer.from(captured);
+    const peer = {
+      ...ends,
+      clientAddress: Buffer.from(ends.clientAddress),
+      localAddress: Buffer.from(ends.localAddress),
+    };
+    this.waitingBytes += bytes.length;
     const message = decodeMessage(bytes);
     if (message?.question === undefined || (message.flags & OPCODE_MASK) !== 0) return 'not a DNS query';
     const { name, type } = message.question;
@@ -41,9 +52,10 @@ class Pairing {
   }
 
   takeSettled(): LoggedQuery[] {
-    if (this.waiting.length < 2 * PAIRING_WINDOW) return [];
+    if (this.waiting.length < 2 * PAIRING_WINDOW && this.waitingBytes < MAX_WAITING_BYTES) return [];
+    this.waitingBytes = 0;
     [this.older, this.recent] = [this.recent, new Map()];
-    return this.waiting.splice(0, PAIRING_WINDOW);
+    return this.waiting.splice(0, Math.floor(this.waiting.length / 2));
   }
 }
 
@@ -61,8 +73,7 @@ export async function* capturedQueries(
       continue;
     }
     if (!isKnownLinkType(frame.linkType)) unknownLinkType = frame.linkType;
-    // The copy lets go of the file's other bytes while this query waits.
-    const segment = readSegment({ ...frame, bytes: Buffer.from(frame.bytes) });
+    const segment = readSegment(frame);
     if (segment === undefined) {
       skip('not a whole UDP or TCP packet');
       continue;
