@@ -7,7 +7,8 @@ import { type Command, noteOf, respond, sequence } from '../command.js';
 import { layerField } from '../kinds.js';
 import { numbersToTable } from '../request.js';
 import { MAX_KEPT_REVISIONS, readRetention, setRetention } from '../retention.js';
-import { requireRevision, rollBack } from '../rollback.js';
+import { requireRevision } from '../rollback.js';
+import { runRollback } from './list-job-choice.js';
 
 const MAX_CHANGES_SHOWN = 1000;
 
@@ -81,11 +82,8 @@ export const historyCommands: Command[] = [
     },
     async run(request, context) {
       const note = noteOf({ ...request, type: `history.rollback revision=${request.revision}` }, context);
-      const { revision, tally } = await context.configuration.change(
-        note,
-        (draft) => rollBack(draft, Number(request.revision)),
-        { check: request.check === 'true' },
-      );
+      const rollback = { revision: Number(request.revision), note, check: request.check === 'true' };
+      const { revision, tally } = await runRollback(context.configuration, rollback);
       return respond(numbersToTable({ revision, added: tally.added, changed: tally.changed, deleted: tally.deleted }));
     },
   },
