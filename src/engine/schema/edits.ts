@@ -115,7 +115,11 @@ function applyEdit(declared: FieldSet, fields: Table, key: string, value: Value 
   const name = declared.resolve(written);
   if (name === undefined) throw new EditFault(declared.describeUnknown(written));
   const field = declared.fields[name];
-  if (field.readOnly) throw new EditFault(`the field '${name}' is read-only`);
+  if (field.readOnly) {
+    // Scripts send back what `get` gave them, as they may to `add` and `replace`.
+    if (key === written && value !== undefined) return;
+    throw new EditFault(`the field '${name}' is read-only`);
+  }
   const steps = subscripts === '' ? [] : subscripts.slice(1, -1).split('][');
   const kind = sign === '' ? 'set' : sign === '+' ? 'add' : 'remove';
   const edited = edit(

@@ -71,9 +71,14 @@ test('an edit that cannot apply is refused', () => {
     ['comment[0]=x', /only a list or a table/],
     ['log-lam+=(x)', /did you mean 'log-lame'/],
     ['unset=(errors)', /read-only/],
+    ['errors+=(x)', /read-only/],
     ['unset=(comment) comment=x', /both set and unset/],
     ['client-subnet[__proto__][x]=1', /only a list or a table/],
   ];
   for (const [edits, message] of cases)
     assert.throws(() => edited('resolver', 'log-lame=(a b)', edits), message, edits);
+});
+
+test('a read-only field that is sent back is passed over', () => {
+  assert.deepEqual(edited('name-list', '', 'count=3 errors=(x) comment=new'), { name: 'x', comment: 'new' });
 });
