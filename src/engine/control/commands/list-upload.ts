@@ -7,10 +7,10 @@ import { OPERATOR_LAYER } from '../../schema/objects/layer.js';
 import { boolean, integer, nonEmptyString, oneOf, string } from '../../schema/scalars.js';
 import type { ListRef } from '../../store/list-storage.js';
 import { type Command, noteOf, respond } from '../command.js';
+import type { Configuration } from '../configuration.js';
 import { LayerStack } from '../layers.js';
 import { numbersToTable } from '../request.js';
-import type { ControlTable } from '../table.js';
-import type { Session } from '../target.js';
+import type { Dispatcher, Session } from '../target.js';
 import { type Loaded, layerField, loadEntries, replaceField } from './list-change.js';
 import type { Commit, ListJob } from './list-job.js';
 import { startJob } from './list-job-choice.js';
@@ -45,7 +45,11 @@ function decodeBase64(text: string): Buffer {
 }
 
 /** A whole upload within one process, where the records need no encoding, no second check and no second copy. */
-export async function uploadAtHand(table: ControlTable, begin: Table, edit: ListEdit): Promise<Loaded> {
+export async function uploadAtHand(
+  table: Dispatcher & { readonly configuration: Configuration },
+  begin: Table,
+  edit: ListEdit,
+): Promise<Loaded> {
   const cleanUps: (() => void)[] = [];
   const session: Session = { origin: 'this process', sendEvent() {}, onClose: (cleanUp) => cleanUps.push(cleanUp) };
   try {
