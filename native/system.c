@@ -317,6 +317,11 @@ static napi_value release_memory(napi_env env, napi_callback_info info) {
 }
 
 NAPI_MODULE_INIT() {
+#ifdef __GLIBC__
+  // After one large free, glibc would raise these by itself, and a replaced list index would then stay in an arena.
+  mallopt(M_MMAP_THRESHOLD, 1 << 20);
+  mallopt(M_TRIM_THRESHOLD, 2 << 20);
+#endif
   const napi_property_descriptor functions[] = {
       {.utf8name = "open", .method = open_socket},
       {.utf8name = "receive", .method = receive_batch},

@@ -26,11 +26,13 @@ export function octetsToString(bytes: Uint8Array): string {
   for (let at = 0; at < buffer.length; ) {
     const lead = buffer[at];
     const length = sequenceLength(lead);
-    if (lead < 0x80 || (length > 1 && isUtf8(buffer.subarray(at, at + length)))) {
+    const mayBeSequence = length > 1 && (buffer[at + 1] & 0xc0) === 0x80;
+    if (lead < 0x80 || (mayBeSequence && isUtf8(buffer.subarray(at, at + length)))) {
       at += length;
       continue;
     }
-    parts.push(buffer.toString('utf8', validFrom, at), String.fromCharCode(ESCAPE_BASE + lead));
+    if (at > validFrom) parts.push(buffer.toString('utf8', validFrom, at));
+    parts.push(String.fromCharCode(ESCAPE_BASE + lead));
     validFrom = ++at;
   }
   return parts.join('') + buffer.toString('utf8', validFrom);

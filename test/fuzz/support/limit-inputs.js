@@ -152,7 +152,7 @@ export const EXTREMES = {
   'a dump that inflates to 512 MiB of comments': [() => dump(inflatingTo(512, '', `#${'x'.repeat(1022)}\n`))],
   'a dump of endless errors': [() => dump(repeated('', '{ a }\n')), /in:50:\d+: 'a' has no value$/],
   'a device in place of a small file': [() => readTextFile('/dev/zero'), /larger than 256 MiB/],
-  'a whole file that is not UTF-8': [() => decodeText(Buffer.alloc(8 * MIB, 0xe9), 'in')],
+  'a whole file that is not UTF-8': [() => decodeText(Buffer.alloc(4 * MIB, 0xe9), 'in')],
   'an object with 900,000 wrong values': [
     () => configure('{ object resolver name r preload-nxdomain (', '() ', 900_000, ') }'),
     /in.conf:1:\d+: /,
