@@ -3,13 +3,14 @@ import type { Table } from '../base/value.js';
 import type { ListRegistry } from '../lists/registry.js';
 import { Catalog } from '../policy/catalog.js';
 import { Objects, type SourceDirectory } from '../policy/objects.js';
+import { LookAhead } from '../policy/views/look-ahead.js';
 import { Views } from '../policy/views/views.js';
 import { serverObject } from '../schema/objects/server.js';
 import { ServerIdentity } from './identity.js';
 import { QueryPath } from './path.js';
 import { Scheduler } from './scheduler.js';
 import type { RuntimeUpdate } from './shared-state.js';
-import type { QueryObserver, RequestHandler } from './transport.js';
+import type { Peer, QueryObserver, RequestHandler } from './transport.js';
 
 export interface QueryEngineParts {
   readonly host: Host;
@@ -28,6 +29,7 @@ export class QueryEngine implements RequestHandler {
   private readonly objects: Objects;
   private readonly catalog: Catalog;
   private readonly views: Views;
+  private readonly lookAhead: LookAhead;
   private readonly identity: ServerIdentity;
   private readonly path: QueryPath;
   private readonly scheduler: Scheduler;
@@ -37,11 +39,16 @@ export class QueryEngine implements RequestHandler {
     this.objects = new Objects(lists, sources);
     this.catalog = new Catalog(this.objects, host);
     this.views = new Views(this.objects);
+    this.lookAhead = new LookAhead(this.views);
     this.identity = new ServerIdentity(version);
     this.path = new QueryPath(host, this.views, this.identity, observer);
     this.scheduler = new Scheduler(host, this.path);
     this.handle = this.scheduler.handle.bind(this.scheduler);
     this.configureServer({});
+  }
+
+  expect(peers: readonly Peer[], count: number): void {
+    this.lookAhead.fetch(peers, count);
   }
 
   apply(update: RuntimeUpdate): void {

@@ -27,6 +27,8 @@ export const MAX_UDP_RESPONSE = 4096;
 export const MAX_STREAM_RESPONSE = 65535;
 
 export interface RequestHandler {
+  /** Says that requests from the first `count` peers are about to be handled. It only makes them faster. */
+  expect?(peers: readonly Peer[], count: number): void;
   /**
    * Answers `input[start..end)` into `output` at `outputStart`, where there is room for the protocol's largest
    * response. Returns the response's length, `NO_RESPONSE` or `PENDING`. `now` is in milliseconds since the epoch.

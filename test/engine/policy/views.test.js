@@ -1,7 +1,7 @@
 import assert from 'node:assert/strict';
 import { test } from 'node:test';
 import fc from 'fast-check';
-import { extendedErrorOf, QueryRig } from '#test/query-rig.js';
+import { extendedErrorOf, peerOf, QueryRig } from '#test/query-rig.js';
 
 /** Gives each selector a view of its own name. */
 async function startWith(context, selectors) {
@@ -60,6 +60,27 @@ test('source ports count only where the closest selector by address turns them o
     for (const client of clients) views.push(await viewFor(rig, client));
     assert.deepEqual(views, expected, change);
   }
+});
+
+test('each of thousands of subscribers gets its own view, with or without notice of the batch', async (context) => {
+  const rig = await QueryRig.start(context);
+  const addressOf = (number) => (number % 2 ? `10.0.${number >> 8}.${number & 255}` : `2001:db8:${number}::`);
+  const objects = Array.from({ length: 2500 }, (_, number) => [
+    { type: 'view', key: `v${number}`, fields: { name: `v${number}`, resolver: 'world' } },
+    {
+      type: 'view-selector',
+      key: `s${number}`,
+      fields: { 'source-address': addressOf(number) + (number % 2 ? '/32' : '/48'), view: `v${number}` },
+    },
+  ]).flat();
+  rig.main.apply(rig.shared.prepare({ revision: 100, objects, lists: [] }));
+  const numbers = Array.from({ length: 100 }, (_, index) => 27 * index);
+  rig.engine.expect(
+    numbers.map((number) => peerOf({ client: addressOf(number) })),
+    numbers.length,
+  );
+  for (const number of numbers)
+    assert.equal(await viewFor(rig, addressOf(number)), number < 2500 ? `v${number}` : 'world');
 });
 
 const maybe = (arbitrary) => fc.option(arbitrary, { nil: undefined, freq: 2 });

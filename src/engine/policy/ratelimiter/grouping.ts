@@ -26,6 +26,8 @@ export class Grouping {
   private readonly byClient: boolean;
   private readonly ipv4Length: number;
   private readonly ipv6Length: number;
+  private readonly ipv4Mask: number;
+  private readonly ipv6Mask: Uint8Array;
   private readonly labels: number;
 
   constructor(fields: RatelimiterConfig['fields']) {
@@ -37,6 +39,10 @@ export class Grouping {
     this.byType = this.kinds.includes('query-type');
     this.ipv4Length = client?.ipv4Length ?? 0;
     this.ipv6Length = client?.ipv6Length ?? 0;
+    this.ipv4Mask = -1 << (32 - this.ipv4Length);
+    this.ipv6Mask = new Uint8Array(16).map(
+      (_, index) => 0xff00 >> Math.max(0, Math.min(8, this.ipv6Length - 8 * index)),
+    );
     this.labels = name?.labels ?? 0;
     this.keySize = (this.byClient ? 17 : 0) + (this.byType ? 2 : 0) + (this.byName ? MAX_NAME_LENGTH : 0);
   }
@@ -71,13 +77,17 @@ export class Grouping {
   }
 
   private writeNetwork(address: Uint8Array, key: Uint8Array): number {
-    const octets = isIpv4(address) ? 4 : 16;
-    let bits = octets === 4 ? this.ipv4Length : this.ipv6Length;
-    key[0] = octets;
-    for (let index = 0; index < octets; index++, bits -= 8) {
-      const octet = address[16 - octets + index];
-      key[1 + index] = bits >= 8 ? octet : bits > 0 ? octet & (0xff00 >> bits) : 0;
+    const { ipv4Mask, ipv6Mask } = this;
+    if (isIpv4(address)) {
+      key[0] = 4;
+      key[1] = address[12] & (ipv4Mask >> 24);
+      key[2] = address[13] & (ipv4Mask >> 16);
+      key[3] = address[14] & (ipv4Mask >> 8);
+      key[4] = address[15] & ipv4Mask;
+      return 5;
     }
-    return 1 + octets;
+    key[0] = 16;
+    for (let index = 0; index < 16; index++) key[1 + index] = address[index] & ipv6Mask[index];
+    return 17;
   }
 }

@@ -68,7 +68,7 @@ export class Ratelimiter {
     const excess = this.excess(entry);
     table.count(set, Total.uses);
     if (excess === 0) {
-      table.numbers[entry * ENTRY_FIELD.size + ENTRY_FIELD.queries]--;
+      table.numbers[entry * this.table.entrySize + ENTRY_FIELD.queries]--;
       if (this.bps !== UNLIMITED) verdict.entry = entry;
     } else if (!query.overStream) {
       verdict.limited = true;
@@ -81,14 +81,14 @@ export class Ratelimiter {
 
   private excess(entry: number): number {
     const { numbers } = this.table;
-    const at = entry * ENTRY_FIELD.size;
+    const at = entry * this.table.entrySize;
     const queries = this.qps !== UNLIMITED && numbers[at + ENTRY_FIELD.queries] < 1 ? Excess.queries : 0;
     return queries | (this.bps !== UNLIMITED && numbers[at + ENTRY_FIELD.bytes] <= 0 ? Excess.bytes : 0);
   }
 
   private refill(entry: number, query: Query): void {
     const { numbers } = this.table;
-    const at = entry * ENTRY_FIELD.size;
+    const at = entry * this.table.entrySize;
     const elapsed = query.now - numbers[at + ENTRY_FIELD.lastUse];
     if (elapsed <= 0 && elapsed > -CLOCK_SKEW_MILLISECONDS) return;
     numbers[at + ENTRY_FIELD.lastUse] = query.now;
@@ -104,7 +104,7 @@ export class Ratelimiter {
     // Whoever heard of the onset would otherwise wait for its end forever.
     if (table.states[entry] === EntryState.announced) this.events.abate(this.report.describe(entry));
     if (table.assign(set, entry, hash, this.key, keyLength)) table.noteEviction(set, entry, query);
-    const at = entry * ENTRY_FIELD.size;
+    const at = entry * this.table.entrySize;
     table.numbers[at + ENTRY_FIELD.queries] = this.qps;
     table.numbers[at + ENTRY_FIELD.bytes] = this.bps;
     table.numbers[at + ENTRY_FIELD.lastUse] = query.now;
@@ -114,7 +114,7 @@ export class Ratelimiter {
 
   private markLimited(entry: number, query: Query): void {
     const { numbers, states } = this.table;
-    numbers[entry * ENTRY_FIELD.size + ENTRY_FIELD.lastLimited] = query.now;
+    numbers[entry * this.table.entrySize + ENTRY_FIELD.lastLimited] = query.now;
     if (states[entry] === EntryState.announced) return;
     const announces = this.events.onsetQuota.take(query.nowSeconds);
     states[entry] = announces ? EntryState.announced : EntryState.limited;

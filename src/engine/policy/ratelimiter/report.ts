@@ -25,13 +25,12 @@ export class RatelimiterReport {
 
   describe(entry: number): Table {
     const { config, created } = this.grant;
-    const { keys, keySize } = this.table;
     return {
       name: config.name,
       ...(config.qps !== undefined && { qps: String(config.qps) }),
       ...(config.bps !== undefined && { bps: String(config.bps) }),
       unenforced: String(config.unenforced),
-      ...this.grouping.describe(keys.slice(entry * keySize, (entry + 1) * keySize)),
+      ...this.grouping.describe(this.table.keyOf(entry)),
       'creation-time': formatSeconds(created),
       'entry-creation-time': formatSeconds(this.numberOf(entry, ENTRY_FIELD.created)),
       'last-use-time': formatSeconds(this.numberOf(entry, ENTRY_FIELD.lastUse)),
@@ -105,6 +104,6 @@ export class RatelimiterReport {
   }
 
   private numberOf(entry: number, field: number): number {
-    return this.table.numbers[entry * ENTRY_FIELD.size + field];
+    return this.table.numbers[entry * this.table.entrySize + field];
   }
 }

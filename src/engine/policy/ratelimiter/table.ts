@@ -14,17 +14,18 @@ export interface TableMemory {
  * Entries are grouped in sets of 8 to 15, and a key can only be in the set that its hash names. The buffer holds:
  *
  *   each set:   a lock, how many entries it uses, its totals, and the hash of each entry (SET)
- *   each entry: its numbers (ENTRY_FIELD)
+ *   each entry: its numbers, then its key (ENTRY_FIELD)
  *   each entry: its state
- *   each entry: its key
+ *
+ * What every query reads lies close together, so that it takes few lines of the processor's cache.
  */
 const WAYS = 8;
 const SET_WORDS = 32;
-const SET = { lock: 0, used: 1, hashes: 16 } as const;
-/** A set's totals, as 64-bit numbers after its first two words. */
-export const Total = { uses: 1, indications: 2, byQueries: 3, byBytes: 4, evictedAt: 5, evictedAge: 6 } as const;
+const SET = { lock: 0, used: 1, hashes: 4 } as const;
+/** A set's totals, as positions among its 64-bit numbers. The hashes lie between the first two. */
+export const Total = { uses: 1, indications: 10, byQueries: 11, byBytes: 12, evictedAt: 13, evictedAge: 14 } as const;
 
-export const ENTRY_FIELD = { queries: 0, bytes: 1, lastUse: 2, lastLimited: 3, created: 4, size: 5 } as const;
+export const ENTRY_FIELD = { lastLimited: 0, created: 1, queries: 2, bytes: 3, lastUse: 4, key: 5 } as const;
 
 /** A `limited` entry becomes `announced` once its onset event is sent. */
 export const EntryState = { calm: 0, limited: 1, announced: 2 } as const;
@@ -32,12 +33,20 @@ export const EntryState = { calm: 0, limited: 1, announced: 2 } as const;
 /** A thread that was descheduled while it held a lock costs a few counts, and never stalls the others. */
 const MAX_SPINS = 400;
 
+/** x86 never moves a store before an earlier load or store, so there a plain one releases a lock. */
+const STORES_STAY_IN_ORDER = process.arch === 'x64';
+
+/** In 64-bit numbers. */
+function entrySizeOf(keySize: number): number {
+  return ENTRY_FIELD.key + Math.ceil(keySize / 8);
+}
+
 function setCountOf(capacity: number): number {
   return Math.max(1, Math.floor(capacity / WAYS));
 }
 
 export function allocateTable(capacity: number, keySize: number): TableMemory {
-  const size = setCountOf(capacity) * SET_WORDS * 4 + capacity * (ENTRY_FIELD.size * 8 + 1 + keySize);
+  const size = setCountOf(capacity) * SET_WORDS * 4 + capacity * (entrySizeOf(keySize) * 8 + 1);
   return { buffer: new SharedArrayBuffer(size), hashKey: randomHashKey(), capacity, keySize };
 }
 
@@ -46,8 +55,8 @@ export class EntryTable {
   readonly setCount: number;
   readonly numbers: Float64Array;
   readonly states: Uint8Array;
-  readonly keys: Uint8Array;
-  readonly keySize: number;
+  readonly entrySize: number;
+  private readonly keys: Uint8Array;
   private readonly words: Int32Array;
   private readonly totals: Float64Array;
   private readonly hashKey: HashKey;
@@ -60,12 +69,12 @@ export class EntryTable {
     this.ways = Math.floor(capacity / this.setCount);
     this.longerSets = capacity % this.setCount;
     this.hashKey = hashKey;
-    this.keySize = keySize;
+    this.entrySize = entrySizeOf(keySize);
     this.words = new Int32Array(buffer, 0, this.setCount * SET_WORDS);
     this.totals = new Float64Array(buffer, 0, this.words.length / 2);
-    this.numbers = new Float64Array(buffer, this.words.byteLength, capacity * ENTRY_FIELD.size);
+    this.numbers = new Float64Array(buffer, this.words.byteLength, capacity * this.entrySize);
     this.states = new Uint8Array(buffer, this.words.byteLength + this.numbers.byteLength, capacity);
-    this.keys = new Uint8Array(buffer, this.states.byteOffset + capacity);
+    this.keys = new Uint8Array(buffer, this.words.byteLength, this.numbers.byteLength);
   }
 
   /** Not negative, and small enough never to become a number object. */
@@ -90,7 +99,8 @@ export class EntryTable {
   }
 
   unlock(set: number): void {
-    Atomics.store(this.words, set * SET_WORDS + SET.lock, 0);
+    if (STORES_STAY_IN_ORDER) this.words[set * SET_WORDS + SET.lock] = 0;
+    else Atomics.store(this.words, set * SET_WORDS + SET.lock, 0);
   }
 
   /** The entry of a key, or -1. */
@@ -99,7 +109,7 @@ export class EntryTable {
     const first = this.firstEntry(set);
     const hashes = set * SET_WORDS + SET.hashes;
     for (let way = this.usedIn(set) - 1; way >= 0; way--) {
-      if (words[hashes + way] === hash && sameBytes(this.keys, (first + way) * this.keySize, key, 0, length)) {
+      if (words[hashes + way] === hash && sameBytes(this.keys, this.keyStart(first + way), key, 0, length)) {
         return first + way;
       }
     }
@@ -111,7 +121,7 @@ export class EntryTable {
     const set = this.setOf(hash);
     this.lock(set);
     if (this.words[set * SET_WORDS + SET.hashes + entry - this.firstEntry(set)] === hash) {
-      this.numbers[entry * ENTRY_FIELD.size + ENTRY_FIELD.bytes] -= bytes;
+      this.numbers[entry * this.entrySize + ENTRY_FIELD.bytes] -= bytes;
     }
     this.unlock(set);
   }
@@ -126,8 +136,7 @@ export class EntryTable {
     for (let entry = first + 1; entry < end; entry++) {
       const calm = states[entry] === EntryState.calm;
       const older =
-        numbers[entry * ENTRY_FIELD.size + ENTRY_FIELD.lastUse] <
-        numbers[victim * ENTRY_FIELD.size + ENTRY_FIELD.lastUse];
+        numbers[entry * this.entrySize + ENTRY_FIELD.lastUse] < numbers[victim * this.entrySize + ENTRY_FIELD.lastUse];
       if (calm === (states[victim] === EntryState.calm) ? older : calm) victim = entry;
     }
     return victim;
@@ -139,9 +148,14 @@ export class EntryTable {
     const evicts = way < this.usedIn(set);
     if (!evicts) this.words[set * SET_WORDS + SET.used] = way + 1;
     this.words[set * SET_WORDS + SET.hashes + way] = hash;
-    copyBytes(key, 0, length, this.keys, entry * this.keySize);
+    copyBytes(key, 0, length, this.keys, this.keyStart(entry));
     this.states[entry] = EntryState.calm;
     return evicts;
+  }
+
+  /** A copy, which may go on beyond the key's end. */
+  keyOf(entry: number): Uint8Array {
+    return this.keys.slice(this.keyStart(entry), 8 * (entry + 1) * this.entrySize);
   }
 
   usedIn(set: number): number {
@@ -159,7 +173,11 @@ export class EntryTable {
   noteEviction(set: number, entry: number, clock: { readonly now: number }): void {
     const totals = set * (SET_WORDS >> 1);
     this.totals[totals + Total.evictedAt] = clock.now;
-    this.totals[totals + Total.evictedAge] = clock.now - this.numbers[entry * ENTRY_FIELD.size + ENTRY_FIELD.lastUse];
+    this.totals[totals + Total.evictedAge] = clock.now - this.numbers[entry * this.entrySize + ENTRY_FIELD.lastUse];
+  }
+
+  private keyStart(entry: number): number {
+    return 8 * (entry * this.entrySize + ENTRY_FIELD.key);
   }
 
   private firstEntry(set: number): number {

@@ -27,12 +27,15 @@ const MAPPED_WORD = 0xffff;
 /** The shapes that are in use, most specific first. */
 class Shapes {
   sorted: number[] = [];
+  /** The shape that had the most routes when it last gained one. */
+  commonest = 0;
   private readonly counts = new Map<number, number>();
 
   count(shape: number, change: number): void {
     const before = this.counts.get(shape) ?? 0;
     if (before + change === 0) this.counts.delete(shape);
     else this.counts.set(shape, before + change);
+    if (before + change > (this.counts.get(this.commonest) ?? 0)) this.commonest = shape;
     if (before === 0 || before + change === 0)
       this.sorted = [...this.counts.keys()].sort((left, right) => right - left);
   }
@@ -93,6 +96,8 @@ export class RouteTable {
   private readonly shapes = [new Shapes(), new Shapes(), new Shapes(), new Shapes()];
   private readonly source = new Int32Array(4);
   private readonly destination = new Int32Array(4);
+  private readonly likely = new Int32Array(4);
+  size = 0;
 
   add(routes: Int32Array, at: number): void {
     let route = this.free;
@@ -137,6 +142,27 @@ export class RouteTable {
     if (family === 0) source[3] = keepBits(source[3], portPrefixOf(rule));
     const port = query.clientPort & ~portMaskOf(rule);
     return this.search(this.shapes[2 + family].sorted, query, port, maxPrefixLength) || route;
+  }
+
+  /** The hash bucket in which the query's route is most likely to be. */
+  likelyBucket(query: RouteQuery): number {
+    const { likely, destination } = this;
+    readAddress(query.clientAddress, likely);
+    const shape = this.shapes[isMapped(likely, 0) ? 0 : 1].commonest;
+    const kind = destinationKindOf(shape);
+    for (let word = 0; word < 4; word++) likely[word] = keepBits(likely[word], prefixLengthOf(shape) - 32 * word);
+    if (kind !== DestinationKind.none) readAddress(query.localAddress, destination);
+    const place = kind === DestinationKind.none ? 0 : mixAt(destination, 0);
+    const ports = kind === DestinationKind.addressAndPort ? query.localPort << 16 : 0;
+    return mix(mixAt(likely, 0), place, shape, ports) & (this.heads.length - 1);
+  }
+
+  /** Reads both ends of a bucket's first two routes, with no branch. The result means nothing. */
+  touch(bucket: number): number {
+    const { words } = this;
+    const first = this.heads[bucket];
+    const second = words[first + NEXT];
+    return words[first] ^ words[second] ^ words[second + NEXT];
   }
 
   private search(shapes: readonly number[], query: RouteQuery, port: number, maxPrefixLength: number): number {
@@ -188,6 +214,7 @@ export class RouteTable {
   }
 
   private countShape(route: number, change: number): void {
+    this.size += change;
     const shape = this.words[route + ROUTE.shape];
     const first = portCountOf(shape) === 0 ? 0 : 2;
     const anySource = prefixLengthOf(shape) < 0;
