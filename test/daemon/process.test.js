@@ -1,4 +1,5 @@
 import assert from 'node:assert/strict';
+import { createConnection } from 'node:net';
 import { after, before, describe, test } from 'node:test';
 import { limitLog } from '#dist/daemon/process/log-limit.js';
 import { nextCheckpointTime } from '#dist/daemon/services/checkpoint.js';
@@ -65,6 +66,25 @@ describe('a daemon in the foreground', () => {
     const { status, stderr } = await daemon.box.run(['serve', '-f', '-c', Daemon.database]);
     assert.equal(status, 1);
     assert.match(stderr, new RegExp(`${daemon.process.pid}`));
+  });
+
+  test('too many TCP clients, and a listener that cannot be opened, raise their events', async (context) => {
+    const client = await connect(daemon.channel);
+    context.after(() => client.close());
+    const events = [];
+    client.onEvent((event) => events.push(event));
+    await client.call({ type: 'connection.update', events: ['server.tcp-client-limit', 'server.configuration-error'] });
+
+    await client.call({ type: 'server.update', 'max-tcp-clients': '1' });
+    const sockets = [1, 2].map(() => createConnection(daemon.port, '127.0.0.1').on('error', () => {}));
+    await eventually(() => events[0]?.type === 'server.tcp-client-limit');
+    for (const socket of sockets) socket.destroy();
+
+    const listeners = [{ interface: 'absent0', port: String(daemon.port) }];
+    await client.call({ type: 'server.update', 'listen-on-matching+': listeners });
+    const { object, errors } = await eventually(() => events.find((event) => event.errors));
+    assert.equal(object, 'server');
+    assert.match(String(errors), /listen-on-matching\[1\]/);
   });
 
   test('restart and stop raise their events, and do what they say', async () => {
