@@ -81,12 +81,10 @@ export class Settings {
     this.wantsSignatures = config['dnssec-aware'] || config['trusted-keys'].length + config['managed-keys'].length > 0;
   }
 
-  /** A stub inside a forwarded domain is an exception to it. */
+  /** Forwarding comes before any stub, however specific. */
   forwardingFor(name: WireName): Forwarding | undefined {
     const forwarding = this.forwarding.closestTo(name);
-    if (forwarding === undefined || forwarding.mode === 'off') return undefined;
-    const stub = this.stubs.closestTo(name)?.delegation;
-    return stub !== undefined && stub.zone.length > forwarding.forwarders.zone.length ? undefined : forwarding;
+    return forwarding?.mode === 'off' ? undefined : forwarding;
   }
 
   mayVaryBySubnet(name: WireName): boolean {

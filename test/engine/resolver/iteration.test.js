@@ -260,11 +260,16 @@ test('forward first iterates when the forwarders fail, and forward only does not
   }
 });
 
-test('forward off and a stub are exceptions inside a forwarded domain', async () => {
-  for (const exception of ['(in.example.test off))', ') stub => ((in.example.test ((ns.example.test (192.0.2.3)))))']) {
-    const { world } = forwarding(`forward => ((. only (192.0.2.53)) ${exception}`);
+test('forward off makes an exception, which a stub inside a forwarded domain needs', async () => {
+  const stub = 'stub => ((in.example.test ((ns.example.test (192.0.2.3)))))';
+  for (const [exception, address] of [
+    ['', '203.0.113.1'],
+    ['(in.example.test off)', '198.51.100.2'],
+  ]) {
+    const { world } = forwarding(`forward => ((. only (192.0.2.53)) ${exception}) ${stub}`);
     assert.deepEqual(await addressOf(world), ['203.0.113.1']);
-    assert.deepEqual(await addressOf(world, 'www.in.example.test'), ['198.51.100.2']);
+    assert.deepEqual(await addressOf(world, 'www.in.example.test'), [address]);
+    assert.deepEqual(world.root.asked, []);
   }
 });
 
