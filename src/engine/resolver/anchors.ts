@@ -7,7 +7,7 @@ import type { EntryPoints } from '../dnssec/keys.js';
 import type { ResolverConfig } from '../schema/objects/resolver.js';
 import { ManagedKeys } from './managed-keys.js';
 import { NameTable } from './name-table.js';
-import { ROOT_KEY_DIGESTS } from './root.js';
+import { ROOT_KEYS } from './root.js';
 
 /** Keeps each resolver's managed keys across restarts. */
 export interface KeyStateStore {
@@ -86,7 +86,7 @@ export class TrustAnchors {
   private manage(zone: WireName, keys: AnchorKeys, saved: Value | undefined): ManagedKeys {
     const builtIn = zone === ROOT && keys.length === 0;
     const initial = builtIn
-      ? { keys: [], digests: ROOT_KEY_DIGESTS.map((text) => parseRdata(RecordType.DS, text)) }
+      ? { digests: [], keys: ROOT_KEYS.map((text) => parseRdata(RecordType.DNSKEY, text)) }
       : entryPointsOf(keys);
     const state = isTable(saved) ? getEntry(saved, formatName(zone)) : undefined;
     const origin = fingerprint(keys);

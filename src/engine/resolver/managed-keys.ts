@@ -1,6 +1,7 @@
 import { isTable, type Table, type Value } from '../base/value.js';
 import { RecordType } from '../dns/constants.js';
 import { formatRdata, parseRdata } from '../dns/rdata.js';
+import { readUint16 } from '../dns/rdata-layout.js';
 import type { WireName } from '../dns/record.js';
 import { type EntryPoints, KeyFlag, vouchedKeys, ZoneKey } from '../dnssec/keys.js';
 
@@ -42,6 +43,20 @@ function restoreKey(saved: Table): TrackedKey {
     updated: Number(saved.updated),
     next: Number(saved.next ?? 0),
   };
+}
+
+function describeInitial({ keys, digests }: EntryPoints, now: number): Table[] {
+  return [
+    ...keys.map((data) => ({ key: formatRdata(RecordType.DNSKEY, data), tag: new ZoneKey(data).tag })),
+    ...digests.map((data) => ({ key: `DS ${formatRdata(RecordType.DS, data)}`, tag: readUint16(data, 0) })),
+  ].map(({ key, tag }) => ({
+    created: String(now),
+    key,
+    keyid: String(tag),
+    next: '0',
+    state: 'start',
+    updated: String(now),
+  }));
 }
 
 /** One trust point of RFC 5011. Times are in seconds since the epoch. */
@@ -112,25 +127,18 @@ export class ManagedKeys {
 
   /** As `managed-keys-state` shows it, and as it is saved. */
   describe(now: number): Table {
-    const waiting = this.hasValidated ? [] : this.initial.keys;
-    const starting = waiting.map((data) => ({
-      key: new ZoneKey(data),
-      state: 'start',
-      created: now,
-      updated: now,
-      next: 0,
+    const tracked = this.keys.map(({ key, state, created, updated, next }) => ({
+      created: String(created),
+      key: formatRdata(RecordType.DNSKEY, key.data),
+      keyid: String(key.tag),
+      next: String(next),
+      state,
+      updated: String(updated),
     }));
     return {
       expire: String(this.expire),
       'has-validated': String(this.hasValidated),
-      keys: [...starting, ...this.keys].map(({ key, state, created, updated, next }) => ({
-        created: String(created),
-        key: formatRdata(RecordType.DNSKEY, key.data),
-        keyid: String(key.tag),
-        next: String(next),
-        state,
-        updated: String(updated),
-      })),
+      keys: this.hasValidated ? tracked : describeInitial(this.initial, now),
       'last-fetch': String(this.lastFetch),
       'next-fetch': String(this.nextFetch),
     };

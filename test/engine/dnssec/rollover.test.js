@@ -44,6 +44,7 @@ class Rollover {
 async function started() {
   const [old, next] = [new Key(), new Key()];
   const rollover = new Rollover(`DS ${old.digest('.')}`);
+  assert.deepEqual(rollover.statesOf(old), ['start']);
   rollover.publish([old]);
   assert.equal(await rollover.after(0), 'secure');
   return { rollover, old, next };
@@ -115,6 +116,7 @@ test('a trust point that has never matched is insecure until it does', async () 
 
 test('the root without keys means the built-in ones, which a stranger does not match', async () => {
   const rollover = new Rollover();
+  assert.deepEqual(rollover.statesOf({ tag: 20326 }, { tag: 38696 }), ['start', 'start']);
   rollover.publish([new Key()]);
   assert.equal(await rollover.after(0), 'insecure');
 });
