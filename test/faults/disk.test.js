@@ -1,5 +1,5 @@
 import assert from 'node:assert/strict';
-import { chmodSync, readdirSync, readFileSync, statSync, symlinkSync } from 'node:fs';
+import { chmodSync, readdirSync, readFileSync, symlinkSync } from 'node:fs';
 import { test } from 'node:test';
 import { Sandbox } from '#test/cli.js';
 import { Daemon } from '#test/daemon.js';
@@ -59,14 +59,13 @@ if (insideMountNamespace(import.meta.url)) {
 
   test('a change that fits in the log but not in the main file is kept', async (context) => {
     const { site, disk } = await siteOnSmallDisk(context);
-    const sizeBefore = statSync(site.path).size;
     let result;
     for (let free = 128 * KIB; result?.status !== 0; free += 96 * KIB) {
       disk.fillBut(free);
       result = await site.run(CHANGES['list-load'], OFFLINE);
       if (result.status !== 0) assertRefused(result, DISK_FULL);
     }
-    assert.ok(readdirSync(disk.folder).includes('site.vdb2-wal'), `the log was moved into ${sizeBefore} bytes`);
+    assert.ok(readdirSync(disk.folder).includes('site.vdb2-wal'), 'the main file had room after all');
     disk.empty();
     await site.daemon.start();
     assert.equal(await site.answer(), CHANGES['list-load'].answer);

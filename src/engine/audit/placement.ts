@@ -30,6 +30,14 @@ function withPlainHeader(table: Table): Table {
   return Object.fromEntries(Object.entries(table).map(([name, value]) => [plain(name), value]));
 }
 
+/** What `tell` printed for `get` or `mget` names its command where a dump names the object. */
+function fromResponse(table: Table): Table {
+  if (typeof table.type !== 'string' || table.object !== undefined) return table;
+  const { type, ...fields } = table;
+  const object = /^(.+)\.m?get$/.exec(String(type))?.[1];
+  return object === undefined ? table : { object, ...fields };
+}
+
 function disagreement(name: string, written: Value, wanted: Value): Issue {
   const [inText, inFlags] = [written, wanted].map((value) => formatInline(value, 'tell'));
   return { path: [name], message: `${name} is ${inText} here, but ${inFlags} on the command line` };
@@ -53,7 +61,7 @@ function select(table: Table, { type, key }: Selection): Placement {
 
 /** Gives a table the type, key and layer that the command line names, unless it says otherwise itself. */
 export function place(written: Table, { selection, layer }: Scope): Placement {
-  const plain = withPlainHeader(written);
+  const plain = fromResponse(withPlainHeader(written));
   const placement: Placement = selection === undefined ? { kind: 'placed', table: plain } : select(plain, selection);
   if (placement.kind !== 'placed' || layer === undefined || layer === '*') return placement;
   const { table } = placement;

@@ -2,7 +2,7 @@ import type { Value } from '../base/value.js';
 import { listOf } from '../schema/containers.js';
 import { OPERATOR_LAYER } from '../schema/objects/layer.js';
 import { boolean, nonEmptyString } from '../schema/scalars.js';
-import { checkValue } from '../schema/type.js';
+import { checkValue, refined } from '../schema/type.js';
 import type { VantioDump } from './read.js';
 
 export interface LayerOrder {
@@ -11,7 +11,11 @@ export interface LayerOrder {
   readonly hidden: ReadonlySet<string>;
 }
 
-export const layerNames = listOf(nonEmptyString);
+export const layerNames = listOf(
+  refined(nonEmptyString, (name, report) => {
+    if (name === '*') report('a layer cannot be named *');
+  }),
+);
 
 function namesIn(value: Value | undefined): string[] {
   return (checkValue(layerNames, value ?? []).value ?? []) as string[];

@@ -64,6 +64,7 @@ class DumpSorter {
     if (type === undefined) this.problem(place, `this table does not say what it is: add object => "TYPE"`);
     else if (type === 'resolver') this.problem(place, 'only CacheServe 7 has resolvers; load its dumps with loadconf');
     else if (!isLayerName(layer)) this.problem(place, 'layer must be a name, and not empty or *');
+    else if (type === 'layer' && fields.name === '*') this.problem(place, 'a layer cannot be named *');
     else if (ENTRY_TYPES.has(type)) this.entries.push({ type, layer, fields, place });
     else {
       const written = (field: string): string =>

@@ -106,8 +106,30 @@ export function convertViews(conversion: Conversion): void {
   for (const [view, names] of members) convertClients(view, names, conversion);
 }
 
+/** The selectors that were converted, by layer and criteria. */
+type Taken = Map<string, Subject>;
+
+function addSelector(selector: Subject, fields: Table, taken: Taken, { output }: Conversion): void {
+  const id = JSON.stringify([selector.layer, viewSelectorObject.keyOf(fields)]);
+  const twin = taken.get(id);
+  if (twin === undefined) {
+    taken.set(id, selector);
+    output.add('view-selector', selector.layer, fields);
+    selector.settle('carried', '');
+    return;
+  }
+  const why = `the view-selector at line ${twin.shares[0].place.line} selects the same clients`;
+  if (twin.text('view') !== fields.view) selector.take('view')?.failRestriction(`${why}; remove one of the two`);
+  selector.settle('obsolete', why);
+}
+
 /** Without a selector its clients fall to a wider one, so it may be left out only where that lets nobody in. */
-function convertSelector(selector: Subject, conversion: Conversion, otherClasses: ReadonlySet<string>): void {
+function convertSelector(
+  selector: Subject,
+  conversion: Conversion,
+  otherClasses: ReadonlySet<string>,
+  taken: Taken,
+): void {
   const name = selector.text('view') ?? '';
   if (otherClasses.has(name)) {
     selector.settle('not-converted', 'its view is not of class IN, so it has nothing to select');
@@ -116,8 +138,7 @@ function convertSelector(selector: Subject, conversion: Conversion, otherClasses
   const { fields, issues } = viewSelectorObject.validate(selector.shares[0].fields, { ignoreReadOnly: true });
   const view = conversion.views.get(name);
   if (view !== undefined && issues.length === 0) {
-    conversion.output.add('view-selector', selector.layer, fields);
-    selector.settle('carried', '');
+    addSelector(selector, fields, taken, conversion);
     return;
   }
   const restricted = view && [view, parentOf(view, conversion)].some((each) => each?.take('clients') !== undefined);
@@ -138,7 +159,8 @@ export function convertViewSelectors(conversion: Conversion): void {
   const selectors = conversion.ofType('view-selector');
   const skipped = conversion.ofType('view').filter(({ name }) => !views.has(name));
   const otherClasses = new Set(skipped.map(({ name }) => name));
-  for (const selector of selectors) convertSelector(selector, conversion, otherClasses);
+  const taken: Taken = new Map();
+  for (const selector of selectors) convertSelector(selector, conversion, otherClasses, taken);
   if (selectors.length > 0) return;
   const [first] = views.values();
   const row = { line: first?.shares[0].place.line ?? 1, object: 'view-selector', field: '(none in the dump)' };

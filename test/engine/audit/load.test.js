@@ -115,3 +115,14 @@ test('deleting names the users of an object in use, and takes a list with its en
   await remove('policy', { name: 'block' });
   assert.equal((await remove('name-list', { name: 'threats' })).deleted, 2);
 });
+
+test('the responses of get and mget can be loaded, read-only fields and all', async (context) => {
+  const site = await configured(context);
+  const text = "{ type => 'name-list.get' name => 'threats' count => '1' comment => 'new' }";
+  assert.equal((await load(site.target, text, { all: false, selection: select('name-list') })).changed, 1);
+  assert.equal((await load(site.target, "{ type => 'view.mget' name => 'guests' resolver => 'main' }")).added, 1);
+  assert.match(
+    (await refusalOf(load(site.target, "{ type => 'view.list' name => 'homes' }")))[0],
+    /missing the field 'object'/,
+  );
+});

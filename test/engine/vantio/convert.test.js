@@ -191,3 +191,16 @@ test('odd names from the dump stay on their line, and an impossible layer has it
   await assert.rejects(convert(`${VIEW} { object => 'a\x1bb' clients => () }`), /object of type a\\x1bb/);
   await assert.rejects(convert("\n{ object => view name => a layer => '*' }"), /old:2:1: layer must be a name/);
 });
+
+test('two view-selectors for the same clients are merged, or refused at their line if they disagree', async () => {
+  const views = `${VIEW}{ object => view name => other }\n{ object => view-selector view => main }\n`;
+  const same = await convert(`${views}{ object => view-selector view => main }`);
+  assert.deepEqual([same.all('view-selector').length, same.outcome('view')], [1, 'carried,obsolete']);
+  await assert.rejects(convert(`${views}{ object => view-selector view => other }`), /old:4:\d+: .* at line 3 selects/);
+});
+
+test('no layer gets the name that stands for all of them', async () => {
+  await assert.rejects(convert(`${VIEW}{ object => layer name => '*' }`), /old:2:1: a layer cannot be named/);
+  const ordered = await convert(`${VIEW}{ object => server layer-order => (operator '*') }`);
+  assert.deepEqual([ordered.outcome('layer-order'), ordered.all('layer').length], ['not-converted', 1]);
+});
