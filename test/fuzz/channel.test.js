@@ -38,8 +38,12 @@ function signed(content) {
 function someBody(random) {
   const message = { _ctrl: CONTROL, _data: { type: 'view.update', ...someObject(random) } };
   const changed = random.oneIn(4) ? mutateValue(random, message, DONORS) : message;
-  const fits = typeof changed === 'object' && !/"[^"]{256,}":/.test(JSON.stringify(changed));
-  return encodeTable(fits ? changed : message);
+  try {
+    return encodeTable(typeof changed === 'string' ? message : changed);
+  } catch (error) {
+    assert.equal(error.reason, 'field name too long');
+    return encodeTable(message);
+  }
 }
 
 test('channel frames', (context) =>
