@@ -43,9 +43,11 @@ export class Catalog {
   }
 
   apply(changes: readonly ObjectChange[], ratelimiters: readonly RatelimiterGrant[]): void {
+    // It may be about to go, and would then keep its table alive.
+    this.objects.lastByClient.current = undefined;
     for (const change of changes) this.change(change);
     for (const grant of ratelimiters)
-      this.objects.ratelimiters.set(grant.config.name, new Ratelimiter(grant, this.events));
+      this.objects.ratelimiters.set(grant.config.name, new Ratelimiter(grant, this.events, this.objects.lastByClient));
   }
 
   /** Sends the abate events that are due. */

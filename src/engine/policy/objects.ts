@@ -5,7 +5,7 @@ import type { Dns64 } from './dns64.js';
 import { NEVER, NOTHING, type Policy } from './policy.js';
 import type { Ratelimiter } from './ratelimiter/limiter.js';
 import { ResolverProfile } from './resolver-profile.js';
-import { Named, Slots } from './slots.js';
+import { Named, type Slot, Slots } from './slots.js';
 import { ZoneClock } from './zone-clock.js';
 
 export interface SourceDirectory {
@@ -22,6 +22,8 @@ export class Objects {
   readonly groups = new Slots(NEVER);
   readonly dns64s = new Slots<Dns64 | undefined>(undefined);
   readonly ratelimiters = new Slots<Ratelimiter | undefined>(undefined);
+  /** The last ratelimiter to count a query, among those that group by client alone. */
+  readonly lastByClient: Slot<Ratelimiter | undefined> = { current: undefined };
   readonly deviceLists = new Named(() => new DeviceSet());
   /** The clock of the empty name is the machine's. */
   readonly clocks = new Named((zone) => new ZoneClock(zone === '' ? undefined : zone));

@@ -2,8 +2,8 @@ import type { Counters, Host } from '../base/host.js';
 import type { Table } from '../base/value.js';
 import type { ListRegistry } from '../lists/registry.js';
 import { Catalog } from '../policy/catalog.js';
+import { LookAhead } from '../policy/look-ahead.js';
 import { Objects, type SourceDirectory } from '../policy/objects.js';
-import { LookAhead } from '../policy/views/look-ahead.js';
 import { Views } from '../policy/views/views.js';
 import { serverObject } from '../schema/objects/server.js';
 import { ServerIdentity } from './identity.js';
@@ -39,7 +39,7 @@ export class QueryEngine implements RequestHandler {
     this.objects = new Objects(lists, sources);
     this.catalog = new Catalog(this.objects, host);
     this.views = new Views(this.objects);
-    this.lookAhead = new LookAhead(this.views);
+    this.lookAhead = new LookAhead(this.views, this.objects);
     this.identity = new ServerIdentity(version);
     this.path = new QueryPath(host, this.views, this.identity, observer);
     this.scheduler = new Scheduler(host, this.path);

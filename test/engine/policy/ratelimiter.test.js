@@ -1,6 +1,6 @@
 import assert from 'node:assert/strict';
 import { test } from 'node:test';
-import { QueryRig } from '#test/query-rig.js';
+import { peerOf, QueryRig } from '#test/query-rig.js';
 
 const PER_CLIENT = 'fields=((client-network (32 128)))';
 
@@ -159,4 +159,15 @@ test('a flood from many addresses raises at most 100 onsets a second, and each g
   const clientsOf = (type) => rig.events.filter((event) => event.type === type).map((event) => event['client-network']);
   assert.equal(clientsOf('ratelimiter.onset').length, 100);
   assert.deepEqual(clientsOf('ratelimiter.abate').sort(), clientsOf('ratelimiter.onset').sort());
+});
+
+test('notice of a batch counts nothing', async (context) => {
+  const rig = await start(context, `qps=2 ${PER_CLIENT}`);
+  const peers = ['192.0.2.10', '192.0.2.10', '192.0.2.11', '2001:db8::1'].map((client) => peerOf({ client }));
+  const counts = [];
+  for (let left = 3; left > 0; left--) {
+    counts.push(await answered(rig, 1));
+    rig.engine.expect(peers, peers.length);
+  }
+  assert.deepEqual(counts, [1, 1, 0]);
 });

@@ -21,6 +21,7 @@ function suffixStart(name: Uint8Array, labels: number): number {
 export class Grouping {
   readonly keySize: number;
   readonly byName: boolean;
+  readonly byClientAlone: boolean;
   private readonly kinds: string[];
   private readonly byType: boolean;
   private readonly byClient: boolean;
@@ -35,6 +36,7 @@ export class Grouping {
     const name = fields.find((field) => field.kind === 'query-name');
     this.kinds = fields.map(({ kind }) => kind);
     this.byClient = client !== undefined;
+    this.byClientAlone = this.byClient && fields.length === 1;
     this.byName = name !== undefined;
     this.byType = this.kinds.includes('query-type');
     this.ipv4Length = client?.ipv4Length ?? 0;
@@ -76,7 +78,7 @@ export class Grouping {
     return table;
   }
 
-  private writeNetwork(address: Uint8Array, key: Uint8Array): number {
+  writeNetwork(address: Uint8Array, key: Uint8Array): number {
     const { ipv4Mask, ipv6Mask } = this;
     if (isIpv4(address)) {
       key[0] = 4;

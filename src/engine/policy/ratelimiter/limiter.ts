@@ -1,4 +1,5 @@
 import type { Query } from '../query.js';
+import type { Slot } from '../slots.js';
 import type { RatelimiterEvents } from './events.js';
 import type { RatelimiterGrant } from './grants.js';
 import { Grouping } from './grouping.js';
@@ -18,7 +19,7 @@ const CLOCK_SKEW_MILLISECONDS = 1000;
  */
 export class Ratelimiter {
   readonly report: RatelimiterReport;
-  private readonly table: EntryTable;
+  readonly table: EntryTable;
   private readonly grouping: Grouping;
   private readonly key: Uint8Array;
   private readonly qps: number;
@@ -28,6 +29,7 @@ export class Ratelimiter {
   constructor(
     grant: RatelimiterGrant,
     private readonly events: RatelimiterEvents,
+    private readonly lastByClient: Slot<Ratelimiter | undefined>,
   ) {
     this.table = new EntryTable(grant.memory);
     this.grouping = new Grouping(grant.config.fields);
@@ -45,8 +47,13 @@ export class Ratelimiter {
     return verdict.limited && this.enforced;
   }
 
+  hashOfClient(address: Uint8Array): number {
+    return this.table.hash(this.key, this.grouping.writeNetwork(address, this.key));
+  }
+
   private judge(query: Query, verdict: RateVerdict): RateVerdict {
     const { table, key } = this;
+    if (this.grouping.byClientAlone && this.lastByClient.current !== this) this.lastByClient.current = this;
     const length = this.grouping.writeKey(query, key);
     verdict.hash = table.hash(key, length);
     const set = table.setOf(verdict.hash);

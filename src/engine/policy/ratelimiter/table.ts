@@ -116,6 +116,15 @@ export class EntryTable {
     return -1;
   }
 
+  /** Reads the entry that seems to have this hash, without the lock. The result means nothing. */
+  touch(hash: number): number {
+    const set = this.setOf(hash);
+    let way = this.usedIn(set) - 1;
+    while (way > 0 && this.words[set * SET_WORDS + SET.hashes + way] !== hash) way--;
+    const key = this.keyStart(this.firstEntry(set) + Math.max(0, way));
+    return this.keys[key] ^ this.keys[key - 8 * (ENTRY_FIELD.key - ENTRY_FIELD.queries)];
+  }
+
   /** Does nothing if the entry has gone to another key since it was found. */
   spendBytes(entry: number, hash: number, bytes: number): void {
     const set = this.setOf(hash);
