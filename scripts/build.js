@@ -32,4 +32,4 @@ for (const result of await Promise.allSettled(sources.map(compile))) {
     process.exitCode = 1;
   }
 }
-await import('./bundle-launcher.js');
+await import('./bundle.js');

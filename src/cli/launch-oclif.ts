@@ -15,7 +15,7 @@ function readPackage(): Interfaces.PJSON {
 async function loadCommand(id: string): Promise<Command.Class | undefined> {
   const file = new URL(`../commands/${id}.js`, import.meta.url);
   if (!/^[a-z][a-z-]*$/.test(id) || !existsSync(file)) return undefined;
-  const module: { default: Command.Class } = await import(file.href);
+  const module: { default: Command.Class } = await import(`../commands/${id}.js`);
   return module.default;
 }
 

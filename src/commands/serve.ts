@@ -92,7 +92,7 @@ export default class Serve extends BaseCommand {
       return { pid: process.pid, database: options.database };
     }
     const { startInBackground } = await import('../daemon/process/background.js');
-    const script = fileURLToPath(new URL('../daemon/supervised.js', import.meta.url));
+    const script = fileURLToPath(new URL('../daemon/supervised.cjs', import.meta.url));
     return { pid: await startInBackground({ script, options, log }), database: options.database };
   }
 }

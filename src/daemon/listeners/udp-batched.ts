@@ -86,6 +86,7 @@ export class BatchedUdpListener implements UdpListener, Responder {
   private answer(count: number): void {
     const now = Date.now();
     let answered = 0;
+    this.handler.expect?.(this.peers, count);
     for (let index = 0; index < count; index++) {
       const request = requests.slots[index];
       const response = responses.slots[answered];

@@ -40,7 +40,7 @@ export class Threads {
     private readonly owner: ThreadOwner,
   ) {
     const data: RecursorThreadData = { upstreamPort, ring: this.rings.exchanges[0] };
-    this.recursor = new Thread({ group: 'rec', script: './recursor-thread.js', data, limits: RECURSOR_LIMITS }, owner);
+    this.recursor = new Thread({ group: 'rec', script: './recursor-thread.cjs', data, limits: RECURSOR_LIMITS }, owner);
     this.tcp = this.startQueryThread('tcp', this.rings.queries[MAX_UDP_THREADS]);
     this.udp.push(this.startQueryThread('udp', this.rings.queries[0]));
   }
@@ -105,7 +105,7 @@ export class Threads {
     this.recursor.notify('serveLookups', port1);
     const data: QueryThreadData = { role, ring, lookups: port2 };
     return new Thread(
-      { group: role, script: './query-thread.js', data, transfer: [port2], limits: QUERY_LIMITS },
+      { group: role, script: './query-thread.cjs', data, transfer: [port2], limits: QUERY_LIMITS },
       this.owner,
     );
   }

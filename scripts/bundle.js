@@ -1,0 +1,60 @@
+// Gives each entry point in dist/ a twin that holds all its imports, as one CommonJS file. Node's loader takes about a
+// millisecond a module, and a daemon would load some seven hundred on its four threads.
+import { readFileSync, renameSync, writeFileSync } from 'node:fs';
+import { dirname, join, relative } from 'node:path';
+import { fileURLToPath } from 'node:url';
+import { build } from 'esbuild';
+
+const DIST = fileURLToPath(new URL('../dist', import.meta.url));
+/** The first holds only the one-shot form of `tell`, and the second every command. */
+const ENTRY_POINTS = [
+  'cli/launch',
+  'cli/launch-oclif',
+  'daemon/supervised',
+  'daemon/threads/query-thread',
+  'daemon/threads/recursor-thread',
+];
+
+/** A bundled module goes on finding files from where its own file is. */
+function keepModuleUrls(folder) {
+  return (bundler) =>
+    bundler.onLoad({ filter: /\.js$/, namespace: 'file' }, ({ path }) => {
+      const ownPath = `require('node:path').join(__dirname, ${JSON.stringify(relative(folder, path))})`;
+      const ownUrl = `require('node:url').pathToFileURL(${ownPath}).href`;
+      return { contents: readFileSync(path, 'utf8').replaceAll('import.meta.url', () => ownUrl) };
+    });
+}
+
+function linkOutsiders(bundler) {
+  bundler.onResolve({ filter: /^\.\/launch-oclif\.js$/ }, () => ({ path: './launch-oclif.cjs', external: true }));
+  // chalk is an ES module, so `require` gives its namespace where the bundler expects its default export.
+  bundler.onResolve({ filter: /^chalk$/, namespace: 'file' }, ({ path }) => ({ path, namespace: 'default-export' }));
+  bundler.onLoad({ filter: /./, namespace: 'default-export' }, ({ path }) => ({
+    contents: `module.exports = require('${path}').default;`,
+    resolveDir: DIST,
+  }));
+}
+
+async function bundle(name) {
+  const output = join(DIST, `${name}.cjs`);
+  const { outputFiles } = await build({
+    entryPoints: [join(DIST, `${name}.js`)],
+    absWorkingDir: DIST,
+    plugins: [
+      { name: 'module-urls', setup: keepModuleUrls(dirname(output)) },
+      { name: 'outsiders', setup: linkOutsiders },
+    ],
+    // Libraries stay outside, and each is still loaded only when the module that needs it first runs.
+    packages: 'external',
+    supported: { 'dynamic-import': false },
+    bundle: true,
+    platform: 'node',
+    format: 'cjs',
+    target: 'node20',
+    write: false,
+  });
+  writeFileSync(`${output}.${process.pid}`, outputFiles[0].contents);
+  renameSync(`${output}.${process.pid}`, output);
+}
+
+await Promise.all(ENTRY_POINTS.map(bundle));
