@@ -1,3 +1,4 @@
+import { LastView } from '../base/words.js';
 import { BUCKET, bucketPosition, HEADER, maxBuckets, RECORD, type ShardView, SLOTS } from './memory.js';
 
 /** A slot is named by the position of its word that points to a record. */
@@ -20,6 +21,7 @@ export class Buckets {
   /** The first position after the largest index. */
   readonly end: number;
   private readonly words: Int32Array;
+  private readonly keys = new LastView();
 
   constructor(
     private readonly view: ShardView,
@@ -37,7 +39,11 @@ export class Buckets {
     const first = this.firstSlot(hash);
     for (let slot = first; slot < first + SLOTS; slot++) {
       const record = this.words[slot];
-      if (this.words[hashPosition(slot)] === hash && record !== 0 && this.view.hasKey(record, key, keyLength))
+      if (
+        this.words[hashPosition(slot)] === hash &&
+        record !== 0 &&
+        this.view.hasKey(record, this.keys.of(key), keyLength)
+      )
         return slot;
     }
     return NO_SLOT;

@@ -1,4 +1,5 @@
 import { type HashKey, randomHashKey } from '../base/hash.js';
+import { sameWords } from '../base/words.js';
 
 /*
  * A cache is a few shards of shared memory. Each has a header, an index of buckets, and an arena of records. One thread
@@ -53,17 +54,17 @@ export function bucketPosition(hash: number, mask: number): number {
 export class ShardView {
   readonly words: Int32Array;
   readonly bytes: Uint8Array;
+  readonly view: DataView;
 
   constructor(shard: SharedArrayBuffer) {
     this.words = new Int32Array(shard);
     this.bytes = new Uint8Array(shard);
+    this.view = new DataView(shard);
   }
 
-  hasKey(record: number, key: Uint8Array, keyLength: number): boolean {
-    if (this.words[record + RECORD.keyLength] !== keyLength) return false;
-    const bytes = this.bytes;
+  hasKey(record: number, key: DataView, keyLength: number): boolean {
     const start = (record + RECORD.words) * 4;
-    for (let index = 0; index < keyLength; index++) if (bytes[start + index] !== key[index]) return false;
-    return true;
+    if (this.words[record + RECORD.keyLength] !== keyLength || keyLength > this.bytes.length - start) return false;
+    return sameWords(this.view, start, key, 0, keyLength);
   }
 }

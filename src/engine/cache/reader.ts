@@ -1,4 +1,5 @@
 import { type HashKey, keyedHash } from '../base/hash.js';
+import { copyWords, LastView } from '../base/words.js';
 import { BUCKET, bucketPosition, type CacheMemory, HEADER, RECORD, ShardView, SLOTS, shardIndex } from './memory.js';
 
 /** A reader that loses this many races with the writer reports a miss, so it never waits. */
@@ -11,6 +12,8 @@ const LOADS_STAY_IN_ORDER = process.arch === 'x64';
 export class CacheReader {
   private readonly hashKey: HashKey;
   private readonly shards: readonly ShardView[];
+  private readonly keys = new LastView();
+  private readonly targets = new LastView();
 
   constructor(memory: CacheMemory) {
     this.hashKey = memory.hashKey;
@@ -33,8 +36,8 @@ export class CacheReader {
         if (words[bucket + BUCKET.hashes + slot] !== hash) continue;
         const position = bucket + BUCKET.positions + slot;
         const record = LOADS_STAY_IN_ORDER ? words[position] : Atomics.load(words, position);
-        if (record === 0 || !shard.hasKey(record, key, keyLength)) continue;
-        length = copyValue(shard, record, keyLength, into, offset);
+        if (record === 0 || !shard.hasKey(record, this.keys.of(key), keyLength)) continue;
+        length = copyValue(shard, record, keyLength, this.targets.of(into), offset, into.length - offset);
         if ((words[bucket + BUCKET.used] & (1 << slot)) === 0) words[bucket + BUCKET.used] |= 1 << slot;
         break;
       }
@@ -45,12 +48,18 @@ export class CacheReader {
   }
 }
 
-function copyValue(shard: ShardView, record: number, keyLength: number, into: Uint8Array, offset: number): number {
+function copyValue(
+  shard: ShardView,
+  record: number,
+  keyLength: number,
+  into: DataView,
+  at: number,
+  room: number,
+): number {
   const length = shard.words[record + RECORD.valueLength];
   const start = (record + RECORD.words) * 4 + keyLength;
-  const bytes = shard.bytes;
   // The length is garbage when the record has just been overwritten.
-  if (length > into.length - offset || length > bytes.length - start) return 0;
-  for (let index = 0; index < length; index++) into[offset + index] = bytes[start + index];
+  if (length <= 0 || length > room || length > shard.bytes.length - start) return 0;
+  copyWords(shard.view, start, start + length, into, at);
   return length;
 }

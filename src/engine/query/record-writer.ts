@@ -1,8 +1,8 @@
+import { copyWords, sameWords } from '../base/words.js';
 import { HEADER_SIZE, RecordType } from '../dns/constants.js';
 import { nameEnd } from '../policy/entries.js';
 import type { Step } from '../policy/query.js';
 import type { Workspace } from '../policy/workspace.js';
-import { copyWords, sameWords } from './words.js';
 
 const POINTER = 0xc000;
 /** Type, class, TTL and data length. */
@@ -130,7 +130,7 @@ export class RecordWriter {
   private find(start: number, end: number): number {
     const { view, names } = this;
     for (let slot = 0; slot < 3 * this.nameCount; slot += 3) {
-      if (names[slot + 1] === end - start && sameWords(view, names[slot], start, end)) return names[slot + 2];
+      if (names[slot + 1] === end - start && sameWords(view, names[slot], view, start, end)) return names[slot + 2];
     }
     return -1;
   }

@@ -1,8 +1,8 @@
+import { copyLowered, viewOf } from '../base/words.js';
 import { EdnsFlag, EdnsOption, HEADER_SIZE, Opcode, Rcode, RecordType } from '../dns/constants.js';
 import { MAX_LABEL_LENGTH, MAX_NAME_LENGTH } from '../dns/name.js';
 import { readUint16 } from '../dns/rdata-layout.js';
 import type { Query } from '../policy/query.js';
-import { copyLowered, viewOf } from './words.js';
 
 const BAD = -1;
 const POINTER = 0xc0;

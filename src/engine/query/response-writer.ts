@@ -1,3 +1,4 @@
+import { copyWords, LastView } from '../base/words.js';
 import { ENTRY, Security } from '../cache/entry.js';
 import { Flag, HEADER_SIZE, RecordClass } from '../dns/constants.js';
 import { firstAuthorityRecord, isProofType, MAX_TTL, nextRecord, recordType, remainingTtl } from '../policy/entries.js';
@@ -7,7 +8,6 @@ import { ednsSize, writeEdns } from './edns-writer.js';
 import type { ServerIdentity } from './identity.js';
 import { RecordWriter } from './record-writer.js';
 import { MAX_STREAM_RESPONSE, MAX_UDP_RESPONSE } from './transport.js';
-import { copyWords, LastView } from './words.js';
 
 const PLAIN_UDP_SIZE = 512;
 const OPCODE_BITS = 0x7800;

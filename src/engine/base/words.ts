@@ -39,12 +39,12 @@ function lowerWord(word: number): number {
   return word | (capitals >>> 2);
 }
 
-export function sameWords(view: DataView, at: number, start: number, end: number): boolean {
+export function sameWords(view: DataView, at: number, other: DataView, start: number, end: number): boolean {
   let left = at;
   let right = start;
   for (; right + 4 <= end; left += 4, right += 4)
-    if (view.getInt32(left, true) !== view.getInt32(right, true)) return false;
-  for (; right < end; left++, right++) if (view.getUint8(left) !== view.getUint8(right)) return false;
+    if (view.getInt32(left, true) !== other.getInt32(right, true)) return false;
+  for (; right < end; left++, right++) if (view.getUint8(left) !== other.getUint8(right)) return false;
   return true;
 }
 
