@@ -1,11 +1,11 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import { messageOf } from '../engine/base/errors.js';
 import type { Host } from '../engine/base/host.js';
+import { formatSeconds } from '../engine/base/seconds.js';
 import type { Table } from '../engine/base/value.js';
 import { describeChannel } from '../engine/channel/conf.js';
 import { ChannelServer } from '../engine/channel/server.js';
 import { lifecycleCommands } from '../engine/control/commands/process.js';
-import { formatSeconds } from '../engine/control/process-facts.js';
 import type { Runtime } from '../engine/control/runtime.js';
 import { ControlTable } from '../engine/control/table.js';
 import { managedKeysStateName } from '../engine/store/managed-keys.js';

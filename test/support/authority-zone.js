@@ -6,7 +6,7 @@ import { formatRdata, parseRdata } from '#dist/engine/dns/rdata.js';
 
 export const wire = (name) => Buffer.from(name, 'latin1');
 export const uint16 = (value) => Buffer.of(value >> 8, value & 0xff);
-export const uint32 = (value) => Buffer.concat([uint16(value >>> 16), uint16(value & 0xffff)]);
+const uint32 = (value) => Buffer.concat([uint16(value >>> 16), uint16(value & 0xffff)]);
 
 /** Lines of `NAME [TTL] TYPE DATA`, with absolute names. */
 export function records(text) {

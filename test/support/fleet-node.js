@@ -1,20 +1,12 @@
-import { setTimeout as delay } from 'node:timers/promises';
 import { ChannelServer } from '#dist/engine/channel/server.js';
 import { Fleet } from '#dist/engine/fleet/fleet.js';
 import { Console } from '#test/control.js';
+import { eventually } from '#test/daemon.js';
 
-const PATIENCE_MS = 40_000;
-
+/** Polls until `check` no longer throws, and returns what it gives, truthy or not. */
 export async function until(check) {
-  const deadline = Date.now() + PATIENCE_MS;
-  for (;;) {
-    try {
-      return await check();
-    } catch (error) {
-      if (Date.now() > deadline) throw error;
-      await delay(20);
-    }
-  }
+  const [outcome] = await eventually(async () => [await check()], 40);
+  return outcome;
 }
 
 /** A control table that follows its provisioned layers and can serve a channel: a daemon without the DNS. */

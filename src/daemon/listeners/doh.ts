@@ -1,22 +1,17 @@
 import type { Http2ServerRequest, Http2ServerResponse } from 'node:http2';
+import { HEADER_SIZE } from '../../engine/dns/constants.js';
+import { skipName } from '../../engine/dns/message-bytes.js';
 import { MAX_STREAM_RESPONSE, Protocol } from '../../engine/query/transport.js';
 import { IDLE_MILLISECONDS, peerOf, type StreamExchange } from './stream-exchange.js';
 
 const PATH = '/dns-query';
 const MEDIA_TYPE = 'application/dns-message';
-const HEADER_BYTES = 12;
-
-function skipName(message: Buffer, start: number): number {
-  let at = start;
-  while (message[at] > 0 && message[at] < 0xc0) at += message[at] + 1;
-  return at + (message[at] === 0 ? 1 : 2);
-}
 
 /** The least TTL among the answer and authority records of one of our own responses (RFC 8484 section 5.1). */
 function freshness(response: Buffer): number {
   const records = response.readUInt16BE(6) + response.readUInt16BE(8);
   let least = records > 0 ? Number.POSITIVE_INFINITY : 0;
-  let at = skipName(response, HEADER_BYTES) + 4;
+  let at = skipName(response, HEADER_SIZE) + 4;
   for (let index = 0; index < records; index++) {
     at = skipName(response, at);
     least = Math.min(least, response.readUInt32BE(at + 4));
@@ -50,7 +45,7 @@ function readBody(request: Http2ServerRequest, response: Http2ServerResponse, do
 export function serveDoh(exchange: StreamExchange, request: Http2ServerRequest, response: Http2ServerResponse): void {
   const peer = peerOf(request.socket, Protocol.doh);
   const answer = (query: Buffer): void => {
-    if (query.length < HEADER_BYTES) refuse(response, 400, 'not a DNS message');
+    if (query.length < HEADER_SIZE) refuse(response, 400, 'not a DNS message');
     else if (exchange.draining) refuse(response, 503, 'the server is stopping');
     else exchange.answer(query, peer, send);
   };

@@ -16,7 +16,7 @@ import { type Position, positionToTable } from './position.js';
  *   {end => true}
  */
 
-export function currentPosition({ history, state }: Contents): Position {
+function currentPosition({ history, state }: Contents): Position {
   const revision = history.latest();
   return { databaseId: String(state.get(DATABASE_ID)), revision, stamp: history.get(revision)?.stamp ?? '' };
 }

@@ -1,12 +1,8 @@
 import { createHash } from 'node:crypto';
 import { readFileSync } from 'node:fs';
 import { hostname } from 'node:os';
+import { formatSeconds } from '../base/seconds.js';
 import type { Table } from '../base/value.js';
-
-/** As the manuals' float-seconds and time-in-microseconds. */
-export function formatSeconds(milliseconds: number): string {
-  return (milliseconds / 1000).toFixed(6);
-}
 
 export function productVersion(): string {
   return (JSON.parse(readFileSync(new URL('../../../package.json', import.meta.url), 'utf8')) as { version: string })

@@ -1,4 +1,5 @@
 import { EdnsFlag, EdnsOption, HEADER_SIZE, RecordClass, RecordType } from './constants.js';
+import { writeUint16 } from './message-bytes.js';
 import type { WireName } from './record.js';
 
 export interface OutgoingQuery {
@@ -14,12 +15,6 @@ export interface OutgoingQuery {
 }
 
 export const MAX_QUERY_SIZE = 320;
-
-function writeUint16(into: Uint8Array, at: number, value: number): number {
-  into[at] = value >> 8;
-  into[at + 1] = value;
-  return at + 2;
-}
 
 /** Writes a string that has one character for each octet, and returns where it ends. */
 export function writeOctets(into: Uint8Array, at: number, octets: string): number {

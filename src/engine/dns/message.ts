@@ -24,7 +24,7 @@ export interface Message {
 }
 
 /** Compression lets a small message stand for a huge one. This much still fits a cache entry. */
-export const MAX_EXPANDED_SIZE = 120 * 1024;
+const MAX_EXPANDED_SIZE = 120 * 1024;
 
 const POINTER = 0xc0;
 const MAX_POINTERS = 127;

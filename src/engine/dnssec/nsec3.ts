@@ -8,7 +8,7 @@ import { type Absence, type Chain, TypeBitmap } from './denial.js';
 import { type Bogus, bogus, type CryptoBudget, type Insecure } from './verdict.js';
 
 /** Above this a proof is not checked, and the answer is insecure (RFC 9276, section 3.2). */
-export const MAX_NSEC3_ITERATIONS = 150;
+const MAX_NSEC3_ITERATIONS = 150;
 
 const SHA1 = 1;
 const HASH_SIZE = 20;

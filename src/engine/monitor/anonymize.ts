@@ -1,4 +1,5 @@
 import { type Cipher, createCipheriv, createHash } from 'node:crypto';
+import { skipName } from '../dns/message-bytes.js';
 import type { Source } from '../schema/query-filter.js';
 import { FIELD, Mark } from './layout.js';
 import type { RecordCursor } from './record.js';
@@ -6,12 +7,6 @@ import type { RecordCursor } from './record.js';
 const BLOCK_SIZE = 16;
 const MAX_REMEMBERED = 200_000;
 const DNS_HEADER = { questionCount: 4, answerCount: 6, authorityCount: 8, size: 12 } as const;
-
-function skipName(message: Buffer, start: number): number {
-  let at = start;
-  while (at < message.length && message[at] !== 0 && message[at] < 0xc0) at += 1 + message[at];
-  return at + (message[at] === 0 ? 1 : 2);
-}
 
 /** Wipes the sections after the answers, where a client-subnet option or a cookie would give the client away. */
 function keepOnlyAnswers(message: Buffer): void {

@@ -1,10 +1,9 @@
+import { HEADER_SIZE, RecordClass } from '../dns/constants.js';
 import { type ObservedQuery, Protocol, type QueryObserver } from '../query/transport.js';
 import type { Exchange, ExchangeObserver } from '../resolver/source.js';
 import { FIELD, MAX_ANNOTATIONS, MAX_RECORD_SIZE, MAX_TEXT_LENGTH, MAX_TEXT_SIZE, Mark, WIDE_UNIT } from './layout.js';
 import { Mode, Ring, type RingMemory } from './ring.js';
 
-const HEADER_SIZE = 12;
-const CLASS_IN = 1;
 const MAX_MICROSECONDS = 0xffffffff;
 
 /** Written out, since the steps of a loop would cost more than the reads. */
@@ -193,7 +192,7 @@ export class ExchangeTap extends Tap implements ExchangeObserver {
     view.setFloat64(record + FIELD.time, this.now() - exchange.milliseconds, true);
     view.setUint32(record + FIELD.microseconds, toMicroseconds(exchange.milliseconds), true);
     view.setUint16(record + FIELD.type, exchange.type, true);
-    view.setUint16(record + FIELD.class, CLASS_IN, true);
+    view.setUint16(record + FIELD.class, RecordClass.IN, true);
     view.setUint16(record + FIELD.responseFlags, flags, true);
     view.setUint16(record + FIELD.requestSize, exchange.requestSize, true);
     view.setUint16(record + FIELD.responseSize, response?.length ?? 0, true);

@@ -32,7 +32,7 @@ function load(): Native | undefined {
 /** Absent when the C file could not be built, or `CACHESERVE_NO_NATIVE` is set. */
 export const native: Native | undefined = load();
 
-export function systemError(result: number): NodeJS.ErrnoException {
+function systemError(result: number): NodeJS.ErrnoException {
   const [code, text] = getSystemErrorMap().get(result) ?? ['UNKNOWN', `error ${-result}`];
   return Object.assign(new Error(text), { code });
 }

@@ -9,7 +9,7 @@ import { SUBNET } from './subnet.js';
 const MAX_PREFIX_LENGTHS = 129;
 
 /** Whether a CNAME sends a question of this type on to its target. */
-export function followsAliases(type: number): boolean {
+function followsAliases(type: number): boolean {
   return type !== RecordType.CNAME && type !== RecordType.ANY && type !== RecordType.RRSIG && type !== RecordType.NSEC;
 }
 

@@ -16,7 +16,7 @@ import {
   tryParseEndpoint,
   tryParseNetwork,
 } from '../dns/address.js';
-import { classNames, type Mnemonics, rcodeNames, typeNames } from '../dns/constants.js';
+import { classNames, type Mnemonics, typeNames } from '../dns/constants.js';
 import { formatName, parseName } from '../dns/name.js';
 import { listOf } from './containers.js';
 import { scalar } from './scalars.js';
@@ -137,4 +137,3 @@ function mnemonic(expected: string, explained: string, codes: Mnemonics): ValueT
 
 export const recordType = mnemonic('type', 'a record type such as A, HTTPS or TYPE731', typeNames);
 export const recordClass = mnemonic('class', 'a class such as IN or CH', classNames);
-export const rcode = mnemonic('rcode', 'a result code such as NOERROR or NXDOMAIN', rcodeNames);

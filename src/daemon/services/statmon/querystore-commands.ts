@@ -1,7 +1,7 @@
 import { Refusal } from '../../../engine/base/errors.js';
+import { formatSeconds } from '../../../engine/base/seconds.js';
 import type { Table } from '../../../engine/base/value.js';
 import { type Command, respond, sequence } from '../../../engine/control/command.js';
-import { formatSeconds } from '../../../engine/control/process-facts.js';
 import type { Reply } from '../../../engine/control/target.js';
 import type { Scope } from '../../../engine/monitor/search/scan.js';
 import { field, tableOf } from '../../../engine/schema/fields.js';

@@ -6,7 +6,7 @@ import { type Bounds, SegmentFiles } from './files.js';
 import type { Location } from './segments.js';
 
 /** What may wait for a slow disk. */
-export const MAX_WAITING_BYTES = 16 * 1024 * 1024;
+const MAX_WAITING_BYTES = 16 * 1024 * 1024;
 /** With a block's header, these stay within a power of two. */
 export const SMALL_RUN_SIZE = 63 * 1024;
 const LARGE_RUN_SIZE = 255 * 1024;
