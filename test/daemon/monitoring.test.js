@@ -114,7 +114,7 @@ test('the metrics follow metrics-listen', async () => {
   await once(squatter, 'listening');
   await control(`server.update metrics-listen=127.0.0.1#${second}`);
   assert.match((await control('server.get')).errors[0], /cannot serve metrics.*EADDRINUSE/);
-  await assert.rejects(get(first));
+  await assert.rejects(get(first), /fetch failed|ECONN/);
   await once(squatter.close(), 'close');
   await control('server.update comment=again');
   assert.equal((await get(second)).status, 200);

@@ -178,6 +178,7 @@ test('validates through a forwarder, with CD set', async () => {
     forwarder.script = (_query, usual) => ({ ...usual(), aa: false, ra: true });
     assert.equal((await world.ask(NAME)).security, security);
     assert.equal((await world.ask('gone.example.test')).security, security);
+    assert.notEqual(forwarder.queries.length, 0);
     assert.ok(forwarder.queries.every((query) => query.checkingDisabled && query.dnssecOk));
     assert.deepEqual(world.root.asked, []);
   }

@@ -77,7 +77,7 @@ test('times are local unless they have a zone', () => {
   }
   assert.equal(decodeValue(pointInTime, '2031-05-17T13:30:00.5+02:00'), Date.UTC(2031, 4, 17, 11, 30, 0, 500));
   for (const text of ['2031-02-31', '2031-05-17T25:00', 'noon', ''])
-    assert.throws(() => decodeValue(pointInTime, text));
+    assert.throws(() => decodeValue(pointInTime, text), /time/);
 });
 
 test('any filter is refused with a reason, or has a stable canonical form', () => {
