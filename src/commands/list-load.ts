@@ -72,7 +72,7 @@ export default class ListLoad extends BaseCommand {
   static override summary = 'Load names or addresses from files into a list.';
 
   static override description =
-    'The format of each file is told from its content, and gzip is unpacked. The list is created if it is missing. ' +
+    'The format of each file is told from its content, and gzip is unpacked. A new name makes a new list. ' +
     'All files go in as one change, or none does. They are read here, so the daemon may be on another host.';
 
   static override examples = [

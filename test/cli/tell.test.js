@@ -49,7 +49,7 @@ test('-v shows the messages of a sequence, also when its dash was pasted', async
   assert.match(text, /^request:\n.*response:\n.*_more => '1'.*name => 'world'.*request:.*type => 'next'/s);
 });
 
-test('piped lines run in order and stop at the first error', async () => {
+test('a piped script is applied line by line, up to the first that fails', async () => {
   const lines = [
     '# two lists',
     'name-list.add name=first',

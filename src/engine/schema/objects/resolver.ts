@@ -60,9 +60,13 @@ const caching = {
     clamp: ['0', '1w'],
   }),
   'max-client-ttl': field(seconds, 'The highest TTL that clients see; caching is not affected.', { example: '1h' }),
-  'serve-stale-ttl': field(seconds, 'How long expired data may be served while its servers fail (RFC 8767).', {
-    default: '0',
-  }),
+  'serve-stale-ttl': field(
+    seconds,
+    'Answer from entries up to this long past their TTL when no server replies (RFC 8767).',
+    {
+      default: '0',
+    },
+  ),
   'prefetch-ratio': field(
     prefetchRatio,
     'Refreshes data asked for in the last 1/N of its TTL; N is 4 to 32, or 0 for never.',
