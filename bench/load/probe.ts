@@ -61,15 +61,28 @@ export async function untilAnswer(server: Endpoint, name: string, wanted: (answe
   throw new Error(`the expected answer for ${name} never came:\n${server.service.log()}`);
 }
 
-/** Throws unless the names, or so many of them at even steps, have the addresses that the authorities give. */
-export async function checkAnswers(server: Endpoint, names: readonly string[], count = 200): Promise<void> {
+/**
+ * Throws unless the names, or so many of them at even steps, have the addresses that the authorities give. A server
+ * that was overloaded may fail for `patience` milliseconds more.
+ */
+export async function checkAnswers(
+  server: Endpoint,
+  names: readonly string[],
+  count = 200,
+  patience = 0,
+): Promise<void> {
   const step = Math.max(1, Math.floor(names.length / count)) | 1;
   const sample = names.filter((_, index) => index % step === 0);
+  const deadline = Date.now() + patience;
   const check = async (): Promise<void> => {
     for (let name = sample.pop(); name !== undefined; name = sample.pop()) {
       let answer: Answer | undefined;
       for (let tries = 0; tries < TRIES && !answer; tries++) answer = await ask(server, name);
-      if (!answer || !isRight(name, answer)) throw new Error(`wrong answer for ${name}: ${JSON.stringify(answer)}`);
+      if (answer && isRight(name, answer)) continue;
+      const mayRecover = Date.now() < deadline && (!answer || answer.rcode === 'SERVFAIL');
+      if (!mayRecover) throw new Error(`wrong answer for ${name} on port ${server.port}: ${JSON.stringify(answer)}`);
+      sample.push(name);
+      await sleep(100);
     }
   };
   await Promise.all(Array.from({ length: CHECKED_AT_ONCE }, check));

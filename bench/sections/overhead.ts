@@ -14,12 +14,13 @@ const RATELIMITER = `
 const RECORDING = '{ object => monitoring querystore => { max-size => 2G } }';
 const ADDED_VIEWS = 15;
 
-function subscriberViews(count: number): string {
+/** With a prefix of 12, one view takes the place of all the others. */
+function subscriberViews(count: number, prefixLength = 32): string {
   const views = Array.from(
     { length: count },
     (_, index) => `
     { object => view name => home${index} resolver => world }
-    { object => view-selector source-address => ${subscriberAddress(index)} view => home${index} }
+    { object => view-selector source-address => ${subscriberAddress(index)}/${prefixLength} view => home${index} }
     { object => binding policy => parental view => home${index} priority => 10 }`,
   );
   const policy =
@@ -58,15 +59,17 @@ export async function overhead(lab: Lab): Promise<Section> {
     () =>
       startWarm(lab, cacheserveWith('cacheserve, list and ratelimiter', RATELIMITER), { blockList: lab.blockList() }),
     () => startWarm(lab, cacheserveWith('cacheserve, recording', RECORDING)),
-    () => startWarm(lab, cacheserveWith('cacheserve, one view', subscriberViews(1))),
+    () => startWarm(lab, cacheserveWith('cacheserve, one view', subscriberViews(1, 12))),
     () => startWarm(lab, cacheserveWith(`cacheserve, ${views} views`, subscriberViews(views))),
   ];
   return withServers(starters, async (servers) => {
     const [, , recorder, oneView, manyViews] = servers;
+    for (const server of [oneView, manyViews])
+      batchedLoad(server, { names: lab.hotNames, seconds: lab.seconds * 2, subscribers: views });
     const results = await interleaved(servers, lab.rounds * 2 - 1, async (server) => {
       const seconds = lab.seconds * 0.75;
       if (server !== oneView && server !== manyViews) return dnsperf(server, { queries: lab.hotQueries(), seconds });
-      return batchedLoad(server, { names: lab.hotNames, seconds, subscribers: server === oneView ? 1 : views });
+      return batchedLoad(server, { names: lab.hotNames, seconds, subscribers: views });
     });
     await checkRecorded(
       recorder,
