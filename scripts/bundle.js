@@ -25,14 +25,8 @@ function keepModuleUrls(folder) {
     });
 }
 
-function linkOutsiders(bundler) {
+function linkToOtherBundle(bundler) {
   bundler.onResolve({ filter: /^\.\/launch-oclif\.js$/ }, () => ({ path: './launch-oclif.cjs', external: true }));
-  // chalk is an ES module, so `require` gives its namespace where the bundler expects its default export.
-  bundler.onResolve({ filter: /^chalk$/, namespace: 'file' }, ({ path }) => ({ path, namespace: 'default-export' }));
-  bundler.onLoad({ filter: /./, namespace: 'default-export' }, ({ path }) => ({
-    contents: `module.exports = require('${path}').default;`,
-    resolveDir: DIST,
-  }));
 }
 
 async function bundle(name) {
@@ -42,7 +36,7 @@ async function bundle(name) {
     absWorkingDir: DIST,
     plugins: [
       { name: 'module-urls', setup: keepModuleUrls(dirname(output)) },
-      { name: 'outsiders', setup: linkOutsiders },
+      { name: 'other-bundle', setup: linkToOtherBundle },
     ],
     // Libraries stay outside, and each is still loaded only when the module that needs it first runs.
     packages: 'external',
