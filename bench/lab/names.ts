@@ -1,5 +1,5 @@
 /** The made-up DNS tree: `*.siteN.bench` has an address that follows from N, so that any answer can be checked. */
-export const SITES = 1000;
+const SITES = 1000;
 export const SITE_NAMES = Array.from({ length: SITES }, (_, site) => `site${site}.bench`);
 
 /** In every block list. Unblocked, it would have an address. */

@@ -1,11 +1,13 @@
 import { parseAddress } from '../../src/engine/dns/address.js';
 import { BATCH_SLOTS, Batch } from '../../src/engine/net/batch.js';
 import { checked, native, SocketFlag } from '../../src/engine/net/native.js';
+import type { Lab } from '../lab/lab.js';
 import { addressOf, seededRandom } from '../lab/names.js';
-import type { Throughput } from './dnsperf.js';
+import { FIRST_SUBSCRIBER } from '../lab/subscribers.js';
+import { dnsperf, type Throughput } from './dnsperf.js';
 import { type Endpoint, encodeQuery } from './probe.js';
 
-export interface BatchedLoad {
+interface BatchedLoad {
   readonly names: readonly string[];
   readonly seconds: number;
   /** Each query comes from one of so many subscribers, at random. */
@@ -15,20 +17,15 @@ export interface BatchedLoad {
 const OUTSTANDING = 192;
 /** After this silence the outstanding queries count as lost. */
 const STALL_MILLISECONDS = 200;
-const FIRST_SUBSCRIBER = 0x7f100000;
 const ANSWER_COUNT_AT = 7;
 /** From the start of an A record whose owner is compressed to its data. */
 const RECORD_HEAD_BYTES = 12;
-
-export function subscriberAddress(index: number): string {
-  return [24, 16, 8, 0].map((shift) => ((FIRST_SUBSCRIBER + index) >> shift) & 255).join('.');
-}
 
 /**
  * Keeps a server busy in a way that dnsperf on one core cannot, from many source addresses, and checks the address in
  * every answer. A query's id is the index of its name.
  */
-export function batchedLoad(server: Endpoint, { names, seconds, subscribers }: BatchedLoad): Throughput {
+function batchedLoad(server: Endpoint, { names, seconds, subscribers }: BatchedLoad): Throughput {
   if (!native) throw new Error('the benchmark needs native/system.c to be built');
   const queries = names.map((name, id) => encodeQuery(name, id));
   const expected = names.map((name) => Buffer.from(parseAddress(addressOf(name) ?? '')).readUInt32BE(12));
@@ -67,4 +64,15 @@ export function batchedLoad(server: Endpoint, { names, seconds, subscribers }: B
   const elapsed = (performance.now() - start) / 1000;
   native.close(watcher);
   return { answers, perSecond: answers / elapsed, perCpuSecond: answers / (server.service.cpuSeconds() - cpuBefore) };
+}
+
+export interface HitRates extends Throughput {
+  /** Answers per CPU-second under the batching generator. The other figures are dnsperf's. */
+  readonly saturated: number;
+}
+
+export async function hitRates(lab: Lab, server: Endpoint, seconds: number, subscribers = 1): Promise<HitRates> {
+  const driven = await dnsperf(server, { queries: lab.hotQueries(), seconds });
+  const { perCpuSecond } = batchedLoad(server, { names: lab.hotNames, seconds: seconds / 2, subscribers });
+  return { ...driven, saturated: perCpuSecond };
 }

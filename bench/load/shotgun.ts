@@ -1,8 +1,8 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import { addressOf } from '../lab/names.js';
 import { secondsTaken } from '../lab/statistics.js';
+import { subscriberAddress } from '../lab/subscribers.js';
 import type { Protocol, Server } from '../servers/server.js';
-import { subscriberAddress } from './batched.js';
 import { decodeAnswer, isRight } from './probe.js';
 import type { Cue } from './script.js';
 import { connector, type StreamClient } from './stream-clients.js';

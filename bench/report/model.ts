@@ -48,12 +48,15 @@ export interface Report {
   readonly sections: readonly Section[];
 }
 
-export function verdictOf({
-  value,
-  bound,
-  must,
-  aim,
-}: Target): 'missed' | 'reached' | 'aim reached' | 'aim not reached' {
+export function atMost(measure: string, value: number, must: number | undefined, aim?: number): Target {
+  return { measure, value, bound: 'at most', must, aim };
+}
+
+export function atLeast(measure: string, value: number, must: number, aim?: number): Target {
+  return { measure, value, bound: 'at least', must, aim };
+}
+
+function verdictOf({ value, bound, must, aim }: Target): 'missed' | 'reached' | 'aim reached' | 'aim not reached' {
   const meets = (limit: number): boolean => (bound === 'at least' ? value >= limit : value <= limit);
   if (must !== undefined && !meets(must)) return 'missed';
   if (aim !== undefined && meets(aim)) return 'aim reached';

@@ -2,7 +2,7 @@ import type { Lab } from '../lab/lab.js';
 import { percentile, tailOf } from '../lab/statistics.js';
 import { readScript } from '../load/script.js';
 import { type ShotgunResult, shotgun } from '../load/shotgun.js';
-import type { Chart, Section } from '../report/model.js';
+import { atLeast, type Chart, type Section } from '../report/model.js';
 import { cacheserve } from '../servers/cacheserve.js';
 import { peersOf } from '../servers/peers.js';
 import { type Protocol, startWarm, withServers } from '../servers/server.js';
@@ -59,8 +59,6 @@ export async function connections(lab: Lab): Promise<Section> {
       { kind: 'bars', title: 'KB for each connection', bars: results.map((one) => [labelOf(one), one.kilobytesEach]) },
       ...latencyCharts,
     ],
-    targets: [
-      { measure: 'connections held, least of TCP, DoT and DoH', value: fewestHeld, bound: 'at least', must: clients },
-    ],
+    targets: [atLeast('connections held, least of TCP, DoT and DoH', fewestHeld, clients)],
   };
 }

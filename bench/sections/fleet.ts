@@ -7,7 +7,7 @@ import { BLOCKED_NAME } from '../lab/names.js';
 import { Service } from '../lab/process.js';
 import { median, secondsTaken } from '../lab/statistics.js';
 import { checkAnswers, isBlocked, untilAnswer } from '../load/probe.js';
-import type { Section } from '../report/model.js';
+import { atMost, type Section } from '../report/model.js';
 import { CACHESERVE, cacheserveWith, channelOf, tool } from '../servers/cacheserve.js';
 import { type Server, start, withServers } from '../servers/server.js';
 
@@ -94,11 +94,8 @@ export async function fleet(lab: Lab): Promise<Section> {
       rows: paths.map(([path, times]) => [path, median(times), Math.max(...times)]),
     },
     charts: [],
-    targets: paths.map(([path, times]) => ({
-      measure: `slowest ms from an added name to every node, by ${path}`,
-      value: Math.max(...times),
-      bound: 'at most',
-      must: 1000,
-    })),
+    targets: paths.map(([path, times]) =>
+      atMost(`slowest ms from an added name to every node, by ${path}`, Math.max(...times), 1000),
+    ),
   };
 }

@@ -1,20 +1,13 @@
 import type { Lab } from '../lab/lab.js';
 import { interleaved, medianOf, medianRatio } from '../lab/statistics.js';
-import { batchedLoad } from '../load/batched.js';
-import { dnsperf } from '../load/dnsperf.js';
-import { barsOf, type Section, type Table } from '../report/model.js';
+import { hitRates } from '../load/batched.js';
+import { atLeast, barsOf, type Section, type Table } from '../report/model.js';
 import { cacheserve, cacheserveWith } from '../servers/cacheserve.js';
 import { ceiling } from '../servers/ceiling.js';
 import { peersOf } from '../servers/peers.js';
-import { type Server, startWarm, withServers } from '../servers/server.js';
+import { startWarm, withServers } from '../servers/server.js';
 
 const fallback = cacheserveWith('cacheserve on node:dgram', '', { CACHESERVE_NO_NATIVE: '1' });
-
-async function measure(lab: Lab, server: Server): Promise<Record<'perCpuSecond' | 'perSecond' | 'saturated', number>> {
-  const { perCpuSecond, perSecond } = await dnsperf(server, { queries: lab.hotQueries(), seconds: lab.seconds });
-  const saturated = batchedLoad(server, { names: lab.hotNames, seconds: lab.seconds / 3, subscribers: 1 });
-  return { perCpuSecond, perSecond, saturated: saturated.perCpuSecond };
-}
 
 export async function hits(lab: Lab): Promise<Section> {
   const peers = peersOf(lab);
@@ -26,7 +19,7 @@ export async function hits(lab: Lab): Promise<Section> {
     () => startWarm(lab, ceiling),
   ];
   return withServers(starters, async (servers) => {
-    const results = await interleaved(servers, lab.rounds, (server) => measure(lab, server));
+    const results = await interleaved(servers, lab.rounds, (server) => hitRates(lab, server, lab.seconds));
     const leads = peers.map((_, index) => medianRatio(results[0], results[index + 1], 'perCpuSecond'));
     const table: Table = {
       columns: ['server', 'hits per CPU-second', 'hits per second', 'hits per CPU-second, batching generator'],
@@ -42,9 +35,7 @@ export async function hits(lab: Lab): Promise<Section> {
         and checks every address. Medians of ${lab.rounds} interleaved runs.`,
       table,
       charts: [barsOf(table, 1), barsOf(table, 3)],
-      targets: [
-        { measure: 'hits per CPU-second / best peer', value: Math.min(...leads), bound: 'at least', must: 1, aim: 1.2 },
-      ],
+      targets: [atLeast('hits per CPU-second / best peer', Math.min(...leads), 1, 1.2)],
     };
   });
 }

@@ -4,7 +4,7 @@ import { BLOCKED_NAME } from '../lab/names.js';
 import { interleaved, median, percentile, secondsTaken, tailOf } from '../lab/statistics.js';
 import { dnsperf, type LoadResult } from '../load/dnsperf.js';
 import { isBlocked, untilAnswer } from '../load/probe.js';
-import type { Cell, Section } from '../report/model.js';
+import { atMost, type Cell, type Section } from '../report/model.js';
 import { cacheserve, LIST, tool } from '../servers/cacheserve.js';
 import { peersOf, unbound } from '../servers/peers.js';
 import { type Server, startWarm, withServers } from '../servers/server.js';
@@ -77,15 +77,9 @@ export async function latency(lab: Lab): Promise<Section> {
         { kind: 'lines', title: 'latency in ms', xLabel: 'slowest percent of queries', logarithmic: 'both', series },
       ],
       targets: [
-        {
-          measure: 'p99 at half of peak / best peer',
-          value: ours / Math.min(...theirs),
-          bound: 'at most',
-          must: 1.5,
-          aim: 1,
-        },
-        { measure: 'queries lost while the list is replaced', value: replacing.load.lost, bound: 'at most', must: 0 },
-        { measure: 'p99 ms while the list is replaced', value: replacingTail, bound: 'at most', aim: 5 },
+        atMost('p99 at half of peak / best peer', ours / Math.min(...theirs), 1.5, 1),
+        atMost('queries lost while the list is replaced', replacing.load.lost, 0),
+        atMost('p99 ms while the list is replaced', replacingTail, undefined, 5),
       ],
     };
   });

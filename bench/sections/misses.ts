@@ -3,7 +3,7 @@ import { hostNames } from '../lab/names.js';
 import { interleaved, medianOf, medianRatio } from '../lab/statistics.js';
 import { dnsperf, type LoadResult } from '../load/dnsperf.js';
 import { checkAnswers } from '../load/probe.js';
-import { barsOf, type Section, type Table } from '../report/model.js';
+import { atLeast, barsOf, type Section, type Table } from '../report/model.js';
 import { cacheserve } from '../servers/cacheserve.js';
 import { peersOf, unbound } from '../servers/peers.js';
 import { type Server, startWarm, withServers } from '../servers/server.js';
@@ -36,15 +36,7 @@ export async function misses(lab: Lab): Promise<Section> {
         with NSD. Medians of ${lab.rounds} interleaved runs, after one that is not counted.`,
       table,
       charts: [barsOf(table, 1)],
-      targets: [
-        {
-          measure: 'misses per CPU-second / best peer',
-          value: Math.min(...leads),
-          bound: 'at least',
-          must: 0.5,
-          aim: 1,
-        },
-      ],
+      targets: [atLeast('misses per CPU-second / best peer', Math.min(...leads), 0.5, 1)],
     };
   });
 }

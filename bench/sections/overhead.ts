@@ -1,31 +1,31 @@
 import { connect } from '../../src/engine/channel/client.js';
 import type { Lab } from '../lab/lab.js';
 import { interleaved, median, medianOf, medianRatio, secondsTaken } from '../lab/statistics.js';
-import { batchedLoad, subscriberAddress } from '../load/batched.js';
-import { dnsperf } from '../load/dnsperf.js';
-import { barsOf, type Section, type Table, type Target } from '../report/model.js';
-import { cacheserve, cacheserveWith, channelOf } from '../servers/cacheserve.js';
+import { fromSubscribers, SUBSCRIBER_NETWORK, subscriberAddress } from '../lab/subscribers.js';
+import { type HitRates, hitRates } from '../load/batched.js';
+import { atMost, barsOf, type Section, type Table } from '../report/model.js';
+import { cacheserveWith, channelOf } from '../servers/cacheserve.js';
 import { type Server, startWarm, withServers } from '../servers/server.js';
 
 const RATELIMITER = `
-  { object => ratelimiter name => clients fields => ((client-network (32 128))) qps => 10000000 }
+  { object => ratelimiter name => clients fields => ((client-network (32 128))) qps => 10000000 maximum-entries => 200000 }
   { object => policy name => limit selector => (ratelimiter clients) action => drop }
   { object => binding policy => limit server => 1 priority => 20 }`;
 const RECORDING = '{ object => monitoring querystore => { max-size => 2G } }';
 const ADDED_VIEWS = 15;
 
-/** With a prefix of 12, one view takes the place of all the others. */
-function subscriberViews(count: number, prefixLength = 32): string {
-  const views = Array.from(
-    { length: count },
-    (_, index) => `
+function parentalPolicy(name: string): string {
+  return `{ object => policy name => ${name} selector => (qname-is (games.bench subdomain)) action => refuse }\n`;
+}
+
+function subscriberViews(sources: readonly string[], policyEach = false): string {
+  const views = sources.map(
+    (source, index) => `${policyEach ? parentalPolicy(`parental${index}`) : ''}
     { object => view name => home${index} resolver => world }
-    { object => view-selector source-address => ${subscriberAddress(index)}/${prefixLength} view => home${index} }
-    { object => binding policy => parental view => home${index} priority => 10 }`,
+    { object => view-selector source-address => ${source} view => home${index} }
+    { object => binding policy => parental${policyEach ? index : ''} view => home${index} priority => 10 }`,
   );
-  const policy =
-    '{ object => policy name => parental selector => (qname-is (games.bench subdomain)) action => refuse }';
-  return policy + views.join('');
+  return parentalPolicy('parental') + views.join('');
 }
 
 /** The time until a new subscriber's view, selector and binding are all acknowledged, one command after another. */
@@ -52,59 +52,71 @@ async function checkRecorded(server: Server, answers: number): Promise<void> {
   if (!(Number(count) >= answers)) throw new Error(`the query store holds ${count} of over ${answers} queries`);
 }
 
-export async function overhead(lab: Lab): Promise<Section> {
-  const views = lab.options.quick ? 10_000 : 100_000;
+function startersFor(lab: Lab, views: number): (() => Promise<Server>)[] {
+  const homes = Array.from({ length: views }, (_, index) => subscriberAddress(index));
+  const variant = (name: string, objects: string, blockList?: string) => (): Promise<Server> =>
+    startWarm(lab, cacheserveWith(`cacheserve, ${name}`, objects), { blockList });
   const starters = [
-    () => startWarm(lab, cacheserve),
-    () =>
-      startWarm(lab, cacheserveWith('cacheserve, list and ratelimiter', RATELIMITER), { blockList: lab.blockList() }),
-    () => startWarm(lab, cacheserveWith('cacheserve, recording', RECORDING)),
-    () => startWarm(lab, cacheserveWith('cacheserve, one view', subscriberViews(1, 12))),
-    () => startWarm(lab, cacheserveWith(`cacheserve, ${views} views`, subscriberViews(views))),
+    variant('bare', ''),
+    variant('list and ratelimiter', RATELIMITER, lab.blockList()),
+    variant('recording', RECORDING),
+    variant('one view', subscriberViews([SUBSCRIBER_NETWORK])),
+    variant(`${views} views`, subscriberViews(homes)),
   ];
-  return withServers(starters, async (servers) => {
-    const [, , recorder, oneView, manyViews] = servers;
-    for (const server of [oneView, manyViews])
-      batchedLoad(server, { names: lab.hotNames, seconds: lab.seconds * 2, subscribers: views });
-    const results = await interleaved(servers, lab.rounds * 2 - 1, async (server) => {
-      const seconds = lab.seconds * 0.75;
-      if (server !== oneView && server !== manyViews) return dnsperf(server, { queries: lab.hotQueries(), seconds });
-      return batchedLoad(server, { names: lab.hotNames, seconds, subscribers: views });
-    });
-    await checkRecorded(
-      recorder,
-      results[2].reduce((sum, { answers }) => sum + answers, 0),
+  return lab.options.quick ? starters : [...starters, variant('and a policy each', subscriberViews(homes, true))];
+}
+
+export async function overhead(lab: Lab): Promise<Section> {
+  const [views, rounds] = lab.options.quick ? [10_000, 3] : [100_000, 9];
+  return withServers(startersFor(lab, views), async (servers) => {
+    const [bare, limited, recording, oneView, manyViews] = servers.keys();
+    const measure = (server: Server): Promise<HitRates> => hitRates(lab, server, lab.seconds * 0.75, views);
+    const results = await fromSubscribers(
+      views,
+      servers.map(({ port }) => port),
+      async () => {
+        await interleaved(servers, lab.options.quick ? 1 : 2, measure);
+        return interleaved(servers, rounds, measure);
+      },
     );
-    const cost = (index: number, baseline: number): number =>
-      medianRatio(results[baseline], results[index], 'perCpuSecond');
+    await checkRecorded(
+      servers[recording],
+      results[recording].reduce((sum, { answers }) => sum + answers, 0),
+    );
+    const cost = (index: number, key: keyof HitRates = 'perCpuSecond'): number =>
+      medianRatio(results[index < oneView ? bare : oneView], results[index], key);
     const table: Table = {
-      columns: ['configuration', 'hits per CPU-second', 'seconds to load and start', 'resident MB'],
+      columns: [
+        'configuration',
+        'hits per CPU-second',
+        'cost',
+        'cost, batching generator',
+        'seconds to start',
+        'resident MB',
+      ],
       rows: servers.map(({ name, startSeconds, service }, index) => [
         name,
         medianOf(results[index], 'perCpuSecond'),
+        cost(index),
+        cost(index, 'saturated'),
         startSeconds,
         service.residentMegabytes(),
       ]),
     };
-    const atMost = (measure: string, value: number, must: number): Target => ({
-      measure,
-      value,
-      bound: 'at most',
-      must,
-    });
+    const adding = await millisecondsToAddView(servers[manyViews], views);
     return {
       title: 'What features cost a cache hit',
-      method: `The first three rows are driven by dnsperf. The last two need many source addresses, so they are driven by the
-        batching generator, each query from a subscriber chosen at random. Every subscriber has a view, a view-selector and
-        a binding. Recording includes the thread that writes the query store, and the store is asked that it holds the
-        queries. Medians of ${lab.rounds * 2 - 1} interleaved runs.`,
+      method: `dnsperf's queries come from ${views} subscribers at random. Cost is CPU time for a hit, relative to the bare
+        configuration, or for views to the one view. Each view has a view-selector and a binding. Recording includes the
+        thread that writes the query store, which must then hold the queries. Starting includes loadconf. Medians of
+        ${rounds} interleaved runs.`,
       table,
-      charts: [barsOf(table, 1)],
+      charts: [barsOf(table, 2), barsOf(table, 3)],
       targets: [
-        atMost('cost of a hit with a list and a ratelimiter / bare', cost(1, 0), 1.2),
-        atMost('percent of hits lost to recording', (1 - 1 / cost(2, 0)) * 100, 15),
-        atMost(`cost of a hit with ${views} views / one`, cost(4, 3), 1.2),
-        atMost(`ms to add a view, selector and binding to ${views}`, await millisecondsToAddView(manyViews, views), 50),
+        atMost('cost of a hit with a list and a ratelimiter / bare', cost(limited), 1.2),
+        atMost('percent of hits lost to recording', (1 - 1 / cost(recording)) * 100, 15),
+        atMost(`cost of a hit with ${views} views / one`, cost(manyViews), 1.2),
+        atMost(`ms to add a view, selector and binding to ${views}`, adding, 50),
       ],
     };
   });

@@ -1,7 +1,7 @@
 import type { Lab } from '../lab/lab.js';
 import { interleaved, medianOf } from '../lab/statistics.js';
 import { checkAnswers } from '../load/probe.js';
-import { barsOf, type Section, type Table } from '../report/model.js';
+import { atMost, barsOf, type Section, type Table } from '../report/model.js';
 import { cacheserve } from '../servers/cacheserve.js';
 import { knot, peersOf, unbound } from '../servers/peers.js';
 import { type Resolver, start as startServer, withServers } from '../servers/server.js';
@@ -40,14 +40,8 @@ export async function start(lab: Lab): Promise<Section> {
     table,
     charts: [barsOf(table, 1), barsOf(table, 2)],
     targets: [
-      {
-        measure: 'file to blocked answer / best peer',
-        value: toBestPeer('seconds'),
-        bound: 'at most',
-        must: 0.6,
-        aim: 0.3,
-      },
-      { measure: 'memory then / best peer', value: toBestPeer('megabytes'), bound: 'at most', must: 0.7, aim: 0.4 },
+      atMost('file to blocked answer / best peer', toBestPeer('seconds'), 0.6, 0.3),
+      atMost('memory then / best peer', toBestPeer('megabytes'), 0.7, 0.4),
     ],
   };
 }

@@ -3,7 +3,7 @@ import { join } from 'node:path';
 import { type Lab, MILLION } from '../lab/lab.js';
 import { type Launch, run } from '../lab/process.js';
 import { interleaved, median, secondsTaken } from '../lab/statistics.js';
-import type { Cell, Section, Target } from '../report/model.js';
+import { atMost, type Cell, type Section, type Target } from '../report/model.js';
 import { CACHESERVE, cacheserve, environmentIn, LIST, tool } from '../servers/cacheserve.js';
 import { unbound } from '../servers/peers.js';
 import { start, withServers } from '../servers/server.js';
@@ -61,41 +61,39 @@ export async function tools(lab: Lab): Promise<Section> {
     rows.push([what, cost.seconds, cost.megabytes]);
     return cost;
   };
-  const atMost = (measure: string, value: number, must: number): void => {
-    targets.push({ measure, value, bound: 'at most', must });
-  };
+  const expect = (measure: string, value: number, must: number): unknown => targets.push(atMost(measure, value, must));
 
   const million = note('list-load, a million names', await loadList(launch, 'one.vdb2', lab.blockList(), MILLION));
   const peer = note('Unbound starting with them', await startWithList(lab, unbound));
-  atMost('list-load of a million / start of Unbound', million.seconds / peer.seconds, 0.5);
+  expect('list-load of a million / start of Unbound', million.seconds / peer.seconds, 0.5);
 
   const stored = statSync(join(folder, 'one.vdb2')).size;
   const historyBytes = async (): Promise<number> =>
     Number((await askOffline(launch, 'one.vdb2', 'history.retention')).bytes);
   const before = await historyBytes();
   note('list-load, 1% of them changed', await loadList(launch, 'one.vdb2', lab.blockList(MILLION, 2, 100), MILLION));
-  atMost(
+  expect(
     'history added by a 1% change, percent of the stored list',
     (((await historyBytes()) - before) / stored) * 100,
     5,
   );
 
   const dump = note('dumpconf --all', await costOf(launch, 'dumpconf', '--all', '-c', 'one.vdb2', '-o', 'dump.conf'));
-  atMost('MB for dumpconf --all of a million', dump.megabytes, 300);
+  expect('MB for dumpconf --all of a million', dump.megabytes, 300);
   const load = note('loadconf --all', await costOf(launch, 'loadconf', '--all', '-c', 'copy.vdb2', 'dump.conf'));
   await checkCount(launch, 'copy.vdb2', MILLION);
-  atMost('MB for loadconf --all of a million', load.megabytes, 300);
+  expect('MB for loadconf --all of a million', load.megabytes, 300);
 
   if (!lab.options.quick) {
     const count = 10 * MILLION;
     const ten = note('list-load, ten million names', await loadList(launch, 'ten.vdb2', lab.blockList(count), count));
-    atMost('list-load of ten million / one million', ten.seconds / million.seconds, 12);
-    atMost('MB for list-load of ten million', ten.megabytes, 1000);
+    expect('list-load of ten million / one million', ten.seconds / million.seconds, 12);
+    expect('MB for list-load of ten million', ten.megabytes, 1000);
   }
 
   const [tell, node] = await tellAndNode(lab);
   rows.push(['tell cacheserve version', tell, ''], ['node -e 0', node, '']);
-  atMost('tell cacheserve version / node -e 0', tell / node, 2);
+  expect('tell cacheserve version / node -e 0', tell / node, 2);
   return {
     title: 'The configuration tools',
     method: `Offline, on one core, each run once; the last two rows are medians of ${TELL_ROUNDS} interleaved runs. The names

@@ -6,7 +6,7 @@ import { type Launch, run } from '../lab/process.js';
 import type { Program, Resolver, Site } from './server.js';
 
 export const CACHESERVE = [process.execPath, fileURLToPath(new URL('../../bin/run.js', import.meta.url))];
-export const DATABASE = 'bench.vdb2';
+const DATABASE = 'bench.vdb2';
 export const LIST = 'blocked';
 
 const CHANNEL_PORT_OFFSETS = { cacheserve: 10_000, statmon: 20_000 };

@@ -85,7 +85,7 @@ export const knot: Resolver = {
   },
 };
 
-export const powerDns: Resolver = {
+const powerDns: Resolver = {
   name: 'PowerDNS Recursor',
   protocols: ['tcp'],
   threaded: true,
@@ -115,7 +115,7 @@ export const powerDns: Resolver = {
   },
 };
 
-export const bind: Resolver = {
+const bind: Resolver = {
   name: 'BIND',
   protocols: ['tcp', 'dot', 'doh'],
   threaded: true,
