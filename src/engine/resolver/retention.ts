@@ -28,7 +28,7 @@ export function isGood(entry: Uint8Array): boolean {
   return entry[ENTRY.kind] !== Kind.failure && entry[ENTRY.security] !== Security.bogus;
 }
 
-function isStale({ extendedError }: Answer): boolean {
+export function isStale({ extendedError }: Answer): boolean {
   return extendedError === ExtendedError.staleAnswer || extendedError === ExtendedError.staleNxdomainAnswer;
 }
 

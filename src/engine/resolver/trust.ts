@@ -10,6 +10,7 @@ import { anchorEntryPoints } from './anchors.js';
 import { claimedSigners, StepCheck } from './check-step.js';
 import type { Delegation } from './delegation.js';
 import type { Step } from './reading.js';
+import { isStale } from './retention.js';
 import type { Dated, Standing, Task } from './task.js';
 
 /* The chain of trust, followed upward from a zone to its anchor (RFC 4035, section 5). */
@@ -24,10 +25,13 @@ function vouchedBy(points: EntryPoints): Standing {
   return 'status' in usable ? usable : { status: 'vouched', points: usable };
 }
 
-function brokenLink(answer: Answer, what: string, zone: WireName): Bogus {
-  if (answer.kind === Kind.failure) {
+/** Nothing when the DS or DNSKEY answer can be built on. */
+function brokenLink(answer: Answer, what: string, zone: WireName): Bogus | undefined {
+  // A stale set that has outlived its signatures is no longer secure, but is no sign that its zone is unsigned.
+  if (answer.kind === Kind.failure || (isStale(answer) && answer.security === Security.unchecked)) {
     return bogus(`the ${what} set of ${formatName(zone)} cannot be fetched`, ExtendedError.dnskeyMissing);
   }
+  if (answer.security !== Security.bogus) return undefined;
   return bogus(`the ${what} set of ${formatName(zone)} is bogus`, answer.extendedError);
 }
 
@@ -71,7 +75,8 @@ async function standingByReferral(
 
 async function standingByQuery(task: Task, name: WireName, top: WireName): Promise<Dated<Standing> | Bogus> {
   const answer = await task.context.lookUp(task, 'answer', name, RecordType.DS);
-  if (answer.kind === Kind.failure || answer.security === Security.bogus) return brokenLink(answer, 'DS', name);
+  const fault = brokenLink(answer, 'DS', name);
+  if (fault !== undefined) return fault;
   const fact: Standing | Bogus =
     answer.security === Security.secure
       ? standingFrom(task, { ...answer, name }, top)
@@ -107,7 +112,8 @@ export async function trustOf(task: Task, zone: WireName): Promise<Trust> {
   if (standing.status === 'inside') return bogus(`${formatName(zone)} is not a zone, by its parent's signed word`);
   if (standing.status !== 'vouched') return standing;
   const answer = await context.lookUp(task, 'answer', zone, RecordType.DNSKEY);
-  if (answer.kind === Kind.failure || answer.security === Security.bogus) return brokenLink(answer, 'DNSKEY', zone);
+  const fault = brokenLink(answer, 'DNSKEY', zone);
+  if (fault !== undefined) return fault;
   if (answer.security !== Security.secure) return INSECURE;
   const keys = answer.answer
     .filter(({ type }) => type === RecordType.DNSKEY)
