@@ -35,6 +35,7 @@ export class Inquiry {
   private readonly load: ZoneLoad;
   private readonly overloaded: boolean;
   private failures = 0;
+  private hasRetriedEdns = false;
 
   constructor(
     private readonly task: Task,
@@ -85,6 +86,16 @@ export class Inquiry {
   repeat(server: Server): void {
     this.choice.finish(server, false);
     this.conversation.ask(server, false);
+  }
+
+  /** A wrong verdict that a server cannot do EDNS may be all that kept its signatures away. Says whether it asks. */
+  repeatWithEdns({ server, message }: Reply): boolean {
+    if (message.edns !== undefined) return false;
+    server.noteEdnsSupport(true, 0);
+    if (this.hasRetriedEdns) return false;
+    this.hasRetriedEdns = true;
+    this.repeat(server);
+    return true;
   }
 
   /** Makes other servers preferred for this zone from now on. */

@@ -3,13 +3,13 @@ import { RecordType } from '../dns/constants.js';
 import { formatName, isSubdomain, labelCount, nameSuffix, ROOT } from '../dns/name.js';
 import type { WireName } from '../dns/record.js';
 import { absenceBelow, cachedAbsence } from './absence.js';
-import { claimedSigners } from './check-step.js';
+import { claimedSigners, isDenial } from './check-step.js';
 import { type Delegation, shortestTtl } from './delegation.js';
 import type { Finding, Findings } from './finding.js';
 import { type Effort, Inquiry, type Reply } from './inquiry.js';
 import { MAX_MINIMISED_QUERIES, MAX_SECOND_OPINIONS, SINGLE_LABEL_QUERIES } from './limits.js';
 import { type Referral, readAliasChain, type Step } from './reading.js';
-import { adoptReferral, noteChildServers } from './referrals.js';
+import { adoptReferral, noteChildServers, noteUselessServers } from './referrals.js';
 import type { Forwarding, StartingPoint } from './settings.js';
 import { homeOf, type Task } from './task.js';
 import { conclude, type Validated, validate } from './validator.js';
@@ -63,6 +63,7 @@ export class Iteration {
         probe === undefined
           ? await this.askInFull(delegation, 'thorough', this.mayLearnSubnet(delegation))
           : await this.askMinimised(delegation, probe);
+      if (result === undefined && delegation.source === 'referral') noteUselessServers(task, delegation);
       if (result === undefined || !('zone' in result)) return result;
       if (result !== delegation) this.reached = result.zone;
       delegation = result;
@@ -169,7 +170,7 @@ export class Iteration {
         const asksForDigests = reading.kind === 'referral' && task.type === RecordType.DS && reading.zone === task.name;
         const step = reading.kind === 'statement' ? reading.step : asksForDigests ? digestsIn(reading) : undefined;
         if (step === undefined) return adoptReferral(task, delegation, reading as Referral, server);
-        if (!withSubnet) return await this.askInFull(delegation, effort, true);
+        if (!withSubnet && !isDenial(step)) return await this.askInFull(delegation, effort, true);
         if (this.answeredByChild(step, delegation)) return delegation;
         const checked = await this.validate(step, delegation);
         const isBogus = checked?.verdict.status === 'bogus';
@@ -178,9 +179,7 @@ export class Iteration {
           best = { reply, step, checked };
         }
         if (isBogus ? checked.chainBroken : !isDoubtful) break;
-        inquiry.distrust(server);
-        // An old verdict that it cannot do EDNS may be all that kept its signatures away.
-        if (isBogus) server.noteEdnsSupport(true, 0);
+        if (!(isBogus && inquiry.repeatWithEdns(reply))) inquiry.distrust(server);
       }
     } finally {
       inquiry.close();

@@ -42,6 +42,8 @@ export const BOGUS_SECONDS = 30;
 export const UNDATED_DENIAL_SECONDS = 5;
 /** Delegations and server addresses last at least this long, or a TTL of 0 would make a zone unreachable. */
 export const MIN_DELEGATION_SECONDS = 5;
+/** A delegation whose servers all fail lasts no longer than this, since the zone may have moved. */
+export const FAILED_DELEGATION_SECONDS = 60;
 export const EXTENSION_SECONDS = 30;
 /** RFC 8767, section 5: the TTL of stale data, and how long a client waits before it gets some. */
 export const STALE_SECONDS = 30;

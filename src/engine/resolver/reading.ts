@@ -177,7 +177,9 @@ function readEmpty(message: Message, speaker: Speaker, name: WireName, fromCache
   if (isDownward && !speaker.recursive) return referral(message, speaker, cut);
   const entitled = (message.flags & (speaker.recursive ? Flag.RA | Flag.AA : Flag.AA)) !== 0;
   const namesServers = message.authority.some((record) => record.type === RecordType.NS);
-  if (namesServers && message.rcode === Rcode.NOERROR && (!entitled || cut === undefined)) {
+  // Load balancers are often set up with the zone above their own, and put its SOA in their denials.
+  const isDenial = entitled && (cut !== undefined || message.authority.some(({ type }) => type === RecordType.SOA));
+  if (namesServers && message.rcode === Rcode.NOERROR && !isDenial) {
     return unusable('a referral that leads no closer');
   }
   return { kind: 'statement', step, doubtful: !entitled };

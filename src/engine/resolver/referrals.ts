@@ -5,7 +5,7 @@ import { formatName, labelCount, ROOT } from '../dns/name.js';
 import type { ResourceRecord } from '../dns/record.js';
 import { type Delegation, nameServers, shortestTtl } from './delegation.js';
 import { Inquiry } from './inquiry.js';
-import { FAILURE_SECONDS, MAX_SERVERS_PER_ZONE, MIN_DELEGATION_SECONDS } from './limits.js';
+import { FAILED_DELEGATION_SECONDS, FAILURE_SECONDS, MAX_SERVERS_PER_ZONE, MIN_DELEGATION_SECONDS } from './limits.js';
 import { addressRecords, type Referral } from './reading.js';
 import type { Server } from './servers.js';
 import type { Context, Task } from './task.js';
@@ -32,6 +32,16 @@ export function adoptReferral(task: Task, parent: Delegation, referral: Referral
   };
   task.trace?.push(`referral to ${formatName(zone)}: ${servers.map(({ name }) => formatName(name)).join(' ')}`);
   return task.obsolete ? delegation : context.delegations.put(delegation);
+}
+
+/** Has the parent asked again soon. Asking at once would pass a flood on to it (RFC 9520, section 3.3). */
+export function noteUselessServers(task: Task, { zone }: Delegation): void {
+  if (task.obsolete || task.aborted || task.hampered || task.budget.exhausted) return;
+  const { delegations } = task.context;
+  const now = task.context.now();
+  const current = delegations.get(zone, now);
+  const expires = now + FAILED_DELEGATION_SECONDS;
+  if (current?.parent !== undefined && current.expires > expires) delegations.put({ ...current, expires });
 }
 
 /** Keeps in reserve the servers that a zone names and its parent does not. They last no longer than the referral. */

@@ -62,6 +62,8 @@ export class ServerChoice {
   private readonly candidates: Candidate[] = [];
   private lookups: { readonly server: NameServer; readonly type: number }[] | undefined;
   private failedLookups = 0;
+  /** Their names exist without an address of one family, so the other is looked up whatever else has failed. */
+  private readonly otherFamily: NameServer[] = [];
 
   constructor(
     private readonly task: Task,
@@ -111,8 +113,12 @@ export class ServerChoice {
    */
   async discover(lastResort: boolean): Promise<boolean> {
     this.lookups ??= this.planLookups();
-    const index = this.lookups.findIndex(({ server }) => lastResort || (server.glue.length === 0 && !server.reserve));
-    if (index < 0 || this.failedLookups >= MAX_FAILED_SERVER_LOOKUPS) return false;
+    const index = this.lookups.findIndex(
+      ({ server }) =>
+        (lastResort || (server.glue.length === 0 && !server.reserve)) &&
+        (this.failedLookups < MAX_FAILED_SERVER_LOOKUPS || this.otherFamily.includes(server)),
+    );
+    if (index < 0) return false;
     const [{ server, type }] = this.lookups.splice(index, 1);
     // A name inside the zone can come only from the zone's own servers.
     const isHopeless =
@@ -144,6 +150,7 @@ export class ServerChoice {
       expires = Math.min(expires, answer.expires);
       name = aliasTarget(answer);
       if (answer.kind === Kind.failure) break;
+      if (answer.kind === Kind.nxrrset) this.otherFamily.push(server);
       if (name === undefined) return remember(this.context, server, type, answer, expires).addresses;
       logLame(this.context, this.delegation.zone, () => `its server ${formatName(server.name)} is an alias`);
     }
