@@ -4,7 +4,9 @@ import type { Value } from '../../engine/base/value.js';
 import { ListRegistry } from '../../engine/lists/registry.js';
 import { ExchangeTap } from '../../engine/monitor/tap.js';
 import { Recursor } from '../../engine/resolver/recursor.js';
+import type { SendLookup } from '../../engine/resolver/source.js';
 import { ownAddressTest } from '../listeners/own-addresses.js';
+import { Backlog } from './backlog.js';
 import { serveLookups } from './lookups.js';
 import { collectGarbage } from './memory.js';
 import { connectToParent } from './parent.js';
@@ -32,12 +34,18 @@ const recursor = new Recursor({
   },
 });
 
+const backlog = new Backlog<Parameters<SendLookup>>({
+  start: ([request, done]) => recursor.lookup(request, done),
+  shed: ([request, done]) => recursor.shed(request, done),
+  now: () => performance.now(),
+});
+
 main.serve<RecursorThread>({
   apply(update) {
     lists.apply(update.lists);
     recursor.apply(update);
   },
-  serveLookups: (port) => serveLookups(port, (request, done) => recursor.lookup(request, done)),
+  serveLookups: (port) => serveLookups(port, (request, done) => backlog.add([request, done])),
   restoreKeyState: (resolver, state) => void keyStates.set(resolver, state),
   setOwnListeners(listeners) {
     isOwnAddress = ownAddressTest(listeners);

@@ -67,6 +67,17 @@ export class Recursor {
     else done({ outcome: 'answered', entry: failureEntry(ExtendedError.notReady), workSpent: request.workSpent });
   }
 
+  /** For a request that waited too long to be looked up. Only a client on UDP will ask again, so only that is dropped. */
+  shed(request: LookupRequest, done: (resolution: Resolution) => void): void {
+    const reception = this.receptions.get(request.resolver);
+    if (reception === undefined || request.flags !== 0) {
+      this.lookup(request, done);
+      return;
+    }
+    reception.resolver.counters['dropped-recursions']++;
+    done({ outcome: 'dropped' });
+  }
+
   /** Runs a checked `resolver.*` command that looks into a resolver or flushes it. */
   inspect(request: Table): Table[] {
     const reception = this.receptions.get(String(request.name));
