@@ -8,7 +8,6 @@ import { type RuntimeUpdate, SharedState } from '../../engine/query/shared-state
 import type { ConfigUpdate } from '../../engine/store/update.js';
 import type { Listener } from '../listeners/listener.js';
 import type { Calls } from './calls.js';
-import { inlineQueryPath } from './inlining.js';
 import { collectGarbage } from './memory.js';
 import type { EngineThread, QueryThread, QueryThreadData, RecursorThread, RecursorThreadData } from './protocol.js';
 import { Thread, type ThreadOwner } from './thread.js';
@@ -67,7 +66,6 @@ export class Threads {
       thread.notify('apply', this.shared.snapshot(this.lists.snapshot()));
       this.udp.push(thread);
     }
-    inlineQueryPath();
     this.recursor.notify('setOwnListeners', listeners);
     const shareOf = (index: number): Listener[] => listeners.filter(({ instances }) => instances > index);
     return (await Promise.all(this.udp.map((thread, index) => thread.call('listen', shareOf(index), 0)))).flat();
