@@ -42,7 +42,7 @@ function someBody(random) {
     return encodeTable(typeof changed === 'string' ? message : changed);
   } catch (error) {
     assert.equal(error.reason, 'field name too long');
-    return encodeTable(message);
+    return someBody(random);
   }
 }
 

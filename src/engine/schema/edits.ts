@@ -55,7 +55,8 @@ function editWhole(type: ValueType, current: Value | undefined, operation: Opera
     if (!isTable(value)) throw new EditFault('expected a table of entries to add');
     return { ...table, ...value };
   }
-  const keys = isTable(value) ? Object.keys(value) : [value].flat().map(String);
+  const keys = isTable(value) ? Object.keys(value) : [value].flat();
+  if (!keys.every((key) => typeof key === 'string')) throw new EditFault('expected the names of entries to remove');
   const missing = keys.find((key) => !Object.hasOwn(table, key));
   if (missing !== undefined) throw new EditFault(`${excerpt(missing)} is not in the table`);
   return Object.fromEntries(Object.entries(table).filter(([key]) => !keys.includes(key)));

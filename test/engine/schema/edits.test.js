@@ -82,3 +82,9 @@ test('an edit that cannot apply is refused', () => {
 test('a read-only field that is sent back is passed over', () => {
   assert.deepEqual(edited('name-list', '', 'count=3 errors=(x) comment=new'), { name: 'x', comment: 'new' });
 });
+
+test('entries leave a table by name, never by a list or table in place of one', () => {
+  for (const edit of ['client-subnet-=({a=1})', 'client-subnet-=((whitelist))']) {
+    assert.throws(() => edited('resolver', 'client-subnet={whitelist=(a)}', edit), /expected the names of entries/);
+  }
+});
