@@ -7,7 +7,7 @@ export interface Tally {
   readonly unchanged?: number;
 }
 
-export function isUnchanged({ added, changed, deleted }: Tally): boolean {
+function isUnchanged({ added, changed, deleted }: Tally): boolean {
   return added + changed + deleted === 0;
 }
 

@@ -70,12 +70,6 @@ export function sameBytes(left: Uint8Array, at: number, right: Uint8Array, start
   return true;
 }
 
-export function writeUint16(bytes: Uint8Array, at: number, value: number): number {
-  bytes[at] = value >> 8;
-  bytes[at + 1] = value;
-  return at + 2;
-}
-
 const mapped = new Uint8Array(16).fill(0xff, 10, 12);
 const unmapped = new Uint8Array(16);
 

@@ -33,7 +33,7 @@ export function fixedEntry(
 const NO_DATA = fixedEntry(Kind.nxrrset, [], 0, ExtendedError.blocked);
 
 /** Gives the same entry for every type. */
-export function constantProvider(entry: Uint8Array): Provider {
+function constantProvider(entry: Uint8Array): Provider {
   return { synthesizes: true, provide: (query) => query.workspace.add(entry) };
 }
 

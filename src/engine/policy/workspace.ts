@@ -1,5 +1,6 @@
 import { ENTRY, EntryFlag, type Kind, MAX_ENTRY_SIZE, NO_EXTENDED_ERROR, Security } from '../cache/entry.js';
-import { answerCount, authorityCount, copyBytes, nextRecord, writeUint16 } from './entries.js';
+import { writeUint16 } from '../dns/message-bytes.js';
+import { answerCount, authorityCount, copyBytes, nextRecord } from './entries.js';
 
 /** A chain of more aliases than this is taken for a loop. */
 export const MAX_ALIASES = 16;

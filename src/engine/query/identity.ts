@@ -26,7 +26,7 @@ function octetsOf(setting: string): Uint8Array {
 }
 
 /** Answers for a class other than IN from a fixed set of TXT records. What it lacks is refused, never resolved. */
-export class TextSource implements AnswerSource {
+class TextSource implements AnswerSource {
   readonly entries = new Map<WireName, Uint8Array>();
 
   read(question: Question, _now: number, into: Uint8Array, offset: number): number {

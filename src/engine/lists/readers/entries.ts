@@ -11,7 +11,7 @@ import { readToken, type Token } from './token.js';
 export type Intent = 'add' | 'remove' | 'encrypted';
 
 /** How many there are, and the first few. */
-export class Findings {
+class Findings {
   count = 0;
   readonly first: Problem[] = [];
 

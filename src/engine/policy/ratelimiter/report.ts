@@ -1,3 +1,4 @@
+import { formatSeconds } from '../../base/seconds.js';
 import type { Table } from '../../base/value.js';
 import type { RatelimiterEvents } from './events.js';
 import type { RatelimiterGrant } from './grants.js';
@@ -10,10 +11,6 @@ const ABATE_MILLISECONDS = 5 * 60 * 1000;
 const ABATES_PER_SWEEP = 1000;
 /** `ratelimiter.limited` is built at once, on a thread that has queries to answer. */
 const MAX_LISTED = 10_000;
-
-function formatSeconds(milliseconds: number): string {
-  return (milliseconds / 1000).toFixed(6);
-}
 
 /** Reads a ratelimiter's table for commands and events. */
 export class RatelimiterReport {

@@ -1,3 +1,4 @@
+import { formatSeconds } from '../../base/seconds.js';
 import { setEntry, type Table, type Value } from '../../base/value.js';
 import { decodeEntry, NO_EXTENDED_ERROR } from '../../cache/entry.js';
 import { formatAddress, formatNetwork } from '../../dns/address.js';
@@ -113,7 +114,7 @@ export function runServerQuery(inspected: Inspected, options: Options): Promise<
         qtype: typeNames.format(options.qtype),
         ...(options.qclass !== RecordClass.IN && { qclass: classNames.format(options.qclass) }),
         ...describeResponse(query, options, response),
-        'response-time': ((performance.now() - began) / 1000).toFixed(6),
+        'response-time': formatSeconds(performance.now() - began),
         ...describeHandling(query, explanation),
       }),
   });
