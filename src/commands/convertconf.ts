@@ -52,7 +52,7 @@ export default class ConvertConf extends BaseCommand {
   static override summary = 'Convert a Vantio 5 dump into a database.';
   static override description =
     'Reads the output of vantio_dumpconf --all, and reports what became of every field: carried over, rewritten, ' +
-    'obsolete or not converted. An access restriction that cannot be converted always fails the conversion.';
+    'obsolete or not converted. It fails rather than lose a rule that keeps clients out.';
 
   static override examples = [
     { description: 'See the report, and write nothing', command: '<%= config.bin %> convertconf --check vantio.dump' },

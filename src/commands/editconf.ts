@@ -24,7 +24,7 @@ export default class Editconf extends BaseCommand {
   static override summary = 'Change one object, or all of them, in an editor.';
 
   static override description =
-    'Runs $VISUAL, $EDITOR or vi. A missing object opens as a template. Text that is refused opens again with the ' +
+    'Runs $VISUAL, $EDITOR or vi. A new object starts from a template. Text that is refused opens again with the ' +
     'errors above it. Leave the text as it is, or delete all of it, to cancel. If the edit fails, the text is kept.';
 
   static override examples = [

@@ -22,7 +22,7 @@ const FAULTY = `{ object => resolver name => spare
 { object => name-node list => threats name => a..b }
 { object => view name => fine resolver => main }`;
 
-test('all errors of a file come at once with their places, the same over a channel', async (context) => {
+test('one load reports every error in a file with their places, the same over a channel', async (context) => {
   const site = await configured(context);
   const before = await site.dump();
   const offline = await refusalOf(load(site.target, FAULTY));
