@@ -28,6 +28,34 @@ export const uint8 = integer(1);
 export const uint16 = integer(2);
 export const uint32 = integer(4);
 
+const ALGORITHMS: ReadonlyMap<string, number> = new Map([
+  ['RSAMD5', 1],
+  ['DH', 2],
+  ['DSA', 3],
+  ['RSASHA1', 5],
+  ['DSA-NSEC3-SHA1', 6],
+  ['RSASHA1-NSEC3-SHA1', 7],
+  ['RSASHA256', 8],
+  ['RSASHA512', 10],
+  ['ECC-GOST', 12],
+  ['ECDSAP256SHA256', 13],
+  ['ECDSAP384SHA384', 14],
+  ['ED25519', 15],
+  ['ED448', 16],
+  ['INDIRECT', 252],
+  ['PRIVATEDNS', 253],
+  ['PRIVATEOID', 254],
+]);
+
+/** A DNSSEC algorithm, which may be written by name (RFC 4034, section 2.2). */
+export const algorithm: Part = {
+  ...uint8,
+  parse(tokens) {
+    const text = tokens.next('a number');
+    return parseInteger(String(ALGORITHMS.get(text.toUpperCase()) ?? text), 1);
+  },
+};
+
 /** Seconds, which may be written with units. */
 export const period: Part = {
   ...uint32,

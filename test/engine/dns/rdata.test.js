@@ -129,3 +129,11 @@ test('any bytes can be printed, and what parses prints to text that parses to th
     { seed: 3, numRuns: 1500 },
   );
 });
+
+test('a DNSSEC algorithm may be written by name', () => {
+  const digest = 'ab'.repeat(20);
+  assert.deepEqual(parse('DS', `7 RSASHA1 1 ${digest}`), parse('DS', `7 5 1 ${digest}`));
+  assert.deepEqual(parse('DNSKEY', '257 3 ed25519 AAAA'), parse('DNSKEY', '257 3 15 AAAA'));
+  assert.deepEqual(parse('RRSIG', 'A RSASHA256 1 1 2 1 7 . AAAA'), parse('RRSIG', 'A 8 1 1 2 1 7 . AAAA'));
+  assert.throws(() => parse('DNSKEY', '257 3 ROT13 AAAA'), Refusal);
+});
