@@ -2,9 +2,12 @@ import { BATCH_SLOTS, Batch } from '../../engine/net/batch.js';
 import { checked, type Native, SocketFlag } from '../../engine/net/native.js';
 import { PENDING, type Peer, Protocol, type RequestHandler, type Responder } from '../../engine/query/transport.js';
 import { isWildcard, type Listener, PendingCount, SOCKET_BUFFER_BYTES, type UdpListener } from './listener.js';
+import { Moderation } from './moderation.js';
 
 /** After this many full batches the event loop gets a turn, for resolved queries and configuration changes. */
 const BATCHES_PER_TURN = 16;
+/** A batch of this size has paid for its waking, and the next one is likely to be there already. */
+const WORTHWHILE_BATCH = 16;
 
 class SlotPeer implements Peer {
   readonly protocol = Protocol.udp;
@@ -29,6 +32,7 @@ export class BatchedUdpListener implements UdpListener, Responder {
   private readonly peers: readonly SlotPeer[];
   private readonly pending = new PendingCount();
   private readonly late = new Batch();
+  private readonly moderation = new Moderation();
   private lateCount = 0;
   private watcher?: object;
   private draining = false;
@@ -78,13 +82,17 @@ export class BatchedUdpListener implements UdpListener, Responder {
   private onReadable(): void {
     for (let round = 0; round < BATCHES_PER_TURN; round++) {
       const count = this.native.receive(this.fd, requests.bytes, BATCH_SLOTS, this.flags);
-      if (count > 0 && !this.draining) this.answer(count);
-      if (count < BATCH_SLOTS) return;
+      if (count <= 0 || this.draining) return;
+      const now = Date.now();
+      this.answer(count, now);
+      const busy = this.moderation.count(count, now);
+      if (count === BATCH_SLOTS) continue;
+      if (busy && count < WORTHWHILE_BATCH) this.moderation.pause();
+      return;
     }
   }
 
-  private answer(count: number): void {
-    const now = Date.now();
+  private answer(count: number, now: number): void {
     let answered = 0;
     this.handler.expect?.(this.peers, count);
     for (let index = 0; index < count; index++) {
