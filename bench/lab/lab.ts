@@ -38,7 +38,7 @@ export class Lab {
     readonly options: Options,
   ) {
     this.rounds = options.quick ? 3 : 5;
-    this.seconds = options.quick ? 0.7 : 2;
+    this.seconds = options.quick ? 0.5 : 2;
   }
 
   newFolder(): string {

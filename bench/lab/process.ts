@@ -34,7 +34,8 @@ function launch(
   const [program, ...rest] = cores ? ['taskset', '--cpu-list', cores.join(), ...command] : command;
   const child = spawn(program, rest, {
     cwd: folder,
-    env: { ...process.env, ...env },
+    // Variables such as NODE_OPTIONS would change what is measured.
+    env: { PATH: process.env.PATH, ...env },
     stdio: ['ignore', ...outputs],
     detached: true,
   });

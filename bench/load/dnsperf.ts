@@ -13,6 +13,8 @@ export interface Load {
   readonly outstanding?: number;
   /** Collect the latency of each query, at some cost to the generator. */
   readonly latencies?: boolean;
+  /** Leave out the latencies of so many queries at the start. */
+  readonly warmUp?: number;
   /** The rcodes that the queries may have. Any other ends the benchmark. */
   readonly rcodes?: readonly string[];
 }
@@ -65,9 +67,8 @@ export async function dnsperf(server: Endpoint, load: Load): Promise<LoadResult>
     lost: figure(summary, 'Queries lost'),
     perSecond: figure(summary, 'Queries per second'),
     perCpuSecond: answers / cpuSeconds,
-    latencies: Float64Array.from(
-      output.matchAll(/^> \w+ \S+ \w+ ([\d.]+)$/gm),
-      (line) => Number(line[1]) * 1000,
-    ).sort(),
+    latencies: Float64Array.from(output.matchAll(/^> \w+ \S+ \w+ ([\d.]+)$/gm), (line) => Number(line[1]) * 1000)
+      .subarray(load.warmUp)
+      .sort(),
   };
 }

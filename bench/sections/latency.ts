@@ -9,11 +9,14 @@ import { cacheserve, LIST, tool } from '../servers/cacheserve.js';
 import { peersOf, unbound } from '../servers/peers.js';
 import { type Server, startWarm, withServers } from '../servers/server.js';
 
-/** So many that dnsperf goes on sending while a server stalls, and the stall shows. */
+/** More than a socket's buffer holds, so that a server which stalls loses queries. */
 const OUTSTANDING = 20_000;
+/** dnsperf holds back until it has sent its number of outstanding queries, and then catches up in a burst. */
+const SETTLING_SECONDS = 2;
 
 function steadyLoad(lab: Lab, server: Server, rate: number, seconds: number): Promise<LoadResult> {
-  return dnsperf(server, { queries: lab.hotQueries(), seconds, rate, outstanding: OUTSTANDING, latencies: true });
+  const warmUp = Math.round((rate * seconds) / 4);
+  return dnsperf(server, { queries: lab.hotQueries(), seconds, rate, outstanding: 500, latencies: true, warmUp });
 }
 
 /** Keeps the load up until a wholly different list is in place and the old one has been freed. */
@@ -27,8 +30,9 @@ async function whileReplacing(lab: Lab, server: Server, rate: number): Promise<{
     rate,
     outstanding: OUTSTANDING,
     latencies: true,
+    warmUp: Math.round(rate * SETTLING_SECONDS),
   });
-  await sleep(200);
+  await sleep(SETTLING_SECONDS * 1000);
   const replace = (): Promise<unknown> => tool(server.launch, 'list-load', '--name', LIST, '--replace', other);
   const seconds = await secondsTaken(replace).finally(() => sleep(500).then(() => finish.abort()));
   await untilAnswer(server, BLOCKED_NAME, isBlocked);

@@ -55,7 +55,8 @@ async function measure(lab: Lab, server: Server, database: MatrixDatabase): Prom
 
 export async function matrix(lab: Lab): Promise<Section> {
   const database = new MatrixDatabase(join(lab.options.output, DATABASE));
-  const threadCounts = [1, Math.max(2, lab.cores.server.length)];
+  const most = Math.max(2, lab.cores.server.length);
+  const threadCounts = lab.options.quick ? [most] : [1, most];
   const cacheSizes = lab.options.quick ? [256] : [8, 256];
   const rows: Cell[][] = [];
   for (const resolver of [cacheserve, ...peersOf(lab, [unbound])]) {

@@ -67,7 +67,7 @@ function startersFor(lab: Lab, views: number): (() => Promise<Server>)[] {
 }
 
 export async function overhead(lab: Lab): Promise<Section> {
-  const [views, rounds] = lab.options.quick ? [10_000, 3] : [100_000, 9];
+  const [views, rounds] = lab.options.quick ? [5000, 3] : [100_000, 7];
   return withServers(startersFor(lab, views), async (servers) => {
     const [bare, limited, recording, oneView, manyViews] = servers.keys();
     const measure = (server: Server): Promise<HitRates> => hitRates(lab, server, lab.seconds * 0.75, views);

@@ -78,13 +78,13 @@ export async function tools(lab: Lab): Promise<Section> {
     5,
   );
 
-  const dump = note('dumpconf --all', await costOf(launch, 'dumpconf', '--all', '-c', 'one.vdb2', '-o', 'dump.conf'));
-  expect('MB for dumpconf --all of a million', dump.megabytes, 300);
-  const load = note('loadconf --all', await costOf(launch, 'loadconf', '--all', '-c', 'copy.vdb2', 'dump.conf'));
-  await checkCount(launch, 'copy.vdb2', MILLION);
-  expect('MB for loadconf --all of a million', load.megabytes, 300);
-
   if (!lab.options.quick) {
+    const dump = note('dumpconf --all', await costOf(launch, 'dumpconf', '--all', '-c', 'one.vdb2', '-o', 'dump.conf'));
+    expect('MB for dumpconf --all of a million', dump.megabytes, 300);
+    const load = note('loadconf --all', await costOf(launch, 'loadconf', '--all', '-c', 'copy.vdb2', 'dump.conf'));
+    await checkCount(launch, 'copy.vdb2', MILLION);
+    expect('MB for loadconf --all of a million', load.megabytes, 300);
+
     const count = 10 * MILLION;
     const ten = note('list-load, ten million names', await loadList(launch, 'ten.vdb2', lab.blockList(count), count));
     expect('list-load of ten million / one million', ten.seconds / million.seconds, 12);
