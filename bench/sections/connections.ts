@@ -4,7 +4,7 @@ import { readScript } from '../load/script.js';
 import { type ShotgunResult, shotgun } from '../load/shotgun.js';
 import { atLeast, type Chart, type Section } from '../report/model.js';
 import { cacheserve } from '../servers/cacheserve.js';
-import { peersOf, unbound } from '../servers/peers.js';
+import { knot, peersOf } from '../servers/peers.js';
 import { type Protocol, startWarm, withServers } from '../servers/server.js';
 
 const PROTOCOLS: Readonly<Record<Protocol, string>> = { tcp: 'TCP', dot: 'DoT', doh: 'DoH' };
@@ -17,7 +17,7 @@ export async function connections(lab: Lab): Promise<Section> {
   const script = await readScript(replay ?? lab.hotQueries(), { clients, seconds, rate: RATE });
   const results: (ShotgunResult & { readonly name: string; readonly protocol: Protocol })[] = [];
   // Ten thousand handshakes take the clients most of a minute, so further peers run only when they are asked for.
-  const peers = quick || lab.options.peers ? peersOf(lab, []) : [unbound];
+  const peers = quick || lab.options.peers ? peersOf(lab, []) : [knot];
   const protocols = Object.keys(PROTOCOLS) as Protocol[];
   for (const protocol of protocols) {
     const stream = { protocol, connections: clients + 100, certificate: lab.certificate() };

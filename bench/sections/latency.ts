@@ -1,7 +1,7 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import { type Lab, MILLION } from '../lab/lab.js';
 import { BLOCKED_NAME } from '../lab/names.js';
-import { interleaved, median, percentile, secondsTaken, tailOf } from '../lab/statistics.js';
+import { interleaved, median, medianOf, percentile, secondsTaken, tailOf } from '../lab/statistics.js';
 import { dnsperf, type LoadResult } from '../load/dnsperf.js';
 import { isBlocked, untilAnswer } from '../load/probe.js';
 import { atMost, type Cell, type Section } from '../report/model.js';
@@ -51,16 +51,20 @@ export async function latency(lab: Lab): Promise<Section> {
     ...peersOf(lab, [unbound]).map((peer) => () => startWarm(lab, peer)),
   ];
   return withServers(starters, async (servers) => {
-    const rates = new Map<Server, number>();
-    for (const server of servers) {
-      rates.set(server, (await dnsperf(server, { queries: lab.hotQueries(), seconds: lab.seconds })).perSecond / 2);
-    }
-    const rateOf = (server: Server): number => rates.get(server) ?? 0;
-    const results = await interleaved(servers, lab.rounds, (one) => steadyLoad(lab, one, rateOf(one), lab.seconds));
-    const replacing = await whileReplacing(lab, servers[0], rateOf(servers[0]));
-    const [ours, ...theirs] = results.map((runs) => median(runs.map(({ latencies }) => percentile(latencies, 99))));
+    const peak = (server: Server): Promise<LoadResult> =>
+      dnsperf(server, { queries: lab.hotQueries(), seconds: lab.seconds / 2 });
+    const halves = (await interleaved(servers, 3, peak)).map((runs) => medianOf(runs, 'perSecond') / 2);
+    const trials = [
+      ...servers.map((server, index) => ({ name: server.name, server, rate: halves[index] })),
+      { name: "cacheserve, at the fastest peer's rate", server: servers[0], rate: Math.max(...halves.slice(1)) },
+    ];
+    const rounds = lab.options.quick ? lab.rounds : 9;
+    const results = await interleaved(trials, rounds, ({ server, rate }) => steadyLoad(lab, server, rate, lab.seconds));
+    const replacing = await whileReplacing(lab, servers[0], halves[0]);
+    const tails = results.map((runs) => median(runs.map(({ latencies }) => percentile(latencies, 99))));
+    const toBestPeer = tails[0] / Math.min(...tails.slice(1, servers.length));
     const lines = [
-      ...servers.map(({ name }, index) => ({ name, runs: results[index] })),
+      ...trials.map(({ name }, index) => ({ name, runs: results[index] })),
       { name: `cacheserve, list being replaced (${replacing.seconds.toFixed(1)} s)`, runs: [replacing.load] },
     ];
     const series = lines.map(({ name, runs }) => ({
@@ -70,7 +74,7 @@ export async function latency(lab: Lab): Promise<Section> {
     const replacingTail = percentile(replacing.load.latencies, 99);
     return {
       title: 'Latency at half of peak',
-      method: `dnsperf sends cache hits at half the rate that it could reach with that server. Medians of ${lab.rounds}
+      method: `dnsperf sends cache hits at half the rate that it could reach with that server. Medians of ${rounds}
         interleaved runs. In the last row, list-load replaces cacheserve's million names by a million others; it and the
         daemon share the server's one core.`,
       table: {
@@ -81,7 +85,7 @@ export async function latency(lab: Lab): Promise<Section> {
         { kind: 'lines', title: 'latency in ms', xLabel: 'slowest percent of queries', logarithmic: 'both', series },
       ],
       targets: [
-        atMost('p99 at half of peak / best peer', ours / Math.min(...theirs), 1.5, 1),
+        atMost('p99 at half of peak / best peer', toBestPeer, 1.5, 1),
         atMost('queries lost while the list is replaced', replacing.load.lost, 0),
         atMost('p99 ms while the list is replaced', replacingTail, undefined, 5),
       ],

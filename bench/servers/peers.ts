@@ -36,7 +36,7 @@ export const unbound: Resolver = {
          ${portSetting[stream.protocol]}
          tls-service-pem: "${stream.certificate.chain}"
          tls-service-key: "${stream.certificate.key}"
-         incoming-num-tcp: ${stream.connections * 2}`
+         incoming-num-tcp: ${stream.connections}`
       : '';
     const settings = `server:
       interface: 127.0.0.1@${port}
