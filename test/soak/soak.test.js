@@ -37,7 +37,7 @@ const OBJECTS = `
   { object => binding policy => block view => world priority => 1 }
   { object => binding policy => fixed view => world priority => 2 }`;
 
-/** A sandbox ends its own processes after two minutes, so the daemon is started from here. */
+/** A sandbox limits how long its processes live, and a soak may be longer, so the daemon is started from here. */
 async function startDaemon(context, authority) {
   const stub = `stub => ((example.test ((ns (${authority.endpoint})))))`;
   const resolver = `${stub} max-cache-size => 64M preload => ${preloadOf(0)}`;
