@@ -13,7 +13,7 @@ const RATE = 2000;
 
 export async function connections(lab: Lab): Promise<Section> {
   const { quick, replay } = lab.options;
-  const [clients, seconds] = quick ? [300, 1] : [10_000, 5];
+  const [clients, seconds] = quick ? [100, 0.5] : [10_000, 5];
   const script = await readScript(replay ?? lab.hotQueries(), { clients, seconds, rate: RATE });
   const results: (ShotgunResult & { readonly name: string; readonly protocol: Protocol })[] = [];
   // Ten thousand handshakes take the clients most of a minute, so further peers run only when they are asked for.

@@ -17,7 +17,6 @@ const LAYER = `
   { object => policy layer => feed name => stop selector => (qname (threats subdomain)) action => answer-nxdomain }
   { object => binding layer => feed policy => stop server => 1 priority => 1 }`;
 const NODES = 3;
-const LIST_SIZE = 100_000;
 const ADDED_NAMES = 11;
 const ELECTION_TRIES = 60;
 
@@ -72,9 +71,10 @@ function propagation(lab: Lab, source: Server, following: string, label: string)
 }
 
 export async function fleet(lab: Lab): Promise<Section> {
+  const listSize = lab.options.quick ? 10_000 : 100_000;
   const { addresses, brokers } = startCluster(lab);
   const paths = await withServers([() => start(lab, cacheserveWith('source', LAYER))], async ([source]) => {
-    await tool(source.launch, 'list-load', '--layer', 'feed', '--name', 'threats', lab.blockList(LIST_SIZE));
+    await tool(source.launch, 'list-load', '--layer', 'feed', '--name', 'threats', lab.blockList(listSize));
     const direct = await propagation(
       lab,
       source,
@@ -87,7 +87,7 @@ export async function fleet(lab: Lab): Promise<Section> {
   }).finally(() => Promise.all(brokers.map((broker) => broker.stop())));
   return {
     title: 'One name to a fleet',
-    method: `A name is added to a layer that holds ${LIST_SIZE}, and ${NODES} followers are asked for it until all block it.
+    method: `A name is added to a layer that holds ${listSize}, and ${NODES} followers are asked for it until all block it.
       JetStream is a cluster of ${NODES}. All the resolvers share one core. ${ADDED_NAMES} names on each path.`,
     table: {
       columns: ['path', 'median ms', 'slowest ms'],

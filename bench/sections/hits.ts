@@ -4,13 +4,13 @@ import { hitRates } from '../load/batched.js';
 import { atLeast, barsOf, type Section, type Table } from '../report/model.js';
 import { cacheserve, cacheserveWith } from '../servers/cacheserve.js';
 import { ceiling } from '../servers/ceiling.js';
-import { knot, peersOf, unbound } from '../servers/peers.js';
+import { peersOf, unbound } from '../servers/peers.js';
 import { startWarm, withServers } from '../servers/server.js';
 
 const fallback = cacheserveWith('cacheserve on node:dgram', '', { CACHESERVE_NO_NATIVE: '1' });
 
 export async function hits(lab: Lab): Promise<Section> {
-  const peers = peersOf(lab, [unbound, knot]);
+  const peers = peersOf(lab, [unbound]);
   const blockList = lab.blockList();
   const starters = [
     () => startWarm(lab, cacheserve, { blockList }),

@@ -53,7 +53,9 @@ export async function latency(lab: Lab): Promise<Section> {
   return withServers(starters, async (servers) => {
     const peak = (server: Server): Promise<LoadResult> =>
       dnsperf(server, { queries: lab.hotQueries(), seconds: lab.seconds / 2 });
-    const halves = (await interleaved(servers, 3, peak)).map((runs) => medianOf(runs, 'perSecond') / 2);
+    const halves = (await interleaved(servers, lab.options.quick ? 1 : 3, peak)).map(
+      (runs) => medianOf(runs, 'perSecond') / 2,
+    );
     const trials = [
       ...servers.map((server, index) => ({ name: server.name, server, rate: halves[index] })),
       { name: "cacheserve, at the fastest peer's rate", server: servers[0], rate: Math.max(...halves.slice(1)) },

@@ -9,7 +9,7 @@ import { peersOf, unbound } from '../servers/peers.js';
 import { type Server, startWarm, withServers } from '../servers/server.js';
 
 export async function misses(lab: Lab): Promise<Section> {
-  const count = lab.options.quick ? 15_000 : 40_000;
+  const count = lab.options.quick ? 8000 : 40_000;
   const measure = async (server: Server, round: number | string): Promise<LoadResult> => {
     const names = hostNames(`miss-${round}-`, count);
     const result = await dnsperf(server, { queries: lab.queryFile(`miss-${round}`, () => names) });

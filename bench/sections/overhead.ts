@@ -67,7 +67,7 @@ function startersFor(lab: Lab, views: number): (() => Promise<Server>)[] {
 }
 
 export async function overhead(lab: Lab): Promise<Section> {
-  const [views, rounds] = lab.options.quick ? [5000, 3] : [100_000, 7];
+  const [views, rounds] = lab.options.quick ? [3000, 3] : [100_000, 7];
   return withServers(startersFor(lab, views), async (servers) => {
     const [bare, limited, recording, oneView, manyViews] = servers.keys();
     const measure = (server: Server): Promise<HitRates> => hitRates(lab, server, lab.seconds * 0.75, views);
@@ -75,7 +75,7 @@ export async function overhead(lab: Lab): Promise<Section> {
       views,
       servers.map(({ port }) => port),
       async () => {
-        await interleaved(servers, lab.options.quick ? 1 : 2, measure);
+        await interleaved(servers, lab.options.quick ? 0 : 2, measure);
         return interleaved(servers, rounds, measure);
       },
     );

@@ -13,7 +13,7 @@ const FINAL_RATE = 150_000;
 const RECOVERY_MILLISECONDS = 180_000;
 
 export async function ramp(lab: Lab): Promise<Section> {
-  const seconds = lab.options.quick ? 4 : 15;
+  const seconds = lab.options.quick ? 3 : 15;
   const names = zipfNames((FINAL_RATE * seconds) / 2 + FINAL_RATE, POPULATION);
   const queries = lab.queryFile('ramp', () => names);
   const results: (RampResult & { readonly name: string; readonly recoverySeconds: number })[] = [];
