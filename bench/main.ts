@@ -9,7 +9,7 @@ import { describeMachine, divideCores, raiseLoopback, rerunInNamespace } from '.
 import { renderReport } from './report/html.js';
 import { type Section, targetTable } from './report/model.js';
 import { renderTable } from './report/text.js';
-import { SECTIONS } from './sections/index.js';
+import { FULL_RUN_ONLY, SECTIONS } from './sections/index.js';
 import { PEERS } from './servers/peers.js';
 
 const USAGE = `usage: npm run bench -- [--quick] [--only SECTION,...] [--peers PEER,...] [--replay FILE] [--output FOLDER]
@@ -37,7 +37,9 @@ function readArguments(): Options & { readonly only: readonly string[]; readonly
     });
     return {
       quick: values.quick,
-      only: choices(values.only, SECTIONS) ?? Object.keys(SECTIONS),
+      only:
+        choices(values.only, SECTIONS) ??
+        Object.keys(SECTIONS).filter((name) => !(values.quick && FULL_RUN_ONLY.includes(name))),
       peers: choices(values.peers, PEERS),
       replay: values.replay && resolve(values.replay),
       output: resolve(values.output),

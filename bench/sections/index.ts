@@ -23,3 +23,6 @@ export const SECTIONS: Readonly<Record<string, (lab: Lab) => Promise<Section>>> 
   connections,
   fleet,
 };
+
+/** Starting their many servers takes long, so a quick run leaves them out unless they are named. */
+export const FULL_RUN_ONLY: readonly string[] = ['overhead', 'fleet'];
