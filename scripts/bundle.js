@@ -1,5 +1,5 @@
 // Gives each entry point in dist/ a twin that holds all its imports, as one CommonJS file. Node's loader takes about a
-// millisecond a module, and a daemon would load some seven hundred on its four threads.
+// millisecond a module, and a daemon would load hundreds on its four threads.
 import { readFileSync, renameSync, writeFileSync } from 'node:fs';
 import { dirname, join, relative } from 'node:path';
 import { fileURLToPath } from 'node:url';

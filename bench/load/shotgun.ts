@@ -1,4 +1,5 @@
 import { setTimeout as sleep } from 'node:timers/promises';
+import { RecordType } from '../../src/engine/dns/constants.js';
 import { addressOf } from '../lab/names.js';
 import { secondsTaken } from '../lab/statistics.js';
 import { subscriberAddress } from '../lab/subscribers.js';
@@ -22,7 +23,6 @@ const OPENED_AT_ONCE = 32;
 /** Servers close connections that stay idle for long, so each client asks at least this often until all are open. */
 const KEEP_ALIVE_MILLISECONDS = 8000;
 const LAST_ANSWER_MILLISECONDS = 3000;
-const TYPE_A = 1;
 
 async function openAll(
   server: Server,
@@ -60,7 +60,7 @@ async function replay(clients: readonly StreamClient[], script: readonly Cue[]):
     const sent = performance.now();
     clients[client].ask(request, (response) => {
       latencies.push(performance.now() - sent);
-      if (type === TYPE_A && addressOf(name) && !isRight(name, decodeAnswer(response))) wrong = name;
+      if (type === RecordType.A && addressOf(name) && !isRight(name, decodeAnswer(response))) wrong = name;
     });
   }
   const deadline = performance.now() + LAST_ANSWER_MILLISECONDS;
