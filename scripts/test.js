@@ -1,10 +1,10 @@
-// Runs one suite: `interop` and `faults` are folders of test/, and the default is all the rest.
+// Runs one suite: a folder of test/ that is named below, or by default all the rest.
 import { spawnSync } from 'node:child_process';
 import { readdirSync } from 'node:fs';
 import { availableParallelism } from 'node:os';
 import { join } from 'node:path';
 
-const SEPARATE_SUITES = ['interop', 'faults', 'fuzz', 'soak', 'install'];
+const SEPARATE_SUITES = ['interop', 'faults', 'fuzz', 'limits', 'soak', 'install'];
 const [suite] = process.argv.slice(2);
 
 const files = readdirSync('test', { recursive: true })
