@@ -1,5 +1,4 @@
 // Inputs at a limit, just past it, and far past it. Those given as pieces may never end.
-import { gzipSync } from 'node:zlib';
 import { ByteSource } from '#dist/engine/audit/capture/byte-source.js';
 import { capturedQueries } from '#dist/engine/audit/capture/captured-queries.js';
 import { readFrames } from '#dist/engine/audit/capture/frames.js';
@@ -17,22 +16,8 @@ import { exchange, pcap, pcapng } from '#test/capture.js';
 import { load } from '#test/configuration.js';
 import { Console } from '#test/control.js';
 import { peerOf } from '#test/query-rig.js';
-import { encodeMessage } from './dns.js';
-
-const MIB = 1024 * 1024;
-const PIECE_SIZE = 256 * 1024;
-
-/** `head`, then `count` times `unit`, then `tail`. */
-function* repeated(head, unit, count = Infinity, tail = '') {
-  yield Buffer.from(head);
-  const perPiece = Math.ceil(PIECE_SIZE / unit.length);
-  const piece = Buffer.alloc(perPiece * unit.length, unit);
-  for (let left = count; left > 0; left -= perPiece) yield piece.subarray(0, Math.min(left, perPiece) * unit.length);
-  yield Buffer.from(tail);
-}
-
-/** Gzip data may be several members in a row, so this many MiB take a thousandth of that. */
-const inflatingTo = (megabytes, head, unit) => repeated(gzipSync(head), gzipSync(Buffer.alloc(MIB, unit)), megabytes);
+import { encodeMessage } from '../../fuzz/support/dns.js';
+import { inflatingTo, MIB, repeated } from './pieces.js';
 
 async function drain(items) {
   for await (const _ of items);

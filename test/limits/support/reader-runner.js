@@ -1,7 +1,7 @@
-// `limit-runner.js NAME` reads the inputs of one limit, and prints how each ended and what it all cost.
+// `reader-runner.js NAME` reads the inputs of one limit, and prints how each ended and what it all cost.
 import { Refusal } from '#dist/engine/base/errors.js';
 import { ProtocolError } from '#dist/engine/channel/wire.js';
-import { EXTREMES, LIMITS } from './limit-inputs.js';
+import { EXTREMES, LIMITS } from './reader-inputs.js';
 
 const name = process.argv[2];
 const limit = LIMITS[name];
