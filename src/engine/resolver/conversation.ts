@@ -15,10 +15,19 @@ import { type Context, describeQuestion, type Task } from './task.js';
 import { Call, type CallListener } from './transport.js';
 
 export type Outcome =
-  /** `scope` is the client-subnet scope, 0 when the response has none. */
-  | { readonly kind: 'response'; readonly server: Server; readonly message: Message; readonly scope: number }
+  | {
+      readonly kind: 'response';
+      readonly server: Server;
+      readonly message: Message;
+      /** The client-subnet scope, 0 when the response has none. */
+      readonly scope: number;
+      /** As the query had it. Not every server copies the flag. */
+      readonly recursionDesired: boolean;
+    }
   | { readonly kind: 'timeout'; readonly server: Server }
-  | { readonly kind: 'failure'; readonly server: Server; readonly reason: string };
+  | { readonly kind: 'failure'; readonly server: Server; readonly reason: string }
+  /** A limit of ours ended or prevented the exchange, which says nothing of the server. */
+  | { readonly kind: 'curtailed'; readonly server: Server; readonly reason: string };
 
 /* In milliseconds. */
 const STREAM_TIMEOUT = 3000;
@@ -34,6 +43,8 @@ export class Conversation implements CallListener {
   private readonly calls: Call[] = [];
   private readonly outcomes: Outcome[] = [];
   private deliver: ((outcome: Outcome | undefined) => void) | undefined;
+  /** Servers of a zone that are asked as forwarders are. */
+  private recursing: Server[] | undefined;
 
   constructor(
     private readonly task: Task,
@@ -48,6 +59,15 @@ export class Conversation implements CallListener {
     return this.outcomes.length > 0 || this.calls.some((call) => call.place >= 0);
   }
 
+  asksToRecurse(server: Server): boolean {
+    return this.delegation.source === 'forward' || this.recursing?.includes(server) === true;
+  }
+
+  /** Sets RD in the queries to that server from now on. */
+  requestRecursion(server: Server): void {
+    this.recursing = [...(this.recursing ?? []), server];
+  }
+
   ask(server: Server, withoutEdns: boolean): void {
     const { settings, environment } = this.context;
     const { config } = settings;
@@ -58,7 +78,7 @@ export class Conversation implements CallListener {
     const query: OutgoingQuery = {
       name: mixesCase ? randomizeCase(name) : name,
       type,
-      flags: this.delegation.source === 'forward' ? this.forwardingFlags(name) : 0,
+      flags: this.asksToRecurse(server) ? this.forwardingFlags(name) : 0,
       udpSize: plain ? 0 : (rule?.['max-edns-udp-size'] ?? config['max-edns-udp-size']),
       dnssecOk: rule?.['dnssec-aware'] ?? settings.wantsSignatures,
       subnet: plain ? '' : subnet,
@@ -93,10 +113,15 @@ export class Conversation implements CallListener {
   }
 
   onTimeout(call: Call): void {
-    // A stream that stalls says nothing of how the server does over UDP.
-    if (!call.overStream) call.server.noteTimeout(call.sentAt, this.context.environment.network.elapsed());
+    const { server } = call;
     this.observe(call, undefined);
-    this.report({ kind: 'timeout', server: call.server });
+    if (call.isRushed) {
+      this.report({ kind: 'curtailed', server, reason: 'the time for the recursion is up' });
+      return;
+    }
+    // A stream that stalls says nothing of how the server does over UDP.
+    if (!call.overStream) server.noteTimeout(call.sentAt, this.context.environment.network.elapsed());
+    this.report({ kind: 'timeout', server });
   }
 
   onWrongId(call: Call): void {
@@ -144,7 +169,7 @@ export class Conversation implements CallListener {
         query.subnet === '' ? undefined : message.edns && findOption(message.edns, EdnsOption.clientSubnet);
       const scope = option === undefined ? 0 : scopeOf(query.subnet, option);
       if (scope === undefined) this.report({ kind: 'failure', server, reason: 'a response for another subnet' });
-      else this.report({ kind: 'response', server, message, scope });
+      else this.report({ kind: 'response', server, message, scope, recursionDesired: (query.flags & Flag.RD) !== 0 });
     }
   }
 
@@ -169,25 +194,37 @@ export class Conversation implements CallListener {
   }
 
   private send(server: Server, query: OutgoingQuery, overStream: boolean): void {
-    const { counters, transport, settings, environment } = this.context;
-    const { task } = this;
-    const call = new Call(server, query, overStream, this);
-    const patience = this.delegation.source === 'forward' ? server.timeout(FORWARDER_TIMEOUT) : server.timeout();
-    const timeout = Math.min(overStream ? STREAM_TIMEOUT : patience, task.deadline - environment.network.elapsed());
+    const { transport, settings } = this.context;
     if (overStream && transport.openStreams >= settings.config['max-tcp-recursions']) {
-      task.hampered = true;
-      this.report({ kind: 'failure', server, reason: 'max-tcp-recursions is reached' });
-    } else if (!task.budget.spend(WORK_COST.exchange)) {
-      this.report({ kind: 'failure', server, reason: 'the work budget is spent' });
-    } else if (transport.send(call, timeout)) {
+      this.task.hampered = true;
+      this.report({ kind: 'curtailed', server, reason: 'max-tcp-recursions is reached' });
+    } else if (!this.task.budget.spend(WORK_COST.exchange)) {
+      this.report({ kind: 'curtailed', server, reason: 'the work budget is spent' });
+    } else {
+      this.dispatch(new Call(server, query, overStream, this));
+    }
+  }
+
+  private dispatch(call: Call): void {
+    const { counters, transport, environment } = this.context;
+    const { server, query, overStream } = call;
+    const { task } = this;
+    const now = environment.network.elapsed();
+    const overUdp = this.asksToRecurse(server) ? server.timeout(FORWARDER_TIMEOUT) : server.timeout();
+    const patience = overStream ? STREAM_TIMEOUT : overUdp;
+    call.isRushed = task.deadline - now < patience;
+    const departure = transport.send(call, Math.min(patience, task.deadline - now));
+    if (departure === 'sent') {
       this.calls.push(call);
       counters['requests-sent']++;
       if (overStream) counters['tcp-requests-sent']++;
       task.trace?.push(
         `sending ${this.describe(call)}${overStream ? ' over TCP' : ''}${query.udpSize ? '' : ' without EDNS'}`,
       );
+    } else if (departure === 'crowded') {
+      task.hampered = true;
+      this.report({ kind: 'curtailed', server, reason: 'too many queries wait on the source port' });
     } else {
-      const now = environment.network.elapsed();
       server.noteTimeout(now, now);
       this.report({ kind: 'failure', server, reason: 'the network is unreachable' });
     }

@@ -6,7 +6,7 @@ import { Conversation, type Outcome } from './conversation.js';
 import type { Delegation } from './delegation.js';
 import { logLame } from './lame-log.js';
 import { MAX_ATTEMPTS_PER_ADDRESS, MAX_OUTSTANDING_PER_ZONE } from './limits.js';
-import { type Referral, readResponse, type Speaker, type Statement } from './reading.js';
+import { offersRecursion, type Referral, readResponse, type Speaker, type Statement } from './reading.js';
 import type { CacheQuestion } from './resolver-cache.js';
 import { ServerChoice } from './server-choice.js';
 import type { Server } from './servers.js';
@@ -21,7 +21,7 @@ export interface Reply {
 
 /**
  * How hard to try. `brief` gives up after two servers have failed, `once` asks each server once, and `thorough` also
- * asks silent servers again and hunts for addresses that the referral did not have.
+ * asks silent servers again, hunts for addresses that the referral did not have, and lets a lame server recurse.
  */
 export type Effort = 'brief' | 'once' | 'thorough';
 
@@ -36,6 +36,10 @@ export class Inquiry {
   private readonly overloaded: boolean;
   private failures = 0;
   private hasRetriedEdns = false;
+  private metFault = false;
+  private metLimit = false;
+  /** Lame servers that have offered to recurse. */
+  private offers: Server[] | undefined;
 
   constructor(
     private readonly task: Task,
@@ -50,6 +54,11 @@ export class Inquiry {
     this.speaker = { zone, ceiling: source === 'referral' ? zone : ROOT, recursive: source === 'forward' };
     this.choice = new ServerChoice(task, delegation, allowsLoopback);
     this.conversation = new Conversation(task, delegation, question);
+  }
+
+  /** Only limits of ours stood in the way, so the servers may be well. */
+  get wasCurtailed(): boolean {
+    return this.metLimit && !this.metFault;
   }
 
   /** Nothing when no server is left to ask. */
@@ -72,6 +81,8 @@ export class Inquiry {
       if (outcome === undefined) return undefined;
       const reply = this.read(outcome, effort);
       if (reply !== undefined) return reply;
+      if (outcome.kind !== 'curtailed') this.metFault = true;
+      else this.metLimit = true;
       this.failures++;
     }
     if (this.overloaded || choice.limited) {
@@ -119,11 +130,26 @@ export class Inquiry {
     // One more try comes first, since a single lost packet is likelier than a wrong referral.
     if (effort === 'thorough' && this.failures === 1) server ??= choice.retry();
     while (server === undefined && !task.mustStop && (await choice.discover(true))) server = choice.untried(false);
-    return server ?? (effort === 'thorough' ? choice.retry() : undefined);
+    return server ?? (effort === 'thorough' ? (this.takeOffer() ?? choice.retry()) : undefined);
+  }
+
+  /** Some zones are delegated to a resolver, which knows where their data is and tells only those who set RD. */
+  private takeOffer(): Server | undefined {
+    const server = this.offers?.find((offer) => !this.conversation.asksToRecurse(offer));
+    if (server === undefined) return undefined;
+    this.task.trace?.push(`asking ${formatEndpoint(server, DNS_PORT)} to recurse`);
+    this.conversation.requestRecursion(server);
+    this.choice.finish(server, false);
+    return server;
   }
 
   private read(outcome: Outcome, effort: Effort): Reply | undefined {
     const { server } = outcome;
+    if (outcome.kind === 'curtailed') {
+      this.choice.finish(server, true);
+      this.task.trace?.push(`giving up on ${formatEndpoint(server, DNS_PORT)}: ${outcome.reason}`);
+      return undefined;
+    }
     this.load.state = outcome.kind === 'response' ? 'answering' : 'silent';
     if (outcome.kind === 'timeout') {
       this.task.trace?.push(`no response from ${formatEndpoint(server, DNS_PORT)}`);
@@ -133,13 +159,15 @@ export class Inquiry {
     if (outcome.kind === 'failure') return this.reject(server, outcome.reason);
     const { message, scope } = outcome;
     const reading = readResponse(message, this.speaker, this.question.name, this.question.type);
-    if (reading.kind !== 'unusable') {
+    const isOffer = !outcome.recursionDesired && offersRecursion(message, reading);
+    if (isOffer) this.offers = [...(this.offers ?? []), server];
+    if (reading.kind !== 'unusable' && !isOffer) {
       this.task.trace?.push(`response from ${formatEndpoint(server, DNS_PORT)}`);
       return { reading, message, server, scope };
     }
     // SERVFAIL is often about one name, and a minimised query may merely have confused the server.
     if (effort !== 'brief' && message.rcode !== Rcode.SERVFAIL) this.distrust(server);
-    return this.reject(server, reading.reason);
+    return this.reject(server, reading.kind === 'unusable' ? reading.reason : 'an empty response from a cache');
   }
 
   private reject(server: Server, reason: string): undefined {

@@ -63,7 +63,6 @@ export class Iteration {
         probe === undefined
           ? await this.askInFull(delegation, 'thorough', this.mayLearnSubnet(delegation))
           : await this.askMinimised(delegation, probe);
-      if (result === undefined && delegation.source === 'referral') noteUselessServers(task, delegation);
       if (result === undefined || !('zone' in result)) return result;
       if (result !== delegation) this.reached = result.zone;
       delegation = result;
@@ -184,7 +183,10 @@ export class Iteration {
     } finally {
       inquiry.close();
     }
-    if (best === undefined) return undefined;
+    if (best === undefined) {
+      if (delegation.source === 'referral' && !inquiry.wasCurtailed) noteUselessServers(task, delegation);
+      return undefined;
+    }
     const { reply, step, checked } = best;
     if (!task.obsolete) noteChildServers(task.context, delegation, reply.message);
     const first = this.findingOf(step, checked, reply, delegation);

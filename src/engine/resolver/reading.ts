@@ -194,6 +194,13 @@ export function readResponse(message: Message, speaker: Speaker, name: WireName,
   return isResult ? readEmpty(message, speaker, name, fromCache) : unusable(`rcode ${rcodeNames.format(rcode)}`);
 }
 
+/** A cache that has nothing to say of the question, but offers to find out. */
+export function offersRecursion({ flags, rcode }: Message, reading: Reading): boolean {
+  if ((flags & (Flag.AA | Flag.RA)) !== Flag.RA || reading.kind === 'referral') return false;
+  if (reading.kind === 'unusable') return true;
+  return rcode === Rcode.NOERROR && reading.step.answer.length + reading.step.authority.length === 0;
+}
+
 export function aliasTarget({ kind, answer }: Pick<Step, 'kind' | 'answer'>): WireName | undefined {
   if (kind !== Kind.cname && kind !== Kind.dname) return undefined;
   const alias = answer.findLast((record) => record.type === RecordType.CNAME);
@@ -209,13 +216,14 @@ export function readAliasChain(
   believes: (name: WireName) => boolean,
 ): Step[] {
   const steps = [first];
-  for (let name = aliasTarget(first); name !== undefined && steps.length <= MAX_ALIASES_PER_RESPONSE; ) {
+  for (let name = aliasTarget(first); name !== undefined; ) {
     if (!believes(name) || steps.some((step) => step.name === name)) break;
     const soa = enclosing(message, RecordType.SOA, name, speaker.ceiling);
     const step = readData(message, speaker, name, type) ?? (soa && denial(message, speaker, name, soa));
     if (step === undefined) break;
-    steps.push(step);
     name = aliasTarget(step);
+    if (name !== undefined && steps.length === MAX_ALIASES_PER_RESPONSE) break;
+    steps.push(step);
   }
   return steps.slice(1);
 }

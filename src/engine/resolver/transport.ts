@@ -25,6 +25,8 @@ export class Call {
   size = 0;
   sentAt = 0;
   deadline = 0;
+  /** It is given less time than its server deserves. */
+  isRushed = false;
   /** The place among the calls that have yet to time out, or -1. */
   place = -1;
   wait: Wait<Call> | undefined;
@@ -37,6 +39,9 @@ export class Call {
     readonly listener: CallListener,
   ) {}
 }
+
+/** `crowded` means that the source port has all the queries that it may. */
+export type Departure = 'sent' | 'unreachable' | 'crowded';
 
 /** One timer looks at all calls this often, in milliseconds. */
 const SWEEP_INTERVAL = 25;
@@ -92,17 +97,20 @@ export class Transport implements PoolListener<Call> {
     return this.pools.flatMap((pool) => pool.errors());
   }
 
-  /** False when the query could not leave. */
-  send(call: Call, timeout: number): boolean {
+  send(call: Call, timeout: number): Departure {
     const pool = this.pools[isIpv4(call.server.address) ? 0 : 1];
     if (call.overStream) this.sendStream(call, pool.settings.address);
-    else if (!this.sendDatagram(call, pool)) return false;
+    else {
+      const port = pool.pick();
+      if (port !== undefined && port.waiting.size >= MAX_CALLS_PER_PORT) return 'crowded';
+      if (port === undefined || !this.sendDatagram(call, port)) return 'unreachable';
+    }
     call.sentAt = this.network.elapsed();
     call.deadline = call.sentAt + timeout;
     this.timed.add(call);
     call.server.outstanding++;
     this.cancelSweep ??= this.network.after(SWEEP_INTERVAL, () => this.sweep());
-    return true;
+    return 'sent';
   }
 
   /** Stops waiting for a response. */
@@ -148,9 +156,7 @@ export class Transport implements PoolListener<Call> {
     return undefined;
   }
 
-  private sendDatagram(call: Call, pool: PortPool<Call>): boolean {
-    const port = pool.pick();
-    if (port === undefined || port.waiting.size >= MAX_CALLS_PER_PORT) return false;
+  private sendDatagram(call: Call, port: SourcePort<Call>): boolean {
     do call.id = random16();
     while (this.waitingFor(port, call.id) !== undefined);
     call.size = encodeQuery(call.id, call.query, outgoing);
