@@ -7,8 +7,9 @@ import { inspectName } from './inspect-name.js';
 import { inspectDelegation, inspectForwarders } from './inspect-servers.js';
 import type { Resolver } from './resolver.js';
 
-/** Keeps the response within what the Command Channel carries. */
+/** These keep the response within what the Command Channel carries. Escapes make a name up to four times as long. */
 const MAX_RESOLUTIONS_LISTED = 10000;
+const MAX_CHARACTERS_LISTED = 3_000_000;
 
 function flush(resolver: Resolver, { target }: Table): Table {
   const [extent, name] = Array.isArray(target) ? [target[0], parseName(String(target[1]))] : ['domain', ROOT];
@@ -18,11 +19,15 @@ function flush(resolver: Resolver, { target }: Table): Table {
 }
 
 function recursing({ name, tasks }: Resolver): Table {
-  const listed = tasks.running.members.slice(0, MAX_RESOLUTIONS_LISTED);
-  return {
-    name,
-    resolutions: listed.map((task) => ({ name: formatName(task.name), type: typeNames.format(task.type) })),
-  };
+  const resolutions: Table[] = [];
+  let characters = 0;
+  for (const task of tasks.running.members.slice(0, MAX_RESOLUTIONS_LISTED)) {
+    const text = formatName(task.name);
+    characters += text.length;
+    if (characters > MAX_CHARACTERS_LISTED) break;
+    resolutions.push({ name: text, type: typeNames.format(task.type) });
+  }
+  return { name, resolutions };
 }
 
 function state(resolver: Resolver): Table {

@@ -105,7 +105,8 @@ export class ManagedKeys {
       const present = usable.some((key) => sameKey(key, tracked.key));
       return this.advance(tracked, present, now);
     });
-    for (const key of usable) {
+    // The configured keys go first: were there no room left for them, nothing would be trusted.
+    for (const key of [...vouched, ...usable]) {
       const trusted = vouched.includes(key) || (trustsFirstSight && (key.flags & KeyFlag.entryPoint) !== 0);
       if (!trusted && (key.flags & KeyFlag.entryPoint) === 0) continue;
       if (this.keys.length >= MAX_TRACKED_KEYS || this.keys.some((tracked) => sameKey(tracked.key, key))) continue;

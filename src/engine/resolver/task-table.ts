@@ -55,9 +55,16 @@ export class TaskTable {
     }
     parent.trace?.push(`looking up ${describeQuestion(goal.name, goal.type)}`);
     const task = existing ?? new Task(this.context, goal, parent, parent.depth + 1);
+    const { network } = this.context.environment;
     return new Promise((resolve) => {
+      // A task that began later may run for longer than the parent can wait.
+      const cancelTimer =
+        task.deadline > parent.deadline
+          ? network.after(Math.ceil(parent.deadline - network.elapsed()) + 1, () => parent.wake?.())
+          : undefined;
       const waiter: Waiter = {
         settle(entry: Buffer): void {
+          cancelTimer?.();
           parent.waitingOn = parent.wake = undefined;
           parent.hampered ||= (task.hampered && parent.depth > 0) || (task === existing && task.wasStarved);
           resolve(decodeEntry(goal.name, entry));
