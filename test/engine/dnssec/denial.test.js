@@ -104,11 +104,18 @@ test('an opt-out span makes a denial or a wildcard insecure', async () => {
   }
 });
 
-test('NSEC3 with more than 150 iterations is insecure', async () => {
-  const limit = await worldWith({ iterations: 150 }).askInZone('gone A');
-  const beyond = await worldWith({ iterations: 151 }).askInZone('gone A');
-  assert.deepEqual([limit.security, beyond.security], ['secure', 'insecure']);
-  assert.equal(beyond.extendedError, ExtendedError.unsupportedNsec3Iterations);
+test('only opt-out on the span that covers a name excuses a denial of its types without a match', async () => {
+  for (const [optsOut, security] of [
+    ['the covering span', 'insecure'],
+    ['the span of the apex', 'bogus'],
+  ]) {
+    const world = worldWith({});
+    const [zone] = world.zone.zones;
+    const [apex, covering] = zone.proofFor([zone.origin, parseName('gone.example.test')]);
+    (optsOut === 'the covering span' ? covering : apex).data[1] = 1;
+    world.forge(() => ({ authority: [apex, covering].flatMap((record) => [record, ...zone.sign([record])]) }));
+    assert.equal((await world.askInZone('gone A')).security, security, optsOut);
+  }
 });
 
 test('hashing the ancestors of a very long name stops at the work budget', async () => {

@@ -167,6 +167,19 @@ test('an island is trusted by a key or a DS record, pasted with its comment', as
   }
 });
 
+test('a parent that no anchor covers cannot deny an island', async () => {
+  const world = World.signed();
+  world.configure(`trusted-keys => ((gone.example.test ('${new Key().text}')))`);
+  assert.deepEqual(verdictOf(await world.ask('www.gone.example.test')), ['bogus', ExtendedError.dnskeyMissing]);
+  assert.equal((await world.ask('www.other.example.test')).security, 'unchecked');
+});
+
+test('an anchor of an algorithm that is not supported leaves its domain insecure', async () => {
+  const world = World.signed();
+  world.configure(`trusted-keys => ((example.test ('DS 1 3 1 ${'00'.repeat(20)}')))`);
+  assert.deepEqual(verdictOf(await world.ask(NAME)), ['insecure', ExtendedError.unsupportedDnskeyAlgorithm]);
+});
+
 test('validates through a forwarder, with CD set', async () => {
   for (const [digest, security] of [
     [undefined, 'secure'],

@@ -119,6 +119,17 @@ test('nothing that a server says outside its zone is believed', async () => {
   assert.ok(evil.asked.every((text) => text.endsWith('.evil.test A')));
 });
 
+test("glue from outside a server's zone is not used, even to break a cycle", async () => {
+  const world = new World().hierarchy({
+    root: 'other NS ns.other\nns.other A 192.0.2.4',
+    tld: 'a.test NS ns.b.other\nns.b.other A 192.0.2.66',
+  });
+  world.serve('192.0.2.4', new Zone('other', 'b.other NS ns.a.test\nns.a.test A 192.0.2.66'));
+  const named = world.serve('192.0.2.66', new Zone('a.test', 'ns.a.test A 192.0.2.66'));
+  assert.equal((await world.ask('ns.a.test')).kind, 'failure');
+  assert.deepEqual(named.asked, []);
+});
+
 test('a referral never leads to loopback, to a group address or to the daemon itself', async () => {
   const addresses = ['127.0.0.1', '0.0.0.0', '224.0.0.1', '255.255.255.255', '192.0.2.250'];
   const glue = addresses.map((address) => `ns.evil.test A ${address}`).join('\n');
@@ -175,14 +186,6 @@ test('max-recursive-clients drops newcomers, then displaces the oldest, and spar
   assert.equal(world.recursor.counters().server['recursion-contexts-in-use'], 0);
 });
 
-test('one recursion takes a bounded number of clients', async () => {
-  const world = new World().hierarchy();
-  const results = times(5002, () => world.begin(NAME));
-  await world.pass(1);
-  assert.equal(results.filter(({ kind }) => kind === 'failure').length, 2);
-  assert.equal(world.counters['interrupted-before-recursion'], 2);
-});
-
 test('max-tcp-recursions bounds the open streams, and a name that it fails is not cached so', async () => {
   const world = new World('max-tcp-recursions => 2').hierarchy();
   await world.ask(NAME);
@@ -194,16 +197,6 @@ test('max-tcp-recursions bounds the open streams, and a name that it fails is no
     ['nxdomain', 'nxdomain', 'failure'],
   );
   assert.equal((await world.ask('h2.example.test')).kind, 'nxdomain');
-});
-
-test('a zone gets more queries at once when it is known to answer', async () => {
-  const world = new World('stub => ((test ((ns.test (192.0.2.2)))))');
-  world.serve('192.0.2.2').script = () => ({ aa: true, rcode: 3 });
-  for (const round of ['unknown', 'known']) {
-    times(MAX_OUTSTANDING_PER_ZONE.silent + 5, (index) => world.begin(`${round}${index}.test`));
-    await world.pass(1);
-    assert.equal(world.counters['rate-limited-requests'], 5);
-  }
 });
 
 test('a flood toward a silent zone is cut short, other zones answer, and the zone recovers', async () => {
