@@ -10,12 +10,12 @@ export interface InputTable {
   readonly [key: string]: Input | undefined;
 }
 
-/** Beyond the nesting that any field takes; it also stops at a value that holds itself. */
+/** As in the text format. It also stops at a value that holds itself. */
 const MAX_DEPTH = 64;
 
 function toValue(input: unknown, path: string, depth: number): Value {
   if (['string', 'number', 'bigint', 'boolean'].includes(typeof input)) return String(input);
-  if (depth > MAX_DEPTH) throw new Refusal('value nested too deeply');
+  if (depth >= MAX_DEPTH) throw new Refusal('value nested too deeply');
   if (Array.isArray(input)) return Array.from(input, (item, index) => toValue(item, `${path}[${index}]`, depth + 1));
   if (Object.prototype.toString.call(input) !== '[object Object]') {
     throw new Refusal('bad value', `${path} is not a string, number, boolean, array or plain object`);

@@ -1,6 +1,16 @@
 import { formatInline } from '../engine/text/print.js';
 import type { Catalog, CommandDescription, FieldDescription } from './completion-catalog.js';
-import { bracketBalance, withoutStrings } from './prompt-lines.js';
+
+const STRING_OR_COMMENT = /"(?:[^"\\]|\\.)*"|'(?:[^'\\]|\\.)*'|(?:^|\s)#.*/g;
+
+function withoutStrings(line: string): string {
+  return line.replace(STRING_OR_COMMENT, ' ');
+}
+
+/** How many more brackets open than close. */
+function bracketBalance(text: string): number {
+  return text.split(/[({]/).length - text.split(/[)}]/).length;
+}
 
 export interface Completion {
   /** The end of the text, which each candidate would replace. */

@@ -2,6 +2,7 @@ import { InvalidInput, Refusal } from '../engine/base/errors.js';
 import type { Table } from '../engine/base/value.js';
 import { MAX_MESSAGE_BYTES } from '../engine/channel/wire.js';
 import { parseCommand } from '../engine/text/command.js';
+import { CommandScan } from './prompt-scan.js';
 
 export type Instruction =
   | { readonly kind: 'command'; readonly request: Table }
@@ -11,18 +12,8 @@ export type Instruction =
 /** Words that `tell` acts on itself. */
 export const LOCAL_WORDS = ['exit', 'help', 'quit'];
 
-const STRING_OR_COMMENT = /"(?:[^"\\]|\\.)*"|'(?:[^'\\]|\\.)*'|(?:^|\s)#.*/g;
-/** A longer command is parsed only once its brackets close; parsing at every line would take quadratic time. */
+/** A longer command is parsed only where it may end; parsing at every line would take quadratic time. */
 const ALWAYS_PARSED = 4096;
-
-export function withoutStrings(line: string): string {
-  return line.replace(STRING_OR_COMMENT, ' ');
-}
-
-/** How many more brackets open than close. */
-export function bracketBalance(text: string): number {
-  return text.split(/[({]/).length - text.split(/[)}]/).length;
-}
 
 function localInstruction(line: string): Instruction | undefined {
   const [, word, topic] = /^\s*(help|\?|quit|exit)(?:\s+(\S+))?\s*$/i.exec(line) ?? [];
@@ -34,7 +25,7 @@ function localInstruction(line: string): Instruction | undefined {
 export class LineJoiner {
   private lines: string[] = [];
   private size = 0;
-  private depth = 0;
+  private scan = new CommandScan();
 
   /** The lines of the command that is not complete yet. */
   get pending(): readonly string[] {
@@ -47,12 +38,11 @@ export class LineJoiner {
     if (local !== undefined) return local;
     this.lines.push(line);
     this.size += line.length + 1;
-    this.depth += bracketBalance(withoutStrings(line));
     if (this.size > MAX_MESSAGE_BYTES) {
       this.clear();
       throw new Refusal('command too long', `a command holds at most ${MAX_MESSAGE_BYTES} bytes`);
     }
-    return this.size > ALWAYS_PARSED && (this.depth > 0 || line.endsWith('\\')) ? undefined : this.parse(false);
+    return this.scan.mayEndWith(line) || this.size <= ALWAYS_PARSED ? this.parse(false) : undefined;
   }
 
   /** At the end of the input, where a command that is still open is an error. */
@@ -63,7 +53,7 @@ export class LineJoiner {
   clear(): void {
     this.lines = [];
     this.size = 0;
-    this.depth = 0;
+    this.scan = new CommandScan();
   }
 
   private parse(isLast: boolean): Instruction | undefined {

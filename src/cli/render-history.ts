@@ -1,4 +1,5 @@
 import type { Counts, Retention, Revision, RevisionChange, RevisionDetail } from '../engine/audit/revisions.js';
+import { shortened } from '../engine/base/cut.js';
 import { describeObject } from '../engine/control/kinds.js';
 import { colourByMark, MARKS } from './marks.js';
 import { countOf, formatCount, formatSize, printable } from './output.js';
@@ -20,7 +21,7 @@ export function renderRevisions(revisions: readonly (Revision & Counts)[]): stri
   const titles = ['TIME', 'USER', 'CHANGES', 'COMMAND', 'MESSAGE'].map((title) => ({ title }));
   const rows = revisions.map((entry) => {
     const { revision, time, user, command, message } = entry;
-    const shortCommand = command.length > COMMAND_WIDTH ? `${command.slice(0, COMMAND_WIDTH - 3)}...` : command;
+    const shortCommand = command.length > COMMAND_WIDTH ? shortened(command, COMMAND_WIDTH - 3) : command;
     return [revision, shortTime(time), user, shortCounts(entry), shortCommand, message];
   });
   return formatTable([{ title: 'REVISION', align: 'right' }, ...titles], rows);

@@ -14,6 +14,7 @@ const NO_BORDERS = { ...Object.fromEntries(BORDER_PARTS.map((part) => [part, '']
 
 /** cli-table3 knows how wide each character shows, but needs seconds for a full history. */
 const MAX_MEASURED_ROWS = 500;
+const NOT_ONE_COLUMN_EACH = /[^ -~]/;
 
 function alignByWidth(columns: readonly Column[], rows: string[][]): string[] {
   const table = new Table({
@@ -37,7 +38,9 @@ function alignByLength(columns: readonly Column[], rows: string[][]): string[] {
 /** Aligned columns under a heading, one line a row and no borders, so that `grep` and `awk` can read them too. */
 export function formatTable(columns: readonly Column[], rows: readonly (readonly (string | number)[])[]): string {
   const cells = rows.map((row) => row.map((cell) => printable(String(cell).replace(/[\t\n]/g, ' '))));
-  const align = rows.length > MAX_MEASURED_ROWS ? alignByLength : alignByWidth;
+  const needsMeasuring =
+    rows.length <= MAX_MEASURED_ROWS && cells.flat().some((cell) => NOT_ONE_COLUMN_EACH.test(cell));
+  const align = needsMeasuring ? alignByWidth : alignByLength;
   const [heading, ...lines] = align(columns, [columns.map((column) => column.title), ...cells]);
   return [coloursFor(process.stdout).bold(heading.trimEnd()), ...lines.map((line) => line.trimEnd())].join('\n');
 }

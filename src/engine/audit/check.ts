@@ -51,7 +51,7 @@ async function review(target: Target, sources?: Map<string, ParsedTable>): Promi
       if (ofEntries.length < MAX_ENTRY_WARNINGS) ofEntries.push(...idleFieldsOf(object));
     } else objects.push(object);
   }
-  const findings = [...lint(new Inventory(objects)), ...ofEntries];
+  const findings = [...lint(new Inventory(objects)), ...ofEntries.slice(0, MAX_ENTRY_WARNINGS)];
   return { objects: objects.length, entries, warnings: findings.map((finding) => toWarning(finding, sources)) };
 }
 

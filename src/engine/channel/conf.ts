@@ -1,7 +1,7 @@
 import { accessSync, constants } from 'node:fs';
 import { codeOf, InvalidInput, messageOf, type Place, Refusal } from '../base/errors.js';
 import { isLoopback, tryParseAddress } from '../dns/address.js';
-import { readTextFile } from '../text/file.js';
+import { numberedLines, readTextFile } from '../text/file.js';
 import { didYouMean, excerpt } from '../text/suggest.js';
 import { type Channel, makeChannel, nameInLine, parseChannelLine } from './conf-syntax.js';
 
@@ -10,10 +10,11 @@ export type { Channel };
 export const DEFAULT_CHANNEL = 'cacheserve';
 export const SYSTEM_CHANNEL_CONF = '/etc/channel.conf';
 
-interface Definitions {
-  /** Left unparsed, so that a fault in one service's line does not lock the operator out of the others. */
-  readonly lines: Map<string, { text: string; place: Place }>;
-  readonly forbiddenFiles: string[];
+/** Left unparsed, so that a fault in one service's line does not lock the operator out of the others. */
+interface Definition {
+  readonly name: string;
+  readonly text: string;
+  readonly place: Place;
 }
 
 export function userChannelConf(): string {
@@ -26,30 +27,36 @@ function confPaths(): string[] {
   return [SYSTEM_CHANNEL_CONF, userChannelConf(), ...(chosen ? [chosen] : [])];
 }
 
-function readDefinitions(): Definitions {
-  const definitions: Definitions = { lines: new Map(), forbiddenFiles: [] };
-  for (const file of confPaths()) {
-    try {
-      accessSync(file, constants.R_OK);
-    } catch (error) {
-      if (codeOf(error) === 'EACCES' || codeOf(error) === 'EPERM') definitions.forbiddenFiles.push(file);
-      continue;
-    }
-    for (const [index, text] of readTextFile(file).split('\n').entries()) {
+function accessTo(file: string): 'readable' | 'forbidden' | 'missing' {
+  try {
+    accessSync(file, constants.R_OK);
+    return 'readable';
+  } catch (error) {
+    return codeOf(error) === 'EACCES' || codeOf(error) === 'EPERM' ? 'forbidden' : 'missing';
+  }
+}
+
+function* definitions(): Generator<Definition> {
+  for (const file of confPaths().filter((path) => accessTo(path) === 'readable')) {
+    for (const [line, text] of numberedLines(readTextFile(file))) {
       const name = nameInLine(text);
-      if (name !== undefined) definitions.lines.set(name, { text, place: { file, line: index + 1 } });
+      if (name !== undefined) yield { name, text, place: { file, line } };
     }
   }
-  return definitions;
+}
+
+function* definedNames(): Generator<string> {
+  for (const { name } of definitions()) yield name;
 }
 
 export function channelNames(): string[] {
-  return [...readDefinitions().lines.keys()];
+  return [...new Set(definedNames())];
 }
 
 /** The channel of that name in channel.conf, if there is one. A faulty definition is thrown. */
 export function lookUpChannel(name: string): Channel | undefined {
-  const line = readDefinitions().lines.get(name);
+  let line: Definition | undefined;
+  for (const definition of definitions()) if (definition.name === name) line = definition;
   try {
     return line && parseChannelLine(name, line.text);
   } catch (error) {
@@ -67,9 +74,8 @@ export function findChannel(text: string): Channel {
   }
   const channel = lookUpChannel(text);
   if (channel !== undefined) return channel;
-  const { lines, forbiddenFiles } = readDefinitions();
-  const files = confPaths().map((file) => (forbiddenFiles.includes(file) ? `${file} (permission denied)` : file));
-  const detail = `${excerpt(text)} is not defined in ${files.join(' or ')}${didYouMean(text, lines.keys())}`;
+  const files = confPaths().map((file) => (accessTo(file) === 'forbidden' ? `${file} (permission denied)` : file));
+  const detail = `${excerpt(text)} is not defined in ${files.join(' or ')}${didYouMean(text, definedNames())}`;
   throw new Refusal('unknown channel', detail);
 }
 

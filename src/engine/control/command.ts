@@ -1,3 +1,4 @@
+import { firstCharacters } from '../base/cut.js';
 import type { Host } from '../base/host.js';
 import { isTable, type Table } from '../base/value.js';
 import { type Fields, field, tableOf } from '../schema/fields.js';
@@ -75,7 +76,8 @@ const MAX_NOTE_LENGTH = 4096;
 /** What the request says of itself, else what its connection does. Field values stay out: they may be secrets. */
 export function noteOf(request: Table, { table, session }: CommandContext): Note {
   const given = { ...table.connectionOf(session).history, ...(isTable(request.history) ? request.history : {}) };
-  const text = (name: string, fallback: string): string => String(given[name] ?? fallback).slice(0, MAX_NOTE_LENGTH);
+  const text = (name: string, fallback: string): string =>
+    firstCharacters(String(given[name] ?? fallback), MAX_NOTE_LENGTH);
   return {
     user: text('user', session.origin),
     command: text('command', String(request.type)),

@@ -3,13 +3,15 @@ import { MAX_PROBLEMS, Refusal } from '../base/errors.js';
 import { isTable, type Table } from '../base/value.js';
 import { OPERATOR_LAYER } from '../schema/objects/layer.js';
 import { objectTypes } from '../schema/registry.js';
+import { describeIssue } from '../schema/type.js';
 import { type ListEdit, ListEditBuilder, type ListRef } from '../store/list-storage.js';
 import type { ObjectAddress } from '../store/objects.js';
+import { misfitOf } from '../text/fit.js';
 import { type Item, listOfEntry, readItem } from './access.js';
 import { approximateSize } from './batches.js';
 import type { StepProblem } from './client.js';
 import { addressId, type Draft, listAddress } from './draft.js';
-import { readDumpTable } from './dump-table.js';
+import { readDumpTable, toDumpTable } from './dump-table.js';
 import { describeObject, entryKindOfList, entryKindOfNode } from './kinds.js';
 import { isFollowing } from './layers.js';
 import type { ConfigurationProblem } from './problems.js';
@@ -38,6 +40,9 @@ type Verb = (typeof VERBS)[number];
 
 /** Objects other than list entries wait on the heap, where they take several times this. */
 const MAX_OBJECT_BYTES = 128 * 1024 * 1024;
+/** What an object counts as however little it holds, and a list that gets entries: each has its own bookkeeping. */
+const LEAST_OBJECT_BYTES = 48;
+const LIST_BYTES = 256;
 
 /**
  * The steps of a transaction, checked as they arrive and held in memory. Nothing touches the database until they are
@@ -68,6 +73,7 @@ export class Staging {
     }
     const reading = readDumpTable(table, { keyOnly: verb === 'delete' || verb === 'absent' });
     if (reading.kind === 'invalid') for (const problem of reading.problems) this.report({ ...problem, step: index });
+    else if (verb === 'put' && this.provisioned === undefined) this.checkFit(reading.item, index);
     // Even a faulty object is staged, so that those which refer to it are not blamed as well.
     if (reading.item !== undefined) this.stage(verb, reading.item, index);
   }
@@ -110,6 +116,13 @@ export class Staging {
     if (this.problems.length < MAX_PROBLEMS) this.problems.push(problem);
   }
 
+  private checkFit(item: Item, step: number): void {
+    const misfit = misfitOf(toDumpTable(item));
+    if (misfit === undefined) return;
+    const subject = describeObject(item.type.name, item.fields, item.layer);
+    this.report({ step, path: misfit.path, message: `${subject}: ${describeIssue(misfit)}` });
+  }
+
   private stage(verb: Verb, item: Item, step: number): void {
     const { type, layer, fields } = item;
     const kind = entryKindOfNode(type.name);
@@ -119,10 +132,7 @@ export class Staging {
       else builder.remove(String(fields[kind.keyField]));
       return;
     }
-    this.objectBytes += approximateSize(fields);
-    if (this.objectBytes > MAX_OBJECT_BYTES) {
-      throw new Refusal('transaction too large', 'it holds over 128 MiB of objects, not counting list entries');
-    }
+    this.takeRoom(Math.max(LEAST_OBJECT_BYTES, approximateSize(fields)));
     if (verb === 'expect' || verb === 'absent') {
       this.expectations.push({ item, exists: verb === 'expect' });
       return;
@@ -139,6 +149,13 @@ export class Staging {
       this.report({ step, path: [], message: `${describeObject(type.name, fields, layer)} is given more than once` });
   }
 
+  private takeRoom(bytes: number): void {
+    this.objectBytes += bytes;
+    if (this.objectBytes > MAX_OBJECT_BYTES) {
+      throw new Refusal('transaction too large', 'it holds over 128 MiB of objects, not counting list entries');
+    }
+  }
+
   /** A source says by itself what became of the entries of a list that it deleted. */
   private remove(draft: Draft, address: ObjectAddress): void {
     if (this.provisioned === undefined) draft.delete(address);
@@ -149,7 +166,9 @@ export class Staging {
     const id = addressId(listAddress(list));
     let staged = this.lists.get(id);
     if (staged === undefined) {
-      staged = { list, step, builder: new ListEditBuilder(list.type) };
+      this.takeRoom(LIST_BYTES + list.name.length + list.layer.length);
+      const builder = new ListEditBuilder(list.type, this.provisioned === undefined ? 'new' : 'stored');
+      staged = { list, step, builder };
       this.lists.set(id, staged);
     }
     return staged;

@@ -4,6 +4,7 @@ import { isTable, type Table } from '../base/value.js';
 import { IPV4_PREFIX_LENGTH, networkOf } from '../dns/address.js';
 import { formatName, tryParseName } from '../dns/name.js';
 import { addressNodeObject, nameNodeObject } from '../schema/objects/lists.js';
+import { misfitOf } from '../text/fit.js';
 import {
   IPV4_FAMILY,
   IPV4_KEY_LENGTH,
@@ -16,7 +17,7 @@ import {
   textOfKey,
 } from './keys.js';
 import { isPlainName } from './plain-name.js';
-import { RecordPile } from './record-pile.js';
+import { type Origin, RecordPile } from './record-pile.js';
 import {
   FIELDS_LENGTH_SIZE,
   HAS_FIELDS,
@@ -121,12 +122,17 @@ function wholeRecordsEnd(bytes: Buffer): number {
 
 /** Gathers an edit as bytes, so that millions of entries cost little more than their text. A later word on a key wins. */
 export class ListEditBuilder {
-  private readonly pile = new RecordPile();
+  private readonly pile: RecordPile;
   private unfinished = NO_BYTES;
   /** Neighbours mostly have the same fields, which are then checked once. */
   private checked = { given: NO_BYTES, canonical: NO_BYTES, flags: 0 };
 
-  constructor(private readonly type: ListType) {}
+  constructor(
+    private readonly type: ListType,
+    private readonly origin: Origin = 'new',
+  ) {
+    this.pile = new RecordPile(origin);
+  }
 
   /** Takes the canonical fields of a node. */
   put(node: Table): void {
@@ -188,7 +194,8 @@ export class ListEditBuilder {
       throw damaged("an entry's fields are not a table");
     }
     const { fields, issues } = NODE_TYPES[this.type].validate(node);
-    if (issues.length > 0) throw damaged(`an entry's fields are wrong: ${issues[0].message}`);
+    const issue = issues.at(0) ?? (this.origin === 'new' ? misfitOf(fields) : undefined);
+    if (issue !== undefined) throw damaged(`an entry's fields are wrong: ${issue.message}`);
     const given = Buffer.from(cursor.fields());
     this.checked = { given, canonical: this.encodeFields(fields), flags: isInert(fields) ? INERT : 0 };
   }

@@ -1,7 +1,7 @@
 import { nameToBytes, parseName } from '../dns/name.js';
 import { indexMemory } from './memory.js';
 import { DOT } from './plain-name.js';
-import { copyBytes } from './records.js';
+import { copySpan } from './records.js';
 
 /**
  * A hash table of wire-format names, with linear probing. A name that is not on the list, as most are not, is turned
@@ -167,7 +167,7 @@ export class NameIndexWriter {
     for (; bytes[end] !== 0; end += bytes[end] + 1) labels++;
     let domain = start;
     for (let skipped = DOMAIN_LABELS; skipped < labels; skipped++) domain += bytes[domain] + 1;
-    copyBytes(bytes, start, end, names, this.used);
+    copySpan(bytes, start, end, names, this.used);
     this.enqueue(extendHash(seed, bytes, start, end), extendHash(seed, bytes, domain, end), labels, end - start + 1);
   }
 

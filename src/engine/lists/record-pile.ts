@@ -2,7 +2,7 @@ import { endianness } from 'node:os';
 import { Refusal } from '../base/errors.js';
 import { compareKeys } from './keys.js';
 import {
-  copyBytes,
+  copySpan,
   FIELDS_LENGTH_SIZE,
   HAS_FIELDS,
   HEADER_SIZE,
@@ -19,6 +19,8 @@ const OFFSET_MASK = PAGE_SIZE - 1;
 const FIRST_PAGE_SIZE = 1024;
 /** About 40 million names of ordinary length. */
 const MAX_BYTES = 1024 * PAGE_SIZE;
+/** As many as a place can name. */
+const MAX_PAGES = 2 ** (32 - PAGE_BITS);
 const CHUNK_SIZE = 256 * 1024;
 
 const WORD_SIZE = 4;
@@ -171,6 +173,9 @@ class Sorter {
   }
 }
 
+/** Whether records are on their way into a database, or come out of one: from its history, or from a source. */
+export type Origin = 'new' | 'stored';
+
 /** Takes records in any order and gives them back sorted. Of those with one key, the last one counts. */
 export class RecordPile {
   count = 0;
@@ -182,6 +187,9 @@ export class RecordPile {
   private lastStart = 0;
   private isSorted = true;
 
+  /** Records that a database holds already may have come in several changes, and cannot be taken in parts. */
+  constructor(private readonly origin: Origin = 'new') {}
+
   /** `fields` is JSON, or empty. */
   add(key: Uint8Array, start: number, end: number, flags: number, fields: Uint8Array = NO_BYTES): void {
     const size = HEADER_SIZE + end - start + (fields.length > 0 ? FIELDS_LENGTH_SIZE + fields.length : 0);
@@ -190,7 +198,7 @@ export class RecordPile {
     const header = flags | (fields.length > 0 ? HAS_FIELDS : 0) | (end - start);
     page[used] = header >> 8;
     page[used + 1] = header;
-    copyBytes(key, start, end, page, used + HEADER_SIZE);
+    copySpan(key, start, end, page, used + HEADER_SIZE);
     if (fields.length > 0) page.set(fields, page.writeUInt32BE(fields.length, used + HEADER_SIZE + end - start));
     if (this.isSorted && this.count > 0) {
       this.isSorted =
@@ -231,9 +239,13 @@ export class RecordPile {
   private turnPage(needed: number): void {
     const usual = Math.min(PAGE_SIZE, Math.max(FIRST_PAGE_SIZE, 4 * this.page.length));
     this.closePage();
-    if (this.size + needed > MAX_BYTES) {
+    const room = this.origin === 'new' ? MAX_BYTES - this.size : Number.POSITIVE_INFINITY;
+    if (needed > room) {
       throw new Refusal('list is too large', 'one change holds at most 1 GiB of entries; load it in parts');
     }
-    this.page = Buffer.allocUnsafeSlow(Math.max(usual, needed));
+    if (this.full.length >= MAX_PAGES) {
+      throw new Refusal('list is too large', 'at most 4 GiB of entries can be restored or copied at once');
+    }
+    this.page = Buffer.allocUnsafeSlow(Math.min(room, Math.max(usual, needed)));
   }
 }

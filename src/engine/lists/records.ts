@@ -1,3 +1,4 @@
+import { copyBytes } from '../base/octets.js';
 import { compareKeys } from './keys.js';
 
 /*
@@ -34,9 +35,9 @@ export function recordEndAt(bytes: Buffer, start: number): number {
 /** Below this, a loop is quicker than a native copy. */
 const SHORT_COPY = 96;
 
-export function copyBytes(from: Uint8Array, start: number, end: number, to: Uint8Array, offset: number): void {
+export function copySpan(from: Uint8Array, start: number, end: number, to: Uint8Array, offset: number): void {
   if (end - start > SHORT_COPY) to.set(from.subarray(start, end), offset);
-  else for (let at = start, into = offset; at < end; at++) to[into++] = from[at];
+  else copyBytes(from, start, end, to, offset);
 }
 
 /** Walks the records of chunks that each hold whole records. It starts on the first one. */
@@ -169,7 +170,7 @@ export class RecordWriter {
       this.bytes.copy(larger, 0, 0, copied);
       this.bytes = larger;
     }
-    copyBytes(this.run, this.runStart, this.runEnd, this.bytes, copied);
+    copySpan(this.run, this.runStart, this.runEnd, this.bytes, copied);
     this.runStart = this.runEnd;
   }
 }

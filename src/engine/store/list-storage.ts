@@ -114,7 +114,7 @@ export class ListStorage {
     if (revision === 0 || this.undo.deltaSizeSince(id, revision) > size) {
       return { replace: true, count, chunks: [...blocks.chunks()] };
     }
-    const [builder, finder] = [new ListEditBuilder(list.type), new Finder(blocks)];
+    const [builder, finder] = [new ListEditBuilder(list.type, 'stored'), new Finder(blocks)];
     for (const touched = new RecordCursor(this.undoEdit(list, revision).chunks); !touched.done; touched.advance()) {
       const current = finder.find(touched.key());
       if (current === undefined) builder.addKey(touched.bytes, touched.keyStart, touched.keyEnd, REMOVED);

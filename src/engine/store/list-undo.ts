@@ -29,7 +29,7 @@ export class UndoLog {
   editBackTo(type: ListType, list: number, revision: number): ListEdit {
     const rows = this.rowsSince(list, revision);
     const emptying = rows.findIndex(({ size }) => size === 0);
-    const builder = new ListEditBuilder(type);
+    const builder = new ListEditBuilder(type, 'stored');
     for (const { id } of (emptying < 0 ? rows : rows.slice(0, emptying)).reverse()) {
       const chunks = this.sql.all<{ records: Buffer }>('SELECT records FROM list_undo WHERE id = ?', id);
       const cursor = new RecordCursor(chunks.map(({ records }) => records));

@@ -7,8 +7,11 @@ const BOM = Buffer.from('\ufeff');
 const EMPTY: Buffer = Buffer.alloc(0);
 /** Enough of a file to tell UTF-16 from its zero bytes. */
 const SAMPLE_SIZE = 512;
-/** A line is held back until its end arrives, unless it grows past this. */
-const LONGEST_HELD_LINE = 1024 * 1024;
+/**
+ * A line is held back until its end arrives, unless it grows past this. Its first part then has more than 1 MiB, even
+ * without a byte order mark and its last character, which is how readers of lines know it.
+ */
+const LONGEST_HELD_LINE = 1024 * 1024 + 8;
 /** Windows-1252 from 0x80 to 0x9f; the rest of it is Latin-1. */
 const WINDOWS_1252 = '€\x81‚ƒ„…†‡ˆ‰Š‹Œ\x8dŽ\x8f\x90‘’“”•–—˜™š›œ\x9džŸ';
 

@@ -136,6 +136,16 @@ function readWhole(path: string): Buffer {
   }
 }
 
+/** The lines that are not empty, each with its number from 1. An array of them could outgrow the heap. */
+export function* numberedLines(text: string): Generator<[line: number, text: string]> {
+  for (let start = 0, line = 1; start < text.length; line++) {
+    const feed = text[start] === '\n' ? start : text.indexOf('\n', start);
+    const end = feed < 0 ? text.length : feed;
+    if (end > start) yield [line, text.slice(start, end)];
+    start = end + 1;
+  }
+}
+
 /** A small file as one string. */
 export function readTextFile(path: string): string {
   try {

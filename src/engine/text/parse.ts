@@ -6,7 +6,7 @@ import { END, SyntaxFault } from './scanner.js';
 
 const START: Place = { line: 1, column: 1 };
 /** In characters. Reading also ends when this much follows an error without another object. */
-const MAX_OBJECT_LENGTH = 32 * 1024 * 1024;
+export const MAX_OBJECT_LENGTH = 32 * 1024 * 1024;
 const TOO_LONG = 'an object or comment is longer than 32 MiB';
 const JSON_START = /^\s*(?:\[|\{\s*"[^"\n]*"\s*:)/;
 

@@ -4,7 +4,9 @@ import { excerpt } from './suggest.js';
 
 export const MAX_NESTING = 64;
 /** Of one object or command: more than a channel message can hold. Each takes up to 200 bytes of the heap. */
-const MAX_VALUES = 1_000_000;
+export const MAX_VALUES = 1_000_000;
+export const TOO_DEEP = `nested more than ${MAX_NESTING} deep`;
+export const TOO_MANY_VALUES = `more than ${MAX_VALUES} values in one object`;
 
 /** The way to a part of a value: table keys and list indexes. */
 export type Path = readonly (string | number)[];
@@ -42,9 +44,9 @@ export class Parser extends Scanner {
     const code = this.peek();
     if (outline !== undefined) outline.offset = this.at;
     if (depth === 0) this.values = 0;
-    else if (++this.values > MAX_VALUES) throw new SyntaxFault(`more than ${MAX_VALUES} values in one object`, this.at);
+    else if (++this.values > MAX_VALUES) throw new SyntaxFault(TOO_MANY_VALUES, this.at);
     if (code === OPEN_TABLE || code === this.openList) {
-      if (depth >= MAX_NESTING) throw new SyntaxFault(`nested more than ${MAX_NESTING} deep`, this.at);
+      if (depth >= MAX_NESTING) throw new SyntaxFault(TOO_DEEP, this.at);
       return code === OPEN_TABLE ? this.table(depth + 1, outline) : this.list(depth + 1, outline);
     }
     if (code === END || this.isDelimiter(code)) throw this.unexpected('a value');

@@ -4,6 +4,7 @@ import { isWideSpace, plainPunctuation, quoteOf } from './typography.js';
 const MAX_STRING_SIZE = 1024 * 1024;
 /** A string of the largest size in which every octet is written as an escape. */
 const MAX_WRITTEN_STRING = 6 * MAX_STRING_SIZE + 2;
+export const STRING_TOO_LONG = 'a string is longer than 1 MiB';
 
 const BACKSLASH = 0x5c;
 const NEWLINE = 0x0a;
@@ -83,7 +84,7 @@ export class Scanner {
     const start = this.at;
     const quote = quoteOf(this.text.charCodeAt(start));
     const value = quote === 0 ? this.word(verbatim) : this.quoted(quote);
-    if (value.length > MAX_STRING_SIZE / 3 && stringToOctets(value).length > MAX_STRING_SIZE) throw tooLong(start);
+    if (isTooLong(value)) throw tooLong(start);
     return value;
   }
 
@@ -148,8 +149,12 @@ export class Scanner {
   }
 }
 
+export function isTooLong(text: string): boolean {
+  return text.length > MAX_STRING_SIZE / 3 && stringToOctets(text).length > MAX_STRING_SIZE;
+}
+
 function tooLong(offset: number): SyntaxFault {
-  return new SyntaxFault('a string is longer than 1 MiB', offset);
+  return new SyntaxFault(STRING_TOO_LONG, offset);
 }
 
 function jsonString(content: string, offset: number): string {

@@ -1,3 +1,5 @@
+import { shortened } from '../base/cut.js';
+
 const LONGEST_WORD = 64;
 const LONGEST_EXCERPT = 60;
 
@@ -44,8 +46,7 @@ export function didYouMean(word: string, candidates: Iterable<string>): string {
 
 /** A user's text for a message: quoted, shortened, on one line and without terminal controls. */
 export function excerpt(text: string): string {
-  const shown = text.length > LONGEST_EXCERPT ? `${text.slice(0, LONGEST_EXCERPT)}...` : text;
-  const visible = shown.replace(
+  const visible = shortened(text, LONGEST_EXCERPT).replace(
     /[\x00-\x1f\x7f-\x9f\udc80-\udcff]/gu,
     (character) => `\\x${(character.charCodeAt(0) & 0xff).toString(16).padStart(2, '0')}`,
   );

@@ -118,7 +118,7 @@ export const LIMITS = {
   'nesting on the channel': { at: 72, far: 800_000, message: /too deeply/, read: (n) => decodeTable(nestedList(n)) },
   'a key on the channel': { at: 255, far: MIB, message: /255/, read: (n) => encodeTable({ ['k'.repeat(n)]: '' }) },
   'a line of a list': {
-    ...{ at: MIB - 5, far: Infinity, message: /in:2: the line is longer than 1 MiB/ },
+    ...{ at: MIB - 1, far: Infinity, message: /in:2: the line is longer than 1 MiB/ },
     read: (count) => list(repeated('a.test\n#', 'x', count, '\n')),
   },
   'a captured packet': {

@@ -5,9 +5,12 @@ import { applyEdits } from '../../schema/edits.js';
 import { type Fields, field } from '../../schema/fields.js';
 import type { ObjectType } from '../../schema/object.js';
 import { oneOf } from '../../schema/scalars.js';
+import { refusalOf } from '../../schema/type.js';
+import { misfitOf } from '../../text/fit.js';
 import { deleteItem, type Item, putItem, readItem } from '../access.js';
 import { type Command, type CommandContext, historyField, noteOf, respond } from '../command.js';
 import type { Draft } from '../draft.js';
+import { toDumpTable } from '../dump-table.js';
 import { describeObject, entryKindOfNode, keyFieldsOf, layerField } from '../kinds.js';
 import { checkFields, partition } from '../request.js';
 import * as shared from './object-request.js';
@@ -31,6 +34,12 @@ function requireStored(draft: Draft, item: Item): Table {
   return fields;
 }
 
+function put(draft: Draft, item: Item): void {
+  const misfit = misfitOf(toDumpTable(item));
+  if (misfit !== undefined) throw refusalOf([misfit]);
+  putItem(draft, item);
+}
+
 const add: Verb = {
   name: 'add',
   help: ({ name, singleton }) => (singleton ? `Gives a layer its own ${name} object.` : `Creates a ${name}.`),
@@ -40,7 +49,7 @@ const add: Verb = {
     if (readItem(draft.contents, item) !== undefined) {
       throw new Refusal('already exists', describeObject(item.type.name, item.fields, item.layer));
     }
-    putItem(draft, item);
+    put(draft, item);
   },
 };
 
@@ -49,7 +58,7 @@ const replace: Verb = {
   help: ({ name }) => `Sets all fields of a ${name} at once, creating it if need be. Those not given become unset.`,
   fields: (type) => ({ ...shared.writableFields(type), ...shared.keyDeclarations(type) }),
   check: checkWhole,
-  apply: putItem,
+  apply: put,
 };
 
 const update: Verb = {
@@ -69,7 +78,7 @@ const update: Verb = {
     if (type.keyOf(fields) !== type.keyOf(item.fields)) {
       throw new Refusal('syntax error', `an update cannot change a key field (${type.keyFields.join(', ')})`);
     }
-    putItem(draft, { ...item, fields });
+    put(draft, { ...item, fields });
   },
 };
 

@@ -60,6 +60,11 @@ function countLeadingRows(rows: readonly Row[], column: number, heading?: string
   return first < 0 ? Math.min(rows.length, 1) : first;
 }
 
+/** For a message about a column that may well be there, further right. */
+function searched(rows: readonly Row[]): string {
+  return rows.some((row) => row.length === MAX_COLUMNS) ? ` among the first ${MAX_COLUMNS}` : '';
+}
+
 function namedColumn(rows: readonly Row[], wanted: string, file: string): number {
   const leading = rows.slice(0, MAX_LEADING_ROWS);
   if (/^[1-9]\d*$/.test(wanted)) {
@@ -69,7 +74,10 @@ function namedColumn(rows: readonly Row[], wanted: string, file: string): number
     const column = columns.findLast((index) => index >= 0);
     if (column !== undefined) return column;
   }
-  throw new Refusal('no such column', `${file} has no column ${excerpt(wanted)}${didYouMean(wanted, leading.flat())}`);
+  throw new Refusal(
+    'no such column',
+    `${file} has no column ${excerpt(wanted)}${searched(rows)}${didYouMean(wanted, leading.flat())}`,
+  );
 }
 
 function onlyColumn(rows: readonly Row[], { file, type }: CsvHints): number {
@@ -80,7 +88,10 @@ function onlyColumn(rows: readonly Row[], { file, type }: CsvHints): number {
   if (columns.length === 0) {
     const headed = rows.flatMap((row) => [...row.keys()].filter((column) => HEADING.test(row[column])));
     if (headed.length > 0 || scores.length <= 1) return headed[0] ?? 0;
-    throw new Refusal('no such column', `no column of ${file} holds entries for this list; name one with --column`);
+    throw new Refusal(
+      'no such column',
+      `no column of ${file}${searched(rows)} holds entries for this list; name one with --column`,
+    );
   }
   const names = columns.map((column) => {
     const heading = rows[countLeadingRows(rows, column) - 1]?.[column];

@@ -26,7 +26,7 @@ export class CsvReader implements LineReader {
       this.rowLine = this.entries.line;
       this.rowLength = 0;
     }
-    this.rowLength += line.length + 1;
+    this.rowLength += line.length + Number(this.splitter.isOpen);
     if (this.rowLength > MAX_ROW_LENGTH) this.entries.abandon('a quote is not closed within 1 MiB', this.rowLine);
     const cells = this.splitter.push(line);
     if (cells === undefined) return;

@@ -106,7 +106,7 @@ export class ListFile {
       let end = start;
       while (end < bytes.length && bytes[end] !== LINE_FEED) end++;
       entries.line++;
-      if (end - start > MAX_LINE_SIZE - 4) entries.abandon('the line is longer than 1 MiB');
+      if (end - start > MAX_LINE_SIZE) entries.abandon('the line is longer than 1 MiB');
       if (end > start && !reader.readBytes?.(bytes, start, end)) reader.read(lineText(bytes, start, end));
       start = end + 1;
     }

@@ -1,0 +1,13 @@
+/** The first `count` characters. One beyond the basic plane counts once, and is never cut in half. */
+export function firstCharacters(text: string, count: number): string {
+  if (text.length <= count) return text;
+  let end = 0;
+  for (let taken = 0; taken < count && end < text.length; taken++) end += (text.codePointAt(end) ?? 0) > 0xffff ? 2 : 1;
+  return text.slice(0, end);
+}
+
+/** `firstCharacters`, with dots after them if there were more. */
+export function shortened(text: string, count: number): string {
+  const kept = firstCharacters(text, count);
+  return kept.length < text.length ? `${kept}...` : text;
+}
