@@ -11,7 +11,7 @@ import { withTarget } from '../cli/target.js';
 import { messageFlag } from '../cli/target-flags.js';
 import { InvalidInput, MAX_PROBLEMS, Refusal } from '../engine/base/errors.js';
 import type { Table } from '../engine/base/value.js';
-import { applyTransaction, dumpObjects, type TransactionOptions } from '../engine/control/client.js';
+import { applyTransaction, dumpObjects, type Step, type TransactionOptions } from '../engine/control/client.js';
 import { openScratch } from '../engine/control/offline.js';
 import type { Target } from '../engine/control/target.js';
 import { hasContent } from '../engine/store/files.js';
@@ -29,9 +29,12 @@ interface ConvertResult {
   readonly rows: readonly Row[];
 }
 
+function* stepsOf(tables: readonly Table[]): Generator<Step> {
+  for (const put of tables) yield { put };
+}
+
 async function load(target: Target, tables: readonly Table[], options: TransactionOptions): Promise<void> {
-  const steps = tables.map((put) => ({ put }));
-  const outcome = await applyTransaction(target, options, steps);
+  const outcome = await applyTransaction(target, options, stepsOf(tables));
   if (outcome.kind === 'refused') throw new InvalidInput('the converted configuration is invalid', outcome.problems);
 }
 

@@ -21,7 +21,7 @@ function labelOf({ type, fields }: SourceObject): string {
 /** The state that the steps of one conversion share. */
 export class Conversion {
   readonly report = new Report();
-  readonly output = new Output();
+  readonly output: Output;
   readonly layers: LayerOrder;
   readonly entries: readonly SourceEntry[];
   readonly subjects: readonly Subject[];
@@ -30,6 +30,7 @@ export class Conversion {
   readonly views = new Map<string, Subject>();
 
   constructor(dump: VantioDump) {
+    this.output = new Output(dump.budget);
     this.layers = orderLayers(dump);
     this.entries = dump.entries;
     const place = { line: 1 };

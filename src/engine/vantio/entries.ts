@@ -37,7 +37,8 @@ export class EntryWriter {
     for (const name of extras) node[name] = entry.fields[name];
     const { fields, issues } = type.validate(node);
     if (issues.length > 0) {
-      const { line } = entry.place;
+      this.output.budget.addInvalidEntry(entry.fields);
+      const { line } = entry;
       const note = `${describeIssue(issues[0])}; correct it in the dump`;
       for (const field of new Set([keyField, ...Object.keys(entry.fields)])) {
         this.report.add({ line, object: entry.type, field, outcome: 'not-converted', note });
@@ -53,14 +54,14 @@ export class EntryWriter {
     for (const field of Object.keys(entry.fields)) {
       const kept = field === keyField || usedFields.includes(field) || extras.includes(field);
       const note = kept ? `${type.name}s of ${kind}-list ${list}` : 'a node has no such field; a tag can keep it';
-      this.report.tally({ line: entry.place.line, object, field, outcome: kept ? 'rewritten' : 'not-converted', note });
+      this.report.tally({ line: entry.line, object, field, outcome: kept ? 'rewritten' : 'not-converted', note });
     }
     return true;
   }
 
   skip(entry: SourceEntry, note: string): void {
     for (const field of Object.keys(entry.fields)) {
-      this.report.tally({ line: entry.place.line, object: entry.type, field, outcome: 'not-converted', note });
+      this.report.tally({ line: entry.line, object: entry.type, field, outcome: 'not-converted', note });
     }
   }
 }

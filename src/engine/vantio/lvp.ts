@@ -10,7 +10,9 @@ import { splitStage } from './lvp-selectors.js';
 import { Priority, WHOLE_SERVER } from './output.js';
 import type { SourceField, Subject } from './source.js';
 
+/** With the policy that a binding's selector becomes, as deep as a query follows. */
 const MAX_DEPTH = 64;
+const TOO_DEEP = { fault: 'children nest too deeply' };
 /** Added to every priority when some would otherwise come before the access restrictions. */
 const PRIORITY_SHIFT = 10;
 
@@ -28,6 +30,8 @@ function pick(subject: Subject, names: readonly string[]): Table {
 class LvpConverter {
   private readonly subjects: ReadonlyMap<string, Subject>;
   private readonly converted = new Map<string, Converted>();
+  /** Of converted policies: 1 for one without children. */
+  private readonly heights = new Map<string, number>();
   private depth = 0;
 
   constructor(
@@ -43,7 +47,7 @@ class LvpConverter {
     if (known !== undefined) return known;
     if (subject === undefined) return { fault: 'it is not in the dump' };
     this.converted.set(name, { fault: 'it is its own child' });
-    const result = ++this.depth > MAX_DEPTH ? { fault: 'children nest too deeply' } : this.convertPolicy(subject);
+    const result = ++this.depth > MAX_DEPTH ? TOO_DEEP : this.convertPolicy(subject);
     this.depth--;
     this.converted.set(name, result);
     if ('fault' in result) subject.settle('not-converted', `${result.fault}; write this policy by hand`);
@@ -87,6 +91,10 @@ class LvpConverter {
     const condition = selectorField(subject);
     const result = this.checkPolicy(fields, condition);
     if ('fault' in result) return result;
+    const children = (result.fields.children ?? []) as string[];
+    const height = 1 + children.reduce((most, child) => Math.max(most, this.heights.get(child) ?? 0), 0);
+    if (height > MAX_DEPTH) return TOO_DEEP;
+    this.heights.set(subject.name, height);
     this.conversion.output.add('policy', subject.layer, result.fields);
     if (logs)
       subject.settle('obsolete', 'monitoring records queries; the policy is kept without an action', ['action']);

@@ -1,6 +1,7 @@
 import type { Table, Value } from '../base/value.js';
 import { OPERATOR_LAYER } from '../schema/objects/layer.js';
 import type { Stage } from '../schema/stages.js';
+import type { HeapBudget } from './heap-budget.js';
 
 /** The order of converted policies. Those of LVP go between `rateLimit` and the features, which follow them. */
 export const Priority = { blackhole: 0, clients: 1, rateLimit: 2, firstFree: 3 } as const;
@@ -34,6 +35,8 @@ export class Output {
   private readonly named = new Map<string, Table>();
   private readonly taken = new Set<string>();
   private lastPriority: number = Priority.firstFree;
+
+  constructor(readonly budget: HeapBudget) {}
 
   add(object: string, layer: string, fields: Table): Table {
     const table = layer === OPERATOR_LAYER ? { object, ...fields } : { object, layer, ...fields };
@@ -75,6 +78,7 @@ export class Output {
 
   /** Adds a policy with its bindings, and returns its name. */
   generatePolicy({ name, layer, selector, action, targets, when, priority }: PolicyPlan): string {
+    this.budget.addPolicy(selector);
     const policy = this.generate('policy', layer, name, { selector, action });
     if (priority === undefined) this.lastPriority += 10 - (this.lastPriority % 10);
     const placement = { priority: String(priority ?? this.lastPriority), ...(when && { when }) };

@@ -1,3 +1,4 @@
+import { shortened } from '../base/cut.js';
 import type { Place, Problem } from '../base/errors.js';
 
 export const OUTCOMES = ['carried', 'rewritten', 'obsolete', 'not-converted'] as const;
@@ -19,8 +20,14 @@ export interface Row {
 
 /** Names from the dump stand in rows and messages without quotes, and must not break or swamp their lines. */
 function asLine(text: string): string {
-  const shown = text.length > MAX_LINE_LENGTH ? `${text.slice(0, MAX_LINE_LENGTH)}...` : text;
-  return shown.replace(/[\x00-\x1f\x7f-\x9f]/g, (found) => `\\x${found.charCodeAt(0).toString(16).padStart(2, '0')}`);
+  return shortened(text, MAX_LINE_LENGTH).replace(
+    /[\x00-\x1f\x7f-\x9f]/g,
+    (found) => `\\x${found.charCodeAt(0).toString(16).padStart(2, '0')}`,
+  );
+}
+
+function printable(row: Row): Row {
+  return { ...row, object: asLine(row.object), field: asLine(row.field), note: asLine(row.note) };
 }
 
 export class Report {
@@ -30,16 +37,17 @@ export class Report {
   private readonly tallies = new Map<string, Row>();
 
   add(row: Row): void {
-    this.all.push(row);
+    this.all.push(printable(row));
   }
 
   /** Entries of a list that fared alike share a row, or a million names would make millions. */
   tally(row: Row): void {
     const id = `${row.object}\n${row.field}\n${row.note}`;
-    const shared = this.tallies.get(id) ?? row;
-    if (shared === row) {
-      this.tallies.set(id, row);
-      this.all.push(row);
+    let shared = this.tallies.get(id);
+    if (shared === undefined) {
+      shared = printable(row);
+      this.tallies.set(id, shared);
+      this.all.push(shared);
     }
     shared.count = (shared.count ?? 0) + 1;
   }
@@ -49,8 +57,6 @@ export class Report {
   }
 
   rows(): Row[] {
-    return this.all
-      .map((row) => ({ ...row, object: asLine(row.object), field: asLine(row.field), note: asLine(row.note) }))
-      .sort((left, right) => left.line - right.line);
+    return this.all.sort((left, right) => left.line - right.line);
   }
 }
