@@ -1,3 +1,4 @@
+import { shortened } from '../engine/base/cut.js';
 import type { Host } from '../engine/base/host.js';
 import type { Table } from '../engine/base/value.js';
 import type { ControlTable } from '../engine/control/table.js';
@@ -24,7 +25,7 @@ export function withCommandLog(table: ControlTable, host: Host): Dispatcher {
       const name = String(request.type);
       if (server['log-command-channel'] && !server['commands-not-logged'].includes(name)) {
         const text = `${name} ${formatInline(loggableFields(request))}`;
-        const cut = text.length > MAX_LOGGED_LENGTH ? `${text.slice(0, MAX_LOGGED_LENGTH)}...` : text;
+        const cut = shortened(text, MAX_LOGGED_LENGTH);
         host.log('info', `command from ${session.origin}: ${cut}`);
       }
       return table.dispatch(request, session);

@@ -141,6 +141,8 @@ export class QueryRig {
       await rig.target.close();
       assert.deepEqual(rig.errors, []);
     });
+    // The default would reserve 1 GiB for each rig, and a test may start many.
+    await rig.tell('resolver.update name=world max-cache-size=64M');
     await rig.target.table.configuration.subscribe((change) => {
       const update = rig.shared.prepare(change);
       for (const thread of rig.threads) thread.apply(update);

@@ -1,11 +1,23 @@
-import type { Http2ServerRequest, Http2ServerResponse } from 'node:http2';
+import type { EventEmitter } from 'node:events';
+import type { IncomingMessage, OutgoingHttpHeaders } from 'node:http';
+import type { Http2ServerRequest } from 'node:http2';
+import type { Readable } from 'node:stream';
 import { HEADER_SIZE } from '../../engine/dns/constants.js';
 import { skipName } from '../../engine/dns/message-bytes.js';
-import { MAX_STREAM_RESPONSE, Protocol } from '../../engine/query/transport.js';
-import { IDLE_MILLISECONDS, peerOf, type StreamExchange } from './stream-exchange.js';
+import { MAX_STREAM_RESPONSE } from '../../engine/query/transport.js';
+import type { DohConnection } from './doh-connection.js';
+import { IDLE_MILLISECONDS } from './stream-exchange.js';
 
 const PATH = '/dns-query';
 const MEDIA_TYPE = 'application/dns-message';
+
+/* What the two versions of HTTP have in common. */
+type Request = Readable & Pick<IncomingMessage | Http2ServerRequest, 'url' | 'method' | 'headers'>;
+interface Response extends EventEmitter {
+  readonly headersSent: boolean;
+  writeHead(status: number, headers: OutgoingHttpHeaders): unknown;
+  end(body: string | Buffer): unknown;
+}
 
 /** The least TTL among the answer and authority records of one of our own responses (RFC 8484 section 5.1). */
 function freshness(response: Buffer): number {
@@ -20,12 +32,12 @@ function freshness(response: Buffer): number {
   return least;
 }
 
-function refuse(response: Http2ServerResponse, status: number, reason: string): void {
+function refuse(response: Response, status: number, reason: string): void {
   response.writeHead(status, { 'content-type': 'text/plain', ...(status === 405 && { allow: 'GET, POST' }) });
   response.end(`${reason}\n`);
 }
 
-function readBody(request: Http2ServerRequest, response: Http2ServerResponse, done: (body: Buffer) => void): void {
+function readBody(request: Request, response: Response, done: (body: Buffer) => void): void {
   const chunks: Buffer[] = [];
   let size = 0;
   const deadline = setTimeout(() => request.destroy(), IDLE_MILLISECONDS);
@@ -42,12 +54,12 @@ function readBody(request: Http2ServerRequest, response: Http2ServerResponse, do
 }
 
 /** Answers one HTTP request as RFC 8484 describes. */
-export function serveDoh(exchange: StreamExchange, request: Http2ServerRequest, response: Http2ServerResponse): void {
-  const peer = peerOf(request.socket, Protocol.doh);
+export function serveDoh(connection: DohConnection, request: Request, response: Response): void {
   const answer = (query: Buffer): void => {
+    connection.noteRequest();
     if (query.length < HEADER_SIZE) refuse(response, 400, 'not a DNS message');
-    else if (exchange.draining) refuse(response, 503, 'the server is stopping');
-    else exchange.answer(query, peer, send);
+    else if (connection.exchange.draining) refuse(response, 503, 'the server is stopping');
+    else connection.answer(query, response, send);
   };
   const send = (message: Uint8Array | undefined): void => {
     if (message === undefined) {
@@ -75,5 +87,7 @@ export function serveDoh(exchange: StreamExchange, request: Http2ServerRequest, 
     refuse(response, 415, `the content type must be ${MEDIA_TYPE}`);
   } else {
     readBody(request, response, answer);
+    return;
   }
+  connection.noteRequest();
 }

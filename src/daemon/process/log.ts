@@ -1,4 +1,5 @@
 import { execFile } from 'node:child_process';
+import { shortened } from '../../engine/base/cut.js';
 import type { LogLevel } from '../../engine/base/host.js';
 import { native } from '../../engine/net/native.js';
 import type { Log } from './log-limit.js';
@@ -40,7 +41,7 @@ export interface LogSettings {
 
 /** A message may quote a client, who must not be able to start a line or steer a terminal. */
 function oneLine(message: string): string {
-  const cut = message.length > MAX_LINE_LENGTH ? `${message.slice(0, MAX_LINE_LENGTH)}...` : message;
+  const cut = shortened(message, MAX_LINE_LENGTH);
   return cut.replace(/[\x00-\x1f\x7f-\x9f]/g, (control) => `\\x${control.charCodeAt(0).toString(16).padStart(2, '0')}`);
 }
 

@@ -9,17 +9,16 @@ const MAX_EVENTS_PER_TYPE = 1000;
 export function changeEvents(draft: Draft): Table[] {
   const events: Table[] = [];
   const counts = new Map<string, number>();
-  for (const { type, identity, layer } of draft.records()) {
+  const note = (type: string, identity: Table, layer: string): void => {
     const count = (counts.get(type) ?? 0) + 1;
     counts.set(type, count);
     if (count <= MAX_EVENTS_PER_TYPE) events.push({ type: `${type}.changed`, ...identity, ...layerField(layer) });
-  }
+  };
+  for (const { type, identity, layer } of draft.records()) note(type, identity, layer);
+  for (const [id, { type, name, layer }] of draft.editedLists) if (!draft.touched.has(id)) note(type, { name }, layer);
   for (const [type, count] of counts) {
     if (count > MAX_EVENTS_PER_TYPE)
       events.push({ type: `${type}.changed`, count: String(count - MAX_EVENTS_PER_TYPE) });
-  }
-  for (const [id, { type, name, layer }] of draft.editedLists) {
-    if (!draft.touched.has(id)) events.push({ type: `${type}.changed`, name, ...layerField(layer) });
   }
   return events;
 }

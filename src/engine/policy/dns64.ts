@@ -1,17 +1,10 @@
+import { copyBytes } from '../base/octets.js';
 import { ENTRY, Kind } from '../cache/entry.js';
 import { type AclElement, aclAllows, parseAclElement } from '../dns/address.js';
 import { RecordType } from '../dns/constants.js';
 import { nameToBytes, parseName } from '../dns/name.js';
 import type { Dns64Config } from '../schema/objects/dns64.js';
-import {
-  answerCount,
-  authorityCount,
-  copyBytes,
-  nextRecord,
-  recordAddress,
-  remainingTtl,
-  sameBytes,
-} from './entries.js';
+import { answerCount, authorityCount, nextRecord, recordAddress, remainingTtl, sameBytes } from './entries.js';
 import { lookUp } from './look-up.js';
 import { Flow } from './policy.js';
 import { NO_ENTRY, type Query } from './query.js';
@@ -151,7 +144,7 @@ export class Dns64 {
     const entry = workspace.begin(Kind.data, Math.min(maxTtl, remainingTtl(workspace.view, source, query.nowSeconds)));
     copyBytes(bytes, source + ENTRY.scope, source + ENTRY.answerCount, bytes, entry + ENTRY.scope);
     let record = source + ENTRY.records;
-    for (let left = Math.min(answerCount(bytes, source), MAX_SYNTHESIZED); left > 0; left--) {
+    for (let left = answerCount(bytes, source); left > 0 && answerCount(bytes, entry) < MAX_SYNTHESIZED; left--) {
       const address = recordAddress(bytes, record);
       if (address !== undefined && this.maps(address))
         this.embed(address, bytes, workspace.addAnswer(entry, RecordType.AAAA, 16));

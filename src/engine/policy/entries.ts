@@ -59,12 +59,6 @@ export function nameEnd(bytes: Uint8Array, start: number, limit: number): number
   return -1;
 }
 
-/** For a few bytes a loop beats `set`, which would also need a subarray. Returns the end of the copy. */
-export function copyBytes(source: Uint8Array, start: number, end: number, target: Uint8Array, at: number): number {
-  for (let index = start; index < end; index++) target[at++] = source[index];
-  return at;
-}
-
 export function sameBytes(left: Uint8Array, at: number, right: Uint8Array, start: number, end: number): boolean {
   for (let index = start; index < end; index++) if (left[at++] !== right[index]) return false;
   return true;

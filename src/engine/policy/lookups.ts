@@ -58,16 +58,22 @@ export class Lookups {
     return undefined;
   }
 
+  /** The size of the entries that `save` keeps. */
+  get bytesFound(): number {
+    let bytes = 0;
+    for (let index = 0; index < this.count; index++) bytes += this.made[index].end - this.made[index].start;
+    return bytes;
+  }
+
   /** Copies of this run's lookups, for the next run. The last is the one that missed, and has no entry yet. */
   save(bytes: Uint8Array): KnownLookup[] {
     const saved: KnownLookup[] = [];
     for (let index = 0; index < this.count; index++) {
       const { source, name, nameLength, type, start, end } = this.made[index];
       if (source === undefined) continue;
-      const entry = start === end ? undefined : Buffer.from(bytes.subarray(start, end));
-      saved.push(
-        this.findKnown(source, name, nameLength, type) ?? { source, name: name.slice(0, nameLength), type, entry },
-      );
+      const known = this.findKnown(source, name, nameLength, type);
+      const entry = known !== undefined || start === end ? undefined : Buffer.from(bytes.subarray(start, end));
+      saved.push(known ?? { source, name: name.slice(0, nameLength), type, entry });
     }
     return saved;
   }

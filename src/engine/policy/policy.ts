@@ -47,12 +47,12 @@ function explain(query: Query, policy: Policy, origin: Binding | Policy, match: 
 }
 
 function runChildren(query: Query, parent: Policy): Flow {
-  if (!query.enter()) return Flow.stop;
   let flow: Flow = Flow.next;
   for (let index = 0; index < parent.children.length && flow === Flow.next; index++) {
+    if (!query.enter()) return Flow.stop;
     flow = runPolicy(query, parent.children[index], parent);
+    query.leave();
   }
-  query.leave();
   return flow;
 }
 

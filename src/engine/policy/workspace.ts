@@ -1,6 +1,7 @@
+import { copyBytes } from '../base/octets.js';
 import { ENTRY, EntryFlag, type Kind, MAX_ENTRY_SIZE, NO_EXTENDED_ERROR, Security } from '../cache/entry.js';
 import { writeUint16 } from '../dns/message-bytes.js';
-import { answerCount, authorityCount, copyBytes, nextRecord } from './entries.js';
+import { answerCount, authorityCount, nextRecord } from './entries.js';
 
 /** A chain of more aliases than this is taken for a loop. */
 export const MAX_ALIASES = 16;

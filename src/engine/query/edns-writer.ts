@@ -1,7 +1,7 @@
+import { copyBytes } from '../base/octets.js';
 import { ENTRY, NO_EXTENDED_ERROR } from '../cache/entry.js';
 import { EdnsFlag, EdnsOption, RecordType } from '../dns/constants.js';
 import { writeUint16 } from '../dns/message-bytes.js';
-import { copyBytes } from '../policy/entries.js';
 import type { Query } from '../policy/query.js';
 import { SubnetFamily } from './request-reader.js';
 import { Protocol } from './transport.js';

@@ -104,12 +104,17 @@ export class Scheduler {
       return NO_RESPONSE;
     }
     if (ticket === 'full') {
-      if (this.crowdingQuota.take(query.nowSeconds)) this.host.log('warning', 'dropping queries: too many are waiting');
+      this.warnOfCrowding();
       this.path.finish(this.output, 0, 0);
       return NO_RESPONSE;
     }
     this.ask({ ticket, responder, simulation, startTime: query.startTime, known: [], verdicts: [], workSpent: 0 });
     return PENDING;
+  }
+
+  private warnOfCrowding(): void {
+    if (this.crowdingQuota.take(this.path.query.nowSeconds))
+      this.host.log('warning', 'dropping queries: too many are waiting');
   }
 
   /** The query's last lookup is the one that missed. */
@@ -137,10 +142,14 @@ export class Scheduler {
     query.verdicts.restore(waiter.verdicts);
     query.workSpent = waiter.workSpent;
     query.recursed = true;
-    const length = this.run(request.packet, request.start, request.end, output, 0, waiter.simulation);
+    let length = this.run(request.packet, request.start, request.end, output, 0, waiter.simulation);
     if (length === PENDING) {
-      this.ask(waiter);
-      return;
+      if (this.room.renew(waiter.ticket, query)) {
+        this.ask(waiter);
+        return;
+      }
+      this.warnOfCrowding();
+      length = NO_RESPONSE;
     }
     this.room.release(waiter.ticket);
     path.finish(output, 0, length);

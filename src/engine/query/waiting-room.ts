@@ -7,7 +7,10 @@ import type { Peer } from './transport.js';
 /** Queries that join a lookup already under way wait too, so there is room for more of them than of recursions. */
 const QUERIES_PER_RECURSION = 2;
 const MIN_QUERIES = 4096;
+/** Of requests, and of the answers that their queries have found so far. */
 const MAX_BYTES = 64 * 1024 * 1024;
+/** A few hundred queries with huge answers would fill the room, so those that keep more than this get half of it. */
+const LARGE_QUERY_BYTES = 8 * 1024;
 /** One name whose servers are silent may fill this share of the room, and leaves the rest to others. */
 const SHARE_OF_ONE_NAME = 1 / 4;
 const NAME_GROUPS = 4096;
@@ -24,6 +27,8 @@ export interface Ticket {
   readonly nameGroup: number;
   readonly isDatagram: boolean;
   readonly hash: number;
+  /** What the query counts for in the room. */
+  bytes: number;
   nextInBucket: Ticket | undefined;
 }
 
@@ -31,6 +36,10 @@ export interface RecalledRequest extends Peer {
   readonly packet: Uint8Array;
   readonly start: number;
   readonly end: number;
+}
+
+function fits(bytes: number, taken: number): boolean {
+  return taken + bytes <= (bytes > LARGE_QUERY_BYTES ? MAX_BYTES / 2 : MAX_BYTES);
 }
 
 /** Keeps the requests that wait for the network, within bounds. */
@@ -50,15 +59,16 @@ export class WaitingRoom {
     this.maxQueries = Math.max(MIN_QUERIES, QUERIES_PER_RECURSION * recursions);
   }
 
-  /** Streams bound their own queries, and may well repeat one, so only datagrams are turned away. */
+  /** Streams bound their own queries, and may well repeat one, so only a lack of bytes turns theirs away. */
   admit(query: Query): Ticket | 'duplicate' | 'full' {
     const text = this.textOf(query);
     const nameGroup = keyedHash(this.hashKey, query.name, 0, query.nameLength) & (NAME_GROUPS - 1);
-    if (this.bytes + text.length > MAX_BYTES) return 'full';
+    const bytes = text.length + query.lookups.bytesFound;
+    if (!fits(bytes, this.bytes)) return 'full';
     const { protocol, clientScope } = query;
     const isDatagram = !query.overStream && !query.simulated;
     const hash = keyedHash(this.hashKey, this.scratch, 0, text.length);
-    const ticket = { text, protocol, clientScope, nameGroup, isDatagram, hash, nextInBucket: undefined };
+    const ticket = { text, protocol, clientScope, nameGroup, isDatagram, hash, bytes, nextInBucket: undefined };
     if (isDatagram) {
       for (let other = this.datagrams.first(hash); other !== undefined; other = other.nextInBucket) {
         if (other.hash === hash && other.text === text) return 'duplicate';
@@ -68,9 +78,18 @@ export class WaitingRoom {
       this.datagrams.add(ticket);
     }
     this.queries++;
-    this.bytes += text.length;
+    this.bytes += bytes;
     this.byName[nameGroup]++;
     return ticket;
+  }
+
+  /** For a query that must wait once more. Returns whether there is room for what it has found meanwhile. */
+  renew(ticket: Ticket, query: Query): boolean {
+    const bytes = ticket.text.length + query.lookups.bytesFound;
+    if (!fits(bytes, this.bytes - ticket.bytes)) return false;
+    this.bytes += bytes - ticket.bytes;
+    ticket.bytes = bytes;
+    return true;
   }
 
   /** The result is valid until the next call of any method. */
@@ -85,7 +104,7 @@ export class WaitingRoom {
   release(ticket: Ticket): void {
     if (ticket.isDatagram) this.datagrams.delete(ticket);
     this.queries--;
-    this.bytes -= ticket.text.length;
+    this.bytes -= ticket.bytes;
     this.byName[ticket.nameGroup]--;
   }
 

@@ -1,3 +1,4 @@
+import { copyBytes } from '../../base/octets.js';
 import type { Table } from '../../base/value.js';
 import { addressFromBytes, formatAddress, isIpv4 } from '../../dns/address.js';
 import { typeNames } from '../../dns/constants.js';
@@ -5,7 +6,6 @@ import { writeUint16 } from '../../dns/message-bytes.js';
 import { formatName, MAX_NAME_LENGTH, nameFromBytes } from '../../dns/name.js';
 import { readUint16 } from '../../dns/rdata-layout.js';
 import type { RatelimiterConfig } from '../../schema/objects/policy.js';
-import { copyBytes } from '../entries.js';
 import type { Query } from '../query.js';
 
 /** Where the last `labels` labels of a name start. The root counts as one, and 0 means all. */
