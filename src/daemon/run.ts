@@ -1,7 +1,7 @@
 import { chownSync, mkdirSync } from 'node:fs';
 import { dirname, resolve } from 'node:path';
 import { messageOf, Refusal } from '../engine/base/errors.js';
-import { describeChannel, findChannel, lookUpChannel } from '../engine/channel/conf.js';
+import { DEFAULT_CHANNEL, describeChannel, findChannel, lookUpChannel } from '../engine/channel/conf.js';
 import { ensureDefaultChannel } from '../engine/channel/conf-default.js';
 import { noteServerStart, productVersion } from '../engine/control/process-facts.js';
 import { native } from '../engine/net/native.js';
@@ -14,10 +14,14 @@ import { becomeUser, findAccount, setFileLimit } from './process/privileges.js';
 
 function readChannels(options: ServerOptions, log: Log): Channels {
   const statmon = options.statmon ? (lookUpChannel('statmon') ?? lookUpChannel('cacheserve-statmon')) : undefined;
-  if (options.channels.length > 0) return { control: options.channels.map((name) => findChannel(name)), statmon };
-  const { channel, createdIn } = ensureDefaultChannel();
-  if (createdIn) log('notice', `added the channel ${describeChannel(channel)} to ${createdIn}`);
-  return { control: [channel], statmon };
+  const names = options.channels.length > 0 ? options.channels : [DEFAULT_CHANNEL];
+  const control = names.map((name) => {
+    if (name !== DEFAULT_CHANNEL) return findChannel(name);
+    const { channel, createdIn } = ensureDefaultChannel();
+    if (createdIn) log('notice', `added the channel ${describeChannel(channel)} to ${createdIn}`);
+    return channel;
+  });
+  return { control, statmon };
 }
 
 function enterDirectory({ database, directory, user, fileLimit }: ServerOptions): void {
