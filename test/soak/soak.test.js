@@ -16,8 +16,6 @@ assert.ok(SECONDS >= 20, 'SOAK_SECONDS must be 20 or more');
 const QUERIES_PER_SECOND = 500;
 const TICKS_PER_SECOND = 20;
 const MAX_OUTSTANDING = 200;
-/** More than the cache holds. With a full cache from the start, whatever grows later is a leak. */
-const BULK_ANSWERS = 2500;
 /** Heaps take minutes to reach their working size, so a shorter run only reports its memory. */
 const SECONDS_TO_JUDGE_MEMORY = 600;
 const MAX_MEMORY_GROWTH = 1.1;
@@ -104,9 +102,7 @@ test(`${SECONDS} seconds of queries, list loads and changes`, async (context) =>
   const daemon = await startDaemon(context, authority);
   const traffic = await new Traffic(daemon.port, new Random(1)).open();
   context.after(() => traffic.close());
-  for (let first = 0; first < BULK_ANSWERS; first += 10) {
-    await Promise.all(Array.from({ length: 10 }, (_, index) => traffic.askBulk(first + index)));
-  }
+  await traffic.fill();
 
   const end = performance.now() + SECONDS * 1000;
   const every = async (seconds, run) => {

@@ -3,6 +3,7 @@ import assert from 'node:assert/strict';
 import { createHash } from 'node:crypto';
 import { createSocket } from 'node:dgram';
 import { once } from 'node:events';
+import { connect } from 'node:net';
 import packet from 'dns-packet';
 import { Authority, records, Zone } from '#test/authority.js';
 import { askOverTcp, question } from '#test/dns.js';
@@ -11,10 +12,37 @@ export const LIST_SIZE = 20_000;
 const POPULAR_NAMES = 2000;
 const ATTEMPTS = 4;
 const RETRY_MILLISECONDS = 5000;
+/** Of 32 KB each: more than the cache holds. */
+const BULK_ANSWERS = 2500;
+/** Enough to bring the cache's index to its final size. */
+const SMALL_ANSWERS = 400_000;
+/** More than the ring holds that takes a thread's queries to the recorder. */
+const RECORDED_OVER_TCP = 150_000;
 const [BULK_TEXT] = records(`. 86400 TXT ${`"${'x'.repeat(250)}" `.repeat(128)}`);
 
 function addressOf(name) {
   return `10.${createHash('md5').update(name).digest().subarray(0, 3).join('.')}`;
+}
+
+async function inParallel(width, count, run) {
+  let next = 0;
+  const work = async () => {
+    while (next < count) await run(next++);
+  };
+  await Promise.all(Array.from({ length: width }, work));
+}
+
+/** Asks one question many times on one connection, where all responses are of one length. */
+async function askManyOverTcp(port, name, count) {
+  const request = packet.streamEncode(packet.decode(question(name)));
+  const socket = connect(port, '127.0.0.1');
+  socket.write(Buffer.alloc(count * request.length, request));
+  let left;
+  for await (const chunk of socket) {
+    left = (left ?? count * (2 + chunk.readUInt16BE())) - chunk.length;
+    if (left === 0) return;
+  }
+  assert.fail(`the connection ended ${left} bytes early`);
 }
 
 /** Every name under example.test has an address that follows from it, unless its first word says otherwise. */
@@ -73,10 +101,16 @@ export class Traffic {
     this.#socket.close();
   }
 
-  /** Asks for 32 KB that stay in the cache. */
-  async askBulk(index) {
-    const { answers } = await askOverTcp(this.port, `bulk${index}.example.test`, 'TXT');
-    assert.equal(answers[0]?.data.length, 128);
+  /** Fills what is bounded but takes its memory only when used, so that whatever grows later is a leak. */
+  async fill() {
+    await inParallel(10, BULK_ANSWERS, async (index) => {
+      const { answers } = await askOverTcp(this.port, `bulk${index}.example.test`, 'TXT');
+      assert.equal(answers[0]?.data.length, 128);
+    });
+    await inParallel(50, SMALL_ANSWERS, async (index) => {
+      assert.equal((await this.#askOverUdp(`small${index}.example.test`)).answers.length, 1);
+    });
+    await askManyOverTcp(this.port, 'preload.test', RECORDED_OVER_TCP);
   }
 
   /** Asks one question, and notes a wrong or missing answer in `faults`. */
