@@ -1,37 +1,15 @@
 import assert from 'node:assert/strict';
-import { execFileSync, spawn, spawnSync } from 'node:child_process';
+import { execFileSync, spawnSync } from 'node:child_process';
 import { after, test } from 'node:test';
 import { fileURLToPath } from 'node:url';
 import { eventually, freePort } from '#test/daemon.js';
 import { ask } from '#test/dns.js';
-import { startKafkaGate } from '#test/kafka-gate.js';
+import { readTopic, startMockCluster } from '#test/kafka.js';
+import { plainLogin, startKafkaGate } from '#test/kafka-gate.js';
 import { startMonitoredDaemon } from '#test/monitored-daemon.js';
 
 const { daemon, control, stop } = await startMonitoredDaemon();
 after(stop);
-
-/** librdkafka's mock cluster, which lives inside a kcat process. */
-async function startMockCluster(context) {
-  const kcat = spawn('kcat', ['-C', '-b', '127.0.0.1:1', '-t', 'idle', '-X', 'test.mock.num.brokers=1', '-d', 'mock']);
-  context.after(() => kcat.kill('SIGKILL'));
-  let log = '';
-  kcat.stderr.on('data', (text) => {
-    log += text;
-  });
-  const [, address] = await eventually(() => /bootstrap\.servers=(\S+)\s/.exec(log));
-  return { kcat, address };
-}
-
-/** The records of a topic, each with its partition. kcat must not block this process, which drains the mock's log. */
-async function readTopic(address, topic) {
-  const kcat = spawn('kcat', ['-C', '-b', address, '-t', topic, '-e', '-q', '-f', '{"partition":%p,"value":%s}\n']);
-  const lines = Buffer.concat(await kcat.stdout.toArray()).toString();
-  return lines
-    .split('\n')
-    .filter(Boolean)
-    .map((line) => JSON.parse(line))
-    .map(({ partition, value }) => ({ ...value, partition }));
-}
 
 async function statistic(object, name) {
   return Number((await control(`${object}.statistics all=true`)).statistics[name]);
@@ -89,13 +67,12 @@ test('records get through TLS and SASL only with the right authority and passwor
   const request = 'req -x509 -newkey ec -pkeyopt ec_paramgen_curve:P-256 -nodes -days 2 -subj /CN=broker';
   const files = '-addext subjectAltName=IP:127.0.0.1 -keyout key.pem -out cert.pem';
   execFileSync('openssl', `${request} ${files}`.split(' '), { cwd: box.folder, stdio: 'ignore' });
-  const secrets = { cert: box.read('cert.pem'), key: box.read('key.pem'), user: 'dns', password: 'hunter2' };
-  const gate = await startKafkaGate(Number(address.split(':')[1]), secrets);
-  context.after(() => gate.close());
+  const tls = { cert: box.read('cert.pem'), key: box.read('key.pem') };
+  const gate = await startKafkaGate(context, address, { tls, login: plainLogin('dns', 'hunter2') });
   const sendWith = async (name, more) => {
     const common = 'security.protocol=sasl_ssl ssl.certificate.location=cert.pem ssl.key.location=key.pem';
     const properties = `global-properties={${common} sasl.username=dns ${more}}`;
-    await control(`monitoring.update kafka={brokers=(127.0.0.1#${gate.address().port}) topic=safe ${properties}}`);
+    await control(`monitoring.update kafka={brokers=(127.0.0.1#${gate.port}) topic=safe ${properties}}`);
     await ask(daemon.port, `${name}.ads.example.test`);
   };
   const failsWith = (pattern) =>

@@ -42,19 +42,27 @@ export class Rig {
     return this;
   }
 
-  query({ name = 'example.com', type = 'A', client = '192.0.2.1', rcode = 'NOERROR', size = 60, ...more } = {}) {
+  query({ name = 'example.com', ...fields } = {}) {
+    this.queries([name], fields);
+  }
+
+  /** One query for each name, alike in all else. */
+  queries(names, { type = 'A', client = '192.0.2.1', rcode = 'NOERROR', size = 60, ...more } = {}) {
     const { response = Buffer.alloc(size), annotations = [], milliseconds = 0, ...fields } = more;
-    const initialName = nameToBytes(parseName(name));
     const query = {
       ...{ protocol: 0, clientAddress: parseAddress(client), clientPort: 4000, localPort: 53 },
-      ...{ localAddress: parseAddress('198.51.100.53'), initialName, initialNameLength: initialName.length },
+      ...{ localAddress: parseAddress('198.51.100.53') },
       ...{ queryType: typeNames.parse(type), queryClass: 1, requestFlags: 0x100, requestSize: 30 },
       ...{ startTime: this.now - milliseconds, rcode: rcodeNames.parse(rcode), recursed: false, simulated: false },
       ...{ viewName: 'world', resolverName: 'world', policyName: '', annotations: annotations.flat() },
       annotationCount: annotations.length,
       ...fields,
     };
-    this.tap.observe(query, response, 0, response.length, this.now);
+    for (const name of names) {
+      const initialName = nameToBytes(parseName(name));
+      Object.assign(query, { initialName, initialNameLength: initialName.length }, fields);
+      this.tap.observe(query, response, 0, response.length, this.now);
+    }
   }
 
   /** Lets time pass a second at a time, calling `eachSecond` first. */

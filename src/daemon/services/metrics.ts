@@ -1,5 +1,6 @@
 import { once } from 'node:events';
 import type { IncomingMessage, Server, ServerResponse } from 'node:http';
+import type { Socket } from 'node:net';
 import { messageOf } from '../../engine/base/errors.js';
 import { type Endpoint, formatAddress, formatEndpoint } from '../../engine/dns/address.js';
 import type { Snapshot } from '../../engine/monitor/metrics.js';
@@ -9,8 +10,17 @@ import type { DaemonContext, Service } from './service.js';
 
 const MAX_CONNECTIONS = 64;
 const REQUEST_MILLISECONDS = 10_000;
+/** How often requests are checked against that time. */
+const CHECK_MILLISECONDS = 500;
+/** A client may send requests without waiting for responses, and each is held in memory until its turn. */
+const MAX_UNANSWERED_REQUESTS = 8;
 /** A port that was taken is tried again this soon. */
 const RETRY_MILLISECONDS = 10_000;
+
+interface Page {
+  readonly body: Buffer;
+  readonly type: string;
+}
 
 /** Serves `/metrics` wherever the server's `metrics-listen` says. */
 export class Metrics implements Service {
@@ -18,6 +28,8 @@ export class Metrics implements Service {
   private listening?: { readonly name: string; readonly server: Server };
   private retry?: NodeJS.Timeout;
   private lastChange: Promise<void> = Promise.resolve();
+  private readonly unanswered = new WeakMap<Socket, number>();
+  private rendering?: Promise<Page>;
 
   constructor(
     private readonly context: DaemonContext,
@@ -60,15 +72,36 @@ export class Metrics implements Service {
   private async listen({ address, port, scope }: Endpoint): Promise<Server> {
     const { createServer } = await import('node:http');
     const timeouts = { headersTimeout: REQUEST_MILLISECONDS, requestTimeout: REQUEST_MILLISECONDS };
-    const server = createServer(timeouts, (request, response) => void this.answer(request, response));
+    const server = createServer(
+      { ...timeouts, connectionsCheckingInterval: CHECK_MILLISECONDS },
+      (request, response) => {
+        if (this.admit(request.socket, response)) void this.answer(request, response);
+      },
+    );
     server.maxConnections = MAX_CONNECTIONS;
     server.setTimeout(REQUEST_MILLISECONDS);
     await once(server.listen(port, formatAddress(address) + (scope === undefined ? '' : `%${scope}`)), 'listening');
     return server.on('error', (error) => this.context.host.log('warning', `metrics: ${error.message}`));
   }
 
+  private admit(socket: Socket, response: ServerResponse): boolean {
+    const count = (change: number): number => {
+      const unanswered = (this.unanswered.get(socket) ?? 0) + change;
+      this.unanswered.set(socket, unanswered);
+      return unanswered;
+    };
+    if (count(1) > MAX_UNANSWERED_REQUESTS) socket.destroy();
+    else response.once('finish', () => count(-1));
+    return !socket.destroyed;
+  }
+
+  private async render(): Promise<Page> {
+    const { METRICS_CONTENT_TYPE, renderMetrics } = await import('../../engine/monitor/metrics.js');
+    return { body: Buffer.from(await renderMetrics(await this.takeSnapshot())), type: METRICS_CONTENT_TYPE };
+  }
+
   private async answer({ method, url = '' }: IncomingMessage, response: ServerResponse): Promise<void> {
-    const send = (status: number, body: string, type = 'text/plain; charset=utf-8'): void => {
+    const send = (status: number, body: string | Buffer, type = 'text/plain; charset=utf-8'): void => {
       response.writeHead(status, { 'content-type': type, 'content-length': Buffer.byteLength(body) }).end(body);
     };
     if (url.split('?')[0] !== '/metrics') return send(404, 'The metrics are at /metrics.\n');
@@ -77,8 +110,12 @@ export class Metrics implements Service {
       return send(405, 'Use GET.\n');
     }
     try {
-      const { METRICS_CONTENT_TYPE, renderMetrics } = await import('../../engine/monitor/metrics.js');
-      send(200, await renderMetrics(await this.takeSnapshot()), METRICS_CONTENT_TYPE);
+      // Requests that come together share one page, which takes a question to each thread and can be megabytes long.
+      this.rendering ??= this.render().finally(() => {
+        this.rendering = undefined;
+      });
+      const { body, type } = await this.rendering;
+      send(200, body, type);
     } catch (error) {
       send(500, `${messageOf(error)}\n`);
     }

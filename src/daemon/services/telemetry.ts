@@ -98,6 +98,6 @@ export class Telemetry implements Service {
   private send(type: 'sample' | 'event', body: object): void {
     const time = this.context.host.now() / 1000;
     const message = JSON.stringify({ type, time, ...this.identity, ...body });
-    this.queue?.add(1, message.length, () => () => [message]);
+    this.queue?.add(1, Buffer.byteLength(message), () => () => [message]);
   }
 }

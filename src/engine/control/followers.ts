@@ -15,15 +15,12 @@ export class Followers {
     const key = JSON.stringify([report.name, report.follower]);
     this.reports.delete(key);
     this.reports.set(key, { report, time });
-    // A map keeps the order of insertion, so the stalest come first.
-    for (const [oldKey, old] of this.reports) {
-      if (this.reports.size <= MAX_FOLLOWERS && time - old.time < FORGET_FOLLOWER_AFTER_MS) break;
-      this.reports.delete(oldKey);
-    }
+    this.forgetStalest(time);
   }
 
   /** Each report, with the changes to the layer that its node lacks, and the age in seconds of the first of them. */
   *describe(contents: Contents, now: number, layer?: string): Generator<Table> {
+    this.forgetStalest(now);
     const lags = new Map<string, Table>();
     for (const { report, time } of [...this.reports.values()]) {
       if ((layer ?? report.name) !== report.name) continue;
@@ -31,6 +28,14 @@ export class Followers {
       const lag = lags.get(key) ?? lagOf(contents, report, now);
       lags.set(key, lag);
       yield { ...report, ...lag, 'last-seen': new Date(time).toISOString() };
+    }
+  }
+
+  private forgetStalest(now: number): void {
+    // A map keeps the order of insertion, so the stalest come first.
+    for (const [key, { time }] of this.reports) {
+      if (this.reports.size <= MAX_FOLLOWERS && now - time < FORGET_FOLLOWER_AFTER_MS) break;
+      this.reports.delete(key);
     }
   }
 }

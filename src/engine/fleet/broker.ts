@@ -8,11 +8,12 @@ import {
   jetstreamManager,
   type StoredMsg,
 } from '@nats-io/jetstream';
-import { connect, credsAuthenticator, type NatsConnection, type NodeConnectionOptions } from '@nats-io/transport-node';
+import { credsAuthenticator, type NatsConnection, type NodeConnectionOptions } from '@nats-io/transport-node';
 import { messageOf, Refusal } from '../base/errors.js';
 import { stringToOctets } from '../base/octets.js';
 import type { LayerConfig } from '../schema/objects/layer.js';
 import { excerpt } from '../text/suggest.js';
+import { connectToNats } from './transport.js';
 
 export type StreamSettings = NonNullable<LayerConfig['stream']>;
 
@@ -71,7 +72,7 @@ export class Broker {
       throw new Refusal('invalid stream name', `${excerpt(settings.name)} may hold only letters, digits, - and _`);
     }
     try {
-      const connection = await connect(connectionOptions(settings));
+      const connection = await connectToNats(connectionOptions(settings));
       const manager = await jetstreamManager(connection, { timeout: REQUEST_TIMEOUT_MS, checkAPI: false });
       return new Broker(connection, manager, settings.name);
     } catch (error) {

@@ -1,5 +1,5 @@
 import { deflateSync, inflateSync } from 'node:zlib';
-import { messageOf, Refusal } from '../base/errors.js';
+import { codeOf, messageOf, Refusal } from '../base/errors.js';
 import { isTable, type Table, type Value } from '../base/value.js';
 import { type Position, positionFromTable, positionToTable } from '../control/position.js';
 import { MAX_NESTING } from '../text/parser.js';
@@ -41,6 +41,7 @@ const MAX_PART_BYTES = 256 * 1024;
 const MAX_INLINE_BYTES = 1024;
 /** An item is at most one channel message, which JSON's escapes can make six times as long. */
 const MAX_ITEM_BYTES = 32 * 1024 * 1024;
+const ITEM_TOO_LONG = `an item on the stream is longer than ${MAX_ITEM_BYTES / 2 ** 20} MiB`;
 /** Room for the headers of a message. */
 const HEADROOM = 512;
 
@@ -55,6 +56,7 @@ function decodeItem(compressed: Buffer): Table {
     const item: unknown = JSON.parse(inflateSync(compressed, { maxOutputLength: MAX_ITEM_BYTES }).toString());
     if (isValue(item, 0) && isTable(item)) return item;
   } catch (error) {
+    if (codeOf(error) === 'ERR_BUFFER_TOO_LARGE') throw new BadFeed(ITEM_TOO_LONG);
     throw new BadFeed(`a message on the stream is damaged: ${messageOf(error)}`);
   }
   throw new BadFeed('a message on the stream is not a table of strings');
@@ -165,7 +167,7 @@ export class StreamLog {
       if (message === undefined)
         throw new Refusal('the stream was trimmed while it was read', `message ${seq} is gone`);
       bytes += message.data.length;
-      if (bytes > MAX_ITEM_BYTES) throw new BadFeed('an item on the stream is too long');
+      if (bytes > MAX_ITEM_BYTES) throw new BadFeed(ITEM_TOO_LONG);
       parts.push(message.data);
     }
     return Buffer.concat(parts);

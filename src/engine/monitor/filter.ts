@@ -3,7 +3,7 @@ import { networkContains, parseNetwork } from '../dns/address.js';
 import { parentName, parseName, ROOT } from '../dns/name.js';
 import type { WireName } from '../dns/record.js';
 import type { Filter, FilterProperty, Rule, Source } from '../schema/query-filter.js';
-import { FIELD } from './layout.js';
+import { FIELD, recordedLength } from './layout.js';
 import { flagsOf, nameOf, PROPERTIES } from './properties.js';
 import { RecordCursor, Text } from './record.js';
 
@@ -41,9 +41,14 @@ function atMost(read: (record: RecordCursor) => number, values: readonly string[
   return (record) => read(record) <= limit;
 }
 
+/** A long text is found by as much of it as a record keeps. */
+function asRecorded(text: string): string {
+  return text.slice(0, recordedLength(text));
+}
+
 /** Each value is a key, or a key and the value that it must have. */
 function annotated(values: readonly Value[]): Test {
-  const wanted = values.map((value) => (Array.isArray(value) ? value : [value]));
+  const wanted = values.map((value) => (Array.isArray(value) ? value : [value]).map(String).map(asRecorded));
   return (record) =>
     record.annotations.some((pair) => wanted.some((parts) => parts.every((part, index) => part === pair[index])));
 }
@@ -84,7 +89,7 @@ function compileTest(property: FilterProperty, given: readonly Value[], source: 
       return annotated(given);
     default: {
       const { key, show } = properties[property];
-      const texts = new Set(values);
+      const texts = new Set(values.map(asRecorded));
       return (record) => texts.has(show(key(record)));
     }
   }

@@ -42,3 +42,9 @@ const OVERRUN = 3;
 
 /** No record needs more room than this plus its response. */
 export const MAX_RECORD_SIZE = FIELD.addresses + 32 + 256 + 1 + (3 + 2 * MAX_ANNOTATIONS) * MAX_TEXT_SIZE + OVERRUN;
+
+/** How many UTF-16 units of a text a record keeps. A character of two units is not split. */
+export function recordedLength(text: string): number {
+  if (text.length <= MAX_TEXT_LENGTH) return text.length;
+  return (text.codePointAt(MAX_TEXT_LENGTH - 1) ?? 0) > 0xffff ? MAX_TEXT_LENGTH - 1 : MAX_TEXT_LENGTH;
+}

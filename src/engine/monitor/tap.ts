@@ -1,7 +1,7 @@
 import { HEADER_SIZE, RecordClass } from '../dns/constants.js';
 import { type ObservedQuery, Protocol, type QueryObserver } from '../query/transport.js';
 import type { Exchange, ExchangeObserver } from '../resolver/source.js';
-import { FIELD, MAX_ANNOTATIONS, MAX_RECORD_SIZE, MAX_TEXT_LENGTH, MAX_TEXT_SIZE, Mark, WIDE_UNIT } from './layout.js';
+import { FIELD, MAX_ANNOTATIONS, MAX_RECORD_SIZE, MAX_TEXT_SIZE, Mark, recordedLength, WIDE_UNIT } from './layout.js';
 import { Mode, Ring, type RingMemory } from './ring.js';
 
 const MAX_MICROSECONDS = 0xffffffff;
@@ -47,7 +47,7 @@ class Copier {
 }
 
 function writeText(bytes: Uint8Array, start: number, text: string): number {
-  const length = Math.min(text.length, MAX_TEXT_LENGTH);
+  const length = recordedLength(text);
   let at = start + 2;
   for (let index = 0; index < length; index++) {
     const unit = text.charCodeAt(index);

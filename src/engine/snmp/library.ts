@@ -1,5 +1,6 @@
 import type { RemoteInfo, Socket } from 'node:dgram';
 import { createRequire } from 'node:module';
+import type { Variable } from './variables.js';
 
 /* net-snmp ships no types. These describe the parts in use; the tests drive each of them against real peers. */
 
@@ -78,3 +79,7 @@ interface Library {
 }
 
 export const snmp: Library = createRequire(import.meta.url)('net-snmp');
+
+export function toVarbind({ oid, type, value }: Variable): LibraryVarbind {
+  return { oid: oid.join('.'), type: snmp.ObjectType[type], value };
+}

@@ -10,6 +10,7 @@ import {
   type RequestHandler,
   type RequestMessage,
   snmp,
+  toVarbind,
 } from './library.js';
 import {
   type Oid,
@@ -35,12 +36,10 @@ function unsignedOctets(value: bigint): Buffer {
   return Buffer.from(hex >= '8' ? `00${hex}` : hex, 'hex');
 }
 
-function toVarbind({ oid, type, value }: Variable): LibraryVarbind {
-  return {
-    oid: oid.join('.'),
-    type: snmp.ObjectType[type],
-    value: type === 'Counter64' ? unsignedOctets(value) : value,
-  };
+/** The library takes a Counter64 as a number for AgentX, but as ready-made octets for SNMP itself. */
+function toBerVarbind(variable: Variable): LibraryVarbind {
+  const varbind = toVarbind(variable);
+  return variable.type === 'Counter64' ? { ...varbind, value: unsignedOctets(variable.value) } : varbind;
 }
 
 function socketType({ host }: HostPort): 'udp4' | 'udp6' {
@@ -98,7 +97,7 @@ export class MasterAgent implements Transport {
 
   notify(notification: Oid, variables: readonly Variable[]): void {
     for (const { name, session, inform } of this.sinks) {
-      session[inform ? 'inform' : 'trap'](notification.join('.'), variables.map(toVarbind), (error) => {
+      session[inform ? 'inform' : 'trap'](notification.join('.'), variables.map(toBerVarbind), (error) => {
         if (error) this.source.log('warning', `notification to ${name} failed: ${error.message}`);
       });
     }
@@ -155,7 +154,7 @@ export class MasterAgent implements Transport {
       const response = pdu.getResponsePduForRequest();
       const ranges = pdu.varbinds.map(({ oid }) => ({ start: parseOid(oid) }));
       if (ranges.length > MAX_REQUEST_VARIABLES) response.errorStatus = snmp.ErrorStatus.TooBig;
-      else response.varbinds = search(await this.source.variables(), ranges, pdu).map(toVarbind);
+      else response.varbinds = search(await this.source.variables(), ranges, pdu).map(toBerVarbind);
       this.agent.sendResponse(socket, sender, message, response);
     };
     return (socket, message, sender) => {

@@ -1,5 +1,5 @@
-import { InvalidInput, messageOf, type Problem, Refusal } from '../base/errors.js';
-import { readTextFile } from '../text/file.js';
+import { InvalidInput, MAX_PROBLEMS, messageOf, type Problem, Refusal } from '../base/errors.js';
+import { numberedLines, readTextFile } from '../text/file.js';
 import { didYouMean, excerpt } from '../text/suggest.js';
 import { plainPunctuation } from '../text/typography.js';
 import { DIRECTIVES, type Settings, UNSUPPORTED } from './directives.js';
@@ -29,11 +29,12 @@ export function defaultSettings(): Settings {
  */
 export function readSettings(settings: Settings, file: string, format: 'snmpagent' | 'net-snmp'): void {
   const problems: Problem[] = [];
-  for (const [index, line] of readTextFile(file).split('\n').entries()) {
+  for (const [number, line] of numberedLines(readTextFile(file))) {
+    if (problems.length === MAX_PROBLEMS) break;
     const [, word, value] = /^([^\s#]\S*)\s*(.*)$/s.exec(line.trim()) ?? [];
     if (word === undefined) continue;
     const name = plainPunctuation(word).toLowerCase();
-    const place = { file, line: index + 1 };
+    const place = { file, line: number };
     const warn = (message: string): void => void settings.warnings.push(`${file}:${place.line}: ${message}`);
     try {
       const directive = DIRECTIVES.get(name);

@@ -1,7 +1,7 @@
 import { createConnection, type Socket } from 'node:net';
 import { messageOf } from '../base/errors.js';
 import type { Settings } from './directives.js';
-import { type AgentXPdu, type AgentXPduName, type LibraryVarbind, snmp } from './library.js';
+import { type AgentXPdu, type AgentXPduName, snmp, toVarbind } from './library.js';
 import { MIB_ROOT } from './mib.js';
 import { APPL_TABLE } from './snapshot.js';
 import { type Oid, parseOid, type Source, type Transport, type Variable } from './variables.js';
@@ -13,10 +13,6 @@ const RETRY_MILLISECONDS = 1000;
 const OPENING_MILLISECONDS = 5000;
 const SNMP_TRAP_OID: Oid = [1, 3, 6, 1, 6, 3, 1, 1, 4, 1, 0];
 const DUPLICATE_REGISTRATION = 263;
-
-function toVarbind({ oid, type, value }: Variable): LibraryVarbind {
-  return { oid: oid.join('.'), type: snmp.ObjectType[type], value };
-}
 
 async function* readPdus(socket: Socket): AsyncGenerator<AgentXPdu, void> {
   let pending = Buffer.alloc(0);

@@ -80,7 +80,7 @@ export class Variables {
       if (found.every(({ type }) => type === 'EndOfMibView')) break;
       repeating = repeating.map(({ end }, at) => ({ start: found[at].oid, end }));
     }
-    return results;
+    return results.slice(0, MAX_BULK_VARIABLES);
   }
 
   private countUpTo(oid: Oid): number {

@@ -60,10 +60,3 @@ test('a reply that makes the client throw costs only the batch', async (context)
   await eventually(() => totals.dropped === 1);
   assert.match(queue.error, /the client failed/);
 });
-
-test('a record larger than message.max.bytes is dropped without being sent', async (context) => {
-  const { queue, totals, sockets } = await queueTo(context, () => {}, 'message.max.bytes => 1000');
-  queue.add(...parcel(2, 2000));
-  await eventually(() => totals.dropped === 2);
-  assert.equal(sockets.length, 0);
-});

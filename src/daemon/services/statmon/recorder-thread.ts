@@ -9,6 +9,7 @@ import type { StoreStatus } from '../../../engine/monitor/storage/querystore.js'
 import { nameThread } from '../../../engine/monitor/thread-name.js';
 import { SOURCES, type Source } from '../../../engine/schema/query-filter.js';
 import { connectToParent } from '../../threads/parent.js';
+import { fitInMessage } from './fitting.js';
 
 export interface RecorderState {
   readonly statistics: Record<string, number>;
@@ -57,7 +58,12 @@ main.serve<RecorderThread>({
     if (settle) await withPatience(recorder.flush());
     return { statistics: recorder.statistics(), errors: recorder.errors(), store: recorder.storeStatus() };
   },
-  thresholds: (source, all, id) => current(source).thresholdStatistics(all, id),
+  thresholds(source, all, id) {
+    const statistics = current(source).thresholdStatistics(all, id);
+    const fitted = fitInMessage(statistics.map(({ targets = [] }) => targets as Table[]));
+    return statistics.map((one, index) => ('targets' in one ? { ...one, targets: fitted[index] } : one));
+  },
   reportIntervals: (source, name) => current(source).reports.find(name)?.intervals(host.now()) ?? [],
-  reportRows: (source, name, start) => current(source).reports.find(name)?.rows(start, host.now()) ?? [],
+  reportRows: (source, name, start) =>
+    fitInMessage([current(source).reports.find(name)?.rows(start, host.now()) ?? []])[0],
 });

@@ -20,7 +20,7 @@ import type { Recording } from './recording.js';
 
 /** Each one looks at every query. */
 const MAX_REPORTS = 64;
-/** Keeps the rows of an interval within one channel message. */
+/** The rows of an interval are kept in memory, and sent in one response. */
 const MAX_ROWS = 1000;
 const MAX_INTERVALS = 10_000;
 

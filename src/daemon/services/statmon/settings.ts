@@ -10,6 +10,8 @@ import type { ReportDefinition } from '../../../engine/schema/query-search.js';
 
 const SYSTEM_KEY_FILE = '/etc/nom_ipanon.key';
 const KEY_SIZE = { least: 16, most: 4096, made: 32 };
+/** Room for blanks around the longest key. */
+const MAX_KEY_FILE_SIZE = 2 * KEY_SIZE.most;
 
 /** A key that is made once and kept, so that a client has the same pseudonym after a restart. */
 function ownKeyFile(directory: string): string {
@@ -24,8 +26,10 @@ function ownKeyFile(directory: string): string {
 /** Blanks at the ends are no part of a key, so that a copy which gained a line ending gives the same pseudonyms. */
 function readKey(path: string): Uint8Array {
   const file = statSync(path);
-  const key = file.isFile() && file.size <= KEY_SIZE.most ? readFileSync(path, 'latin1').trim() : '';
-  if (key.length < KEY_SIZE.least) throw new Error(`${path} must hold ${KEY_SIZE.least} to ${KEY_SIZE.most} bytes`);
+  const key = file.isFile() && file.size <= MAX_KEY_FILE_SIZE ? readFileSync(path, 'latin1').trim() : '';
+  if (key.length < KEY_SIZE.least || key.length > KEY_SIZE.most) {
+    throw new Error(`${path} must hold ${KEY_SIZE.least} to ${KEY_SIZE.most} bytes, apart from blanks at its ends`);
+  }
   return Uint8Array.from(key, (character) => character.charCodeAt(0));
 }
 

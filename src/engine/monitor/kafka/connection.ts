@@ -1,9 +1,11 @@
 import { readFileSync } from 'node:fs';
 import { isIP } from 'node:net';
 import type { ConnectionOptions as TlsOptions } from 'node:tls';
+import type { SASLOptions } from '@platformatic/kafka';
 import { messageOf } from '../../base/errors.js';
 import type { KafkaSettings } from '../../schema/kafka.js';
 import { CompatibleProducer } from './producer.js';
+import { authenticateWithScram } from './scram.js';
 
 function tlsOptions(tls: NonNullable<KafkaSettings['tls']>): TlsOptions {
   const read = (path: string | undefined): Buffer | undefined => (path === undefined ? undefined : readFileSync(path));
@@ -14,6 +16,10 @@ function tlsOptions(tls: NonNullable<KafkaSettings['tls']>): TlsOptions {
     passphrase: tls.keyPassword,
     rejectUnauthorized: tls.verify,
   };
+}
+
+function saslOptions(sasl: NonNullable<KafkaSettings['sasl']>): SASLOptions {
+  return sasl.mechanism === 'PLAIN' ? sasl : { ...sasl, authenticate: authenticateWithScram };
 }
 
 /** The client wraps a failure in one layer for each step that it passed through; the innermost says what happened. */
@@ -42,7 +48,7 @@ export class KafkaConnection {
       autocreateTopics: true,
       retries: 0,
       ...(settings.tls && { tls: tlsOptions(settings.tls), tlsServerName: byName }),
-      ...(settings.sasl && { sasl: settings.sasl }),
+      ...(settings.sasl && { sasl: saslOptions(settings.sasl) }),
     });
   }
 

@@ -21,7 +21,7 @@ const BATCH_OVERHEAD = 512;
 /** A bounded queue in front of one topic. Adding never waits: what does not fit or cannot be sent is dropped. */
 export class KafkaQueue {
   private readonly parcels: Parcel[] = [];
-  private encoded: string[] = [];
+  private readonly encoded: string[] = [];
   /** Includes the batch that is being sent. */
   private count = 0;
   private size = 0;
@@ -97,7 +97,7 @@ export class KafkaQueue {
       if (parcel === undefined) return false;
       this.size -= parcel.size;
       if (performance.now() - parcel.added > this.settings.messageTimeout) this.settle(parcel.count, 'dropped');
-      else this.encoded = this.encoded.concat(parcel.encode());
+      else for (const message of parcel.encode()) this.encoded.push(message);
     }
     return true;
   }

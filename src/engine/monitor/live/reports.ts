@@ -13,6 +13,8 @@ const GRACE_MILLISECONDS = 1000;
 const GROUP_SIZE = 400;
 const MIN_GROUPS = 16;
 const INTERVAL_OVERHEAD = 200;
+/** Whatever is allowed, the finished intervals of both sources must leave room on the heap of their thread. */
+const MAX_FINISHED_BYTES = 256 * 1024 * 1024;
 
 interface FinishedInterval {
   readonly start: number;
@@ -27,9 +29,14 @@ export interface IntervalData {
   readonly complete: boolean;
 }
 
+function sizeOf({ rows }: FinishedInterval): number {
+  return rows.length + INTERVAL_OVERHEAD;
+}
+
 /** One search over consecutive intervals, which start at multiples of their length since the epoch. */
 class Report {
   readonly finished: FinishedInterval[] = [];
+  finishedBytes = 0;
   capacity = MAX_GROUPS;
   private readonly open = new Map<number, Aggregator>();
   private readonly test: Test;
@@ -57,13 +64,20 @@ class Report {
     if (now < this.oldestOpen - GRACE_MILLISECONDS || due - this.oldestOpen > (maxIntervals + 2) * this.length) {
       this.open.clear();
       this.oldestOpen = due;
-      while ((this.finished.at(-1)?.start ?? -Infinity) >= due) this.finished.pop();
+      while ((this.finished.at(-1)?.start ?? -Infinity) >= due) this.forget(-1);
     }
     for (; this.oldestOpen < due; this.oldestOpen += this.length) {
-      this.finished.push({ start: this.oldestOpen, rows: JSON.stringify(this.openRows(this.oldestOpen, now)) });
+      const interval = { start: this.oldestOpen, rows: JSON.stringify(this.openRows(this.oldestOpen, now)) };
+      this.finished.push(interval);
+      this.finishedBytes += sizeOf(interval);
       this.open.delete(this.oldestOpen);
-      if (this.finished.length > maxIntervals) this.finished.shift();
+      if (this.finished.length > maxIntervals) this.forget(0);
     }
+  }
+
+  /** Drops the first or the last finished interval. */
+  forget(place: 0 | -1): void {
+    this.finishedBytes -= sizeOf(this.finished.splice(place, 1)[0]);
   }
 
   intervals(now: number): IntervalData[] {
@@ -126,7 +140,7 @@ export class Reports {
 
   tick(now: number): void {
     for (const report of this.reports) report.tick(now);
-    if (this.maxMemory !== Infinity) this.forgetOldest();
+    this.forgetOldest();
   }
 
   find(name: string): Pick<Report, 'intervals' | 'rows'> | undefined {
@@ -134,14 +148,12 @@ export class Reports {
   }
 
   private forgetOldest(): void {
-    const sizeOf = (interval: FinishedInterval): number => interval.rows.length + INTERVAL_OVERHEAD;
-    const lists = this.reports.map((report) => report.finished);
-    let size = lists.flat().reduce((sum, interval) => sum + sizeOf(interval), 0);
-    while (size > this.maxMemory / 2) {
-      const oldest = lists
-        .filter((list) => list.length > 0)
-        .reduce((one, other) => (other[0].start < one[0].start ? other : one));
-      size -= sizeOf(oldest.splice(0, 1)[0]);
+    const allowed = Math.min(this.maxMemory / 2, MAX_FINISHED_BYTES);
+    while (this.reports.reduce((sum, report) => sum + report.finishedBytes, 0) > allowed) {
+      this.reports
+        .filter(({ finished }) => finished.length > 0)
+        .reduce((one, other) => (other.finished[0].start < one.finished[0].start ? other : one))
+        .forget(0);
     }
   }
 }

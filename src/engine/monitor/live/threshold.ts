@@ -13,7 +13,7 @@ const MAX_STEPS = 60;
 const MAX_TARGETS_IN_STEP = 20_000;
 /** An attack from many sources must not become a flood of events too. */
 const MAX_ACTIVE_TARGETS = 1000;
-/** Keeps a `statistics` response within one channel message. */
+/** They are all sent in one response. */
 const MAX_TARGETS_SHOWN = 2000;
 
 const TOTAL: Property = { key: () => '', show: () => '' };
