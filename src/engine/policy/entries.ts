@@ -1,3 +1,4 @@
+import { copyBytes } from '../base/octets.js';
 import { ENTRY, EntryFlag } from '../cache/entry.js';
 import { RecordType } from '../dns/constants.js';
 import { MAX_LABEL_LENGTH, MAX_NAME_LENGTH } from '../dns/name.js';
