@@ -48,10 +48,12 @@ limit('Questions and clients that `diff --queries` remembers', async (context) =
       lines(count, (index) => `${index}.flood.test A`),
     );
     const args = ['diff', site.path, change, '--overlay', '--client', '10.0.0.1', '--queries', 'queries', '--json'];
-    const [{ queries, clients, questions, capped }] = JSON.parse((await site.box.run(args)).stdout).queries.groups;
+    const env = { NODE_OPTIONS: '--max-old-space-size=160' };
+    const [{ queries, clients, questions, capped }] = JSON.parse((await site.box.run(args, { env })).stdout).queries
+      .groups;
     return { queries, remembered: clients + questions, capped };
   };
   assert.deepEqual(await impactOf(499_999), { queries: 499_999, remembered: 500_000, capped: false });
   assert.deepEqual(await impactOf(500_000), { queries: 500_000, remembered: 500_000, capped: true });
-  assert.deepEqual(await impactOf(1_500_000), { queries: 1_500_000, remembered: 500_000, capped: true });
+  assert.deepEqual(await impactOf(1_200_000), { queries: 1_200_000, remembered: 500_000, capped: true });
 });

@@ -35,7 +35,22 @@ interface Tally extends Pick<ImpactGroup, 'policy' | 'before' | 'after'> {
   queries: number;
   capped: boolean;
   readonly clients: Set<string>;
-  readonly questions: Map<string, { -readonly [Name in keyof QuerySample]: QuerySample[Name] }>;
+  readonly questions: Map<string, Asked>;
+}
+
+interface Asked {
+  queries: number;
+  readonly client: string;
+}
+
+/** One short string, as there may be very many. */
+function keyOf({ type, name }: LoggedQuery): string {
+  return [String.fromCharCode(type >> 8, type & 0xff), name].join('');
+}
+
+function sampleOf([key, { queries, client }]: [string, Asked]): QuerySample {
+  const type = (key.charCodeAt(0) << 8) | key.charCodeAt(1);
+  return { name: formatName(key.slice(2)), type: typeNames.format(type), queries, client };
 }
 
 export class Impact {
@@ -45,19 +60,12 @@ export class Impact {
   add(query: LoggedQuery, before: Treatment, after: Treatment): void {
     const tally = this.tallyFor(after.policy || before.policy || null, before.outcome, after.outcome);
     const client = formatAddress(query.peer.clientAddress);
-    const key = `${query.type} ${query.name}`;
+    const key = keyOf(query);
     tally.queries++;
     if (!tally.clients.has(client) && this.takeRoom(tally)) tally.clients.add(client);
     const known = tally.questions.get(key);
     if (known !== undefined) known.queries++;
-    else if (this.takeRoom(tally)) {
-      tally.questions.set(key, {
-        name: formatName(query.name),
-        type: typeNames.format(query.type),
-        queries: 1,
-        client,
-      });
-    }
+    else if (this.takeRoom(tally)) tally.questions.set(key, { queries: 1, client });
   }
 
   /** The largest first. */
@@ -68,7 +76,10 @@ export class Impact {
       ...group,
       clients: clients.size,
       questions: questions.size,
-      sample: [...questions.values()].sort(byQueries).slice(0, sampleSize),
+      sample: [...questions]
+        .sort(([, first], [, second]) => byQueries(first, second))
+        .slice(0, sampleSize)
+        .map(sampleOf),
     }));
   }
 

@@ -59,6 +59,7 @@ export class Simulator {
     this.upstream.beginQuery(upstreamResponse);
     const length = this.engine.handle(request, 0, request.length, peer, NOBODY, time, this.output, 0);
     if (length === PENDING) throw new Error('a simulated query waited for the network');
-    return { ...this.decision, askedUpstream: this.upstream.wasAsked, response: this.output.subarray(0, length) };
+    const { view, resolver, policy } = this.decision;
+    return { view, resolver, policy, askedUpstream: this.upstream.wasAsked, response: this.output.subarray(0, length) };
   }
 }

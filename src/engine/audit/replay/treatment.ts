@@ -16,7 +16,7 @@ export interface Observation {
   readonly response: Uint8Array;
 }
 
-export interface Treatment extends Observation {
+export interface Treatment extends Pick<Observation, 'policy'> {
   readonly outcome: Outcome;
   /** Equal for two treatments that a client could not tell apart, whichever policies made them. */
   readonly signature: string;
@@ -38,5 +38,5 @@ export function treatmentOf(observation: Observation): Treatment {
   // Resolvers rotate records, so their order says nothing.
   const records = message?.answer.map(({ type, data }) => `${type} ${asBuffer(data).toString('hex')}`).sort();
   const source = outcome === 'resolved' ? observation.resolver : '';
-  return { ...observation, outcome, signature: JSON.stringify([outcome, source, message?.rcode, records]) };
+  return { policy: observation.policy, outcome, signature: JSON.stringify([outcome, source, message?.rcode, records]) };
 }

@@ -56,10 +56,10 @@ export class RecordedUpstream {
 
   private entryFor(resolver: string, name: WireName, type: number, now: number): Uint8Array {
     this.wasAsked = true;
-    const step = (this.response && stepFromCapture(this.response, name, type)) ?? {
+    const { kind, answer } = (this.response && stepFromCapture(this.response, name, type)) ?? {
       kind: Kind.data,
       answer: [{ name, type: UNKNOWN_DATA, ttl: TTL, data: Buffer.from(name + resolver.slice(0, 64), 'latin1') }],
     };
-    return encodeEntry(name, { ...step, authority: [], ttl: TTL, expires: now + TTL });
+    return encodeEntry(name, { kind, answer, authority: [], ttl: TTL, expires: now + TTL });
   }
 }
