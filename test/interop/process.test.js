@@ -87,6 +87,19 @@ if (insideNamespace(import.meta.url)) {
     });
   }
 
+  for (const flags of [[], ['--channel', 'cacheserve']]) {
+    test(`a first \`${['serve', ...flags].join(' ')}\` adds the default channel, and the tools find it`, async (context) => {
+      const box = new Sandbox();
+      await box.output(['loadconf', '--all', '-c', Daemon.database, '-'], { input: configure(5353) });
+      const server = box.spawn(['serve', '-f', '-c', Daemon.database, ...flags]);
+      context.after(() => server.kill());
+      assert.match(await eventually(() => box.output(['tell', 'cacheserve', 'view.list'])), /world/);
+      assert.match(readFileSync(box.channelConf, 'utf8'), /^cacheserve\b.*9434/m);
+      await box.output(['tell', 'cacheserve', 'stop']);
+      await server.finished;
+    });
+  }
+
   test('the demo serves a preloaded and a blocked name without the internet', async (context) => {
     const box = new Sandbox();
     for (const name of ['bin', 'examples']) symlinkSync(`${process.cwd()}/${name}`, box.path(name));
