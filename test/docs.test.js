@@ -49,6 +49,16 @@ test('the README links to every page', () => {
   );
 });
 
+test('every stated limit has a trial, and every trial a stated limit', () => {
+  const rows = Array.from(proseOf('docs/limits.md').matchAll(/^\| (?!Limit +\||-)(.*?) +\|/gm), ([, row]) => row);
+  const tried = readdirSync('test/limits')
+    .filter((name) => name.endsWith('.test.js'))
+    .flatMap((name) => [...readFileSync(join('test/limits', name), 'utf8').matchAll(/\blimit\(\s*(['"])(.*?)\1,/g)])
+    .map(([, , row]) => row);
+  assert.notEqual(rows.length, 0);
+  assert.deepEqual([...new Set(tried)].sort(), rows.sort());
+});
+
 test('the sources that the limits and the architecture name exist', () => {
   for (const page of ['docs/limits.md', 'docs/architecture.md']) {
     const sources = Array.from(proseOf(page).matchAll(/`([\w/-]+\.ts)`/g), ([, path]) => path);

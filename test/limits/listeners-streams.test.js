@@ -120,10 +120,7 @@ limit(
       let sent = 0;
       for (let before; before !== sent && sent < 5000; ) {
         before = sent;
-        while (!client.socket.writableNeedDrain && sent < 5000) {
-          client.send(message);
-          sent++;
-        }
+        if (!client.socket.writableNeedDrain) for (; sent < before + 100; sent++) client.send(message);
         await letListenerRead(server);
       }
       assert.ok(sent < 5000, `${name} is read on`);

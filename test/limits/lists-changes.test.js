@@ -14,7 +14,7 @@ limit(
   'One change to one list',
   async (context) => {
     const site = await Site.create(context);
-    const ending = `.${'a'.repeat(60)}`.repeat(3) + `.${'b'.repeat(40)}.test`;
+    const ending = `.${[60, 60, 60, 40].map((length) => 'a'.repeat(length)).join('.')}.test`;
     const nameOf = (index) => String(index).padStart(26 - HEADER_SIZE - 1, '0') + ending;
     // Entries lie in pages of 1 MiB, and do not span them.
     const fitting = 1024 * Math.floor(MIB / (HEADER_SIZE + nameOf(0).length));

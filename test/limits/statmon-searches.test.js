@@ -141,20 +141,27 @@ limit("Rows of a report's interval", async (context) => {
   assert.ok(wide.length > 480 && wide.length < 512, `${wide.length} rows of 8 KiB are in a message of 4 MiB`);
 });
 
-limit('Finished intervals of all reports of one source', async () => {
-  const reports = [report('r', '(group-count {group-by => (name annotation)})', { interval: 1, maxIntervals: 10_000 })];
-  const rig = await new Rig().configure({ reports });
-  // Rows are kept as JSON, where each of these characters takes six.
-  const annotations = times(16, () => ['\x01'.repeat(255), '\x02'.repeat(255)]);
-  const names = times(100, (index) => `${index}.test`);
-  const found = rig.recorder.reports.find('r');
-  const finished = () => found.intervals(rig.now).filter(({ complete }) => complete);
-  const pass = (seconds) => rig.pass(seconds, () => rig.queries(names, { annotations }));
-  pass(2);
-  const fitting = Math.floor((256 * 2 ** 20) / JSON.stringify(found.rows(START, rig.now)).length);
-  pass(fitting - 1);
-  assert.deepEqual([finished().length, finished()[0].start], [fitting, START]);
-  pass(3);
-  assert.deepEqual([finished().length, finished()[0].start], [fitting, START + 3000]);
-  assert.equal(found.rows(START + 3000, rig.now).length, 100);
-});
+limit(
+  'Finished intervals of all reports of one source',
+  async () => {
+    const reports = [
+      report('r', '(group-count {group-by => (name annotation)})', { interval: 1, maxIntervals: 10_000 }),
+    ];
+    const rig = await new Rig().configure({ reports });
+    // Rows are kept as JSON, where each of these characters takes six.
+    const annotations = times(16, () => ['\x01'.repeat(255), '\x02'.repeat(255)]);
+    const names = times(100, (index) => `${index}.test`);
+    const found = rig.recorder.reports.find('r');
+    const finished = () => found.intervals(rig.now).filter(({ complete }) => complete);
+    const pass = (seconds) => rig.pass(seconds, () => rig.queries(names, { annotations }));
+    pass(2);
+    const fitting = Math.floor((256 * 2 ** 20) / JSON.stringify(found.rows(START, rig.now)).length);
+    pass(fitting - 1);
+    assert.deepEqual([finished().length, finished()[0].start], [fitting, START]);
+    pass(3);
+    assert.deepEqual([finished().length, finished()[0].start], [fitting, START + 3000]);
+    assert.equal(found.rows(START + 3000, rig.now).length, 100);
+  },
+  // V8 lets a heap grow to four times what is alive.
+  { megabytes: 1200 },
+);

@@ -71,7 +71,8 @@ limit(
     await site.accepts(edit, '', saving(0));
     assert.equal((await site.tell('policy.get name=block')).action, 'drop');
   },
-  { part: 'an edited text', megabytes: 1200 },
+  // Inflating, decoding and taking our comments out each leave copies for the garbage collector.
+  { part: 'an edited text', megabytes: 2000 },
 );
 
 limit('The data of a record', () => {

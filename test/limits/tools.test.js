@@ -51,7 +51,9 @@ limit('Object names offered by completion', async (context) => {
   await site.ask((console) => console.load(policies('pa', 501) + policies('pb', 500)));
   const offered = async (prefix) => {
     const line = `cacheserve tell -c site.vdb2 policy.get name=${prefix}`;
-    const [_heading, ...names] = (await site.box.output(['completion', '--line', line])).trimEnd().split('\n');
+    const [_kind, _typedLength, ...names] = (await site.box.output(['completion', '--line', line]))
+      .trimEnd()
+      .split('\n');
     return names;
   };
   const first500 = (prefix) => Array.from({ length: 500 }, (_, index) => `${prefix}${1000 + index}`);

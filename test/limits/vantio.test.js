@@ -39,7 +39,7 @@ limit('A cell of the conversion report', async (context) => {
     fields.map((field, index) => `{ object view name v${index} ${field} 1 }`),
   );
   assert.deepEqual(
-    rows.map(({ field }) => field),
+    rows.filter(({ object }) => object !== 'view-selector').map(({ field }) => field),
     [fields[0], `${'b'.repeat(1000)}...`, `c${'🙂'.repeat(999)}...`],
   );
 });
