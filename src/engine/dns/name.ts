@@ -3,6 +3,7 @@ import { Refusal } from '../base/errors.js';
 import { asBuffer, stringToOctets } from '../base/octets.js';
 import { excerpt } from '../text/suggest.js';
 import { isAscii, plainPunctuation } from '../text/typography.js';
+import { typeNames } from './constants.js';
 import type { WireName } from './record.js';
 
 export const ROOT: WireName = '\0';
@@ -97,6 +98,10 @@ export function formatName(name: WireName): string {
   return labelsOf(name)
     .map((label) => label.replace(NEEDS_ESCAPE, escapeOctet))
     .join('.');
+}
+
+export function describeQuestion(name: WireName, type: number): string {
+  return `${formatName(name)}/${typeNames.format(type)}`;
 }
 
 /** Only ASCII letters have case in DNS. No length octet is in their range. */

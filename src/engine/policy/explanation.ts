@@ -1,8 +1,6 @@
 import type { Table } from '../base/value.js';
 import { ENTRY, EntryFlag, Kind } from '../cache/entry.js';
-import { typeNames } from '../dns/constants.js';
-import { formatName, nameFromBytes } from '../dns/name.js';
-import type { WireName } from '../dns/record.js';
+import { describeQuestion, formatName, nameFromBytes } from '../dns/name.js';
 import type { Stage } from '../schema/stages.js';
 
 export interface ExplanationOptions {
@@ -18,10 +16,6 @@ const KIND_NAMES = new Map<number, string>(Object.entries(Kind).map(([name, kind
 
 export function kindName(kind: number): string {
   return KIND_NAMES.get(kind) ?? 'failure';
-}
-
-function describeLookup(name: WireName, type: number): string {
-  return `${formatName(name)}/${typeNames.format(type)}`;
 }
 
 /** The record of how a query that a command made was handled. */
@@ -60,11 +54,11 @@ export class Explanation {
   }
 
   noteResolution(name: Uint8Array, type: number, trace: readonly string[]): void {
-    this.resolutions.set(describeLookup(nameFromBytes(name), type), trace);
+    this.resolutions.set(describeQuestion(nameFromBytes(name), type), trace);
   }
 
   noteLookup(name: Uint8Array, type: number, entry: Uint8Array | undefined): void {
-    const lookup = describeLookup(nameFromBytes(name), type);
+    const lookup = describeQuestion(nameFromBytes(name), type);
     const trace = this.resolutions.get(lookup);
     if (trace !== undefined) for (const message of [`resolving ${lookup}`, ...trace]) this.note(message);
     const found = entry === undefined ? 'no answer' : kindName(entry[ENTRY.kind]);

@@ -2,7 +2,7 @@ import { formatEndpoint } from '../dns/address.js';
 import { DNS_PORT, EdnsOption, Flag, HEADER_SIZE, Rcode, typeNames } from '../dns/constants.js';
 import { decodeMessage, findOption, type Message } from '../dns/message.js';
 import { type OutgoingQuery, writeOctets } from '../dns/message-query.js';
-import { formatName, isSubdomain } from '../dns/name.js';
+import { describeQuestion, formatName, isSubdomain } from '../dns/name.js';
 import { readUint16 } from '../dns/rdata-layout.js';
 import type { WireName } from '../dns/record.js';
 import { type Delegation, nameOfServer } from './delegation.js';
@@ -11,7 +11,7 @@ import { randomizeCase } from './random.js';
 import type { CacheQuestion } from './resolver-cache.js';
 import type { Server } from './servers.js';
 import { scopeOf } from './subnet.js';
-import { type Context, describeQuestion, type Task } from './task.js';
+import type { Context, Task } from './task.js';
 import { Call, type CallListener } from './transport.js';
 
 export type Outcome =

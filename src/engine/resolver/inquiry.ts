@@ -1,7 +1,7 @@
 import { formatEndpoint } from '../dns/address.js';
 import { DNS_PORT, Rcode } from '../dns/constants.js';
 import type { Message } from '../dns/message.js';
-import { ROOT } from '../dns/name.js';
+import { describeQuestion, ROOT } from '../dns/name.js';
 import { Conversation, type Outcome } from './conversation.js';
 import type { Delegation } from './delegation.js';
 import { logLame } from './lame-log.js';
@@ -10,7 +10,7 @@ import { offersRecursion, type Referral, readResponse, type Speaker, type Statem
 import type { CacheQuestion } from './resolver-cache.js';
 import { ServerChoice } from './server-choice.js';
 import type { Server } from './servers.js';
-import { describeQuestion, type Task, type ZoneLoad } from './task.js';
+import type { Task, ZoneLoad } from './task.js';
 
 export interface Reply {
   readonly reading: Referral | Statement;

@@ -1,5 +1,6 @@
 import { ENTRY } from '../cache/entry.js';
 import { ExtendedError, isMetaType, RecordType } from '../dns/constants.js';
+import { describeQuestion } from '../dns/name.js';
 import type { WireName } from '../dns/record.js';
 import { type Admission, Ticket } from './admission.js';
 import { FAILURE_SECONDS, MAX_CLIENTS_PER_RECURSION, STALE_ANSWER_DELAY } from './limits.js';
@@ -9,7 +10,7 @@ import type { Resolver } from './resolver.js';
 import { expiryOf } from './resolver-cache.js';
 import { extend, failureEntry, serveStale } from './retention.js';
 import { LookupFlag, type LookupRequest, type Resolution } from './source.js';
-import { describeQuestion, type Goal, type Task } from './task.js';
+import type { Goal, Task } from './task.js';
 
 const DROPPED: Resolution = { outcome: 'dropped' };
 const PREFETCHES_REMEMBERED = 16384;

@@ -1,6 +1,7 @@
 import { messageOf } from '../base/errors.js';
 import { type Answer, decodeEntry } from '../cache/entry.js';
 import { ExtendedError } from '../dns/constants.js';
+import { describeQuestion } from '../dns/name.js';
 import { WorkBudget } from './budget.js';
 import type { Findings } from './finding.js';
 import { Iteration } from './iteration.js';
@@ -8,7 +9,7 @@ import { MAX_LOOKUP_DEPTH, RESOLUTION_DEADLINE } from './limits.js';
 import { prime } from './referrals.js';
 import { failureEntry, retain } from './retention.js';
 import { Buckets, Roster } from './roster.js';
-import { type Context, describeQuestion, type Goal, hashOfGoal, type Origin, Task, type Waiter } from './task.js';
+import { type Context, type Goal, hashOfGoal, type Origin, Task, type Waiter } from './task.js';
 
 /** One resolver's recursions in progress. */
 export class TaskTable {

@@ -2,9 +2,9 @@ import { keyedHash, randomHashKey } from '../base/hash.js';
 import type { Host } from '../base/host.js';
 import type { Answer } from '../cache/entry.js';
 import type { Address } from '../dns/address.js';
-import { RecordType, typeNames } from '../dns/constants.js';
+import { RecordType } from '../dns/constants.js';
 import { writeOctets } from '../dns/message-query.js';
-import { formatName, MAX_NAME_LENGTH, parentName } from '../dns/name.js';
+import { MAX_NAME_LENGTH, parentName } from '../dns/name.js';
 import type { WireName } from '../dns/record.js';
 import type { EntryPoints } from '../dnssec/keys.js';
 import type { Insecure } from '../dnssec/verdict.js';
@@ -106,10 +106,6 @@ export interface Waiter {
 /** The name whose zone holds the data: a DS set belongs to the parent. */
 export function homeOf(name: WireName, type: number): WireName {
   return type === RecordType.DS ? parentName(name) : name;
-}
-
-export function describeQuestion(name: WireName, type: number): string {
-  return `${formatName(name)}/${typeNames.format(type)}`;
 }
 
 /** The recursion for one name and type, shared by all who want it. It waits for one thing at a time. */

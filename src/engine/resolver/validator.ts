@@ -1,12 +1,12 @@
 import { ExtendedError, RecordType } from '../dns/constants.js';
-import { formatName, isSubdomain, labelCount, nameSuffix } from '../dns/name.js';
+import { describeQuestion, formatName, isSubdomain, labelCount, nameSuffix } from '../dns/name.js';
 import type { WireName } from '../dns/record.js';
 import { bogus, INSECURE, OUT_OF_BUDGET, type Verdict } from '../dnssec/verdict.js';
 import type { Anchor } from './anchors.js';
 import { type Checked, claimedSigners, judged, StepCheck } from './check-step.js';
 import { checkKeySet, checkManagedKeySet } from './key-set.js';
 import type { Step } from './reading.js';
-import { describeQuestion, homeOf, type Task } from './task.js';
+import { homeOf, type Task } from './task.js';
 import { standingOf, trustOf } from './trust.js';
 
 export interface Validated extends Checked {
