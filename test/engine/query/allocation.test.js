@@ -1,0 +1,57 @@
+import assert from 'node:assert/strict';
+import { test } from 'node:test';
+import { setImmediate as nextTurn } from 'node:timers/promises';
+import { getHeapStatistics } from 'node:v8';
+import packet from 'dns-packet';
+import { QueryEngine } from '#dist/engine/query/engine.js';
+import { MAX_UDP_RESPONSE } from '#dist/engine/query/transport.js';
+import { World } from '#test/authority-network.js';
+import { gist, peerOf, QueryRig, request } from '#test/query-rig.js';
+
+const BATCH = 1000;
+/** Until V8 has optimised a function, its arithmetic allocates. */
+const MAX_BATCHES = 5000;
+/** Less than the smallest object for each query, and room for what measuring takes. */
+const MAX_BYTES_PER_QUERY = 4;
+
+const POLICIES = `name-list.add name=blocked
+  name-node.add list=blocked name=bad.example.test
+  ratelimiter.add name=clients qps=1000000000 fields=((client-network (24 56)))`;
+
+async function leastBytesPerCall(call) {
+  let least = Infinity;
+  for (let batch = 0; batch < MAX_BATCHES && least >= MAX_BYTES_PER_QUERY; batch++) {
+    await nextTurn();
+    const before = getHeapStatistics().used_heap_size;
+    for (let count = 0; count < BATCH; count++) call();
+    const grown = getHeapStatistics().used_heap_size - before;
+    // Less than nothing means that garbage was collected meanwhile.
+    if (grown >= 0) least = Math.min(least, grown / BATCH);
+  }
+  return least;
+}
+
+test('an answer from the cache, or from a block list, allocates nothing', async (context) => {
+  const world = new World().hierarchy({ zone: 'alias.example.test CNAME www.example.test' });
+  for (const name of ['www', 'alias', 'none']) await world.ask(`${name}.example.test`);
+  const rig = await QueryRig.start(context, POLICIES);
+  await rig.bind('selector=(ratelimiter clients) action=drop');
+  await rig.bind('selector=(qname (blocked subdomain)) action=answer-nxdomain');
+  const { lists } = rig.main;
+  const engine = new QueryEngine({ host: rig.host, lists, sources: world.sources, version: '1' });
+  engine.apply(rig.shared.snapshot(lists.snapshot()));
+
+  const [peer, output, now] = [peerOf(), Buffer.alloc(MAX_UDP_RESPONSE), world.seconds * 1000];
+  for (const [name, expected] of [
+    ['www.example.test', '198.51.100.1'],
+    ['alias.example.test', 'www.example.test 198.51.100.1'],
+    ['none.example.test', 'NXDOMAIN'],
+    ['a.bad.example.test', 'NXDOMAIN'],
+  ]) {
+    const message = request(name, 'A', { edns: {} });
+    const answer = () => engine.handle(message, 0, message.length, peer, undefined, now, output, 0);
+    const bytes = await leastBytesPerCall(answer);
+    assert.ok(bytes < MAX_BYTES_PER_QUERY, `${name} takes ${bytes} bytes`);
+    assert.equal(gist(packet.decode(output.subarray(0, answer()))), expected);
+  }
+});
