@@ -20,10 +20,10 @@ export interface Reply {
 }
 
 /**
- * How hard to try. `brief` gives up after two servers have failed, `once` asks each server once, and `thorough` also
- * asks silent servers again, hunts for addresses that the referral did not have, and lets a lame server recurse.
+ * How hard to try. `brief` gives up after two servers have failed, `light` asks each server once, `once` also hunts for
+ * addresses that the referral did not have, and `thorough` also asks silent servers again and lets a lame one recurse.
  */
-export type Effort = 'brief' | 'once' | 'thorough';
+export type Effort = 'brief' | 'light' | 'once' | 'thorough';
 
 const BRIEF_FAILURES = 2;
 
@@ -40,6 +40,7 @@ export class Inquiry {
   private metLimit = false;
   /** Lame servers that have offered to recurse. */
   private offers: Server[] | undefined;
+  private emptyOffer: Reply | undefined;
 
   constructor(
     private readonly task: Task,
@@ -59,6 +60,11 @@ export class Inquiry {
   /** Only limits of ours stood in the way, so the servers may be well. */
   get wasCurtailed(): boolean {
     return this.metLimit && !this.metFault;
+  }
+
+  /** An empty response that was taken for an offer to recurse. A careless load balancer means it as a denial. */
+  get lastResort(): Reply | undefined {
+    return this.emptyOffer;
   }
 
   /** Nothing when no server is left to ask. */
@@ -126,11 +132,12 @@ export class Inquiry {
     let server = choice.untried(true);
     while (server === undefined && !task.mustStop && (await choice.discover(false))) server = choice.untried(true);
     server ??= choice.untried(false);
-    if (effort === 'brief') return server;
+    if (effort === 'brief' || effort === 'light') return server;
     // One more try comes first, since a single lost packet is likelier than a wrong referral.
     if (effort === 'thorough' && this.failures === 1) server ??= choice.retry();
+    if (effort === 'thorough') server ??= this.takeOffer();
     while (server === undefined && !task.mustStop && (await choice.discover(true))) server = choice.untried(false);
-    return server ?? (effort === 'thorough' ? (this.takeOffer() ?? choice.retry()) : undefined);
+    return server ?? (effort === 'thorough' ? choice.retry() : undefined);
   }
 
   /** Some zones are delegated to a resolver, which knows where their data is and tells only those who set RD. */
@@ -161,6 +168,7 @@ export class Inquiry {
     const reading = readResponse(message, this.speaker, this.question.name, this.question.type);
     const isOffer = !outcome.recursionDesired && offersRecursion(message, reading);
     if (isOffer) this.offers = [...(this.offers ?? []), server];
+    if (isOffer && reading.kind === 'statement') this.emptyOffer ??= { reading, message, server, scope };
     if (reading.kind !== 'unusable' && !isOffer) {
       this.task.trace?.push(`response from ${formatEndpoint(server, DNS_PORT)}`);
       return { reading, message, server, scope };

@@ -33,6 +33,8 @@ export class Iteration {
   private minimisedQueries = 0;
   /** The longest name on the way to `home` that the present zone is known to hold. */
   private reached: WireName = ROOT;
+  /** Its servers failed a minimised query, and so may have left the full one too little time to judge them. */
+  private failedProbe: Delegation | undefined;
 
   constructor(private readonly task: Task) {
     const { settings } = task.context;
@@ -108,6 +110,7 @@ export class Iteration {
     );
     this.minimisedQueries++;
     const reply = await this.confirmedReply(inquiry, 'brief').finally(() => inquiry.close());
+    if (reply === undefined && !inquiry.wasCurtailed) this.failedProbe = delegation;
     if (reply?.reading.kind === 'referral') return adoptReferral(task, delegation, reply.reading, reply.server);
     const step = reply?.reading.step;
     if (reply !== undefined && step?.kind === Kind.nxdomain && claimedSigners(step, probe, ROOT).length > 0) {
@@ -163,7 +166,10 @@ export class Iteration {
     let best: { reply: Reply; step: Step; checked: Validated | undefined } | undefined;
     try {
       for (let opinions = 0; opinions <= MAX_SECOND_OPINIONS; opinions++) {
-        const reply = await this.confirmedReply(inquiry, opinions === 0 ? effort : 'once');
+        // An answer that is merely doubtful is not worth a long wait.
+        const further = best?.checked?.verdict.status === 'bogus' ? 'once' : 'light';
+        const heard = await this.confirmedReply(inquiry, opinions === 0 ? effort : further);
+        const reply = heard ?? (best === undefined ? inquiry.lastResort : undefined);
         if (reply === undefined) break;
         const { reading, server } = reply;
         const asksForDigests = reading.kind === 'referral' && task.type === RecordType.DS && reading.zone === task.name;
@@ -177,14 +183,15 @@ export class Iteration {
         if (best === undefined || (!isBogus && (!isDoubtful || best.checked?.verdict.status === 'bogus'))) {
           best = { reply, step, checked };
         }
-        if (isBogus ? checked.chainBroken : !isDoubtful) break;
+        if (heard === undefined || (isBogus ? checked.chainBroken : !isDoubtful)) break;
         if (!(isBogus && inquiry.repeatWithEdns(reply))) inquiry.distrust(server);
       }
     } finally {
       inquiry.close();
     }
     if (best === undefined) {
-      if (delegation.source === 'referral' && !inquiry.wasCurtailed) noteUselessServers(task, delegation);
+      const serversFailed = !inquiry.wasCurtailed || this.failedProbe === delegation;
+      if (delegation.source === 'referral' && serversFailed) noteUselessServers(task, delegation);
       return undefined;
     }
     const { reply, step, checked } = best;

@@ -42,3 +42,25 @@ for (const [limit, fields, options] of [
     assert.equal(await answeredOfBurst(world), 2100);
   });
 }
+
+test('servers whose silence uses up the time are blamed, however many labels are left to minimise', async () => {
+  const tld = `example.test 86400 NS ns2.example.test\nns2.example.test 86400 A 192.0.2.4
+    other.test NS ns.other.test\nns.other.test A 192.0.2.3\nother.test NS ns2.other.test\nns2.other.test A 192.0.2.4`;
+  for (const name of ['a.example.test', 'a.b.example.test', 'a.b.c.example.test']) {
+    for (const earlierQueries of [0, 1, 2]) {
+      const world = new World().hierarchy({ tld });
+      await world.ask(NAME);
+      world.zone.script = () => undefined;
+      // Timeouts for another zone make the waits for these servers long.
+      for (let index = 0; index < earlierQueries; index++) await world.ask(`h${index}.other.test`);
+      await world.pass(45);
+      assert.equal((await world.ask(name)).kind, 'failure');
+
+      await world.pass(61);
+      const referrals = world.tld.queries.length;
+      world.zone.script = (_query, usual) => usual();
+      await world.ask('later.example.test');
+      assert.ok(world.tld.queries.length > referrals, `${name} after ${earlierQueries}`);
+    }
+  }
+});

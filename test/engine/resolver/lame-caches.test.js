@@ -88,3 +88,39 @@ test('what a cache says of a signed zone is asked for with CD, and validated', a
   actAsCache(world.zone, SHRUGS.refuses, strip);
   assert.equal((await world.ask(NAME, 'A', { forceResolution: true })).security, 'bogus');
 });
+
+for (const [manner, withRecursion] of [
+  ['refuses', { rcode: 5 }],
+  ['fails', { ra: true, rcode: 2 }],
+  ['ignores', undefined],
+]) {
+  for (const [others, options] of [
+    ['alone', {}],
+    ['beside a silent server', SECOND_SERVER],
+  ]) {
+    test(`an empty response stands when its server, ${others}, ${manner} the query with RD`, async () => {
+      const world = new World().hierarchy(options);
+      world.zone.script = ({ recursionDesired }) => (recursionDesired ? withRecursion : { ra: true });
+      for (let index = 0; index < 6; index++)
+        assert.equal((await world.ask(`h${index}.example.test`, 'AAAA')).kind, 'nxrrset');
+    });
+  }
+}
+
+for (const [manner, script] of [
+  [
+    'only with RD',
+    ({ recursionDesired }, usual) => (recursionDesired ? { ...usual(), aa: false, ra: true } : SHRUGS.refuses),
+  ],
+  ['without authority', (_query, usual) => ({ ...usual(), aa: false, ra: true })],
+]) {
+  test(`a server that answers ${manner}, beside a silent one, is heard before clients give up`, async () => {
+    const world = new World().hierarchy({ ...SECOND_SERVER, zone: '*.example.test A 198.51.100.1' });
+    world.zone.script = script;
+    for (let index = 0; index < 8; index++) {
+      const start = world.network.time;
+      assert.deepEqual((await world.ask(`h${index}.example.test`)).data, WWW);
+      assert.ok(world.network.time - start < 5000, `query ${index} took ${world.network.time - start} ms`);
+    }
+  });
+}
