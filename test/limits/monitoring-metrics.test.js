@@ -101,11 +101,11 @@ limit(
   async (context) => {
     const { open, scrape, answers } = await startMetrics(context);
     const patient = await open();
-    for (const total of [8, 16]) {
-      patient.write(REQUEST.repeat(8));
+    for (const total of [100, 200]) {
+      patient.write(REQUEST.repeat(100));
       await eventually(() => responsesOn(patient) === total);
     }
-    for (const count of [100_000, 9]) {
+    for (const count of [100_000, 101]) {
       const hasty = await open();
       hasty.write(REQUEST.repeat(count));
       await hasty.lifetime;

@@ -2,6 +2,7 @@
 import assert from 'node:assert/strict';
 import { connect } from '#dist/engine/channel/client.js';
 import { applyTransaction } from '#dist/engine/control/client.js';
+import { objectType } from '#dist/engine/schema/registry.js';
 import { formatValue } from '#dist/engine/text/print.js';
 import { Console } from '#test/control.js';
 import { basicConfiguration, Daemon, DEAD_HINTS } from '#test/daemon.js';
@@ -60,6 +61,22 @@ limit(
     await assertDumpLoads(daemon);
   },
   { part: 'over the channel' },
+);
+
+limit(
+  'A string',
+  async (context) => {
+    const site = await Site.create(context);
+    const stored = { name: 'old', comment: 'x'.repeat(MIB + 1) };
+    const address = { type: 'policy', key: objectType('policy').keyOf(stored), layer: 'operator' };
+    const note = { user: 'test', command: 'test', message: '' };
+    await site.ask(({ target }) => target.table.configuration.change(note, (draft) => draft.put(address, stored)));
+    await site.refuses(['check'], '', /policy 'old': comment: a string is longer than 1 MiB/);
+    assert.equal((await site.tell('policy.update name=old action=drop', 'policy.get name=old')).action, 'drop');
+    await site.tell('policy.update name=old comment=short');
+    await site.accepts(['check']);
+  },
+  { part: 'in a database that holds a longer one' },
 );
 
 limit(

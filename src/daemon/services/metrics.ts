@@ -13,7 +13,7 @@ const REQUEST_MILLISECONDS = 10_000;
 /** How often requests are checked against that time. */
 const CHECK_MILLISECONDS = 500;
 /** A client may send requests without waiting for responses, and each is held in memory until its turn. */
-const MAX_UNANSWERED_REQUESTS = 8;
+const MAX_UNANSWERED_REQUESTS = 100;
 /** A port that was taken is tried again this soon. */
 const RETRY_MILLISECONDS = 10_000;
 

@@ -25,7 +25,7 @@ function faultIn(value: Value, depth: number, totals: Totals): string | undefine
     totals.characters += value.length;
     return isTooLong(value) ? STRING_TOO_LONG : undefined;
   }
-  if (depth >= MAX_NESTING) return TOO_DEEP;
+  if (depth >= MAX_NESTING) return `${TOO_DEEP}, as a dump would write it`;
   for (const part of Array.isArray(value) ? value : Object.values(value)) {
     const fault = faultIn(part, depth + 1, totals);
     if (fault !== undefined) return fault;

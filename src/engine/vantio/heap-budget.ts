@@ -56,7 +56,7 @@ export class HeapBudget {
     const megabytes = Math.round(this.heapBytes / MIB);
     const message =
       `${place ? 'from here on it' : 'what it becomes'} does not fit Node's heap of ${megabytes} MiB; ` +
-      `run again with NODE_OPTIONS=--max-old-space-size=${2 * megabytes}, or load its lists with list-load`;
+      `run again with NODE_OPTIONS=--max-old-space-size=${2 * megabytes}, or load any large lists with list-load`;
     throw new InvalidInput('the dump is too large', [{ place, message }]);
   }
 }

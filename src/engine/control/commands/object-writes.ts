@@ -34,9 +34,10 @@ function requireStored(draft: Draft, item: Item): Table {
   return fields;
 }
 
-function put(draft: Draft, item: Item): void {
+/** A database may hold an object that is past the limits already, and that one stays editable. */
+function put(draft: Draft, item: Item, before?: Table): void {
   const misfit = misfitOf(toDumpTable(item));
-  if (misfit !== undefined) throw refusalOf([misfit]);
+  if (misfit && !(before && misfitOf(toDumpTable({ ...item, fields: before })))) throw refusalOf([misfit]);
   putItem(draft, item);
 }
 
@@ -58,7 +59,7 @@ const replace: Verb = {
   help: ({ name }) => `Sets all fields of a ${name} at once, creating it if need be. Those not given become unset.`,
   fields: (type) => ({ ...shared.writableFields(type), ...shared.keyDeclarations(type) }),
   check: checkWhole,
-  apply: put,
+  apply: (draft, item) => put(draft, item),
 };
 
 const update: Verb = {
@@ -73,12 +74,13 @@ const update: Verb = {
   apply(draft, item, given) {
     const { type } = item;
     const keyNames = Object.keys(given).filter((name) => type.keyFields.includes(type.fieldSet.resolve(name) ?? ''));
-    const edited = applyEdits(type, requireStored(draft, item), partition(given, keyNames).others);
+    const stored = requireStored(draft, item);
+    const edited = applyEdits(type, stored, partition(given, keyNames).others);
     const fields = shared.validFields(type.validate(edited, { partial: true }));
     if (type.keyOf(fields) !== type.keyOf(item.fields)) {
       throw new Refusal('syntax error', `an update cannot change a key field (${type.keyFields.join(', ')})`);
     }
-    put(draft, { ...item, fields });
+    put(draft, { ...item, fields }, stored);
   },
 };
 
