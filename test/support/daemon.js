@@ -10,10 +10,23 @@ import { Sandbox } from './cli.js';
 /** Root hints for a resolver that must never reach a real server: nothing listens there. */
 export const DEAD_HINTS = "hints => ('.' ((root.test (127.255.255.254))))";
 
+/**
+ * Test files run side by side, and a port is unbound until its server starts. An abstract socket with the port's name
+ * keeps every other caller off it for as long as this process lives.
+ */
+function reservePort(port) {
+  const claim = createServer().listen(`\0cacheserve-test-port-${port}`).unref();
+  return once(claim, 'listening').then(
+    () => true,
+    (error) => (error.code === 'EADDRINUSE' ? false : Promise.reject(error)),
+  );
+}
+
 /** A port that is free for UDP and TCP, from below the range that the system gives to outgoing sockets. */
 export async function freePort() {
   for (;;) {
     const port = randomInt(10_000, 32_000);
+    if (!(await reservePort(port))) continue;
     const [tcp, udp] = [createServer(), createSocket('udp4')];
     const bound = await Promise.allSettled([
       once(tcp.listen(port, '127.0.0.1'), 'listening'),
