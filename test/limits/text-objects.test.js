@@ -105,7 +105,8 @@ limit(
     const site = await Site.create(context);
     assert.equal((await site.json(LOAD, await dumped())).changed, 1);
   },
-  { part: 'an object that commands grow' },
+  // One update of this size peaks near 500 MiB, and the garbage of those before it may not be collected yet.
+  { part: 'an object that commands grow', megabytes: 1200 },
 );
 
 limit('An object that goes to or from a daemon', async (context) => {

@@ -3,6 +3,9 @@ import assert from 'node:assert/strict';
 import { execFileSync } from 'node:child_process';
 import { readdirSync, readFileSync, writeFileSync } from 'node:fs';
 import { test } from 'node:test';
+import { setTimeout as sleep } from 'node:timers/promises';
+import { setFlagsFromString } from 'node:v8';
+import { runInNewContext } from 'node:vm';
 
 /** The system ends a process at these, whatever it is doing. Address space counts whether or not it is touched. */
 const HARD_CAPS = ['--cpu=300', `--data=${8 * 2 ** 30}`, '--core=0'];
@@ -13,6 +16,18 @@ const WATCH_MILLISECONDS = 100;
 const RESET_PEAK = '5';
 
 execFileSync('prlimit', [`--pid=${process.pid}`, ...HARD_CAPS]);
+
+setFlagsFromString('--expose-gc');
+const collectGarbage = runInNewContext('gc');
+
+/** Keeps what earlier trials left in this process from counting against the next. */
+async function resetPeak() {
+  // V8 gives memory back in the background, and a collection first waits for what the one before it freed.
+  collectGarbage();
+  await sleep(WATCH_MILLISECONDS);
+  collectGarbage();
+  writeFileSync('/proc/self/clear_refs', RESET_PEAK);
+}
 
 /** The highest resident set, in MiB, of a process or any of its descendants. One that has just ended counts as 0. */
 function peakUnder(pid) {
@@ -34,7 +49,7 @@ function peakUnder(pid) {
  */
 export function limit(row, trial, { part, megabytes = DEFAULT_MEGABYTES, seconds = DEFAULT_SECONDS } = {}) {
   test(part === undefined ? row : `${row}: ${part}`, { timeout: seconds * 1000 }, async (context) => {
-    writeFileSync('/proc/self/clear_refs', RESET_PEAK);
+    await resetPeak();
     let peak = 0;
     const watch = () => {
       peak = Math.max(peak, peakUnder(process.pid));
