@@ -6,8 +6,8 @@ import type { Table, Value } from '../base/value.js';
 const MIB = 1024 * 1024;
 const YOUNG_GENERATION_BYTES = 48 * MIB;
 const PROGRAM_BYTES = 16 * MIB;
-/** V8 may give up on an old generation that is fuller than this. */
-const USABLE_SHARE = 0.85;
+/** V8 gives up on an old generation that stays 80% full while collections are slow, as on a busy machine. */
+const USABLE_SHARE = 0.75;
 
 // Heap bytes at the peak of a conversion, by measurement. Most values of an object become a report row or a list entry.
 const OBJECT_BYTES = 2000;
