@@ -4,8 +4,7 @@ import { execFileSync } from 'node:child_process';
 import { readdirSync, readFileSync, writeFileSync } from 'node:fs';
 import { test } from 'node:test';
 import { setTimeout as sleep } from 'node:timers/promises';
-import { setFlagsFromString } from 'node:v8';
-import { runInNewContext } from 'node:vm';
+import { collectGarbage } from '#dist/daemon/threads/memory.js';
 
 /** The system ends a process at these, whatever it is doing. Address space counts whether or not it is touched. */
 const HARD_CAPS = ['--cpu=300', `--data=${8 * 2 ** 30}`, '--core=0'];
@@ -16,9 +15,6 @@ const WATCH_MILLISECONDS = 100;
 const RESET_PEAK = '5';
 
 execFileSync('prlimit', [`--pid=${process.pid}`, ...HARD_CAPS]);
-
-setFlagsFromString('--expose-gc');
-const collectGarbage = runInNewContext('gc');
 
 /** Keeps what earlier trials left in this process from counting against the next. */
 async function resetPeak() {
