@@ -14,7 +14,7 @@ const MAX_MEGABYTES = 600;
 /** In a process of its own, which the system ends when it takes too much time, or four times too much memory. */
 async function endingsOf(context, name, maxMegabytes = MAX_MEGABYTES) {
   const caps = [`--cpu=${MAX_CPU_SECONDS}`, `--data=${4 * maxMegabytes * 2 ** 20}`, '--core=0'];
-  const command = [process.execPath, '--expose-gc', `--max-old-space-size=${maxMegabytes}`, RUNNER, name];
+  const command = [process.execPath, `--max-old-space-size=${maxMegabytes}`, RUNNER, name];
   const { stdout } = await promisify(execFile)('prlimit', [...caps, ...command]).catch(({ code, signal, stderr }) =>
     assert.fail(`ended with ${signal ?? code}: ${stderr.slice(0, 1000)}`),
   );

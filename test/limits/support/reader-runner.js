@@ -1,4 +1,5 @@
 // `reader-runner.js NAME` reads the inputs of one limit, and prints how each ended and what it all cost.
+import { collectGarbage } from '#dist/daemon/threads/memory.js';
 import { Refusal } from '#dist/engine/base/errors.js';
 import { ProtocolError } from '#dist/engine/channel/wire.js';
 import { EXTREMES, LIMITS } from './reader-inputs.js';
@@ -15,7 +16,7 @@ for (const read of reads) {
     if (!(error instanceof Refusal || error instanceof ProtocolError)) throw error;
     endings.push(error.message);
   }
-  globalThis.gc();
+  collectGarbage();
 }
 const { maxRSS, userCPUTime } = process.resourceUsage();
 console.log(JSON.stringify({ endings, megabytes: Math.round(maxRSS / 1024), seconds: userCPUTime / 1e6 }));
