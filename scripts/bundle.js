@@ -8,8 +8,8 @@ import { build } from 'esbuild';
 const DIST = fileURLToPath(new URL('../dist', import.meta.url));
 /** The first holds only the one-shot form of `tell`, and the second every command. */
 const ENTRY_POINTS = [
-  'cli/launch',
-  'cli/launch-oclif',
+  'cli/launch/launch',
+  'cli/launch/launch-oclif',
   'daemon/supervised',
   'daemon/threads/query-thread',
   'daemon/threads/recursor-thread',

@@ -1,7 +1,7 @@
-import { readQueryFile } from '../../src/engine/audit/capture/query-file.js';
 import { formatAddress, parseAddress } from '../../src/engine/dns/address.js';
 import { formatName } from '../../src/engine/dns/name.js';
 import { type Peer, Protocol } from '../../src/engine/query/transport.js';
+import { readQueryFile } from '../../src/engine/tools/capture/query-file.js';
 
 /** One query of a replay. */
 export interface Cue {

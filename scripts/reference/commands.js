@@ -1,6 +1,6 @@
 import { readdirSync } from 'node:fs';
 import { BaseCommand } from '#dist/cli/base-command.js';
-import { LEGACY_NAMES } from '#dist/cli/legacy-names.js';
+import { LEGACY_NAMES } from '#dist/cli/launch/legacy-names.js';
 import { code, contents, prose, table } from './markdown.js';
 
 function flagRows(flags = {}) {

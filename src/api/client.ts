@@ -7,7 +7,7 @@ import {
   type Outcome,
   type Step,
   type TransactionOptions,
-} from '../engine/control/client.js';
+} from '../engine/client/client.js';
 import type { Target } from '../engine/control/target.js';
 import { type InputTable, toTable } from './request.js';
 
@@ -64,6 +64,6 @@ export async function connect(channel: string = DEFAULT_CHANNEL, { timeout }: Co
 
 /** Runs the engine on a database in this process. If a daemon has the database open, commands go to that daemon. */
 export async function openDatabase(path: string, { create }: OpenOptions = {}): Promise<Client> {
-  const { openForCommands } = await import('../cli/tell-database.js');
+  const { openForCommands } = await import('../cli/tell/database.js');
   return clientOf(await openForCommands(path, { write: true, create: create ? 'defaults' : undefined }));
 }

@@ -1,7 +1,7 @@
 import { Command, Errors, Flags, type Interfaces } from '@oclif/core';
 import { EXIT_FAILED, EXIT_USAGE, printWarning, reportFailure } from './failure.js';
-import { endOnOutputError, printable, writeOutput } from './output.js';
-import { asUsageError, findRequest, usageOf } from './usage.js';
+import { asUsageError, findRequest, usageOf } from './launch/usage.js';
+import { endOnOutputError, printable, writeOutput } from './output/output.js';
 
 /**
  * What every command shares. `run` returns the typed result that `--json` prints, and shows the same to people with

@@ -1,6 +1,6 @@
 import { InvalidInput, MAX_PROBLEMS, messageOf, Refusal } from '../engine/base/errors.js';
-import { coloursFor } from './colour.js';
-import { hasWrittenOutput, printable, writeOutput } from './output.js';
+import { coloursFor } from './output/colour.js';
+import { hasWrittenOutput, printable, writeOutput } from './output/output.js';
 
 export const EXIT_FAILED = 1;
 export const EXIT_USAGE = 2;

@@ -2,10 +2,10 @@ import { Args, Flags } from '@oclif/core';
 import { writeFileAtomically } from '../cli/atomic-file.js';
 import { BaseCommand } from '../cli/base-command.js';
 import { UsageError } from '../cli/failure.js';
-import { formatSize, streamOutput } from '../cli/output.js';
-import { withTarget } from '../cli/target.js';
-import { targetFlags } from '../cli/target-flags.js';
-import { confirmReplaceable, copyDatabase, inspectDestination } from '../engine/audit/backup.js';
+import { withTarget } from '../cli/flags/target.js';
+import { targetFlags } from '../cli/flags/target-flags.js';
+import { formatSize, streamOutput } from '../cli/output/output.js';
+import { confirmReplaceable, copyDatabase, inspectDestination } from '../engine/tools/backup.js';
 
 interface Result {
   readonly file: string;

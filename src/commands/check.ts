@@ -1,13 +1,13 @@
 import { Args, Flags } from '@oclif/core';
 import { BaseCommand } from '../cli/base-command.js';
 import { EXIT_FAILED, UsageError } from '../cli/failure.js';
-import { countOf } from '../cli/output.js';
-import { withTarget } from '../cli/target.js';
-import { targetFlags } from '../cli/target-flags.js';
-import { type CheckReport, checkFile, checkTarget } from '../engine/audit/check.js';
-import { namesDatabase } from '../engine/audit/file-kind.js';
-import { WARNING_CODES } from '../engine/audit/lint/inventory.js';
+import { withTarget } from '../cli/flags/target.js';
+import { targetFlags } from '../cli/flags/target-flags.js';
+import { countOf } from '../cli/output/output.js';
 import { describeProblem } from '../engine/base/errors.js';
+import { type CheckReport, checkFile, checkTarget } from '../engine/tools/check/check.js';
+import { WARNING_CODES } from '../engine/tools/check/lint/inventory.js';
+import { namesDatabase } from '../engine/tools/file-kind.js';
 
 export default class Check extends BaseCommand {
   static override summary = 'Validate a configuration, and warn of what is probably a mistake.';

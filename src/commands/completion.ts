@@ -1,7 +1,7 @@
 import { Args, Config, Flags } from '@oclif/core';
 import { BaseCommand } from '../cli/base-command.js';
-import { COMPLETION_SCRIPTS } from '../cli/completion-scripts.js';
-import { completeShellLine } from '../cli/completion-shell.js';
+import { COMPLETION_SCRIPTS } from '../cli/completion/scripts.js';
+import { completeShellLine } from '../cli/completion/shell.js';
 import { UsageError } from '../cli/failure.js';
 
 export default class Completion extends BaseCommand {

@@ -1,25 +1,25 @@
 import { Args, Flags } from '@oclif/core';
 import { writeFileAtomically } from '../cli/atomic-file.js';
 import { BaseCommand } from '../cli/base-command.js';
-import { countOutcomes, describeOutcomes, formatReport } from '../cli/conversion-report.js';
-import { AS_TEXT, writeDump } from '../cli/dump-output.js';
 import { UsageError } from '../cli/failure.js';
-import { historyNote } from '../cli/history-note.js';
-import { countOf, streamOutput } from '../cli/output.js';
-import { refuseToOverwriteDatabase, refuseToOverwriteInput } from '../cli/output-path.js';
-import { withTarget } from '../cli/target.js';
-import { messageFlag } from '../cli/target-flags.js';
+import { historyNote } from '../cli/flags/history-note.js';
+import { withTarget } from '../cli/flags/target.js';
+import { messageFlag } from '../cli/flags/target-flags.js';
+import { countOutcomes, describeOutcomes, formatReport } from '../cli/output/conversion-report.js';
+import { AS_TEXT, writeDump } from '../cli/output/dump-output.js';
+import { countOf, streamOutput } from '../cli/output/output.js';
+import { refuseToOverwriteDatabase, refuseToOverwriteInput } from '../cli/output/output-path.js';
 import { InvalidInput, MAX_PROBLEMS, Refusal } from '../engine/base/errors.js';
 import type { Table } from '../engine/base/value.js';
-import { applyTransaction, dumpObjects, type Step, type TransactionOptions } from '../engine/control/client.js';
-import { openScratch } from '../engine/control/offline.js';
+import { applyTransaction, dumpObjects, type Step, type TransactionOptions } from '../engine/client/client.js';
+import { openScratch } from '../engine/client/offline.js';
 import type { Target } from '../engine/control/target.js';
+import { convertVantio } from '../engine/convert/vantio/convert.js';
+import { readVantioDump } from '../engine/convert/vantio/read.js';
+import type { Outcome, Row } from '../engine/convert/vantio/report.js';
 import { hasContent } from '../engine/store/files.js';
 import { resolveDatabasePath } from '../engine/store/paths.js';
 import { fileLabel, readTextChunks } from '../engine/text/file.js';
-import { convertVantio } from '../engine/vantio/convert.js';
-import { readVantioDump } from '../engine/vantio/read.js';
-import type { Outcome, Row } from '../engine/vantio/report.js';
 
 interface ConvertResult {
   /** The database or text file; null under `--check`, or when `--strict` refuses. */

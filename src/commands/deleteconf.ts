@@ -1,12 +1,12 @@
 import { BaseCommand } from '../cli/base-command.js';
-import { historyNote } from '../cli/history-note.js';
-import { objectFlags, selectObject } from '../cli/object-flags.js';
-import { countOf } from '../cli/output.js';
-import { withTarget } from '../cli/target.js';
-import { layerFlag, messageFlag, targetFlags } from '../cli/target-flags.js';
-import { type Deleted, deleteObject } from '../engine/audit/delete.js';
-import { describeObject } from '../engine/control/kinds.js';
+import { historyNote } from '../cli/flags/history-note.js';
+import { objectFlags, selectObject } from '../cli/flags/object-flags.js';
+import { withTarget } from '../cli/flags/target.js';
+import { layerFlag, messageFlag, targetFlags } from '../cli/flags/target-flags.js';
+import { countOf } from '../cli/output/output.js';
+import { describeObject } from '../engine/config/kinds.js';
 import { OPERATOR_LAYER } from '../engine/schema/objects/layer.js';
+import { type Deleted, deleteObject } from '../engine/tools/delete.js';
 
 export default class Deleteconf extends BaseCommand {
   static override summary = 'Delete one object.';

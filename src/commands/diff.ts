@@ -1,17 +1,17 @@
 import { Args, Flags } from '@oclif/core';
 import { BaseCommand } from '../cli/base-command.js';
 import { EXIT_USAGE, UsageError } from '../cli/failure.js';
-import { colourByMark } from '../cli/marks.js';
-import { objectFlags, selectObjects } from '../cli/object-flags.js';
-import { countOf, formatCount } from '../cli/output.js';
-import { renderDifferences, renderListDifferences } from '../cli/render-differences.js';
-import { renderImpact } from '../cli/render-impact.js';
-import { type DiffReport, diff } from '../engine/audit/diff.js';
-import { dumpScope } from '../engine/audit/dumped.js';
-import type { ReplayReport } from '../engine/audit/replay/replay.js';
-import { identifySource } from '../engine/audit/sides.js';
+import { objectFlags, selectObjects } from '../cli/flags/object-flags.js';
+import { colourByMark } from '../cli/output/marks.js';
+import { countOf, formatCount } from '../cli/output/output.js';
+import { renderDifferences, renderListDifferences } from '../cli/output/render-differences.js';
+import { renderImpact } from '../cli/output/render-impact.js';
 import { parseAddress, parseEndpoint } from '../engine/dns/address.js';
 import { DNS_PORT } from '../engine/dns/constants.js';
+import { type DiffReport, diff } from '../engine/tools/diff/diff.js';
+import { identifySource } from '../engine/tools/diff/sides.js';
+import { dumpScope } from '../engine/tools/dumped.js';
+import type { ReplayReport } from '../engine/tools/replay/replay.js';
 
 const EXIT_DIFFERENT = 1;
 const LOOPBACK = '127.0.0.1';

@@ -1,6 +1,9 @@
 import { Flags } from '@oclif/core';
 import { writeFileAtomically } from '../cli/atomic-file.js';
 import { BaseCommand } from '../cli/base-command.js';
+import { objectFlags, selectObject, selectObjects } from '../cli/flags/object-flags.js';
+import { withTarget } from '../cli/flags/target.js';
+import { targetFlags } from '../cli/flags/target-flags.js';
 import {
   AS_JSON_ARRAY,
   AS_JSON_OBJECT,
@@ -9,14 +12,11 @@ import {
   asKeyTable,
   type DumpFormat,
   writeDump,
-} from '../cli/dump-output.js';
-import { objectFlags, selectObject, selectObjects } from '../cli/object-flags.js';
-import { streamOutput } from '../cli/output.js';
-import { refuseToOverwriteDatabase } from '../cli/output-path.js';
-import { withTarget } from '../cli/target.js';
-import { targetFlags } from '../cli/target-flags.js';
-import { dumpScope, requireObject, requireReferred, type Selection, versionFields } from '../engine/audit/dumped.js';
-import { dumpObjects } from '../engine/control/client.js';
+} from '../cli/output/dump-output.js';
+import { streamOutput } from '../cli/output/output.js';
+import { refuseToOverwriteDatabase } from '../cli/output/output-path.js';
+import { dumpObjects } from '../engine/client/client.js';
+import { dumpScope, requireObject, requireReferred, type Selection, versionFields } from '../engine/tools/dumped.js';
 
 export default class Dumpconf extends BaseCommand {
   static override summary = 'Print one object, or the whole configuration.';

@@ -1,15 +1,15 @@
 import { Flags } from '@oclif/core';
 import { BaseCommand } from '../cli/base-command.js';
-import { editText } from '../cli/edit-file.js';
-import { historyNote } from '../cli/history-note.js';
-import { colourByMark } from '../cli/marks.js';
-import { objectFlags, selectObject, selectObjects } from '../cli/object-flags.js';
-import { renderDifferences } from '../cli/render-differences.js';
-import { describeOutcome } from '../cli/render-tally.js';
-import { withTarget } from '../cli/target.js';
-import { layerFlag, messageFlag, targetFlags } from '../cli/target-flags.js';
-import type { ObjectDifference } from '../engine/audit/differences.js';
-import { applyEdit, isBlank, readEditBase, requireWritable } from '../engine/audit/edit.js';
+import { editText } from '../cli/edit/edit-file.js';
+import { historyNote } from '../cli/flags/history-note.js';
+import { objectFlags, selectObject, selectObjects } from '../cli/flags/object-flags.js';
+import { withTarget } from '../cli/flags/target.js';
+import { layerFlag, messageFlag, targetFlags } from '../cli/flags/target-flags.js';
+import { colourByMark } from '../cli/output/marks.js';
+import { renderDifferences } from '../cli/output/render-differences.js';
+import { describeOutcome } from '../cli/output/render-tally.js';
+import type { ObjectDifference } from '../engine/tools/diff/differences.js';
+import { applyEdit, isBlank, readEditBase, requireWritable } from '../engine/tools/edit/edit.js';
 
 interface Result {
   readonly outcome: 'applied' | 'cancelled';

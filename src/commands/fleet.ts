@@ -1,12 +1,12 @@
 import { Flags } from '@oclif/core';
 import { BaseCommand } from '../cli/base-command.js';
 import { UsageError } from '../cli/failure.js';
-import { streamFlags, streamSettingsOf } from '../cli/stream-flags.js';
-import { formatTable } from '../cli/table.js';
-import { withTarget } from '../cli/target.js';
-import { targetFlags } from '../cli/target-flags.js';
+import { streamFlags, streamSettingsOf } from '../cli/flags/stream-flags.js';
+import { withTarget } from '../cli/flags/target.js';
+import { targetFlags } from '../cli/flags/target-flags.js';
+import { formatTable } from '../cli/output/table.js';
 import type { Table } from '../engine/base/value.js';
-import { positionFromTable } from '../engine/control/position.js';
+import { positionFromTable } from '../engine/config/position.js';
 import { HEARTBEAT_MS } from '../engine/fleet/alarm.js';
 
 export interface FollowerState {

@@ -1,10 +1,12 @@
 import { Args, Flags } from '@oclif/core';
 import { BaseCommand } from '../cli/base-command.js';
 import { UsageError } from '../cli/failure.js';
-import { checkFlag } from '../cli/query-flags.js';
-import { renderRetention, renderRevision, renderRevisions } from '../cli/render-history.js';
-import { withTarget } from '../cli/target.js';
-import { targetFlags } from '../cli/target-flags.js';
+import { checkFlag } from '../cli/flags/query-flags.js';
+import { withTarget } from '../cli/flags/target.js';
+import { targetFlags } from '../cli/flags/target-flags.js';
+import { renderRetention, renderRevision, renderRevisions } from '../cli/output/render-history.js';
+import { MAX_KEPT_REVISIONS } from '../engine/config/retention.js';
+import { size } from '../engine/schema/scalars.js';
 import {
   listRevisions,
   type Retention,
@@ -12,9 +14,7 @@ import {
   type RevisionDetail,
   readRevision,
   updateRetention,
-} from '../engine/audit/revisions.js';
-import { MAX_KEPT_REVISIONS } from '../engine/control/retention.js';
-import { size } from '../engine/schema/scalars.js';
+} from '../engine/tools/revisions.js';
 
 export default class History extends BaseCommand {
   static override summary = 'List the revisions of the configuration, newest first.';

@@ -1,17 +1,17 @@
 import { Args, Flags } from '@oclif/core';
 import { BaseCommand } from '../cli/base-command.js';
 import { UsageError } from '../cli/failure.js';
-import { historyNote } from '../cli/history-note.js';
-import { objectFlags, selectObjects } from '../cli/object-flags.js';
-import { countOf } from '../cli/output.js';
-import { describeOutcome } from '../cli/render-tally.js';
-import { withTarget } from '../cli/target.js';
-import { layerFlag, messageFlag, targetFlags } from '../cli/target-flags.js';
-import { isDatabaseFile } from '../engine/audit/file-kind.js';
-import { type Loaded, loadDump } from '../engine/audit/load.js';
+import { historyNote } from '../cli/flags/history-note.js';
+import { objectFlags, selectObjects } from '../cli/flags/object-flags.js';
+import { withTarget } from '../cli/flags/target.js';
+import { layerFlag, messageFlag, targetFlags } from '../cli/flags/target-flags.js';
+import { countOf } from '../cli/output/output.js';
+import { describeOutcome } from '../cli/output/render-tally.js';
 import { Refusal } from '../engine/base/errors.js';
 import { fileLabel } from '../engine/text/file.js';
 import { readDump } from '../engine/text/parse.js';
+import { isDatabaseFile } from '../engine/tools/file-kind.js';
+import { type Loaded, loadDump } from '../engine/tools/load/load.js';
 
 interface Result extends Omit<Loaded, 'isEmpty'> {
   readonly checkOnly: boolean;

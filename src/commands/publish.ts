@@ -1,10 +1,10 @@
 import { Flags } from '@oclif/core';
 import { BaseCommand } from '../cli/base-command.js';
 import { UsageError } from '../cli/failure.js';
-import { countOf } from '../cli/output.js';
-import { streamFlags, streamSettingsOf } from '../cli/stream-flags.js';
-import { openTarget } from '../cli/target.js';
-import { targetFlags } from '../cli/target-flags.js';
+import { streamFlags, streamSettingsOf } from '../cli/flags/stream-flags.js';
+import { openTarget } from '../cli/flags/target.js';
+import { targetFlags } from '../cli/flags/target-flags.js';
+import { countOf } from '../cli/output/output.js';
 import { HEARTBEAT_MS } from '../engine/fleet/alarm.js';
 
 export interface PublishResult {

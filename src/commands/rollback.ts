@@ -1,10 +1,10 @@
 import { Args, Flags } from '@oclif/core';
 import { BaseCommand } from '../cli/base-command.js';
-import { historyNote } from '../cli/history-note.js';
-import { describeOutcome } from '../cli/render-tally.js';
-import { withTarget } from '../cli/target.js';
-import { messageFlag, targetFlags } from '../cli/target-flags.js';
-import { type Counts, rollBackTo } from '../engine/audit/revisions.js';
+import { historyNote } from '../cli/flags/history-note.js';
+import { withTarget } from '../cli/flags/target.js';
+import { messageFlag, targetFlags } from '../cli/flags/target-flags.js';
+import { describeOutcome } from '../cli/output/render-tally.js';
+import { type Counts, rollBackTo } from '../engine/tools/revisions.js';
 
 interface Result extends Counts {
   /** The revision that the rollback made. */

@@ -1,13 +1,13 @@
 import { sumCounters } from './base/counters.js';
 import type { Host } from './base/host.js';
-import type { Configuration } from './control/configuration.js';
+import type { Configuration } from './config/configuration.js';
 import { productVersion } from './control/process-facts.js';
 import type { Runtime } from './control/runtime.js';
 import { DNS_PORT } from './dns/constants.js';
 import { ListRegistry } from './lists/registry.js';
 import { QueryEngine } from './query/engine.js';
 import { SharedState } from './query/shared-state.js';
-import { AnswerSources } from './resolver/front.js';
+import { AnswerSources } from './resolver/front/front.js';
 import { Recursor } from './resolver/recursor.js';
 import { managedKeysStateName } from './store/managed-keys.js';
 

@@ -1,10 +1,10 @@
 import assert from 'node:assert/strict';
 import { after, test } from 'node:test';
-import { Catalog } from '#dist/cli/completion-catalog.js';
-import { completeRequest } from '#dist/cli/completion-request.js';
-import { completeShellLine } from '#dist/cli/completion-shell.js';
-import { formatHelp } from '#dist/cli/prompt-help.js';
-import { LineJoiner } from '#dist/cli/prompt-lines.js';
+import { Catalog } from '#dist/cli/completion/catalog.js';
+import { completeRequest } from '#dist/cli/completion/request.js';
+import { completeShellLine } from '#dist/cli/completion/shell.js';
+import { formatHelp } from '#dist/cli/tell/prompt-help.js';
+import { LineJoiner } from '#dist/cli/tell/prompt-lines.js';
 import { connect } from '#dist/engine/channel/client.js';
 import { serveDatabase } from '#test/channel.js';
 import { Sandbox } from '#test/cli.js';

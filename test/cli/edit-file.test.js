@@ -1,7 +1,7 @@
 import assert from 'node:assert/strict';
 import { readdirSync, readFileSync } from 'node:fs';
 import { test } from 'node:test';
-import { editText } from '#dist/cli/edit-file.js';
+import { editText } from '#dist/cli/edit/edit-file.js';
 import { InvalidInput, Refusal } from '#dist/engine/base/errors.js';
 import { Sandbox } from '#test/cli.js';
 

@@ -1,7 +1,7 @@
 import assert from 'node:assert/strict';
 import { existsSync, readFileSync } from 'node:fs';
 import { test } from 'node:test';
-import { LEGACY_NAMES } from '#dist/cli/legacy-names.js';
+import { LEGACY_NAMES } from '#dist/cli/launch/legacy-names.js';
 import { Sandbox } from '#test/cli.js';
 
 const box = new Sandbox();

@@ -1,8 +1,8 @@
 import assert from 'node:assert/strict';
 import { test } from 'node:test';
-import { chooseColumns } from '#dist/cli/stats-columns.js';
-import { formatRow } from '#dist/cli/stats-format.js';
-import { Interval } from '#dist/cli/stats-interval.js';
+import { chooseColumns } from '#dist/cli/stats/columns.js';
+import { formatRow } from '#dist/cli/stats/format.js';
+import { Interval } from '#dist/cli/stats/interval.js';
 import { basicConfiguration, Daemon, eventually } from '#test/daemon.js';
 import { ask } from '#test/dns.js';
 

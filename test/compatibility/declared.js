@@ -1,6 +1,6 @@
 // The part of the surface that is read from declarations.
 import { readdirSync, readFileSync } from 'node:fs';
-import { LEGACY_NAMES } from '#dist/cli/legacy-names.js';
+import { LEGACY_NAMES } from '#dist/cli/launch/legacy-names.js';
 import { ACTIONS } from '#dist/engine/schema/actions.js';
 import { EVENT_NAMES } from '#dist/engine/schema/event-names.js';
 import { objectTypes } from '#dist/engine/schema/registry.js';

@@ -2,8 +2,8 @@
 import assert from 'node:assert/strict';
 import { createHash } from 'node:crypto';
 import Database from 'better-sqlite3';
-import { dumpObjects } from '#dist/engine/control/client.js';
-import { openOffline } from '#dist/engine/control/offline.js';
+import { dumpObjects } from '#dist/engine/client/client.js';
+import { openOffline } from '#dist/engine/client/offline.js';
 import { Sandbox } from '#test/cli.js';
 import { basicConfiguration, Daemon } from '#test/daemon.js';
 import { answersOf, ask } from '#test/dns.js';

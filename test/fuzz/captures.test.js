@@ -1,11 +1,11 @@
 import assert from 'node:assert/strict';
 import { test } from 'node:test';
-import { ByteSource } from '#dist/engine/audit/capture/byte-source.js';
-import { capturedQueries } from '#dist/engine/audit/capture/captured-queries.js';
-import { isCapture, readFrames } from '#dist/engine/audit/capture/frames.js';
-import { listedQueries } from '#dist/engine/audit/capture/listed-queries.js';
 import { decodeMessage } from '#dist/engine/dns/message.js';
 import { decodeTextStream } from '#dist/engine/text/file.js';
+import { ByteSource } from '#dist/engine/tools/capture/byte-source.js';
+import { capturedQueries } from '#dist/engine/tools/capture/captured-queries.js';
+import { isCapture, readFrames } from '#dist/engine/tools/capture/frames.js';
+import { listedQueries } from '#dist/engine/tools/capture/listed-queries.js';
 import { exchange, ipPacket, LINKS, pcap, pcapng } from '#test/capture.js';
 import { framed, question } from '#test/dns.js';
 import { peerOf } from '#test/query-rig.js';

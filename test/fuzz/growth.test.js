@@ -2,15 +2,15 @@
 // that is quadratic, as a regular expression that backtracks is, takes seconds.
 import assert from 'node:assert/strict';
 import { test } from 'node:test';
-import { listedQueries } from '#dist/engine/audit/capture/listed-queries.js';
+import { convertVantio } from '#dist/engine/convert/vantio/convert.js';
+import { readVantioDump } from '#dist/engine/convert/vantio/read.js';
 import { FORMATS } from '#dist/engine/lists/readers/line-reader.js';
 import { readLists } from '#dist/engine/lists/readers/read.js';
 import { findObjectType } from '#dist/engine/schema/registry.js';
 import { parseArguments } from '#dist/engine/text/command.js';
 import { parseDump } from '#dist/engine/text/parse.js';
 import { formatInline, formatTable } from '#dist/engine/text/print.js';
-import { convertVantio } from '#dist/engine/vantio/convert.js';
-import { readVantioDump } from '#dist/engine/vantio/read.js';
+import { listedQueries } from '#dist/engine/tools/capture/listed-queries.js';
 import { peerOf } from '#test/query-rig.js';
 import { vantioDump } from '#test/vantio.js';
 import { CASES, campaign, refused } from './support/campaign.js';

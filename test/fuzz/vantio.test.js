@@ -1,12 +1,12 @@
 import assert from 'node:assert/strict';
 import { test } from 'node:test';
-import { applyTransaction } from '#dist/engine/control/client.js';
-import { openScratch } from '#dist/engine/control/offline.js';
+import { applyTransaction } from '#dist/engine/client/client.js';
+import { openScratch } from '#dist/engine/client/offline.js';
+import { convertVantio } from '#dist/engine/convert/vantio/convert.js';
+import { readVantioDump } from '#dist/engine/convert/vantio/read.js';
 import { objectType } from '#dist/engine/schema/registry.js';
 import { parseDump } from '#dist/engine/text/parse.js';
 import { formatInline } from '#dist/engine/text/print.js';
-import { convertVantio } from '#dist/engine/vantio/convert.js';
-import { readVantioDump } from '#dist/engine/vantio/read.js';
 import { vantioDump } from '#test/vantio.js';
 import { campaign, refused } from './support/campaign.js';
 import { mutateText, mutateValue, partsOf } from './support/mutate.js';

@@ -1,8 +1,8 @@
 import assert from 'node:assert/strict';
 import packet from 'dns-packet';
-import { ByteSource } from '#dist/engine/audit/capture/byte-source.js';
-import { capturedQueries } from '#dist/engine/audit/capture/captured-queries.js';
-import { readFrames } from '#dist/engine/audit/capture/frames.js';
+import { ByteSource } from '#dist/engine/tools/capture/byte-source.js';
+import { capturedQueries } from '#dist/engine/tools/capture/captured-queries.js';
+import { readFrames } from '#dist/engine/tools/capture/frames.js';
 import { exchange, ipPacket, pcap } from '#test/capture.js';
 import { limit } from '#test/limits.js';
 import { lines, MIB, repeated } from './support/pieces.js';

@@ -1,7 +1,7 @@
 import assert from 'node:assert/strict';
 import { Refusal } from '#dist/engine/base/errors.js';
 import { connect } from '#dist/engine/channel/client.js';
-import { applyTransaction } from '#dist/engine/control/client.js';
+import { applyTransaction } from '#dist/engine/client/client.js';
 import { serveChannel } from '#test/channel.js';
 import { limit } from '#test/limits.js';
 import { encode, openedClient, VERSION } from './support/channel-clients.js';

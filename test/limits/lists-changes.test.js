@@ -4,7 +4,7 @@ import { connect } from '#dist/engine/channel/client.js';
 import { nameToBytes, parseName } from '#dist/engine/dns/name.js';
 import { HAS_FIELDS, HEADER_SIZE } from '#dist/engine/lists/records.js';
 import { ListRegistry } from '#dist/engine/lists/registry.js';
-import { ListEditBuilder, ListStorage } from '#dist/engine/store/list-storage.js';
+import { ListEditBuilder, ListStorage } from '#dist/engine/store/lists/storage.js';
 import { limit } from '#test/limits.js';
 import { MIB, numbered } from './support/pieces.js';
 import { assertWell, serve, times } from './support/serving.js';

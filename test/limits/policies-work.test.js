@@ -1,6 +1,6 @@
 import assert from 'node:assert/strict';
-import { applyTransaction } from '#dist/engine/control/client.js';
-import { answerCount } from '#dist/engine/policy/entries.js';
+import { applyTransaction } from '#dist/engine/client/client.js';
+import { answerCount } from '#dist/engine/request/entries.js';
 import { limit } from '#test/limits.js';
 import { QueryRig } from '#test/query-rig.js';
 import { times } from './support/serving.js';

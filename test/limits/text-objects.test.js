@@ -1,7 +1,7 @@
 // An object that reaches a database other than as text is held to the same limits, so that its dump can be loaded.
 import assert from 'node:assert/strict';
 import { connect } from '#dist/engine/channel/client.js';
-import { applyTransaction } from '#dist/engine/control/client.js';
+import { applyTransaction } from '#dist/engine/client/client.js';
 import { objectType } from '#dist/engine/schema/registry.js';
 import { formatValue } from '#dist/engine/text/print.js';
 import { Console } from '#test/control.js';

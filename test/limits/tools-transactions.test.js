@@ -1,5 +1,5 @@
 import assert from 'node:assert/strict';
-import { Staging } from '#dist/engine/control/staging.js';
+import { Staging } from '#dist/engine/config/staging.js';
 import { basicConfiguration, Daemon } from '#test/daemon.js';
 import { limit } from '#test/limits.js';
 import { MIB, numbered } from './support/pieces.js';

@@ -1,9 +1,9 @@
 import assert from 'node:assert/strict';
-import { loadDump } from '#dist/engine/audit/load.js';
 import { connect } from '#dist/engine/channel/client.js';
 import { ChannelServer } from '#dist/engine/channel/server.js';
 import { objectType } from '#dist/engine/schema/registry.js';
 import { parseDumpStream } from '#dist/engine/text/parse.js';
+import { loadDump } from '#dist/engine/tools/load/load.js';
 import { Console } from './control.js';
 
 /** Clients in 10/8 are filtered. Those in 10.9/16, the office, are not. */

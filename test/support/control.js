@@ -2,8 +2,8 @@ import assert from 'node:assert/strict';
 import { mkdtempSync, rmSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
-import { applyTransaction, dumpObjects } from '#dist/engine/control/client.js';
-import { openOffline, openScratch } from '#dist/engine/control/offline.js';
+import { applyTransaction, dumpObjects } from '#dist/engine/client/client.js';
+import { openOffline, openScratch } from '#dist/engine/client/offline.js';
 import { parseCommand } from '#dist/engine/text/command.js';
 import { parseDump } from '#dist/engine/text/parse.js';
 

@@ -2,7 +2,7 @@
 import assert from 'node:assert/strict';
 import packet from 'dns-packet';
 import { encodeEntry, Kind } from '#dist/engine/cache/entry.js';
-import { openScratch } from '#dist/engine/control/offline.js';
+import { openScratch } from '#dist/engine/client/offline.js';
 import { parseAddress, parseEndpoint } from '#dist/engine/dns/address.js';
 import { typeNames } from '#dist/engine/dns/constants.js';
 import { formatName, parseName } from '#dist/engine/dns/name.js';
@@ -11,7 +11,7 @@ import { ListRegistry } from '#dist/engine/lists/registry.js';
 import { QueryEngine } from '#dist/engine/query/engine.js';
 import { SharedState } from '#dist/engine/query/shared-state.js';
 import { MAX_STREAM_RESPONSE, MAX_UDP_RESPONSE, PENDING, Protocol } from '#dist/engine/query/transport.js';
-import { AnswerSources } from '#dist/engine/resolver/front.js';
+import { AnswerSources } from '#dist/engine/resolver/front/front.js';
 import { parseCommand } from '#dist/engine/text/command.js';
 
 const SOA = 'test SOA ns.test. admin.test. 1 2 3 4 60';

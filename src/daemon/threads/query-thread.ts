@@ -5,7 +5,7 @@ import { productVersion } from '../../engine/control/process-facts.js';
 import { ListRegistry } from '../../engine/lists/registry.js';
 import { QueryTap } from '../../engine/monitor/tap.js';
 import { QueryEngine } from '../../engine/query/engine.js';
-import { AnswerSources } from '../../engine/resolver/front.js';
+import { AnswerSources } from '../../engine/resolver/front/front.js';
 import { StreamListeners } from '../listeners/stream.js';
 import { UdpListeners } from '../listeners/udp.js';
 import { connectLookups } from './lookups.js';

@@ -1,10 +1,10 @@
 import { firstCharacters } from '../base/cut.js';
 import type { Host } from '../base/host.js';
 import { isTable, type Table } from '../base/value.js';
+import type { Configuration } from '../config/configuration.js';
 import { type Fields, field, tableOf } from '../schema/fields.js';
 import { string } from '../schema/scalars.js';
 import type { Note } from '../store/history.js';
-import type { Configuration } from './configuration.js';
 import type { Connection } from './connection.js';
 import type { Runtime } from './runtime.js';
 import type { Reply, Session } from './target.js';

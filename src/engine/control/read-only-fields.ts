@@ -1,11 +1,11 @@
 import type { Table } from '../base/value.js';
+import type { Item } from '../config/access.js';
+import { entryKindOfList, entryKindOfNode, nodeTypeOf } from '../config/kinds.js';
+import { activeFields, composeAll, LayerStack } from '../config/layers.js';
 import { formatAddress } from '../dns/address.js';
 import type { Contents } from '../store/connection.js';
 import { managedKeysStateName } from '../store/managed-keys.js';
-import type { Item } from './access.js';
 import type { CommandContext } from './command.js';
-import { entryKindOfList, entryKindOfNode, nodeTypeOf } from './kinds.js';
-import { activeFields, composeAll, LayerStack } from './layers.js';
 
 function lowestAddresses({ lists }: Contents, name: string, layers: readonly string[]): Table {
   const { ipv4, ipv6 } = lists.lowestNetworks(name, layers);

@@ -1,12 +1,12 @@
 import { messageOf, Refusal } from '../base/errors.js';
 import type { Host } from '../base/host.js';
 import type { Table, Value } from '../base/value.js';
+import { Configuration } from '../config/configuration.js';
 import { explainFailure } from '../store/failure.js';
 import type { Store } from '../store/store.js';
 import { didYouMean, excerpt } from '../text/suggest.js';
 import { type Command, type FieldProvider, fieldsOf, type Registry } from './command.js';
 import { builtInCommands } from './commands/index.js';
-import { Configuration } from './configuration.js';
 import { Connection } from './connection.js';
 import { checkFields, partition } from './request.js';
 import type { Runtime } from './runtime.js';

@@ -1,7 +1,7 @@
 import { connect } from '../channel/client.js';
 import type { Channel } from '../channel/conf.js';
-import { FEED_READY } from '../control/commands/provisioning.js';
-import { positionToTable } from '../control/position.js';
+import { positionToTable } from '../config/position.js';
+import { FEED_READY } from '../control/provisioning/commands.js';
 import type { Source } from './source.js';
 
 /** The source answers between its own changes, and a very large one takes a while. */

@@ -1,7 +1,7 @@
 import { isDeepStrictEqual } from 'node:util';
 import type { Table } from '../base/value.js';
-import { pickFields } from '../control/kinds.js';
-import { isFollowing, SOURCE_FIELDS } from '../control/layers.js';
+import { pickFields } from '../config/kinds.js';
+import { isFollowing, SOURCE_FIELDS } from '../config/layers.js';
 import type { ControlTable } from '../control/table.js';
 import { type LayerConfig, layerObject } from '../schema/objects/layer.js';
 import { openChannelSource } from './channel-source.js';

@@ -1,8 +1,8 @@
 import { Refusal } from '../base/errors.js';
 import { isTable, type Table, type Value } from '../base/value.js';
-import { entryKindOfList } from '../control/kinds.js';
-import { isSamePosition, type Position, positionFromTable } from '../control/position.js';
-import { Staging } from '../control/staging.js';
+import { entryKindOfList } from '../config/kinds.js';
+import { isSamePosition, type Position, positionFromTable } from '../config/position.js';
+import { Staging } from '../config/staging.js';
 import { BadFeed } from './source.js';
 
 interface Transfer {

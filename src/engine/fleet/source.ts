@@ -1,6 +1,6 @@
 import { Refusal } from '../base/errors.js';
 import type { Table } from '../base/value.js';
-import type { Position } from '../control/position.js';
+import type { Position } from '../config/position.js';
 
 /** One connection to where a layer comes from. */
 export interface Source {

@@ -1,6 +1,6 @@
 import { octetsToString } from '../base/octets.js';
 import type { Table } from '../base/value.js';
-import { isSamePosition, type Position, positionFromTable, positionToTable } from '../control/position.js';
+import { isSamePosition, type Position, positionFromTable, positionToTable } from '../config/position.js';
 import { Broker, type StreamSettings } from './broker.js';
 import { type Entry, StreamLog } from './stream-log.js';
 

@@ -1,7 +1,7 @@
 import { deflateSync, inflateSync } from 'node:zlib';
 import { codeOf, messageOf, Refusal } from '../base/errors.js';
 import { isTable, type Table, type Value } from '../base/value.js';
-import { type Position, positionFromTable, positionToTable } from '../control/position.js';
+import { type Position, positionFromTable, positionToTable } from '../config/position.js';
 import { MAX_NESTING } from '../text/parser.js';
 import type { Broker } from './broker.js';
 import { BadFeed } from './source.js';

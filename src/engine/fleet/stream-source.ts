@@ -1,6 +1,6 @@
 import { Refusal } from '../base/errors.js';
 import type { Table } from '../base/value.js';
-import { isSamePosition, type Position } from '../control/position.js';
+import { isSamePosition, type Position } from '../config/position.js';
 import { excerpt } from '../text/suggest.js';
 import { Broker, type StreamSettings, subjectToken } from './broker.js';
 import type { Source } from './source.js';

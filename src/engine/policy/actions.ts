@@ -1,4 +1,5 @@
 import { ExtendedError, Rcode } from '../dns/constants.js';
+import type { Assignment, NameBytes, Provider, Query } from '../request/query.js';
 import { ACTIONS, type Action } from '../schema/actions.js';
 import { STAGES, type Stage } from '../schema/stages.js';
 import type { Objects } from './objects.js';
@@ -13,7 +14,6 @@ import {
   recordsProvider,
   resolverProvider,
 } from './providers.js';
-import type { Assignment, NameBytes, Provider, Query } from './query.js';
 import type { Slot } from './slots.js';
 import { sortAddresses } from './sort-addresses.js';
 

@@ -1,8 +1,8 @@
+import type { Query } from '../request/query.js';
+import type { ZoneClock } from '../request/zone-clock.js';
 import type { CalendarSpan } from '../schema/calendar.js';
 import { type CompiledSelector, Match } from './policy.js';
-import type { Query } from './query.js';
 import type { Named } from './slots.js';
-import type { ZoneClock } from './zone-clock.js';
 
 const DAY = 86_400;
 /** 1 January 1970 was a Thursday. */

@@ -1,5 +1,6 @@
 import type { Host } from '../base/host.js';
 import type { Table } from '../base/value.js';
+import { MAX_TTL } from '../request/entries.js';
 import type { Action } from '../schema/actions.js';
 import { dns64Object } from '../schema/objects/dns64.js';
 import { deviceNodeObject, nameGroupObject } from '../schema/objects/lists.js';
@@ -9,7 +10,6 @@ import type { ObjectChange } from '../store/update.js';
 import { compileAction } from './actions.js';
 import type { DeviceSet } from './devices.js';
 import { Dns64 } from './dns64.js';
-import { MAX_TTL } from './entries.js';
 import { groupMembers } from './name-selectors.js';
 import type { Objects } from './objects.js';
 import { type CompiledAction, Match, NOTHING, type Policy } from './policy.js';

@@ -1,6 +1,6 @@
 import { keyedHash, randomHashKey } from '../base/hash.js';
 import { stringToOctets } from '../base/octets.js';
-import type { Request } from './request.js';
+import type { Request } from '../request/request.js';
 
 const hashKey = randomHashKey();
 

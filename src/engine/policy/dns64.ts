@@ -3,11 +3,11 @@ import { ENTRY, Kind } from '../cache/entry.js';
 import { type AclElement, aclAllows, parseAclElement } from '../dns/address.js';
 import { RecordType } from '../dns/constants.js';
 import { nameToBytes, parseName } from '../dns/name.js';
+import { answerCount, authorityCount, nextRecord, recordAddress, remainingTtl, sameBytes } from '../request/entries.js';
+import { lookUp } from '../request/look-up.js';
+import { NO_ENTRY, type Query } from '../request/query.js';
 import type { Dns64Config } from '../schema/objects/dns64.js';
-import { answerCount, authorityCount, nextRecord, recordAddress, remainingTtl, sameBytes } from './entries.js';
-import { lookUp } from './look-up.js';
 import { Flow } from './policy.js';
-import { NO_ENTRY, type Query } from './query.js';
 
 /** Bits 64 to 71 stay zero (RFC 6052, section 2.2). */
 const RESERVED_OCTET = 8;

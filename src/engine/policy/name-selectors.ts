@@ -1,11 +1,11 @@
 import type { WireName } from '../dns/record.js';
 import type { NameList, NameMatch } from '../lists/name-list.js';
+import { sameBytes } from '../request/entries.js';
+import type { NameBytes } from '../request/query.js';
 import type { MatchType, Selector } from '../schema/selectors.js';
-import { sameBytes } from './entries.js';
 import type { Objects } from './objects.js';
 import { type CompiledSelector, Match, matchIf } from './policy.js';
 import { nameBytesOf } from './providers.js';
-import type { NameBytes } from './query.js';
 import type { Slot } from './slots.js';
 
 type NameSelector = Extract<Selector, { kind: `qname${string}` }>;

@@ -1,12 +1,12 @@
 import type { ListRegistry } from '../lists/registry.js';
+import { ResolverProfile } from '../request/resolver-profile.js';
+import { ZoneClock } from '../request/zone-clock.js';
 import type { AnswerSource } from '../resolver/source.js';
 import { DeviceSet } from './devices.js';
 import type { Dns64 } from './dns64.js';
 import { NEVER, NOTHING, type Policy } from './policy.js';
 import type { Ratelimiter } from './ratelimiter/limiter.js';
-import { ResolverProfile } from './resolver-profile.js';
 import { Named, type Slot, Slots } from './slots.js';
-import { ZoneClock } from './zone-clock.js';
 
 export interface SourceDirectory {
   get(resolver: string): AnswerSource;

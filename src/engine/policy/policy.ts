@@ -1,6 +1,6 @@
 import type { Table } from '../base/value.js';
+import type { Query } from '../request/query.js';
 import type { Stage } from '../schema/stages.js';
-import type { Query } from './query.js';
 
 /** `halt`: the query got an ending on the way, as when a selector has to wait for the network. */
 export const Match = { no: 0, yes: 1, halt: 2 } as const;

@@ -2,11 +2,11 @@ import { ENTRY, EntryFlag, encodeEntry, Kind } from '../cache/entry.js';
 import { ExtendedError, RecordClass, RecordType } from '../dns/constants.js';
 import { nameToBytes, ROOT } from '../dns/name.js';
 import type { WireName } from '../dns/record.js';
+import { answerCount, isProofType, nextRecord, recordType } from '../request/entries.js';
+import { lookUp } from '../request/look-up.js';
+import { type NameBytes, NO_ENTRY, type Provider, type Query } from '../request/query.js';
 import type { AnswerSource } from '../resolver/source.js';
-import { answerCount, isProofType, nextRecord, recordType } from './entries.js';
-import { lookUp } from './look-up.js';
 import { Flow } from './policy.js';
-import { type NameBytes, NO_ENTRY, type Provider, type Query } from './query.js';
 
 interface FixedRecord {
   readonly type: number;

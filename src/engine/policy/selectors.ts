@@ -2,16 +2,16 @@ import { ENTRY, Kind } from '../cache/entry.js';
 import { aclAllows } from '../dns/address.js';
 import { Flag } from '../dns/constants.js';
 import type { AddressList } from '../lists/registry.js';
+import { answerCount, nextRecord, recordAddress } from '../request/entries.js';
+import { lookUp } from '../request/look-up.js';
+import { NO_ENTRY, type Query } from '../request/query.js';
 import { SELECTORS, type Selector } from '../schema/selectors.js';
 import { STAGES, type Stage } from '../schema/stages.js';
 import { compileCalendar } from './calendar.js';
 import { DeviceSet } from './devices.js';
-import { answerCount, nextRecord, recordAddress } from './entries.js';
-import { lookUp } from './look-up.js';
 import { compileNameSelector, throughSlot } from './name-selectors.js';
 import type { Objects } from './objects.js';
 import { type CompiledSelector, Match, matchIf } from './policy.js';
-import { NO_ENTRY, type Query } from './query.js';
 
 type Of<Kind> = Extract<Selector, { kind: Kind }>;
 

@@ -1,10 +1,10 @@
 import { ENTRY, Kind } from '../cache/entry.js';
 import { RecordType } from '../dns/constants.js';
 import type { AddressList } from '../lists/registry.js';
-import { answerCount, authorityCount, firstAuthorityRecord, nextRecord, recordAddress } from './entries.js';
+import { answerCount, authorityCount, firstAuthorityRecord, nextRecord, recordAddress } from '../request/entries.js';
+import type { Query } from '../request/query.js';
+import { MAX_RECORDS, orderedAnswers } from '../request/record-order.js';
 import { type CompiledAction, Flow } from './policy.js';
-import type { Query } from './query.js';
-import { MAX_RECORDS, orderedAnswers } from './record-order.js';
 
 const NOT_AN_ADDRESS = -1;
 const ranks = new Int32Array(MAX_RECORDS);

@@ -2,8 +2,8 @@ import { copyBytes } from '../base/octets.js';
 import { ENTRY, NO_EXTENDED_ERROR } from '../cache/entry.js';
 import { EdnsFlag, EdnsOption, RecordType } from '../dns/constants.js';
 import { writeUint16 } from '../dns/message-bytes.js';
-import type { Query } from '../policy/query.js';
-import { SubnetFamily } from './request-reader.js';
+import type { Query } from '../request/query.js';
+import { SubnetFamily } from '../request/request-reader.js';
 import { Protocol } from './transport.js';
 
 /** The size of request that we tell clients they may send: one that no usual path fragments. */

@@ -2,7 +2,7 @@ import { keyedHash, randomHashKey } from '../base/hash.js';
 import type { Host } from '../base/host.js';
 import { formatEndpoint } from '../dns/address.js';
 import { EventQuota } from '../policy/event-quota.js';
-import type { Query } from '../policy/query.js';
+import type { Query } from '../request/query.js';
 
 const SLOTS = 1024;
 const LOOP_SECONDS = 2;

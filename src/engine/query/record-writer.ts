@@ -1,8 +1,8 @@
 import { copyWords, sameWords } from '../base/words.js';
 import { HEADER_SIZE, RecordType } from '../dns/constants.js';
-import { nameEnd } from '../policy/entries.js';
-import type { Step } from '../policy/query.js';
-import type { Workspace } from '../policy/workspace.js';
+import { nameEnd } from '../request/entries.js';
+import type { Step } from '../request/query.js';
+import type { Workspace } from '../request/workspace.js';
 
 const POINTER = 0xc000;
 /** Type, class, TTL and data length. */

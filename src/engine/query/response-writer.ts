@@ -1,9 +1,16 @@
 import { copyWords, LastView } from '../base/words.js';
 import { ENTRY, Security } from '../cache/entry.js';
 import { Flag, HEADER_SIZE, RecordClass } from '../dns/constants.js';
-import { firstAuthorityRecord, isProofType, MAX_TTL, nextRecord, recordType, remainingTtl } from '../policy/entries.js';
-import type { Query, Step } from '../policy/query.js';
-import { orderedAnswers } from '../policy/record-order.js';
+import {
+  firstAuthorityRecord,
+  isProofType,
+  MAX_TTL,
+  nextRecord,
+  recordType,
+  remainingTtl,
+} from '../request/entries.js';
+import type { Query, Step } from '../request/query.js';
+import { orderedAnswers } from '../request/record-order.js';
 import { ednsSize, writeEdns } from './edns-writer.js';
 import type { ServerIdentity } from './identity.js';
 import { RecordWriter } from './record-writer.js';

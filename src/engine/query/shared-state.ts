@@ -2,7 +2,7 @@ import type { ListChange } from '../lists/registry.js';
 import { RatelimiterAllocator, type RatelimiterGrant } from '../policy/ratelimiter/grants.js';
 import { VIEW_TYPES, ViewCompiler } from '../policy/views/compiler.js';
 import type { ViewUpdate } from '../policy/views/update.js';
-import { CacheAllocator, type CacheGrant } from '../resolver/cache-allocator.js';
+import { CacheAllocator, type CacheGrant } from '../resolver/cache/allocator.js';
 import type { ConfigUpdate, ObjectChange } from '../store/update.js';
 
 /** An update with the memory that threads share. Views, view-selectors and bindings are in `views`, not `objects`. */

@@ -1,6 +1,6 @@
 import { runStage } from '../policy/policy.js';
-import { NO_ENTRY, type Query } from '../policy/query.js';
 import type { Plan } from '../policy/views/plan.js';
+import { NO_ENTRY, type Query } from '../request/query.js';
 import type { ResponseWriter } from './response-writer.js';
 import { conclude, followAlias, lookUpStep } from './steps.js';
 import { NO_RESPONSE, PENDING } from './transport.js';

@@ -1,10 +1,10 @@
 import { copyLowered } from '../base/words.js';
 import { ENTRY, Kind, NO_EXTENDED_ERROR, Security } from '../cache/entry.js';
 import { ExtendedError, isMetaType, Rcode, RecordType } from '../dns/constants.js';
-import { answerCount, dataStart, nameEnd, nextRecord, recordType } from '../policy/entries.js';
-import { lookUp } from '../policy/look-up.js';
-import type { Query } from '../policy/query.js';
-import { MAX_ALIASES } from '../policy/workspace.js';
+import { answerCount, dataStart, nameEnd, nextRecord, recordType } from '../request/entries.js';
+import { lookUp } from '../request/look-up.js';
+import type { Query } from '../request/query.js';
+import { MAX_ALIASES } from '../request/workspace.js';
 
 /** Gives the current step the answer of the view's resolver. */
 export function lookUpStep(query: Query): void {

@@ -1,6 +1,6 @@
 import { type Counters, LATENCY_BUCKETS } from '../base/host.js';
 import { rcodeNames } from '../dns/constants.js';
-import type { ResolverProfile } from '../policy/resolver-profile.js';
+import type { ResolverProfile } from '../request/resolver-profile.js';
 
 const NAMES = [
   'requests-received',

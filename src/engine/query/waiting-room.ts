@@ -1,6 +1,6 @@
 import { keyedHash, randomHashKey } from '../base/hash.js';
 import { asBuffer } from '../base/octets.js';
-import type { Query } from '../policy/query.js';
+import type { Query } from '../request/query.js';
 import { Buckets } from '../resolver/roster.js';
 import type { Peer } from './transport.js';
 

@@ -10,19 +10,19 @@ import { resolverObject } from '../schema/objects/resolver.js';
 import { serverObject } from '../schema/objects/server.js';
 import type { ObjectChange } from '../store/update.js';
 import { excerpt } from '../text/suggest.js';
-import { Admission } from './admission.js';
-import type { KeyStateStore } from './anchors.js';
-import type { ResolverUpdate } from './cache-allocator.js';
+import type { ResolverUpdate } from './cache/allocator.js';
+import { failureEntry } from './cache/retention.js';
 import { SERVER_COUNTERS } from './counters.js';
-import { inspect } from './inspect.js';
-import { type Network, systemNetwork } from './network.js';
-import { Reception } from './reception.js';
+import { inspect } from './inspect/inspect.js';
 import { Resolver } from './resolver.js';
-import { failureEntry } from './retention.js';
-import { ServerRules } from './server-rules.js';
 import { Settings } from './settings.js';
 import type { ExchangeObserver, LookupRequest, Resolution } from './source.js';
-import type { Environment } from './task.js';
+import { Admission } from './tasks/admission.js';
+import { Reception } from './tasks/reception.js';
+import type { Environment } from './tasks/task.js';
+import { type Network, systemNetwork } from './upstream/network.js';
+import { ServerRules } from './upstream/server-rules.js';
+import type { KeyStateStore } from './validator/anchors.js';
 
 export interface RecursorOptions {
   readonly host: Host;

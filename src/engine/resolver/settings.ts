@@ -4,12 +4,12 @@ import { isSubdomain, parseName, ROOT } from '../dns/name.js';
 import type { WireName } from '../dns/record.js';
 import type { ResolverConfig } from '../schema/objects/resolver.js';
 import type { ForwardZone, StubZone } from '../schema/objects/resolver-types.js';
-import { configuredDelegation, type Delegation, type NameServer } from './delegation.js';
-import { LocalData } from './local-data.js';
+import { LocalData } from './front/local-data.js';
 import { NameTable, nameSet } from './name-table.js';
-import type { PoolSettings } from './port-pool.js';
-import { ROOT_SERVERS } from './root.js';
-import { endpointOf, type ServerKey, serverKey } from './servers.js';
+import { configuredDelegation, type Delegation, type NameServer } from './upstream/delegation.js';
+import type { PoolSettings } from './upstream/port-pool.js';
+import { ROOT_SERVERS } from './upstream/root.js';
+import { endpointOf, type ServerKey, serverKey } from './upstream/servers.js';
 
 export interface Forwarding {
   readonly mode: ForwardZone['mode'];

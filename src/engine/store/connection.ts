@@ -1,6 +1,6 @@
 import Database from 'better-sqlite3';
 import { History } from './history.js';
-import { ListStorage } from './list-storage.js';
+import { ListStorage } from './lists/storage.js';
 import { Objects } from './objects.js';
 import { Sql } from './sql.js';
 import { State } from './state.js';

@@ -1,7 +1,7 @@
 import { closeSync, openSync, readSync } from 'node:fs';
 import type { Database } from 'better-sqlite3';
 import { Refusal } from '../base/errors.js';
-import { ListStorage } from './list-storage.js';
+import { ListStorage } from './lists/storage.js';
 
 /** "CSRV", in the place that SQLite's file header keeps for telling applications apart. */
 const APPLICATION_ID = 0x43535256;

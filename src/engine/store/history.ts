@@ -1,6 +1,6 @@
 import { randomBytes } from 'node:crypto';
 import type { Table } from '../base/value.js';
-import type { ListRef, ListStorage } from './list-storage.js';
+import type { ListRef, ListStorage } from './lists/storage.js';
 import { type AddressRow, addressColumns, addressFromRow, type ObjectAddress } from './objects.js';
 import { type Column, fromColumn, type Sql, toColumn } from './sql.js';
 

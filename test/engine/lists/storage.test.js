@@ -4,7 +4,7 @@ import Database from 'better-sqlite3';
 import fc from 'fast-check';
 import { nameToBytes, parseName } from '#dist/engine/dns/name.js';
 import { ListRegistry } from '#dist/engine/lists/registry.js';
-import { encodeEdit, ListEditBuilder, ListStorage } from '#dist/engine/store/list-storage.js';
+import { encodeEdit, ListEditBuilder, ListStorage } from '#dist/engine/store/lists/storage.js';
 
 const LIST = { type: 'name-list', name: 'x', layer: 'operator' };
 const KEYS = 1500;

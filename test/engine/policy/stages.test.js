@@ -1,6 +1,6 @@
 import assert from 'node:assert/strict';
 import { test } from 'node:test';
-import { applyTransaction } from '#dist/engine/control/client.js';
+import { applyTransaction } from '#dist/engine/client/client.js';
 import { QueryRig } from '#test/query-rig.js';
 
 async function ran(rig, qname = 'a.test') {

@@ -6,7 +6,7 @@ import { join } from 'node:path';
 import { createInterface } from 'node:readline';
 import { test } from 'node:test';
 import Database from 'better-sqlite3';
-import { OfflineTarget, openOffline, ownerOf } from '#dist/engine/control/offline.js';
+import { OfflineTarget, openOffline, ownerOf } from '#dist/engine/client/offline.js';
 import { ControlTable } from '#dist/engine/control/table.js';
 import { resolveDatabasePath } from '#dist/engine/store/paths.js';
 import { Store } from '#dist/engine/store/store.js';
@@ -23,7 +23,7 @@ async function createDatabase(t) {
 /** Runs `body` in another process, with `store` open on `path` and `target` over it. */
 function startProcess(t, path, body, shellPrefix = '') {
   const script = `
-    import { OfflineTarget } from '${import.meta.resolve('#dist/engine/control/offline.js')}';
+    import { OfflineTarget } from '${import.meta.resolve('#dist/engine/client/offline.js')}';
     import { Store } from '${import.meta.resolve('#dist/engine/store/store.js')}';
     const store = Store.open(process.argv[1], { create: 'defaults' });
     const target = new OfflineTarget(store);

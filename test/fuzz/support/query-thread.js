@@ -2,7 +2,7 @@ import assert from 'node:assert/strict';
 import { ListRegistry } from '#dist/engine/lists/registry.js';
 import { QueryEngine } from '#dist/engine/query/engine.js';
 import { MAX_STREAM_RESPONSE, MAX_UDP_RESPONSE, PENDING, Protocol } from '#dist/engine/query/transport.js';
-import { AnswerSources } from '#dist/engine/resolver/front.js';
+import { AnswerSources } from '#dist/engine/resolver/front/front.js';
 import { checkReply } from './dns.js';
 
 const MARGIN = 64;

@@ -1,8 +1,5 @@
 // Inputs at a limit, just past it, and far past it. Those given as pieces may never end.
-import { ByteSource } from '#dist/engine/audit/capture/byte-source.js';
-import { capturedQueries } from '#dist/engine/audit/capture/captured-queries.js';
-import { readFrames } from '#dist/engine/audit/capture/frames.js';
-import { listedQueries } from '#dist/engine/audit/capture/listed-queries.js';
+
 import { Refusal } from '#dist/engine/base/errors.js';
 import { FrameSplitter } from '#dist/engine/channel/frame-splitter.js';
 import { decodeTable, encodeTable, MAX_MESSAGE_BYTES } from '#dist/engine/channel/wire.js';
@@ -12,6 +9,10 @@ import { parseRdata } from '#dist/engine/dns/rdata.js';
 import { readLists } from '#dist/engine/lists/readers/read.js';
 import { decodeText, decodeTextStream, readTextFile } from '#dist/engine/text/file.js';
 import { parseDumpStream } from '#dist/engine/text/parse.js';
+import { ByteSource } from '#dist/engine/tools/capture/byte-source.js';
+import { capturedQueries } from '#dist/engine/tools/capture/captured-queries.js';
+import { readFrames } from '#dist/engine/tools/capture/frames.js';
+import { listedQueries } from '#dist/engine/tools/capture/listed-queries.js';
 import { exchange, pcap, pcapng } from '#test/capture.js';
 import { load } from '#test/configuration.js';
 import { Console } from '#test/control.js';

@@ -1,6 +1,6 @@
 import assert from 'node:assert/strict';
 import { Readable } from 'node:stream';
-import { openOffline } from '#dist/engine/control/offline.js';
+import { openOffline } from '#dist/engine/client/offline.js';
 import { Sandbox } from '#test/cli.js';
 import { SITE } from '#test/configuration.js';
 import { Console } from '#test/control.js';

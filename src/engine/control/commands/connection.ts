@@ -8,7 +8,7 @@ import { type Command, type CommandContext, historyField, respond } from '../com
 import { DEFAULT_IDLE_TIMEOUT } from '../connection.js';
 import { checkFields, partition } from '../request.js';
 import type { Reply } from '../target.js';
-import { project, projectionOptions } from './object-request.js';
+import { project, projectionOptions } from './objects/request.js';
 
 const fields = {
   events: field(listOf({ ...oneOf(...EVENT_NAMES), expected: 'event-name' }), 'The events to receive.'),

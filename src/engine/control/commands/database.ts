@@ -1,6 +1,11 @@
 import { closeSync, openSync, readSync } from 'node:fs';
 import { Refusal } from '../../base/errors.js';
 import { isTable, type Table } from '../../base/value.js';
+import { inBatches } from '../../config/batches.js';
+import { type DumpScope, dump } from '../../config/dump.js';
+import { objectTypeName } from '../../config/kinds.js';
+import { LayerStack } from '../../config/layers.js';
+import { copyAtRevision } from '../../config/rollback.js';
 import { anyValue, mapOf } from '../../schema/containers.js';
 import { field } from '../../schema/fields.js';
 import { objectType } from '../../schema/registry.js';
@@ -9,15 +14,10 @@ import type { Contents } from '../../store/connection.js';
 import { removeDatabaseFiles } from '../../store/files.js';
 import { FORMAT_VERSION } from '../../store/format.js';
 import type { Store } from '../../store/store.js';
-import { inBatches } from '../batches.js';
 import { type Command, respond, sequence } from '../command.js';
-import { type DumpScope, dump } from '../dump.js';
-import { objectTypeName } from '../kinds.js';
-import { LayerStack } from '../layers.js';
 import { checkFields, numbersToTable } from '../request.js';
-import { copyAtRevision } from '../rollback.js';
 import { revisionNumber } from './history.js';
-import { ALL_LAYERS, optional, writableFields } from './object-request.js';
+import { ALL_LAYERS, optional, writableFields } from './objects/request.js';
 
 /** As base64 it is still within the longest string that a message may hold. */
 const BACKUP_CHUNK_BYTES = 512 * 1024;

@@ -1,14 +1,14 @@
 import type { Table } from '../../base/value.js';
+import { layerField } from '../../config/kinds.js';
+import { MAX_KEPT_REVISIONS, readRetention, setRetention } from '../../config/retention.js';
+import { requireRevision } from '../../config/rollback.js';
 import { field, required } from '../../schema/fields.js';
 import { boolean, integer, size } from '../../schema/scalars.js';
 import type { Contents } from '../../store/connection.js';
 import type { Revision } from '../../store/history.js';
 import { type Command, noteOf, respond, sequence } from '../command.js';
-import { layerField } from '../kinds.js';
+import { runRollback } from '../list-jobs/choice.js';
 import { numbersToTable } from '../request.js';
-import { MAX_KEPT_REVISIONS, readRetention, setRetention } from '../retention.js';
-import { requireRevision } from '../rollback.js';
-import { runRollback } from './list-job-choice.js';
 
 const MAX_CHANGES_SHOWN = 1000;
 

@@ -1,9 +1,9 @@
 import { isTable, type Table } from '../../base/value.js';
+import type { Configuration } from '../../config/configuration.js';
 import { policySimulation, serverQuery, viewSelectorQuery } from '../../query/inspect/fields.js';
 import { required } from '../../schema/fields.js';
 import { reference } from '../../schema/scalars.js';
 import { type Command, type CommandContext, respond, sequence } from '../command.js';
-import type { Configuration } from '../configuration.js';
 import { StatisticsView, statisticsFields } from '../statistics.js';
 import type { Reply } from '../target.js';
 

@@ -1,16 +1,16 @@
 import { MAX_PROBLEMS, Refusal } from '../../base/errors.js';
 import { isTable, type Table } from '../../base/value.js';
+import type { StepProblem } from '../../client/client.js';
+import type { ChangeResult } from '../../config/configuration.js';
+import { objectTypeName } from '../../config/kinds.js';
+import { INVALID_CONFIGURATION, InvalidConfiguration } from '../../config/problems.js';
+import { Staging } from '../../config/staging.js';
 import { anyValue, listOf } from '../../schema/containers.js';
 import { field, required } from '../../schema/fields.js';
 import { boolean, reference } from '../../schema/scalars.js';
 import type { Note } from '../../store/history.js';
-import type { StepProblem } from '../client.js';
 import { type Command, type CommandContext, noteOf, respond } from '../command.js';
-import type { ChangeResult } from '../configuration.js';
-import { objectTypeName } from '../kinds.js';
-import { INVALID_CONFIGURATION, InvalidConfiguration } from '../problems.js';
 import { numbersToTable } from '../request.js';
-import { Staging } from '../staging.js';
 import type { Session } from '../target.js';
 
 interface Transaction {

@@ -5,8 +5,8 @@ import { typeNames } from '../../dns/constants.js';
 import { writeUint16 } from '../../dns/message-bytes.js';
 import { formatName, MAX_NAME_LENGTH, nameFromBytes } from '../../dns/name.js';
 import { readUint16 } from '../../dns/rdata-layout.js';
+import type { Query } from '../../request/query.js';
 import type { RatelimiterConfig } from '../../schema/objects/policy.js';
-import type { Query } from '../query.js';
 
 /** Where the last `labels` labels of a name start. The root counts as one, and 0 means all. */
 function suffixStart(name: Uint8Array, labels: number): number {

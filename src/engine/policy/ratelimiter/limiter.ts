@@ -1,11 +1,11 @@
-import type { Query } from '../query.js';
+import type { Query } from '../../request/query.js';
+import type { RateVerdict } from '../../request/ratelimit-verdicts.js';
 import type { Slot } from '../slots.js';
 import type { RatelimiterEvents } from './events.js';
 import type { RatelimiterGrant } from './grants.js';
 import { Grouping } from './grouping.js';
 import { RatelimiterReport } from './report.js';
 import { ENTRY_FIELD, EntryState, EntryTable, Total } from './table.js';
-import type { RateVerdict } from './verdicts.js';
 
 const UNLIMITED = -1;
 const Excess = { queries: 1, bytes: 2 } as const;

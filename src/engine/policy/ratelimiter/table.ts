@@ -1,6 +1,6 @@
 import { type HashKey, keyedHash, randomHashKey } from '../../base/hash.js';
 import { copyBytes } from '../../base/octets.js';
-import { sameBytes } from '../entries.js';
+import { sameBytes } from '../../request/entries.js';
 
 /** What every thread needs to use one table. It can be posted. */
 export interface TableMemory {

@@ -1,6 +1,6 @@
+import type { ResolverProfile } from '../../request/resolver-profile.js';
+import { ZoneClock } from '../../request/zone-clock.js';
 import type { Binding } from '../policy.js';
-import type { ResolverProfile } from '../resolver-profile.js';
-import { ZoneClock } from '../zone-clock.js';
 
 /** All that a view decides about a query. Views that decide alike share one. */
 export interface Plan {

@@ -11,7 +11,7 @@ import {
 import { DNS_PORT, EdnsFlag, EdnsOption, Flag, RecordType } from '../../dns/constants.js';
 import { nameToBytes } from '../../dns/name.js';
 import type { WireName } from '../../dns/record.js';
-import { SubnetFamily } from '../request-reader.js';
+import { SubnetFamily } from '../../request/request-reader.js';
 import { type Peer, Protocol } from '../transport.js';
 import type { HEADER_FLAGS } from './fields.js';
 

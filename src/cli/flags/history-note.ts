@@ -1,0 +1,29 @@
+import { userInfo } from 'node:os';
+import { basename } from 'node:path';
+import { withoutChannelSecrets } from '../failure.js';
+import { LEGACY_NAMES } from '../launch/legacy-names.js';
+
+export type HistoryNote = { user: string; command: string; message: string };
+
+/** Under sudo the person matters more than the account. */
+function currentUser(): string {
+  try {
+    return process.env.SUDO_USER || userInfo().username;
+  } catch {
+    return `uid ${process.getuid?.()}`;
+  }
+}
+
+/** This process's command line, less the target and the message, which say nothing about the change. */
+function currentCommand(): string {
+  const legacy = LEGACY_NAMES.get(basename(process.argv[1] ?? ''));
+  const words = [...(legacy === undefined ? [] : [legacy]), ...process.argv.slice(2)];
+  const omitted = /^(?:-c|-m|--configuration|--channel|--message)(=|$)/;
+  const kept = words.filter((word, index) => !omitted.test(word) && omitted.exec(words[index - 1] ?? '')?.[1] !== '');
+  return withoutChannelSecrets(kept.join(' '));
+}
+
+/** What a writing request carries in its `history` field. Pass `command` when the arguments may hold secrets. */
+export function historyNote(message = '', command = currentCommand()): HistoryNote {
+  return { user: currentUser(), command, message };
+}

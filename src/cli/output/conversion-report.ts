@@ -1,0 +1,46 @@
+import { OUTCOMES, type Outcome, type Row } from '../../engine/convert/vantio/report.js';
+import { countOf } from './output.js';
+import { formatTable } from './table.js';
+
+const COLUMNS = [
+  { title: 'LINE', align: 'right' },
+  { title: 'OBJECT' },
+  { title: 'FIELD' },
+  { title: 'OUTCOME' },
+  { title: 'NOTE' },
+] as const;
+
+/** Laying out a table takes more than linear time, and a dump may have a view for each subscriber. */
+const ROWS_PER_TABLE = 200;
+
+const WORDS: Readonly<Record<Outcome, string>> = {
+  carried: 'carried over',
+  rewritten: 'rewritten',
+  obsolete: 'obsolete',
+  'not-converted': 'not converted',
+};
+
+export function* formatReport(rows: readonly Row[]): Generator<string> {
+  for (let start = 0; start < rows.length; start += ROWS_PER_TABLE) {
+    const cells = rows.slice(start, start + ROWS_PER_TABLE).map(({ line, object, field, outcome, note, count = 1 }) => {
+      return [
+        line,
+        count > 1 ? `${object} (${countOf(count, 'entry', 'entries')})` : object,
+        field,
+        WORDS[outcome],
+        note,
+      ];
+    });
+    yield `${formatTable(COLUMNS, cells)}\n`;
+  }
+}
+
+export function countOutcomes(rows: readonly Row[]): Record<Outcome, number> {
+  const counts = { carried: 0, rewritten: 0, obsolete: 0, 'not-converted': 0 };
+  for (const { outcome, count = 1 } of rows) counts[outcome] += count;
+  return counts;
+}
+
+export function describeOutcomes(counts: Readonly<Record<Outcome, number>>): string {
+  return `Fields: ${OUTCOMES.map((outcome) => `${counts[outcome]} ${WORDS[outcome]}`).join(', ')}.`;
+}

@@ -1,0 +1,19 @@
+import { connect } from '../../engine/channel/client.js';
+import { parseArguments } from '../../engine/text/command.js';
+import { endOnOutputError } from '../output/output.js';
+import { introduceUser, mayChangeConfiguration } from './history.js';
+import { tellOrFail } from './output.js';
+
+/** `tell CHANNEL COMMAND...` with no flag but `-j`. Every module that this one imports adds to each call's time. */
+export async function tellOnce(channel: string, command: readonly string[], json: boolean): Promise<void> {
+  endOnOutputError();
+  try {
+    const request = parseArguments(command);
+    const client = await connect(channel);
+    if (mayChangeConfiguration(request)) await introduceUser(client);
+    await tellOrFail(client, request, { json, traced: false }).finally(() => client.close());
+  } catch (error) {
+    const { reportFailure } = await import('../failure.js');
+    process.exitCode = reportFailure(error, json);
+  }
+}

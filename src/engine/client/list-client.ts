@@ -1,0 +1,78 @@
+import { asBuffer } from '../base/octets.js';
+import type { Table } from '../base/value.js';
+import type { Loaded } from '../control/list-jobs/list-change.js';
+import type { Target } from '../control/target.js';
+import { encodeEdit, type ListEdit, sizeOfEdit } from '../lists/edit.js';
+import type { ListType } from '../lists/keys.js';
+import { dumpObjects } from './client.js';
+import type { OfflineTarget } from './offline.js';
+
+export interface UploadOptions {
+  readonly type: ListType;
+  readonly name: string;
+  readonly layer?: string;
+  readonly check: boolean;
+  readonly history: Table;
+  /** Gets the bytes of each piece once it has arrived. */
+  onSent?(bytes: number): void;
+  /** All of them have, and the change is being made. */
+  onArrived?(): void;
+}
+
+/** Pieces on their way at once, so that a distant daemon is not waited for after each. */
+const WINDOW = 16;
+/** The daemon's main thread decrypts each piece at once. This many bytes keep it from the queries for a millisecond. */
+const PIECE_SIZE = 64 * 1024;
+
+/** Without `instanceof`, which would load SQLite into a daemon's client. */
+function isOffline(target: Target): target is OfflineTarget {
+  return 'table' in target;
+}
+
+/** The types of list that have this name, in any layer. */
+export async function listTypesNamed(target: Target, name: string): Promise<ListType[]> {
+  const types = new Set<ListType>();
+  for (const object of ['name-list', 'address-list'] as const) {
+    for await (const _list of dumpObjects(target, { object, match: { name }, 'keys-only': 'true' })) types.add(object);
+  }
+  return [...types];
+}
+
+/** Applies an edit of any size to a list as one revision. */
+export async function uploadList(target: Target, edit: ListEdit, options: UploadOptions): Promise<Loaded> {
+  const { type, name, layer, check, history } = options;
+  const begin = {
+    type: 'list-upload.begin',
+    object: type,
+    name,
+    replace: String(edit.replace),
+    check: String(check),
+    size: String(sizeOfEdit(edit)),
+    history,
+    ...(layer === undefined ? {} : { layer }),
+  };
+  if (isOffline(target)) {
+    const { uploadAtHand } = await import('../control/commands/lists/upload.js');
+    options.onArrived?.();
+    return uploadAtHand(target.table, begin, edit);
+  }
+  await target.call(begin);
+  const underWay: Promise<unknown>[] = [];
+  for (const chunk of encodeEdit(edit, PIECE_SIZE)) {
+    const call = target.call({ type: 'list-upload.add', data: asBuffer(chunk).toString('base64') });
+    const sent = call.then(() => options.onSent?.(chunk.length));
+    // The first failure is thrown below; those that follow from it say nothing more.
+    sent.catch(() => undefined);
+    if (underWay.push(sent) === WINDOW) await underWay.shift();
+  }
+  for (const sent of underWay) await sent;
+  options.onArrived?.();
+  const { revision, added, removed, unchanged, count } = await target.call({ type: 'list-upload.commit' });
+  return {
+    revision: Number(revision),
+    added: Number(added),
+    removed: Number(removed),
+    unchanged: Number(unchanged),
+    count: Number(count),
+  };
+}

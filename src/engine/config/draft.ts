@@ -1,0 +1,141 @@
+import { isDeepStrictEqual } from 'node:util';
+import type { Table } from '../base/value.js';
+import { OPERATOR_LAYER } from '../schema/objects/layer.js';
+import { objectType, objectTypes } from '../schema/registry.js';
+import type { Contents } from '../store/connection.js';
+import type { Counts, EntriesRecord, ObjectRecord } from '../store/history.js';
+import { type ListEdit, ListEditBuilder, type ListRef } from '../store/lists/storage.js';
+import type { ObjectAddress } from '../store/objects.js';
+import { entryKindOfList, keyFieldsOf, nodeTypeOf } from './kinds.js';
+import { LayerStack } from './layers.js';
+
+export interface Tally extends Counts {
+  readonly unchanged: number;
+}
+
+export interface Touched extends ObjectAddress {
+  readonly before?: Table;
+  readonly after?: Table;
+}
+
+export function addressId({ type, key, layer }: ObjectAddress): string {
+  return `${type} ${layer.length} ${layer}${key}`;
+}
+
+export function listAddress({ type, name, layer }: ListRef): ObjectAddress {
+  return { type, key: name, layer };
+}
+
+function actionOf({ before, after }: Touched): keyof Counts {
+  if (before === undefined) return 'added';
+  return after === undefined ? 'deleted' : 'changed';
+}
+
+/**
+ * A revision in the making, inside an open transaction. Edits go straight to the database in any order, and only the
+ * outcome has to be consistent. It remembers what it overwrote.
+ */
+export class Draft {
+  readonly revision: number;
+  readonly layersBefore: LayerStack;
+  readonly touched = new Map<string, Touched>();
+  readonly editedLists = new Map<string, EntriesRecord>();
+  private unchanged = 0;
+
+  constructor(readonly contents: Contents) {
+    this.revision = contents.history.latest() + 1;
+    this.layersBefore = new LayerStack(contents);
+  }
+
+  get(address: ObjectAddress): Table | undefined {
+    return this.contents.objects.get(address);
+  }
+
+  /** Makes the object exactly these canonical fields, or absent, and leaves what it contains alone. */
+  put(address: ObjectAddress, after: Table | undefined): void {
+    const stored = this.get(address);
+    if (isDeepStrictEqual(stored, after)) {
+      if (after !== undefined) this.unchanged++;
+      return;
+    }
+    this.contents.objects.write(address, stored, after);
+    const id = addressId(address);
+    const earlier = this.touched.get(id);
+    const before = earlier === undefined ? stored : earlier.before;
+    if (earlier !== undefined && isDeepStrictEqual(before, after)) this.touched.delete(id);
+    else this.touched.set(id, { type: address.type, key: address.key, layer: address.layer, before, after });
+  }
+
+  /** A list goes with its entries in the same layer, and a layer with everything in it. */
+  delete(address: ObjectAddress): void {
+    const { type, key, layer } = address;
+    this.put(address, undefined);
+    const listType = entryKindOfList(type)?.listType;
+    const nodeType = nodeTypeOf(type);
+    // The review refuses to let the operator layer go, and need not blame everything in it as well.
+    if (type === 'layer' && key !== OPERATOR_LAYER) this.emptyLayer(key);
+    else if (listType !== undefined) this.emptyList({ type: listType, name: key, layer });
+    else if (nodeType !== undefined) {
+      for (const node of this.contents.objects.scan(nodeType, { layer, referringTo: address }))
+        this.put(node, undefined);
+    }
+  }
+
+  editList(list: ListRef, edit: ListEdit): ReturnType<Contents['lists']['write']> {
+    const counts = this.contents.lists.write(list, edit, this.revision);
+    this.unchanged += counts.unchanged;
+    if (counts.added + counts.changed + counts.removed === 0) return counts;
+    const id = addressId(listAddress(list));
+    const earlier = this.editedLists.get(id) ?? { added: 0, changed: 0, deleted: 0 };
+    this.editedLists.set(id, {
+      type: list.type,
+      name: list.name,
+      layer: list.layer,
+      added: earlier.added + counts.added,
+      changed: earlier.changed + counts.changed,
+      deleted: earlier.deleted + counts.removed,
+    });
+    return counts;
+  }
+
+  emptyList(list: ListRef): void {
+    this.editList(list, new ListEditBuilder(list.type).finish(true));
+  }
+
+  isEmpty(): boolean {
+    return this.touched.size === 0 && this.editedLists.size === 0;
+  }
+
+  /** The layers whose contents this revision changes. */
+  editedLayers(): Set<string> {
+    const layers = new Set<string>();
+    for (const { type, layer } of this.touched.values()) if (type !== 'layer') layers.add(layer);
+    for (const { layer } of this.editedLists.values()) layers.add(layer);
+    return layers;
+  }
+
+  /** Objects and list entries count alike. */
+  tally(): Tally {
+    const tally = { added: 0, changed: 0, deleted: 0, unchanged: this.unchanged };
+    for (const change of this.touched.values()) tally[actionOf(change)]++;
+    for (const list of this.editedLists.values()) {
+      for (const action of ['added', 'changed', 'deleted'] as const) tally[action] += list[action];
+    }
+    return tally;
+  }
+
+  *records(): Generator<ObjectRecord> {
+    for (const change of this.touched.values()) {
+      const { type, key, layer, before, after } = change;
+      const identity = keyFieldsOf(objectType(type), after ?? before ?? {});
+      yield { type, key, layer, before, identity, action: actionOf(change) };
+    }
+  }
+
+  private emptyLayer(layer: string): void {
+    for (const { name } of objectTypes) {
+      for (const object of this.contents.objects.scan(name, { layer })) this.put(object, undefined);
+    }
+    for (const list of this.contents.lists.refs()) if (list.layer === layer) this.emptyList(list);
+  }
+}

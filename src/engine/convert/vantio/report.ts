@@ -1,0 +1,62 @@
+import { shortened } from '../../base/cut.js';
+import type { Place, Problem } from '../../base/errors.js';
+
+export const OUTCOMES = ['carried', 'rewritten', 'obsolete', 'not-converted'] as const;
+export type Outcome = (typeof OUTCOMES)[number];
+
+const MAX_LINE_LENGTH = 1000;
+
+/** What became of one field of the input. */
+export interface Row {
+  readonly line: number;
+  readonly object: string;
+  readonly field: string;
+  readonly outcome: Outcome;
+  /** What it became, why it is obsolete, or what to do by hand. */
+  readonly note: string;
+  /** How many list entries the row stands for, from `line` on. */
+  count?: number;
+}
+
+/** Names from the dump stand in rows and messages without quotes, and must not break or swamp their lines. */
+function asLine(text: string): string {
+  return shortened(text, MAX_LINE_LENGTH).replace(
+    /[\x00-\x1f\x7f-\x9f]/g,
+    (found) => `\\x${found.charCodeAt(0).toString(16).padStart(2, '0')}`,
+  );
+}
+
+function printable(row: Row): Row {
+  return { ...row, object: asLine(row.object), field: asLine(row.field), note: asLine(row.note) };
+}
+
+export class Report {
+  /** What stops the conversion: mostly access restrictions, without which the result would answer more clients. */
+  readonly failures: Problem[] = [];
+  private readonly all: Row[] = [];
+  private readonly tallies = new Map<string, Row>();
+
+  add(row: Row): void {
+    this.all.push(printable(row));
+  }
+
+  /** Entries of a list that fared alike share a row, or a million names would make millions. */
+  tally(row: Row): void {
+    const id = `${row.object}\n${row.field}\n${row.note}`;
+    let shared = this.tallies.get(id);
+    if (shared === undefined) {
+      shared = printable(row);
+      this.tallies.set(id, shared);
+      this.all.push(shared);
+    }
+    shared.count = (shared.count ?? 0) + 1;
+  }
+
+  fail(place: Place, message: string): void {
+    this.failures.push({ place, message: asLine(message) });
+  }
+
+  rows(): Row[] {
+    return this.all.sort((left, right) => left.line - right.line);
+  }
+}

@@ -1,0 +1,46 @@
+import { messageOf } from '../../base/errors.js';
+import { allocateCache, type CacheMemory } from '../../cache/memory.js';
+import { resolverObject } from '../../schema/objects/resolver.js';
+import type { ConfigUpdate } from '../../store/update.js';
+
+export interface CacheGrant {
+  readonly resolver: string;
+  readonly memory: CacheMemory;
+}
+
+export interface ResolverUpdate extends ConfigUpdate {
+  readonly caches: readonly CacheGrant[];
+}
+
+/** The system refuses where it limits a process's address space, however little of the cache would be used. */
+function allocateFor(resolver: string, size: number): CacheMemory {
+  try {
+    return allocateCache(size);
+  } catch (error) {
+    throw new Error(`resolver ${resolver}: no memory for a max-cache-size of ${size} bytes: ${messageOf(error)}`);
+  }
+}
+
+/** Gives each resolver its shared memory, on the thread that hands updates to the others. */
+export class CacheAllocator {
+  private sizes = new Map<string, number>();
+
+  /** A resolver gets memory when it is new and when its `max-cache-size` changes. */
+  prepare(update: ConfigUpdate): CacheGrant[] {
+    const grants: CacheGrant[] = [];
+    // A copy, so that memory which a failure keeps from its resolver does not count as given.
+    let sizes: Map<string, number> | undefined;
+    for (const { type, key, fields } of update.objects) {
+      if (type !== resolverObject.name) continue;
+      sizes ??= new Map(this.sizes);
+      const size = fields && resolverObject.decode(fields)['max-cache-size'];
+      if (size === undefined) sizes.delete(key);
+      else if (size !== sizes.get(key)) {
+        grants.push({ resolver: key, memory: allocateFor(key, size) });
+        sizes.set(key, size);
+      }
+    }
+    this.sizes = sizes ?? this.sizes;
+    return grants;
+  }
+}

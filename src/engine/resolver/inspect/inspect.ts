@@ -1,0 +1,65 @@
+import { Refusal } from '../../base/errors.js';
+import type { Table } from '../../base/value.js';
+import { typeNames } from '../../dns/constants.js';
+import { formatName, parseName, ROOT } from '../../dns/name.js';
+import { excerpt } from '../../text/suggest.js';
+import type { Resolver } from '../resolver.js';
+import { inspectName } from './name.js';
+import { inspectDelegation, inspectForwarders } from './servers.js';
+
+/** These keep the response within what the Command Channel carries. Escapes make a name up to four times as long. */
+const MAX_RESOLUTIONS_LISTED = 10000;
+const MAX_CHARACTERS_LISTED = 3_000_000;
+
+function flush(resolver: Resolver, { target }: Table): Table {
+  const [extent, name] = Array.isArray(target) ? [target[0], parseName(String(target[1]))] : ['domain', ROOT];
+  if (extent === 'name') resolver.flushName(name);
+  else resolver.flushDomain(name);
+  return {};
+}
+
+function recursing({ name, tasks }: Resolver): Table {
+  const resolutions: Table[] = [];
+  let characters = 0;
+  for (const task of tasks.running.members.slice(0, MAX_RESOLUTIONS_LISTED)) {
+    const text = formatName(task.name);
+    characters += text.length;
+    if (characters > MAX_CHARACTERS_LISTED) break;
+    resolutions.push({ name: text, type: typeNames.format(task.type) });
+  }
+  return { name, resolutions };
+}
+
+function state(resolver: Resolver): Table {
+  const { anchors, cache } = resolver;
+  const keys: Table = anchors.managed.length > 0 ? { 'managed-keys-state': anchors.describe(resolver.now()) } : {};
+  return { 'cache-memory-in-use': String(cache.bytesInUse), ...keys };
+}
+
+/** Runs a checked request on the recursion thread. `resolver.state` serves other commands, and is none itself. */
+export function inspect(resolver: Resolver, request: Table): Table {
+  const about = (describe: typeof inspectName, lacks = 'has nothing cached for'): Table => {
+    const domain = parseName(String(request.domain));
+    const facts = describe(resolver, domain);
+    if (Object.keys(facts).length === 0) {
+      throw new Refusal('domain not found', `resolver ${excerpt(resolver.name)} ${lacks} ${formatName(domain)}`);
+    }
+    return { name: resolver.name, domain: formatName(domain), ...facts };
+  };
+  switch (request.type) {
+    case 'resolver.flush':
+      return flush(resolver, request);
+    case 'resolver.inspect':
+      return about(inspectName);
+    case 'resolver.inspect-delegation':
+      return about(inspectDelegation);
+    case 'resolver.inspect-forwarders':
+      return about(inspectForwarders, 'has no forward rule for');
+    case 'resolver.recursing':
+      return recursing(resolver);
+    case 'resolver.state':
+      return state(resolver);
+    default:
+      throw new Refusal('unknown command', excerpt(String(request.type)));
+  }
+}

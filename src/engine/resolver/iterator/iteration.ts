@@ -1,0 +1,266 @@
+import { Kind } from '../../cache/entry.js';
+import { RecordType } from '../../dns/constants.js';
+import { formatName, isSubdomain, labelCount, nameSuffix, ROOT } from '../../dns/name.js';
+import type { WireName } from '../../dns/record.js';
+import { absenceBelow, cachedAbsence } from '../cache/absence.js';
+import { MAX_MINIMISED_QUERIES, MAX_SECOND_OPINIONS, SINGLE_LABEL_QUERIES } from '../limits.js';
+import type { Forwarding, StartingPoint } from '../settings.js';
+import { homeOf, type Task } from '../tasks/task.js';
+import { type Delegation, shortestTtl } from '../upstream/delegation.js';
+import { claimedSigners, isDenial } from '../validator/check-step.js';
+import { conclude, type Validated, validate } from '../validator/validator.js';
+import type { Finding, Findings } from './finding.js';
+import { type Effort, Inquiry, type Reply } from './inquiry.js';
+import { type Referral, readAliasChain, type Step } from './reading.js';
+import { adoptReferral, noteChildServers, noteUselessServers } from './referrals.js';
+
+/** Where to ask next. */
+type Onward = Delegation;
+
+/** A parent that knows nothing of DS refers the question to the child, but may still enclose the answer. */
+function digestsIn({ zone, proof }: Referral): Step | undefined {
+  if (proof.length === 0) return undefined;
+  if (proof[0].type === RecordType.DS) return { name: zone, kind: Kind.data, answer: proof, authority: [] };
+  return { name: zone, kind: Kind.nxrrset, answer: [], authority: proof };
+}
+
+/** Follows referrals from the closest known zone cut down to the answer (RFC 1034, section 5.3.3). */
+export class Iteration {
+  private readonly home: WireName;
+  private readonly start: StartingPoint;
+  private readonly forwarding: Forwarding | undefined;
+  private minimises: boolean;
+  private minimisedQueries = 0;
+  /** The longest name on the way to `home` that the present zone is known to hold. */
+  private reached: WireName = ROOT;
+  /** Its servers failed a minimised query, and so may have left the full one too little time to judge them. */
+  private failedProbe: Delegation | undefined;
+
+  constructor(private readonly task: Task) {
+    const { settings } = task.context;
+    this.home = homeOf(task.name, task.type);
+    this.start = settings.stubs.closestTo(this.home) ?? settings.hints;
+    this.forwarding = settings.forwardingFor(this.home);
+    this.minimises = settings.config['qname-minimization'];
+  }
+
+  /** Nothing when no server gave a usable answer. */
+  async run(): Promise<Findings | undefined> {
+    const { task, forwarding } = this;
+    if (forwarding !== undefined) {
+      task.trace?.push(`forwarding ${forwarding.mode}, as set for ${formatName(forwarding.forwarders.zone)}`);
+      const result = await this.askInFull(
+        forwarding.forwarders,
+        forwarding.mode === 'only' ? 'thorough' : 'once',
+        true,
+      );
+      if (Array.isArray(result) || forwarding.mode === 'only') return result as Findings | undefined;
+    }
+    let delegation = this.closestCut() ?? (await this.primedRoot());
+    const absence = cachedAbsence(task, this.reached);
+    if (absence !== undefined) return [absence];
+    while (!task.mustStop) {
+      const probe = this.nextProbe();
+      const result =
+        probe === undefined
+          ? await this.askInFull(delegation, 'thorough', this.mayLearnSubnet(delegation))
+          : await this.askMinimised(delegation, probe);
+      if (result === undefined || !('zone' in result)) return result;
+      if (result !== delegation) this.reached = result.zone;
+      delegation = result;
+    }
+    return undefined;
+  }
+
+  private closestCut(): Delegation | undefined {
+    const { context, trace } = this.task;
+    const stub = this.start.delegation.source === 'stub' ? this.start.delegation : undefined;
+    const { delegation, inside } = context.delegations.closest(this.home, stub, context.now());
+    this.reached = inside ?? delegation?.zone ?? ROOT;
+    trace?.push(`closest known zone cut is ${delegation === undefined ? 'root hints' : formatName(delegation.zone)}`);
+    return delegation;
+  }
+
+  private async primedRoot(): Promise<Delegation> {
+    const { context } = this.task;
+    await context.lookUp(this.task, 'priming', ROOT, RecordType.NS);
+    return context.delegations.get(ROOT, context.now()) ?? this.start.delegation;
+  }
+
+  /** The next longer name to ask about, or nothing when it is time for the real question (RFC 9156). */
+  private nextProbe(): WireName | undefined {
+    const { name } = this.task;
+    const left = MAX_MINIMISED_QUERIES - this.minimisedQueries;
+    if (!this.minimises || left === 0 || name.length - this.reached.length <= name.charCodeAt(0) + 1) return undefined;
+    const [have, total] = [labelCount(this.reached), labelCount(name)];
+    const stride = this.minimisedQueries < SINGLE_LABEL_QUERIES ? 1 : Math.ceil((total - have) / (left + 1));
+    const probe = nameSuffix(name, have + stride);
+    // Labels such as _tcp do not start zones of other owners.
+    return probe === name || probe[1] === '_' ? undefined : probe;
+  }
+
+  /** Gives the next delegation, which is the same one unless `probe` is a zone cut or provably does not exist. */
+  private async askMinimised(delegation: Delegation, probe: WireName): Promise<Findings | Onward> {
+    const { task } = this;
+    const inquiry = new Inquiry(
+      task,
+      delegation,
+      { name: probe, type: RecordType.NS, subnet: '' },
+      this.start.onLoopback,
+    );
+    this.minimisedQueries++;
+    const reply = await this.confirmedReply(inquiry, 'brief').finally(() => inquiry.close());
+    if (reply === undefined && !inquiry.wasCurtailed) this.failedProbe = delegation;
+    if (reply?.reading.kind === 'referral') return adoptReferral(task, delegation, reply.reading, reply.server);
+    const step = reply?.reading.step;
+    if (reply !== undefined && step?.kind === Kind.nxdomain && claimedSigners(step, probe, ROOT).length > 0) {
+      const checked =
+        task.context.anchors.covering(this.home) === task.context.anchors.covering(probe)
+          ? await this.validate(step, delegation)
+          : undefined;
+      if (checked?.verdict.status === 'secure' && checked.step.kind === Kind.nxdomain) {
+        const above = this.findingOf(step, checked, reply, delegation);
+        return [absenceBelow(above, task.name), above];
+      }
+    }
+    // Servers that fail on such queries, or deny empty non-terminals, still answer for the full name.
+    if (step === undefined || step.kind === Kind.nxdomain) {
+      task.trace?.push('falling back to the full name');
+      this.reached = task.name;
+      return delegation;
+    }
+    this.reached = probe;
+    const ttl = Math.min(
+      shortestTtl([...step.answer, ...step.authority]),
+      task.context.settings.config['max-ncache-ttl'],
+    );
+    if (!task.obsolete)
+      task.context.delegations.putInside(probe, Math.min(task.context.now() + ttl, delegation.expires));
+    return delegation;
+  }
+
+  /** With `ignore-first-referral`, a forger must win two races in a row to take over a zone. */
+  private async confirmedReply(inquiry: Inquiry, effort: Effort): Promise<Reply | undefined> {
+    const { context, trace } = this.task;
+    const reply = await inquiry.next(effort);
+    if (reply?.reading.kind !== 'referral' || !context.settings.config['ignore-first-referral']) return reply;
+    context.counters['ignored-referral-lookups']++;
+    trace?.push(`ignoring the first referral to ${formatName(reply.reading.zone)}`);
+    inquiry.repeat(reply.server);
+    return inquiry.next(effort);
+  }
+
+  /** The root and top-level servers only refer, and need not know who is asking (RFC 7871, section 12.1). */
+  private mayLearnSubnet({ source, zone }: Delegation): boolean {
+    return this.task.subnet === '' || source === 'stub' || labelCount(zone) > 1;
+  }
+
+  private async askInFull(
+    delegation: Delegation,
+    effort: Effort,
+    withSubnet: boolean,
+  ): Promise<Findings | Onward | undefined> {
+    const { task } = this;
+    const question = withSubnet ? task : { name: task.name, type: task.type, subnet: '' };
+    const inquiry = new Inquiry(task, delegation, question, this.start.onLoopback);
+    let best: { reply: Reply; step: Step; checked: Validated | undefined } | undefined;
+    try {
+      for (let opinions = 0; opinions <= MAX_SECOND_OPINIONS; opinions++) {
+        // An answer that is merely doubtful is not worth a long wait.
+        const further = best?.checked?.verdict.status === 'bogus' ? 'once' : 'light';
+        const heard = await this.confirmedReply(inquiry, opinions === 0 ? effort : further);
+        const reply = heard ?? (best === undefined ? inquiry.lastResort : undefined);
+        if (reply === undefined) break;
+        const { reading, server } = reply;
+        const asksForDigests = reading.kind === 'referral' && task.type === RecordType.DS && reading.zone === task.name;
+        const step = reading.kind === 'statement' ? reading.step : asksForDigests ? digestsIn(reading) : undefined;
+        if (step === undefined) return adoptReferral(task, delegation, reading as Referral, server);
+        if (!withSubnet && !isDenial(step)) return await this.askInFull(delegation, effort, true);
+        if (this.answeredByChild(step, delegation)) return delegation;
+        const checked = await this.validate(step, delegation);
+        const isBogus = checked?.verdict.status === 'bogus';
+        const isDoubtful = reading.kind === 'statement' && reading.doubtful;
+        if (best === undefined || (!isBogus && (!isDoubtful || best.checked?.verdict.status === 'bogus'))) {
+          best = { reply, step, checked };
+        }
+        if (heard === undefined || (isBogus ? checked.chainBroken : !isDoubtful)) break;
+        if (!(isBogus && inquiry.repeatWithEdns(reply))) inquiry.distrust(server);
+      }
+    } finally {
+      inquiry.close();
+    }
+    if (best === undefined) {
+      const serversFailed = !inquiry.wasCurtailed || this.failedProbe === delegation;
+      if (delegation.source === 'referral' && serversFailed) noteUselessServers(task, delegation);
+      return undefined;
+    }
+    const { reply, step, checked } = best;
+    if (!task.obsolete) noteChildServers(task.context, delegation, reply.message);
+    const first = this.findingOf(step, checked, reply, delegation);
+    return step.kind === Kind.cname || step.kind === Kind.dname
+      ? this.withAliasChain(first, reply, inquiry, delegation)
+      : [first];
+  }
+
+  /** A server that has both a zone and its grandchild denies DS from the wrong side. Minimising finds the parent. */
+  private answeredByChild(step: Step, { source }: Delegation): boolean {
+    if (this.task.type !== RecordType.DS || step.kind === Kind.data || this.minimises || source === 'forward')
+      return false;
+    const apex = step.authority.find(({ type }) => type === RecordType.SOA)?.name;
+    const isFromParent = (apex !== undefined && apex !== step.name) || claimedSigners(step, this.home, ROOT).length > 0;
+    if (isFromParent || this.reached.length >= this.home.length) return false;
+    this.minimises = true;
+    return true;
+  }
+
+  private validate(step: Step, { zone, source }: Delegation): Promise<Validated> | undefined {
+    const { purpose, context, type } = this.task;
+    const anchor = purpose === 'answer' ? context.anchors.covering(homeOf(step.name, type)) : undefined;
+    return anchor && validate(this.task, step, source === 'referral' ? zone : ROOT, anchor);
+  }
+
+  private findingOf(
+    step: Step,
+    checked: Validated | undefined,
+    { server, scope }: Reply,
+    { zone }: Delegation,
+  ): Finding {
+    if (checked === undefined) return { step, ttl: Infinity, zone, origin: server.address, scope };
+    return { ...conclude(this.task, checked), zone, origin: server.address, scope };
+  }
+
+  /**
+   * Takes an alias's target from the same response only if we would have asked these very servers about it. An
+   * authority's word holds for the alias alone (RFC 2181, section 5.4.1), so from one the rest must be signed.
+   */
+  private async withAliasChain(
+    first: Finding,
+    reply: Reply,
+    inquiry: Inquiry,
+    delegation: Delegation,
+  ): Promise<Findings> {
+    const { task } = this;
+    const findings: [Finding, ...Finding[]] = [first];
+    if (first.verdict?.status === 'bogus' || task.type === RecordType.DS) return findings;
+    const believes = (name: WireName): boolean => this.isServedBy(name, delegation);
+    for (const step of readAliasChain(reply.message, inquiry.speaker, first.step, task.type, believes)) {
+      const checked = await this.validate(step, delegation);
+      const status = checked?.verdict.status;
+      if (delegation.source === 'forward' ? status === 'bogus' : status !== 'secure') break;
+      findings.push(this.findingOf(step, checked, reply, delegation));
+    }
+    return findings;
+  }
+
+  private isServedBy(name: WireName, delegation: Delegation): boolean {
+    const { context } = this.task;
+    const { settings } = context;
+    const forwarders = settings.forwardingFor(name)?.forwarders;
+    if (forwarders !== undefined || delegation.source === 'forward') return forwarders === delegation;
+    const stub = settings.stubs.closestTo(name)?.delegation;
+    return (
+      isSubdomain(name, delegation.zone) &&
+      context.delegations.closest(name, stub, context.now()).delegation === delegation
+    );
+  }
+}

@@ -1,0 +1,12 @@
+import { formatName } from '../../dns/name.js';
+import type { WireName } from '../../dns/record.js';
+import type { Context } from '../tasks/task.js';
+
+/** Logs a fault of a zone's servers, if `log-lame` covers the zone. */
+export function logLame(context: Context, zone: WireName, describe: () => string): void {
+  if (context.settings.logsLame.closestTo(zone) === undefined) return;
+  context.environment.host.log(
+    'info',
+    `resolver ${context.name}: lame delegation for ${formatName(zone)}: ${describe()}`,
+  );
+}

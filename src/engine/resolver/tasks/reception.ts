@@ -1,0 +1,141 @@
+import { ENTRY } from '../../cache/entry.js';
+import { ExtendedError, isMetaType, RecordType } from '../../dns/constants.js';
+import { describeQuestion } from '../../dns/name.js';
+import type { WireName } from '../../dns/record.js';
+import { isPrefetchDue } from '../cache/prefetch-due.js';
+import { expiryOf } from '../cache/resolver-cache.js';
+import { extend, failureEntry, serveStale } from '../cache/retention.js';
+import { FAILURE_SECONDS, MAX_CLIENTS_PER_RECURSION, STALE_ANSWER_DELAY } from '../limits.js';
+import { Memo } from '../memo.js';
+import type { Resolver } from '../resolver.js';
+import { LookupFlag, type LookupRequest, type Resolution } from '../source.js';
+import { type Admission, Ticket } from './admission.js';
+import type { Goal, Task } from './task.js';
+
+const DROPPED: Resolution = { outcome: 'dropped' };
+const PREFETCHES_REMEMBERED = 16384;
+/** A prefetch with less time than this is unlikely to be back before the entry expires. */
+const LAST_SECONDS = 2;
+
+/** Transfers and the other meta-types are not for a cache to ask. */
+function isResolvable(type: number): boolean {
+  return type === RecordType.ANY || !isMetaType(type);
+}
+
+function goalKey({ type, name, subnet }: Goal): string {
+  return String.fromCharCode(type) + name + subnet;
+}
+
+function interrupt(ticket: Ticket): void {
+  const { task } = ticket;
+  task.dismiss(ticket);
+  task.context.counters[task.aborted ? 'interrupted-recursions' : 'interrupted-recursion-waits']++;
+  ticket.settle(failureEntry(ExtendedError.other));
+}
+
+/** Takes the query threads' requests for one resolver, and decides which start a recursion, join one, or are shed. */
+export class Reception {
+  /** When each name was last prefetched, so that one whose servers fail is not tried every second. */
+  private readonly prefetched = new Memo<number>(PREFETCHES_REMEMBERED);
+
+  constructor(
+    readonly resolver: Resolver,
+    private readonly admission: Admission,
+    private readonly isPrioritized: (list: string, name: WireName) => boolean,
+  ) {}
+
+  lookUp(request: LookupRequest, done: (resolution: Resolution) => void): void {
+    const { resolver } = this;
+    const { name, type, subnet, flags, workSpent } = request;
+    const goal: Goal = { purpose: 'answer', name, type, subnet };
+    if (flags & LookupFlag.prefetch) {
+      done(DROPPED);
+      this.prefetch(goal);
+      return;
+    }
+    const forced = (flags & LookupFlag.forceResolution) !== 0;
+    const trace = flags & LookupFlag.tracing ? [`resolving ${describeQuestion(name, type)}`] : undefined;
+    // The answer may have arrived while the request was on its way here.
+    const cached = forced ? undefined : resolver.cache.find(goal, resolver.now())?.entry;
+    const entry = isResolvable(type) ? cached : failureEntry(ExtendedError.notSupported);
+    if (entry !== undefined) {
+      done({ outcome: 'answered', entry, workSpent, trace });
+      return;
+    }
+    resolver.refreshManagedKeys();
+    const overStream = (flags & LookupFlag.overStream) !== 0;
+    if (!this.makeRoom(overStream)) {
+      resolver.counters['dropped-recursions']++;
+      done(DROPPED);
+      return;
+    }
+    resolver.counters['recursive-lookups']++;
+    const running = forced || trace !== undefined ? undefined : resolver.tasks.find(goal);
+    if (running === undefined) {
+      const task = resolver.tasks.create(goal, workSpent, trace);
+      task.refreshes = forced;
+      this.admission.admit(task, overStream, done);
+      this.start(task);
+    } else if (running.waiters.length < MAX_CLIENTS_PER_RECURSION) {
+      this.admission.admit(running, overStream, done);
+    } else {
+      resolver.counters['interrupted-before-recursion']++;
+      done({ outcome: 'answered', entry: failureEntry(ExtendedError.other), workSpent });
+    }
+  }
+
+  private makeRoom(overStream: boolean): boolean {
+    const { admission } = this;
+    if (admission.hasRoom(overStream)) return true;
+    const oldest = overStream ? undefined : admission.displace();
+    if (oldest !== undefined) interrupt(oldest);
+    return admission.hasRoom(overStream);
+  }
+
+  private start(task: Task): void {
+    const { resolver } = this;
+    const allowance = resolver.settings.config['serve-stale-ttl'];
+    if (allowance > 0 && !task.refreshes && resolver.cache.find(task, resolver.now() - allowance) !== undefined) {
+      resolver.environment.network.after(STALE_ANSWER_DELAY, () => {
+        const stale = task.waiters.length > 0 && !task.obsolete ? serveStale(resolver, task) : undefined;
+        for (const waiter of [...task.waiters])
+          if (stale !== undefined && waiter instanceof Ticket) waiter.answer(stale);
+      });
+    }
+    resolver.tasks.start(task);
+  }
+
+  private prefetch(goal: Goal): void {
+    const { resolver, admission } = this;
+    const { config } = resolver.settings;
+    const now = resolver.now();
+    const found = resolver.cache.find(goal, now);
+    if (found === undefined || !isPrefetchDue(found.entry, 0, config['prefetch-ratio'], now)) return;
+    const key = goalKey(goal);
+    const prefetches = found.entry.readUInt16BE(ENTRY.prefetches) + 1;
+    const isWanted =
+      resolver.tasks.find(goal) === undefined && now - (this.prefetched.get(key) ?? 0) >= FAILURE_SECONDS.first;
+    if (isWanted && !admission.hasRoom(false)) {
+      const list = config['prioritized-domains'];
+      if (list === undefined || !this.isPrioritized(list, goal.name)) return;
+      if (admission.enqueue(`${resolver.name} ${key}`, () => this.startPrefetch(goal, prefetches))) {
+        resolver.counters['queued-prefetches']++;
+      }
+    } else if (isWanted) {
+      this.startPrefetch(goal, prefetches);
+    }
+    if (expiryOf(found.entry) - now < LAST_SECONDS) extend(resolver, goal.name, found);
+  }
+
+  private startPrefetch(goal: Goal, prefetches: number): void {
+    const { resolver } = this;
+    if (resolver.closed || resolver.tasks.find(goal) !== undefined) return;
+    this.prefetched.set(goalKey(goal), resolver.now());
+    resolver.counters['proactive-lookups']++;
+    const task = resolver.tasks.create(goal, 0);
+    task.refreshes = true;
+    task.prefetches = prefetches;
+    this.admission.admit(task, false, undefined);
+    resolver.tasks.start(task);
+  }
+}

@@ -1,0 +1,117 @@
+import { messageOf } from '../../base/errors.js';
+import { type Answer, decodeEntry } from '../../cache/entry.js';
+import { ExtendedError } from '../../dns/constants.js';
+import { describeQuestion } from '../../dns/name.js';
+import { failureEntry, retain } from '../cache/retention.js';
+import type { Findings } from '../iterator/finding.js';
+import { Iteration } from '../iterator/iteration.js';
+import { prime } from '../iterator/referrals.js';
+import { MAX_LOOKUP_DEPTH, RESOLUTION_DEADLINE } from '../limits.js';
+import { Buckets, Roster } from '../roster.js';
+import { WorkBudget } from './budget.js';
+import { type Context, type Goal, hashOfGoal, type Origin, Task, type Waiter } from './task.js';
+
+/** One resolver's recursions in progress. */
+export class TaskTable {
+  readonly running = new Roster<Task>();
+  private readonly byGoal = new Buckets<Task>();
+
+  constructor(private readonly context: Context) {}
+
+  /** A task that another may join. */
+  find(goal: Goal): Task | undefined {
+    for (let task = this.byGoal.first(hashOfGoal(goal)); task !== undefined; task = task.nextInBucket) {
+      if (task.pursues(goal) && !task.aborted && !task.obsolete) return task;
+    }
+    return undefined;
+  }
+
+  /** A task with a budget and a deadline of its own. It needs a waiter and then `start`. */
+  create(goal: Goal, workSpent: number, trace?: string[]): Task {
+    const deadline = this.context.environment.network.elapsed() + RESOLUTION_DEADLINE;
+    const origin: Origin = { budget: new WorkBudget(workSpent), deadline, clientName: goal.name, trace };
+    return new Task(this.context, goal, origin, 0);
+  }
+
+  /** Waiters are never settled before this returns. */
+  start(task: Task): void {
+    this.byGoal.add(task);
+    this.running.add(task);
+    const work = task.purpose === 'priming' ? prime(task).then(() => undefined) : new Iteration(task).run();
+    work.then(
+      (findings) => this.finish(task, this.conclude(task, findings)),
+      (error: unknown) => this.finish(task, this.failUnexpectedly(task, error)),
+    );
+  }
+
+  /** Runs or joins the task that `parent` needs, unless that would have it wait for itself. */
+  awaitGoal(parent: Task, goal: Goal): Promise<Answer> {
+    const existing = this.find(goal);
+    if (parent.mustStop || parent.depth >= MAX_LOOKUP_DEPTH || (existing !== undefined && leadsTo(existing, parent))) {
+      parent.trace?.push(
+        `not looking up ${describeQuestion(goal.name, goal.type)}: it depends on itself or exceeds a limit`,
+      );
+      parent.hampered ||= parent.depth > 0;
+      return Promise.resolve(decodeEntry(goal.name, failureEntry(ExtendedError.other)));
+    }
+    parent.trace?.push(`looking up ${describeQuestion(goal.name, goal.type)}`);
+    const task = existing ?? new Task(this.context, goal, parent, parent.depth + 1);
+    const { network } = this.context.environment;
+    return new Promise((resolve) => {
+      // A task that began later may run for longer than the parent can wait.
+      const cancelTimer =
+        task.deadline > parent.deadline
+          ? network.after(Math.ceil(parent.deadline - network.elapsed()) + 1, () => parent.wake?.())
+          : undefined;
+      const waiter: Waiter = {
+        settle(entry: Buffer): void {
+          cancelTimer?.();
+          parent.waitingOn = parent.wake = undefined;
+          parent.hampered ||= (task.hampered && parent.depth > 0) || (task === existing && task.wasStarved);
+          resolve(decodeEntry(goal.name, entry));
+        },
+      };
+      parent.waitingOn = task;
+      parent.wake = (): void => {
+        task.dismiss(waiter);
+        waiter.settle(failureEntry(ExtendedError.other));
+      };
+      task.waiters.push(waiter);
+      if (existing === undefined) this.start(task);
+    });
+  }
+
+  /** What is running goes on for its waiters, but is neither joined nor cached. */
+  makeObsolete(): void {
+    for (const task of this.running.members) task.obsolete = true;
+  }
+
+  private conclude(task: Task, findings: Findings | undefined): Buffer {
+    try {
+      return task.purpose === 'priming' ? failureEntry(ExtendedError.other) : retain(task, findings);
+    } catch (error) {
+      return this.failUnexpectedly(task, error);
+    }
+  }
+
+  private finish(task: Task, entry: Buffer): void {
+    this.running.delete(task);
+    this.byGoal.delete(task);
+    for (const waiter of task.waiters.splice(0)) waiter.settle(entry);
+  }
+
+  /** A fault of ours costs one query, not the thread. */
+  private failUnexpectedly(task: Task, error: unknown): Buffer {
+    const { environment, name } = this.context;
+    environment.host.log(
+      'error',
+      `resolver ${name}: resolving ${describeQuestion(task.name, task.type)}: ${messageOf(error)}`,
+    );
+    return failureEntry(ExtendedError.other);
+  }
+}
+
+function leadsTo(from: Task, to: Task): boolean {
+  for (let task: Task | undefined = from; task !== undefined; task = task.waitingOn) if (task === to) return true;
+  return false;
+}

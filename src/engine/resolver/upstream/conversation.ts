@@ -1,0 +1,264 @@
+import { formatEndpoint } from '../../dns/address.js';
+import { DNS_PORT, EdnsOption, Flag, HEADER_SIZE, Rcode, typeNames } from '../../dns/constants.js';
+import { decodeMessage, findOption, type Message } from '../../dns/message.js';
+import { type OutgoingQuery, writeOctets } from '../../dns/message-query.js';
+import { describeQuestion, formatName, isSubdomain } from '../../dns/name.js';
+import { readUint16 } from '../../dns/rdata-layout.js';
+import type { WireName } from '../../dns/record.js';
+import type { CacheQuestion } from '../cache/resolver-cache.js';
+import { scopeOf } from '../cache/subnet.js';
+import { WORK_COST } from '../limits.js';
+import type { Context, Task } from '../tasks/task.js';
+import { type Delegation, nameOfServer } from './delegation.js';
+import { randomizeCase } from './random.js';
+import type { Server } from './servers.js';
+import { Call, type CallListener } from './transport.js';
+
+export type Outcome =
+  | {
+      readonly kind: 'response';
+      readonly server: Server;
+      readonly message: Message;
+      /** The client-subnet scope, 0 when the response has none. */
+      readonly scope: number;
+      /** As the query had it. Not every server copies the flag. */
+      readonly recursionDesired: boolean;
+    }
+  | { readonly kind: 'timeout'; readonly server: Server }
+  | { readonly kind: 'failure'; readonly server: Server; readonly reason: string }
+  /** A limit of ours ended or prevented the exchange, which says nothing of the server. */
+  | { readonly kind: 'curtailed'; readonly server: Server; readonly reason: string };
+
+/* In milliseconds. */
+const STREAM_TIMEOUT = 3000;
+/** A forwarder may have a whole recursion to do, however near it is. */
+const FORWARDER_TIMEOUT = 1500;
+
+/**
+ * One question, put to the servers of one zone. It sees to everything that repeats a query to the same server in
+ * another form: over TCP, without EDNS, or without the client's subnet.
+ */
+export class Conversation implements CallListener {
+  private readonly context: Context;
+  private readonly calls: Call[] = [];
+  private readonly outcomes: Outcome[] = [];
+  private deliver: ((outcome: Outcome | undefined) => void) | undefined;
+  /** Servers of a zone that are asked as forwarders are. */
+  private recursing: Server[] | undefined;
+
+  constructor(
+    private readonly task: Task,
+    private readonly delegation: Delegation,
+    private readonly question: CacheQuestion,
+  ) {
+    this.context = task.context;
+  }
+
+  /** An outcome has come, or is sure to. */
+  get isBusy(): boolean {
+    return this.outcomes.length > 0 || this.calls.some((call) => call.place >= 0);
+  }
+
+  asksToRecurse(server: Server): boolean {
+    return this.delegation.source === 'forward' || this.recursing?.includes(server) === true;
+  }
+
+  /** Sets RD in the queries to that server from now on. */
+  requestRecursion(server: Server): void {
+    this.recursing = [...(this.recursing ?? []), server];
+  }
+
+  ask(server: Server, withoutEdns: boolean): void {
+    const { settings, environment } = this.context;
+    const { config } = settings;
+    const { name, type, subnet } = this.question;
+    const rule = environment.serverRules.ruleFor(config['auth-server-list'], server);
+    const plain = withoutEdns || rule?.edns === false || server.plainTimeLeft(environment.network.elapsed()) > 0;
+    const mixesCase = config['qname-case-randomization'] !== 'off' && settings.keepsCase.closestTo(name) === undefined;
+    const query: OutgoingQuery = {
+      name: mixesCase ? randomizeCase(name) : name,
+      type,
+      flags: this.asksToRecurse(server) ? this.forwardingFlags(name) : 0,
+      udpSize: plain ? 0 : (rule?.['max-edns-udp-size'] ?? config['max-edns-udp-size']),
+      dnssecOk: rule?.['dnssec-aware'] ?? settings.wantsSignatures,
+      subnet: plain ? '' : subnet,
+    };
+    this.send(server, query, false);
+  }
+
+  /** Nothing when the task is aborted. */
+  next(): Outcome | Promise<Outcome | undefined> {
+    return (
+      this.outcomes.shift() ??
+      new Promise((resolve) => {
+        this.deliver = resolve;
+        this.task.wake = () => resolve(undefined);
+      })
+    );
+  }
+
+  close(): void {
+    for (const call of this.calls) this.context.transport.abandon(call);
+  }
+
+  onResponse(call: Call, response: Buffer): void {
+    const { server, query } = call;
+    const now = this.context.environment.network.elapsed();
+    this.context.counters['responses-received']++;
+    if (!call.overStream) server.noteResponse(now - call.sentAt, now);
+    this.observe(call, response);
+    if (!this.checkCase(call, response)) this.defend(call);
+    else if (!call.overStream && (readUint16(response, 2) & Flag.TC) !== 0) this.send(server, query, true);
+    else this.onMessage(call, decodeMessage(response));
+  }
+
+  onTimeout(call: Call): void {
+    const { server } = call;
+    this.observe(call, undefined);
+    if (call.isRushed) {
+      this.report({ kind: 'curtailed', server, reason: 'the time for the recursion is up' });
+      return;
+    }
+    // A stream that stalls says nothing of how the server does over UDP.
+    if (!call.overStream) server.noteTimeout(call.sentAt, this.context.environment.network.elapsed());
+    this.report({ kind: 'timeout', server });
+  }
+
+  onWrongId(call: Call): void {
+    const { name, type } = this.question;
+    const { host } = this.context.environment;
+    if (this.context.mayReport('spoofing')) {
+      const [qname, qtype] = [formatName(name), typeNames.format(type)];
+      host.emit({ type: 'resolver.id-spoofing-suspected', name: this.context.name, qname, qtype });
+      if (this.context.settings.config['log-id-spoofing']) {
+        host.log('warning', `resolver ${this.context.name}: ID spoofing suspected: ${this.describe(call)}`);
+      }
+    }
+    this.defend(call);
+  }
+
+  onFailure(call: Call, reason: string): void {
+    this.observe(call, undefined);
+    this.report({ kind: 'failure', server: call.server, reason });
+  }
+
+  /** What we validate ourselves we want unfiltered (RFC 6840, section 5.9). */
+  private forwardingFlags(name: WireName): number {
+    const { anchors, settings } = this.context;
+    const validates = anchors.covering(name) !== undefined;
+    return validates || settings.config['negative-trust-anchors'].some((domain) => isSubdomain(name, domain))
+      ? Flag.RD | Flag.CD
+      : Flag.RD;
+  }
+
+  private onMessage(call: Call, message: Message | undefined): void {
+    const { server, query, overStream } = call;
+    const rcode = message?.rcode ?? Rcode.FORMERR;
+    const rejected = rcode === Rcode.FORMERR || rcode === Rcode.NOTIMP || rcode === Rcode.BADVERS;
+    if (query.subnet !== '' && (rejected || rcode === Rcode.REFUSED)) {
+      this.send(server, { ...query, subnet: '' }, overStream);
+    } else if (query.udpSize > 0 && rejected) {
+      this.send(server, { ...query, udpSize: 0 }, overStream);
+    } else if (message === undefined) {
+      this.report({ kind: 'failure', server, reason: 'a malformed response' });
+    } else {
+      const fellBack =
+        query.udpSize === 0 && this.calls.some((other) => other.server === server && other.query.udpSize > 0);
+      if (fellBack && !rejected) server.noteEdnsSupport(false, this.context.environment.network.elapsed());
+      const option =
+        query.subnet === '' ? undefined : message.edns && findOption(message.edns, EdnsOption.clientSubnet);
+      const scope = option === undefined ? 0 : scopeOf(query.subnet, option);
+      if (scope === undefined) this.report({ kind: 'failure', server, reason: 'a response for another subnet' });
+      else this.report({ kind: 'response', server, message, scope, recursionDesired: (query.flags & Flag.RD) !== 0 });
+    }
+  }
+
+  /** Also puts the question back in lower case, or names that are compressed against it would keep ours. */
+  private checkCase(call: Call, response: Buffer): boolean {
+    const mode = this.context.settings.config['qname-case-randomization'];
+    const { name } = this.question;
+    if (mode === 'off' || readUint16(response, 4) === 0) return true;
+    const kept = response.toString('latin1', HEADER_SIZE, HEADER_SIZE + name.length) === call.query.name;
+    writeOctets(response, HEADER_SIZE, name);
+    if (kept || call.overStream || this.context.settings.keepsCase.closestTo(name)) return true;
+    if (mode !== 'silent-enforced' && this.context.mayReport('case')) {
+      const message = `resolver ${this.context.name}: response did not preserve the query's case: ${this.describe(call)}`;
+      this.context.environment.host.log('notice', message);
+    }
+    return mode === 'unenforced';
+  }
+
+  private defend({ server, query }: Call): void {
+    this.context.counters['id-spoofing-defense-queries']++;
+    this.send(server, query, true);
+  }
+
+  private send(server: Server, query: OutgoingQuery, overStream: boolean): void {
+    const { transport, settings } = this.context;
+    if (overStream && transport.openStreams >= settings.config['max-tcp-recursions']) {
+      this.task.hampered = true;
+      this.report({ kind: 'curtailed', server, reason: 'max-tcp-recursions is reached' });
+    } else if (!this.task.budget.spend(WORK_COST.exchange)) {
+      this.report({ kind: 'curtailed', server, reason: 'the work budget is spent' });
+    } else {
+      this.dispatch(new Call(server, query, overStream, this));
+    }
+  }
+
+  private dispatch(call: Call): void {
+    const { counters, transport, environment } = this.context;
+    const { server, query, overStream } = call;
+    const { task } = this;
+    const now = environment.network.elapsed();
+    const overUdp = this.asksToRecurse(server) ? server.timeout(FORWARDER_TIMEOUT) : server.timeout();
+    const patience = overStream ? STREAM_TIMEOUT : overUdp;
+    call.isRushed = task.deadline - now < patience;
+    const departure = transport.send(call, Math.min(patience, task.deadline - now));
+    if (departure === 'sent') {
+      this.calls.push(call);
+      counters['requests-sent']++;
+      if (overStream) counters['tcp-requests-sent']++;
+      task.trace?.push(
+        `sending ${this.describe(call)}${overStream ? ' over TCP' : ''}${query.udpSize ? '' : ' without EDNS'}`,
+      );
+    } else if (departure === 'crowded') {
+      task.hampered = true;
+      this.report({ kind: 'curtailed', server, reason: 'too many queries wait on the source port' });
+    } else {
+      server.noteTimeout(now, now);
+      this.report({ kind: 'failure', server, reason: 'the network is unreachable' });
+    }
+  }
+
+  private report(outcome: Outcome): void {
+    const { deliver } = this;
+    this.deliver = undefined;
+    if (deliver === undefined) this.outcomes.push(outcome);
+    else deliver(outcome);
+  }
+
+  private describe({ server }: Call): string {
+    return `${describeQuestion(this.question.name, this.question.type)} to ${formatEndpoint(server, DNS_PORT)}`;
+  }
+
+  private observe(call: Call, response: Uint8Array | undefined): void {
+    const { observer, network } = this.context.environment;
+    if (!observer.enabled) return;
+    const { server } = call;
+    const { source, servers, zone } = this.delegation;
+    observer.observe({
+      resolver: this.context.name,
+      name: this.question.name,
+      type: this.question.type,
+      clientName: this.task.clientName,
+      zone,
+      serverName: source === 'forward' ? undefined : nameOfServer(servers, server.key),
+      serverAddress: server.address,
+      serverPort: server.port,
+      overStream: call.overStream,
+      requestSize: call.size,
+      response,
+      milliseconds: network.elapsed() - call.sentAt,
+    });
+  }
+}

@@ -1,0 +1,213 @@
+import { type Address, compareAddresses, isIpv4 } from '../../dns/address.js';
+import { Flag, HEADER_SIZE, Rcode, RecordClass } from '../../dns/constants.js';
+import { encodeQuery, MAX_QUERY_SIZE, type OutgoingQuery } from '../../dns/message-query.js';
+import { lowerOctet, readUint16 } from '../../dns/rdata-layout.js';
+import { Buckets, Roster } from '../roster.js';
+import type { Cancel, Network } from './network.js';
+import { type PoolListener, type PoolSettings, PortPool, type SourcePort, type Wait } from './port-pool.js';
+import { random16 } from './random.js';
+import type { Server } from './servers.js';
+
+export interface CallListener {
+  /** `response` is the listener's to keep. The call has ended. */
+  onResponse(call: Call, response: Buffer): void;
+  /** A datagram call goes on listening until it is ended, since a late answer is as good as any. */
+  onTimeout(call: Call): void;
+  /** The right server seems to have answered the right question, with the wrong id. The call has ended. */
+  onWrongId(call: Call): void;
+  /** The call has ended. It is never reported before `send` returns. */
+  onFailure(call: Call, reason: string): void;
+}
+
+/** One query to one server. */
+export class Call {
+  id = 0;
+  size = 0;
+  sentAt = 0;
+  deadline = 0;
+  /** It is given less time than its server deserves. */
+  isRushed = false;
+  /** The place among the calls that have yet to time out, or -1. */
+  place = -1;
+  wait: Wait<Call> | undefined;
+  closeStream: Cancel | undefined;
+
+  constructor(
+    readonly server: Server,
+    readonly query: OutgoingQuery,
+    readonly overStream: boolean,
+    readonly listener: CallListener,
+  ) {}
+}
+
+/** `crowded` means that the source port has all the queries that it may. */
+export type Departure = 'sent' | 'unreachable' | 'crowded';
+
+/** One timer looks at all calls this often, in milliseconds. */
+const SWEEP_INTERVAL = 25;
+const ABANDONED_IDS_REMEMBERED = 32;
+/** Leaves most ids of a port free, so that a random one is found at once and stays hard to guess. */
+const MAX_CALLS_PER_PORT = 16384;
+
+const outgoing = new Uint8Array(MAX_QUERY_SIZE);
+
+function hasQuestion(packet: Uint8Array, { name, type }: OutgoingQuery): boolean {
+  const end = HEADER_SIZE + name.length;
+  if (readUint16(packet, 4) !== 1 || readUint16(packet, end) !== type) return false;
+  for (let index = 0; index < name.length; index++) {
+    if (lowerOctet(packet[HEADER_SIZE + index]) !== lowerOctet(name.charCodeAt(index))) return false;
+  }
+  return readUint16(packet, end + 2) === RecordClass.IN;
+}
+
+/** Servers that cannot read a query, or cut their response short, often leave the question out. */
+function isResponseTo(packet: Uint8Array, query: OutgoingQuery): boolean {
+  const flags = readUint16(packet, 2);
+  if (packet.length < HEADER_SIZE || (flags & 0xf800) !== Flag.QR) return false;
+  if (readUint16(packet, 4) !== 0) return hasQuestion(packet, query);
+  const rcode = flags & 0xf;
+  return (flags & Flag.TC) !== 0 || (rcode !== Rcode.NOERROR && rcode !== Rcode.NXDOMAIN && rcode !== Rcode.YXDOMAIN);
+}
+
+function comesFrom({ server }: Call, address: Address, port: number): boolean {
+  return server.port === port && compareAddresses(server.address, address) === 0;
+}
+
+/** Sends one resolver's queries, and matches responses to them by port, id, source and question (RFC 5452). */
+export class Transport implements PoolListener<Call> {
+  openStreams = 0;
+  private pools: readonly PortPool<Call>[] = [];
+  private readonly timed = new Roster<Call>();
+  private readonly waitsById = new Buckets<Wait<Call>>();
+  private cancelSweep: Cancel | undefined;
+
+  constructor(private readonly network: Network) {}
+
+  /** A pool whose settings are the same keeps its sockets. */
+  configure(ipv4: PoolSettings, ipv6: PoolSettings): void {
+    this.pools = [ipv4, ipv6].map((settings, index) => {
+      const pool = this.pools.at(index);
+      if (pool !== undefined && JSON.stringify(pool.settings) === JSON.stringify(settings)) return pool;
+      pool?.close();
+      return new PortPool(settings, this.network, this);
+    });
+  }
+
+  errors(): string[] {
+    return this.pools.flatMap((pool) => pool.errors());
+  }
+
+  send(call: Call, timeout: number): Departure {
+    const pool = this.pools[isIpv4(call.server.address) ? 0 : 1];
+    if (call.overStream) this.sendStream(call, pool.settings.address);
+    else {
+      const port = pool.pick();
+      if (port !== undefined && port.waiting.size >= MAX_CALLS_PER_PORT) return 'crowded';
+      if (port === undefined || !this.sendDatagram(call, port)) return 'unreachable';
+    }
+    call.sentAt = this.network.elapsed();
+    call.deadline = call.sentAt + timeout;
+    this.timed.add(call);
+    call.server.outstanding++;
+    this.cancelSweep ??= this.network.after(SWEEP_INTERVAL, () => this.sweep());
+    return 'sent';
+  }
+
+  /** Stops waiting for a response. */
+  abandon(call: Call): void {
+    const abandoned = call.wait?.port.abandoned;
+    if (abandoned !== undefined && abandoned.push(call.id) > ABANDONED_IDS_REMEMBERED) abandoned.shift();
+    this.end(call);
+  }
+
+  close(): void {
+    this.cancelSweep?.();
+    for (const call of [...this.timed.members]) this.end(call);
+    for (const pool of this.pools) pool.close();
+  }
+
+  onPacket(port: SourcePort<Call>, packet: Buffer, address: Address, fromPort: number): void {
+    const id = readUint16(packet, 0);
+    const call = this.waitingFor(port, id);
+    if (call !== undefined && comesFrom(call, address, fromPort) && isResponseTo(packet, call.query)) {
+      this.end(call);
+      call.listener.onResponse(call, Buffer.from(packet));
+    } else if (!port.abandoned.includes(id)) {
+      for (const { query: other } of port.waiting.members) {
+        if (other.id === id || !comesFrom(other, address, fromPort) || !hasQuestion(packet, other.query)) continue;
+        this.abandon(other);
+        other.listener.onWrongId(other);
+        return;
+      }
+    }
+  }
+
+  onFailure(port: SourcePort<Call>, message: string): void {
+    for (const { query: call } of [...port.waiting.members]) {
+      this.end(call);
+      call.listener.onFailure(call, message);
+    }
+  }
+
+  private waitingFor(port: SourcePort<Call>, id: number): Call | undefined {
+    for (let wait = this.waitsById.first(id); wait !== undefined; wait = wait.nextInBucket) {
+      if (wait.hash === id && wait.port === port) return wait.query;
+    }
+    return undefined;
+  }
+
+  private sendDatagram(call: Call, port: SourcePort<Call>): boolean {
+    do call.id = random16();
+    while (this.waitingFor(port, call.id) !== undefined);
+    call.size = encodeQuery(call.id, call.query, outgoing);
+    if (!port.socket.send(outgoing.subarray(0, call.size), call.server.address, call.server.port)) return false;
+    call.wait = { query: call, port, hash: call.id, nextInBucket: undefined, place: -1 };
+    port.waiting.add(call.wait);
+    this.waitsById.add(call.wait);
+    return true;
+  }
+
+  private sendStream(call: Call, source: Address): void {
+    call.id = random16();
+    call.size = encodeQuery(call.id, call.query, outgoing);
+    const query = outgoing.slice(0, call.size);
+    this.openStreams++;
+    call.closeStream = this.network.askOverStream({ server: call.server, source, query }, (response) => {
+      this.end(call);
+      if (response instanceof Error) call.listener.onFailure(call, response.message);
+      else if (readUint16(response, 0) === call.id && isResponseTo(response, call.query)) {
+        call.listener.onResponse(call, response);
+      } else call.listener.onFailure(call, 'a response to another query');
+    });
+  }
+
+  private end(call: Call): void {
+    this.stopTiming(call);
+    if (call.wait !== undefined) {
+      this.waitsById.delete(call.wait);
+      call.wait.port.release(call.wait);
+      call.wait = undefined;
+    }
+    if (call.closeStream === undefined) return;
+    call.closeStream();
+    call.closeStream = undefined;
+    this.openStreams--;
+  }
+
+  private stopTiming(call: Call): void {
+    if (call.place < 0) return;
+    this.timed.delete(call);
+    call.server.outstanding--;
+  }
+
+  private sweep(): void {
+    const now = this.network.elapsed();
+    for (const call of this.timed.members.filter(({ deadline }) => deadline <= now)) {
+      if (call.place < 0) continue;
+      if (call.overStream) this.end(call);
+      else this.stopTiming(call);
+      call.listener.onTimeout(call);
+    }
+    this.cancelSweep = this.timed.size === 0 ? undefined : this.network.after(SWEEP_INTERVAL, () => this.sweep());
+  }
+}

@@ -1,0 +1,102 @@
+import { NO_BYTES, RecordCursor, recordEndAt } from '../../lists/records.js';
+import type { Sql } from '../sql.js';
+
+/** Sorts after every key. */
+export const ABOVE_ALL: Buffer = Buffer.of(0xff);
+
+export interface Block {
+  readonly id: number;
+  /** The key of its first record. */
+  readonly first: Buffer;
+}
+
+const IN_LIST = 'SELECT id, first FROM list_blocks WHERE list = ?';
+
+/** The blocks of one list in one layer. Each read is a query of its own, so that none stays open between two. */
+export class Blocks {
+  constructor(
+    private readonly sql: Sql,
+    private readonly list: number,
+  ) {}
+
+  /** The block where `key` is or would go. */
+  around(key: Buffer): Block | undefined {
+    return this.sql.get<Block>(`${IN_LIST} AND first <= ? ORDER BY first DESC LIMIT 1`, this.list, key) ?? this.first();
+  }
+
+  first(): Block | undefined {
+    return this.sql.get<Block>(`${IN_LIST} ORDER BY first LIMIT 1`, this.list);
+  }
+
+  after({ first }: Block): Block | undefined {
+    return this.sql.get<Block>(`${IN_LIST} AND first > ? ORDER BY first LIMIT 1`, this.list, first);
+  }
+
+  before({ first }: Block): Block | undefined {
+    return this.sql.get<Block>(`${IN_LIST} AND first < ? ORDER BY first DESC LIMIT 1`, this.list, first);
+  }
+
+  read({ id }: Block): Buffer {
+    return this.sql.get<{ records: Buffer }>('SELECT records FROM list_blocks WHERE id = ?', id)?.records ?? NO_BYTES;
+  }
+
+  insert(records: Buffer): void {
+    const first = new RecordCursor([records]).key();
+    this.sql.run('INSERT INTO list_blocks (list, first, records) VALUES (?, ?, ?)', this.list, first, records);
+  }
+
+  delete({ id }: Block): void {
+    this.sql.run('DELETE FROM list_blocks WHERE id = ?', id);
+  }
+
+  /** The records from `key` on, or all of them. */
+  *chunks(key?: Buffer): Generator<Buffer> {
+    let block = key === undefined ? this.first() : this.around(key);
+    if (block !== undefined && key !== undefined) {
+      const cursor = new RecordCursor([this.read(block)]);
+      cursor.skipTo(key);
+      if (!cursor.done) yield cursor.bytes.subarray(cursor.start);
+      block = this.after(block);
+    }
+    for (; block !== undefined; block = this.after(block)) yield this.read(block);
+  }
+
+  /** Yields a cursor on each record from `start` to `end`, both included. */
+  *ascending(start?: Buffer, end = ABOVE_ALL): Generator<RecordCursor> {
+    const cursor = new RecordCursor(this.chunks(start));
+    for (; !cursor.done && cursor.compareToKey(end) <= 0; cursor.advance()) yield cursor;
+  }
+
+  *descending(start = ABOVE_ALL, end = NO_BYTES): Generator<RecordCursor> {
+    for (let block = this.around(start); block !== undefined; block = this.before(block)) {
+      const records = this.read(block);
+      const offsets: number[] = [];
+      for (let at = 0; at < records.length; at = recordEndAt(records, at)) offsets.push(at);
+      const cursor = new RecordCursor([records]);
+      for (const offset of offsets.reverse()) {
+        cursor.moveTo(offset);
+        if (cursor.compareToKey(end) < 0) return;
+        if (cursor.compareToKey(start) <= 0) yield cursor;
+      }
+    }
+  }
+}
+
+/** Looks up keys that come in ascending order, reading each block once. */
+export class Finder {
+  private cursor = new RecordCursor([]);
+  /** Where the block after the one in hand begins. */
+  private limit = NO_BYTES;
+
+  constructor(private readonly blocks: Blocks) {}
+
+  find(key: Buffer): RecordCursor | undefined {
+    if (key.compare(this.limit) >= 0) {
+      const block = this.blocks.around(key);
+      this.cursor = new RecordCursor(block === undefined ? [] : [this.blocks.read(block)]);
+      this.limit = (block && this.blocks.after(block)?.first) ?? ABOVE_ALL;
+    }
+    this.cursor.skipTo(key);
+    return !this.cursor.done && this.cursor.compareToKey(key) === 0 ? this.cursor : undefined;
+  }
+}

@@ -1,0 +1,66 @@
+import { type ListEdit, ListEditBuilder } from '../../lists/edit.js';
+import type { ListType } from '../../lists/keys.js';
+import { NO_BYTES, RecordCursor } from '../../lists/records.js';
+import type { Sql } from '../sql.js';
+
+/** What a row costs beyond its records, roughly. */
+const ROW_BYTES = 48;
+
+/**
+ * How to take each list back. Rows are applied from the newest to the oldest: each puts and removes some keys, except
+ * that one without records empties the list. A revision thus costs history what it changed, wherever in the list that
+ * was. One that dwarfs the list stores the old blocks and an emptying row instead.
+ */
+export class UndoLog {
+  constructor(private readonly sql: Sql) {}
+
+  add(list: number, revision: number, records: Buffer): void {
+    this.sql.run('INSERT INTO list_undo (list, revision, records) VALUES (?, ?, ?)', list, revision, records);
+  }
+
+  addCopyOfList(list: number, revision: number): void {
+    const copy =
+      'INSERT INTO list_undo (list, revision, records) SELECT list, ?, records FROM list_blocks WHERE list = ?';
+    this.sql.run(`${copy} ORDER BY first`, revision, list);
+    this.add(list, revision, NO_BYTES);
+  }
+
+  /** Takes the list back to just after `revision`. Without `replace`, its keys are those that were touched since. */
+  editBackTo(type: ListType, list: number, revision: number): ListEdit {
+    const rows = this.rowsSince(list, revision);
+    const emptying = rows.findIndex(({ size }) => size === 0);
+    const builder = new ListEditBuilder(type, 'stored');
+    for (const { id } of (emptying < 0 ? rows : rows.slice(0, emptying)).reverse()) {
+      const chunks = this.sql.all<{ records: Buffer }>('SELECT records FROM list_undo WHERE id = ?', id);
+      const cursor = new RecordCursor(chunks.map(({ records }) => records));
+      for (; !cursor.done; cursor.advance()) builder.addRecord(cursor);
+    }
+    return builder.finish(emptying >= 0);
+  }
+
+  /** The bytes of the records since `revision`; infinite when they do not tell which keys were touched. */
+  deltaSizeSince(list: number, revision: number): number {
+    return this.rowsSince(list, revision).reduce((sum, { size }) => sum + (size || Number.POSITIVE_INFINITY), 0);
+  }
+
+  bytesOf(revision: number): number {
+    return this.sql.number(`SELECT sum(length(records) + ${ROW_BYTES}) FROM list_undo WHERE revision = ?`, revision);
+  }
+
+  /** Also forgets the empty lists that history no longer mentions. */
+  prune(throughRevision: number): void {
+    const lists = this.sql.all<{ list: number }>(
+      'DELETE FROM list_undo WHERE revision <= ? RETURNING list',
+      throughRevision,
+    );
+    const unused =
+      'DELETE FROM lists WHERE id = ? AND count = 0 AND NOT EXISTS (SELECT 1 FROM list_undo WHERE list = ?)';
+    for (const list of new Set(lists.map((row) => row.list))) this.sql.run(unused, list, list);
+  }
+
+  private rowsSince(list: number, revision: number): { id: number; size: number }[] {
+    const query =
+      'SELECT id, length(records) AS size FROM list_undo WHERE list = ? AND revision > ? ORDER BY revision, id';
+    return this.sql.all(query, list, revision);
+  }
+}

@@ -1,0 +1,35 @@
+import { policyObject, ratelimiterObject } from '../../../schema/objects/policy.js';
+import type { DumpedObject } from '../../dumped.js';
+import type { Finding, Inventory } from './inventory.js';
+import { finalAction, testsIn } from './stages.js';
+
+export function* idleFieldsOf(subject: DumpedObject): Generator<Finding> {
+  for (const [field, value] of Object.entries(subject.fields)) {
+    const declared = subject.type.fields[field];
+    if (declared.noEffect !== undefined && value !== 'false') {
+      yield { code: 'no-effect', subject, field, message: `${field} has no effect: ${declared.noEffect}` };
+    }
+    if (declared.clamp !== undefined && declared.decode(value) !== declared.type.decode(value)) {
+      const [minimum, maximum] = declared.clamp;
+      const bound = Number(declared.decode(value)) > Number(declared.type.decode(value)) ? minimum : maximum;
+      const message = `${field} is outside ${minimum} to ${maximum}, so ${bound} is used`;
+      yield { code: 'clamped', subject, field, message };
+    }
+  }
+}
+
+export function* idleFields(inventory: Inventory): Generator<Finding> {
+  for (const subject of inventory.objects) yield* idleFieldsOf(subject);
+}
+
+export function* idleObjects(inventory: Inventory): Generator<Finding> {
+  for (const { subject, config } of inventory.all(ratelimiterObject)) {
+    if (!config.qps && !config.bps) yield { code: 'no-effect', subject, message: 'sets neither qps nor bps' };
+  }
+  for (const { subject, config } of inventory.all(policyObject)) {
+    if (finalAction(inventory, config.action) !== undefined || config.children.length > 0) continue;
+    // A ratelimiter counts and reports whether or not anything follows.
+    if (testsIn(inventory, config.selector).has('ratelimiter')) continue;
+    yield { code: 'no-effect', subject, message: 'has neither an action nor children' };
+  }
+}

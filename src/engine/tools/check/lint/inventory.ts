@@ -1,0 +1,56 @@
+import type { Table } from '../../../base/value.js';
+import type { ObjectType } from '../../../schema/object.js';
+import type { DumpedObject } from '../../dumped.js';
+
+/** Scripts rely on these, so they never change. */
+export const WARNING_CODES = [
+  'open-resolver',
+  'serves-nobody',
+  'not-working',
+  'wrong-stage',
+  'unbound-policy',
+  'tied-priority',
+  'no-effect',
+  'clamped',
+  'unused',
+] as const;
+
+/** Something that is valid, but probably not what was meant. */
+export interface Finding {
+  readonly code: (typeof WARNING_CODES)[number];
+  readonly subject: DumpedObject;
+  /** The field at fault, when there is one. */
+  readonly field?: string;
+  readonly message: string;
+}
+
+export interface Decoded<Config> {
+  readonly subject: DumpedObject;
+  readonly config: Config;
+}
+
+/** The active configuration, without list entries, arranged for the rules to look through. */
+export class Inventory {
+  private readonly byType = new Map<string, Map<string, DumpedObject>>();
+
+  constructor(readonly objects: readonly DumpedObject[]) {
+    for (const object of objects) {
+      const ofType = this.byType.get(object.type.name) ?? new Map<string, DumpedObject>();
+      this.byType.set(object.type.name, ofType.set(object.type.keyOf(object.fields), object));
+    }
+  }
+
+  all<Config>(type: ObjectType<Config>): Decoded<Config>[] {
+    const subjects = [...(this.byType.get(type.name)?.values() ?? [])];
+    return subjects.map((subject) => ({ subject, config: type.decode(subject.fields) }));
+  }
+
+  find(type: string, key: string): DumpedObject | undefined {
+    return this.byType.get(type)?.get(key);
+  }
+
+  get<Config>(type: ObjectType<Config>, key: string): Config {
+    const fields: Table = this.find(type.name, key)?.fields ?? {};
+    return type.decode(fields);
+  }
+}

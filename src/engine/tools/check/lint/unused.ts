@@ -1,0 +1,32 @@
+import { bindingObject, policyObject } from '../../../schema/objects/policy.js';
+import type { DumpedObject } from '../../dumped.js';
+import type { Finding, Inventory } from './inventory.js';
+import { policiesByStage } from './stages.js';
+
+/** The types whose objects do nothing until another object names them. Policies have a rule of their own. */
+const PASSIVE_TYPES = new Set([
+  ...['action', 'selector', 'ratelimiter', 'dns64', 'resolver', 'view', 'tls-certificate', 'name-group'],
+  ...['name-list', 'address-list', 'device-list', 'auth-server-list'],
+]);
+
+export function* unboundPolicies(inventory: Inventory): Generator<Finding> {
+  const running = [...policiesByStage(inventory).values()];
+  for (const { subject, config } of inventory.all(policyObject)) {
+    if (running.some((names) => names.has(config.name))) continue;
+    yield { code: 'unbound-policy', subject, message: 'never runs: no binding names it, nor a bound parent' };
+  }
+}
+
+export function* unusedObjects(inventory: Inventory): Generator<Finding> {
+  const used = new Set<DumpedObject | undefined>();
+  for (const { type, fields } of inventory.objects) {
+    // A binding depends on its view, but brings it no query.
+    if (type === bindingObject) continue;
+    for (const reference of type.references(fields)) used.add(inventory.find(reference.type, reference.key));
+  }
+  for (const subject of inventory.objects) {
+    if (!PASSIVE_TYPES.has(subject.type.name) || used.has(subject)) continue;
+    const message = subject.type.name === 'view' ? 'is unused: no view-selector leads to it' : 'is unused';
+    yield { code: 'unused', subject, message };
+  }
+}
