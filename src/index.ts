@@ -5,4 +5,5 @@ export { formatObjects, parseObjects } from './api/text.js';
 export { InvalidInput, type Place, type Problem, Refusal } from './engine/base/errors.js';
 export type { Table, Value } from './engine/base/value.js';
 export { ConnectionLost } from './engine/channel/client.js';
-export type { Outcome, StepProblem, TransactionOptions } from './engine/client/client.js';
+export type { Outcome, TransactionOptions } from './engine/client/client.js';
+export type { StepProblem } from './engine/config/problems.js';

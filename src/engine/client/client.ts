@@ -1,6 +1,7 @@
 import { Refusal } from '../base/errors.js';
 import type { Table } from '../base/value.js';
 import { Batcher } from '../config/batches.js';
+import type { StepProblem } from '../config/problems.js';
 import type { Target } from '../control/target.js';
 
 /** Each table is as in a dump: `object`, `layer` and fields. */
@@ -18,15 +19,6 @@ export interface TransactionOptions {
   /** Narrows `replace`. */
   readonly scope?: { readonly object?: string; readonly layer?: string };
   readonly history?: { readonly user?: string; readonly command?: string; readonly message?: string };
-}
-
-export interface StepProblem {
-  /** Counts from 0. Absent when no single step is at fault. */
-  readonly step?: number;
-  readonly path: readonly (string | number)[];
-  /** The name of the field is wrong, rather than its value. */
-  readonly atKey?: boolean;
-  readonly message: string;
 }
 
 export type Outcome =

@@ -35,3 +35,12 @@ export function describeMissing(contents: Contents, { type, key }: ObjectName): 
   }
   return `there is no ${type} ${excerpt(key)}${didYouMean(key, candidates)}`;
 }
+
+export interface StepProblem {
+  /** Counts from 0. Absent when no single step is at fault. */
+  readonly step?: number;
+  readonly path: readonly (string | number)[];
+  /** The name of the field is wrong, rather than its value. */
+  readonly atKey?: boolean;
+  readonly message: string;
+}

@@ -1,7 +1,6 @@
 import { isDeepStrictEqual } from 'node:util';
 import { MAX_PROBLEMS, Refusal } from '../base/errors.js';
 import { isTable, type Table } from '../base/value.js';
-import type { StepProblem } from '../client/client.js';
 import { OPERATOR_LAYER } from '../schema/objects/layer.js';
 import { objectTypes } from '../schema/registry.js';
 import { describeIssue } from '../schema/type.js';
@@ -14,7 +13,7 @@ import { addressId, type Draft, listAddress } from './draft.js';
 import { readDumpTable, toDumpTable } from './dump-table.js';
 import { describeObject, entryKindOfList, entryKindOfNode } from './kinds.js';
 import { isFollowing } from './layers.js';
-import type { ConfigurationProblem } from './problems.js';
+import type { ConfigurationProblem, StepProblem } from './problems.js';
 
 /** What a replacing transaction deletes from, unless it puts it. */
 export interface Scope {

@@ -1,8 +1,11 @@
-import type { EntryTable } from '../policy/ratelimiter/table.js';
+/** The table in which a ratelimiter counts queries and bytes. */
+export interface RateTable {
+  spendBytes(entry: number, hash: number, bytes: number): void;
+}
 
 /** What a ratelimiter made of a query, and where it counted it. */
 export interface RateVerdict {
-  table: EntryTable;
+  table: RateTable;
   /** The step whose name was counted; 0 when the ratelimiter does not group by name. */
   step: number;
   limited: boolean;
@@ -20,14 +23,14 @@ export class RateVerdicts {
     this.count = 0;
   }
 
-  find(table: EntryTable, step: number): RateVerdict | undefined {
+  find(table: RateTable, step: number): RateVerdict | undefined {
     for (let index = 0; index < this.count; index++) {
       if (this.items[index].table === table && this.items[index].step === step) return this.items[index];
     }
     return undefined;
   }
 
-  add(table: EntryTable, step: number): RateVerdict {
+  add(table: RateTable, step: number): RateVerdict {
     if (this.count === this.items.length) this.items.push({ table, step, limited: false, entry: -1, hash: 0 });
     const verdict = this.items[this.count++];
     verdict.table = table;

@@ -1,8 +1,8 @@
 import { MAX_PROBLEMS, Refusal } from '../../base/errors.js';
 import { isTable, type Table } from '../../base/value.js';
-import type { StepProblem } from '../../client/client.js';
 import type { ChangeResult } from '../../config/configuration.js';
 import { objectTypeName } from '../../config/kinds.js';
+import type { StepProblem } from '../../config/problems.js';
 import { INVALID_CONFIGURATION, InvalidConfiguration } from '../../config/problems.js';
 import { Staging } from '../../config/staging.js';
 import { anyValue, listOf } from '../../schema/containers.js';
