@@ -50,11 +50,11 @@ test('the README links to every page', () => {
 });
 
 test('every stated limit has a trial, and every trial a stated limit', () => {
-  const rows = Array.from(proseOf('docs/limits.md').matchAll(/^\| (?!Limit +\||-)(.*?) +\|/gm), ([, row]) => row);
+  const rows = Array.from(proseOf('docs/limits.md').matchAll(/^\| (?!Limit +\||-).*\| +(.*?) +\|$/gm), ([, id]) => id);
   const tried = readdirSync('test/limits')
     .filter((name) => name.endsWith('.test.js'))
     .flatMap((name) => [...readFileSync(join('test/limits', name), 'utf8').matchAll(/\blimit\(\s*(['"])(.*?)\1,/g)])
-    .map(([, , row]) => row);
+    .map(([, , id]) => id);
   assert.notEqual(rows.length, 0);
   assert.deepEqual([...new Set(tried)].sort(), rows.sort());
 });

@@ -25,7 +25,7 @@ async function isPaired(other, count) {
   return paired;
 }
 
-limit('Captured queries that wait for their responses', async () => {
+limit('capture-pending', async () => {
   const [small] = exchange('10.0.0.2', 'other.test');
   assert.deepEqual([await isPaired(small, 19_998), await isPaired(small, 19_999)], [true, false]);
   assert.equal(await isPaired(small, 1_000_000), false);
@@ -39,7 +39,7 @@ limit('Captured queries that wait for their responses', async () => {
   assert.equal(await isPaired(large, 20_000), false);
 });
 
-limit('Questions and clients that `diff --queries` remembers', async (context) => {
+limit('replay-questions', async (context) => {
   const site = await Site.create(context);
   const change = site.box.write('change.conf', '{ object name-node list threats name flood.test }');
   const impactOf = async (count) => {

@@ -11,7 +11,7 @@ import { assertWell, serve } from './support/serving.js';
 const MEBIBYTE = 1024 * 1024;
 const isServed = async ({ ask }) => (await ask({}, VERSION)) !== undefined;
 
-limit('Connections to one channel', async (context) => {
+limit('channel-connections', async (context) => {
   const daemon = await serve(context);
   const clients = [];
   for (let count = 0; count < 256; count++) clients.push(await openedClient(daemon.channel));
@@ -49,7 +49,7 @@ async function advance(context, channel, milliseconds) {
 }
 
 limit(
-  'The opening message',
+  'channel-opening',
   async (context) => {
     const { channel, log } = await serveChannel(context);
     context.mock.timers.enable({ apis: ['setTimeout'] });
@@ -71,7 +71,7 @@ limit(
 );
 
 limit(
-  'A client that does not read',
+  'channel-slow-reader',
   async (context) => {
     const runs = { late: 0, never: 0 };
     const large = ({ who }) => ({ runs: String(++runs[who]), text: 'x'.repeat(3 * MEBIBYTE) });
@@ -101,7 +101,7 @@ limit(
 );
 
 limit(
-  'A client that does not read',
+  'channel-slow-reader',
   async (context) => {
     let session;
     const subscribe = (_, asking) => {
@@ -128,7 +128,7 @@ limit(
   { part: 'events' },
 );
 
-limit('An idle connection without events', async (context) => {
+limit('channel-idle', async (context) => {
   const { literal, close } = await serveDatabase(new Sandbox());
   context.after(close);
   context.mock.timers.enable({ apis: ['setTimeout'] });

@@ -17,7 +17,7 @@ async function assertClosed(daemon, client, frame, reason) {
 }
 
 limit(
-  'A message, also once inflated',
+  'channel-message',
   async (context) => {
     const daemon = await serve(context);
     const plain = await RawClient.open(daemon);
@@ -44,7 +44,7 @@ limit(
 );
 
 limit(
-  'A message, also once inflated',
+  'channel-message',
   async (context) => {
     const daemon = await serve(context);
     const client = await connect(daemon.channel);
@@ -72,7 +72,7 @@ limit(
 /** `_state` comes back in the reply, and lies one level down in the message. */
 const stateOfDepth = (depth) => ({ _state: Array.from({ length: depth - 1 }).reduce((inner) => [inner], 'x') });
 
-limit('Nesting in a message; a key', async (context) => {
+limit('channel-nesting', async (context) => {
   const daemon = await serve(context);
   const frameOf = (client, control) => client.sign(client.message(VERSION, control));
   for (const [within, beyond, reason] of [
@@ -94,7 +94,7 @@ limit('Nesting in a message; a key', async (context) => {
 });
 
 limit(
-  'The opening message',
+  'channel-opening',
   async (context) => {
     const daemon = await serve(context);
     const frameOf = (client, size) => ofSize(size, (filling) => client.sign(client.message(VERSION, filling)));

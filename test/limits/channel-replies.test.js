@@ -10,7 +10,7 @@ import { assertWell, serve, times } from './support/serving.js';
 const MEBIBYTE = 1024 * 1024;
 const NEXT = { type: 'next' };
 
-limit('Unfinished sequences of a connection', async (context) => {
+limit('channel-sequences', async (context) => {
   const objects = times(10, (index) => `{ object => policy name => p${index} }`).join('\n');
   const daemon = await serve(context, { objects });
   const { ask } = await openedClient(daemon.channel);
@@ -61,7 +61,7 @@ async function serveItems(context) {
 }
 
 limit(
-  'One batch of a sequence',
+  'channel-batch',
   async (context) => {
     const lengths = await serveItems(context);
     // Each of these characters takes the three bytes that any is reckoned at.
@@ -77,7 +77,7 @@ limit(
 );
 
 limit(
-  'One batch of a sequence',
+  'channel-batch',
   async (context) => {
     const comment = '€'.repeat(30_000);
     const objects = times(100, (index) => `{ object => policy name => p${index} comment => '${comment}' }`).join('\n');
@@ -90,7 +90,7 @@ limit(
   { part: 'in the daemon' },
 );
 
-limit('`err` and `detail` of a response', async (context) => {
+limit('channel-error-text', async (context) => {
   const refuse = ({ length }) => Promise.reject(new Refusal('€'.repeat(length), '₤'.repeat(length)));
   const fail = ({ length }) => Promise.reject(new Error('€'.repeat(length)));
   const client = await connect((await serveChannel(context, { refuse, fail })).channel);
@@ -106,7 +106,7 @@ limit('`err` and `detail` of a response', async (context) => {
   await assertWell(daemon);
 });
 
-limit('Change events of one type for one revision', async (context) => {
+limit('change-events', async (context) => {
   const daemon = await serve(context);
   const client = await connect(daemon.channel);
   const events = [];

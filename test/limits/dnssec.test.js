@@ -44,7 +44,7 @@ function keyWithRoomFor(count, flags) {
   }
 }
 
-limit('NSEC3 iterations', async () => {
+limit('nsec3-iterations', async () => {
   for (const [iterations, verdict] of [
     [150, SECURE],
     [151, ['insecure', 27]],
@@ -57,7 +57,7 @@ limit('NSEC3 iterations', async () => {
   }
 });
 
-limit('Failed signature checks for a set', async () => {
+limit('failed-signatures', async () => {
   for (const [bad, verdict] of [
     [7, SECURE],
     [8, DOES_NOT_VERIFY],
@@ -80,7 +80,7 @@ limit('Failed signature checks for a set', async () => {
   }
 });
 
-limit('Signers tried for a set', async () => {
+limit('signers', async () => {
   // Signers are tried from the deepest up, and these are names inside the zone that are no zones.
   const name = 'a.b.example.test';
   for (const [strangers, security] of [
@@ -99,7 +99,7 @@ limit('Signers tried for a set', async () => {
   }
 });
 
-limit('Keys with one tag', async () => {
+limit('key-tag-collisions', async () => {
   for (const twins of [3, 4, 1000]) {
     const twinsOf = (key) => times(twins, (index) => sameTagAs(key, index));
     // Among the keys that a DS record may name.
@@ -118,7 +118,7 @@ limit('Keys with one tag', async () => {
   }
 });
 
-limit('An RSA modulus; its exponent', async () => {
+limit('rsa-size', async () => {
   for (const [modulusBits, exponentBits, verdict] of [
     [4096, 17, SECURE],
     [4097, 17, DOES_NOT_VERIFY],
@@ -133,7 +133,7 @@ limit('An RSA modulus; its exponent', async () => {
   }
 });
 
-limit('Keys tracked for a managed trust point', async () => {
+limit('managed-keys', async () => {
   for (const others of [31, 32, 500]) {
     const [configured, fresh] = [new Key(), times(others, () => new Key())];
     const world = new World(`managed-keys => ((. ('${configured.text}')))`);

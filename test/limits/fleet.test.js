@@ -95,7 +95,7 @@ async function tryWait(context, relay, { field, trigger, seconds, error }) {
 }
 
 limit(
-  "Wait for a source's reply; for NATS",
+  'source-wait',
   async (context) => {
     const source = await startSource(context);
     await source.listen();
@@ -111,7 +111,7 @@ for (const [part, trigger, error] of [
   ['a request to NATS', /MSG\.GET/, /JetStream failed.*timeout/],
 ]) {
   limit(
-    "Wait for a source's reply; for NATS",
+    'source-wait',
     async (context) => {
       const relay = await startRelay(context, (await startStream(context)).server.port);
       await tryWait(context, relay, {
@@ -126,7 +126,7 @@ for (const [part, trigger, error] of [
 }
 
 limit(
-  "Wait for a source's reply; for NATS",
+  'source-wait',
   async (context) => {
     const [source, node] = [await startSource(context), new FleetNode(context)];
     const field = await source.listen();
@@ -157,7 +157,7 @@ limit(
 );
 
 limit(
-  'Followers that a source remembers',
+  'followers',
   async (context) => {
     const [source, node] = [await startSource(context), new FleetNode(context)];
     const report = (follower) => source.target.call({ type: 'layer.report', name: 'feed', follower, status: 'wait' });
@@ -180,7 +180,7 @@ limit(
 );
 
 limit(
-  'Followers that a source remembers',
+  'followers',
   async (context) => {
     context.mock.timers.enable({ apis: ['Date'], now: Date.now() });
     const source = await startSource(context);
@@ -198,7 +198,7 @@ limit(
   { part: 'how long' },
 );
 
-limit("A text in a follower's report", async (context) => {
+limit('follower-text', async (context) => {
   const source = await startSource(context);
   for (const field of ['follower', 'status', 'error']) {
     const usual = { type: 'layer.report', name: 'feed', follower: field, status: 'wait' };
@@ -217,7 +217,7 @@ function itemOf(bytes, prefix) {
 }
 
 limit(
-  'One item of a feed on JetStream',
+  'stream-item',
   async (context) => {
     const { server, broker } = await startStream(context);
     const log = new StreamLog(broker, 'feed');

@@ -7,7 +7,7 @@ const revisionsOf = (site) =>
   site.ask(async (console) => (await console.column('history.list', 'revision')).map(Number));
 
 limit(
-  'History',
+  'history-size',
   async (context) => {
     const site = await Site.create(context);
     await site.ask(async (console) => {
@@ -30,7 +30,7 @@ limit(
 );
 
 limit(
-  'History',
+  'history-size',
   async (context) => {
     const site = await Site.create(context);
     for (const count of ['1', '1000001']) {
@@ -46,7 +46,7 @@ limit(
 );
 
 limit(
-  'History',
+  'history-size',
   async (context) => {
     const site = await Site.create(context);
     // With what else is recorded, a revision that replaces such a comment takes just under 1 MiB.
@@ -72,7 +72,7 @@ limit(
   { part: '256 MiB', seconds: 600 },
 );
 
-limit('The note of a change', async (context) => {
+limit('change-note', async (context) => {
   const site = await Site.create(context);
   const notes = [
     ['x'.repeat(4096), 'x'.repeat(4096)],
@@ -88,7 +88,7 @@ limit('The note of a change', async (context) => {
   assert.deepEqual([user, command], ['u'.repeat(4096), 'c'.repeat(4096)]);
 });
 
-limit('Objects that `history N` names; lists whose entries changed', async (context) => {
+limit('history-names', async (context) => {
   const site = await Site.create(context);
   const shown = async (count, line) => {
     const { revision } = await site.ask((console) => console.load(lines(count, line)));

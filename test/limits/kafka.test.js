@@ -38,7 +38,7 @@ for (const [part, properties, count, size] of [
   ['more bytes', 'queue.buffering.max.kbytes => 20480', 1280, 16 * 1024],
 ]) {
   limit(
-    'Kafka queue of an object',
+    'kafka-queue',
     async (context) => {
       const { address } = await startMockCluster(context);
       const { totals, add, settled } = openQueue(context, address, properties);
@@ -58,7 +58,7 @@ for (const [part, properties, count, size] of [
 }
 
 limit(
-  'Kafka queue of an object',
+  'kafka-queue',
   async (context) => {
     const { address } = await startMockCluster(context);
     const rig = await new Rig().configure({ kafka: settingsFor(address), store: {} });
@@ -77,7 +77,7 @@ for (const [properties, largest] of [
   ['message.max.bytes => 1000', 1000 - 528],
 ]) {
   limit(
-    'A Kafka record',
+    'kafka-record',
     async (context) => {
       const { address } = await startMockCluster(context);
       const { totals, add, settled } = openQueue(context, address, properties);
@@ -94,7 +94,7 @@ for (const [properties, largest] of [
   );
 }
 
-limit('Iterations that a Kafka broker asks for in SCRAM', async (context) => {
+limit('scram-iterations', async (context) => {
   const { address } = await startMockCluster(context);
   const sendWith = async (options) => {
     const gate = await startKafkaGate(context, address, { login: scramLogin('SCRAM-SHA-256', 'a', 'b', options) });

@@ -12,7 +12,7 @@ function messagesOf(daemon, start) {
   return lines.map((line) => line.replace(/^\S+ \S+ \w+: /, '')).filter((message) => message.startsWith(start));
 }
 
-limit('The message of a log line', async (context) => {
+limit('log-message', async (context) => {
   const daemon = await serve(context);
   const messageFor = (name) => `ratelimiter '${name}': A is over the limit`;
   await daemon.tell('policy.add', { name: 'p' });
@@ -35,7 +35,7 @@ function startLog(context) {
 }
 
 limit(
-  'Log lines of one level and first word',
+  'log-rate',
   async (context) => {
     const { lines, log } = startLog(context);
     for (const count of [200, 201, 100_000]) {
@@ -56,7 +56,7 @@ limit(
 );
 
 limit(
-  'Log lines of one level and first word',
+  'log-rate',
   async (context) => {
     const daemon = await serve(context, { server: 'log-command-channel => true' });
     const client = await connect(daemon.channel);
@@ -73,7 +73,7 @@ limit(
   { part: 'in the daemon' },
 );
 
-limit('Kinds of log line that are counted apart', async (context) => {
+limit('log-kinds', async (context) => {
   const { lines, log } = startLog(context);
   for (const word of times(26, (index) => 'x'.repeat(index + 1)))
     for (let count = 0; count < 200; count++) log('info', word);

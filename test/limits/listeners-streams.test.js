@@ -18,7 +18,7 @@ async function assertAnswered(client) {
 }
 
 limit(
-  'Client connections',
+  'client-connections',
   async (context) => {
     const daemon = await serveEncrypted(context);
     const subscriber = await connect(daemon.channel);
@@ -49,7 +49,7 @@ limit(
 );
 
 limit(
-  'Client connections',
+  'client-connections',
   async (context) => {
     const { rig, warnings, port } = await listenHere(context, 0);
     for (const [milliseconds, count] of [
@@ -82,7 +82,7 @@ async function startHolding(context) {
 
 for (const [name, open] of Object.entries(TRANSPORTS)) {
   limit(
-    'Requests of one connection that wait for the network',
+    'pipelined-requests',
     async (context) => {
       const server = await startHolding(context);
       const { rig } = server;
@@ -109,7 +109,7 @@ for (const [name, open] of Object.entries(TRANSPORTS)) {
 }
 
 limit(
-  'Requests of one connection that wait for the network',
+  'pipelined-requests',
   async (context) => {
     const message = question('silent.test', 'A', { edns: { options: [{ code: 12, length: 8000 }] } });
     for (const name of ['TCP', 'DoT', 'GET over HTTP/1.1', 'POST over HTTP/1.1']) {
@@ -131,7 +131,7 @@ limit(
 );
 
 limit(
-  'Requests of one connection that wait for the network',
+  'pipelined-requests',
   async (context) => {
     const server = await startHolding(context);
     const { rig } = server;
@@ -153,7 +153,7 @@ limit(
   { part: 'HTTP/2 requests that the client cancels' },
 );
 
-limit('The body of a DoH request', async (context) => {
+limit('doh-body', async (context) => {
   const daemon = await serveEncrypted(context);
   const statusFor = async (size) => {
     const headers = { 'content-type': 'application/dns-message' };

@@ -11,7 +11,7 @@ function requestOf(size) {
   return padded(size - padded(1).length + 1);
 }
 
-limit('A datagram', async (context) => {
+limit('datagram', async (context) => {
   const daemon = await serve(context);
   assert.doesNotMatch(daemon.log, /using node:dgram/);
   assert.deepEqual(answersOf(await exchangeDatagram(daemon.port, requestOf(4096))), ['192.0.2.1']);
@@ -40,7 +40,7 @@ function serveOnCores(context, cores) {
 }
 
 limit(
-  'UDP threads',
+  'udp-threads',
   async (context) => {
     assert.equal(await threadsWith(await serve(context), 0), Math.min(availableParallelism(), 16));
     for (const cores of [16, 17]) {
@@ -53,7 +53,7 @@ limit(
 );
 
 limit(
-  'UDP threads',
+  'udp-threads',
   async (context) => {
     const daemon = await serve(context);
     assert.equal(await threadsWith(daemon, 63), 63);

@@ -59,7 +59,7 @@ function unfinishedHandshakes(daemon) {
   });
 }
 
-limit('A connection that completes no request; a TLS handshake', async (context) => {
+limit('connection-timeout', async (context) => {
   const daemon = await serveEncrypted(context);
   const outcomes = await Promise.allSettled([...idleConnections(daemon), ...unfinishedHandshakes(daemon)]);
   assert.deepEqual(

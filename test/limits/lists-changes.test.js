@@ -11,7 +11,7 @@ import { assertWell, serve, times } from './support/serving.js';
 import { Site } from './support/tools.js';
 
 limit(
-  'One change to one list',
+  'list-change',
   async (context) => {
     const site = await Site.create(context);
     const ending = `.${[60, 60, 60, 40].map((length) => 'a'.repeat(length)).join('.')}.test`;
@@ -26,7 +26,7 @@ limit(
   { megabytes: 2500, seconds: 600 },
 );
 
-limit('The fields of one uploaded entry', async (context) => {
+limit('upload-entry', async (context) => {
   const daemon = await serve(context, { objects: '{ object name-list name ads }' });
   const client = await connect(daemon.channel);
   context.after(() => client.close());
@@ -47,7 +47,7 @@ limit('The fields of one uploaded entry', async (context) => {
   await assertWell(daemon);
 });
 
-limit("Edits laid over a list's index", async () => {
+limit('list-overlay', async () => {
   const database = new Database(':memory:');
   ListStorage.createTables(database);
   const [storage, registry] = [new ListStorage(database), new ListRegistry()];

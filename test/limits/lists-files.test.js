@@ -6,7 +6,7 @@ import { Site } from './support/tools.js';
 const load = (...flags) => ['list-load', '--name', 'threats', '--replace', ...flags, '-'];
 const names = (count, start = '') => lines(count, (index) => `${start}n${index}.test`);
 
-limit('Invalid entries', async (context) => {
+limit('list-invalid', async (context) => {
   const site = await Site.create(context);
   const withInvalid = (count) => names(1000 - count) + lines(count, (index) => `bad${index}..test`);
   assert.equal((await site.json(load(), withInvalid(10))).count, 990);
@@ -18,7 +18,7 @@ limit('Invalid entries', async (context) => {
   await loadFile(0);
 });
 
-limit('Lines from which the format is told', async (context) => {
+limit('list-detection', async (context) => {
   const site = await Site.create(context);
   const formatOf = async (input) => (await site.json(load('--skip-invalid', '--allow-empty'), input)).format;
   const rules = names(1000, '||').replaceAll('\n', '^\n');
@@ -30,7 +30,7 @@ limit('Lines from which the format is told', async (context) => {
   assert.equal(await formatOf(`a.test\n${comments(5 * MIB)}${rules}`), 'native');
 });
 
-limit('A CSV row that spans lines', async (context) => {
+limit('csv-row', async (context) => {
   const site = await Site.create(context);
   const start = 'domain,note\na.test,fine\nb.test,"';
   const rowOf = (length) => `${start}${'x\n'.repeat(length).slice(0, length - 'b.test,"x"'.length)}x"\nc.test,last\n`;
@@ -40,7 +40,7 @@ limit('A CSV row that spans lines', async (context) => {
   }
 });
 
-limit('Title and header rows of a CSV file', async (context) => {
+limit('csv-header', async (context) => {
   const site = await Site.create(context);
   const sheet = (rows) => `${lines(rows - 1, (row) => `Order ${row} of the court,`)}Domain,Case\na.test,1\nb.test,2\n`;
   assert.equal((await site.json(load('--format', 'csv', '--strict'), sheet(20))).count, 2);
@@ -48,7 +48,7 @@ limit('Title and header rows of a CSV file', async (context) => {
   await site.refuses(load('--column', 'Domain'), sheet(21), /has no column 'Domain'/);
 });
 
-limit('CSV columns that can hold the entries', async (context) => {
+limit('csv-columns', async (context) => {
   const site = await Site.create(context);
   const sheet = (column) =>
     ['domain', 'a.test', 'b.test'].map((cell) => `${'x,'.repeat(column - 1)}${cell}\n`).join('');
@@ -58,7 +58,7 @@ limit('CSV columns that can hold the entries', async (context) => {
   }
 });
 
-limit('Warnings that name a top-level domain', async (context) => {
+limit('list-tld-warnings', async (context) => {
   const site = await Site.create(context);
   const warningsFor = async (count) => {
     const { stderr } = await site.accepts(

@@ -32,7 +32,7 @@ async function startMetrics(context, more) {
 
 const responsesOn = (socket) => socket.text.split('HTTP/1.1 200 OK').length - 1;
 
-limit('Label values of a metric', async (context) => {
+limit('metric-labels', async (context) => {
   const limiter = 'qps=1000 maximum-entries=16 fields=((client-network (32 128)))';
   const objects = times(1000, (index) => `{ object=ratelimiter name=l${index} ${limiter} }`.replaceAll('=', ' => '));
   const { tell, scrape, answers } = await startMetrics(context, objects.join('\n'));
@@ -55,7 +55,7 @@ limit('Label values of a metric', async (context) => {
 });
 
 limit(
-  'Connections to /metrics; time for a request',
+  'metrics-connections',
   async (context) => {
     const { open, scrape, answers } = await startMetrics(context);
     const sockets = [];
@@ -73,7 +73,7 @@ limit(
 );
 
 limit(
-  'Connections to /metrics; time for a request',
+  'metrics-connections',
   async (context) => {
     const { open, scrape } = await startMetrics(context);
     const [silent, dripping, slow] = [await open(), await open(), await open()];
@@ -97,7 +97,7 @@ limit(
 );
 
 limit(
-  'Unanswered requests on a connection to /metrics',
+  'metrics-pipelining',
   async (context) => {
     const { open, scrape, answers } = await startMetrics(context);
     const patient = await open();

@@ -12,7 +12,7 @@ function burst(rig, count, { name = 'example.com', ...fields }) {
   return rig.recorder.statistics();
 }
 
-limit('Query records waiting for the recorder, per answering thread', async () => {
+limit('record-ring', async () => {
   const query = { name: 'www.a-usual-name.example.com' };
   const size = 92;
   const fitting = await new Rig().configure({ store: {} });
@@ -30,7 +30,7 @@ limit('Query records waiting for the recorder, per answering thread', async () =
   await rig.close();
 });
 
-limit('Query records waiting for the disk', async () => {
+limit('record-disk-queue', async () => {
   const rig = await new Rig().configure({ store: {}, answers: 'querystore' });
   const query = { response: Buffer.alloc(1024 - 75) };
   // No write can finish while this thread does not pause, as with a disk that hangs.
@@ -45,7 +45,7 @@ limit('Query records waiting for the disk', async () => {
   await rig.close();
 });
 
-limit('Querystore `max-size`, `report-max-memory`', async (context) => {
+limit('querystore-minimum', async (context) => {
   const { tell, askAll } = await startAnswering(context);
   await tell('monitoring.update querystore={max-size=1048576} report-max-memory=1048576');
   const before = await tell('monitoring.get');
@@ -71,7 +71,7 @@ function annotating(name, annotations) {
     .join('');
 }
 
-limit('Annotations recorded for a query', async (context) => {
+limit('record-annotations', async (context) => {
   // As long as they can be, in characters that take the most room in a record.
   const pairs = (count) => times(count, (index) => [`k${index}`.padEnd(255, '語'), '語'.repeat(255)]);
   const counts = { sixteen: 16, seventeen: 17, many: 300 };
@@ -85,7 +85,7 @@ limit('Annotations recorded for a query', async (context) => {
   );
 });
 
-limit('A view, resolver or policy name or an annotation in a record', async () => {
+limit('record-text', async () => {
   const rig = await new Rig().configure({ store: {} });
   const cases = [
     ['a'.repeat(255), 'a'.repeat(255)],
@@ -108,7 +108,7 @@ limit('A view, resolver or policy name or an annotation in a record', async () =
   await rig.close();
 });
 
-limit('Anonymisation key', async (context) => {
+limit('anonymisation-key', async (context) => {
   const { daemon, tell, answers } = await startAnswering(context);
   let serial = 0;
   const recordWith = async (key) => {

@@ -31,7 +31,7 @@ const takeEvents = (rig, type) => rig.events.splice(0).filter((event) => event.t
 const clientsIn = (events) => events.map((event) => event['client-network']);
 
 limit(
-  '`policy.hit`; `server.formerr-loop` events',
+  'policy-events',
   async (context) => {
     const rig = await QueryRig.start(context, 'resolver.update name=world synthesize-nxdomain=(test)');
     await rig.bind('action=send-event');
@@ -50,7 +50,7 @@ limit(
 );
 
 limit(
-  '`policy.hit`; `server.formerr-loop` events',
+  'policy-events',
   async (context) => {
     const rig = await QueryRig.start(context);
     const loop = async (thread, count) => {
@@ -69,7 +69,7 @@ limit(
   { part: 'loops' },
 );
 
-limit('`ratelimiter.onset` events', async (context) => {
+limit('onset-events', async (context) => {
   const rig = await startLimiting(context, '');
   const onsets = (from, to, thread) => {
     flood(rig, from, to, thread);
@@ -86,7 +86,7 @@ limit('`ratelimiter.onset` events', async (context) => {
   assert.equal(onsets(1000, 1500, rig.addThread()).length, 100);
 });
 
-limit('`ratelimiter.abate` events', async (context) => {
+limit('abate-events', async (context) => {
   for (const [groups, expected] of [
     [1000, [1000, 0]],
     [1001, [1000, 1, 0]],
@@ -108,7 +108,7 @@ limit('`ratelimiter.abate` events', async (context) => {
   }
 });
 
-limit("A ratelimiter's `maximum-entries`", async (context) => {
+limit('ratelimiter-entries', async (context) => {
   const rig = await startLimiting(context, '');
   const granted = async (fields) => {
     await rig.tell(`ratelimiter.update name=r ${fields}`);
@@ -134,7 +134,7 @@ limit("A ratelimiter's `maximum-entries`", async (context) => {
   assert.equal((await rig.tell('ratelimiter.statistics name=r')).statistics['current-entry-count'], '2000');
 });
 
-limit('Groups in `ratelimiter.limited`', async (context) => {
+limit('ratelimiter-groups', async (context) => {
   const rig = await startLimiting(context, 'maximum-entries=1000000');
   for (const groups of [10_000, 10_001, 30_000]) {
     flood(rig, 0, groups);

@@ -33,7 +33,7 @@ async function assertExhausted(rig, reason, name = 'a.test') {
   assert.equal(await rig.gist('other.test'), '192.0.2.2');
 }
 
-limit('Aliases in one answer, real or made by policies', async (context) => {
+limit('answer-aliases', async (context) => {
   for (const isReal of [() => true, () => false, (link) => link % 2 === 0]) {
     const rig = await start(context);
     rig.script('c40.test A', '192.0.2.1');
@@ -53,7 +53,7 @@ limit('Aliases in one answer, real or made by policies', async (context) => {
 /** Looks up so many types at the name, none of which exists. */
 const lookingUp = (count) => ['or', times(count, (index) => ['type-exists-at-qname', `TYPE${1000 + index}`])];
 
-limit('Lookups for one query', async (context) => {
+limit('query-lookups', async (context) => {
   const rig = await start(context);
   await put(rig, [{ object: 'policy', name: 'tried', selector: lookingUp(63) }]);
   assert.equal(await rig.gist('a.test'), '192.0.2.1');
@@ -68,7 +68,7 @@ limit('Lookups for one query', async (context) => {
 });
 
 limit(
-  'Data that one query works on',
+  'query-workspace',
   async (context) => {
     const rig = await start(context);
     const exists = (index) => ['type-exists-at-qname', `TYPE${1000 + index}`];
@@ -89,7 +89,7 @@ limit(
 );
 
 limit(
-  'Data that one query works on',
+  'query-workspace',
   async (context) => {
     const rig = await start(context, 'postquery');
     // An address takes 9 bytes, so these take 31 KiB, and each sorting makes a copy.
@@ -138,7 +138,7 @@ const chain = ({ naming }, length, width = 1) =>
   times(length, (index) => naming(`n${index + 1}`, index === 0 ? [] : Array(width).fill(`n${index}`)));
 
 limit(
-  'Children, named selectors, named actions and name-groups',
+  'policy-nesting',
   async (context) => {
     for (const [name, kind] of Object.entries(KINDS)) {
       const rig = await start(context);
@@ -157,7 +157,7 @@ limit(
 );
 
 limit(
-  'Children, named selectors, named actions and name-groups',
+  'policy-nesting',
   async (context) => {
     for (const [name, kind] of Object.entries(KINDS)) {
       const rig = await start(context);
@@ -179,7 +179,7 @@ limit(
 );
 
 limit(
-  'Children, named selectors, named actions and name-groups',
+  'policy-nesting',
   async (context) => {
     for (const name of ['children', 'named selectors', 'name-groups']) {
       const rig = await start(context);
@@ -200,7 +200,7 @@ limit(
   { part: 'few objects that multiply' },
 );
 
-limit('AAAA records that DNS64 makes for one name', async (context) => {
+limit('dns64-records', async (context) => {
   const rig = await QueryRig.start(context, 'dns64.add name=nat prefix=64:ff9b::/96');
   await rig.bind('action=(dns64 nat)', 'postquery');
   rig.script('a.test AAAA');

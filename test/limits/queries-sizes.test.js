@@ -30,7 +30,7 @@ async function shapeResponse(daemon, message, size) {
 
 const outline = ({ flag_tc, answers, authorities }) => [flag_tc, answers.length + authorities.length];
 
-limit('A UDP response', async (context) => {
+limit('udp-response', async (context) => {
   const daemon = await serve(context, { objects });
   for (const [offered, most] of [
     [undefined, 512],
@@ -51,7 +51,7 @@ limit('A UDP response', async (context) => {
   await assertWell(daemon);
 });
 
-limit('A response over a stream', async (context) => {
+limit('stream-response', async (context) => {
   const daemon = await serve(context, { objects });
   for (const edns of [undefined, {}]) {
     const message = question(FIRST, 'NULL', { edns });
@@ -64,7 +64,7 @@ limit('A response over a stream', async (context) => {
   await assertWell(daemon);
 });
 
-limit('`server-id` and `server-version` in answers', async (context) => {
+limit('identity-text', async (context) => {
   const daemon = await serve(context);
   const textOf = async (name) => {
     const message = packet.encode({ type: 'query', questions: [{ name, type: 'TXT', class: 'CH' }] });
@@ -83,7 +83,7 @@ limit('`server-id` and `server-version` in answers', async (context) => {
   await assertWell(daemon);
 });
 
-limit('`device-id`; `start-time` in `server.query`', async (context) => {
+limit('query-arguments', async (context) => {
   const longest = 'é'.repeat(32_500);
   const lastDay = "{ not-before => 99991231T000000 start-time => 230000 end-time => 010000 time-zone => 'UTC' }";
   const daemon = await serve(context, {

@@ -51,7 +51,7 @@ function padded(index, size) {
 }
 
 limit(
-  'UDP queries of one thread that wait for the network',
+  'udp-waiting',
   async (context) => {
     for (const [setting, most] of [
       ['max-recursive-clients=10', 4096],
@@ -80,7 +80,7 @@ limit(
 );
 
 limit(
-  'UDP queries of one thread that wait for the network',
+  'udp-waiting',
   async (context) => {
     for (const [clients, most] of [
       [10, 1024],
@@ -100,7 +100,7 @@ limit(
 );
 
 limit(
-  'Requests and earlier answers kept by the queries of one thread that wait',
+  'waiting-memory',
   async (context) => {
     for (const [protocol, size, mebibytes] of [
       ['udp', 4096, 64],
@@ -120,7 +120,7 @@ limit(
 );
 
 limit(
-  'Requests and earlier answers kept by the queries of one thread that wait',
+  'waiting-memory',
   async (context) => {
     const room = await startRoom(context);
     const signature = `RRSIG CNAME 13 2 300 20400101000000 20200101000000 1 test. ${'A'.repeat(80_000)}`;
@@ -150,7 +150,7 @@ limit(
 );
 
 limit(
-  'Requests and earlier answers kept by the queries of one thread that wait',
+  'waiting-memory',
   async (context) => {
     const texts = times(240, (index) => `(a.test TXT ${String(index).padEnd(244, '-')})`).join(' ');
     const room = await startRoom(

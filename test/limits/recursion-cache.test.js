@@ -37,7 +37,7 @@ async function startDaemon(context, size) {
   };
 }
 
-limit("A resolver's cache", async (context) => {
+limit('cache-size', async (context) => {
   // Less than the least counts as the least.
   const { ask, fill, isCached, bytesInUse } = await startDaemon(context, '1M');
   await ask('wanted.test');
@@ -53,7 +53,7 @@ limit("A resolver's cache", async (context) => {
 });
 
 limit(
-  "A resolver's cache",
+  'cache-size',
   async (context) => {
     const sizeOf = (size) => resolverObject.decode({ 'max-cache-size': size })['max-cache-size'] / MIB;
     assert.deepEqual(['63M', '65M', '16383M', '16G', '16385M'].map(sizeOf), [64, 65, 16_383, 16_384, 16_384]);

@@ -10,7 +10,7 @@ import { World } from '#test/authority-network.js';
 import { limit } from '#test/limits.js';
 import { assertWell, forwardingWorld, NAME, tally, times } from './support/recursion.js';
 
-limit('Clients of one recursion', async () => {
+limit('recursion-clients', async () => {
   const world = new World().hierarchy();
   const results = times(5002, () => world.begin(NAME));
   await world.pass(1);
@@ -20,7 +20,7 @@ limit('Clients of one recursion', async () => {
   await assertWell(world);
 });
 
-limit('UDP clients in recursion', async () => {
+limit('udp-recursive-clients', async () => {
   // The second is the default.
   for (const [fields, most] of [
     [{ 'max-recursive-clients': '100' }, 100],
@@ -41,7 +41,7 @@ limit('UDP clients in recursion', async () => {
   }
 });
 
-limit('Stream clients in recursion', async () => {
+limit('stream-recursive-clients', async () => {
   const world = forwardingWorld(1000);
   const overStream = (name) => world.begin(name, 'A', { overStream: true });
   const waiting = times(25_000, (index) => overStream(`h${index % 50}.test`));
@@ -54,7 +54,7 @@ limit('Stream clients in recursion', async () => {
   assert.equal((await world.ask('excess.test', 'A', { overStream: true })).kind, 'nxdomain');
 });
 
-limit('Queued prefetches', async () => {
+limit('prefetch-queue', async () => {
   const world = forwardingWorld(0, 'prioritized-domains => wanted');
   await world.fillLists('name-list.add name=wanted', 'name-node.add list=wanted name=test');
   world.forwarder.script = ({ text }) => ({ ra: true, answer: `${text.split(' ')[0]} 3200 A 198.51.100.1` });
@@ -99,7 +99,7 @@ async function afterStall(stall, flags = 0) {
   return { next: world.forwarder.asked[64], ...tally(results.slice(64)) };
 }
 
-limit('Wait of a UDP query for the recursion thread, when that is overloaded', async () => {
+limit('recursion-backlog', async () => {
   assert.deepEqual(await afterStall(100), { next: 'h64.test A', nxdomain: 136 });
   assert.deepEqual(await afterStall(101), { next: 'h199.test A', nxdomain: 136 });
   assert.deepEqual(await afterStall(3000), { next: 'h199.test A', nxdomain: 136 });
@@ -107,7 +107,7 @@ limit('Wait of a UDP query for the recursion thread, when that is overloaded', a
   assert.deepEqual(await afterStall(3001, LookupFlag.overStream), { next: 'h64.test A', nxdomain: 136 });
 });
 
-limit('Entries of `resolver.recursing`', async () => {
+limit('recursing-entries', async () => {
   const listedOf = async (count, nameOf) => {
     const world = new World('forward => ((. only (192.0.2.53 192.0.2.54)))');
     times(count, (index) => world.begin(nameOf(index)));

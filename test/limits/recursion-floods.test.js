@@ -16,7 +16,7 @@ async function burst(world, count, nameOf) {
   return results;
 }
 
-limit('Recursions that ask a zone that answers; a zone that is silent', async () => {
+limit('zone-recursions', async () => {
   // Of three servers, none reaches its own limit first.
   const addresses = ['192.0.2.2', '192.0.2.3', '192.0.2.4'];
   const world = new World(`${DIRECT} stub => ((test ((ns.test (${addresses.join(' ')})))))`);
@@ -43,7 +43,7 @@ limit('Recursions that ask a zone that answers; a zone that is silent', async ()
   await assertWell(world);
 });
 
-limit('Queries that wait on one address after 0, 1, 2 and 3 rounds of timeouts', async () => {
+limit('address-queries', async () => {
   for (const [rounds, most] of [10_000, 1000, 100, 8, 8].entries()) {
     // With `first`, each name is tried once on the forwarder, and then on the next server: a stub that answers.
     const world = new World(`${DIRECT} forward => ((. first (192.0.2.53))) stub => ((test ((ns.test (192.0.2.2)))))`);
@@ -63,7 +63,7 @@ limit('Queries that wait on one address after 0, 1, 2 and 3 rounds of timeouts',
   await assertWell(alone, 'h10000.test', 1);
 });
 
-limit('Queries that wait on one source port', async () => {
+limit('port-queries', async () => {
   const world = new World('query-source-pool => (1 192.0.2.99#7000) forward => ((. only (192.0.2.53 192.0.2.54)))');
   for (const address of ['192.0.2.53', '192.0.2.54']) world.serve(address).script = () => ({ ra: true, rcode: 3 });
   const results = await burst(world, 16_384 + 20, (index) => `h${index}.test`);
@@ -80,7 +80,7 @@ function udpSocketsOf(pid) {
   return readdirSync(`/proc/${pid}/fd`).filter((file) => sockets.has(readlinkSync(`/proc/${pid}/fd/${file}`))).length;
 }
 
-limit('Source ports of a pool', async (context) => {
+limit('source-ports', async (context) => {
   const forwarder = await new Authority().listen();
   forwarder.script = () => ({ ra: true, rcode: 3 });
   context.after(() => forwarder.close());

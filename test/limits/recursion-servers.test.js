@@ -11,7 +11,7 @@ const addressOf = (index) => `203.0.${index >> 8}.${index & 255}`;
 const glued = (count) =>
   lines(count, (index) => `far.test NS n${index}.far.test\nn${index}.far.test A ${addressOf(index)}`);
 
-limit('Failed lookups of server addresses, for one question to one zone', async () => {
+limit('failed-server-lookups', async () => {
   const hosted = (fields, reply) => {
     const world = new World(`${DIRECT} ${fields}`).hierarchy({
       tld: lines(30, (index) => `far.test NS n${index}.example.test`),
@@ -40,7 +40,7 @@ limit('Failed lookups of server addresses, for one question to one zone', async 
   );
 });
 
-limit('Aliases followed for the address of a server', async () => {
+limit('server-aliases', async () => {
   for (const [aliases, kind] of [
     [3, 'data'],
     [4, 'failure'],
@@ -64,7 +64,7 @@ async function askWithLastGood(world, count) {
   return { kind, asked: servers.filter(({ queries }) => queries.length > 0).length };
 }
 
-limit('Servers of a zone; addresses of a server', async () => {
+limit('zone-servers', async () => {
   const addresses = (name, count) => lines(count, (index) => `${name} A ${addressOf(index)}`);
   const shapes = [
     [32, (count) => ({ tld: glued(count) })],
@@ -78,7 +78,7 @@ limit('Servers of a zone; addresses of a server', async () => {
   }
 });
 
-limit('Attempts on a silent address', async () => {
+limit('silent-attempts', async () => {
   for (const [lost, kind] of [
     [2, 'data'],
     [3, 'failure'],
@@ -111,7 +111,7 @@ limit('Attempts on a silent address', async () => {
   assert.deepEqual((await pair.ask('far.test')).data, WWW);
 });
 
-limit('Further servers asked after a bogus or non-authoritative answer', async () => {
+limit('further-servers', async () => {
   const key = new Key();
   const signed = new Zone('far.test', `far.test A ${WWW[0]}`, { keys: [key] });
   const forged = 'far.test A 203.0.113.66';
@@ -136,7 +136,7 @@ limit('Further servers asked after a bogus or non-authoritative answer', async (
   }
 });
 
-limit('Life left to a delegation whose servers all fail', async () => {
+limit('failed-delegation', async () => {
   const world = new World(DIRECT).hierarchy();
   await world.ask(NAME);
   world.zone.script = () => ({ rcode: 5 });

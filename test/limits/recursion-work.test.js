@@ -8,7 +8,7 @@ import { limit } from '#test/limits.js';
 import { assertWell, DIRECT, forwardingWorld, lines, NAME, times, verdictOf, WWW } from './support/recursion.js';
 
 limit(
-  'Work for one client query: an exchange or signature check costs 4, a server lookup 12, an NSEC3 hash 1 and 1 for each 16 iterations',
+  'recursion-work',
   async () => {
     const cost = async (world, name, type) => {
       await world.ask('ns.example.test');
@@ -34,7 +34,7 @@ limit(
 );
 
 limit(
-  'Work for one client query: an exchange or signature check costs 4, a server lookup 12, an NSEC3 hash 1 and 1 for each 16 iterations',
+  'recursion-work',
   async () => {
     // `workSpent` is what the aliases that led to the name have cost.
     const world = World.signed({ fields: DIRECT, zone: '*.example.test TXT "x"\nmail.example.test A 198.51.100.2' });
@@ -59,7 +59,7 @@ limit(
   { part: 'the budget' },
 );
 
-limit('Time for one recursion', async () => {
+limit('recursion-time', async () => {
   const answerAfter = (milliseconds) => {
     const servers = lines(32, (index) => `slow.test NS n${index}.slow.test\nn${index}.slow.test A 198.51.100.${index}`);
     const world = new World(DIRECT).hierarchy({ tld: servers });
@@ -92,7 +92,7 @@ limit('Time for one recursion', async () => {
 });
 
 limit(
-  'Time for one recursion',
+  'recursion-time',
   async () => {
     const silent = lines(32, (index) => `dead.test NS n${index}.dead.test\nn${index}.dead.test A 198.51.100.${index}`);
     const world = new World(DIRECT).hierarchy({ tld: `${silent}\na.test NS host.dead.test\nb.test NS host.dead.test` });
@@ -111,7 +111,7 @@ limit(
 );
 
 limit(
-  'Time for one recursion',
+  'recursion-time',
   async (context) => {
     const servers = await Promise.all(times(16, () => new Authority().listen()));
     for (const server of servers) {
@@ -131,7 +131,7 @@ limit(
   { part: 'in the daemon' },
 );
 
-limit('Nested lookups of servers and keys', async () => {
+limit('recursion-depth', async () => {
   for (const [depth, kind] of [
     [16, 'data'],
     [17, 'failure'],
@@ -150,7 +150,7 @@ limit('Nested lookups of servers and keys', async () => {
   }
 });
 
-limit('Minimised queries for a name', async () => {
+limit('minimised-queries', async () => {
   for (const [labels, minimised] of [
     [10, 9],
     [11, 10],
@@ -165,7 +165,7 @@ limit('Minimised queries for a name', async () => {
   }
 });
 
-limit('Aliases taken from one response', async () => {
+limit('response-aliases', async () => {
   for (const aliases of [12, 13, 1000]) {
     const world = forwardingWorld(0);
     const chain = lines(aliases, (index) => `c${index}.test CNAME c${index + 1}.test`);

@@ -49,7 +49,7 @@ async function startMaster(context, { objects, configuration = '' } = {}) {
   return { ...rig, log, client };
 }
 
-limit('SNMP notifications of one kind', async (context) => {
+limit('snmp-notifications', async (context) => {
   const [port, traps] = [await freePort(), []];
   const receiver = snmp.createReceiver({ address: '127.0.0.1', port, disableAuthorization: true }, (_, { pdu }) => {
     traps.push(NOTIFICATIONS.find(({ oid }) => oid.join('.') === pdu.varbinds[1].value).name);
@@ -77,7 +77,7 @@ limit('SNMP notifications of one kind', async (context) => {
   assert.equal(await flushesSent(1), 1);
 });
 
-limit('Variables in a GETBULK response', async (context) => {
+limit('snmp-bulk', async (context) => {
   const { client } = await startMaster(context, { objects: times(8, (index) => resolverNamed(`r${index}`)).join('') });
   const sizeOf = async (columns, repetitions, nonRepeaters = 0) =>
     (await client('snmpbulkget', [`-Cn${nonRepeaters}`, `-Cr${repetitions}`], Array(columns).fill(ROOT))).length;
@@ -95,14 +95,14 @@ limit('Variables in a GETBULK response', async (context) => {
   assert.equal((await client('snmpbulkwalk', ['-Cr1000'], [ROOT])).length, walked.length);
 });
 
-limit('An SNMP string', async (context) => {
+limit('snmp-string', async (context) => {
   const configuration = `syscontact ${'a'.repeat(255)}\nsysname ${'b'.repeat(256)}\nsyslocation ${'é'.repeat(5000)}`;
   const { client } = await startMaster(context, { configuration });
   const values = await client('snmpget', [], Object.values(SYSTEM));
   assert.deepEqual(values.map(JSON.parse), ['a'.repeat(255), 'b'.repeat(255), '\\xc3\\xa9'.repeat(32).slice(0, 255)]);
 });
 
-limit('Variables in one SNMP request to the master', async (context) => {
+limit('snmp-request', async (context) => {
   const { client } = await startMaster(context, { configuration: `syslocation ${'a'.repeat(255)}` });
   for (const program of ['snmpget', 'snmpgetnext', 'snmpbulkget']) {
     const request = (count) => client(program, [], Array(count).fill(SYSTEM.location));
@@ -111,7 +111,7 @@ limit('Variables in one SNMP request to the master', async (context) => {
   }
 });
 
-limit('The name of a resolver or view in an SNMP table', async (context) => {
+limit('snmp-row-name', async (context) => {
   const [fitting, longer] = ['a'.repeat(100), `${'b'.repeat(99)}é`];
   const view = (name) => `{ object => view name => "${name}" resolver => "${name}" }`;
   const objects = [fitting, longer].map((name) => resolverNamed(`"${name}"`) + view(name)).join('');
@@ -125,7 +125,7 @@ limit('The name of a resolver or view in an SNMP table', async (context) => {
   }
 });
 
-limit('An AgentX message from the master agent', async (context) => {
+limit('agentx-message', async (context) => {
   const rig = await startAnswering(context);
   const sessions = [];
   // A master that agrees to Open and Register, and notes the responses that it gets.

@@ -13,7 +13,7 @@ function report(name, search, more) {
   return { name, interval: 3600, maxIntervals: 1, ...decodeText(searchOf('queries'), search), ...more };
 }
 
-limit('Groups counted exactly in a search or report', async () => {
+limit('search-groups', async () => {
   const searches = ['(top-domains {max-results => 1})', '(group-count-size {group-by => name})'];
   const rig = await new Rig().configure({ store: {}, reports: searches.map((search) => report(search, search)) });
   const check = async (judge) => {
@@ -46,7 +46,7 @@ limit('Groups counted exactly in a search or report', async () => {
   await rig.close();
 });
 
-limit('Searches open at once', async (context) => {
+limit('open-searches', async (context) => {
   const { daemon, tell, askAll, answers } = await startAnswering(context);
   await tell('monitoring.update querystore={}');
   await tell('auth-monitoring.update querystore={}');
@@ -74,7 +74,7 @@ limit('Searches open at once', async (context) => {
 });
 
 limit(
-  'Reports of one source; intervals kept by one',
+  'reports',
   async (context) => {
     const { tell, rows, answers } = await startAnswering(context);
     const add = (name, more = '') => tell(`report.add name=${name} search=count ${LONG} ${more}`);
@@ -93,7 +93,7 @@ limit(
 );
 
 limit(
-  'Reports of one source; intervals kept by one',
+  'reports',
   async () => {
     const reports = times(64, (index) => report(`r${index}`, 'count', { interval: 1, maxIntervals: 10_000 }));
     const rig = await new Rig().configure({ reports });
@@ -111,7 +111,7 @@ limit(
   { part: 'all of them full' },
 );
 
-limit("Rows of a report's interval", async (context) => {
+limit('report-rows', async (context) => {
   const labels = times(
     16,
     (index) => `
@@ -142,7 +142,7 @@ limit("Rows of a report's interval", async (context) => {
 });
 
 limit(
-  'Finished intervals of all reports of one source',
+  'report-memory',
   async () => {
     const reports = [
       report('r', '(group-count {group-by => (name annotation)})', { interval: 1, maxIntervals: 10_000 }),

@@ -17,7 +17,7 @@ function statisticsOf(rig, all = true) {
 }
 
 limit(
-  'Thresholds of one source; their window',
+  'thresholds',
   async (context) => {
     const { tell, answers } = await startAnswering(context);
     const set = (count, levels, object = 'monitoring') =>
@@ -35,7 +35,7 @@ limit(
 );
 
 limit(
-  'Thresholds of one source; their window',
+  'thresholds',
   async () => {
     const rig = await watchNames('1d 1 1');
     rig.query();
@@ -48,7 +48,7 @@ limit(
 );
 
 limit(
-  'Values followed by a threshold',
+  'threshold-values',
   async () => {
     const rig = await watchNames('1 5 5');
     const followedOf = (count) => {
@@ -64,7 +64,7 @@ limit(
 );
 
 limit(
-  'Values followed by a threshold',
+  'threshold-values',
   async () => {
     const rig = await watchNames('10 1000 1000');
     let step = 0;
@@ -82,7 +82,7 @@ limit(
 );
 
 limit(
-  'Alerts on at once for a threshold; targets in its statistics',
+  'threshold-alerts',
   async () => {
     const rig = await watchNames('1 2 2');
     const second = (loud, quiet = []) => {
@@ -105,7 +105,7 @@ limit(
 );
 
 limit(
-  'Alerts on at once for a threshold; targets in its statistics',
+  'threshold-alerts',
   async (context) => {
     const { tell, askAll } = await startAnswering(context);
     const thresholds = times(64, (id) => `(name {id=t${id} threshold=(50 1000 1000)})`);

@@ -25,7 +25,7 @@ function gzipped(more, tail, unit = COMMENT) {
 }
 
 limit(
-  'A file that is read whole: `channel.conf`, the SNMP settings, an edited text',
+  'whole-file',
   async (context) => {
     const daemon = await Daemon.start(basicConfiguration);
     context.after(() => daemon.stop());
@@ -45,7 +45,7 @@ limit(
 );
 
 limit(
-  'A file that is read whole: `channel.conf`, the SNMP settings, an edited text',
+  'whole-file',
   async (context) => {
     const { box } = await Site.create(context);
     // Each of these files has a fault, so that no agent starts.
@@ -58,7 +58,7 @@ limit(
 );
 
 limit(
-  'A file that is read whole: `channel.conf`, the SNMP settings, an edited text',
+  'whole-file',
   async (context) => {
     const site = await Site.create(context);
     const saving = (more) => {
@@ -75,7 +75,7 @@ limit(
   { part: 'an edited text', megabytes: 2000 },
 );
 
-limit('The data of a record', () => {
+limit('rdata-length', () => {
   const [TXT, PRIVATE_TYPE] = [16, 65_280];
   const strings = (octets) => `${'x'.repeat(255)} `.repeat(255) + 'y'.repeat(octets - 255 * 256 - 1);
   const generic = (octets) => `\\# ${octets} ${'00'.repeat(octets)}`;
@@ -91,7 +91,7 @@ const record = (owner, data) => Buffer.concat([owner, shorts(65_280, 1, 0, 60, d
 const response = (name, records) =>
   Buffer.concat([shorts(1, 0x8000, 1, records.length, 0, 0), name, shorts(1, 1), ...records]);
 
-limit('A response with its names written out; pointers in one name', () => {
+limit('response-expansion', () => {
   const longName = Buffer.from(`${'\x01a'.repeat(127)}\0`);
   // Written out, a record without data has 265 bytes.
   const expandingTo = (bytes) => {

@@ -36,7 +36,7 @@ async function assertRefused(daemon, fields, message) {
 }
 
 limit(
-  'Nesting of lists and tables',
+  'text-nesting',
   async (context) => {
     const daemon = await started(context);
     const negated = (selector, times = 31) => (times === 0 ? selector : ['not', [negated(selector, times - 1)]]);
@@ -49,7 +49,7 @@ limit(
 );
 
 limit(
-  'A string',
+  'text-string',
   async (context) => {
     const daemon = await started(context);
     const [comment, message] = ['x'.repeat(MIB + 1), /comment: a string is longer than 1 MiB/];
@@ -64,7 +64,7 @@ limit(
 );
 
 limit(
-  'A string',
+  'text-string',
   async (context) => {
     const site = await Site.create(context);
     const stored = { name: 'old', comment: 'x'.repeat(MIB + 1) };
@@ -80,7 +80,7 @@ limit(
 );
 
 limit(
-  'Values in one object or command',
+  'text-values',
   async (context) => {
     const site = await Site.create(context);
     // Three values are not in the list: the type, the name and the list itself.
@@ -93,7 +93,7 @@ limit(
 );
 
 limit(
-  'The text of one object or comment',
+  'text-object',
   async (context) => {
     const console = Console.open(context);
     const update = (fields) => console.target.call({ type: 'server.update', ...fields });
@@ -109,7 +109,7 @@ limit(
   { part: 'an object that commands grow', megabytes: 1200 },
 );
 
-limit('An object that goes to or from a daemon', async (context) => {
+limit('channel-object', async (context) => {
   const server = (bytes) =>
     `{ object server listen-on-matching ({ patterns (127.0.0.1) port ${daemon.port} instances 1 })
        commands-not-logged (${words(4, bytes / 4).join(' ')}) }`;
@@ -130,7 +130,7 @@ limit('An object that goes to or from a daemon', async (context) => {
   assert.equal((await daemon.tell('view.get', { name: 'world' })).resolver, 'world');
 });
 
-limit('Preloaded or policy records of one name and type', async (context) => {
+limit('rrset-size', async (context) => {
   // A record counts with the 12 bytes in front of its data, and each of its strings with one for the length.
   const data = (bytes) => [
     ...Array.from({ length: 248 }, (_, index) => String(index).padEnd(248, 'x')),

@@ -36,27 +36,24 @@ function reading(name) {
   return [trial, { part: `reading ${name}`, megabytes }];
 }
 
-limit('Nesting of lists and tables', ...reading('nesting in text'));
-limit('Values in one object or command', ...reading('values in an object'));
-limit('A string', ...reading('a quoted string'));
-limit('A string', ...reading('a bare word'));
-limit('The text of one object or comment', ...reading('the text of an object'));
-limit('The text of one object or comment', ...reading('a comment'));
-limit(
-  'A file that is read whole: `channel.conf`, the SNMP settings, an edited text',
-  ...reading('a file that is read whole'),
-);
-limit('A name; a label', ...reading('a name'));
-limit('A name; a label', ...reading('a label'));
-limit('The data of a record', ...reading('record data'));
-limit('A response with its names written out; pointers in one name', ...reading('a response once it is expanded'));
-limit('A message, also once inflated', ...reading('a channel frame'));
-limit('A message, also once inflated', ...reading('a channel message to send'));
-limit('Nesting in a message; a key', ...reading('nesting on the channel'));
-limit('Nesting in a message; a key', ...reading('a key on the channel'));
-limit('A line', ...reading('a line of a list'));
-limit('A record of a capture; interfaces of a pcapng section', ...reading('a captured packet'));
-limit('A record of a capture; interfaces of a pcapng section', ...reading('interfaces of a capture'));
+limit('text-nesting', ...reading('nesting in text'));
+limit('text-values', ...reading('values in an object'));
+limit('text-string', ...reading('a quoted string'));
+limit('text-string', ...reading('a bare word'));
+limit('text-object', ...reading('the text of an object'));
+limit('text-object', ...reading('a comment'));
+limit('whole-file', ...reading('a file that is read whole'));
+limit('name-length', ...reading('a name'));
+limit('name-length', ...reading('a label'));
+limit('rdata-length', ...reading('record data'));
+limit('response-expansion', ...reading('a response once it is expanded'));
+limit('channel-message', ...reading('a channel frame'));
+limit('channel-message', ...reading('a channel message to send'));
+limit('channel-nesting', ...reading('nesting on the channel'));
+limit('channel-nesting', ...reading('a key on the channel'));
+limit('list-line', ...reading('a line of a list'));
+limit('capture-record', ...reading('a captured packet'));
+limit('capture-record', ...reading('interfaces of a capture'));
 
 for (const [name, [, message = /^accepted$/]] of Object.entries(EXTREMES)) {
   test(name, async (context) => assert.match((await endingsOf(context, name))[0], message));

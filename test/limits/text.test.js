@@ -15,7 +15,7 @@ function placesIn(stderr) {
   return Array.from(stderr.matchAll(/standard input:(\d+):(\d+):/g), ([, line, column]) => `${line}:${column}`);
 }
 
-limit('Nesting of lists and tables', async (context) => {
+limit('text-nesting', async (context) => {
   const site = await Site.create(context);
   await site.refuses(LOAD, negated31Times('(qtype (A))'), /standard input:1:\d+: nested more than 64 deep/);
   // The short form is stored, and dumped, as the long one.
@@ -26,7 +26,7 @@ limit('Nesting of lists and tables', async (context) => {
 });
 
 limit(
-  'Nesting of lists and tables',
+  'text-nesting',
   () => {
     const table = (depth) => ({ a: JSON.parse(`${'['.repeat(depth - 1)}${']'.repeat(depth - 1)}`) });
     assert.equal(formatObjects([table(64)]).split('(').length - 1, 63);
@@ -39,7 +39,7 @@ limit(
 );
 
 limit(
-  'Values in one object or command',
+  'text-values',
   () => {
     const command = (values) => `resolver.update preload-nxdomain=(${'a '.repeat(values - 1)})`;
     assert.equal(parseCommand(command(1_000_000))['preload-nxdomain'].length, 999_999);
@@ -48,7 +48,7 @@ limit(
   { part: 'a command' },
 );
 
-limit('A string', async (context) => {
+limit('text-string', async (context) => {
   const site = await Site.create(context);
   const policy = (comment) => `{ object policy name long comment "${comment}" }`;
   for (const tooLong of ['x'.repeat(MIB + 1), `${'é'.repeat(MIB / 2)}x`]) {
@@ -59,7 +59,7 @@ limit('A string', async (context) => {
   assert.ok((await site.tell('policy.get name=long')).comment === '\x01'.repeat(MIB));
 });
 
-limit('Text searched for the next object after an error', async (context) => {
+limit('text-recovery', async (context) => {
   const site = await Site.create(context);
   const filler = `${'x'.repeat(1023)}\n`;
   const placesWith = async (count) => {
@@ -79,7 +79,7 @@ const FAULTS = {
 };
 for (const [part, line] of Object.entries(FAULTS)) {
   limit(
-    'Errors shown for one file or transaction',
+    'errors-shown',
     async (context) => {
       const site = await Site.create(context);
       for (const count of [50, 51, 5000]) {
@@ -95,14 +95,14 @@ for (const [part, line] of Object.entries(FAULTS)) {
   );
 }
 
-limit('Objects of a file whose errors point at the field', async (context) => {
+limit('error-places', async (context) => {
   const site = await Site.create(context);
   const entry = (index) => `{ object name-node list threats name n${index}.test ${index < 19_999 ? '' : 'tga x '}}`;
   const { stderr } = await site.refuses(LOAD, lines(20_001, entry), /unknown field 'tga'/);
   assert.deepEqual(placesIn(stderr), [`20000:${entry(19_999).indexOf('tga') + 1}`, '20001:1']);
 });
 
-limit('A name; a label', async (context) => {
+limit('name-length', async (context) => {
   const site = await Site.create(context);
   const label = (length) => 'a'.repeat(length);
   // Each label has an octet for its length, and so has the root.
@@ -117,7 +117,7 @@ limit('A name; a label', async (context) => {
 });
 
 limit(
-  'Errors shown for one file or transaction',
+  'errors-shown',
   async (context) => {
     const site = await Site.create(context);
     const load = ['list-load', '--name', 'threats', '--format', 'native', '-'];

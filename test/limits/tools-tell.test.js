@@ -7,7 +7,7 @@ import { Site } from './support/tools.js';
 const TOO_LONG = /standard input:2: command too long: a command holds at most 4194304 bytes/;
 const READ = 'policy.get name=block\n';
 
-limit('One command piped into `tell`', async (context) => {
+limit('tell-command', async (context) => {
   const site = await Site.create(context);
   const [head, tail] = ['policy.update name=block children=(', ') comment=long\n'];
   const script = (bytes, filler) => repeated(READ + head, filler, bytes - head.length - tail.length, tail + READ);
@@ -20,7 +20,7 @@ limit('One command piped into `tell`', async (context) => {
 });
 
 limit(
-  'One command piped into `tell`',
+  'tell-command',
   async (context) => {
     const site = await Site.create(context);
     // Were the command parsed again at each line, none of these would end within the caps.
@@ -53,7 +53,7 @@ async function recalled(site, keys) {
   return site.box.read('history').split('\n').at(-3);
 }
 
-limit('Lines that the prompt remembers', async (context) => {
+limit('prompt-history', async (context) => {
   const site = await Site.create(context);
   const remember = (count) =>
     site.box.write(

@@ -15,7 +15,7 @@ function policy(index, more = 0) {
 }
 
 limit(
-  'Objects in one transaction, list entries apart',
+  'transaction-size',
   async (context) => {
     const site = await Site.create(context);
     const text = (more) => numbered(128, (index) => policy(index, index === 0 ? more : 0));
@@ -26,7 +26,7 @@ limit(
 );
 
 limit(
-  'Objects in one transaction, list entries apart',
+  'transaction-size',
   async (context) => {
     const daemon = await Daemon.start(basicConfiguration);
     context.after(() => daemon.stop());
@@ -39,7 +39,7 @@ limit(
 );
 
 limit(
-  'Objects in one transaction, list entries apart',
+  'transaction-size',
   () => {
     const staging = new Staging();
     const step = { absent: { object: 'server' } };
@@ -51,7 +51,7 @@ limit(
 );
 
 limit(
-  'Objects in one transaction, list entries apart',
+  'transaction-size',
   () => {
     const staging = new Staging();
     // With its layer's, each name takes as much as the list itself.

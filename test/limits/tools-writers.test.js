@@ -17,7 +17,7 @@ async function heldSite(context) {
 }
 
 limit(
-  'Wait for another writer of a database',
+  'writer-wait',
   async (context) => {
     const [inTime, tooLong] = [await heldSite(context), await heldSite(context)];
     const start = performance.now();

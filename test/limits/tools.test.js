@@ -5,7 +5,7 @@ import { limit } from '#test/limits.js';
 import { lines } from './support/pieces.js';
 import { assertFailed, Site } from './support/tools.js';
 
-limit('Users that an `in use` error names', async (context) => {
+limit('in-use-names', async (context) => {
   const site = await Site.create(context);
   const namedAmong = async (users) => {
     const views = lines(users, (index) => `{ object view name v${index} resolver spare }`);
@@ -18,7 +18,7 @@ limit('Users that an `in use` error names', async (context) => {
   assert.deepEqual(await namedAmong(2000), [10, '1990']);
 });
 
-limit('Rounds of `editconf` without a terminal', async (context) => {
+limit('editconf-rounds', async (context) => {
   const site = await Site.create(context);
   const edit = ['editconf', '-t', 'policy', '--name', 'block'];
   const rightInRound = (round) => {
@@ -35,7 +35,7 @@ limit('Rounds of `editconf` without a terminal', async (context) => {
   assert.equal((await site.tell('policy.get name=block')).action, 'drop');
 });
 
-limit('Warnings of `check` about list entries', async (context) => {
+limit('check-list-warnings', async (context) => {
   const { box } = await Site.create(context);
   for (const count of [5, 6, 2000]) {
     const entries = lines(count, (index) => `{ object name-node list l name n${index}.test encrypted true }`);
@@ -45,7 +45,7 @@ limit('Warnings of `check` about list entries', async (context) => {
   }
 });
 
-limit('Object names offered by completion', async (context) => {
+limit('completion-names', async (context) => {
   const site = await Site.create(context);
   const policies = (prefix, count) => lines(count, (index) => `{ object policy name ${prefix}${1000 + index} }`);
   await site.ask((console) => console.load(policies('pa', 501) + policies('pb', 500)));
@@ -62,7 +62,7 @@ limit('Object names offered by completion', async (context) => {
   assert.deepEqual(await offered('pa15'), ['pa1500']);
 });
 
-limit('`stats --wait`', async (context) => {
+limit('stats-wait', async (context) => {
   const daemon = await Daemon.start(basicConfiguration);
   context.after(() => daemon.stop());
   const { box } = daemon;

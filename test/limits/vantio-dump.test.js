@@ -53,5 +53,5 @@ for (const [part, [tooMany, lineOf]] of Object.entries(SHAPES)) {
     assert.ok(count < tooMany && count > tooMany / 10, `${count} fit`);
     assert.ok(existsSync(box.path('new.vdb2')));
   };
-  limit('A Vantio dump', trial, { part });
+  limit('vantio-dump', trial, { part });
 }

@@ -29,10 +29,10 @@ for (const [part, inOrder] of [
       assert.match(notes, /add this binding by hand/);
     }
   };
-  limit('Nesting of Vantio LVP policies', trial, { part });
+  limit('lvp-nesting', trial, { part });
 }
 
-limit('A cell of the conversion report', async (context) => {
+limit('report-cell', async (context) => {
   const fields = ['a'.repeat(1000), 'b'.repeat(1001), `c${'🙂'.repeat(100_000)}`];
   const rows = await missedIn(
     context,

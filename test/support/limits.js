@@ -40,11 +40,11 @@ function peakUnder(pid) {
 }
 
 /**
- * A test of the row of docs/limits.md whose first cell is `row`. It fails when it takes more than `seconds`, or when
+ * A test of the row of docs/limits.md with this `id`. It fails when it takes more than `seconds`, or when
  * this process or one that it started grows past `megabytes`. `part` tells several trials of one row apart.
  */
-export function limit(row, trial, { part, megabytes = DEFAULT_MEGABYTES, seconds = DEFAULT_SECONDS } = {}) {
-  test(part === undefined ? row : `${row}: ${part}`, { timeout: seconds * 1000 }, async (context) => {
+export function limit(id, trial, { part, megabytes = DEFAULT_MEGABYTES, seconds = DEFAULT_SECONDS } = {}) {
+  test(part === undefined ? id : `${id}: ${part}`, { timeout: seconds * 1000 }, async (context) => {
     await resetPeak();
     let peak = 0;
     const watch = () => {
