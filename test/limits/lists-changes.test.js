@@ -4,6 +4,7 @@ import { connect } from '#dist/engine/channel/client.js';
 import { nameToBytes, parseName } from '#dist/engine/dns/name.js';
 import { HAS_FIELDS, HEADER_SIZE } from '#dist/engine/lists/records.js';
 import { ListRegistry } from '#dist/engine/lists/registry.js';
+import { migrate } from '#dist/engine/store/format.js';
 import { ListEditBuilder, ListStorage } from '#dist/engine/store/lists/storage.js';
 import { limit } from '#test/limits.js';
 import { MIB, numbered } from './support/pieces.js';
@@ -49,7 +50,7 @@ limit('upload-entry', async (context) => {
 
 limit('list-overlay', async () => {
   const database = new Database(':memory:');
-  ListStorage.createTables(database);
+  migrate(database, 'test');
   const [storage, registry] = [new ListStorage(database), new ListRegistry()];
   const list = { type: 'name-list', name: 'ads', layer: 'operator' };
   const RECORD_BYTES = 16;

@@ -13,8 +13,19 @@ export class ReadOnly extends Refusal {
   }
 }
 
+/** What is stored is not what was written. `path` is added by `explainFailure`. */
+export class DamagedDatabase extends Refusal {
+  constructor(
+    readonly finding: string,
+    readonly path?: string,
+  ) {
+    super('database is damaged', `${path === undefined ? '' : `${path}: `}${finding}; restore it from a backup`);
+  }
+}
+
 /** Turns a failure of SQLite or the file system into a refusal that names the cause. Other errors pass unchanged. */
 export function explainFailure(error: unknown, path: string): unknown {
+  if (error instanceof DamagedDatabase && error.path === undefined) return new DamagedDatabase(error.finding, path);
   const code = codeOf(error) ?? '';
   const isAny = (...prefixes: string[]): boolean => prefixes.some((prefix) => code.startsWith(prefix));
   if (isAny('SQLITE_FULL', 'ENOSPC', 'EDQUOT', 'SQLITE_IOERR_SHMSIZE')) return new DiskFull(path);
@@ -26,9 +37,7 @@ export function explainFailure(error: unknown, path: string): unknown {
   if (isAny('SQLITE_BUSY')) {
     return new Refusal('database is busy', `another process is still writing to ${path}; nothing was changed`);
   }
-  if (isAny('SQLITE_CORRUPT', 'SQLITE_NOTADB')) {
-    return new Refusal('database is damaged', `${path}: ${messageOf(error)}; restore it from a backup`);
-  }
+  if (isAny('SQLITE_CORRUPT', 'SQLITE_NOTADB')) return new DamagedDatabase(messageOf(error), path);
   if (isAny('SQLITE_IOERR', 'EIO', 'EFBIG')) {
     return new Refusal('disk error', `${path}: ${code}; the disk is failing, or a quota or file size limit is reached`);
   }

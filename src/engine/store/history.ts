@@ -1,5 +1,6 @@
 import { randomBytes } from 'node:crypto';
 import type { Table } from '../base/value.js';
+import { verified, withChecksum } from './checksums.js';
 import type { ListRef, ListStorage } from './lists/storage.js';
 import { type AddressRow, addressColumns, addressFromRow, type ObjectAddress } from './objects.js';
 import { type Column, fromColumn, type Sql, toColumn } from './sql.js';
@@ -47,15 +48,18 @@ type EntriesRow = Counts & { type: ListRef['type']; name: Column; layer: Column 
 const ROW_BYTES = 48;
 
 function revisionFromRow(row: RevisionRow): Revision {
+  verified('revisions', row);
   return { ...row, user: fromColumn(row.user), command: fromColumn(row.command), message: fromColumn(row.message) };
 }
 
 function objectRecordFromRow(row: ObjectRecordRow): ObjectRecord {
+  verified('object_changes', row);
   const before = row.before === null ? undefined : JSON.parse(row.before);
   return { ...addressFromRow(row), action: row.action, identity: JSON.parse(row.identity), before };
 }
 
-function entriesFromRow({ type, name, layer, added, changed, deleted }: EntriesRow): EntriesRecord {
+function entriesFromRow(row: EntriesRow): EntriesRecord {
+  const { type, name, layer, added, changed, deleted } = verified('entry_changes', row);
   return { type, name: fromColumn(name), layer: fromColumn(layer), added, changed, deleted };
 }
 
@@ -128,13 +132,13 @@ export class History {
     for (const list of entries) {
       const place = [revision, list.type, toColumn(list.name), toColumn(list.layer)];
       const counts = [list.added, list.changed, list.deleted];
-      this.sql.run('INSERT INTO entry_changes VALUES (?, ?, ?, ?, ?, ?, ?)', ...place, ...counts);
+      this.sql.run('INSERT INTO entry_changes VALUES (?, ?, ?, ?, ?, ?, ?, ?)', ...withChecksum(...place, ...counts));
     }
-    this.sql.run(
-      'INSERT INTO revisions VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, ?)',
+    const row = withChecksum(
       ...[revision, randomBytes(8).toString('hex'), time, toColumn(user), toColumn(command), toColumn(message)],
       ...[added, changed, deleted, this.bytesThrough(revision - 1) + bytes],
     );
+    this.sql.run('INSERT INTO revisions VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?)', ...row);
   }
 
   /** Forgets the oldest revisions. The latest can always be undone, whatever its size. */
@@ -160,8 +164,8 @@ export class History {
   private recordObject(revision: number, record: ObjectRecord): number {
     const identity = JSON.stringify(record.identity);
     const before = record.before === undefined ? null : JSON.stringify(record.before);
-    const text = 'INSERT INTO object_changes VALUES (?, ?, ?, ?, ?, ?, ?)';
-    this.sql.run(text, revision, ...addressColumns(record), record.action, identity, before);
+    const text = 'INSERT INTO object_changes VALUES (?, ?, ?, ?, ?, ?, ?, ?)';
+    this.sql.run(text, ...withChecksum(revision, ...addressColumns(record), record.action, identity, before));
     return ROW_BYTES + record.key.length + identity.length + (before?.length ?? 0);
   }
 

@@ -1,5 +1,6 @@
 import type { Table } from '../base/value.js';
 import { objectType } from '../schema/registry.js';
+import { verified, withChecksum } from './checksums.js';
 import { type Column, fromColumn, type Sql, toColumn } from './sql.js';
 
 /** An object, whichever layers hold it. */
@@ -48,7 +49,15 @@ export function addressFromRow(row: AddressRow): ObjectAddress {
 }
 
 function objectFromRow(row: ObjectRow): StoredObject {
+  verified('objects', row);
   return { type: row.type, key: fromColumn(row.key), layer: fromColumn(row.layer), fields: JSON.parse(row.fields) };
+}
+
+/** The rows of `links` for an object, without their checksums. */
+function* linksOf(address: ObjectAddress, fields: Table): Generator<Column[]> {
+  for (const target of objectType(address.type).references(fields)) {
+    yield [target.type, toColumn(target.key), ...addressColumns(address)];
+  }
 }
 
 /** The FROM and WHERE clauses for a range, whose rows are called `place`, and their parameters. */
@@ -74,9 +83,9 @@ export class Objects {
   constructor(private readonly sql: Sql) {}
 
   get(address: ObjectAddress): Table | undefined {
-    const text = 'SELECT fields FROM objects WHERE type = ? AND key = ? AND layer = ?';
-    const row = this.sql.get<{ fields: string }>(text, ...addressColumns(address));
-    return row === undefined ? undefined : JSON.parse(row.fields);
+    const text = 'SELECT * FROM objects WHERE type = ? AND key = ? AND layer = ?';
+    const row = this.sql.get<ObjectRow>(text, ...addressColumns(address));
+    return row === undefined ? undefined : JSON.parse(verified('objects', row).fields);
   }
 
   /** Whether any layer holds the object. */
@@ -95,10 +104,11 @@ export class Objects {
     const { text, parameters } = selection(type, range);
     const [beyond, direction] = range.descending ? ['<', 'DESC'] : ['>', 'ASC'];
     const order = `ORDER BY place.key ${direction}, place.layer ${direction} LIMIT ${PAGE_ROWS}`;
+    const checksum = `${range.referringTo ? 'objects' : 'place'}.checksum`;
     let condition = range.start === undefined ? '' : `AND place.key ${beyond}= ?`;
     let position = range.start === undefined ? [] : [toColumn(range.start)];
     for (;;) {
-      const query = `SELECT place.type, place.key, place.layer, fields ${text} ${condition} ${order}`;
+      const query = `SELECT place.type, place.key, place.layer, fields, ${checksum} ${text} ${condition} ${order}`;
       const rows = this.sql.all<ObjectRow>(query, ...parameters, ...position);
       for (const row of rows) yield objectFromRow(row);
       if (rows.length < PAGE_ROWS) return;
@@ -114,8 +124,10 @@ export class Objects {
 
   /** The stored objects that refer to `target`, in any layer. */
   usersOf(target: ObjectName): ObjectAddress[] {
-    const text = 'SELECT type, key, layer FROM links WHERE target_type = ? AND target_key = ?';
-    return this.sql.all<AddressRow>(text, target.type, toColumn(target.key)).map(addressFromRow);
+    const text = 'SELECT * FROM links WHERE target_type = ? AND target_key = ?';
+    return this.sql
+      .all<AddressRow>(text, target.type, toColumn(target.key))
+      .map((row) => addressFromRow(verified('links', row)));
   }
 
   /** Takes an object from `before`, which must be what is stored, to `after`. Absent fields mean no object. */
@@ -123,19 +135,15 @@ export class Objects {
     const columns = addressColumns(address);
     if (before !== undefined) {
       const text = 'DELETE FROM links WHERE (target_type, target_key, type, key, layer) = (?, ?, ?, ?, ?)';
-      this.forEachLink(text, address, before);
+      for (const link of linksOf(address, before)) this.sql.run(text, ...link);
     }
     if (after === undefined) {
       this.sql.run('DELETE FROM objects WHERE type = ? AND key = ? AND layer = ?', ...columns);
       return;
     }
-    this.sql.run('REPLACE INTO objects VALUES (?, ?, ?, ?)', ...columns, JSON.stringify(after));
-    this.forEachLink('INSERT OR IGNORE INTO links VALUES (?, ?, ?, ?, ?)', address, after);
-  }
-
-  private forEachLink(statement: string, address: ObjectAddress, fields: Table): void {
-    for (const target of objectType(address.type).references(fields)) {
-      this.sql.run(statement, target.type, toColumn(target.key), ...addressColumns(address));
+    this.sql.run('REPLACE INTO objects VALUES (?, ?, ?, ?, ?)', ...withChecksum(...columns, JSON.stringify(after)));
+    for (const link of linksOf(address, after)) {
+      this.sql.run('INSERT OR IGNORE INTO links VALUES (?, ?, ?, ?, ?, ?)', ...withChecksum(...link));
     }
   }
 }

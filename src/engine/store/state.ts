@@ -1,4 +1,5 @@
 import type { Value } from '../base/value.js';
+import { verified, withChecksum } from './checksums.js';
 import { type Sql, toColumn } from './sql.js';
 
 /** Small facts that are not configuration: they are in no dump, and a rollback leaves them alone. */
@@ -6,12 +7,12 @@ export class State {
   constructor(private readonly sql: Sql) {}
 
   get(name: string): Value | undefined {
-    const row = this.sql.get<{ value: string }>('SELECT value FROM state WHERE name = ?', toColumn(name));
-    return row === undefined ? undefined : JSON.parse(row.value);
+    const row = this.sql.get<{ value: string }>('SELECT * FROM state WHERE name = ?', toColumn(name));
+    return row === undefined ? undefined : JSON.parse(verified('state', row).value);
   }
 
   set(name: string, value: Value | undefined): void {
     if (value === undefined) this.sql.run('DELETE FROM state WHERE name = ?', toColumn(name));
-    else this.sql.run('REPLACE INTO state VALUES (?, ?)', toColumn(name), JSON.stringify(value));
+    else this.sql.run('REPLACE INTO state VALUES (?, ?, ?)', ...withChecksum(toColumn(name), JSON.stringify(value)));
   }
 }

@@ -4,6 +4,7 @@ import Database from 'better-sqlite3';
 import fc from 'fast-check';
 import { nameToBytes, parseName } from '#dist/engine/dns/name.js';
 import { ListRegistry } from '#dist/engine/lists/registry.js';
+import { migrate } from '#dist/engine/store/format.js';
 import { encodeEdit, ListEditBuilder, ListStorage } from '#dist/engine/store/lists/storage.js';
 
 const LIST = { type: 'name-list', name: 'x', layer: 'operator' };
@@ -11,7 +12,7 @@ const KEYS = 1500;
 
 function openStorage() {
   const database = new Database(':memory:');
-  ListStorage.createTables(database);
+  migrate(database, 'test');
   return new ListStorage(database);
 }
 

@@ -1,4 +1,6 @@
 import { NO_BYTES, RecordCursor, recordEndAt } from '../../lists/records.js';
+import { verified, withChecksum } from '../checksums.js';
+import { DamagedDatabase } from '../failure.js';
 import type { Sql } from '../sql.js';
 
 /** Sorts after every key. */
@@ -17,6 +19,9 @@ export class Blocks {
   constructor(
     private readonly sql: Sql,
     private readonly list: number,
+    /** The bytes of all records, according to the list's header. */
+    private readonly size: number,
+    private readonly describeList: () => string,
   ) {}
 
   /** The block where `key` is or would go. */
@@ -36,13 +41,21 @@ export class Blocks {
     return this.sql.get<Block>(`${IN_LIST} AND first < ? ORDER BY first DESC LIMIT 1`, this.list, first);
   }
 
-  read({ id }: Block): Buffer {
-    return this.sql.get<{ records: Buffer }>('SELECT records FROM list_blocks WHERE id = ?', id)?.records ?? NO_BYTES;
+  read({ id, first }: Block): Buffer {
+    const place = (): string => `block ${id} of ${this.describeList()}`;
+    const row = this.sql.get<{ records: Buffer }>('SELECT list, records, checksum FROM list_blocks WHERE id = ?', id);
+    if (row === undefined) throw new DamagedDatabase(`${place()} is missing`);
+    const { records } = verified('list_blocks', row, place);
+    if (!Buffer.isBuffer(first) || new RecordCursor([records]).compareToKey(first) !== 0) {
+      throw new DamagedDatabase(`${place()} does not match the index of blocks`);
+    }
+    return records;
   }
 
   insert(records: Buffer): void {
     const first = new RecordCursor([records]).key();
-    this.sql.run('INSERT INTO list_blocks (list, first, records) VALUES (?, ?, ?)', this.list, first, records);
+    const text = 'INSERT INTO list_blocks (first, list, records, checksum) VALUES (?, ?, ?, ?)';
+    this.sql.run(text, first, ...withChecksum(this.list, records));
   }
 
   delete({ id }: Block): void {
@@ -58,7 +71,15 @@ export class Blocks {
       if (!cursor.done) yield cursor.bytes.subarray(cursor.start);
       block = this.after(block);
     }
-    for (; block !== undefined; block = this.after(block)) yield this.read(block);
+    let size = 0;
+    for (; block !== undefined; block = this.after(block)) {
+      const records = this.read(block);
+      size += records.length;
+      yield records;
+    }
+    if (key === undefined && size !== this.size) {
+      throw new DamagedDatabase(`${this.describeList()} has ${size} bytes of entries, and should have ${this.size}`);
+    }
   }
 
   /** Yields a cursor on each record from `start` to `end`, both included. */

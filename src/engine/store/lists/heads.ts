@@ -1,4 +1,5 @@
 import type { ListType } from '../../lists/keys.js';
+import { quoteCell, verified, withChecksum } from '../checksums.js';
 import { type Column, fromColumn, type Sql, toColumn } from '../sql.js';
 import { Blocks } from './blocks.js';
 
@@ -20,36 +21,49 @@ interface Row {
 }
 
 export interface ListHead extends Row {
+  readonly list: ListRef;
   readonly blocks: Blocks;
 }
 
 const MISSING: Row = { id: 0, count: 0, size: 0, version: 0 };
 
-/** The row that the blocks and the history of each list hang from. */
+function columnsOf({ type, name, layer }: ListRef): Column[] {
+  return [type, toColumn(name), toColumn(layer)];
+}
+
+export function describeList({ type, name, layer }: ListRef): string {
+  return `${type} ${quoteCell(name)} in layer ${quoteCell(layer)}`;
+}
+
+/** Each list's header row. Its blocks and its undo records refer to that row's id. */
 export class ListHeads {
   constructor(private readonly sql: Sql) {}
 
-  find({ type, name, layer }: ListRef): ListHead {
-    const query = 'SELECT id, count, size, version FROM lists WHERE type = ? AND name = ? AND layer = ?';
-    const row = this.sql.get<Row>(query, type, toColumn(name), toColumn(layer)) ?? MISSING;
-    return { ...row, blocks: new Blocks(this.sql, row.id) };
+  find(list: ListRef): ListHead {
+    const row = this.sql.get<Row>('SELECT * FROM lists WHERE type = ? AND name = ? AND layer = ?', ...columnsOf(list));
+    const { id, count, size, version } = row === undefined ? MISSING : verified('lists', row);
+    return { id, count, size, version, list, blocks: new Blocks(this.sql, id, size, () => describeList(list)) };
   }
 
   findOrCreate(list: ListRef): ListHead {
-    const insert = 'INSERT OR IGNORE INTO lists (type, name, layer, count, size, version) VALUES (?, ?, ?, 0, 0, 0)';
-    this.sql.run(insert, list.type, toColumn(list.name), toColumn(list.layer));
+    const insert =
+      'INSERT OR IGNORE INTO lists (type, name, layer, count, size, version, checksum) VALUES (?, ?, ?, ?, ?, ?, ?)';
+    this.sql.run(insert, ...withChecksum(...columnsOf(list), 0, 0, 0));
     return this.find(list);
   }
 
-  grow({ id }: ListHead, entries: number, bytes: number): void {
-    const update = 'UPDATE lists SET count = count + ?, size = size + ?, version = version + 1 WHERE id = ?';
-    this.sql.run(update, entries, bytes, id);
+  grow({ id, list, count, size, version }: ListHead, entries: number, bytes: number): void {
+    const update =
+      'UPDATE lists SET (type, name, layer, count, size, version, checksum) = (?, ?, ?, ?, ?, ?, ?) WHERE id = ?';
+    this.sql.run(update, ...withChecksum(...columnsOf(list), count + entries, size + bytes, version + 1), id);
   }
 
   /** Those that meet an SQL condition. */
   where(condition: string, ...parameters: unknown[]): ListRef[] {
-    const query = `SELECT type, name, layer FROM lists WHERE ${condition} ORDER BY type, name, layer`;
+    const query = `SELECT * FROM lists WHERE ${condition} ORDER BY type, name, layer`;
     const rows = this.sql.all<{ type: ListType; name: Column; layer: Column }>(query, ...parameters);
-    return rows.map(({ type, name, layer }) => ({ type, name: fromColumn(name), layer: fromColumn(layer) }));
+    return rows
+      .map((row) => verified('lists', row))
+      .map(({ type, name, layer }) => ({ type, name: fromColumn(name), layer: fromColumn(layer) }));
   }
 }

@@ -23,23 +23,6 @@ export interface NodeRange {
   readonly descending?: boolean;
 }
 
-const TABLES = `
-  CREATE TABLE lists (
-    id INTEGER PRIMARY KEY, type TEXT NOT NULL, name TEXT NOT NULL, layer TEXT NOT NULL,
-    count INTEGER NOT NULL, size INTEGER NOT NULL, version INTEGER NOT NULL,
-    UNIQUE (type, name, layer)
-  );
-  CREATE TABLE list_blocks (
-    id INTEGER PRIMARY KEY, list INTEGER NOT NULL, first BLOB NOT NULL, records BLOB NOT NULL,
-    UNIQUE (list, first)
-  );
-  CREATE TABLE list_undo (
-    id INTEGER PRIMARY KEY, list INTEGER NOT NULL, revision INTEGER NOT NULL, records BLOB NOT NULL
-  );
-  CREATE INDEX list_undo_by_list ON list_undo (list, revision);
-  CREATE INDEX list_undo_by_revision ON list_undo (revision);
-`;
-
 /** An edit with fewer puts is always logged key by key, which lets it reach the threads as an overlay. */
 const LARGE_EDIT = 1024;
 
@@ -54,10 +37,6 @@ export class ListStorage {
     this.heads = new ListHeads(sql);
     this.undo = new UndoLog(sql);
     this.changes = new ListChanges(this.undo);
-  }
-
-  static createTables(database: Database): void {
-    database.exec(TABLES);
   }
 
   /** The lists that have entries. */

@@ -1,10 +1,12 @@
 import { type ListEdit, ListEditBuilder } from '../../lists/edit.js';
 import type { ListType } from '../../lists/keys.js';
 import { NO_BYTES, RecordCursor } from '../../lists/records.js';
+import { verified, withChecksum } from '../checksums.js';
 import type { Sql } from '../sql.js';
 
 /** What a row costs beyond its records, roughly. */
 const ROW_BYTES = 48;
+const INSERT = 'INSERT INTO list_undo (revision, list, records, checksum)';
 
 /**
  * How to take each list back. Rows are applied from the newest to the oldest: each puts and removes some keys, except
@@ -15,13 +17,12 @@ export class UndoLog {
   constructor(private readonly sql: Sql) {}
 
   add(list: number, revision: number, records: Buffer): void {
-    this.sql.run('INSERT INTO list_undo (list, revision, records) VALUES (?, ?, ?)', list, revision, records);
+    this.sql.run(`${INSERT} VALUES (?, ?, ?, ?)`, revision, ...withChecksum(list, records));
   }
 
   addCopyOfList(list: number, revision: number): void {
-    const copy =
-      'INSERT INTO list_undo (list, revision, records) SELECT list, ?, records FROM list_blocks WHERE list = ?';
-    this.sql.run(`${copy} ORDER BY first`, revision, list);
+    const blocks = 'SELECT ?, list, records, checksum FROM list_blocks WHERE list = ? ORDER BY first';
+    this.sql.run(`${INSERT} ${blocks}`, revision, list);
     this.add(list, revision, NO_BYTES);
   }
 
@@ -31,8 +32,8 @@ export class UndoLog {
     const emptying = rows.findIndex(({ size }) => size === 0);
     const builder = new ListEditBuilder(type, 'stored');
     for (const { id } of (emptying < 0 ? rows : rows.slice(0, emptying)).reverse()) {
-      const chunks = this.sql.all<{ records: Buffer }>('SELECT records FROM list_undo WHERE id = ?', id);
-      const cursor = new RecordCursor(chunks.map(({ records }) => records));
+      const chunks = this.sql.all<{ records: Buffer }>('SELECT * FROM list_undo WHERE id = ?', id);
+      const cursor = new RecordCursor(chunks.map((row) => verified('list_undo', row).records));
       for (; !cursor.done; cursor.advance()) builder.addRecord(cursor);
     }
     return builder.finish(emptying >= 0);
