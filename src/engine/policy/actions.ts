@@ -2,7 +2,7 @@ import { ExtendedError, Rcode } from '../dns/constants.js';
 import type { Assignment, NameBytes, Provider, Query } from '../request/query.js';
 import { ACTIONS, type Action } from '../schema/actions.js';
 import { STAGES, type Stage } from '../schema/stages.js';
-import type { Objects } from './objects.js';
+import type { PolicyObjects } from './objects.js';
 import { type CompiledAction, Flow, NOTHING } from './policy.js';
 import {
   aliasProvider,
@@ -14,7 +14,7 @@ import {
   recordsProvider,
   resolverProvider,
 } from './providers.js';
-import type { Slot } from './slots.js';
+import type { ObjectSlot } from './slots.js';
 import { sortAddresses } from './sort-addresses.js';
 
 type AnswerAction = Extract<Action, { kind: `answer${string}` }>;
@@ -72,7 +72,7 @@ function assignedName(query: Query, variable: string | undefined): NameBytes | u
   return undefined;
 }
 
-function redirect({ name, variable, resolver }: Omit<Redirection, 'kind'>, objects: Objects): CompiledAction {
+function redirect({ name, variable, resolver }: Omit<Redirection, 'kind'>, objects: PolicyObjects): CompiledAction {
   const source = resolver === undefined ? undefined : objects.resolvers.get(resolver).source;
   const literal = name === undefined ? undefined : nameBytesOf(name);
   const targetOf = (query: Query): NameBytes | undefined => assignedName(query, variable) ?? literal;
@@ -85,7 +85,7 @@ function answering(provider: Provider): CompiledAction {
   return (query) => answerFrom(query, provider);
 }
 
-function compileAnswer(action: AnswerAction, objects: Objects): CompiledAction {
+function compileAnswer(action: AnswerAction, objects: PolicyObjects): CompiledAction {
   switch (action.kind) {
     case 'answer':
       return answering(recordsProvider(action.records, 0));
@@ -102,7 +102,7 @@ function compileAnswer(action: AnswerAction, objects: Objects): CompiledAction {
   }
 }
 
-function named(slot: Slot<CompiledAction>): CompiledAction {
+function named(slot: ObjectSlot<CompiledAction>): CompiledAction {
   return (query, policy) => {
     if (!query.enter()) return Flow.stop;
     const flow = slot.current(query, policy);
@@ -111,7 +111,7 @@ function named(slot: Slot<CompiledAction>): CompiledAction {
   };
 }
 
-function compileForItsStages(action: Action, objects: Objects): CompiledAction {
+function compileForItsStages(action: Action, objects: PolicyObjects): CompiledAction {
   switch (action.kind) {
     case 'annotate':
       return annotate(action.key, action.value);
@@ -152,11 +152,11 @@ function compileForItsStages(action: Action, objects: Objects): CompiledAction {
 }
 
 /** At a stage where an action has no meaning, it does nothing. */
-export function compileAction(action: Action, objects: Objects): CompiledAction {
+export function compileAction(action: Action, objects: PolicyObjects): CompiledAction {
   const compiled = compileForItsStages(action, objects);
   const stages: readonly Stage[] = ACTIONS[action.kind].stages;
   if (stages.length === STAGES.length) return compiled;
-  // The actions that work at some stages only are the ones that make entries.
+  // Every action that is limited to some stages adds entries to the workspace, so check for room here.
   return (query, policy) => {
     if (!stages.includes(query.stage)) return Flow.next;
     if (!query.workspace.full) return compiled(query, policy);

@@ -15,7 +15,7 @@ function compileSpan(span: CalendarSpan, clocks: Named<ZoneClock>): (query: Quer
   const notAfter = span['not-after'] ?? Infinity;
   const days = span['week-days']?.reduce((bits, day) => bits | (1 << day), 0) ?? EVERY_DAY;
   const start = span['start-time'] ?? 0;
-  // The end is not part of the span, but whoever writes 235959 means the end of the day.
+  // The end time is exclusive, except that 235959 is read as the end of the day.
   const end = span['end-time'] === undefined || span['end-time'] === DAY - 1 ? DAY : span['end-time'];
   const length = end > start ? end - start : end + DAY - start;
   return (query) => {

@@ -11,7 +11,7 @@ import { compileAction } from './actions.js';
 import type { DeviceSet } from './devices.js';
 import { Dns64 } from './dns64.js';
 import { groupMembers } from './name-selectors.js';
-import type { Objects } from './objects.js';
+import type { PolicyObjects } from './objects.js';
 import { type CompiledAction, Match, NOTHING, type Policy } from './policy.js';
 import { RatelimiterEvents } from './ratelimiter/events.js';
 import type { RatelimiterGrant } from './ratelimiter/grants.js';
@@ -27,8 +27,8 @@ interface DeviceNode {
   readonly identifier: string;
 }
 
-/** Compiles each changed object into its place among `objects`, and touches no other. */
-export class Catalog {
+/** Compiles each changed object and stores it in `objects`. Unchanged objects are not compiled again. */
+export class PolicyCatalog {
   private readonly events: RatelimiterEvents;
   /** Subscribers' policies often differ in name alone, and then share their code. */
   private readonly rules = new Shares<Rule>();
@@ -36,14 +36,14 @@ export class Catalog {
   private readonly deviceNodes = new Map<string, DeviceNode>();
 
   constructor(
-    private readonly objects: Objects,
+    private readonly objects: PolicyObjects,
     host: Host,
   ) {
     this.events = new RatelimiterEvents(host);
   }
 
   apply(changes: readonly ObjectChange[], ratelimiters: readonly RatelimiterGrant[]): void {
-    // It may be about to go, and would then keep its table alive.
+    // This update may delete that ratelimiter, and the reference would keep its table in memory.
     this.objects.lastByClient.current = undefined;
     for (const change of changes) this.change(change);
     for (const grant of ratelimiters)

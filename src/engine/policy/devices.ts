@@ -34,7 +34,7 @@ export class DeviceSet {
   }
 }
 
-/** The view is part of it because every subscriber may have a device of the same id. */
+/** The hash includes the view, because many subscribers may use the same device id. */
 function hashOf(view: string, bytes: Uint8Array, start: number, end: number): number {
   let hash = keyedHash(hashKey, bytes, start, end);
   for (let index = 0; index < view.length; index++) hash = Math.imul(hash ^ view.charCodeAt(index), 0x01000193);

@@ -113,7 +113,7 @@ export class Dns64 {
     return this.mapped === undefined || aclAllows(this.mapped, address);
   }
 
-  /** Returns whether it removed any. The signatures then go too. */
+  /** Removes excluded addresses and, if there were any, the signatures. Returns whether there were any. */
   private removeExcluded(query: Query): boolean {
     const { step, workspace } = query;
     const { bytes } = workspace;

@@ -1,10 +1,10 @@
-import type { Objects } from './objects.js';
+import type { PolicyObjects } from './objects.js';
 import { NO_ROUTE, type RouteQuery } from './views/route-table.js';
 import type { Views } from './views/views.js';
 
 /** Fewer routes than this stay in the processor's cache by themselves. */
 const MANY_ROUTES = 2048;
-/** In a smaller batch there is too little to overlap. */
+/** A smaller batch has too few memory reads for prefetching to help. */
 const MIN_QUERIES = 4;
 const MAX_QUERIES = 64;
 
@@ -19,7 +19,7 @@ export class LookAhead {
 
   constructor(
     private readonly views: Views,
-    private readonly objects: Objects,
+    private readonly objects: PolicyObjects,
   ) {}
 
   fetch(queries: readonly RouteQuery[], offered: number): void {
@@ -41,7 +41,7 @@ export class LookAhead {
     }
   }
 
-  /** Bets that the ratelimiter which counted the last batch will count this one. */
+  /** Assumes that the ratelimiter which counted the last batch also counts this one. */
   private fetchEntries(queries: readonly RouteQuery[], count: number): void {
     const { marks, sink } = this;
     const { lastByClient } = this.objects;

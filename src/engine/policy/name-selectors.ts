@@ -3,10 +3,10 @@ import type { NameList, NameMatch } from '../lists/name-list.js';
 import { sameBytes } from '../request/entries.js';
 import type { NameBytes } from '../request/query.js';
 import type { MatchType, Selector } from '../schema/selectors.js';
-import type { Objects } from './objects.js';
+import type { PolicyObjects } from './objects.js';
 import { type CompiledSelector, Match, matchIf } from './policy.js';
 import { nameBytesOf } from './providers.js';
-import type { Slot } from './slots.js';
+import type { ObjectSlot } from './slots.js';
 
 type NameSelector = Extract<Selector, { kind: `qname${string}` }>;
 
@@ -46,7 +46,7 @@ function matchingList(list: NameList, match: NameMatch): CompiledSelector {
 }
 
 /** Runs a named selector or a group, as it is defined at the time. */
-export function throughSlot(slot: Slot<CompiledSelector>): CompiledSelector {
+export function throughSlot(slot: ObjectSlot<CompiledSelector>): CompiledSelector {
   return (query) => {
     if (!query.enter()) return Match.halt;
     const match = slot.current(query);
@@ -55,14 +55,14 @@ export function throughSlot(slot: Slot<CompiledSelector>): CompiledSelector {
   };
 }
 
-export function groupMembers({ lists, groups }: GroupDefinition, objects: Objects): CompiledSelector[] {
+export function groupMembers({ lists, groups }: GroupDefinition, objects: PolicyObjects): CompiledSelector[] {
   return [
     ...lists.map(({ list, match }) => matchingList(objects.lists.nameList(list), match)),
     ...groups.map((group) => throughSlot(objects.groups.get(group))),
   ];
 }
 
-export function compileNameSelector(selector: NameSelector, objects: Objects): CompiledSelector {
+export function compileNameSelector(selector: NameSelector, objects: PolicyObjects): CompiledSelector {
   switch (selector.kind) {
     case 'qname':
       return matchingList(objects.lists.nameList(selector.list), selector.match);

@@ -6,7 +6,7 @@ import { DeviceSet } from './devices.js';
 import type { Dns64 } from './dns64.js';
 import { NEVER, NOTHING, type Policy } from './policy.js';
 import type { Ratelimiter } from './ratelimiter/limiter.js';
-import { Named, type Slot, Slots } from './slots.js';
+import { Named, type ObjectSlot, Slots } from './slots.js';
 
 export interface SourceDirectory {
   get(resolver: string): AnswerSource;
@@ -15,7 +15,7 @@ export interface SourceDirectory {
 const NO_CHILDREN: readonly Policy[] = [];
 
 /** Everything that compiled code can refer to by name. */
-export class Objects {
+export class PolicyObjects {
   readonly policies = new Named<Policy>((name) => ({ name, selector: NEVER, action: NOTHING, children: NO_CHILDREN }));
   readonly selectors = new Slots(NEVER);
   readonly actions = new Slots(NOTHING);
@@ -23,9 +23,9 @@ export class Objects {
   readonly dns64s = new Slots<Dns64 | undefined>(undefined);
   readonly ratelimiters = new Slots<Ratelimiter | undefined>(undefined);
   /** The last ratelimiter to count a query, among those that group by client alone. */
-  readonly lastByClient: Slot<Ratelimiter | undefined> = { current: undefined };
+  readonly lastByClient: ObjectSlot<Ratelimiter | undefined> = { current: undefined };
   readonly deviceLists = new Named(() => new DeviceSet());
-  /** The clock of the empty name is the machine's. */
+  /** By time zone name. The empty name stands for the system's time zone. */
   readonly clocks = new Named((zone) => new ZoneClock(zone === '' ? undefined : zone));
   readonly resolvers: Named<ResolverProfile>;
 

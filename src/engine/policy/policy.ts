@@ -2,7 +2,7 @@ import type { Table } from '../base/value.js';
 import type { Query } from '../request/query.js';
 import type { Stage } from '../schema/stages.js';
 
-/** `halt`: the query got an ending on the way, as when a selector has to wait for the network. */
+/** `halt`: the selector set `query.ending`, for example because it must wait for an upstream lookup. */
 export const Match = { no: 0, yes: 1, halt: 2 } as const;
 export type Match = (typeof Match)[keyof typeof Match];
 
@@ -28,7 +28,7 @@ export interface Policy {
   children: readonly Policy[];
 }
 
-/** Bindings are chained, not in an array: with a view for each subscriber, every object on the way is a cache miss. */
+/** Bindings form a linked list. With a view for each subscriber, an array would cost one more CPU cache miss. */
 export interface Binding {
   readonly policy: Policy;
   readonly priority: number;

@@ -54,14 +54,14 @@ export function recordsProvider(records: readonly FixedRecord[], ttl: number): P
   return {
     synthesizes: true,
     provide(query, type) {
-      // Record data means something else in other classes, but for text.
+      // In class CH only TXT data has the same format as in class IN.
       const fits = query.queryClass !== RecordClass.CH || type === RecordType.TXT;
       return query.workspace.add((fits ? entries.get(type) : undefined) ?? NO_DATA);
     },
   };
 }
 
-/** Keeps the records of the name itself. Signatures, a DNAME above it and its zone's SOA say nothing of another name. */
+/** Copies an entry for use under another name. Signatures, a DNAME and the SOA are not valid there and are left out. */
 function renamed(query: Query, original: number): number {
   const { workspace } = query;
   const { bytes } = workspace;

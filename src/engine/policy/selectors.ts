@@ -10,12 +10,12 @@ import { STAGES, type Stage } from '../schema/stages.js';
 import { compileCalendar } from './calendar.js';
 import { DeviceSet } from './devices.js';
 import { compileNameSelector, throughSlot } from './name-selectors.js';
-import type { Objects } from './objects.js';
+import type { PolicyObjects } from './objects.js';
 import { type CompiledSelector, Match, matchIf } from './policy.js';
 
 type Of<Kind> = Extract<Selector, { kind: Kind }>;
 
-/** Runs the operands for as long as each gives `goOn`. */
+/** Runs the operands in order, and stops at the first whose result is not `goOn`. */
 export function sequence(operands: readonly CompiledSelector[], goOn: Match): CompiledSelector {
   return (query) => {
     for (let index = 0; index < operands.length; index++) {
@@ -90,7 +90,7 @@ function typeExists(type: number): CompiledSelector {
 
 function compileAddressSelector(
   selector: Extract<Selector, { kind: `${string}-address${string}` }>,
-  objects: Objects,
+  objects: PolicyObjects,
 ): CompiledSelector {
   if (selector.kind === 'client-address-is') {
     return (query) => matchIf(aclAllows(selector.acl, query.clientAddress) && hasClient(query));
@@ -110,7 +110,7 @@ function compileAddressSelector(
   }
 }
 
-function compileForItsStages(selector: Selector, objects: Objects): CompiledSelector {
+function compileForItsStages(selector: Selector, objects: PolicyObjects): CompiledSelector {
   switch (selector.kind) {
     case 'and':
     case 'or': {
@@ -167,7 +167,7 @@ function resultAmong(results: Of<'result'>['results']): CompiledSelector {
 }
 
 /** At a stage where a selector has no meaning, it does not match. */
-export function compileSelector(selector: Selector, objects: Objects): CompiledSelector {
+export function compileSelector(selector: Selector, objects: PolicyObjects): CompiledSelector {
   const compiled = compileForItsStages(selector, objects);
   const stages: readonly Stage[] = SELECTORS[selector.kind].stages;
   if (stages.length === STAGES.length) return compiled;

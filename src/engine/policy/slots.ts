@@ -1,9 +1,9 @@
 /** Compiled code refers to a named object through its slot, so a change to the object recompiles nothing else. */
-export interface Slot<T> {
+export interface ObjectSlot<T> {
   current: T;
 }
 
-/** Named things that may be referred to before the update that defines them has been read to its end. */
+/** A map that creates an item at first use, because an update may refer to an object before it defines it. */
 export class Named<T> {
   private readonly items = new Map<string, T>();
 
@@ -31,12 +31,12 @@ export class Named<T> {
   }
 }
 
-export class Slots<T> extends Named<Slot<T>> {
+export class Slots<T> extends Named<ObjectSlot<T>> {
   constructor(placeholder: T) {
     super(() => ({ current: placeholder }));
   }
 
-  /** Without a value, the object is gone. */
+  /** An undefined value deletes the object. */
   set(name: string, value: T | undefined): void {
     if (value === undefined) this.delete(name);
     else this.get(name).current = value;
@@ -49,7 +49,7 @@ export interface Share<T> {
   users: number;
 }
 
-/** Keeps one copy of what many objects define alike, for as long as any of them uses it. */
+/** Keeps one reference-counted copy of a value that many objects define with the same text. */
 export class Shares<T> {
   private readonly shares = new Map<string, Share<T>>();
 

@@ -22,7 +22,7 @@ function rankOf(address: Uint8Array, lists: readonly AddressList[]): number {
   return rank;
 }
 
-/** Signatures and proofs hold for a set in any order, but only while it is whole. */
+/** Signatures stay valid when an RRset is reordered, but not when a record is removed. */
 function copyProofs(query: Query, entry: number, records: Int32Array): void {
   const { step, workspace } = query;
   const { bytes } = workspace;
@@ -39,7 +39,7 @@ function sort(query: Query, lists: readonly AddressList[], removeUnmatched: bool
   const { step, workspace } = query;
   const { bytes } = workspace;
   const count = answerCount(bytes, step.entry);
-  // Addresses of equal rank still take turns, as `rrset-order` has it.
+  // `rrset-order` still applies among addresses of equal rank.
   const records = orderedAnswers(bytes, step.entry, step.sorted ? 'fixed' : (query.resolver?.order ?? 'fixed'));
   let whole = true;
   for (let index = 0; index < count; index++) {

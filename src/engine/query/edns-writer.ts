@@ -6,7 +6,7 @@ import type { Query } from '../request/query.js';
 import { SubnetFamily } from '../request/request-reader.js';
 import { Protocol } from './transport.js';
 
-/** The size of request that we tell clients they may send: one that no usual path fragments. */
+/** The UDP size that we advertise to clients. Packets of this size are not fragmented on usual paths. */
 const ADVERTISED_SIZE = 1232;
 const OPT_SIZE = 11;
 const OPTION_HEADER = 4;
@@ -44,7 +44,7 @@ function writeSubnet(query: Query, output: Uint8Array, start: number): number {
   return copyBytes(query.subnetAddress, first, first + size - 4, output, at + 2);
 }
 
-/** The room that the OPT record needs, but for padding. `nsid` is empty when none is to be sent. */
+/** The size of the OPT record without padding. `nsid` is empty when none is to be sent. */
 export function ednsSize(query: Query, nsid: Uint8Array): number {
   let size = OPT_SIZE;
   if (query.extendedError !== NO_EXTENDED_ERROR) size += OPTION_HEADER + 2;

@@ -1,9 +1,9 @@
 import type { Counters, Host } from '../base/host.js';
 import type { Table } from '../base/value.js';
 import type { ListRegistry } from '../lists/registry.js';
-import { Catalog } from '../policy/catalog.js';
+import { PolicyCatalog } from '../policy/catalog.js';
 import { LookAhead } from '../policy/look-ahead.js';
-import { Objects, type SourceDirectory } from '../policy/objects.js';
+import { PolicyObjects, type SourceDirectory } from '../policy/objects.js';
 import { Views } from '../policy/views/views.js';
 import { serverObject } from '../schema/objects/server.js';
 import { ServerIdentity } from './identity.js';
@@ -26,8 +26,8 @@ export interface QueryEngineParts {
 export class QueryEngine implements RequestHandler {
   readonly handle: RequestHandler['handle'];
   private readonly host: Host;
-  private readonly objects: Objects;
-  private readonly catalog: Catalog;
+  private readonly objects: PolicyObjects;
+  private readonly catalog: PolicyCatalog;
   private readonly views: Views;
   private readonly lookAhead: LookAhead;
   private readonly identity: ServerIdentity;
@@ -36,8 +36,8 @@ export class QueryEngine implements RequestHandler {
 
   constructor({ host, lists, sources, observer, version }: QueryEngineParts) {
     this.host = host;
-    this.objects = new Objects(lists, sources);
-    this.catalog = new Catalog(this.objects, host);
+    this.objects = new PolicyObjects(lists, sources);
+    this.catalog = new PolicyCatalog(this.objects, host);
     this.views = new Views(this.objects);
     this.lookAhead = new LookAhead(this.views, this.objects);
     this.identity = new ServerIdentity(version);
@@ -60,7 +60,7 @@ export class QueryEngine implements RequestHandler {
 
   /** Runs `server.query`, `policy.simulate`, `view-selector.query`, `ratelimiter.statistics` or `.limited`. */
   async inspect(request: Table): Promise<Table[]> {
-    // Most threads are never asked, and so never load it.
+    // Loaded on demand, because most threads never get these commands.
     const { inspect } = await import('./inspect/inspect.js');
     return inspect(request, { host: this.host, objects: this.objects, views: this.views, scheduler: this.scheduler });
   }

@@ -19,7 +19,7 @@ export class FormerrLoops {
 
   constructor(private readonly host: Host) {}
 
-  /** Call it for each UDP request that is due a FORMERR. */
+  /** Must be called for each UDP request that would get FORMERR. */
   detects(query: Query): boolean {
     const { packet, packetStart, clientAddress, clientPort, nowSeconds } = query;
     const sender = Math.imul(keyedHash(this.hashKey, clientAddress, 0, 16) ^ clientPort, 0x9e3779b1);

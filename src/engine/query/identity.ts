@@ -9,7 +9,7 @@ import type { AnswerSource, Question, Resolution } from '../resolver/source.js';
 const ID_NAMES = ['id.server', 'hostname.bind', 'server.id', 'bind.id'].map(parseName);
 const VERSION_NAMES = ['version.server', 'version.bind'].map(parseName);
 const MAX_STRING_LENGTH = 255;
-/** No response is made large by a long setting. */
+/** Longer settings are cut to this length, to keep responses small. */
 const MAX_TEXT_LENGTH = 4 * MAX_STRING_LENGTH;
 
 function textEntry(text: Uint8Array): Uint8Array {
@@ -25,7 +25,7 @@ function octetsOf(setting: string): Uint8Array {
   return new Uint8Array(stringToOctets(setting === 'none' ? '' : setting).subarray(0, MAX_TEXT_LENGTH));
 }
 
-/** Answers for a class other than IN from a fixed set of TXT records. What it lacks is refused, never resolved. */
+/** Answers for a class other than IN from a fixed set of TXT records. Other names are refused, never resolved. */
 class TextSource implements AnswerSource {
   readonly entries = new Map<WireName, Uint8Array>();
 
@@ -45,11 +45,11 @@ class TextSource implements AnswerSource {
   }
 }
 
-/** What the server says of itself, in class CHAOS and through NSID. */
+/** The server's id and version, as given in class CHAOS and through NSID. */
 export class ServerIdentity {
   readonly chaos = new TextSource();
   readonly otherClasses = new TextSource();
-  /** Empty when the id is not to be told. */
+  /** Empty when the id is hidden. */
   nsid: Uint8Array = new Uint8Array(0);
 
   constructor(private readonly productVersion: string) {

@@ -15,7 +15,7 @@ import { FormerrLoops } from './formerr-loop.js';
 import type { ServerIdentity } from './identity.js';
 import { ResponseWriter } from './response-writer.js';
 import { runStages } from './stages.js';
-import { Count, Tally } from './tally.js';
+import { Count, TrafficCounters } from './tally.js';
 import { NO_RESPONSE, type Peer, type QueryObserver } from './transport.js';
 
 const HIT_EVENTS_PER_SECOND = 1000;
@@ -31,8 +31,8 @@ export interface Simulation {
   finish(query: Query, response: Uint8Array): void;
 }
 
-/** What a query takes from one run to the next. */
-export interface Progress {
+/** The state that a waiting query keeps until it runs again. */
+export interface SavedProgress {
   readonly startTime: number;
   readonly simulation: Simulation | undefined;
   known: KnownLookup[];
@@ -43,7 +43,7 @@ export interface Progress {
 /** Takes one request at a time as far as it can go without the network. */
 export class QueryPath {
   readonly query: Query;
-  readonly tally = new Tally();
+  readonly tally = new TrafficCounters();
   private readonly writer: ResponseWriter;
   private readonly formerrLoops: FormerrLoops;
   private readonly hitQuota = new EventQuota(HIT_EVENTS_PER_SECOND);
@@ -76,7 +76,7 @@ export class QueryPath {
   run(input: Uint8Array, start: number, end: number, output: Uint8Array, at: number, simulation?: Simulation): number {
     const { query, writer } = this;
     const rcode = readRequest(query, input, start, end);
-    if (rcode !== Rcode.NOERROR) return this.turnAway(rcode, output, at);
+    if (rcode !== Rcode.NOERROR) return this.answerError(rcode, output, at);
     const selected = this.selectView();
     const plan = simulation === undefined ? selected : simulation.place(query, selected);
     query.resolver = plan.resolver;
@@ -87,10 +87,10 @@ export class QueryPath {
     return writer.write(output, at);
   }
 
-  /** Accounts for a query that is over. */
+  /** Counts and records a finished query, and sends its events. */
   finish(output: Uint8Array, start: number, length: number): void {
     const { query } = this;
-    if (query.explanation?.rehearsal) return;
+    if (query.explanation?.dryRun) return;
     const { resolver } = query;
     if (resolver !== undefined) {
       resolver.queries[0]++;
@@ -103,8 +103,8 @@ export class QueryPath {
       this.observer.observe(query, output, start, length, query.now);
   }
 
-  /** Answers a request that no policy gets to see. */
-  turnAway(rcode: number, output: Uint8Array, at: number): number {
+  /** Answers a request with an error, without running any policy. */
+  answerError(rcode: number, output: Uint8Array, at: number): number {
     const { query } = this;
     query.reject(rcode);
     if (rcode !== Rcode.FORMERR || query.overStream || !this.formerrLoops.detects(query))

@@ -1,7 +1,7 @@
 import { copyWords, sameWords } from '../base/words.js';
 import { HEADER_SIZE, RecordType } from '../dns/constants.js';
 import { nameEnd } from '../request/entries.js';
-import type { Step } from '../request/query.js';
+import type { ChainStep } from '../request/query.js';
 import type { Workspace } from '../request/workspace.js';
 
 const POINTER = 0xc000;
@@ -20,13 +20,13 @@ function compressibleNames(type: number): number {
 }
 
 /** Copies records from a workspace to a response, and compresses their names. */
-export class RecordWriter {
+export class CompressingWriter {
   private output: DataView = new DataView(new ArrayBuffer(0));
   /** Where the message starts, where the next byte goes, and where the room ends. */
   private start = 0;
   at = 0;
   private limit = 0;
-  /** Once set, what has been written is of no use. */
+  /** Set when a record did not fit. The caller must then discard the records written. */
   overflowed = false;
   /** Each name already written: where it lies in the workspace, its length there, and its place in the message. */
   private readonly names = new Int32Array(3 * MAX_REMEMBERED);
@@ -58,7 +58,7 @@ export class RecordWriter {
     this.ownerPlace = HEADER_SIZE;
   }
 
-  write(record: number, step: Step, recordClass: number, ttl: number): void {
+  write(record: number, step: ChainStep, recordClass: number, ttl: number): void {
     const { view, output } = this;
     const ownerLength = view.getUint8(record);
     const data = record + 5 + ownerLength;
@@ -77,7 +77,7 @@ export class RecordWriter {
     output.setUint16(fields + 8, this.at - fields - RECORD_FIELDS);
   }
 
-  private writeOwner(step: Step): void {
+  private writeOwner(step: ChainStep): void {
     const place = this.writeName(step.nameStart, step.nameStart + step.nameLength);
     if (place < 0) return;
     this.ownerStep = step.index;

@@ -9,11 +9,11 @@ import {
   recordType,
   remainingTtl,
 } from '../request/entries.js';
-import type { Query, Step } from '../request/query.js';
+import type { ChainStep, Query } from '../request/query.js';
 import { orderedAnswers } from '../request/record-order.js';
 import { ednsSize, writeEdns } from './edns-writer.js';
 import type { ServerIdentity } from './identity.js';
-import { RecordWriter } from './record-writer.js';
+import { CompressingWriter } from './record-writer.js';
 import { MAX_STREAM_RESPONSE, MAX_UDP_RESPONSE } from './transport.js';
 
 const PLAIN_UDP_SIZE = 512;
@@ -25,7 +25,7 @@ function sizeLimit(query: Query): number {
   return query.edns ? Math.max(PLAIN_UDP_SIZE, Math.min(query.bufferSize, MAX_UDP_RESPONSE)) : PLAIN_UDP_SIZE;
 }
 
-/** RFC 6840, section 5.8: only a client that shows that it knows the flag gets it. */
+/** AD is set only if the query had DO or AD set (RFC 6840, section 5.8). */
 function isAuthentic(query: Query): boolean {
   if (query.synthesized || !(query.dnssecOk || query.requestFlags & Flag.AD)) return false;
   for (let index = 0; index < query.stepCount; index++) {
@@ -36,7 +36,7 @@ function isAuthentic(query: Query): boolean {
 
 /** Turns the steps of a query, or its ending, into a message. */
 export class ResponseWriter {
-  private readonly records: RecordWriter;
+  private readonly records: CompressingWriter;
   private readonly bytes: Uint8Array;
   private readonly view: DataView;
   private readonly outputs = new LastView();
@@ -47,7 +47,7 @@ export class ResponseWriter {
   ) {
     this.bytes = query.workspace.bytes;
     this.view = query.workspace.view;
-    this.records = new RecordWriter(query.workspace);
+    this.records = new CompressingWriter(query.workspace);
   }
 
   /** Returns the length. A response that does not fit has TC and no records. */
@@ -128,7 +128,7 @@ export class ResponseWriter {
     return written;
   }
 
-  private ttlOf(step: Step): number {
+  private ttlOf(step: ChainStep): number {
     const { query } = this;
     return Math.min(remainingTtl(this.view, step.entry, query.nowSeconds), query.resolver?.maxClientTtl ?? MAX_TTL);
   }

@@ -3,17 +3,17 @@ import type { Host } from '../base/host.js';
 import { Flag, HEADER_SIZE, Rcode } from '../dns/constants.js';
 import { EventQuota } from '../policy/event-quota.js';
 import type { Resolution } from '../resolver/source.js';
-import type { Progress, QueryPath, Simulation } from './path.js';
+import type { QueryPath, SavedProgress, Simulation } from './path.js';
 import { Count } from './tally.js';
 import { MAX_STREAM_RESPONSE, NO_RESPONSE, PENDING, type Peer, type Responder } from './transport.js';
-import { type Ticket, WaitingRoom } from './waiting-room.js';
+import { type WaitingQuery, WaitingRoom } from './waiting-room.js';
 
-interface Waiter extends Progress {
-  readonly ticket: Ticket;
+interface Waiter extends SavedProgress {
+  readonly ticket: WaitingQuery;
   readonly responder: Responder | undefined;
 }
 
-/** Nothing else gets a response, not even an error: answering a response could start a loop. */
+/** Only a message with a whole header and QR clear is answered. Answering a response could start a loop. */
 function isRequest(message: Uint8Array, start: number, end: number): boolean {
   return end - start >= HEADER_SIZE && (message[start + 2] & (Flag.QR >> 8)) === 0;
 }
@@ -69,7 +69,7 @@ export class Scheduler {
     simulation.finish(this.path.query, this.output.subarray(0, Math.max(0, length)));
   }
 
-  /** A fault in one query must not take the thread, and every other client, with it. */
+  /** Catches exceptions, so that a bug hit by one query does not stop the thread. */
   private run(
     input: Uint8Array,
     start: number,
@@ -83,7 +83,7 @@ export class Scheduler {
     } catch (error) {
       if (this.faultQuota.take(this.path.query.nowSeconds))
         this.host.log('error', `a query failed: ${messageOf(error)}`);
-      return this.path.turnAway(Rcode.SERVFAIL, output, at);
+      return this.path.answerError(Rcode.SERVFAIL, output, at);
     }
   }
 

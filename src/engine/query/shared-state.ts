@@ -33,7 +33,7 @@ export class SharedState {
     return { ...update, objects, caches, ratelimiters, views: this.views.compile(update.objects) };
   }
 
-  /** Everything so far, for a thread that starts late. `lists` is the whole of every list. */
+  /** The whole state, for a thread that starts late. `lists` must hold every list in full. */
   snapshot(lists: readonly ListChange[]): RuntimeUpdate {
     return {
       revision: this.revision,

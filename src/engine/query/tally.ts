@@ -22,10 +22,10 @@ function countersOf({ queries, responsesByRcode }: ResolverProfile): Record<stri
   return counters;
 }
 
-/** What one thread has counted of its clients' traffic. */
-export class Tally {
+/** One thread's counters of client traffic. */
+export class TrafficCounters {
   readonly counts = new Float64Array(NAMES.length);
-  /** Only the responses that had to wait; the others took no time that this clock could show. */
+  /** A latency histogram of the responses that waited for upstream. All others count as taking no time. */
   private readonly delayed = new Float64Array(LATENCY_BUCKETS.length + 1);
   private delayedSeconds = 0;
 

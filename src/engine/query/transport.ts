@@ -1,7 +1,7 @@
 export const Protocol = { udp: 0, tcp: 1, dot: 2, doh: 3 } as const;
 export type Protocol = (typeof Protocol)[keyof typeof Protocol];
 
-/** The two ends of a request. Addresses are 16 bytes, IPv4 mapped into IPv6. A listener reuses it between requests. */
+/** The source and destination of a request. Addresses are 16 bytes, IPv4 mapped into IPv6. A listener reuses it between requests. */
 export interface Peer {
   readonly protocol: Protocol;
   readonly clientAddress: Uint8Array;
@@ -12,7 +12,7 @@ export interface Peer {
   readonly localPort: number;
 }
 
-/** Takes the outcome of a request that had to wait. Neither argument outlives the call. */
+/** Receives the response to a request that had to wait. The arguments are valid only during the call. */
 export interface Responder {
   /** Called exactly once for each pending request; `response` is absent when the client is to get none. */
   respond(peer: Peer, response: Uint8Array | undefined): void;
@@ -27,7 +27,7 @@ export const MAX_UDP_RESPONSE = 4096;
 export const MAX_STREAM_RESPONSE = 65535;
 
 export interface RequestHandler {
-  /** Says that requests from the first `count` peers are about to be handled. It only makes them faster. */
+  /** Announces requests from the first `count` peers, so that their data can be prefetched. Optional. */
   expect?(peers: readonly Peer[], count: number): void;
   /**
    * Answers `input[start..end)` into `output` at `outputStart`, where there is room for the protocol's largest

@@ -7,7 +7,7 @@ import type { Peer } from './transport.js';
 /** Queries that join a lookup already under way wait too, so there is room for more of them than of recursions. */
 const QUERIES_PER_RECURSION = 2;
 const MIN_QUERIES = 4096;
-/** Of requests, and of the answers that their queries have found so far. */
+/** Counts the bytes of waiting requests and of the answers found for them so far. */
 const MAX_BYTES = 64 * 1024 * 1024;
 /** A few hundred queries with huge answers would fill the room, so those that keep more than this get half of it. */
 const LARGE_QUERY_BYTES = 8 * 1024;
@@ -19,17 +19,17 @@ const NAME_GROUPS = 4096;
 const ENDS_SIZE = 36;
 const MAX_REQUEST_SIZE = 65535;
 
-export interface Ticket {
-  /** The ends and the request, one character for each octet. Equal text means a retransmission. */
+export interface WaitingQuery {
+  /** Addresses, ports and the request, one character for each octet. Equal text means a retransmission. */
   readonly text: string;
   readonly protocol: Peer['protocol'];
   readonly clientScope: number;
   readonly nameGroup: number;
   readonly isDatagram: boolean;
   readonly hash: number;
-  /** What the query counts for in the room. */
+  /** The bytes that this query counts towards the limit. */
   bytes: number;
-  nextInBucket: Ticket | undefined;
+  nextInBucket: WaitingQuery | undefined;
 }
 
 export interface RecalledRequest extends Peer {
@@ -44,7 +44,7 @@ function fits(bytes: number, taken: number): boolean {
 
 /** Keeps the requests that wait for the network, within bounds. */
 export class WaitingRoom {
-  private readonly datagrams = new Buckets<Ticket>();
+  private readonly datagrams = new Buckets<WaitingQuery>();
   private readonly byName = new Uint32Array(NAME_GROUPS);
   private readonly hashKey = randomHashKey();
   private readonly scratch = new Uint8Array(ENDS_SIZE + MAX_REQUEST_SIZE);
@@ -59,8 +59,8 @@ export class WaitingRoom {
     this.maxQueries = Math.max(MIN_QUERIES, QUERIES_PER_RECURSION * recursions);
   }
 
-  /** Streams bound their own queries, and may well repeat one, so only a lack of bytes turns theirs away. */
-  admit(query: Query): Ticket | 'duplicate' | 'full' {
+  /** Queries over TCP are refused only by the byte limit. Each connection has its own limit, and may repeat a query. */
+  admit(query: Query): WaitingQuery | 'duplicate' | 'full' {
     const text = this.textOf(query);
     const nameGroup = keyedHash(this.hashKey, query.name, 0, query.nameLength) & (NAME_GROUPS - 1);
     const bytes = text.length + query.lookups.bytesFound;
@@ -84,7 +84,7 @@ export class WaitingRoom {
   }
 
   /** For a query that must wait once more. Returns whether there is room for what it has found meanwhile. */
-  renew(ticket: Ticket, query: Query): boolean {
+  renew(ticket: WaitingQuery, query: Query): boolean {
     const bytes = ticket.text.length + query.lookups.bytesFound;
     if (!fits(bytes, this.bytes - ticket.bytes)) return false;
     this.bytes += bytes - ticket.bytes;
@@ -93,7 +93,7 @@ export class WaitingRoom {
   }
 
   /** The result is valid until the next call of any method. */
-  recall({ text, protocol, clientScope }: Ticket): RecalledRequest {
+  recall({ text, protocol, clientScope }: WaitingQuery): RecalledRequest {
     const { buffer, clientAddress, localAddress } = this;
     const end = buffer.write(text, 'latin1');
     const [clientPort, localPort] = [buffer.readUInt16BE(32), buffer.readUInt16BE(34)];
@@ -101,7 +101,7 @@ export class WaitingRoom {
     return { protocol, clientAddress, clientPort, clientScope, localAddress, localPort, packet, start: ENDS_SIZE, end };
   }
 
-  release(ticket: Ticket): void {
+  release(ticket: WaitingQuery): void {
     if (ticket.isDatagram) this.datagrams.delete(ticket);
     this.queries--;
     this.bytes -= ticket.bytes;

@@ -4,7 +4,7 @@ import { RecordType } from '../dns/constants.js';
 import { MAX_LABEL_LENGTH, MAX_NAME_LENGTH } from '../dns/name.js';
 import { readUint16 } from '../dns/rdata-layout.js';
 
-/* Reads and writes entries (see `cache/entry.ts`) where they lie. An entry or a record is an offset into `bytes`. */
+/* Reads and writes entries (see `cache/entry.ts`) in place. An entry or a record is an offset into `bytes`. */
 
 export const MAX_TTL = 0x7fffffff;
 

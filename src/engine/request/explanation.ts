@@ -6,8 +6,8 @@ import type { Stage } from '../schema/stages.js';
 export interface ExplanationOptions {
   readonly tracing?: boolean;
   readonly forceResolution?: boolean;
-  /** Leaves no mark: ratelimiters are read but not counted, and no event is sent. */
-  readonly rehearsal?: boolean;
+  /** A dry run: ratelimiters are read but not counted, and no event is sent. */
+  readonly dryRun?: boolean;
   /** No client was named, so selectors on its address never match. */
   readonly anonymous?: boolean;
 }
@@ -18,25 +18,25 @@ export function kindName(kind: number): string {
   return KIND_NAMES.get(kind) ?? 'failure';
 }
 
-/** The record of how a query that a command made was handled. */
+/** Records how a query from `server.query` or `policy.simulate` was handled. */
 export class Explanation {
   readonly forceResolution: boolean;
-  readonly rehearsal: boolean;
+  readonly dryRun: boolean;
   readonly anonymous: boolean;
   policies: Table[] = [];
   /** Present while tracing. */
   messages?: string[];
-  /** What the resolver traced, by lookup. It outlives the runs of a query, as the lookups do. */
+  /** What the resolver traced, by lookup. It is kept when the query runs again. */
   private readonly resolutions = new Map<string, readonly string[]>();
 
   constructor(options: ExplanationOptions) {
     this.forceResolution = options.forceResolution ?? false;
-    this.rehearsal = options.rehearsal ?? false;
+    this.dryRun = options.dryRun ?? false;
     this.anonymous = options.anonymous ?? false;
     if (options.tracing) this.messages = [];
   }
 
-  /** Each run of a query tells the whole story again. */
+  /** Clears the record before a query runs again from the start. */
   restart(): void {
     this.policies = [];
     if (this.messages !== undefined) this.messages = [];

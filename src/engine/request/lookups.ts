@@ -4,7 +4,7 @@ import { sameBytes } from './entries.js';
 /** Enough for the longest alias chain with a few extra lookups at each step. */
 export const MAX_LOOKUPS = 64;
 
-/** What a lookup found in an earlier run of a query that had to wait. Without an entry, the resolver shed it. */
+/** What a lookup found in an earlier run of a query that had to wait. There is no entry if the resolver dropped the lookup. */
 export interface KnownLookup {
   readonly source: AnswerSource;
   readonly name: Uint8Array;

@@ -25,14 +25,14 @@ export interface Assignment {
 
 /** Where a step's data comes from, when that is not the view's resolver. */
 export interface Provider {
-  /** Whether its answers are a policy's own making. */
+  /** True if a policy makes the answers, false if they come unchanged from a resolver. */
   readonly synthesizes: boolean;
   /** The entry for the current name and `type`, or `NO_ENTRY` once the query has an ending. */
   provide(query: Query, type: number): number;
 }
 
 /** One name of an alias chain, and what was found for it. */
-export class Step implements NameBytes {
+export class ChainStep implements NameBytes {
   readonly name: Uint8Array;
   nameLength = 0;
   entry = NO_ENTRY;
@@ -53,7 +53,7 @@ export class Step implements NameBytes {
  * Why a query stopped before its steps were done. One that is `waiting` runs again from the start when the network has
  * answered; `lookups` and `verdicts` remember what must not happen twice.
  */
-export type Ending = 'none' | 'waiting' | 'dropped' | 'truncated' | 'error';
+export type QueryEnding = 'none' | 'waiting' | 'dropped' | 'truncated' | 'error';
 
 /** Children, named selectors, named actions and groups may nest this deep, and be entered this often by one query. */
 const MAX_DEPTH = 64;
@@ -61,10 +61,10 @@ const MAX_VISITS = 100_000;
 
 export const NO_VIEW = -1;
 
-/** All that is known of the query in hand. A thread has one, and reuses it for every query. */
+/** The state of the query being processed. A thread has one, and reuses it for every query. */
 export class Query extends Request implements Question {
   readonly workspace = new Workspace();
-  readonly steps = Array.from({ length: MAX_ALIASES + 1 }, (_, index) => new Step(this.workspace, index));
+  readonly steps = Array.from({ length: MAX_ALIASES + 1 }, (_, index) => new ChainStep(this.workspace, index));
   readonly lookups = new Lookups();
   readonly verdicts = new RateVerdicts();
   readonly initialName = this.steps[0].name;
@@ -72,7 +72,7 @@ export class Query extends Request implements Question {
   step = this.steps[0];
   stepCount = 1;
   stage: Stage = 'prequery';
-  ending: Ending = 'none';
+  ending: QueryEnding = 'none';
   rcode: number = Rcode.NOERROR;
   extendedError = NO_EXTENDED_ERROR;
   synthesized = false;
@@ -95,7 +95,7 @@ export class Query extends Request implements Question {
   assignmentCount = 0;
   /** The policies that asked for a `policy.hit` event, side by side with the steps at which they did. */
   readonly hitPolicies: string[] = [];
-  readonly hitSteps: Step[] = [];
+  readonly hitSteps: ChainStep[] = [];
   hitCount = 0;
   /** Present for a query that a command made. */
   explanation: Explanation | undefined = undefined;
@@ -169,7 +169,7 @@ export class Query extends Request implements Question {
     this.visits = 0;
   }
 
-  addStep(): Step {
+  addStep(): ChainStep {
     const step = this.steps[this.stepCount++];
     step.entry = NO_ENTRY;
     step.provider = undefined;
@@ -185,13 +185,13 @@ export class Query extends Request implements Question {
     this.extendedError = extendedError;
   }
 
-  /** Ends the query because it took more than its share of something. */
+  /** Ends the query with SERVFAIL because it reached a work limit. */
   exhaust(what: string): void {
     this.explanation?.note(`gave up: ${what}`);
     this.reject(Rcode.SERVFAIL);
   }
 
-  /** Goes into an object that another names. If that is allowed, `leave` must follow. */
+  /** Counts one more level of nesting. Returns false at the limit; otherwise the caller must call `leave`. */
   enter(): boolean {
     if (this.depth < MAX_DEPTH && ++this.visits <= MAX_VISITS) {
       this.depth++;

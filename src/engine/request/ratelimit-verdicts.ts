@@ -3,7 +3,7 @@ export interface RateTable {
   spendBytes(entry: number, hash: number, bytes: number): void;
 }
 
-/** What a ratelimiter made of a query, and where it counted it. */
+/** Whether a ratelimiter limited a query, and the entry in which it counted it. */
 export interface RateVerdict {
   table: RateTable;
   /** The step whose name was counted; 0 when the ratelimiter does not group by name. */

@@ -8,7 +8,7 @@ const SMALLEST_RECORD = 5;
 export const MAX_RECORDS = Math.ceil(MAX_ENTRY_SIZE / SMALLEST_RECORD);
 
 const records = new Int32Array(MAX_RECORDS);
-/** The order only spreads load, so it need not be unpredictable; unlike `Math.random` this never makes a number object. */
+/** The order only spreads load, so a weak generator is enough. Unlike `Math.random`, it does not allocate. */
 const state = Int32Array.of((Math.random() * 0x7fffffff) | 1);
 
 function randomBelow(bound: number): number {

@@ -83,7 +83,7 @@ function readEdns(query: Query, packet: Uint8Array, fields: number, end: number)
   return readOptions(query, packet, fields + RECORD_FIELDS, end) ? Rcode.NOERROR : Rcode.FORMERR;
 }
 
-/** Of all the records after the question, only the OPT record means anything to a resolver. */
+/** Reads the OPT record, and skips all other records after the question. */
 function readRecords(query: Query, packet: Uint8Array, start: number, end: number): number {
   const { packetStart: header, packetView: view } = query;
   const additional = view.getUint16(header + 10);
@@ -111,7 +111,7 @@ function readBody(query: Query, packet: Uint8Array, start: number, end: number):
   return rcode === Rcode.NOERROR && questions === 0 ? Rcode.FORMERR : rcode;
 }
 
-/** Fills in `query` from a request of at least a header's size. Returns NOERROR, or the rcode that it deserves. */
+/** Fills in `query` from a request of at least a header's size. Returns NOERROR, or the rcode of the error response. */
 export function readRequest(query: Query, packet: Uint8Array, start: number, end: number): number {
   if (packet !== query.packet) {
     query.packet = packet;

@@ -36,7 +36,7 @@ export class Workspace {
     return start;
   }
 
-  /** Starts an entry that no server gave. Its records follow by `addAnswer` or `copyAnswer`. */
+  /** Starts a synthesized entry. Its records follow by `addAnswer` or `copyAnswer`. */
   begin(kind: Kind, ttl: number): number {
     const { bytes, used: entry } = this;
     for (let index = 0; index < ENTRY.records; index++) bytes[entry + index] = 0;

@@ -1,15 +1,15 @@
 const MINUTE = 60;
 
-/** Tells the time in one time zone. The offset is asked of the system once a minute, which follows daylight saving. */
+/** Local time in one time zone. The UTC offset is read again once a minute, to follow daylight saving. */
 export class ZoneClock {
   private format?: Intl.DateTimeFormat;
   private minute = Number.NaN;
   private offset = 0;
 
-  /** Without a zone, it is the machine's. */
+  /** The default is the system's time zone. */
   constructor(private readonly zone?: string) {}
 
-  /** From seconds since the epoch to seconds since local midnight began 1 January 1970. */
+  /** Adds the zone's UTC offset to a time in seconds since the epoch. */
   localSeconds(seconds: number): number {
     const minute = Math.floor(seconds / MINUTE);
     if (minute !== this.minute) {

@@ -3,7 +3,7 @@ import type { ObjectChange } from '../../store/update.js';
 import { Grouping } from './grouping.js';
 import { allocateTable, type TableMemory } from './table.js';
 
-/** A ratelimiter with the memory that all threads count it in. It can be posted. */
+/** A ratelimiter's settings and its shared memory. It can be sent to another thread. */
 export interface RatelimiterGrant {
   readonly config: RatelimiterConfig;
   readonly memory: TableMemory;

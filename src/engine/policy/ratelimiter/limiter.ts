@@ -1,6 +1,6 @@
 import type { Query } from '../../request/query.js';
 import type { RateVerdict } from '../../request/ratelimit-verdicts.js';
-import type { Slot } from '../slots.js';
+import type { ObjectSlot } from '../slots.js';
 import type { RatelimiterEvents } from './events.js';
 import type { RatelimiterGrant } from './grants.js';
 import { Grouping } from './grouping.js';
@@ -10,7 +10,7 @@ import { ENTRY_FIELD, EntryState, EntryTable, Total } from './table.js';
 const UNLIMITED = -1;
 const Excess = { queries: 1, bytes: 2 } as const;
 
-/** Threads read the clock at slightly different moments. A step back by more than this is the clock being set. */
+/** Threads read the clock at slightly different moments. A larger step back means that the clock was set. */
 const CLOCK_SKEW_MILLISECONDS = 1000;
 
 /**
@@ -29,7 +29,7 @@ export class Ratelimiter {
   constructor(
     grant: RatelimiterGrant,
     private readonly events: RatelimiterEvents,
-    private readonly lastByClient: Slot<Ratelimiter | undefined>,
+    private readonly lastByClient: ObjectSlot<Ratelimiter | undefined>,
   ) {
     this.table = new EntryTable(grant.memory);
     this.grouping = new Grouping(grant.config.fields);
@@ -60,7 +60,7 @@ export class Ratelimiter {
     table.lock(set);
     const found = table.find(set, verdict.hash, key, length);
     if (found >= 0) this.refill(found, query);
-    if (query.explanation?.rehearsal) {
+    if (query.explanation?.dryRun) {
       verdict.limited = !query.overStream && (found >= 0 ? this.excess(found) !== 0 : this.qps === 0 || this.bps === 0);
     } else {
       this.count(query, verdict, set, found >= 0 ? found : this.create(query, set, verdict.hash, length));
@@ -108,7 +108,7 @@ export class Ratelimiter {
   private create(query: Query, set: number, hash: number, keyLength: number): number {
     const { table } = this;
     const entry = table.victim(set);
-    // Whoever heard of the onset would otherwise wait for its end forever.
+    // The replaced entry needs an abate event if its onset event was sent.
     if (table.states[entry] === EntryState.announced) this.events.abate(this.report.describe(entry));
     if (table.assign(set, entry, hash, this.key, keyLength)) table.noteEviction(set, entry, query);
     const at = entry * this.table.entrySize;

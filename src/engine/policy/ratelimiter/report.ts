@@ -7,9 +7,9 @@ import { ENTRY_FIELD, EntryState, type EntryTable, Total } from './table.js';
 
 /** An entry stays limited until it has kept within its limits for this long. */
 const ABATE_MILLISECONDS = 5 * 60 * 1000;
-/** The rest wait for the next second. */
+/** Further events are sent in the next second. */
 const ABATES_PER_SWEEP = 1000;
-/** `ratelimiter.limited` is built at once, on a thread that has queries to answer. */
+/** Bounds `ratelimiter.limited`, which blocks a query thread while it is built. */
 const MAX_LISTED = 10_000;
 
 /** Reads a ratelimiter's table for commands and events. */
@@ -63,7 +63,7 @@ export class RatelimiterReport {
     return { 'creation-time': formatSeconds(this.grant.created), totals };
   }
 
-  /** Ends the limited state of entries that have calmed down. */
+  /** Ends the limited state of entries that have stayed within their limits. */
   sweep(now: number, events: RatelimiterEvents): void {
     let abated = 0;
     this.forEachLimited((entry) => {

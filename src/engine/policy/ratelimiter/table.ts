@@ -2,7 +2,7 @@ import { type HashKey, keyedHash, randomHashKey } from '../../base/hash.js';
 import { copyBytes } from '../../base/octets.js';
 import { sameBytes } from '../../request/entries.js';
 
-/** What every thread needs to use one table. It can be posted. */
+/** What every thread needs to use one table. It can be sent to another thread. */
 export interface TableMemory {
   readonly buffer: SharedArrayBuffer;
   readonly hashKey: HashKey;
@@ -31,7 +31,7 @@ export const ENTRY_FIELD = { lastLimited: 0, created: 1, queries: 2, bytes: 3, l
 /** A `limited` entry becomes `announced` once its onset event is sent. */
 export const EntryState = { calm: 0, limited: 1, announced: 2 } as const;
 
-/** A thread that was descheduled while it held a lock costs a few counts, and never stalls the others. */
+/** A thread gives up on a lock after this many tries. It loses a count, but never waits for a descheduled thread. */
 const MAX_SPINS = 400;
 
 /** x86 never moves a store before an earlier load or store, so there a plain one releases a lock. */
@@ -78,7 +78,7 @@ export class EntryTable {
     this.keys = new Uint8Array(buffer, this.words.byteLength, this.numbers.byteLength);
   }
 
-  /** Not negative, and small enough never to become a number object. */
+  /** The hash is a non-negative small integer, which V8 stores without allocating. */
   hash(key: Uint8Array, length: number): number {
     return keyedHash(this.hashKey, key, 0, length) >>> 2;
   }
@@ -117,7 +117,7 @@ export class EntryTable {
     return -1;
   }
 
-  /** Reads the entry that seems to have this hash, without the lock. The result means nothing. */
+  /** Loads the likely entry for this hash into the CPU cache, without the lock. Callers ignore the value. */
   touch(hash: number): number {
     const set = this.setOf(hash);
     let way = this.usedIn(set) - 1;
@@ -136,7 +136,7 @@ export class EntryTable {
     this.unlock(set);
   }
 
-  /** An unused entry, or else the longest idle one, sparing those that are limited. */
+  /** An unused entry, or else the one that was idle longest. Entries that are limited are chosen last. */
   victim(set: number): number {
     const { numbers, states } = this;
     const first = this.firstEntry(set);
@@ -163,7 +163,7 @@ export class EntryTable {
     return evicts;
   }
 
-  /** A copy, which may go on beyond the key's end. */
+  /** A copy of the key. It may have extra bytes at the end. */
   keyOf(entry: number): Uint8Array {
     return this.keys.slice(this.keyStart(entry), 8 * (entry + 1) * this.entrySize);
   }

@@ -8,7 +8,7 @@ import type { BindingDefinition, PlanDefinition, ViewUpdate } from './update.js'
 
 export const VIEW_TYPES: ReadonlySet<string> = new Set(['view', 'view-selector', 'binding']);
 
-/** Hands out small numbers, and takes them back. */
+/** Allocates small integer ids, and reuses those that are released. */
 class Numbers {
   private next = 0;
   private readonly free: number[] = [];
@@ -98,7 +98,7 @@ export class ViewCompiler {
     };
   }
 
-  /** Everything, for a thread that has nothing yet. */
+  /** The whole state, for a thread that has just started. */
   snapshot(): ViewUpdate {
     return {
       plans: Array.from(this.plans.all(), ({ value, text }) => [value, text]),

@@ -2,7 +2,7 @@ import type { ResolverProfile } from '../../request/resolver-profile.js';
 import { ZoneClock } from '../../request/zone-clock.js';
 import type { Binding } from '../policy.js';
 
-/** All that a view decides about a query. Views that decide alike share one. */
+/** A view's resolver, time zone and bindings. Views with the same settings share one plan. */
 export interface Plan {
   readonly resolver: ResolverProfile | undefined;
   readonly clock: ZoneClock;

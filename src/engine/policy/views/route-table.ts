@@ -12,7 +12,7 @@ import {
 
 export const NO_ROUTE = 0;
 
-/** The ends of a query, as far as view-selectors look at them. */
+/** The source and destination of a query, which view-selectors match. */
 export interface RouteQuery {
   readonly clientAddress: Uint8Array;
   readonly clientPort: number;
@@ -57,7 +57,7 @@ function isMapped(words: Int32Array, at: number): boolean {
   return words[at] === 0 && words[at + 1] === 0 && words[at + 2] === MAPPED_WORD;
 }
 
-/** Only the operator chooses keys, so the hash needs no secret. The products do not wait for one another. */
+/** Only the operator chooses keys, so the hash needs no secret. The multiplications can run in parallel. */
 function mix(first: number, second: number, third: number, fourth: number): number {
   const sum =
     (Math.imul(first, 0x9e3779b1) +
@@ -157,7 +157,7 @@ export class RouteTable {
     return mix(mixAt(likely, 0), place, shape, ports) & (this.heads.length - 1);
   }
 
-  /** Reads both ends of a bucket's first two routes, with no branch. The result means nothing. */
+  /** Loads a bucket's first two routes into the CPU cache, with no branch. Callers ignore the value. */
   touch(bucket: number): number {
     const { words } = this;
     const first = this.heads[bucket];

@@ -10,7 +10,7 @@ export interface PlanDefinition {
 
 /**
  * Changes to views, view-selectors and bindings in the form that query threads keep: numbers, where there may be one
- * for each subscriber. Only the main thread knows the objects by their keys. It can be posted.
+ * for each subscriber. Only the main thread knows the objects by their keys. It can be sent to another thread.
  */
 export interface ViewUpdate {
   /** The definition is JSON, or empty for a plan that no view uses any more. */

@@ -1,5 +1,5 @@
 import type { Stage } from '../../schema/stages.js';
-import type { Objects } from '../objects.js';
+import type { PolicyObjects } from '../objects.js';
 import type { Binding } from '../policy.js';
 import type { Plan } from './plan.js';
 import { ROUTE } from './route.js';
@@ -28,7 +28,7 @@ export class Views {
   readonly names: string[] = [];
   readonly routes = new RouteTable();
   private readonly planIds: number[] = [];
-  /** Saves each query the way through `planIds`. */
+  /** A cache of `plans[planIds[view]]`, which saves each query one lookup. */
   private readonly plansByView: (Plan | undefined)[] = [];
   private readonly definitions: string[] = [];
   private readonly plans: (Plan | undefined)[] = [];
@@ -36,7 +36,7 @@ export class Views {
   private serverZone = '';
   private serverPlan: Plan | undefined = undefined;
 
-  constructor(private readonly objects: Objects) {}
+  constructor(private readonly objects: PolicyObjects) {}
 
   apply(update: ViewUpdate): void {
     for (const [id, definition] of update.plans) {

@@ -1,7 +1,7 @@
 import { Refusal } from '../../base/errors.js';
 import type { Host } from '../../base/host.js';
 import type { Table } from '../../base/value.js';
-import type { Objects } from '../../policy/objects.js';
+import type { PolicyObjects } from '../../policy/objects.js';
 import type { Views } from '../../policy/views/views.js';
 import type { Query } from '../../request/query.js';
 import { excerpt } from '../../text/suggest.js';
@@ -9,10 +9,10 @@ import type { Simulation } from '../path.js';
 import type { Scheduler } from '../scheduler.js';
 import type { Peer } from '../transport.js';
 
-/** The parts of an engine that commands look into. */
+/** The parts of a query engine that inspection commands read. */
 export interface Inspected {
   readonly host: Host;
-  readonly objects: Objects;
+  readonly objects: PolicyObjects;
   readonly views: Views;
   readonly scheduler: Scheduler;
 }
@@ -21,7 +21,7 @@ export function refuseMissing(type: string, name: string): never {
   throw new Refusal('not found', `there is no ${type} ${excerpt(name)}`);
 }
 
-/** Returns what puts a query in the named view. A view that is deleted while the query waits leaves it where it is. */
+/** Returns a function that moves a query to the named view. It does nothing if that view has since been deleted. */
 export function viewPlacement(views: Views, name: string | undefined): Simulation['place'] {
   if (name !== undefined && !views.names.includes(name)) refuseMissing('view', name);
   return (query, selected) => {

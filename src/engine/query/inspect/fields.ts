@@ -14,7 +14,7 @@ function flagList<T>(flag: ValueType<T>): ValueType<readonly T[]> {
 
 const qtype = field(recordType, 'The type to ask for.', { default: 'A' });
 const tcp = field(boolean, 'Treats the query as one that came over TCP.', { default: 'false' });
-/** The end of the year 9999, as far as a calendar can name. */
+/** The end of the year 9999, the latest date that a calendar selector accepts. */
 const LAST_SECOND = 253_402_300_799;
 const moment = refined(number, (seconds, report) => {
   if (seconds > LAST_SECOND) report('is after the year 9999; it counts seconds, not milliseconds');

@@ -69,7 +69,7 @@ function optRecord(parts: RequestParts): Buffer[] {
   ];
 }
 
-/** The packet that a client with these wishes would send. */
+/** Encodes the query that a client would send with these options. */
 export function buildRequest(parts: RequestParts): Uint8Array {
   const opt = optRecord(parts);
   const flags = parts.flags.reduce((bits, flag) => bits | flagBit(flag), 0);

@@ -28,7 +28,7 @@ function describeRecords(records: readonly ResourceRecord[] = []): Value[] {
   ]);
 }
 
-/** The message decoder passes over every class but IN. */
+/** The message decoder skips records of every class except IN. */
 function recordsOfOtherClass(query: Query, flags: number): ResourceRecord[] {
   if (query.classSource === undefined || query.ending !== 'none' || flags & Flag.TC) return [];
   return query.steps

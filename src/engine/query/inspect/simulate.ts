@@ -16,7 +16,7 @@ import { buildPeer, buildRequest } from './request.js';
 
 type Options = Decoded<typeof policySimulation>;
 
-/** One step, and no response. The lookup is made only if a policy could tell what it found. */
+/** Runs the policies for one name and writes no response. The name is looked up only if there are postquery policies. */
 function runOneStep(query: Query, plan: Plan, qname: WireName | undefined, isAlias: boolean): number {
   if (isAlias && qname !== undefined) {
     query.addStep().name.set(nameToBytes(qname));
@@ -31,7 +31,7 @@ function runOneStep(query: Query, plan: Plan, qname: WireName | undefined, isAli
 export function runSimulation(inspected: Inspected, options: Options): Promise<Table> {
   const { client, qname, qtype } = options;
   const initialName = options['initial-qname'] ?? qname ?? ROOT;
-  const explanation = new Explanation({ rehearsal: true, anonymous: client === undefined });
+  const explanation = new Explanation({ dryRun: true, anonymous: client === undefined });
   const placeInView = viewPlacement(inspected.views, options.view);
   return runTrial(inspected, {
     request: buildRequest({ qname: initialName, qtype, qclass: RecordClass.IN, flags: ['rd'] }),

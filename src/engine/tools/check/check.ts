@@ -10,7 +10,7 @@ import { type ParsedTable, readDump } from '../../text/parse.js';
 import { type DumpedObject, describeDumped, fromDump, isListEntry } from '../dumped.js';
 import { loadDump } from '../load/load.js';
 import { idleFieldsOf } from './lint/fields.js';
-import { type Finding, Inventory } from './lint/inventory.js';
+import { Inventory, type LintFinding } from './lint/inventory.js';
 import { lint } from './lint/rules.js';
 
 export interface Warning extends Partial<Place> {
@@ -27,14 +27,14 @@ export interface CheckReport {
   readonly warnings: readonly Warning[];
 }
 
-/** A feed can mark every one of its entries alike, and a few warnings say as much as a million. */
+/** All entries of a large list can have the same fault, so only the first few are reported. */
 const MAX_ENTRY_WARNINGS = 5;
 
 function nameOf({ type, fields }: DumpedObject): string {
   return `${type.name} ${type.keyOf(fields)}`;
 }
 
-function toWarning({ code, subject, field, message }: Finding, sources?: Map<string, ParsedTable>): Warning {
+function toWarning({ code, subject, field, message }: LintFinding, sources?: Map<string, ParsedTable>): Warning {
   const place = sources?.get(nameOf(subject))?.locate(field === undefined ? [] : [field], true);
   const key = keyFieldsOf(subject.type, subject.fields);
   return { code, object: subject.type.name, key, message: `${describeDumped(subject)}: ${message}`, ...place };
@@ -42,7 +42,7 @@ function toWarning({ code, subject, field, message }: Finding, sources?: Map<str
 
 async function review(target: Target, sources?: Map<string, ParsedTable>): Promise<CheckReport> {
   const objects: DumpedObject[] = [];
-  const ofEntries: Finding[] = [];
+  const ofEntries: LintFinding[] = [];
   let entries = 0;
   for await (const table of dumpObjects(target, { composed: 'true' })) {
     const object = fromDump(table);
@@ -74,7 +74,7 @@ export async function checkFile(path: string): Promise<CheckReport> {
   }
 }
 
-/** What is stored was valid when it was written, but perhaps for another version, or the file was altered since. */
+/** Validates the stored objects again. Another version may have written them, or the file may have been altered. */
 async function revalidate(target: Target): Promise<void> {
   async function* steps(): AsyncGenerator<Step> {
     for await (const put of dumpObjects(target, { entries: 'false' })) yield { put };
@@ -88,7 +88,7 @@ async function revalidate(target: Target): Promise<void> {
   }
 }
 
-/** What only a running daemon knows, such as a port that is taken. */
+/** The errors of a running daemon, such as a port that is already in use. */
 async function runtimeWarnings(daemon: Target): Promise<Warning[]> {
   const warnings: Warning[] = [];
   for await (const { type: _, errors, ...table } of daemon.stream({ type: 'server.all-errors' })) {

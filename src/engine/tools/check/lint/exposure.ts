@@ -2,7 +2,7 @@ import { IPV4_PREFIX_LENGTH, isIpv4, isLoopback, type Network } from '../../../d
 import { bindingObject, policyObject } from '../../../schema/objects/policy.js';
 import { type ListenerConfig, serverObject } from '../../../schema/objects/server.js';
 import { type ViewSelectorConfig, viewSelectorObject } from '../../../schema/objects/view.js';
-import type { Finding, Inventory } from './inventory.js';
+import type { Inventory, LintFinding } from './inventory.js';
 import { finalAction, testsIn } from './stages.js';
 
 /** No provider has more than an IPv4 /8 or an IPv6 /16 in one piece, so a wider network holds strangers. */
@@ -39,7 +39,7 @@ function isOpen(inventory: Inventory, selector: ViewSelectorConfig): boolean {
   return admitsStrangers(selector['source-address']) && !isGuarded(inventory, selector.view);
 }
 
-export function* openResolver(inventory: Inventory): Generator<Finding> {
+export function* openResolver(inventory: Inventory): Generator<LintFinding> {
   const listeners = inventory.get(serverObject, '')['listen-on-matching'];
   if (listeners?.every(isLocalOnly)) return;
   const where = listeners === undefined ? 'on every address' : 'beyond loopback';
@@ -50,7 +50,7 @@ export function* openResolver(inventory: Inventory): Generator<Finding> {
   }
 }
 
-export function* nobodyServed(inventory: Inventory): Generator<Finding> {
+export function* nobodyServed(inventory: Inventory): Generator<LintFinding> {
   const subject = inventory.find(serverObject.name, '');
   if (subject === undefined) return;
   if (inventory.all(viewSelectorObject).length === 0) {

@@ -1,9 +1,9 @@
 import { policyObject, ratelimiterObject } from '../../../schema/objects/policy.js';
 import type { DumpedObject } from '../../dumped.js';
-import type { Finding, Inventory } from './inventory.js';
+import type { Inventory, LintFinding } from './inventory.js';
 import { finalAction, testsIn } from './stages.js';
 
-export function* idleFieldsOf(subject: DumpedObject): Generator<Finding> {
+export function* idleFieldsOf(subject: DumpedObject): Generator<LintFinding> {
   for (const [field, value] of Object.entries(subject.fields)) {
     const declared = subject.type.fields[field];
     if (declared.noEffect !== undefined && value !== 'false') {
@@ -18,11 +18,11 @@ export function* idleFieldsOf(subject: DumpedObject): Generator<Finding> {
   }
 }
 
-export function* idleFields(inventory: Inventory): Generator<Finding> {
+export function* idleFields(inventory: Inventory): Generator<LintFinding> {
   for (const subject of inventory.objects) yield* idleFieldsOf(subject);
 }
 
-export function* idleObjects(inventory: Inventory): Generator<Finding> {
+export function* idleObjects(inventory: Inventory): Generator<LintFinding> {
   for (const { subject, config } of inventory.all(ratelimiterObject)) {
     if (!config.qps && !config.bps) yield { code: 'no-effect', subject, message: 'sets neither qps nor bps' };
   }

@@ -16,7 +16,7 @@ export const WARNING_CODES = [
 ] as const;
 
 /** Something that is valid, but probably not what was meant. */
-export interface Finding {
+export interface LintFinding {
   readonly code: (typeof WARNING_CODES)[number];
   readonly subject: DumpedObject;
   /** The field at fault, when there is one. */
@@ -24,7 +24,7 @@ export interface Finding {
   readonly message: string;
 }
 
-export interface Decoded<Config> {
+export interface InventoryItem<Config> {
   readonly subject: DumpedObject;
   readonly config: Config;
 }
@@ -40,7 +40,7 @@ export class Inventory {
     }
   }
 
-  all<Config>(type: ObjectType<Config>): Decoded<Config>[] {
+  all<Config>(type: ObjectType<Config>): InventoryItem<Config>[] {
     const subjects = [...(this.byType.get(type.name)?.values() ?? [])];
     return subjects.map((subject) => ({ subject, config: type.decode(subject.fields) }));
   }

@@ -1,12 +1,12 @@
 import { nobodyServed, openResolver } from './exposure.js';
 import { idleFields, idleObjects } from './fields.js';
-import type { Finding, Inventory } from './inventory.js';
+import type { Inventory, LintFinding } from './inventory.js';
 import { tiedBindings, tiedLayers } from './priorities.js';
 import { misplacedAtStage } from './stages.js';
 import { unboundPolicies, unusedObjects } from './unused.js';
 
-/** The gravest first. */
-const RULES: readonly ((inventory: Inventory) => Iterable<Finding>)[] = [
+/** The most serious rules come first. */
+const RULES: readonly ((inventory: Inventory) => Iterable<LintFinding>)[] = [
   openResolver,
   nobodyServed,
   misplacedAtStage,
@@ -18,6 +18,6 @@ const RULES: readonly ((inventory: Inventory) => Iterable<Finding>)[] = [
   unusedObjects,
 ];
 
-export function lint(inventory: Inventory): Finding[] {
+export function lint(inventory: Inventory): LintFinding[] {
   return RULES.flatMap((rule) => [...rule(inventory)]);
 }

@@ -2,7 +2,7 @@ import { ACTIONS, type Action } from '../../../schema/actions.js';
 import { actionObject, bindingObject, policyObject, selectorObject } from '../../../schema/objects/policy.js';
 import { SELECTORS, type Selector } from '../../../schema/selectors.js';
 import type { Stage, StagedVariant } from '../../../schema/stages.js';
-import type { Finding, Inventory } from './inventory.js';
+import type { Inventory, LintFinding } from './inventory.js';
 
 /** Every kind of test in a selector and in those that it names. */
 export function testsIn(inventory: Inventory, root: Selector): Set<Selector['kind']> {
@@ -21,7 +21,7 @@ export function testsIn(inventory: Inventory, root: Selector): Set<Selector['kin
   return kinds;
 }
 
-/** What an action comes to once names are followed. Valid configurations have no cycles. */
+/** Resolves `named-action` references. Valid configurations have no cycles. */
 export function finalAction(inventory: Inventory, first: Action | undefined): Action | undefined {
   let action = first;
   while (action?.kind === 'named-action') action = inventory.get(actionObject, action.name).action;
@@ -40,7 +40,7 @@ export function policiesByStage(inventory: Inventory): Map<Stage, Set<string>> {
   return stages;
 }
 
-export function* misplacedAtStage(inventory: Inventory): Generator<Finding> {
+export function* misplacedAtStage(inventory: Inventory): Generator<LintFinding> {
   for (const [stage, names] of policiesByStage(inventory)) {
     const misfit = ({ stages }: StagedVariant): string | undefined =>
       stages.includes(stage) ? undefined : `at ${stage}, where it is bound; it works at ${stages.join(' or ')}`;

@@ -1,6 +1,6 @@
 import { bindingObject, policyObject } from '../../../schema/objects/policy.js';
 import type { DumpedObject } from '../../dumped.js';
-import type { Finding, Inventory } from './inventory.js';
+import type { Inventory, LintFinding } from './inventory.js';
 import { policiesByStage } from './stages.js';
 
 /** The types whose objects do nothing until another object names them. Policies have a rule of their own. */
@@ -9,7 +9,7 @@ const PASSIVE_TYPES = new Set([
   ...['name-list', 'address-list', 'device-list', 'auth-server-list'],
 ]);
 
-export function* unboundPolicies(inventory: Inventory): Generator<Finding> {
+export function* unboundPolicies(inventory: Inventory): Generator<LintFinding> {
   const running = [...policiesByStage(inventory).values()];
   for (const { subject, config } of inventory.all(policyObject)) {
     if (running.some((names) => names.has(config.name))) continue;
@@ -17,10 +17,10 @@ export function* unboundPolicies(inventory: Inventory): Generator<Finding> {
   }
 }
 
-export function* unusedObjects(inventory: Inventory): Generator<Finding> {
+export function* unusedObjects(inventory: Inventory): Generator<LintFinding> {
   const used = new Set<DumpedObject | undefined>();
   for (const { type, fields } of inventory.objects) {
-    // A binding depends on its view, but brings it no query.
+    // A binding refers to its view, but only a view-selector sends queries to a view.
     if (type === bindingObject) continue;
     for (const reference of type.references(fields)) used.add(inventory.find(reference.type, reference.key));
   }
