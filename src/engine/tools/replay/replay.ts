@@ -5,8 +5,8 @@ import { type Peer, Protocol } from '../../query/transport.js';
 import { fileLabel } from '../../text/file.js';
 import { readQueryFile } from '../capture/query-file.js';
 import { Impact, type ImpactGroup } from './impact.js';
-import { Simulator } from './simulator.js';
-import { treatmentOf } from './treatment.js';
+import { Simulator } from '../../query/simulation/simulator.js';
+import { treatmentOf } from '../../query/simulation/treatment.js';
 
 export interface ReplayOptions {
   readonly path: string;

@@ -4,13 +4,13 @@ import { completeUpdate } from '../../config/effects.js';
 import { productVersion } from '../../control/process-facts.js';
 import type { Message } from '../../dns/message.js';
 import { ListRegistry } from '../../lists/registry.js';
-import { QueryEngine } from '../../query/engine.js';
-import { SharedState } from '../../query/shared-state.js';
-import { MAX_STREAM_RESPONSE, type ObservedQuery, PENDING, type Responder } from '../../query/transport.js';
+import { QueryEngine } from '../engine.js';
+import { SharedState } from '../shared-state.js';
+import { MAX_STREAM_RESPONSE, type ObservedQuery, PENDING, type Responder } from '../transport.js';
 import { AnswerSources } from '../../resolver/front/front.js';
 import type { AnswerSource } from '../../resolver/source.js';
 import type { ConfigUpdate } from '../../store/update.js';
-import type { LoggedQuery } from '../capture/logged-query.js';
+import type { LoggedQuery } from '../../tools/capture/logged-query.js';
 import type { Observation } from './treatment.js';
 import { RecordedUpstream } from './upstream.js';
 
