@@ -1,18 +1,19 @@
 import type { Host } from '../../base/host.js';
-import type { Configuration } from '../../config/configuration.js';
-import { completeUpdate } from '../../config/effects.js';
-import { productVersion } from '../../control/process-facts.js';
 import type { Message } from '../../dns/message.js';
 import { ListRegistry } from '../../lists/registry.js';
-import { QueryEngine } from '../engine.js';
-import { SharedState } from '../shared-state.js';
-import { MAX_STREAM_RESPONSE, type ObservedQuery, PENDING, type Responder } from '../transport.js';
 import { AnswerSources } from '../../resolver/front/front.js';
 import type { AnswerSource } from '../../resolver/source.js';
 import type { ConfigUpdate } from '../../store/update.js';
-import type { LoggedQuery } from '../../tools/capture/logged-query.js';
+import { QueryEngine } from '../engine.js';
+import { SharedState } from '../shared-state.js';
+import { MAX_STREAM_RESPONSE, type ObservedQuery, PENDING, type Peer, type Responder } from '../transport.js';
 import type { Observation } from './treatment.js';
 import { RecordedUpstream } from './upstream.js';
+
+export interface SimulatedQuery {
+  readonly request: Uint8Array;
+  readonly peer: Peer;
+}
 
 const NO_DECISION = { view: '', resolver: '', policy: '' };
 const NOBODY: Responder = { respond: () => undefined };
@@ -25,7 +26,8 @@ export class Simulator {
   private decision = NO_DECISION;
   private time = Date.now();
 
-  private constructor(update: ConfigUpdate) {
+  /** `update` holds the whole configuration. */
+  constructor(update: ConfigUpdate) {
     const host: Host = { now: () => this.time, log: () => undefined, emit: () => undefined };
     const lists = new ListRegistry();
     const local = new AnswerSources(lists, (_request, done) => done({ outcome: 'dropped' }));
@@ -38,7 +40,7 @@ export class Simulator {
       lists,
       sources,
       observer: { enabled: true, observe },
-      version: productVersion(),
+      version: 'simulation',
     });
     const prepared = new SharedState().prepare(update);
     lists.apply(prepared.lists);
@@ -46,12 +48,8 @@ export class Simulator {
     this.engine.apply(prepared);
   }
 
-  static of(configuration: Configuration): Simulator {
-    return new Simulator(configuration.store.read(completeUpdate));
-  }
-
   /** The response is overwritten by the next query. */
-  run({ request, peer }: LoggedQuery, time: number, upstreamResponse: Message | undefined): Observation {
+  run({ request, peer }: SimulatedQuery, time: number, upstreamResponse: Message | undefined): Observation {
     const startsSecond = Math.floor(time / 1000) !== Math.floor(this.time / 1000);
     this.time = time;
     if (startsSecond) this.engine.tick();

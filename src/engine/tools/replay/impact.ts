@@ -1,8 +1,8 @@
 import { formatAddress } from '../../dns/address.js';
 import { typeNames } from '../../dns/constants.js';
 import { formatName } from '../../dns/name.js';
-import type { LoggedQuery } from '../capture/logged-query.js';
 import type { Outcome, Treatment } from '../../query/simulation/treatment.js';
+import type { LoggedQuery } from '../capture/logged-query.js';
 
 export interface QuerySample {
   readonly name: string;

@@ -1,12 +1,13 @@
 import { Refusal } from '../../base/errors.js';
 import type { Configuration } from '../../config/configuration.js';
+import { completeUpdate } from '../../config/effects.js';
 import type { Address, Endpoint } from '../../dns/address.js';
+import { Simulator } from '../../query/simulation/simulator.js';
+import { treatmentOf } from '../../query/simulation/treatment.js';
 import { type Peer, Protocol } from '../../query/transport.js';
 import { fileLabel } from '../../text/file.js';
 import { readQueryFile } from '../capture/query-file.js';
 import { Impact, type ImpactGroup } from './impact.js';
-import { Simulator } from '../../query/simulation/simulator.js';
-import { treatmentOf } from '../../query/simulation/treatment.js';
 
 export interface ReplayOptions {
   readonly path: string;
@@ -41,7 +42,7 @@ export async function replay(
   second: Configuration,
   options: ReplayOptions,
 ): Promise<ReplayReport> {
-  const [old, current] = [Simulator.of(first), Simulator.of(second)];
+  const [old, current] = [first, second].map(({ store }) => new Simulator(store.read(completeUpdate)));
   const impact = new Impact();
   const skipped: Record<string, number> = {};
   const skip = (reason: string): void => {
