@@ -1,7 +1,7 @@
 import { type MessagePort, parentPort } from 'node:worker_threads';
 import type { Host } from '../../engine/base/host.js';
 import { limitLog } from '../process/log-limit.js';
-import { Calls } from './calls.js';
+import { Calls } from '../../engine/thread/calls.js';
 import type { MainThread } from './protocol.js';
 
 /** A worker's line to the main thread, and the host that logs and raises events through it. */

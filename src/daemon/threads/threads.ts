@@ -7,10 +7,10 @@ import { native } from '../../engine/net/native.js';
 import { type RuntimeUpdate, SharedState } from '../../engine/query/shared-state.js';
 import type { ConfigUpdate } from '../../engine/store/update.js';
 import type { Listener } from '../listeners/listener.js';
-import type { Calls } from './calls.js';
+import type { Calls } from '../../engine/thread/calls.js';
 import { collectGarbage } from './memory.js';
 import type { EngineThread, QueryThread, QueryThreadData, RecursorThread, RecursorThreadData } from './protocol.js';
-import { Thread, type ThreadOwner } from './thread.js';
+import { Thread, type ThreadOwner } from '../../engine/thread/thread.js';
 import { type GroupUsage, systemThreadId, threadGroupUsage } from './usage.js';
 
 /** Further `instances` would only take turns on the cores. */

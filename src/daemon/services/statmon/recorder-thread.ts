@@ -6,7 +6,7 @@ import { Recorder } from '../../../engine/monitor/recorder.js';
 import type { RingMemory } from '../../../engine/monitor/ring.js';
 import type { SourceSettings } from '../../../engine/monitor/settings.js';
 import type { StoreStatus } from '../../../engine/monitor/storage/querystore.js';
-import { nameThread } from '../../../engine/monitor/thread-name.js';
+import { nameThread } from '../../../engine/thread/name.js';
 import { SOURCES, type Source } from '../../../engine/schema/query-filter.js';
 import { connectToParent } from '../../threads/parent.js';
 import { fitInMessage } from './fitting.js';

@@ -5,7 +5,7 @@ import { modeOf, NOT_RECORDING, type SourceSettings } from '../../../engine/moni
 import { authMonitoringObject, monitoringObject } from '../../../engine/schema/objects/monitoring.js';
 import { SOURCES, type Source } from '../../../engine/schema/query-filter.js';
 import type { ReportDefinition } from '../../../engine/schema/query-search.js';
-import type { Thread } from '../../threads/thread.js';
+import type { Thread } from '../../../engine/thread/thread.js';
 import type { DaemonContext } from '../service.js';
 import type { RecorderState, RecorderThread } from './recorder-thread.js';
 import { settingsOf } from './settings.js';

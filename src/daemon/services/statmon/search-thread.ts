@@ -1,6 +1,6 @@
 import type { Table } from '../../../engine/base/value.js';
 import { replay, type Scope, summarize } from '../../../engine/monitor/search/scan.js';
-import { nameThread } from '../../../engine/monitor/thread-name.js';
+import { nameThread } from '../../../engine/thread/name.js';
 import type { Summary } from '../../../engine/schema/query-search.js';
 import { connectToParent } from '../../threads/parent.js';
 

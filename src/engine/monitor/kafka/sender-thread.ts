@@ -1,6 +1,6 @@
 import { type MessagePort, parentPort, workerData } from 'node:worker_threads';
 import type { KafkaSettings } from '../../schema/kafka.js';
-import { nameThread } from '../thread-name.js';
+import { nameThread } from '../../thread/name.js';
 import { KafkaConnection, rootCause } from './connection.js';
 
 nameThread('kafka');

@@ -1,6 +1,6 @@
 import { type MessagePort, type ResourceLimits, Worker } from 'node:worker_threads';
 import { Calls, type Methods } from './calls.js';
-import type { MainThread } from './protocol.js';
+import type { MainThread } from '../../daemon/threads/protocol.js';
 
 export interface ThreadOwner extends Pick<MainThread, 'log' | 'emit'>, Partial<Pick<MainThread, 'saveKeyState'>> {
   /** A thread has ended by itself. The daemon cannot go on without it. */

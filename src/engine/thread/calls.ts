@@ -1,5 +1,5 @@
 import { MessagePort } from 'node:worker_threads';
-import { Refusal } from '../../engine/base/errors.js';
+import { Refusal } from '../base/errors.js';
 
 /** A worker, or a worker's port to its parent. */
 interface Port {
