@@ -3,7 +3,7 @@ import { readdirSync, readFileSync } from 'node:fs';
 import { dirname, join } from 'node:path';
 
 const ENGINE =
-  'base text dns net schema cache dnssec lists convert store resolver config request policy query monitor control channel fleet snmp client tools';
+  'base thread text dns net schema cache dnssec lists convert store resolver config request policy query monitor control channel fleet snmp client tools';
 /** From the bottom up. A file belongs to the first of these that holds it. */
 const LAYERS = [...ENGINE.split(' ').map((name) => `engine/${name}/`), 'engine/', 'daemon/', 'cli/', 'commands/', ''];
 const TERMINAL_LIBRARIES = /^(@oclif\/|chalk$|cli-table3$|cli-progress$)/;

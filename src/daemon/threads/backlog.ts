@@ -1,5 +1,5 @@
 /**
- * Between so many new lookups the thread reads its sockets. Starting all that have arrived would leave responses unread
+ * The thread reads its sockets after it has started this many lookups. Starting all that have arrived would leave responses unread
  * until they timed out, and healthy servers would be taken for dead just when the load is highest.
  */
 const STARTS_PER_TURN = 64;

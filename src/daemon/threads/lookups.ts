@@ -11,66 +11,77 @@ type Flat = (number | string | readonly string[] | undefined)[];
 const REQUEST_WIDTH = 7;
 const RESULT_WIDTH = 4;
 
-/** Collects items, and posts them together when `schedule` says so. */
-function outbox(port: MessagePort, schedule: (flush: () => void) => void): () => Flat {
+function writeRequest(batch: Flat, id: number, request: LookupRequest): void {
+  batch.push(id, request.resolver, request.name, request.type, request.flags, request.workSpent, request.subnet);
+}
+
+/** The id is at `at`. */
+function readRequest(batch: Flat, at: number): LookupRequest {
+  return {
+    resolver: batch[at + 1] as string,
+    name: batch[at + 2] as string,
+    type: batch[at + 3] as number,
+    flags: batch[at + 4] as number,
+    workSpent: batch[at + 5] as number,
+    subnet: batch[at + 6] as string,
+  };
+}
+
+function writeResult(batch: Flat, id: number, resolution: Resolution): void {
+  if (resolution.outcome === 'dropped') batch.push(id, undefined, 0, undefined);
+  else batch.push(id, asBuffer(resolution.entry).toString('latin1'), resolution.workSpent, resolution.trace);
+}
+
+/** The id is at `at`. */
+function readResult(batch: Flat, at: number): Resolution {
+  const entry = batch[at + 1] as string | undefined;
+  if (entry === undefined) return { outcome: 'dropped' };
+  const trace = batch[at + 3] as string[] | undefined;
+  return { outcome: 'answered', entry: Buffer.from(entry, 'latin1'), workSpent: batch[at + 2] as number, trace };
+}
+
+/** Returns a function that gives the open batch. The batch is posted at the end of this turn of the event loop. */
+function outbox(port: MessagePort): () => Flat {
   const batch: Flat = [];
   const flush = (): void => {
     port.postMessage(batch);
     batch.length = 0;
   };
   return () => {
-    if (batch.length === 0) schedule(flush);
+    if (batch.length === 0) setImmediate(flush);
     return batch;
   };
 }
 
-/** A query thread's end. */
+/** For a query thread: returns the function that sends a lookup to the recursion thread. */
 export function connectLookups(port: MessagePort): SendLookup {
   const waiting: ((resolution: Resolution) => void)[] = [];
   const freeIds: number[] = [];
-  const nextBatch = outbox(port, setImmediate);
+  const openBatch = outbox(port);
   const ignore = (): void => {};
   port.on('message', (results: Flat) => {
     for (let at = 0; at < results.length; at += RESULT_WIDTH) {
       const id = results[at] as number;
-      const entry = results[at + 1] as string | undefined;
       const done = waiting[id];
       waiting[id] = ignore;
       freeIds.push(id);
-      if (entry === undefined) {
-        done({ outcome: 'dropped' });
-      } else {
-        const trace = results[at + 3] as string[] | undefined;
-        done({ outcome: 'answered', entry: Buffer.from(entry, 'latin1'), workSpent: results[at + 2] as number, trace });
-      }
+      done(readResult(results, at));
     }
   });
-  return ({ resolver, name, type, flags, workSpent, subnet }, done) => {
+  return (request, done) => {
     const id = freeIds.pop() ?? waiting.length;
     waiting[id] = done;
-    nextBatch().push(id, resolver, name, type, flags, workSpent, subnet);
+    writeRequest(openBatch(), id, request);
   };
 }
 
-/** The recursion thread's end. */
+/** For the recursion thread: answers the lookups of one query thread. */
 export function serveLookups(port: MessagePort, lookup: SendLookup): void {
-  const nextBatch = outbox(port, setImmediate);
+  const openBatch = outbox(port);
   port.on('message', (requests: Flat) => {
     for (let at = 0; at < requests.length; at += REQUEST_WIDTH) {
-      const id = requests[at];
-      const request: LookupRequest = {
-        resolver: requests[at + 1] as string,
-        name: requests[at + 2] as string,
-        type: requests[at + 3] as number,
-        flags: requests[at + 4] as number,
-        workSpent: requests[at + 5] as number,
-        subnet: requests[at + 6] as string,
-      };
-      lookup(request, (resolution) => {
-        if (resolution.outcome === 'dropped') nextBatch().push(id, undefined, 0, undefined);
-        else
-          nextBatch().push(id, asBuffer(resolution.entry).toString('latin1'), resolution.workSpent, resolution.trace);
-      });
+      const id = requests[at] as number;
+      lookup(readRequest(requests, at), (resolution) => writeResult(openBatch(), id, resolution));
     }
   });
 }

@@ -4,8 +4,8 @@ import { runInNewContext } from 'node:vm';
 let collect: (() => void) | undefined;
 
 /**
- * Shared memory is freed when the last thread has collected its handle to it. A query thread allocates nothing, so left
- * alone it would never collect, and would keep every list and cache that was ever replaced.
+ * Shared memory is freed when the last thread has collected its handle to it. A query thread allocates nothing, so
+ * it would never collect by itself, and would keep every list and cache that was ever replaced.
  */
 export function collectGarbage(): void {
   if (!collect) {

@@ -6,14 +6,21 @@ import { createRing, type RingMemory } from '../../engine/monitor/ring.js';
 import { native } from '../../engine/net/native.js';
 import { type RuntimeUpdate, SharedState } from '../../engine/query/shared-state.js';
 import type { ConfigUpdate } from '../../engine/store/update.js';
+import type { Calls, Methods } from '../../engine/thread/calls.js';
+import { Thread, type ThreadPlan } from '../../engine/thread/thread.js';
 import type { Listener } from '../listeners/listener.js';
-import type { Calls } from '../../engine/thread/calls.js';
 import { collectGarbage } from './memory.js';
-import type { EngineThread, QueryThread, QueryThreadData, RecursorThread, RecursorThreadData } from './protocol.js';
-import { Thread, type ThreadOwner } from '../../engine/thread/thread.js';
+import type {
+  EngineThread,
+  MainThread,
+  QueryThread,
+  QueryThreadData,
+  RecursorThread,
+  RecursorThreadData,
+} from './protocol.js';
 import { type GroupUsage, systemThreadId, threadGroupUsage } from './usage.js';
 
-/** Further `instances` would only take turns on the cores. */
+/** More threads than this would only compete for the same cores. */
 const MAX_UDP_THREADS = 64;
 /** Changes that replace shared memory in quick succession share one garbage collection. */
 const COLLECT_DELAY_MILLISECONDS = 200;
@@ -21,6 +28,11 @@ const COLLECT_DELAY_MILLISECONDS = 200;
 /** Query threads make little garbage, and a small nursery keeps their pauses short and their memory low. */
 const QUERY_LIMITS = { maxYoungGenerationSizeMb: 12 };
 const RECURSOR_LIMITS = { maxYoungGenerationSizeMb: 48 };
+
+export interface ThreadOwner extends MainThread {
+  /** A thread has ended by itself. The daemon cannot go on without it. */
+  crashed(error: Error): void;
+}
 
 /** The threads that answer DNS, as the main thread sees them. */
 export class Threads {
@@ -40,7 +52,8 @@ export class Threads {
     private readonly owner: ThreadOwner,
   ) {
     const data: RecursorThreadData = { upstreamPort, ring: this.rings.exchanges[0] };
-    this.recursor = new Thread({ group: 'rec', script: './recursor-thread.cjs', data, limits: RECURSOR_LIMITS }, owner);
+    const script = new URL('./recursor-thread.cjs', import.meta.url);
+    this.recursor = this.start({ group: 'rec', script, data, limits: RECURSOR_LIMITS });
     this.tcp = this.startQueryThread('tcp', this.rings.queries[MAX_UDP_THREADS]);
     this.udp.push(this.startQueryThread('udp', this.rings.queries[0]));
   }
@@ -104,10 +117,14 @@ export class Threads {
     const { port1, port2 } = new MessageChannel();
     this.recursor.notify('serveLookups', port1);
     const data: QueryThreadData = { role, ring, lookups: port2 };
-    return new Thread(
-      { group: role, script: './query-thread.cjs', data, transfer: [port2], limits: QUERY_LIMITS },
-      this.owner,
-    );
+    const script = new URL('./query-thread.cjs', import.meta.url);
+    return this.start({ group: role, script, data, transfer: [port2], limits: QUERY_LIMITS });
+  }
+
+  private start<Remote extends Methods<Remote>>(plan: ThreadPlan): Thread<Remote> {
+    const thread = new Thread<Remote>(plan, (error) => this.owner.crashed(error));
+    thread.serve<MainThread>(this.owner);
+    return thread;
   }
 
   /** One thread at a time, so that the others go on answering. */

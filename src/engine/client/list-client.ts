@@ -15,13 +15,13 @@ export interface UploadOptions {
   readonly history: Table;
   /** Gets the bytes of each piece once it has arrived. */
   onSent?(bytes: number): void;
-  /** All of them have, and the change is being made. */
+  /** Every piece has arrived, and the change is being made. */
   onArrived?(): void;
 }
 
-/** Pieces on their way at once, so that a distant daemon is not waited for after each. */
+/** How many pieces are sent before the first reply is awaited. This hides the round trip to a distant daemon. */
 const WINDOW = 16;
-/** The daemon's main thread decrypts each piece at once. This many bytes keep it from the queries for a millisecond. */
+/** The daemon's main thread decrypts a piece in one go, which takes about a millisecond at this size. */
 const PIECE_SIZE = 64 * 1024;
 
 /** Without `instanceof`, which would load SQLite into a daemon's client. */
@@ -38,6 +38,18 @@ export async function listTypesNamed(target: Target, name: string): Promise<List
   return [...types];
 }
 
+async function sendEdit(target: Target, edit: ListEdit, onSent: UploadOptions['onSent']): Promise<void> {
+  const underWay: Promise<unknown>[] = [];
+  for (const chunk of encodeEdit(edit, PIECE_SIZE)) {
+    const call = target.call({ type: 'list-upload.add', data: asBuffer(chunk).toString('base64') });
+    const sent = call.then(() => onSent?.(chunk.length));
+    // The first failure is thrown below. Later ones only follow from it.
+    sent.catch(() => undefined);
+    if (underWay.push(sent) === WINDOW) await underWay.shift();
+  }
+  for (const sent of underWay) await sent;
+}
+
 /** Applies an edit of any size to a list as one revision. */
 export async function uploadList(target: Target, edit: ListEdit, options: UploadOptions): Promise<Loaded> {
   const { type, name, layer, check, history } = options;
@@ -51,21 +63,10 @@ export async function uploadList(target: Target, edit: ListEdit, options: Upload
     history,
     ...(layer === undefined ? {} : { layer }),
   };
-  if (isOffline(target)) {
-    const { uploadAtHand } = await import('../control/commands/lists/upload.js');
-    options.onArrived?.();
-    return uploadAtHand(target.table, begin, edit);
-  }
   await target.call(begin);
-  const underWay: Promise<unknown>[] = [];
-  for (const chunk of encodeEdit(edit, PIECE_SIZE)) {
-    const call = target.call({ type: 'list-upload.add', data: asBuffer(chunk).toString('base64') });
-    const sent = call.then(() => options.onSent?.(chunk.length));
-    // The first failure is thrown below; those that follow from it say nothing more.
-    sent.catch(() => undefined);
-    if (underWay.push(sent) === WINDOW) await underWay.shift();
-  }
-  for (const sent of underWay) await sent;
+  if (isOffline(target))
+    await (await import('../control/commands/lists/upload.js')).addEditToUpload(target.session, edit);
+  else await sendEdit(target, edit, options.onSent);
   options.onArrived?.();
   const { revision, added, removed, unchanged, count } = await target.call({ type: 'list-upload.commit' });
   return {

@@ -27,7 +27,7 @@ export interface OfflineOptions {
 /** A database opened in this process, which takes the same commands as a daemon. */
 export class OfflineTarget implements Target {
   readonly table: ControlTable;
-  private readonly session: Session;
+  readonly session: Session;
   private readonly listeners: ((event: Table) => void)[] = [];
   private readonly cleanUps: (() => void)[] = [];
   private runtime?: Promise<LocalRuntime>;

@@ -16,6 +16,18 @@ type Message =
 
 export type Methods<Service> = { [Name in keyof Service]: (...args: never[]) => unknown };
 
+export type Caller<Remote extends Methods<Remote>> = Pick<Calls<Remote>, 'call'>;
+
+/** Calls an object on this thread in the same way as one on another. */
+export function callsTo<Local extends Methods<Local>>(local: Local): Caller<Local> {
+  return {
+    call: async <Name extends keyof Local & string>(
+      method: Name,
+      ...args: Parameters<Local[Name]>
+    ): Promise<Awaited<ReturnType<Local[Name]>>> => await Reflect.apply(local[method], local, args),
+  };
+}
+
 /** Calls in both directions between two threads. They arrive in the order in which they were made. */
 export class Calls<Remote extends Methods<Remote>> {
   private readonly waiting = new Map<number, { resolve(value: unknown): void; reject(error: unknown): void }>();
@@ -27,7 +39,7 @@ export class Calls<Remote extends Methods<Remote>> {
     port.on('message', (message) => void this.receive(message));
   }
 
-  /** Names what the other thread may call. */
+  /** Sets the methods that the other thread may call. */
   serve<Local extends Methods<Local>>(local: Local): void {
     this.local = local as unknown as typeof this.local;
   }
@@ -51,8 +63,8 @@ export class Calls<Remote extends Methods<Remote>> {
 
   /** Fails every open and later call, when the other thread has ended. */
   abandon(error: Error): void {
-    this.ended = error;
-    for (const { reject } of this.waiting.values()) reject(error);
+    this.ended ??= error;
+    for (const { reject } of this.waiting.values()) reject(this.ended);
     this.waiting.clear();
   }
 
@@ -80,7 +92,7 @@ export class Calls<Remote extends Methods<Remote>> {
   }
 }
 
-/** Cloning an error loses its class. */
+/** An error loses its class when it is cloned, so a `Refusal` is sent as its fields. */
 function toFailure(error: unknown): Failure {
   return error instanceof Refusal ? { reason: error.reason, detail: error.detail } : { error };
 }

@@ -6,8 +6,8 @@ import { Recorder } from '../../../engine/monitor/recorder.js';
 import type { RingMemory } from '../../../engine/monitor/ring.js';
 import type { SourceSettings } from '../../../engine/monitor/settings.js';
 import type { StoreStatus } from '../../../engine/monitor/storage/querystore.js';
-import { nameThread } from '../../../engine/thread/name.js';
 import { SOURCES, type Source } from '../../../engine/schema/query-filter.js';
+import { nameThread } from '../../../engine/thread/name.js';
 import { connectToParent } from '../../threads/parent.js';
 import { fitInMessage } from './fitting.js';
 

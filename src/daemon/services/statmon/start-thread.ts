@@ -12,8 +12,8 @@ export function startThread<Remote extends Methods<Remote>>(
   host: Host,
   crashed: (error: Error) => void,
 ): Thread<Remote> {
-  return new Thread<Remote>(
-    { group: 'stat', script: new URL(script, import.meta.url).href, data, limits: LIMITS },
-    { log: (level, message) => host.log(level, message), emit: (event) => host.emit(event), crashed },
-  );
+  const plan = { group: 'stat', script: new URL(script, import.meta.url), data, limits: LIMITS };
+  const thread = new Thread<Remote>(plan, crashed);
+  thread.serve<Pick<Host, 'log' | 'emit'>>(host);
+  return thread;
 }

@@ -7,7 +7,7 @@ import { boolean, integer, size } from '../../schema/scalars.js';
 import type { Contents } from '../../store/connection.js';
 import type { Revision } from '../../store/history.js';
 import { type Command, noteOf, respond, sequence } from '../command.js';
-import { runRollback } from '../list-jobs/choice.js';
+import { runRollback } from '../list-jobs/job.js';
 import { numbersToTable } from '../request.js';
 
 const MAX_CHANGES_SHOWN = 1000;

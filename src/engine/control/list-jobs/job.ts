@@ -1,89 +1,129 @@
-import { randomBytes } from 'node:crypto';
-import { open, rename, rm, writeFile } from 'node:fs/promises';
-import { codeOf, messageOf, Refusal } from '../../base/errors.js';
+import { Refusal } from '../../base/errors.js';
+import type { ChangeResult, Committed, Turn } from '../../config/commit.js';
 import type { Configuration } from '../../config/configuration.js';
-import { type ListEdit, ListEditBuilder } from '../../lists/edit.js';
-import type { Reading, ReadOptions } from '../../lists/readers/read.js';
+import { LayerStack } from '../../config/layers.js';
+import { rollBack } from '../../config/rollback.js';
+import { native } from '../../net/native.js';
+import { MAX_EDIT_BYTES } from '../../store/lists/changes.js';
 import type { ListRef } from '../../store/lists/storage.js';
 import type { Store } from '../../store/store.js';
-import { type Load, type Loaded, loadEntries } from './list-change.js';
+import { type Caller, callsTo, type Methods } from '../../thread/calls.js';
+import { Thread } from '../../thread/thread.js';
+import type { Loaded, LoadOptions, RollbackOptions } from './list-change.js';
+import { ListWork, type StoreAccess } from './work.js';
 
-export type Remarks = Pick<Reading, 'skipped' | 'warnings'>;
-export type Commit = Pick<Load, 'note' | 'check'> & { readonly replace: boolean };
+/** A smaller job is done in less time than a thread takes to start. */
+const THREAD_FROM_BYTES = 256 * 1024;
+/** List work is done on bytes, and makes little garbage. */
+const LIMITS = { maxYoungGenerationSizeMb: 6 };
 
-/** One load or dump of one list, wherever it runs. Each call must be over before the next, and `close` comes last. */
-export interface ListJob {
-  /** Takes the next piece of an upload. */
-  add(chunk: Uint8Array): Promise<void>;
-  /** Takes the entries from a file instead. */
-  read(path: string, options: ReadOptions): Promise<Remarks>;
-  commit(commit: Commit): Promise<Loaded>;
-  dump(path: string): Promise<void>;
-  close(): Promise<void>;
+export interface JobSize {
+  /** The bytes of the entries that come in. */
+  readonly bytes: number;
+  /** The job goes through every entry that the list has, as a replacement or a dump does. */
+  readonly readsList: boolean;
 }
 
-async function writeWhole(path: string, pieces: Iterable<string>): Promise<void> {
-  const temporary = `${path}.${randomBytes(4).toString('hex')}.tmp`;
-  try {
-    const file = await open(temporary, 'wx');
-    try {
-      await writeFile(file, pieces);
-      await file.sync();
-    } finally {
-      await file.close();
+/** A class of work, and the script that serves an instance of it on a thread. */
+export interface WorkKind<Work> {
+  readonly Work: new (list: ListRef) => Work;
+  readonly script: URL;
+}
+
+/** In a daemon, a long job gets a thread, so that neither queries nor other commands wait for it. */
+function needsThread(store: Store, list: ListRef, { bytes, readsList }: JobSize): boolean {
+  // More edits than an overlay takes mean a new index, which is built from all layers.
+  if (store.loan() === undefined || (!readsList && bytes <= MAX_EDIT_BYTES)) return false;
+  const stored = store.read((contents) =>
+    new LayerStack(contents).names.reduce((sum, layer) => sum + contents.lists.size({ ...list, layer }), 0),
+  );
+  return bytes + stored >= THREAD_FROM_BYTES;
+}
+
+/**
+ * Runs work on one list: here if it is short, else on a thread of low priority with its own connection to the database.
+ * The thread ends with the job, which frees its memory. Each call must be over before the next, and `close` comes last.
+ */
+export class Job<Work extends Methods<Work>> {
+  readonly call: Caller<Work>['call'];
+  private readonly thread?: Thread<Work>;
+  private isCommitting = false;
+
+  constructor(
+    private readonly configuration: Configuration,
+    { Work, script }: WorkKind<Work>,
+    list: ListRef,
+    size: JobSize,
+  ) {
+    if (needsThread(configuration.store, list, size)) {
+      const data = { script: script.href, list };
+      this.thread = new Thread({ group: 'list', script: new URL('./start.js', import.meta.url), data, limits: LIMITS });
     }
-    await rename(temporary, path);
-  } catch (error) {
-    await rm(temporary, { force: true });
-    throw error instanceof Refusal
-      ? error
-      : new Refusal('cannot write file', `${path}: ${codeOf(error) ?? messageOf(error)}`);
+    const caller: Caller<Work> = this.thread ?? callsTo(new Work(list));
+    this.call = (method, ...args) => caller.call(method, ...args);
+  }
+
+  /** Runs the call that commits, after all earlier changes. It ends the job. */
+  change<Result>(commit: (access: StoreAccess, turn: Turn) => Promise<Committed<Result>>): Promise<Result> {
+    this.isCommitting = true;
+    // The thread ends first, so that its memory is free before the query threads get the new index.
+    return this.configuration.commit((turn) => commit(this.access(), turn).finally(() => this.stop()));
+  }
+
+  /** A commit is never cancelled: the database could then hold a revision that the query threads never get. */
+  async close(): Promise<void> {
+    if (!this.isCommitting) await this.stop();
+  }
+
+  protected access(): StoreAccess {
+    const { store } = this.configuration;
+    const access = this.thread === undefined ? store : store.loan();
+    if (access === undefined) throw new Error('a list job needs a database that this process has claimed');
+    return access;
+  }
+
+  private async stop(): Promise<void> {
+    if (this.thread === undefined) return;
+    await this.thread.stop(new Refusal('cancelled', 'the list job has ended'));
+    native?.releaseMemory();
   }
 }
 
-/** The work of a job, on whichever thread has this. */
-export class ListWork {
-  private readonly builder: ListEditBuilder;
-  private fromFile?: ListEdit;
-
-  constructor(private readonly list: ListRef) {
-    this.builder = new ListEditBuilder(list.type);
+/** One load or dump of one list. */
+export class ListJob extends Job<ListWork> {
+  constructor(configuration: Configuration, list: ListRef, size: JobSize) {
+    super(configuration, { Work: ListWork, script: new URL('./worker.js', import.meta.url) }, list, size);
   }
 
-  add(chunk: Uint8Array): void {
-    this.builder.addChunk(chunk);
+  commit(options: LoadOptions): Promise<Loaded> {
+    return this.change((access, turn) => this.call('commit', access, turn, options));
   }
 
-  async read(path: string, options: ReadOptions): Promise<Remarks> {
-    const { readListFile } = await import('../../lists/readers/read.js');
-    const { edit, skipped, warnings } = await readListFile(path, options);
-    this.fromFile = edit;
-    return { skipped, warnings };
-  }
-
-  commit(configuration: Configuration, { replace, ...load }: Commit): Promise<Loaded> {
-    return loadEntries(configuration, {
-      ...load,
-      list: this.list,
-      edit: this.fromFile ?? this.builder.finish(replace),
-    });
-  }
-
-  async dump(store: Store, path: string): Promise<void> {
-    const { nativeText } = await import('../../lists/native-text.js');
-    const pieces = store.stream(({ lists }) => nativeText(this.list.type, lists.chunks(this.list)));
-    await writeWhole(path, pieces);
+  dump(path: string): Promise<void> {
+    return this.call('dump', this.access(), path);
   }
 }
 
-/** A job on the calling thread. */
-export function localJob(configuration: Configuration, list: ListRef): ListJob {
-  const work = new ListWork(list);
-  return {
-    add: async (chunk) => work.add(chunk),
-    read: (path, options) => work.read(path, options),
-    commit: async (commit) => work.commit(configuration, commit),
-    dump: (path) => work.dump(configuration.store, path),
-    close: async () => {},
-  };
+export async function withJob<Running extends { close(): Promise<void> }, Result>(
+  job: Running,
+  use: (job: Running) => Promise<Result>,
+): Promise<Result> {
+  try {
+    return await use(job);
+  } finally {
+    await job.close();
+  }
+}
+
+/** Makes a revision that restores an earlier one, on a thread if that takes back much of a list. */
+export function runRollback(configuration: Configuration, options: RollbackOptions): Promise<ChangeResult> {
+  const { store } = configuration;
+  const { note, revision } = options;
+  const edits = store.read(({ history, lists }) =>
+    history.listsSince(revision).map((list) => ({ list, bytes: lists.undoSize(list, revision), readsList: false })),
+  );
+  const large = edits.find((edit) => needsThread(store, edit.list, edit));
+  if (large === undefined) return configuration.change(note, (draft) => rollBack(draft, revision), options);
+  const job = new ListJob(configuration, large.list, large);
+  return job.change((access, turn) => job.call('rollBack', access, turn, options));
 }

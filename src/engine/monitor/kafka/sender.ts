@@ -1,6 +1,7 @@
-import { Worker } from 'node:worker_threads';
 import { messageOf } from '../../base/errors.js';
 import type { KafkaSettings } from '../../schema/kafka.js';
+import { Thread } from '../../thread/thread.js';
+import type { SenderThread } from './sender-thread.js';
 
 /** Loading the client takes a while, so a thread that keeps crashing is not started at every retry. */
 const RESTART_MILLISECONDS = 10_000;
@@ -13,8 +14,7 @@ const LIMITS = { maxYoungGenerationSizeMb: 8, maxOldGenerationSizeMb: 512 };
  * does not expect, which on any other thread would end more than the export.
  */
 export class KafkaSender {
-  private worker?: Worker;
-  private finish?: (failure: string | undefined) => void;
+  private thread?: Thread<SenderThread>;
   private crash?: { readonly reason: string; readonly time: number };
 
   constructor(private readonly settings: KafkaSettings) {}
@@ -25,30 +25,29 @@ export class KafkaSender {
     const { connectTimeout, socketTimeout } = this.settings;
     const patience = RESTART_MILLISECONDS + MAX_ROUND_TRIPS * Math.max(connectTimeout, socketTimeout);
     const watchdog = setTimeout(() => this.abandon('the client is stuck'), patience);
-    this.worker ??= this.start();
-    this.worker.postMessage(records.join('\n'));
-    const failure = await new Promise<string | undefined>((resolve) => {
-      this.finish = resolve;
-    });
-    clearTimeout(watchdog);
-    return failure;
+    this.thread ??= this.start();
+    try {
+      return await this.thread.call('send', records.join('\n'));
+    } catch (error) {
+      return this.crash?.reason ?? messageOf(error);
+    } finally {
+      clearTimeout(watchdog);
+    }
   }
 
   close(): void {
     this.abandon('closed');
   }
 
-  private start(): Worker {
+  private start(): Thread<SenderThread> {
     const script = new URL('sender-thread.js', import.meta.url);
-    return new Worker(script, { workerData: this.settings, resourceLimits: LIMITS })
-      .on('message', (failure: string | undefined) => this.finish?.(failure))
-      .on('error', (error) => this.abandon(`the client failed: ${messageOf(error)}`));
+    const plan = { group: 'kafka', script, data: this.settings, limits: LIMITS };
+    return new Thread(plan, (error) => this.abandon(`the client failed: ${messageOf(error)}`));
   }
 
   private abandon(reason: string): void {
-    void this.worker?.terminate();
-    this.worker = undefined;
     this.crash = { reason, time: performance.now() };
-    this.finish?.(reason);
+    void this.thread?.stop(new Error(reason));
+    this.thread = undefined;
   }
 }

@@ -14,10 +14,10 @@ import { boolean, nonEmptyString, oneOf, reference } from '../../../schema/scala
 import type { ListRef } from '../../../store/lists/storage.js';
 import { excerpt } from '../../../text/suggest.js';
 import { type Command, type CommandContext, noteOf, respond } from '../../command.js';
-import { startJob, withJob } from '../../list-jobs/choice.js';
-import { layerField, replaceField } from '../../list-jobs/list-change.js';
+import { ListJob, withJob } from '../../list-jobs/job.js';
+import { layerField, replaceField } from './fields.js';
 
-/** What gzip may have made of a list. */
+/** About how many times smaller gzip makes a list. */
 const USUAL_PACKING = 8;
 
 function existingList(type: ListType, request: Table, { configuration }: CommandContext): ListRef {
@@ -68,9 +68,9 @@ function loadCommand(type: ListType): Command {
       const [path, replace] = [resolve(String(request.file)), request.replace === 'true'];
       const size = { bytes: await sizeOf(path, context.table.live), readsList: replace };
       const { skipped, warnings, added, removed, count } = await withJob(
-        startJob(context.configuration, list, size),
+        new ListJob(context.configuration, list, size),
         async (job) => ({
-          ...(await job.read(path, readOptionsOf(type, request))),
+          ...(await job.call('read', path, readOptionsOf(type, request))),
           ...(await job.commit({ replace, note: noteOf(request, context) })),
         }),
       );
@@ -90,8 +90,8 @@ function dumpCommand(type: ListType): Command {
     fields: { name: required(reference(type), 'The list.'), layer: layerField },
     async run(request, context) {
       const list = existingList(type, request, context);
-      const starting = startJob(context.configuration, list, { bytes: 0, readsList: true });
-      await withJob(starting, (job) => job.dump(resolve(`${type}.dump`)));
+      const job = new ListJob(context.configuration, list, { bytes: 0, readsList: true });
+      await withJob(job, () => job.dump(resolve(`${type}.dump`)));
       return respond();
     },
   };

@@ -1,24 +1,20 @@
 import { Refusal } from '../../../base/errors.js';
-import type { Table } from '../../../base/value.js';
-import type { Configuration } from '../../../config/configuration.js';
 import { LayerStack } from '../../../config/layers.js';
 import type { ListEdit } from '../../../lists/edit.js';
 import type { ListType } from '../../../lists/keys.js';
 import { field, required } from '../../../schema/fields.js';
 import { OPERATOR_LAYER } from '../../../schema/objects/layer.js';
 import { boolean, integer, nonEmptyString, oneOf, string } from '../../../schema/scalars.js';
-import type { ListRef } from '../../../store/lists/storage.js';
 import { type Command, noteOf, respond } from '../../command.js';
-import { startJob } from '../../list-jobs/choice.js';
-import type { Commit, ListJob } from '../../list-jobs/job.js';
-import { type Loaded, layerField, loadEntries, replaceField } from '../../list-jobs/list-change.js';
+import { ListJob } from '../../list-jobs/job.js';
+import type { LoadOptions } from '../../list-jobs/list-change.js';
 import { numbersToTable } from '../../request.js';
-import type { Dispatcher, Session } from '../../target.js';
+import type { Session } from '../../target.js';
+import { layerField, replaceField } from './fields.js';
 
 interface Upload {
-  readonly list: ListRef;
   readonly job: ListJob;
-  readonly commit: Commit;
+  readonly commit: LoadOptions;
 }
 
 /** A session stays here between its uploads, which says that its clean-up is in place. */
@@ -44,21 +40,9 @@ function decodeBase64(text: string): Buffer {
   return bytes;
 }
 
-/** A whole upload within one process, where the records need no encoding, no second check and no second copy. */
-export async function uploadAtHand(
-  table: Dispatcher & { readonly configuration: Configuration },
-  begin: Table,
-  edit: ListEdit,
-): Promise<Loaded> {
-  const cleanUps: (() => void)[] = [];
-  const session: Session = { origin: 'this process', sendEvent() {}, onClose: (cleanUp) => cleanUps.push(cleanUp) };
-  try {
-    await table.dispatch(begin, session);
-    const { list, commit } = uploadOf(session);
-    return await loadEntries(table.configuration, { ...commit, list, edit });
-  } finally {
-    for (const cleanUp of cleanUps) cleanUp();
-  }
+/** Does what `list-upload.add` does, for a client in this process: the edit is not encoded, checked again or copied. */
+export function addEditToUpload(session: Session, edit: ListEdit): Promise<void> {
+  return uploadOf(session).job.call('take', edit);
 }
 
 export const listUploadCommands: Command[] = [
@@ -85,7 +69,7 @@ export const listUploadCommands: Command[] = [
       const note = noteOf({ ...request, type: 'list-upload' }, context);
       const commit = { note, replace: request.replace === 'true', check: request.check === 'true' };
       const size = { bytes: Number(request.size ?? Number.POSITIVE_INFINITY), readsList: commit.replace };
-      await setUpload(context.session, { list, commit, job: await startJob(context.configuration, list, size) });
+      await setUpload(context.session, { commit, job: new ListJob(context.configuration, list, size) });
       return respond();
     },
   },
@@ -96,7 +80,7 @@ export const listUploadCommands: Command[] = [
     async run({ data }, { session }) {
       const { job } = uploadOf(session);
       try {
-        await job.add(decodeBase64(String(data)));
+        await job.call('add', decodeBase64(String(data)));
       } catch (error) {
         // A failure must never be followed by a partial commit.
         await setUpload(session, undefined);

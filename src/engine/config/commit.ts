@@ -1,0 +1,77 @@
+import type { Table } from '../base/value.js';
+import type { Contents } from '../store/connection.js';
+import type { Note } from '../store/history.js';
+import type { Store } from '../store/store.js';
+import type { ConfigUpdate } from '../store/update.js';
+import { changeEvents } from './change-events.js';
+import { Draft, type Tally } from './draft.js';
+import { Effects } from './effects.js';
+import { writePosition } from './position.js';
+import { readRetention } from './retention.js';
+import { review } from './validate.js';
+
+export interface ChangeOptions {
+  /** Validate and count, but keep nothing. */
+  readonly check?: boolean;
+  /** The followed layer that this change brings up to date. */
+  readonly provisioned?: string;
+}
+
+export interface ChangeResult {
+  /** The database's revision afterwards. A change that changes nothing makes no new one. */
+  readonly revision: number;
+  readonly tally: Tally;
+}
+
+/** What `Configuration` tells a change when all earlier ones are done. It can be posted to another thread. */
+export interface Turn {
+  /** Milliseconds since the epoch. */
+  readonly time: number;
+  /** Something serves this configuration, and needs a `ConfigUpdate` for each revision. */
+  readonly needsUpdate: boolean;
+}
+
+/** A change that is on disk, and what `Configuration` has to pass on. It can be posted to another thread. */
+export interface Committed<Result> {
+  readonly result: Result;
+  /** Absent if nothing changed, or if no update is needed. */
+  readonly update?: ConfigUpdate;
+  readonly events: readonly Table[];
+}
+
+function record(draft: Draft, time: number, note: Note, provisioned?: string): void {
+  if (draft.isEmpty()) return;
+  const { contents, revision } = draft;
+  contents.history.record({ revision, time, ...note, ...draft.tally() }, draft.records(), draft.editedLists.values());
+  contents.history.prune(readRetention(contents));
+  // A layer that was edited here no longer equals any revision of its source, so following it again starts afresh.
+  const edited = draft.editedLayers();
+  for (const { type, key, after } of draft.touched.values()) if (type === 'layer' && !after) edited.add(key);
+  for (const layer of edited) if (layer !== provisioned) writePosition(contents, layer, undefined);
+}
+
+/**
+ * Checks a change and commits it, in one transaction. Every change passes through here, on the main thread or on the
+ * thread of a list job. Call it only inside `Configuration.commit`.
+ */
+export function commitChange(
+  store: Store,
+  turn: Turn,
+  note: Note,
+  edit: (draft: Draft) => void,
+  options: ChangeOptions = {},
+): Committed<ChangeResult> {
+  const prepare = (contents: Contents): [Draft, Effects] => {
+    const draft = new Draft(contents);
+    edit(draft);
+    const effects = new Effects(draft);
+    review(draft, effects, options.provisioned);
+    if (!options.check) record(draft, turn.time, note, options.provisioned);
+    return [draft, effects];
+  };
+  const [draft, effects] = options.check ? store.rehearse(prepare) : store.write(prepare);
+  const tally = draft.tally();
+  if (options.check || draft.isEmpty()) return { result: { revision: draft.revision - 1, tally }, events: [] };
+  const update = turn.needsUpdate ? store.read((contents) => effects.update(contents)) : undefined;
+  return { result: { revision: draft.revision, tally }, update, events: changeEvents(draft) };
+}

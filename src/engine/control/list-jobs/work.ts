@@ -1,0 +1,98 @@
+import { randomBytes } from 'node:crypto';
+import { open, rename, rm, writeFile } from 'node:fs/promises';
+import { codeOf, messageOf, Refusal } from '../../base/errors.js';
+import { type ChangeResult, type Committed, commitChange, type Turn } from '../../config/commit.js';
+import { rollBack } from '../../config/rollback.js';
+import { type ListEdit, ListEditBuilder } from '../../lists/edit.js';
+import type { Reading, ReadOptions } from '../../lists/readers/read.js';
+import type { ListRef } from '../../store/lists/storage.js';
+import { Store, type StoreLoan } from '../../store/store.js';
+import { type Loaded, type LoadOptions, loadEntries, type RollbackOptions } from './list-change.js';
+
+/** The store itself on the thread that owns it, and a loan of it on any other. */
+export type StoreAccess = Store | StoreLoan;
+
+export type ReadRemarks = Pick<Reading, 'skipped' | 'warnings'>;
+
+export async function withStore<Result>(
+  access: StoreAccess,
+  use: (store: Store) => Result | Promise<Result>,
+): Promise<Result> {
+  if (access instanceof Store) return use(access);
+  const store = Store.borrow(access);
+  try {
+    // Only the owner's connection knows how full the overlays of the query threads are.
+    store.contents.lists.forgoOverlays();
+    return await use(store);
+  } finally {
+    store.close();
+  }
+}
+
+async function writeWhole(path: string, pieces: Iterable<string>): Promise<void> {
+  const temporary = `${path}.${randomBytes(4).toString('hex')}.tmp`;
+  try {
+    const file = await open(temporary, 'wx');
+    try {
+      await writeFile(file, pieces);
+      await file.sync();
+    } finally {
+      await file.close();
+    }
+    await rename(temporary, path);
+  } catch (error) {
+    await rm(temporary, { force: true });
+    throw error instanceof Refusal
+      ? error
+      : new Refusal('cannot write file', `${path}: ${codeOf(error) ?? messageOf(error)}`);
+  }
+}
+
+/** The steps of a list job. The same code runs on the main thread or on the job's own, so arguments must be cloneable. */
+export class ListWork {
+  private builder?: ListEditBuilder;
+  private edit?: ListEdit;
+
+  constructor(protected readonly list: ListRef) {}
+
+  /** Takes the next piece of an upload. */
+  add(chunk: Uint8Array): void {
+    this.builder ??= new ListEditBuilder(this.list.type);
+    this.builder.addChunk(chunk);
+  }
+
+  /** Takes all entries at once. */
+  take(edit: ListEdit): void {
+    this.edit = edit;
+  }
+
+  /** Takes the entries of a file. */
+  async read(path: string, options: ReadOptions): Promise<ReadRemarks> {
+    const { readListFile } = await import('../../lists/readers/read.js');
+    const { edit, skipped, warnings } = await readListFile(path, options);
+    this.take(edit);
+    return { skipped, warnings };
+  }
+
+  commit(access: StoreAccess, turn: Turn, options: LoadOptions): Promise<Committed<Loaded>> {
+    const edit = this.edit ?? (this.builder ?? new ListEditBuilder(this.list.type)).finish(options.replace);
+    return withStore(access, (store) => loadEntries(store, turn, this.list, edit, options));
+  }
+
+  /** Takes back every list and object, not only this job's list. */
+  rollBack(access: StoreAccess, turn: Turn, options: RollbackOptions): Promise<Committed<ChangeResult>> {
+    const { note, revision } = options;
+    return withStore(access, (store) => commitChange(store, turn, note, (draft) => rollBack(draft, revision), options));
+  }
+
+  async dump(access: StoreAccess, path: string): Promise<void> {
+    const { nativeText } = await import('../../lists/native-text.js');
+    const { list } = this;
+    await withStore(access, (store) =>
+      writeWhole(
+        path,
+        store.stream(({ lists }) => nativeText(list.type, lists.chunks(list))),
+      ),
+    );
+  }
+}
