@@ -1,8 +1,9 @@
 // Compiles src/ to dist/. Types are checked separately (`npm run typecheck`), which keeps a build under a second.
-import { existsSync, mkdirSync, readdirSync, readFileSync, renameSync, rmSync, statSync, writeFileSync } from 'node:fs';
-import { dirname, join } from 'node:path';
+import { existsSync, mkdirSync, readdirSync, readFileSync, rmSync, statSync } from 'node:fs';
+import { basename, dirname, join, relative } from 'node:path';
 import { fileURLToPath } from 'node:url';
 import { transform } from 'esbuild';
+import { bundleAll, writeOutput } from './bundle.js';
 
 const root = fileURLToPath(new URL('..', import.meta.url));
 
@@ -14,16 +15,24 @@ function filesIn(folder, ending) {
 async function compile(name) {
   const source = join(root, 'src', name);
   const output = join(root, 'dist', name.replace(/\.ts$/, '.js'));
-  if (existsSync(output) && statSync(output).mtimeMs > statSync(source).ctimeMs) return;
-  const options = { loader: 'ts', format: 'esm', target: 'node20', sourcefile: join('src', name) };
-  const { code } = await transform(readFileSync(source, 'utf8'), options);
+  if (existsSync(`${output}.map`) && statSync(`${output}.map`).mtimeMs > statSync(source).ctimeMs && existsSync(output))
+    return;
+  const { code, map } = await transform(readFileSync(source, 'utf8'), {
+    loader: 'ts',
+    format: 'esm',
+    target: 'node20',
+    sourcefile: relative(dirname(output), source),
+    sourcemap: 'external',
+    sourcesContent: false,
+  });
   mkdirSync(dirname(output), { recursive: true });
-  writeFileSync(`${output}.${process.pid}`, code);
-  renameSync(`${output}.${process.pid}`, output);
+  writeOutput(output, `${code}//# sourceMappingURL=${basename(output)}.map\n`);
+  writeOutput(`${output}.map`, map);
 }
 
 for (const name of filesIn('dist', '.js')) {
-  if (!existsSync(join(root, 'src', name.replace(/\.js$/, '.ts')))) rmSync(join(root, 'dist', name), { force: true });
+  if (existsSync(join(root, 'src', name.replace(/\.js$/, '.ts')))) continue;
+  for (const stale of [name, `${name}.map`]) rmSync(join(root, 'dist', stale), { force: true });
 }
 const sources = filesIn('src', '.ts').filter((name) => !name.endsWith('.d.ts'));
 for (const result of await Promise.allSettled(sources.map(compile))) {
@@ -32,4 +41,4 @@ for (const result of await Promise.allSettled(sources.map(compile))) {
     process.exitCode = 1;
   }
 }
-await import('./bundle.js');
+await bundleAll();

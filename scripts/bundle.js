@@ -15,6 +15,12 @@ const ENTRY_POINTS = [
   'daemon/threads/recursor-thread',
 ];
 
+/** Replaces the file in one step, because tests may be running from dist/. */
+export function writeOutput(path, contents) {
+  writeFileSync(`${path}.${process.pid}`, contents);
+  renameSync(`${path}.${process.pid}`, path);
+}
+
 /** A bundled module goes on finding files from where its own file is. */
 function keepModuleUrls(folder) {
   return (bundler) =>
@@ -45,10 +51,14 @@ async function bundle(name) {
     platform: 'node',
     format: 'cjs',
     target: 'node20',
+    outfile: output,
+    sourcemap: 'linked',
+    sourcesContent: false,
     write: false,
   });
-  writeFileSync(`${output}.${process.pid}`, outputFiles[0].contents);
-  renameSync(`${output}.${process.pid}`, output);
+  for (const { path, contents } of outputFiles) writeOutput(path, contents);
 }
 
-await Promise.all(ENTRY_POINTS.map(bundle));
+export async function bundleAll() {
+  await Promise.all(ENTRY_POINTS.map(bundle));
+}

@@ -1,4 +1,5 @@
 import { InvalidInput, MAX_PROBLEMS, messageOf, Refusal } from '../engine/base/errors.js';
+import { stackOf } from '../engine/base/stack.js';
 import { coloursFor } from './output/colour.js';
 import { hasWrittenOutput, printable, writeOutput } from './output/output.js';
 
@@ -32,7 +33,7 @@ function toJson(error: unknown, message: string): object {
 export function reportFailure(error: unknown, json: boolean): number {
   const message = withoutChannelSecrets(messageOf(error));
   process.stderr.write(`${coloursFor(process.stderr).red('Error:')} ${printable(message)}\n`);
-  if (process.env.CACHESERVE_DEBUG && error instanceof Error) process.stderr.write(`${error.stack}\n`);
+  if (process.env.CACHESERVE_DEBUG && error instanceof Error) process.stderr.write(`${stackOf(error)}\n`);
   if (json && !hasWrittenOutput()) writeOutput(`${JSON.stringify({ error: toJson(error, message) }, null, 2)}\n`);
   return error instanceof UsageError ? EXIT_USAGE : EXIT_FAILED;
 }

@@ -1,6 +1,7 @@
 import { chownSync, mkdirSync } from 'node:fs';
 import { dirname, resolve } from 'node:path';
 import { messageOf, Refusal } from '../engine/base/errors.js';
+import { stackOf } from '../engine/base/stack.js';
 import { DEFAULT_CHANNEL, describeChannel, findChannel, lookUpChannel } from '../engine/channel/conf.js';
 import { ensureDefaultChannel } from '../engine/channel/conf-default.js';
 import { noteServerStart, productVersion } from '../engine/control/process-facts.js';
@@ -44,7 +45,7 @@ export async function runServer(options: ServerOptions, logSettings: LogSettings
   // Whoever reads the log may go away; that is no reason to stop answering.
   process.stderr.on('error', () => {});
   process.on('uncaughtException', (error) => {
-    log('error', `crashed: ${error.stack ?? messageOf(error)}`);
+    log('error', `crashed: ${stackOf(error)}`);
     process.exit(1);
   });
   if (process.env.NOM_CHANNEL_CONF) process.env.NOM_CHANNEL_CONF = resolve(process.env.NOM_CHANNEL_CONF);
@@ -81,7 +82,7 @@ export async function runServer(options: ServerOptions, logSettings: LogSettings
     const ending = await ended;
     log(
       ending.kind === 'crash' ? 'error' : 'notice',
-      ending.kind === 'crash' ? `crashed: ${ending.error.stack}` : `asked to ${ending.kind}`,
+      ending.kind === 'crash' ? `crashed: ${stackOf(ending.error)}` : `asked to ${ending.kind}`,
     );
     await daemon.close(ending);
     if (ending.kind === 'crash') throw ending.error;
