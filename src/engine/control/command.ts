@@ -2,11 +2,13 @@ import { firstCharacters } from '../base/cut.js';
 import type { Host } from '../base/host.js';
 import { isTable, type Table } from '../base/value.js';
 import type { Configuration } from '../config/configuration.js';
-import { type Fields, field, tableOf } from '../schema/fields.js';
+import { type DecodedFields, FieldSet, type Fields, field, tableOf } from '../schema/fields.js';
 import { string } from '../schema/scalars.js';
 import type { Note } from '../store/history.js';
 import type { Connection } from './connection.js';
+import type { ResultType } from './result.js';
 import type { Runtime } from './runtime.js';
+import type { State } from './state.js';
 import type { Reply, Session } from './target.js';
 
 /** Gives read-only fields of an object, for `get` and `mget`. */
@@ -14,38 +16,100 @@ export type FieldProvider = (key: string, fields: Table) => Table | Promise<Tabl
 
 /** The control table, as its commands see it. */
 export interface Registry {
-  /** Whether a daemon is behind it, rather than an offline tool. */
+  /** True in a daemon, false in an offline tool. */
   readonly live: boolean;
-  /** For each layer that the daemon is following, what makes it clear any fault and look at its source now. */
+  /** What commands keep for as long as the server runs. */
+  readonly state: State;
+  /** For each layer that the daemon follows, a function that clears its fault and asks its source at once. */
   readonly resumers: Map<string, () => void>;
   commands(): Iterable<Command>;
   /** Throws a refusal that suggests the nearest name. */
   find(name: string): Command;
   providersOf(type: string): readonly FieldProvider[];
-  connectionOf(session: Session): Connection;
   emit(event: Table): void;
-  /** Sees every event. Returns what ends that. */
+  /** The listener gets every event. Call the returned function to remove it. */
   onEvent(listener: (event: Table) => void): () => void;
 }
 
 export interface CommandContext {
+  /** The request in canonical form, with `type`: for storing it, or for passing it to another thread. */
+  readonly request: Table;
   readonly session: Session;
+  /** The client's settings, and in `state` what commands keep until it disconnects. */
+  readonly connection: Connection;
   readonly table: Registry;
   readonly configuration: Configuration;
   readonly host: Host;
   runtime(): Promise<Runtime>;
 }
 
-export interface Command {
+/** From the least to the most: reading, changing the entries of lists, changing any object, running the server. */
+export const ACCESS_LEVELS = ['read', 'lists', 'write', 'admin'] as const;
+export type AccessLevel = (typeof ACCESS_LEVELS)[number];
+
+interface CommandFacts<Declared extends Fields> {
   readonly name: string;
   readonly help: string;
-  readonly fields?: Fields;
-  /** The command checks its request itself; `fields` then only serves help and completion. */
-  readonly open?: boolean;
-  /** The command makes a revision, so it also takes `history`. */
+  readonly access: AccessLevel;
+  /** The arguments. */
+  readonly fields?: Declared;
+  /** It makes a revision, so it also takes `history`. See `noteOf`. */
   readonly writes?: boolean;
+  /** It needs more than `read` but stores nothing, as when it only prepares a change. */
+  readonly storesNothing?: boolean;
+  /** It reads only the database, so `tell -c` answers from the file even while a daemon has that open. */
+  readonly readsFile?: boolean;
+  /** Arguments that the command log leaves out: bulk data, and unchecked values that may hold secrets. */
+  readonly unlogged?: readonly string[];
+}
+
+export interface CommandDeclaration<Declared extends Fields, Result, Context = CommandContext>
+  extends CommandFacts<Declared> {
+  readonly result: ResultType<Result>;
+  run(args: DecodedFields<Declared>, context: Context): NoInfer<Result> | Promise<NoInfer<Result>>;
+}
+
+/** A command of any type, as a table of commands holds it. `defineCommand` makes one. */
+export interface Command<Context = CommandContext> extends Omit<CommandFacts<Fields>, 'access'> {
+  readonly access?: AccessLevel;
+  readonly result?: Pick<ResultType<never>, 'kind' | 'help'>;
+  /** The command checks its request itself, and `fields` serves only help, completion and the log. */
+  readonly open?: boolean;
   /** Unless the command is `open`, the request has been checked against `fields` and is canonical. */
-  run(request: Table, context: CommandContext): Reply | Promise<Reply>;
+  run(request: Table, context: Context): Reply | Promise<Reply>;
+}
+
+/** Declares a command. `run` gets the arguments checked and decoded, and returns what `result` describes. */
+export function defineCommand<Declared extends Fields, Result, Context = CommandContext>(
+  declaration: CommandDeclaration<Declared, Result, Context>,
+): Command<Context> {
+  const fieldSet = new FieldSet(declaration.fields ?? ({} as Declared));
+  return {
+    ...declaration,
+    run: async (request, context) =>
+      declaration.result.encode(await declaration.run(fieldSet.decode(request), context)),
+  };
+}
+
+export interface OpenCommandDeclaration<Result> extends Omit<CommandFacts<Fields>, 'fields'> {
+  /** A function, because there are hundreds of these commands and few are ever used. */
+  fields(): Fields;
+  readonly result: ResultType<Result>;
+  run(given: Table, context: CommandContext): NoInfer<Result> | Promise<NoInfer<Result>>;
+}
+
+/** Declares a command that takes the fields of an object, or edits such as `+=`. `run` gets them unchecked. */
+export function defineOpenCommand<Result>(declaration: OpenCommandDeclaration<Result>): Command {
+  let fields: Fields | undefined;
+  return {
+    ...declaration,
+    open: true,
+    get fields(): Fields {
+      fields ??= declaration.fields();
+      return fields;
+    },
+    run: async ({ type: _, ...given }, context) => declaration.result.encode(await declaration.run(given, context)),
+  };
 }
 
 export const historyField = field(
@@ -57,9 +121,7 @@ export const historyField = field(
   'What history records about the change.',
 );
 
-export type CommandDescription = Pick<Command, 'name' | 'help' | 'fields' | 'writes'>;
-
-export function fieldsOf(command: CommandDescription): Fields {
+export function fieldsOf(command: Pick<Command, 'fields' | 'writes'>): Fields {
   return command.writes ? { ...command.fields, history: historyField } : (command.fields ?? {});
 }
 
@@ -73,9 +135,12 @@ export function sequence(items: Iterable<Table> | AsyncIterable<Table>): Reply {
 
 const MAX_NOTE_LENGTH = 4096;
 
-/** What the request says of itself, else what its connection does. Field values stay out: they may be secrets. */
-export function noteOf(request: Table, { table, session }: CommandContext): Note {
-  const given = { ...table.connectionOf(session).history, ...(isTable(request.history) ? request.history : {}) };
+/**
+ * What history records about a change: the request's `history`, else the connection's, else the client's address and
+ * `request.type`. The other arguments are left out, because they may be secrets.
+ */
+export function noteOf(request: Table, { connection, session }: CommandContext): Note {
+  const given = { ...connection.history, ...(isTable(request.history) ? request.history : {}) };
   const text = (name: string, fallback: string): string =>
     firstCharacters(String(given[name] ?? fallback), MAX_NOTE_LENGTH);
   return {

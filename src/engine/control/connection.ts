@@ -1,11 +1,13 @@
 import { isTable, type Table } from '../base/value.js';
 import { seconds } from '../schema/scalars.js';
+import { State } from './state.js';
 import type { Session } from './target.js';
 
 export const DEFAULT_IDLE_TIMEOUT = '300';
 
 /** One client's settings, which last as long as it stays connected. */
 export class Connection {
+  readonly state = new State();
   private settings: Table = {};
   private events: ReadonlySet<unknown> = new Set();
 

@@ -10,6 +10,7 @@ import { builtInCommands } from './commands/index.js';
 import { Connection } from './connection.js';
 import { checkFields, partition } from './request.js';
 import type { Runtime } from './runtime.js';
+import { State } from './state.js';
 import type { Dispatcher, Reply, Session } from './target.js';
 
 export interface ControlTableOptions {
@@ -24,6 +25,7 @@ export class ControlTable implements Dispatcher, Registry {
   readonly configuration: Configuration;
   readonly host: Host;
   readonly live: boolean;
+  readonly state = new State();
   readonly resumers = new Map<string, () => void>();
   private readonly byName = new Map<string, Command>();
   private readonly providers = new Map<string, FieldProvider[]>();
@@ -67,7 +69,9 @@ export class ControlTable implements Dispatcher, Registry {
     const { configuration, host } = this;
     try {
       return await command.run(checked, {
+        request: checked,
         session,
+        connection: this.connectionOf(session),
         table: this,
         configuration,
         host,
@@ -78,13 +82,15 @@ export class ControlTable implements Dispatcher, Registry {
     }
   }
 
-  connectionOf(session: Session): Connection {
-    let connection = this.connections.get(session);
-    if (connection === undefined) {
-      connection = new Connection(session);
-      this.connections.set(session, connection);
-      session.onClose(() => this.connections.delete(session));
-    }
+  private connectionOf(session: Session): Connection {
+    const known = this.connections.get(session);
+    if (known !== undefined) return known;
+    const connection = new Connection(session);
+    this.connections.set(session, connection);
+    session.onClose(() => {
+      this.connections.delete(session);
+      connection.state.close();
+    });
     return connection;
   }
 
@@ -109,6 +115,7 @@ export class ControlTable implements Dispatcher, Registry {
   /** Waits for the change under way. The store stays open; it is the caller's. */
   async close(): Promise<void> {
     await this.configuration.settled();
+    this.state.close();
   }
 
   find(type: Value | undefined): Command {

@@ -31,7 +31,7 @@ const EVENT_COMMANDS: readonly Command[] = [
   {
     name: 'show-events',
     help: 'Lists the events that this connection has subscribed to.',
-    run: (_request, { table, session }) => respond({ events: table.connectionOf(session).fields.events ?? [] }),
+    run: (_request, { connection }) => respond({ events: connection.fields.events ?? [] }),
   },
 ];
 

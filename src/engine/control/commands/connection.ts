@@ -1,13 +1,12 @@
-import type { Table } from '../../base/value.js';
 import { listOf } from '../../schema/containers.js';
 import { applyEdits } from '../../schema/edits.js';
 import { EVENT_NAMES } from '../../schema/event-names.js';
 import { FieldSet, field } from '../../schema/fields.js';
 import { oneOf, seconds } from '../../schema/scalars.js';
-import { type Command, type CommandContext, historyField, respond } from '../command.js';
+import { type Command, type CommandContext, defineCommand, defineOpenCommand, historyField } from '../command.js';
 import { DEFAULT_IDLE_TIMEOUT } from '../connection.js';
 import { checkFields, partition } from '../request.js';
-import type { Reply } from '../target.js';
+import { nothing, one } from '../result.js';
 import { project, projectionOptions } from './objects/request.js';
 
 const fields = {
@@ -18,40 +17,53 @@ const fields = {
   history: { ...historyField, help: "What history records about this connection's changes, unless they say." },
 };
 
-function configure(given: Table, { table, session }: CommandContext): Reply {
-  table.connectionOf(session).configure(checkFields(fields, given));
-  return respond();
-}
-
-function subscribeAll(_request: Table, context: CommandContext): Reply {
-  return configure({ ...context.table.connectionOf(context.session).fields, events: [...EVENT_NAMES] }, context);
+function subscribeAll(_args: unknown, { connection }: CommandContext): void {
+  connection.configure({ ...connection.fields, events: [...EVENT_NAMES] });
 }
 
 export const connectionCommands: Command[] = [
-  {
+  defineCommand({
     name: 'connection.get',
     help: 'Shows the settings of this connection.',
+    access: 'read',
     fields: projectionOptions({ ...fields, 'all-events': field(fields.events.type, 'Every event there is.') }),
-    run: (request, { table, session }) =>
-      respond(project({ ...table.connectionOf(session).fields, 'all-events': [...EVENT_NAMES] }, request)),
-  },
-  {
+    result: one('The settings that are set, and in all-events every event there is.'),
+    run: (projection, { connection }) => project({ ...connection.fields, 'all-events': [...EVENT_NAMES] }, projection),
+  }),
+  defineCommand({
     name: 'connection.replace',
     help: 'Sets all settings of this connection at once.',
+    access: 'read',
     fields,
-    run: (request, context) => configure(partition(request, ['type']).others, context),
-  },
-  {
+    result: nothing,
+    run: (_args, { request, connection }) => connection.configure(partition(request, ['type']).others),
+  }),
+  defineOpenCommand({
     name: 'connection.update',
     help: 'Changes some settings of this connection.',
-    fields: { ...fields, unset: field(listOf(oneOf(...Object.keys(fields))), 'Settings to return to their defaults.') },
-    open: true,
-    run(request, context) {
-      const current = context.table.connectionOf(context.session).fields;
-      const edits = partition(request, ['type']).others;
-      return configure(applyEdits({ fieldSet: new FieldSet(fields) }, current, edits), context);
+    access: 'read',
+    fields: () => ({
+      ...fields,
+      unset: field(listOf(oneOf(...Object.keys(fields))), 'Settings to return to their defaults.'),
+    }),
+    result: nothing,
+    run(edits, { connection }) {
+      const edited = applyEdits({ fieldSet: new FieldSet(fields) }, connection.fields, edits);
+      connection.configure(checkFields(fields, edited));
     },
-  },
-  { name: 'connection.subscribe-all', help: 'Subscribes this connection to every event.', run: subscribeAll },
-  { name: 'request-events', help: 'The same as connection.subscribe-all.', run: subscribeAll },
+  }),
+  defineCommand({
+    name: 'connection.subscribe-all',
+    help: 'Subscribes this connection to every event.',
+    access: 'read',
+    result: nothing,
+    run: subscribeAll,
+  }),
+  defineCommand({
+    name: 'request-events',
+    help: 'The same as connection.subscribe-all.',
+    access: 'read',
+    result: nothing,
+    run: subscribeAll,
+  }),
 ];

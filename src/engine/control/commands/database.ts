@@ -1,38 +1,49 @@
 import { closeSync, openSync, readSync } from 'node:fs';
 import { Refusal } from '../../base/errors.js';
-import { isTable, type Table } from '../../base/value.js';
+import type { Table } from '../../base/value.js';
 import { inBatches } from '../../config/batches.js';
 import { type DumpScope, dump } from '../../config/dump.js';
 import { objectTypeName } from '../../config/kinds.js';
 import { LayerStack } from '../../config/layers.js';
 import { copyAtRevision } from '../../config/rollback.js';
 import { anyValue, mapOf } from '../../schema/containers.js';
-import { field } from '../../schema/fields.js';
+import { type DecodedFields, field } from '../../schema/fields.js';
 import { objectType } from '../../schema/registry.js';
 import { boolean, reference } from '../../schema/scalars.js';
 import type { Contents } from '../../store/connection.js';
 import { removeDatabaseFiles } from '../../store/files.js';
 import { FORMAT_VERSION } from '../../store/format.js';
 import type { Store } from '../../store/store.js';
-import { type Command, respond, sequence } from '../command.js';
-import { checkFields, numbersToTable } from '../request.js';
+import { type Command, defineCommand } from '../command.js';
+import { checkFields } from '../request.js';
+import { manyTables, one } from '../result.js';
 import { revisionNumber } from './history.js';
 import { ALL_LAYERS, optional, writableFields } from './objects/request.js';
 
 /** As base64 it is still within the longest string that a message may hold. */
 const BACKUP_CHUNK_BYTES = 512 * 1024;
 
-function scopeOf(request: Table): DumpScope {
-  const type = request.object === undefined ? undefined : objectType(String(request.object));
-  const given = isTable(request.match) ? request.match : {};
-  if (type === undefined && Object.keys(given).length > 0) throw new Refusal('syntax error', 'match needs object');
+const dumpFields = {
+  object: field(objectTypeName, 'Only this type.'),
+  layer: field(reference('layer'), 'Only this layer.'),
+  match: field(mapOf(anyValue), 'Only the objects with these field values; needs object.'),
+  entries: field(boolean, 'Includes name, address and device nodes.', { default: 'true' }),
+  'keys-only': field(boolean, 'Returns only the fields that identify each object.'),
+  composed: field(boolean, 'Returns the active configuration, with the layer behind each field in origins.'),
+  revision: field(revisionNumber, 'Returns what there was just after this revision.'),
+};
+
+function scopeOf(args: DecodedFields<typeof dumpFields>): DumpScope {
+  const type = args.object === undefined ? undefined : objectType(args.object);
+  const given = Object.fromEntries(args.match ?? []);
+  if (type === undefined && args.match?.size) throw new Refusal('syntax error', 'match needs object');
   return {
     type,
-    layer: request.layer === ALL_LAYERS ? undefined : (request.layer as string | undefined),
+    layer: args.layer === ALL_LAYERS ? undefined : args.layer,
     match: type === undefined ? {} : checkFields(optional(writableFields(type)), given),
-    entries: request.entries !== 'false',
-    composed: request.composed === 'true',
-    keysOnly: request['keys-only'] === 'true',
+    entries: args.entries,
+    composed: args.composed ?? false,
+    keysOnly: args['keys-only'] ?? false,
   };
 }
 
@@ -70,39 +81,45 @@ function* backUp(store: Store): Generator<Table> {
 }
 
 export const databaseCommands: Command[] = [
-  {
+  defineCommand({
     name: 'database.information',
     help: 'Identifies the database and its revision.',
-    run(_request, { configuration: { store } }) {
-      const revisions = store.read(({ history }) => ({
+    access: 'read',
+    result: one({
+      id: 'The identity of the database.',
+      path: 'Its file.',
+      revision: 'The latest revision.',
+      'oldest-revision': 'The oldest revision that history keeps.',
+      'format-version': 'The version of the file format.',
+    }),
+    run: (_args, { configuration: { store } }) =>
+      store.read(({ history }) => ({
+        id: store.id,
+        path: store.path,
         revision: history.latest(),
         'oldest-revision': history.oldest(),
-      }));
-      const numbers = numbersToTable({ ...revisions, 'format-version': FORMAT_VERSION });
-      return respond({ id: store.id, path: store.path, ...numbers });
-    },
-  },
-  {
+        'format-version': FORMAT_VERSION,
+      })),
+  }),
+  defineCommand({
     name: 'database.dump',
     help: 'Returns objects in batches, all from one moment.',
-    fields: {
-      object: field(objectTypeName, 'Only this type.'),
-      layer: field(reference('layer'), 'Only this layer.'),
-      match: field(mapOf(anyValue), 'Only the objects with these field values; needs object.'),
-      entries: field(boolean, 'Includes name, address and device nodes.', { default: 'true' }),
-      'keys-only': field(boolean, 'Returns only the fields that identify each object.'),
-      composed: field(boolean, 'Returns the active configuration, with the layer behind each field in origins.'),
-      revision: field(revisionNumber, 'Returns what there was just after this revision.'),
+    access: 'read',
+    fields: dumpFields,
+    unlogged: ['match'],
+    result: manyTables({ revision: 'The revision that is dumped.', objects: 'The next objects.' }),
+    run(args, { configuration: { store } }) {
+      const scope = scopeOf(args);
+      if (args.revision !== undefined) return dumpPast(store, args.revision, scope);
+      return store.stream((contents) => dumpBatches(contents, scope));
     },
-    run(request, { configuration: { store } }) {
-      const scope = scopeOf(request);
-      if (request.revision !== undefined) return sequence(dumpPast(store, Number(request.revision), scope));
-      return sequence(store.stream((contents) => dumpBatches(contents, scope)));
-    },
-  },
-  {
+  }),
+  defineCommand({
     name: 'database.backup',
     help: 'Returns a consistent copy of the database file, in pieces of base64.',
-    run: (_request, { configuration }) => sequence(backUp(configuration.store)),
-  },
+    access: 'admin',
+    storesNothing: true,
+    result: manyTables({ data: 'The next piece.' }),
+    run: (_args, { configuration }) => backUp(configuration.store),
+  }),
 ];

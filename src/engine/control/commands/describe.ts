@@ -2,7 +2,8 @@ import type { Table } from '../../base/value.js';
 import { EVENT_NAMES } from '../../schema/event-names.js';
 import { type Field, field } from '../../schema/fields.js';
 import { string } from '../../schema/scalars.js';
-import { type Command, type CommandDescription, fieldsOf, respond, sequence } from '../command.js';
+import { type Command, defineCommand, fieldsOf } from '../command.js';
+import { manyTables, one } from '../result.js';
 
 function describeField(name: string, { type, help, required, default: byDefault }: Field): Table {
   return {
@@ -16,24 +17,36 @@ function describeField(name: string, { type, help, required, default: byDefault 
   };
 }
 
-export function describeCommand(command: CommandDescription): Table {
+export function describeCommand(command: Command<never>): Table {
   const fields = Object.entries(fieldsOf(command)).map(([name, declared]) => describeField(name, declared));
   return { name: command.name, help: command.help, fields };
 }
 
+export const commandDescriptions = manyTables({
+  name: 'The command.',
+  help: 'What it does.',
+  fields: 'The name, syntax and help of each argument.',
+});
+
+export const eventNames = one({ events: 'The names of the events.' });
+
 export const describeCommands: Command[] = [
-  {
+  defineCommand({
     name: 'commands',
     help: 'Describes each command and its fields.',
+    access: 'read',
     fields: { name: field(string, 'Only this command.') },
+    result: commandDescriptions,
     run({ name }, { table }) {
-      const commands = typeof name === 'string' ? [table.find(name)] : [...table.commands()];
-      return sequence(commands.sort((first, second) => (first.name < second.name ? -1 : 1)).map(describeCommand));
+      const commands = name === undefined ? [...table.commands()] : [table.find(name)];
+      return commands.sort((first, second) => (first.name < second.name ? -1 : 1)).map(describeCommand);
     },
-  },
-  {
+  }),
+  defineCommand({
     name: 'events',
     help: 'Lists the events that can be subscribed to.',
-    run: () => respond({ events: [...EVENT_NAMES] }),
-  },
+    access: 'read',
+    result: eventNames,
+    run: () => ({ events: EVENT_NAMES }),
+  }),
 ];

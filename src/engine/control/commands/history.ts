@@ -1,4 +1,3 @@
-import type { Table } from '../../base/value.js';
 import { layerField } from '../../config/kinds.js';
 import { MAX_KEPT_REVISIONS, readRetention, setRetention } from '../../config/retention.js';
 import { requireRevision } from '../../config/rollback.js';
@@ -6,20 +5,36 @@ import { field, required } from '../../schema/fields.js';
 import { boolean, integer, size } from '../../schema/scalars.js';
 import type { Contents } from '../../store/connection.js';
 import type { Revision } from '../../store/history.js';
-import { type Command, noteOf, respond, sequence } from '../command.js';
+import { type Command, defineCommand, noteOf } from '../command.js';
 import { runRollback } from '../list-jobs/job.js';
-import { numbersToTable } from '../request.js';
+import { many, one, type ReturnedTable } from '../result.js';
 
 const MAX_CHANGES_SHOWN = 1000;
 
 export const revisionNumber = integer(0, Number.MAX_SAFE_INTEGER);
 
-function revisionToTable({ revision, time, user, command, message, added, changed, deleted }: Revision): Table {
-  const counts = numbersToTable({ added, changed, deleted });
-  return { revision: String(revision), time: new Date(time).toISOString(), user, command, message, ...counts };
+const countsHelp = {
+  added: 'How many objects and entries it added.',
+  changed: 'How many it changed.',
+  deleted: 'How many it deleted.',
+};
+
+const revisionHelp = {
+  revision: 'Its number.',
+  time: 'When it was made.',
+  user: 'Who made it.',
+  command: 'The command that made it.',
+  message: 'Why it was made.',
+  ...countsHelp,
+};
+
+type RevisionRow = Record<keyof typeof revisionHelp, string | number>;
+
+function revisionToTable({ revision, time, user, command, message, added, changed, deleted }: Revision): RevisionRow {
+  return { revision, time: new Date(time).toISOString(), user, command, message, added, changed, deleted };
 }
 
-function changesOf({ history }: Contents, revision: number): Table[] {
+function changesOf({ history }: Contents, revision: number): ReturnedTable[] {
   const objects = history
     .objectsOf(revision, MAX_CHANGES_SHOWN)
     .map(({ type, layer, identity, action }) => ({ object: type, ...layerField(layer), ...identity, action }));
@@ -28,12 +43,12 @@ function changesOf({ history }: Contents, revision: number): Table[] {
     ...layerField(layer),
     name,
     action: 'entries',
-    ...numbersToTable(counts),
+    ...counts,
   }));
   return [...objects, ...entries.slice(0, MAX_CHANGES_SHOWN)];
 }
 
-function* newestFirst({ history }: Contents, limit: number): Generator<Table> {
+function* newestFirst({ history }: Contents, limit: number): Generator<RevisionRow> {
   const latest = history.latest();
   for (let number = latest; number > latest - limit; number--) {
     const revision = history.get(number);
@@ -42,69 +57,74 @@ function* newestFirst({ history }: Contents, limit: number): Generator<Table> {
   }
 }
 
-function describeRetention(contents: Contents): Table {
-  const { maxRevisions, maxBytes } = readRetention(contents);
-  const { history } = contents;
-  const kept = { revisions: history.latest() - history.oldest() + 1, bytes: history.bytes() };
-  return numbersToTable({ 'max-revisions': maxRevisions, 'max-bytes': maxBytes, ...kept });
-}
-
 export const historyCommands: Command[] = [
-  {
+  defineCommand({
     name: 'history.list',
     help: 'Lists the revisions that are kept, newest first.',
+    access: 'read',
+    readsFile: true,
     fields: { 'max-results': field(integer(), 'Returns at most this many.') },
-    run(request, { configuration }) {
-      const limit = Number(request['max-results'] ?? Number.POSITIVE_INFINITY);
-      return sequence(configuration.store.stream((contents) => newestFirst(contents, limit)));
-    },
-  },
-  {
+    result: many(revisionHelp),
+    run: ({ 'max-results': limit = Number.POSITIVE_INFINITY }, { configuration }) =>
+      configuration.store.stream((contents) => newestFirst(contents, limit)),
+  }),
+  defineCommand({
     name: 'history.get',
     help: 'Shows a revision and the objects that it changed.',
+    access: 'read',
+    readsFile: true,
     fields: { revision: required(revisionNumber, 'Its number.') },
-    run(request, { configuration }) {
-      const number = Number(request.revision);
-      return configuration.store.read((contents) => {
+    result: one('The fields of history.list, and in changes the key of each object with what was done to it.'),
+    run: ({ revision: number }, { configuration }) =>
+      configuration.store.read((contents) => {
         requireRevision(contents, number);
         const revision = contents.history.get(number);
-        return respond({ ...(revision && revisionToTable(revision)), changes: changesOf(contents, number) });
-      });
-    },
-  },
-  {
+        return { ...(revision && revisionToTable(revision)), changes: changesOf(contents, number) };
+      }),
+  }),
+  defineCommand({
     name: 'history.rollback',
     help: 'Makes a new revision that restores objects and lists to how they were just after an earlier one.',
+    access: 'write',
     writes: true,
     fields: {
       revision: required(revisionNumber, 'The revision to go back to.'),
       check: field(boolean, 'Only says what it would do.'),
     },
-    async run(request, context) {
-      const note = noteOf({ ...request, type: `history.rollback revision=${request.revision}` }, context);
-      const rollback = { revision: Number(request.revision), note, check: request.check === 'true' };
-      const { revision, tally } = await runRollback(context.configuration, rollback);
-      return respond(numbersToTable({ revision, added: tally.added, changed: tally.changed, deleted: tally.deleted }));
+    result: one({ revision: 'The new revision.', ...countsHelp }),
+    async run({ revision: wanted, check = false }, context) {
+      const note = noteOf({ ...context.request, type: `history.rollback revision=${wanted}` }, context);
+      const { revision, tally } = await runRollback(context.configuration, { revision: wanted, note, check });
+      return { revision, added: tally.added, changed: tally.changed, deleted: tally.deleted };
     },
-  },
-  {
+  }),
+  defineCommand({
     name: 'history.retention',
     help: 'Shows or sets how much history is kept. The latest change can always be undone.',
+    access: 'admin',
     fields: {
       'max-revisions': field(integer(2, MAX_KEPT_REVISIONS), 'The most revisions to keep.'),
       'max-bytes': field(size, 'The most space that they may take.'),
     },
+    result: one({
+      'max-revisions': 'The limit on revisions.',
+      'max-bytes': 'The limit on their size.',
+      revisions: 'How many are kept now.',
+      bytes: 'Their size now.',
+    }),
     run({ 'max-revisions': revisions, 'max-bytes': bytes }, { configuration: { store } }) {
       if (revisions !== undefined || bytes !== undefined) {
         store.write((contents) => {
           const { maxRevisions, maxBytes } = readRetention(contents);
-          setRetention(contents, {
-            maxRevisions: revisions === undefined ? maxRevisions : Number(revisions),
-            maxBytes: bytes === undefined ? maxBytes : size.decode(bytes),
-          });
+          setRetention(contents, { maxRevisions: revisions ?? maxRevisions, maxBytes: bytes ?? maxBytes });
         });
       }
-      return respond(store.read(describeRetention));
+      return store.read((contents) => {
+        const { maxRevisions, maxBytes } = readRetention(contents);
+        const { history } = contents;
+        const kept = { revisions: history.latest() - history.oldest() + 1, bytes: history.bytes() };
+        return { 'max-revisions': maxRevisions, 'max-bytes': maxBytes, ...kept };
+      });
     },
-  },
+  }),
 ];

@@ -9,9 +9,8 @@ import { anyValue, listOf } from '../../schema/containers.js';
 import { field, required } from '../../schema/fields.js';
 import { boolean, reference } from '../../schema/scalars.js';
 import type { Note } from '../../store/history.js';
-import { type Command, type CommandContext, noteOf, respond } from '../command.js';
-import { numbersToTable } from '../request.js';
-import type { Session } from '../target.js';
+import { type Command, type CommandContext, defineCommand, noteOf } from '../command.js';
+import { nothing, one } from '../result.js';
 
 interface Transaction {
   readonly staging: Staging;
@@ -19,14 +18,15 @@ interface Transaction {
   readonly check: boolean;
 }
 
-// Both go with their session, so a client that disconnects leaves nothing behind.
-const open = new WeakMap<Session, Transaction>();
-const lastProblems = new WeakMap<Session, readonly StepProblem[]>();
+/** A connection's open transaction, and why its last commit was refused. */
+class TransactionState {
+  open?: Transaction;
+  lastProblems: readonly StepProblem[] = [];
 
-function transactionOf(session: Session): Transaction {
-  const transaction = open.get(session);
-  if (transaction === undefined) throw new Refusal('no transaction', 'send transaction.begin first');
-  return transaction;
+  require(): Transaction {
+    if (this.open === undefined) throw new Refusal('no transaction', 'send transaction.begin first');
+    return this.open;
+  }
 }
 
 function problemToTable({ step, path, message, atKey }: StepProblem): Table {
@@ -44,7 +44,7 @@ async function commit({ staging, note, check }: Transaction, context: CommandCon
   const faultySteps = new Set(problems.map(({ step }) => step));
   let reason = INVALID_CONFIGURATION;
   try {
-    // After a faulty step the rest is still rehearsed, so that all errors are reported at once.
+    // After a faulty step the rest is still checked, so that all errors are reported at once.
     const options = { check: check || problems.length > 0 };
     const result = await context.configuration.change(note, (draft) => staging.apply(draft), options);
     if (problems.length === 0) return result;
@@ -56,70 +56,89 @@ async function commit({ staging, note, check }: Transaction, context: CommandCon
   }
   const order = ({ step }: StepProblem): number => step ?? Number.MAX_SAFE_INTEGER;
   const shown = problems.sort((first, second) => order(first) - order(second)).slice(0, MAX_PROBLEMS);
-  lastProblems.set(context.session, shown);
+  context.connection.state.of(TransactionState).lastProblems = shown;
   throw new Refusal(reason, shown.map(({ message }) => message).join('\n'));
 }
 
 export const transactionCommands: Command[] = [
-  {
+  defineCommand({
     name: 'transaction.begin',
     help: 'Starts collecting steps, to be applied as one revision.',
+    access: 'write',
     writes: true,
+    storesNothing: true,
     fields: {
       check: field(boolean, 'The commit only says what it would do.'),
       replace: field(boolean, 'The commit also deletes whatever the steps do not put.'),
       object: field(objectTypeName, 'Narrows replace to this type.'),
       layer: field(reference('layer'), 'Narrows replace to this layer.'),
     },
-    run(request, context) {
-      const { session } = context;
-      if (open.has(session)) throw new Refusal('transaction in progress', 'commit or abort it first');
-      const scope = { type: request.object as string | undefined, layer: request.layer as string | undefined };
-      const staging = new Staging(request.replace === 'true' ? scope : undefined);
-      const note = noteOf({ ...request, type: 'transaction' }, context);
-      open.set(session, { staging, note, check: request.check === 'true' });
-      lastProblems.delete(session);
-      return respond();
+    result: nothing,
+    run({ check = false, replace, object, layer }, context) {
+      const state = context.connection.state.of(TransactionState);
+      if (state.open !== undefined) throw new Refusal('transaction in progress', 'commit or abort it first');
+      const staging = new Staging(replace ? { type: object, layer } : undefined);
+      state.open = { staging, note: noteOf({ ...context.request, type: 'transaction' }, context), check };
+      state.lastProblems = [];
     },
-  },
-  {
+  }),
+  defineCommand({
     name: 'transaction.add',
     help: 'Adds steps to the transaction. Their faults are reported by the commit.',
+    access: 'write',
+    storesNothing: true,
     fields: {
       steps: required(listOf(anyValue), 'Each is {put => OBJECT}, or has delete, expect or absent in place of put.'),
     },
-    run({ steps }, { session }) {
-      const { staging } = transactionOf(session);
+    unlogged: ['steps'],
+    result: nothing,
+    run({ steps }, { connection }) {
+      const state = connection.state.of(TransactionState);
+      const { staging } = state.require();
       try {
-        for (const step of steps as Table[]) staging.add(isTable(step) ? step : {});
+        for (const step of steps) staging.add(isTable(step) ? step : {});
       } catch (error) {
-        open.delete(session);
+        state.open = undefined;
         throw error;
       }
-      return respond();
     },
-  },
-  {
+  }),
+  defineCommand({
     name: 'transaction.commit',
     help: 'Applies the transaction, wholly or not at all, and ends it.',
-    async run(_request, context) {
-      const transaction = transactionOf(context.session);
-      open.delete(context.session);
+    access: 'write',
+    result: one({
+      revision: 'The revision after the commit.',
+      added: 'How many objects were added.',
+      changed: 'How many were changed.',
+      deleted: 'How many were deleted.',
+      unchanged: 'How many were already as given.',
+    }),
+    async run(_args, context) {
+      const state = context.connection.state.of(TransactionState);
+      const transaction = state.require();
+      state.open = undefined;
       const { revision, tally } = await commit(transaction, context);
-      return respond(numbersToTable({ revision, ...tally }));
+      return { revision, ...tally };
     },
-  },
-  {
+  }),
+  defineCommand({
     name: 'transaction.abort',
     help: 'Drops the transaction, if there is one.',
-    run(_request, { session }) {
-      open.delete(session);
-      return respond();
+    access: 'write',
+    storesNothing: true,
+    result: nothing,
+    run(_args, { connection }) {
+      connection.state.of(TransactionState).open = undefined;
     },
-  },
-  {
+  }),
+  defineCommand({
     name: 'transaction.problems',
     help: "Says why this connection's last commit was refused, with the step and field of each problem.",
-    run: (_request, { session }) => respond({ problems: (lastProblems.get(session) ?? []).map(problemToTable) }),
-  },
+    access: 'read',
+    result: one({ problems: 'The step, path and message of each problem.' }),
+    run: (_args, { connection }) => ({
+      problems: connection.state.of(TransactionState).lastProblems.map(problemToTable),
+    }),
+  }),
 ];

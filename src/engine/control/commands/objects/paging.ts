@@ -3,21 +3,32 @@ import { isTable, type Table, type Value } from '../../../base/value.js';
 import type { Item } from '../../../config/access.js';
 import { entryKindOfNode, keyFieldsOf, pickFields } from '../../../config/kinds.js';
 import { type Bound, isAtBound, type Selection, select } from '../../../config/selection.js';
-import { type Fields, field, tableOf } from '../../../schema/fields.js';
+import { type Field, field, tableOf } from '../../../schema/fields.js';
 import type { ObjectType } from '../../../schema/object.js';
 import { boolean, integer, oneOf, string } from '../../../schema/scalars.js';
-import { lenient } from '../../../schema/type.js';
+import { lenient, type ValueType } from '../../../schema/type.js';
 import type { Contents } from '../../../store/connection.js';
 import { formatInline } from '../../../text/print.js';
 import { keyDeclarations, optional, writableFields } from './request.js';
 
-export function pagingOptions(type: ObjectType): Fields {
+/** The arguments that choose a page of a listing. The bounds are canonical key fields. */
+export interface Paging {
+  readonly start: Table | undefined;
+  readonly end: Table | undefined;
+  readonly 'skip-first': boolean | undefined;
+  readonly descending: boolean | undefined;
+  readonly key: string | undefined;
+  readonly 'max-results': number | undefined;
+}
+
+export function pagingOptions(type: ObjectType): { [Name in keyof Paging]: Field<Paging[Name]> } {
   const boundFields = {
     ...optional(keyDeclarations(type)),
     layer: field(string, 'Its layer, when listing all layers.'),
   };
+  const key: ValueType<Table> = { ...tableOf(boundFields), decode: (canonical) => canonical as Table };
   // A script may pass back a whole item of the previous page.
-  const bound = lenient(tableOf(boundFields), (value) => {
+  const bound = lenient(key, (value) => {
     if (typeof value === 'string') return { [type.keyFields[type.keyFields.length - 1]]: value };
     return isTable(value) && value.type !== undefined ? pickFields(value, Object.keys(boundFields)) : value;
   });
@@ -32,10 +43,10 @@ export function pagingOptions(type: ObjectType): Fields {
   };
 }
 
-function boundOf(type: ObjectType, value: Value | undefined, match: Table): Bound | undefined {
-  if (!isTable(value)) return undefined;
+function boundOf(type: ObjectType, value: Table | undefined, match: Table): Bound | undefined {
+  if (value === undefined) return undefined;
   const key = keyFieldsOf(type, { ...pickFields(match, ['list']), ...value });
-  // No fields at all are the whole key of the catch-all view-selector, and no bound for any other type.
+  // An empty key names the catch-all view-selector. For any other type it means that there is no bound.
   if (Object.keys(key).length === 0 && type.validateKey(key).issues.length > 0) return undefined;
   return { key, layer: value.layer as string | undefined };
 }
@@ -64,21 +75,22 @@ function orderedBy(name: string, contents: Contents, selection: Selection): Item
   return items.slice(start && indexOf(start), end && indexOf(end) + 1);
 }
 
-/** The page of a selection that the checked `options` ask for. */
-export function* page(contents: Contents, whole: Selection, options: Table): Generator<Item> {
+/** The page of a selection that `options` ask for. */
+export function* page(contents: Contents, whole: Selection, options: Paging): Generator<Item> {
   const { type, match } = whole;
   const start = boundOf(type, options.start, match);
   const selection = {
     ...whole,
     start,
     end: boundOf(type, options.end, match),
-    descending: options.descending === 'true',
+    descending: options.descending ?? false,
   };
-  const isNatural = options.key === undefined || options.key === type.keyFields[0] || entryKindOfNode(type.name);
-  let remaining = Number(options['max-results'] ?? Number.POSITIVE_INFINITY);
+  const { key } = options;
+  const isNatural = key === undefined || key === type.keyFields[0] || entryKindOfNode(type.name) !== undefined;
+  let remaining = options['max-results'] ?? Number.POSITIVE_INFINITY;
   if (remaining === 0) return;
-  let skipping = options['skip-first'] === 'true';
-  for (const item of isNatural ? select(contents, selection) : orderedBy(String(options.key), contents, selection)) {
+  let skipping = options['skip-first'] ?? false;
+  for (const item of isNatural ? select(contents, selection) : orderedBy(key, contents, selection)) {
     skipping &&= start !== undefined && isAtBound(item, start);
     if (skipping) continue;
     yield item;

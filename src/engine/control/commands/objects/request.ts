@@ -5,28 +5,34 @@ import { describeObject } from '../../../config/kinds.js';
 import type { LayerStack } from '../../../config/layers.js';
 import { describeMissing } from '../../../config/problems.js';
 import { listOf } from '../../../schema/containers.js';
-import { type Fields, field } from '../../../schema/fields.js';
+import { type Field, type Fields, field } from '../../../schema/fields.js';
 import type { ObjectType, Validation } from '../../../schema/object.js';
 import { OPERATOR_LAYER } from '../../../schema/objects/layer.js';
 import { boolean, oneOf, reference } from '../../../schema/scalars.js';
 import { decodeValue, refusalOf } from '../../../schema/type.js';
 import type { Contents } from '../../../store/connection.js';
 import { excerpt } from '../../../text/suggest.js';
-import { checkFields, partition } from '../../request.js';
+import { partition } from '../../request.js';
 
 export const ALL_LAYERS = '*';
 
-export function layerOption(type: ObjectType, help = 'The layer to act on.'): Fields {
+export function layerOption(type: ObjectType, help = 'The layer to act on.'): { layer: Field<string | undefined> } {
   const layer = field(reference('layer'), help, { default: OPERATOR_LAYER });
   // Layers are not in layers themselves, but scripts name one for every type alike.
   return { layer: type.name === 'layer' ? field(oneOf(OPERATOR_LAYER, ALL_LAYERS), 'Has no effect here.') : layer };
 }
 
-export function layerOf(type: ObjectType, options: Table): string {
-  return type.name === 'layer' ? OPERATOR_LAYER : String(options.layer ?? OPERATOR_LAYER);
+export function layerOf(type: ObjectType, layer: string = OPERATOR_LAYER): string {
+  return type.name === 'layer' ? OPERATOR_LAYER : layer;
 }
 
-export function projectionOptions(fields: Fields): Fields {
+/** The arguments that choose which fields a response has. */
+export interface Projection {
+  readonly fields: readonly string[] | undefined;
+  readonly 'exclude-fields': readonly string[] | undefined;
+}
+
+export function projectionOptions(fields: Fields): Record<keyof Projection, Field<readonly string[] | undefined>> {
   const names = listOf(oneOf(...Object.keys(fields)));
   return {
     fields: field(names, 'Returns only these fields.'),
@@ -35,10 +41,9 @@ export function projectionOptions(fields: Fields): Fields {
 }
 
 /** Applies `fields` and `exclude-fields`. */
-export function project(fields: Table, options: Table): Table {
-  const { fields: wanted, 'exclude-fields': unwanted } = options;
-  const kept = Array.isArray(wanted) ? partition(fields, wanted as string[]).named : fields;
-  return Array.isArray(unwanted) ? partition(kept, unwanted as string[]).others : kept;
+export function project(fields: Table, { fields: wanted, 'exclude-fields': unwanted }: Projection): Table {
+  const kept = wanted === undefined ? fields : partition(fields, wanted).named;
+  return unwanted === undefined ? kept : partition(kept, unwanted).others;
 }
 
 /** A key field that names an object of its own type completes to those that exist. */
@@ -60,10 +65,9 @@ export function writableFields(type: ObjectType): Fields {
   return Object.fromEntries(Object.entries(type.fields).filter(([, declared]) => !declared.readOnly));
 }
 
-/** Parts a request into the command's own options, checked, and the fields of the object, unchecked. */
-export function splitRequest(request: Table, declared: Fields): { options: Table; given: Table } {
-  const { named, others } = partition(partition(request, ['type']).others, Object.keys(declared));
-  return { options: checkFields(declared, named), given: others };
+/** The help of a method, with the right article before the name of the type. */
+export function withArticles(help: string): string {
+  return help.replace(/\ba (?=[aeiou])/, 'an ');
 }
 
 export function validFields({ fields, issues }: Validation): Table {
@@ -71,7 +75,7 @@ export function validFields({ fields, issues }: Validation): Table {
   return fields;
 }
 
-/** `encrypt` belongs to name-nodes in the original. */
+/** The original product can encrypt name-nodes. This one accepts only `encrypt=false`. */
 export function refuseEncryption(type: ObjectType, request: Table): Table {
   if (type.name !== 'name-node' || request.encrypt === undefined) return request;
   const { encrypt, ...rest } = request;

@@ -3,7 +3,7 @@ import type { Table } from '../../../base/value.js';
 import { deleteItem, type Item, putItem, readItem } from '../../../config/access.js';
 import type { Draft } from '../../../config/draft.js';
 import { toDumpTable } from '../../../config/dump-table.js';
-import { describeObject, entryKindOfNode, keyFieldsOf, layerField } from '../../../config/kinds.js';
+import { describeObject, entryKindOfList, entryKindOfNode, keyFieldsOf, layerField } from '../../../config/kinds.js';
 import { listOf } from '../../../schema/containers.js';
 import { applyEdits } from '../../../schema/edits.js';
 import { type Fields, field } from '../../../schema/fields.js';
@@ -11,8 +11,9 @@ import type { ObjectType } from '../../../schema/object.js';
 import { oneOf } from '../../../schema/scalars.js';
 import { refusalOf } from '../../../schema/type.js';
 import { misfitOf } from '../../../text/fit.js';
-import { type Command, type CommandContext, historyField, noteOf, respond } from '../../command.js';
+import { type Command, type CommandContext, defineOpenCommand, historyField, noteOf } from '../../command.js';
 import { checkFields, partition } from '../../request.js';
+import { nothing } from '../../result.js';
 import * as shared from './request.js';
 
 interface Verb {
@@ -101,8 +102,13 @@ function without(fields: Fields, unwanted: readonly string[]): Fields {
 
 async function write(verb: Verb, type: ObjectType, request: Table, context: CommandContext): Promise<void> {
   const declared = { ...shared.layerOption(type), history: historyField };
-  const { options, given } = shared.splitRequest(shared.refuseEncryption(type, request), declared);
-  const item = { type, layer: shared.layerOf(type, options), fields: verb.check(type, given) };
+  const { named, others: given } = partition(shared.refuseEncryption(type, request), Object.keys(declared));
+  const options = checkFields(declared, named);
+  const item = {
+    type,
+    layer: shared.layerOf(type, declared.layer.decode(options.layer)),
+    fields: verb.check(type, given),
+  };
   const key = keyFieldsOf(type, item.fields);
   const command = `${type.name}.${verb.name}${type.describe(key).slice(type.name.length)}`;
   const { tally } = await context.configuration.change(noteOf({ ...options, type: command }, context), (draft) => {
@@ -116,18 +122,16 @@ async function write(verb: Verb, type: ObjectType, request: Table, context: Comm
 }
 
 export function writeCommands(type: ObjectType): Command[] {
-  return [add, replace, update, remove].map((verb) => ({
-    name: `${type.name}.${verb.name}`,
-    help: verb.help(type).replace(/\ba (?=[aeiou])/, 'an '),
-    open: true,
-    writes: true,
-    // Made on demand, as only help and completion ask for it.
-    get fields(): Fields {
-      return { ...verb.fields(type), ...shared.layerOption(type) };
-    },
-    async run(request, context) {
-      await write(verb, type, request, context);
-      return respond();
-    },
-  }));
+  const isList = (entryKindOfNode(type.name) ?? entryKindOfList(type.name)) !== undefined;
+  return [add, replace, update, remove].map((verb) =>
+    defineOpenCommand({
+      name: `${type.name}.${verb.name}`,
+      help: shared.withArticles(verb.help(type)),
+      access: isList ? 'lists' : 'write',
+      writes: true,
+      fields: () => ({ ...verb.fields(type), ...shared.layerOption(type) }),
+      result: nothing,
+      run: (given, context) => write(verb, type, given, context),
+    }),
+  );
 }
