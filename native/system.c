@@ -4,9 +4,13 @@
 #define NAPI_VERSION 8
 #include <errno.h>
 #include <linux/capability.h>
+#include <linux/rtnetlink.h>
+#include <linux/sock_diag.h>
 #include <malloc.h>
 #include <netinet/in.h>
 #include <node_api.h>
+#include <poll.h>
+#include <signal.h>
 #include <stdlib.h>
 #include <string.h>
 #include <sys/prctl.h>
@@ -62,7 +66,7 @@ static napi_value number(napi_env env, int value) {
   return result;
 }
 
-static napi_value outcome(napi_env env, long result) { return number(env, result < 0 ? -errno : (int)result); }
+static napi_value or_errno(napi_env env, long result) { return number(env, result < 0 ? -errno : (int)result); }
 
 static int integer(napi_env env, napi_value value) {
   int32_t result = -1;
@@ -120,7 +124,7 @@ static napi_value open_socket(napi_env env, napi_callback_info info) {
   endpoint local;
   socklen_t length = make_endpoint(&local, address, port, integer(env, argv[2]));
   int fd = socket(local.any.sa_family, SOCK_DGRAM | SOCK_NONBLOCK | SOCK_CLOEXEC, 0);
-  if (fd < 0) return outcome(env, fd);
+  if (fd < 0) return or_errno(env, fd);
   if (!v4) set_option(fd, IPPROTO_IPV6, IPV6_V6ONLY, 1);
   // A forged ICMP message must not make us fragment: fragments are the easy half of a response to spoof.
   if (v4) set_option(fd, IPPROTO_IP, IP_MTU_DISCOVER, IP_PMTUDISC_OMIT);
@@ -144,14 +148,21 @@ static struct msghdr *prepare(scratch *space, int index, uint8_t *payload, size_
   return &space->messages[index].msg_hdr;
 }
 
-static void read_local_address(struct msghdr *message, uint8_t *address) {
+static void read_local_address(struct msghdr *message, slot_header *header) {
   struct cmsghdr *control = CMSG_FIRSTHDR(message);
   if (!control) return;
-  if (control->cmsg_level == IPPROTO_IP) map_v4(address, &((struct in_pktinfo *)CMSG_DATA(control))->ipi_addr);
-  else memcpy(address, &((struct in6_pktinfo *)CMSG_DATA(control))->ipi6_addr, 16);
+  if (control->cmsg_level == IPPROTO_IP) {
+    map_v4(header->local, &((struct in_pktinfo *)CMSG_DATA(control))->ipi_addr);
+    return;
+  }
+  struct in6_pktinfo *arrival = (struct in6_pktinfo *)CMSG_DATA(control);
+  memcpy(header->local, &arrival->ipi6_addr, 16);
+  // A reply from a link-local address must name its interface, also when the client's address is global.
+  if (IN6_IS_ADDR_LINKLOCAL(&arrival->ipi6_addr)) header->scope = arrival->ipi6_ifindex;
 }
 
-static void write_local_address(struct msghdr *message, char *space, const uint8_t *address) {
+static void write_local_address(struct msghdr *message, char *space, const slot_header *header) {
+  const uint8_t *address = header->local;
   int v4 = is_v4(address);
   size_t size = v4 ? sizeof(struct in_pktinfo) : sizeof(struct in6_pktinfo);
   message->msg_control = memset(space, 0, CMSG_SPACE(size));
@@ -160,8 +171,13 @@ static void write_local_address(struct msghdr *message, char *space, const uint8
   control->cmsg_len = CMSG_LEN(size);
   control->cmsg_level = v4 ? IPPROTO_IP : IPPROTO_IPV6;
   control->cmsg_type = v4 ? IP_PKTINFO : IPV6_PKTINFO;
-  if (v4) memcpy(&((struct in_pktinfo *)CMSG_DATA(control))->ipi_spec_dst, address + 12, 4);
-  else memcpy(&((struct in6_pktinfo *)CMSG_DATA(control))->ipi6_addr, address, 16);
+  if (v4) {
+    memcpy(&((struct in_pktinfo *)CMSG_DATA(control))->ipi_spec_dst, address + 12, 4);
+    return;
+  }
+  struct in6_pktinfo *departure = (struct in6_pktinfo *)CMSG_DATA(control);
+  memcpy(&departure->ipi6_addr, address, 16);
+  departure->ipi6_ifindex = header->scope;
 }
 
 static napi_value receive_batch(napi_env env, napi_callback_info info) {
@@ -186,9 +202,9 @@ static napi_value receive_batch(napi_env env, napi_callback_info info) {
     header->scope = v4 ? 0 : peer->v6.sin6_scope_id;
     if (v4) map_v4(header->remote, &peer->v4.sin_addr);
     else memcpy(header->remote, &peer->v6.sin6_addr, 16);
-    read_local_address(&space.messages[index].msg_hdr, header->local);
+    read_local_address(&space.messages[index].msg_hdr, header);
   }
-  return outcome(env, count);
+  return or_errno(env, count);
 }
 
 // A packet that the kernel refuses is skipped. Returns how many were refused.
@@ -203,7 +219,7 @@ static napi_value send_batch(napi_env env, napi_callback_info info) {
     if (header->length < 0 || header->length > PAYLOAD_SIZE) return number(env, -EINVAL);
     struct msghdr *message = prepare(&space, index, packets->payloads[index], header->length);
     message->msg_namelen = make_endpoint(&space.peers[index], header->remote, header->port, header->scope);
-    if (flags & REPORT_LOCAL_ADDRESS) write_local_address(message, space.controls[index], header->local);
+    if (flags & REPORT_LOCAL_ADDRESS) write_local_address(message, space.controls[index], header);
   }
   for (int next = 0; next < count;) {
     int sent = sendmmsg(fd, space.messages + next, count - next, MSG_DONTWAIT);
@@ -211,6 +227,29 @@ static napi_value send_batch(napi_env env, napi_callback_info info) {
     next += sent > 0 ? sent : 1;
   }
   return number(env, refused);
+}
+
+// Fills in the size of the receive buffer, and the number of packets that the kernel has dropped for this socket.
+static napi_value receive_state(napi_env env, napi_callback_info info) {
+  ARGUMENTS;
+  uint32_t memory[SK_MEMINFO_VARS] = {0};
+  socklen_t size = sizeof memory;
+  void *into = bytes(env, argv[1], 2 * sizeof(uint32_t), NULL);
+  if (!into) return number(env, -EINVAL);
+  int result = getsockopt(integer(env, argv[0]), SOL_SOCKET, SO_MEMINFO, memory, &size);
+  memcpy(into, (uint32_t[]){memory[SK_MEMINFO_RCVBUF], memory[SK_MEMINFO_DROPS]}, 2 * sizeof(uint32_t));
+  return or_errno(env, result);
+}
+
+// A routing socket (rtnetlink) that is a member of the given multicast groups.
+static napi_value open_netlink(napi_env env, napi_callback_info info) {
+  ARGUMENTS;
+  struct sockaddr_nl local = {.nl_family = AF_NETLINK, .nl_groups = integer(env, argv[0])};
+  int fd = socket(AF_NETLINK, SOCK_RAW | SOCK_NONBLOCK | SOCK_CLOEXEC, NETLINK_ROUTE);
+  if (fd < 0 || bind(fd, (struct sockaddr *)&local, sizeof local) == 0) return or_errno(env, fd);
+  int error = errno;
+  close(fd);
+  return number(env, -error);
 }
 
 static void on_readable(uv_poll_t *poll, int status, int events) {
@@ -286,8 +325,8 @@ static napi_value send_local(napi_env env, napi_callback_info info) {
   if (path_length >= sizeof to.sun_path) return number(env, -ENAMETOOLONG);
   napi_get_value_string_utf8(env, argv[0], to.sun_path, sizeof to.sun_path, NULL);
   int fd = socket(AF_UNIX, SOCK_DGRAM | SOCK_NONBLOCK | SOCK_CLOEXEC, 0);
-  if (fd < 0) return outcome(env, fd);
-  napi_value result = outcome(env, sendto(fd, message, length, 0, (struct sockaddr *)&to, sizeof to));
+  if (fd < 0) return or_errno(env, fd);
+  napi_value result = or_errno(env, sendto(fd, message, length, 0, (struct sockaddr *)&to, sizeof to));
   close(fd);
   return result;
 }
@@ -296,7 +335,7 @@ static napi_value set_file_limit(napi_env env, napi_callback_info info) {
   ARGUMENTS;
   int count = integer(env, argv[0]);
   if (count < 0) return number(env, -EINVAL);
-  return outcome(env, setrlimit(RLIMIT_NOFILE, &(struct rlimit){count, count}));
+  return or_errno(env, setrlimit(RLIMIT_NOFILE, &(struct rlimit){count, count}));
 }
 
 // Capabilities belong to a thread, so only the caller and the threads that it starts later keep this one.
@@ -304,8 +343,48 @@ static napi_value become_user(napi_env env, napi_callback_info info) {
   ARGUMENTS;
   struct __user_cap_header_struct header = {_LINUX_CAPABILITY_VERSION_3, 0};
   struct __user_cap_data_struct sets[2] = {{1 << CAP_NET_BIND_SERVICE, 1 << CAP_NET_BIND_SERVICE, 0}};
-  if (prctl(PR_SET_KEEPCAPS, 1) < 0 || setuid(integer(env, argv[0])) < 0) return outcome(env, -1);
-  return outcome(env, syscall(SYS_capset, &header, sets));
+  if (prctl(PR_SET_KEEPCAPS, 1) < 0 || setuid(integer(env, argv[0])) < 0) return or_errno(env, -1);
+  return or_errno(env, syscall(SYS_capset, &header, sets));
+}
+
+static struct sigaction node_handlers[2];
+static volatile sig_atomic_t stop_signalled, stop_seconds;
+
+static void on_deadline(int signal_number) {
+  static const char message[] = "cacheserve: error: still blocked long after the signal to stop; ending now\n";
+  struct pollfd output = {.fd = STDERR_FILENO, .events = POLLOUT};
+  if (poll(&output, 1, 0) == 1 && output.revents == POLLOUT) (void)!write(STDERR_FILENO, message, sizeof message - 1);
+  raise(signal_number);
+}
+
+static void on_stop_signal(int signal_number) {
+  if (!stop_signalled) alarm(stop_seconds);
+  stop_signalled = 1;
+  node_handlers[signal_number == SIGINT].sa_handler(signal_number);
+}
+
+// Node handles a signal on its event loop, which a system call can block. These handlers run first: they note SIGTERM
+// and SIGINT, and end the process with SIGALRM if it still runs after the given number of seconds.
+static napi_value limit_stop_time(napi_env env, napi_callback_info info) {
+  ARGUMENTS;
+  int seconds = integer(env, argv[0]), signals[] = {SIGTERM, SIGINT};
+  if (seconds < 1) return number(env, -EINVAL);
+  stop_seconds = seconds;
+  for (int index = 0; index < 2; index++) {
+    struct sigaction action;
+    sigaction(signals[index], NULL, &action);
+    if (action.sa_handler == on_stop_signal) continue;
+    if (action.sa_handler == SIG_DFL || action.sa_handler == SIG_IGN || action.sa_flags & SA_SIGINFO) return number(env, -EINVAL);
+    node_handlers[index] = action;
+    action.sa_handler = on_stop_signal;
+    sigaction(signals[index], &action, NULL);
+  }
+  return or_errno(env, sigaction(SIGALRM, &(struct sigaction){.sa_handler = on_deadline, .sa_flags = SA_RESETHAND}, NULL));
+}
+
+static napi_value was_stop_signalled(napi_env env, napi_callback_info info) {
+  (void)info;
+  return number(env, stop_signalled);
 }
 
 static napi_value release_memory(napi_env env, napi_callback_info info) {
@@ -326,6 +405,10 @@ NAPI_MODULE_INIT() {
       {.utf8name = "open", .method = open_socket},
       {.utf8name = "receive", .method = receive_batch},
       {.utf8name = "send", .method = send_batch},
+      {.utf8name = "receiveState", .method = receive_state},
+      {.utf8name = "openNetlink", .method = open_netlink},
+      {.utf8name = "limitStopTime", .method = limit_stop_time},
+      {.utf8name = "stopSignalled", .method = was_stop_signalled},
       {.utf8name = "watch", .method = watch},
       {.utf8name = "close", .method = close_watched},
       {.utf8name = "sendLocal", .method = send_local},

@@ -1,4 +1,4 @@
-// Compiles src/ to dist/. Types are checked separately (`npm run typecheck`), which keeps a build under a second.
+// Compiles src/ and the C file. Types are checked separately (`npm run typecheck`), which keeps a build under a second.
 import { existsSync, mkdirSync, readdirSync, readFileSync, rmSync, statSync } from 'node:fs';
 import { basename, dirname, join, relative } from 'node:path';
 import { fileURLToPath } from 'node:url';
@@ -42,3 +42,4 @@ for (const result of await Promise.allSettled(sources.map(compile))) {
   }
 }
 await bundleAll();
+await import('./build-native.js');

@@ -2,6 +2,7 @@ import { Command, Errors, Flags, type Interfaces } from '@oclif/core';
 import { EXIT_FAILED, EXIT_USAGE, printWarning, reportFailure } from './failure.js';
 import { asUsageError, findRequest, usageOf } from './launch/usage.js';
 import { endOnOutputError, printable, writeOutput } from './output/output.js';
+import { announceWaits } from './output/waits.js';
 
 /**
  * What every command shares. `run` returns the typed result that `--json` prints, and shows the same to people with
@@ -21,6 +22,7 @@ export abstract class BaseCommand extends Command {
   protected readonly failureStatus: number = EXIT_FAILED;
 
   protected override async _run<T>(): Promise<T> {
+    announceWaits();
     if (!this.isDaemon) {
       endOnOutputError();
       process.on('uncaughtException', (error) => process.exit(this.fail(error)));

@@ -2,6 +2,7 @@ import { chownSync, mkdirSync } from 'node:fs';
 import { dirname, resolve } from 'node:path';
 import { messageOf, Refusal } from '../engine/base/errors.js';
 import { stackOf } from '../engine/base/stack.js';
+import { waitRules } from '../engine/base/waits.js';
 import { DEFAULT_CHANNEL, describeChannel, findChannel, lookUpChannel } from '../engine/channel/conf.js';
 import { ensureDefaultChannel } from '../engine/channel/conf-default.js';
 import { noteServerStart, productVersion } from '../engine/control/process-facts.js';
@@ -12,6 +13,7 @@ import type { Channels, ServerOptions } from './options.js';
 import { type LogSettings, openLog } from './process/log.js';
 import { type Log, limitLog } from './process/log-limit.js';
 import { becomeUser, findAccount, setFileLimit } from './process/privileges.js';
+import { handleStopSignals, useDaemonWaitRules } from './process/stopping.js';
 
 function readChannels(options: ServerOptions, log: Log): Channels {
   const statmon = options.statmon ? (lookUpChannel('statmon') ?? lookUpChannel('cacheserve-statmon')) : undefined;
@@ -49,6 +51,7 @@ export async function runServer(options: ServerOptions, logSettings: LogSettings
     process.exit(1);
   });
   if (process.env.NOM_CHANNEL_CONF) process.env.NOM_CHANNEL_CONF = resolve(process.env.NOM_CHANNEL_CONF);
+  useDaemonWaitRules(log);
   const channels = readChannels(options, log);
   enterDirectory(options);
   if (!native) log('warning', 'batched UDP is not available: using node:dgram, on one thread');
@@ -56,18 +59,24 @@ export async function runServer(options: ServerOptions, logSettings: LogSettings
   let daemon: Daemon | undefined;
   let end: (ending: Ending) => void;
   let signalled = false;
-  for (const signal of ['SIGTERM', 'SIGINT'] as const) {
-    process.on(signal, () => {
-      signalled = true;
-      end({ kind: 'stop' });
-    });
-  }
+  const stop = (): void => {
+    signalled = true;
+    end({ kind: 'stop' });
+  };
+  // Without the C file a handler cannot run during the wait for the database, so until then the signal just kills.
+  if (native) handleStopSignals(stop);
   process.on('SIGHUP', () => daemon?.rescan());
 
   for (let first = true; !signalled; first = false) {
     const ended = new Promise<Ending>((resolveEnding) => (end = resolveEnding));
     noteServerStart();
-    daemon = new Daemon(options, channels, log, (ending) => end(ending));
+    try {
+      daemon = new Daemon(options, channels, log, (ending) => end(ending));
+    } catch (error) {
+      if (waitRules.stopRequested()) break;
+      throw error;
+    }
+    if (first && !native) handleStopSignals(stop);
     try {
       await daemon.start();
     } catch (error) {

@@ -1,12 +1,14 @@
 import { connect } from '../../engine/channel/client.js';
 import { parseArguments } from '../../engine/text/command.js';
 import { endOnOutputError } from '../output/output.js';
+import { announceWaits } from '../output/waits.js';
 import { introduceUser, mayChangeConfiguration } from './history.js';
 import { tellOrFail } from './output.js';
 
 /** `tell CHANNEL COMMAND...` with no flag but `-j`. Every module that this one imports adds to each call's time. */
 export async function tellOnce(channel: string, command: readonly string[], json: boolean): Promise<void> {
   endOnOutputError();
+  announceWaits();
   try {
     const request = parseArguments(command);
     const client = await connect(channel);

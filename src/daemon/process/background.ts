@@ -1,24 +1,27 @@
 import { type ChildProcess, spawn } from 'node:child_process';
 import { fileURLToPath } from 'node:url';
 import { messageOf, Refusal } from '../../engine/base/errors.js';
+import { waitRules } from '../../engine/base/waits.js';
 import type { LogSettings } from './log.js';
+
+const SLOW_START_MILLISECONDS = 10_000;
 
 /** A server that a nanny keeps running. */
 export interface Job<Options = unknown> {
   /** The path of a script that calls `runSupervised`. */
   readonly script: string;
-  /** Anything that survives JSON. */
+  /** Must be serializable as JSON. */
   readonly options: Options;
   readonly log: LogSettings;
 }
 
 export type StartReport = { readonly pid: number } | { readonly failure: string };
 
-/** Starts a script, sends it its orders over a private pipe, where secrets are safe, and waits for its report. */
-export function launch(script: string, orders: object, detached: boolean): [ChildProcess, Promise<StartReport>] {
+/** Starts a script, sends it a job over a private pipe, where secrets are safe, and waits for its report. */
+export function launch(script: string, job: Job, detached: boolean): [ChildProcess, Promise<StartReport>] {
   const stdio = ['ignore', 'ignore', 'ignore', 'ipc'] as const;
   const child = spawn(process.execPath, [script], { detached, stdio: [...stdio] });
-  child.send(orders);
+  child.send(job);
   const report = new Promise<StartReport>((resolve) => {
     child.once('message', (message) => resolve(message as StartReport));
     child.once('error', (error) => resolve({ failure: error.message }));
@@ -27,8 +30,8 @@ export function launch(script: string, orders: object, detached: boolean): [Chil
   return [child, report];
 }
 
-export function receiveOrders<Orders>(): Promise<Orders> {
-  return new Promise((resolve) => process.once('message', (orders) => resolve(orders as Orders)));
+export function receiveJob<Options>(): Promise<Job<Options>> {
+  return new Promise((resolve) => process.once('message', (job) => resolve(job as Job<Options>)));
 }
 
 export function sendReport(report: StartReport): Promise<void> {
@@ -38,7 +41,13 @@ export function sendReport(report: StartReport): Promise<void> {
 /** Leaves a nanny and its server running, and returns the server's pid once it serves. */
 export async function startInBackground<Options>(job: Job<Options>): Promise<number> {
   const [nanny, started] = launch(fileURLToPath(new URL('./nanny.js', import.meta.url)), job, true);
+  // The nanny is detached from the terminal, so a user who gives up waiting must end it through us.
+  const giveUp = (): void => void nanny.kill();
+  process.on('SIGINT', giveUp).on('SIGTERM', giveUp);
+  const slow = setTimeout(waitRules.announce, SLOW_START_MILLISECONDS, 'the server is still starting; see its log');
   const report = await started;
+  clearTimeout(slow);
+  process.off('SIGINT', giveUp).off('SIGTERM', giveUp);
   if (nanny.connected) nanny.disconnect();
   nanny.unref();
   if ('failure' in report) throw new Refusal(report.failure);
@@ -49,7 +58,7 @@ export async function startInBackground<Options>(job: Job<Options>): Promise<num
 export async function runSupervised<Options>(
   serve: (job: Job<Options>, ready: () => void) => Promise<void>,
 ): Promise<never> {
-  const job = await receiveOrders<Job<Options>>();
+  const job = await receiveJob<Options>();
   try {
     await serve(job, () => void sendReport({ pid: process.pid }));
   } catch (error) {

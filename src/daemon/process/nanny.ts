@@ -1,7 +1,7 @@
 // The process that stays behind in the background, and starts the server again when it crashes.
 import { once } from 'node:events';
 import { setTimeout as sleep } from 'node:timers/promises';
-import { type Job, launch, receiveOrders, sendReport } from './background.js';
+import { launch, receiveJob, sendReport } from './background.js';
 import { openLog } from './log.js';
 
 const FIRST_DELAY_MILLISECONDS = 100;
@@ -9,7 +9,7 @@ const MAX_DELAY_MILLISECONDS = 30_000;
 /** A server that ran this long was healthy, so its crash does not lengthen the delay. */
 const HEALTHY_MILLISECONDS = 60_000;
 
-const job = await receiveOrders<Job>();
+const job = await receiveJob();
 const log = openLog(job.log);
 process.title = `${job.log.name} (nanny)`;
 
@@ -31,6 +31,10 @@ for (let delay = FIRST_DELAY_MILLISECONDS; ; delay = Math.min(delay * 2, MAX_DEL
   const since = performance.now();
   const [status, signal] = await ended;
   if (status === 0 || stopping.signal.aborted) break;
+  if (signal === 'SIGALRM') {
+    log('error', `server ${server.pid} was blocked and did not stop in time, so it was ended`);
+    break;
+  }
   if (performance.now() - since > HEALTHY_MILLISECONDS) delay = FIRST_DELAY_MILLISECONDS;
   log('error', `server ${server.pid} ended (${signal ?? `status ${status}`}); starting it again in ${delay} ms`);
   await sleep(delay, undefined, { signal: stopping.signal }).catch(() => process.exit(0));

@@ -8,6 +8,7 @@ import type { Job } from '../process/background.js';
 import { openLog } from '../process/log.js';
 import { limitLog } from '../process/log-limit.js';
 import { type Account, becomeUser } from '../process/privileges.js';
+import { handleStopSignals, useDaemonWaitRules } from '../process/stopping.js';
 
 export interface AgentOptions {
   readonly settings: Settings;
@@ -28,7 +29,8 @@ export async function runAgent(job: Omit<Job<AgentOptions>, 'script'>, ready: ()
   const stopped = new Promise<void>((resolveStopped) => {
     stop = resolveStopped;
   });
-  process.on('SIGTERM', stop).on('SIGINT', stop);
+  useDaemonWaitRules(log);
+  handleStopSignals(stop);
   process.on('SIGHUP', () => log('notice', 'SIGHUP is ignored; start the agent again to read its configuration'));
   if (settings.directory !== undefined) enterDirectory(settings.directory);
   const agent = new SnmpAgent(settings, log);

@@ -1,4 +1,3 @@
-import { readFileSync } from 'node:fs';
 import {
   JetStreamApiCodes,
   JetStreamApiError,
@@ -11,6 +10,7 @@ import {
 import { credsAuthenticator, type NatsConnection, type NodeConnectionOptions } from '@nats-io/transport-node';
 import { messageOf, Refusal } from '../base/errors.js';
 import { stringToOctets } from '../base/octets.js';
+import { readSmallFileSync } from '../base/small-file.js';
 import type { LayerConfig } from '../schema/objects/layer.js';
 import { excerpt } from '../text/suggest.js';
 import { connectToNats } from './transport.js';
@@ -43,7 +43,7 @@ function connectionOptions(settings: StreamSettings): NodeConnectionOptions {
     user: settings.user,
     pass: settings.password,
     token: settings.token,
-    ...(credentials && { authenticator: credsAuthenticator(readFileSync(credentials)) }),
+    ...(credentials && { authenticator: credsAuthenticator(readSmallFileSync(credentials)) }),
     ...(demandsTls && { tls: { caFile, certFile, keyFile } }),
   };
 }

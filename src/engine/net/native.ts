@@ -7,8 +7,17 @@ export const SocketFlag = { sharePort: 1, reportLocalAddress: 2 } as const;
 export interface Native {
   open(address: Uint8Array, port: number, scope: number, flags: number, bufferSize: number): number;
   receive(fd: number, batch: Uint8Array, wanted: number, flags: number): number;
+  /** Returns how many of the packets the kernel refused. */
   send(fd: number, batch: Uint8Array, count: number, flags: number): number;
-  /** Takes over the socket. The result is for `close`, once. */
+  /** Writes two 32-bit numbers: the size of the receive buffer, and the packets that the kernel has dropped. */
+  receiveState(fd: number, into: Uint8Array): number;
+  /** Opens a routing socket (rtnetlink) that is a member of these multicast groups. */
+  openNetlink(groups: number): number;
+  /** Ends the process if it still runs this long after SIGTERM or SIGINT. Call it after Node handles both signals. */
+  limitStopTime(seconds: number): number;
+  /** 1 once SIGTERM or SIGINT has come, even while the event loop is blocked. It needs `limitStopTime`. */
+  stopSignalled(): number;
+  /** Calls back when the socket can be read. Pass the result to `close`, which also closes the socket. */
   watch(fd: number, onReadable: () => void): object;
   close(watcher: object): void;
   /** Sends one datagram to a Unix socket, without waiting. */
@@ -37,7 +46,7 @@ function systemError(result: number): NodeJS.ErrnoException {
   return Object.assign(new Error(text), { code });
 }
 
-/** Passes a result through, or throws its error. */
+/** Returns the result of a native call, or throws its error if it is negative. */
 export function checked(result: number): number {
   if (result < 0) throw systemError(result);
   return result;

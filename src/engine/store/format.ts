@@ -1,6 +1,7 @@
 import { closeSync, openSync, readSync } from 'node:fs';
 import type { Database } from 'better-sqlite3';
 import { Refusal } from '../base/errors.js';
+import { waitingForLock } from './lock-wait.js';
 import { APPLICATION_ID, MIGRATIONS } from './migrations.js';
 
 const SQLITE_MAGIC = 'SQLite format 3\0';
@@ -41,5 +42,5 @@ export function migrate(database: Database, path: string): void {
     for (const step of MIGRATIONS.slice(version)) step(database);
     database.pragma(`user_version = ${FORMAT_VERSION}`);
   });
-  upgrade.immediate();
+  waitingForLock(database, upgrade.immediate);
 }

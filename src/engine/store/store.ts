@@ -7,6 +7,7 @@ import { type Contents, contentsOf, openDatabase } from './connection.js';
 import { DiskFull, explainFailure, explainingFailures, ReadOnly } from './failure.js';
 import * as files from './files.js';
 import { checkHeader, migrate } from './format.js';
+import { waitingForLock } from './lock-wait.js';
 import { DatabaseInUse, findOwner, type Owner, recordOwner, takeLock } from './ownership.js';
 import { defaultDatabasePath } from './paths.js';
 import { DATABASE_ID, plantSeed, type Seed } from './seed.js';
@@ -227,7 +228,7 @@ export class Store {
 
   private transact<Result>(ending: 'COMMIT' | 'ROLLBACK', work: (contents: Contents) => Result): Result {
     try {
-      this.database.exec('BEGIN IMMEDIATE');
+      waitingForLock(this.database, () => this.database.exec('BEGIN IMMEDIATE'));
       const result = work(this.contents);
       this.database.exec(ending);
       return result;

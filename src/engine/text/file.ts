@@ -1,7 +1,8 @@
-import { closeSync, createReadStream, openSync, readSync } from 'node:fs';
+import { closeSync, createReadStream, openSync, readSync, statSync } from 'node:fs';
 import { createRequire } from 'node:module';
 import { codeOf, messageOf, Refusal } from '../base/errors.js';
 import { asBuffer } from '../base/octets.js';
+import { announceIfSlow, waitRules } from '../base/waits.js';
 import { TextNormalizer } from './encoding.js';
 
 const CHUNK_SIZE = 256 * 1024;
@@ -80,10 +81,35 @@ export async function* decodeTextStream(
   if (rest.length > 0) yield rest;
 }
 
+/** Whether a read of `path` can wait without end, as it does on a pipe or a terminal. A daemon refuses such a file. */
+function mayBlock(path: string): boolean {
+  if (path === '-') return process.stdin.isTTY;
+  const status = statSync(path);
+  if (status.isFile() || status.isDirectory() || path === '/dev/null') return false;
+  if (!waitRules.readsPipes) throw new Error('it is not a regular file');
+  return true;
+}
+
+/** Passes the chunks on, and says so when the next one is slow to come. */
+async function* announcingStalls(source: AsyncIterable<Buffer>, label: string): AsyncGenerator<Buffer> {
+  const chunks = source[Symbol.asyncIterator]();
+  try {
+    for (;;) {
+      const next = await announceIfSlow(chunks.next(), `waiting for data from ${label}`);
+      if (next.done) return;
+      yield next.value;
+    }
+  } finally {
+    await chunks.return?.();
+  }
+}
+
 /** The raw bytes of a file, or of standard input for `-`. `onRead` gets the size of each piece. */
 export async function* readBytes(path: string, onRead?: (bytes: number) => void): AsyncGenerator<Buffer> {
   try {
-    for await (const chunk of path === '-' ? process.stdin : createReadStream(path, { highWaterMark: CHUNK_SIZE })) {
+    const watched = mayBlock(path);
+    const source = path === '-' ? process.stdin : createReadStream(path, { highWaterMark: CHUNK_SIZE });
+    for await (const chunk of watched ? announcingStalls(source, fileLabel(path)) : source) {
       onRead?.(chunk.length);
       yield chunk;
     }
@@ -120,6 +146,8 @@ export function decodeText(bytes: Uint8Array, label: string): string {
 
 /** A pipe or a device does not tell its size, so the limit is checked while reading. */
 function readWhole(path: string): Buffer {
+  // No timer runs during this read, so it is announced at once. A shell's <(...) is under /dev/fd, and has a writer.
+  if (path !== '-' && mayBlock(path) && !path.startsWith('/dev/')) waitRules.announce(`waiting for data from ${path}`);
   const file = openSync(path, 'r');
   try {
     const chunks: Buffer[] = [];

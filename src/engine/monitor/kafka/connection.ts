@@ -1,14 +1,15 @@
-import { readFileSync } from 'node:fs';
 import { isIP } from 'node:net';
 import type { ConnectionOptions as TlsOptions } from 'node:tls';
 import type { SASLOptions } from '@platformatic/kafka';
 import { messageOf } from '../../base/errors.js';
+import { readSmallFileSync } from '../../base/small-file.js';
 import type { KafkaSettings } from '../../schema/kafka.js';
 import { CompatibleProducer } from './producer.js';
 import { authenticateWithScram } from './scram.js';
 
 function tlsOptions(tls: NonNullable<KafkaSettings['tls']>): TlsOptions {
-  const read = (path: string | undefined): Buffer | undefined => (path === undefined ? undefined : readFileSync(path));
+  const read = (path: string | undefined): Buffer | undefined =>
+    path === undefined ? undefined : readSmallFileSync(path);
   return {
     ca: read(tls.authorityFile),
     cert: read(tls.certificateFile),
