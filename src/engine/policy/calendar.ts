@@ -1,7 +1,6 @@
-import type { Query } from '../request/query.js';
 import type { ZoneClock } from '../request/zone-clock.js';
 import type { CalendarSpan } from '../schema/calendar.js';
-import { type CompiledSelector, Match } from './policy.js';
+import { Match } from './policy.js';
 import type { Named } from './slots.js';
 
 const DAY = 86_400;
@@ -9,7 +8,14 @@ const DAY = 86_400;
 const FIRST_WEEK_DAY = 4;
 const EVERY_DAY = 0b111_1111;
 
-function compileSpan(span: CalendarSpan, clocks: Named<ZoneClock>): (query: Query) => boolean {
+/** What a calendar reads of a query. */
+export interface Arrival {
+  readonly clock: ZoneClock;
+  /** Milliseconds since the epoch. */
+  readonly startTime: number;
+}
+
+function compileSpan(span: CalendarSpan, clocks: Named<ZoneClock>): (query: Arrival) => boolean {
   const clock = span['time-zone'] === undefined ? undefined : clocks.get(span['time-zone']);
   const notBefore = span['not-before'] ?? -Infinity;
   const notAfter = span['not-after'] ?? Infinity;
@@ -27,7 +33,7 @@ function compileSpan(span: CalendarSpan, clocks: Named<ZoneClock>): (query: Quer
   };
 }
 
-export function compileCalendar(spans: readonly CalendarSpan[], clocks: Named<ZoneClock>): CompiledSelector {
+export function compileCalendar(spans: readonly CalendarSpan[], clocks: Named<ZoneClock>): (query: Arrival) => Match {
   const tests = spans.map((span) => compileSpan(span, clocks));
   return (query) => {
     for (let index = 0; index < tests.length; index++) if (tests[index](query)) return Match.yes;

@@ -2,15 +2,19 @@ import type { ListRegistry } from '../lists/registry.js';
 import { ResolverProfile } from '../request/resolver-profile.js';
 import { ZoneClock } from '../request/zone-clock.js';
 import type { AnswerSource } from '../resolver/source.js';
+import type { Selector } from '../schema/selectors.js';
 import { DeviceSet } from './devices.js';
 import type { Dns64 } from './dns64.js';
-import { NEVER, NOTHING, type Policy } from './policy.js';
+import { type CompiledSelector, NEVER, NOTHING, type Policy } from './policy.js';
 import type { Ratelimiter } from './ratelimiter/limiter.js';
 import { Named, type ObjectSlot, Slots } from './slots.js';
 
 export interface SourceDirectory {
   get(resolver: string): AnswerSource;
 }
+
+/** Lets a simulation watch a selector, or replace it. It is called once, when the selector is compiled. */
+export type SelectorHook = (selector: Selector, compiled: CompiledSelector) => CompiledSelector;
 
 const NO_CHILDREN: readonly Policy[] = [];
 
@@ -32,6 +36,7 @@ export class PolicyObjects {
   constructor(
     readonly lists: ListRegistry,
     sources: SourceDirectory,
+    readonly selectorHook: SelectorHook = (_selector, compiled) => compiled,
   ) {
     this.resolvers = new Named((name) => new ResolverProfile(name, sources.get(name)));
   }

@@ -3,7 +3,8 @@ import type { Table } from '../base/value.js';
 import type { ListRegistry } from '../lists/registry.js';
 import { PolicyCatalog } from '../policy/catalog.js';
 import { LookAhead } from '../policy/look-ahead.js';
-import { PolicyObjects, type SourceDirectory } from '../policy/objects.js';
+import { PolicyObjects, type SelectorHook, type SourceDirectory } from '../policy/objects.js';
+import { NO_ROUTE, type RouteQuery } from '../policy/views/route-table.js';
 import { Views } from '../policy/views/views.js';
 import { serverObject } from '../schema/objects/server.js';
 import { ServerIdentity } from './identity.js';
@@ -18,6 +19,7 @@ export interface QueryEngineParts {
   readonly lists: ListRegistry;
   readonly sources: SourceDirectory;
   readonly observer?: QueryObserver;
+  readonly selectorHook?: SelectorHook;
   /** The product's version, for `version.bind`. */
   readonly version: string;
 }
@@ -34,9 +36,9 @@ export class QueryEngine implements RequestHandler {
   private readonly path: QueryPath;
   private readonly scheduler: Scheduler;
 
-  constructor({ host, lists, sources, observer, version }: QueryEngineParts) {
+  constructor({ host, lists, sources, observer, selectorHook, version }: QueryEngineParts) {
     this.host = host;
-    this.objects = new PolicyObjects(lists, sources);
+    this.objects = new PolicyObjects(lists, sources, selectorHook);
     this.catalog = new PolicyCatalog(this.objects, host);
     this.views = new Views(this.objects);
     this.lookAhead = new LookAhead(this.views, this.objects);
@@ -63,6 +65,12 @@ export class QueryEngine implements RequestHandler {
     // Loaded on demand, because most threads never get these commands.
     const { inspect } = await import('./inspect/inspect.js');
     return inspect(request, { host: this.host, objects: this.objects, views: this.views, scheduler: this.scheduler });
+  }
+
+  /** The view that the view-selectors give to a query, or the empty string if none matches. */
+  viewOf(ends: RouteQuery): string {
+    const route = this.views.routes.find(ends, 128);
+    return route === NO_ROUTE ? '' : this.views.names[this.views.viewOf(route)];
   }
 
   counters(): Counters {

@@ -9,12 +9,23 @@ import type { AnswerSource } from '../../resolver/source.js';
 const UNKNOWN_DATA = 65280;
 const TTL = 300;
 
-interface Step {
+/** What the internet says about one name and type. */
+export interface UpstreamAnswer {
   readonly kind: Kind;
   readonly answer: readonly ResourceRecord[];
+  /** The address of the server that gave it. */
+  readonly origin?: Uint8Array;
 }
 
-function stepFromCapture(response: Message, name: WireName, type: number): Step | undefined {
+/** Stands for the internet. Where it gives no answer, the name has data that no selector can test. */
+export type Upstream = (name: WireName, type: number, resolver: string) => UpstreamAnswer | undefined;
+
+export function unknownData(name: WireName, resolver: string): UpstreamAnswer {
+  const data = Buffer.from(name + resolver.slice(0, 64), 'latin1');
+  return { kind: Kind.data, answer: [{ name, type: UNKNOWN_DATA, ttl: TTL, data }] };
+}
+
+function stepFromCapture(response: Message, name: WireName, type: number): UpstreamAnswer | undefined {
   if (response.question?.type !== type || response.flags & Flag.TC) return undefined;
   const owned = response.answer.filter((record) => record.name === name);
   const data = owned.filter((record) => record.type === type);
@@ -28,14 +39,19 @@ function stepFromCapture(response: Message, name: WireName, type: number): Step 
   return response.rcode === Rcode.NOERROR ? { kind: Kind.nxrrset, answer: [] } : undefined;
 }
 
-/** Stands where the network would be. It answers at once, from the capture if it can, and sends nothing. */
-export class RecordedUpstream {
+/** Answers as the servers did that gave a client this response. */
+export function upstreamOf(response: Message | undefined): Upstream | undefined {
+  return response && ((name, type) => stepFromCapture(response, name, type));
+}
+
+/** Takes the place of the cache and the network. It answers at once and sends nothing. */
+export class SimulatedNetwork {
   /** Whether the current query needed it. */
   wasAsked = false;
-  private response: Message | undefined;
+  private upstream: Upstream | undefined;
 
-  beginQuery(response: Message | undefined): void {
-    this.response = response;
+  beginQuery(upstream: Upstream | undefined): void {
+    this.upstream = upstream;
     this.wasAsked = false;
   }
 
@@ -56,10 +72,7 @@ export class RecordedUpstream {
 
   private entryFor(resolver: string, name: WireName, type: number, now: number): Uint8Array {
     this.wasAsked = true;
-    const { kind, answer } = (this.response && stepFromCapture(this.response, name, type)) ?? {
-      kind: Kind.data,
-      answer: [{ name, type: UNKNOWN_DATA, ttl: TTL, data: Buffer.from(name + resolver.slice(0, 64), 'latin1') }],
-    };
-    return encodeEntry(name, { kind, answer, authority: [], ttl: TTL, expires: now + TTL });
+    const answer = this.upstream?.(name, type, resolver) ?? unknownData(name, resolver);
+    return encodeEntry(name, { ...answer, authority: [], ttl: TTL, expires: now + TTL });
   }
 }

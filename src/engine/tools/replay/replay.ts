@@ -4,6 +4,7 @@ import { completeUpdate } from '../../config/effects.js';
 import type { Address, Endpoint } from '../../dns/address.js';
 import { Simulator } from '../../query/simulation/simulator.js';
 import { treatmentOf } from '../../query/simulation/treatment.js';
+import { upstreamOf } from '../../query/simulation/upstream.js';
 import { type Peer, Protocol } from '../../query/transport.js';
 import { fileLabel } from '../../text/file.js';
 import { readQueryFile } from '../capture/query-file.js';
@@ -55,9 +56,9 @@ export async function replay(
     for (const query of queries) {
       time = Math.max(time, query.time ?? start + counts.total * UNTIMED_INTERVAL_MS);
       counts.total++;
-      const before = old.run(query, time, query.response);
+      const before = old.run(query, time, upstreamOf(query.response));
       // A response that the old configuration made by itself says nothing about the internet.
-      const after = current.run(query, time, before.askedUpstream ? query.response : undefined);
+      const after = current.run(query, time, before.askedUpstream ? upstreamOf(query.response) : undefined);
       if (before.view === '' && after.view === '') counts.withoutView++;
       if (before.resolver === after.resolver && Buffer.compare(before.response, after.response) === 0) continue;
       const [was, is] = [treatmentOf(before), treatmentOf(after)];
