@@ -4,6 +4,8 @@ import { isTable, type Table } from '../base/value.js';
 import { IPV4_PREFIX_LENGTH, networkOf } from '../dns/address.js';
 import { formatName, tryParseName } from '../dns/name.js';
 import { addressNodeObject, nameNodeObject } from '../schema/objects/lists.js';
+import { ruleNodeObject } from '../schema/objects/rules.js';
+import { canonicalRuleKey } from '../schema/rules/rule-key.js';
 import { misfitOf } from '../text/fit.js';
 import {
   IPV4_FAMILY,
@@ -16,7 +18,7 @@ import {
   networkOfKey,
   textOfKey,
 } from './keys.js';
-import { isPlainName } from './plain-name.js';
+import { ASTERISK, BAR, CARET, DOT, isPlainName, NINE } from './plain-name.js';
 import { type Origin, RecordPile } from './record-pile.js';
 import {
   FIELDS_LENGTH_SIZE,
@@ -44,7 +46,11 @@ export interface ListEdit {
   readonly chunks: readonly Buffer[];
 }
 
-const NODE_TYPES = { 'name-list': nameNodeObject, 'address-list': addressNodeObject } as const;
+const NODE_TYPES = {
+  'name-list': nameNodeObject,
+  'address-list': addressNodeObject,
+  'rule-list': ruleNodeObject,
+} as const;
 const WIRE_CHUNK_SIZE = 512 * 1024;
 /** A tag and a comment of the longest, with every character escaped. */
 const MAX_FIELDS_SIZE = 16 * 1024 * 1024;
@@ -53,6 +59,16 @@ function isInert(fields: Table): boolean {
   const edits = fields['post-edits'];
   const hides = Array.isArray(edits) && edits.some((edit) => (Array.isArray(edit) ? edit[0] : edit) === 'hide');
   return hides || fields.encrypted === 'true';
+}
+
+/** The JSON of a node's fields other than its key. They are in declared order, so that equal fields are equal bytes. */
+export function encodeFields(type: ListType, node: Table): Buffer {
+  if (Object.keys(node).length <= 2 && node.list !== undefined) return NO_BYTES;
+  const { fields, keyFields } = NODE_TYPES[type];
+  const names = Object.keys(fields).filter((name) => node[name] !== undefined && !keyFields.includes(name));
+  return names.length === 0
+    ? NO_BYTES
+    : Buffer.from(JSON.stringify(Object.fromEntries(names.map((name) => [name, node[name]]))));
 }
 
 /** The canonical fields of the node under a cursor. */
@@ -104,6 +120,23 @@ function isNetworkKey(bytes: Buffer, start: number, end: number): boolean {
   return keyOfNetwork(masked).equals(bytes.subarray(start, end));
 }
 
+function isRuleKey(bytes: Buffer, start: number, end: number): boolean {
+  const isDomain = bytes[start] === BAR && bytes[start + 1] === BAR && bytes[end - 1] === CARET;
+  const isWildcard = bytes[start] === ASTERISK && bytes[start + 1] === DOT;
+  const nameEnd = isDomain ? end - 1 : end;
+  // A name that ends in a digit could be an address, which is no rule.
+  if (bytes[nameEnd - 1] > NINE && isPlainName(bytes, isDomain || isWildcard ? start + 2 : start, nameEnd)) return true;
+  const text = bytes.toString('latin1', start, end);
+  try {
+    return canonicalRuleKey(text) === text;
+  } catch (error) {
+    if (error instanceof Refusal) return false;
+    throw error;
+  }
+}
+
+const KEY_CHECKS = { 'name-list': isNameKey, 'address-list': isNetworkKey, 'rule-list': isRuleKey } as const;
+
 /** Where the last whole record ends. */
 function wholeRecordsEnd(bytes: Buffer): number {
   let start = 0;
@@ -137,7 +170,7 @@ export class ListEditBuilder {
   /** Takes the canonical fields of a node. */
   put(node: Table): void {
     const key = keyOfText(this.type, String(node[KEY_FIELDS[this.type]]));
-    this.pile.add(key, 0, key.length, isInert(node) ? INERT : 0, this.encodeFields(node));
+    this.pile.add(key, 0, key.length, isInert(node) ? INERT : 0, encodeFields(this.type, node));
   }
 
   remove(keyText: string): void {
@@ -172,9 +205,8 @@ export class ListEditBuilder {
 
   private addChecked(cursor: RecordCursor): void {
     const { bytes, keyStart, keyEnd } = cursor;
-    const isKey =
-      this.type === 'name-list' ? isNameKey(bytes, keyStart, keyEnd) : isNetworkKey(bytes, keyStart, keyEnd);
-    if (!isKey) throw damaged(`an entry has no canonical ${KEY_FIELDS[this.type]}`);
+    if (!KEY_CHECKS[this.type](bytes, keyStart, keyEnd))
+      throw damaged(`an entry has no canonical ${KEY_FIELDS[this.type]}`);
     const flags = cursor.header & ~KEY_LENGTH_MASK;
     if (flags === 0 || flags === REMOVED) {
       this.pile.add(bytes, keyStart, keyEnd, flags);
@@ -197,16 +229,6 @@ export class ListEditBuilder {
     const issue = issues.at(0) ?? (this.origin === 'new' ? misfitOf(fields) : undefined);
     if (issue !== undefined) throw damaged(`an entry's fields are wrong: ${issue.message}`);
     const given = Buffer.from(cursor.fields());
-    this.checked = { given, canonical: this.encodeFields(fields), flags: isInert(fields) ? INERT : 0 };
-  }
-
-  /** In declared order, so that equal fields are equal bytes. */
-  private encodeFields(node: Table): Buffer {
-    if (Object.keys(node).length <= 2 && node.list !== undefined) return NO_BYTES;
-    const { fields, keyFields } = NODE_TYPES[this.type];
-    const names = Object.keys(fields).filter((name) => node[name] !== undefined && !keyFields.includes(name));
-    return names.length === 0
-      ? NO_BYTES
-      : Buffer.from(JSON.stringify(Object.fromEntries(names.map((name) => [name, node[name]]))));
+    this.checked = { given, canonical: encodeFields(this.type, fields), flags: isInert(fields) ? INERT : 0 };
   }
 }

@@ -1,6 +1,10 @@
 import { MAX_LABEL_LENGTH, MAX_NAME_LENGTH } from '../dns/name.js';
 
+export const ASTERISK = 0x2a;
 export const DOT = 0x2e;
+export const NINE = 0x39;
+export const CARET = 0x5e;
+export const BAR = 0x7c;
 /** The text of a name is two bytes shorter than its wire form. */
 const MAX_TEXT_LENGTH = MAX_NAME_LENGTH - 2;
 

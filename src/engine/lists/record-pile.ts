@@ -30,6 +30,9 @@ const FETCH_AHEAD = 64;
 /** The halves of a 64-bit integer. */
 const [PLACE, WORD] = endianness() === 'LE' ? [0, 1] : [1, 0];
 
+/** Makes one record of several that have the same key, given in the order in which they came. */
+export type MergeRecords = (records: readonly Buffer[]) => Buffer;
+
 /**
  * Sorts records by key, four bytes at a time. Those bytes and the record's place make one 64-bit integer, which the
  * native sort orders without calling back, and which keeps records of one key in the order in which they came.
@@ -47,6 +50,7 @@ class Sorter {
   constructor(
     private readonly pages: readonly Buffer[],
     private readonly count: number,
+    private readonly merge: MergeRecords | undefined,
   ) {
     this.items = new BigUint64Array(count);
     this.halves = new Uint32Array(this.items.buffer);
@@ -57,19 +61,30 @@ class Sorter {
     }
   }
 
-  /** In chunks, with the last record of each key. */
+  /** In chunks, with one record for each key. */
   sorted(): Buffer[] {
     this.sortGroup(0, this.count, 0);
     return this.writer.length > 0 ? [...this.chunks, this.writer.take()] : this.chunks;
   }
 
-  /** Each record is written as soon as its turn is known, while it is still in the processor's cache. */
-  private emit(index: number): void {
-    const place = this.placeAt(index);
-    const page = this.pages[place >>> PAGE_BITS];
-    this.writer.append(page, place & OFFSET_MASK, recordEndAt(page, place & OFFSET_MASK));
+  /** Writes one record for those from `first` to `last`, which have the same key and are still in the CPU's cache. */
+  private emit(first: number, last: number): void {
+    if (first < last && this.merge !== undefined) {
+      const merged = this.merge(Array.from({ length: last - first + 1 }, (_, index) => this.recordAt(first + index)));
+      this.writer.append(merged, 0, merged.length);
+    } else {
+      const place = this.placeAt(last);
+      const page = this.pages[place >>> PAGE_BITS];
+      this.writer.append(page, place & OFFSET_MASK, recordEndAt(page, place & OFFSET_MASK));
+    }
     this.kept++;
     if (this.writer.length >= CHUNK_SIZE) this.chunks.push(this.writer.take());
+  }
+
+  private recordAt(index: number): Buffer {
+    const place = this.placeAt(index);
+    const page = this.pages[place >>> PAGE_BITS];
+    return page.subarray(place & OFFSET_MASK, recordEndAt(page, place & OFFSET_MASK));
   }
 
   private fetch(low: number, high: number): void {
@@ -87,9 +102,10 @@ class Sorter {
   private sortGroup(low: number, high: number, known: number): void {
     if (high - low <= SMALL_GROUP) {
       this.sortByInsertion(low, high, known);
-      for (let index = low; index < high; index++) {
-        if (index + 1 === high || this.compare(this.placeAt(index), this.placeAt(index + 1), known) !== 0)
-          this.emit(index);
+      for (let first = low, index = low; index < high; index++) {
+        if (index + 1 < high && this.compare(this.placeAt(index), this.placeAt(index + 1), known) === 0) continue;
+        this.emit(first, index);
+        first = index + 1;
       }
       return;
     }
@@ -107,7 +123,7 @@ class Sorter {
       if (next - first > 1 && this.keyLength(this.placeAt(first)) >= depth + WORD_SIZE) {
         this.sortGroup(first, next, depth + WORD_SIZE);
       } else {
-        this.emit(next - 1);
+        this.emit(first, next - 1);
       }
       first = next;
     }
@@ -176,7 +192,7 @@ class Sorter {
 /** Whether records are on their way into a database, or come out of one: from its history, or from a source. */
 export type Origin = 'new' | 'stored';
 
-/** Takes records in any order and gives them back sorted. Of those with one key, the last one counts. */
+/** Takes records in any order and gives them back sorted. Of those with one key, the last one counts, or `merge` decides. */
 export class RecordPile {
   count = 0;
   private full: Buffer[] = [];
@@ -188,7 +204,10 @@ export class RecordPile {
   private isSorted = true;
 
   /** Records that a database holds already may have come in several changes, and cannot be taken in parts. */
-  constructor(private readonly origin: Origin = 'new') {}
+  constructor(
+    private readonly origin: Origin = 'new',
+    private readonly merge?: MergeRecords,
+  ) {}
 
   /** `fields` is JSON, or empty. */
   add(key: Uint8Array, start: number, end: number, flags: number, fields: Uint8Array = NO_BYTES): void {
@@ -214,7 +233,7 @@ export class RecordPile {
   sorted(): Buffer[] {
     this.closePage();
     if (!this.isSorted) {
-      const sorter = new Sorter(this.full, this.count);
+      const sorter = new Sorter(this.full, this.count, this.merge);
       this.full = sorter.sorted();
       this.count = sorter.kept;
       this.isSorted = true;

@@ -10,7 +10,7 @@ import { type DecodedVariant, variantsOf } from './variants.js';
 const MAX_TTL = 0x7fffffff;
 const BEFORE_SENDING = ['prequery', 'postquery'] as const;
 
-const ttl = refined(seconds, (value, report) => {
+export const ttl = refined(seconds, (value, report) => {
   if (value > MAX_TTL) report(`a TTL is at most ${MAX_TTL} seconds`);
 });
 const recordsAndTtl = lenient(tuple(answerRecords, ttl), (value) =>

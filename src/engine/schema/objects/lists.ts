@@ -6,13 +6,16 @@ import { boolean, integer, nonEmptyString, reference, string } from '../scalars.
 import { listMatch } from '../selectors.js';
 import { nameField, vantioField } from './common.js';
 
-const listFields = { name: nameField('list'), count: field(integer(), 'How many entries it has.', { readOnly: true }) };
+export const listFields = {
+  name: nameField('list'),
+  count: field(integer(), 'How many entries it has.', { readOnly: true }),
+};
 const retired = {
   'element-type': vantioField('a name-list holds names and an address-list addresses, so leave it out'),
 };
-const tag = field(string, 'A label of your own, such as the feed that it came from.');
+export const tag = field(string, 'A label of your own, such as the feed that it came from.');
 
-function listField(type: string): Field<string> {
+export function listField(type: string): Field<string> {
   return required(reference(type), 'The list that it is on.');
 }
 

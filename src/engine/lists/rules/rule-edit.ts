@@ -1,0 +1,92 @@
+import type { Table } from '../../base/value.js';
+import { ruleNodeObject } from '../../schema/objects/rules.js';
+import { formatRuleKey } from '../../schema/rules/rule-key.js';
+import { refusalOf } from '../../schema/type.js';
+import { encodeFields, type ListEdit } from '../edit.js';
+import { CARET } from '../plain-name.js';
+import { RecordPile } from '../record-pile.js';
+import { copySpan, NO_BYTES, REMOVED, RecordCursor } from '../records.js';
+import { mergeNodes, type NameScope, nodeOfRule, type Rule, type RuleKey } from './rule.js';
+
+const PREFIXES: Readonly<Record<NameScope, Buffer>> = {
+  exact: NO_BYTES,
+  wildcard: Buffer.from('*.'),
+  domain: Buffer.from('||'),
+  subdomains: Buffer.from('||*.'),
+};
+
+function checked(node: Table): Table {
+  const { fields, issues } = ruleNodeObject.validate({ ...node, list: 'list' });
+  if (issues.length > 0) throw refusalOf(issues, 'bad rule');
+  return fields;
+}
+
+/** Given records with one key, the one that stands for them all. A removal wins wherever it came. */
+function mergeRecords(records: readonly Buffer[]): Buffer {
+  if (records.every((record) => record.equals(records[0]))) return records[0];
+  const cursors = records.map((record) => new RecordCursor([record]));
+  const removal = cursors.find(({ header }) => header & REMOVED);
+  if (removal !== undefined) return removal.bytes;
+  const key = cursors[0].key();
+  const rule = key.toString('latin1');
+  const nodes = cursors.map((cursor): Table => JSON.parse(cursor.fields().toString() || '{}'));
+  const pile = new RecordPile();
+  pile.add(key, 0, key.length, 0, encodeFields('rule-list', checked({ ...mergeNodes(nodes, rule), rule })));
+  return pile.sorted()[0];
+}
+
+/** Gathers the rules of a file or a zone, in any order, into an edit of a rule-list. Rules with one key are merged. */
+export class RuleEditBuilder {
+  private readonly pile = new RecordPile('new', mergeRecords);
+  private readonly key = Buffer.alloc(512);
+  private readonly commonFields: Buffer;
+  /** Neighbours mostly have the same fields, which are then checked once. */
+  private last = { given: '{}', encoded: NO_BYTES };
+
+  /** `common` has fields that every rule gets, such as `tag`. */
+  constructor(private readonly common: Table = {}) {
+    this.commonFields = encodeFields('rule-list', checked({ ...common, rule: '*' }));
+    this.last.encoded = this.commonFields;
+  }
+
+  /** The quick way to add an NXDOMAIN rule. The bytes must pass `isPlainName`, and must not be an IPv4 address. */
+  addName(bytes: Uint8Array, start: number, end: number, scope: NameScope): void {
+    if (scope === 'exact') {
+      this.pile.add(bytes, start, end, 0, this.commonFields);
+      return;
+    }
+    const { key } = this;
+    const prefix = PREFIXES[scope];
+    copySpan(prefix, 0, prefix.length, key, 0);
+    copySpan(bytes, start, end, key, prefix.length);
+    let length = prefix.length + end - start;
+    if (scope !== 'wildcard') key[length++] = CARET;
+    this.pile.add(key, 0, length, 0, this.commonFields);
+  }
+
+  /** Throws a `Refusal` for a rule that cannot be stored, and then adds nothing. */
+  add(rule: Rule): void {
+    this.addNode(nodeOfRule(rule));
+  }
+
+  /** Takes the fields of a `rule-node` whose `rule` is canonical. */
+  addNode({ rule, list: _list, ...fields }: Table): void {
+    const given = JSON.stringify(fields);
+    if (given !== this.last.given)
+      this.last = { given, encoded: encodeFields('rule-list', checked({ ...this.common, ...fields, rule })) };
+    const key = Buffer.from(rule as string, 'latin1');
+    this.pile.add(key, 0, key.length, 0, this.last.encoded);
+  }
+
+  /** Takes the rule off the list, and out of this edit whether it is added before or after: what `$badfilter` does. */
+  remove(rule: RuleKey): void {
+    const key = Buffer.from(formatRuleKey(rule), 'latin1');
+    this.pile.add(key, 0, key.length, REMOVED);
+  }
+
+  /** Throws a `Refusal` if the records of one rule are too many. */
+  finish(replace: boolean): ListEdit {
+    const chunks = this.pile.sorted();
+    return { replace, chunks, count: this.pile.count };
+  }
+}
