@@ -6,7 +6,7 @@ import { RecordType } from '#dist/engine/dns/constants.js';
 import { ROOT } from '#dist/engine/dns/name.js';
 import { parseRdata } from '#dist/engine/dns/rdata.js';
 import { vouchedKeys, ZoneKey } from '#dist/engine/dnssec/keys.js';
-import { ROOT_SERVERS } from '#dist/engine/resolver/upstream/root.js';
+import { ROOT_SERVERS } from '#dist/engine/resolver/common/root.js';
 import { anchorEntryPoints, TrustAnchors } from '#dist/engine/resolver/validator/anchors.js';
 import { resolverObject } from '#dist/engine/schema/objects/resolver.js';
 import { parseDump } from '#dist/engine/text/parse.js';

@@ -5,10 +5,10 @@ import type { WireName } from '../dns/record.js';
 import type { ResolverConfig } from '../schema/objects/resolver.js';
 import type { ForwardZone, StubZone } from '../schema/objects/resolver-types.js';
 import { LocalData } from './front/local-data.js';
-import { NameTable, nameSet } from './name-table.js';
-import { configuredDelegation, type Delegation, type NameServer } from './upstream/delegation.js';
+import { NameTable, nameSet } from './common/name-table.js';
+import { configuredDelegation, type Delegation, type NameServer } from './cache/delegation.js';
 import type { PoolSettings } from './upstream/port-pool.js';
-import { ROOT_SERVERS } from './upstream/root.js';
+import { ROOT_SERVERS } from './common/root.js';
 import { endpointOf, type ServerKey, serverKey } from './upstream/servers.js';
 
 export interface Forwarding {

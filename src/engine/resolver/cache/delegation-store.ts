@@ -2,8 +2,8 @@ import { RecordType } from '../../dns/constants.js';
 import { parentName, ROOT } from '../../dns/name.js';
 import { readUint32 } from '../../dns/rdata-layout.js';
 import type { WireName } from '../../dns/record.js';
-import { Memo } from '../memo.js';
-import type { Delegation, NameServer } from '../upstream/delegation.js';
+import { Memo } from '../common/bounded-map.js';
+import type { Delegation, NameServer } from './delegation.js';
 import { Space } from './key.js';
 import type { ResolverCache } from './resolver-cache.js';
 

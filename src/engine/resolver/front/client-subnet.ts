@@ -3,7 +3,7 @@ import { RecordType } from '../../dns/constants.js';
 import type { AddressList, ListRegistry } from '../../lists/registry.js';
 import type { ResolverConfig } from '../../schema/objects/resolver.js';
 import { copyPrefix, SUBNET, writeSubnet } from '../cache/subnet.js';
-import { NameTable } from '../name-table.js';
+import { NameTable } from '../common/name-table.js';
 import type { Question } from '../source.js';
 
 type SubnetConfig = NonNullable<ResolverConfig['client-subnet']>;

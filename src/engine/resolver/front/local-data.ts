@@ -4,7 +4,7 @@ import { writeOctets } from '../../dns/message-query.js';
 import { MAX_NAME_LENGTH, ROOT } from '../../dns/name.js';
 import type { ResourceRecord, WireName } from '../../dns/record.js';
 import type { ResolverConfig } from '../../schema/objects/resolver.js';
-import { NameTable } from '../name-table.js';
+import { NameTable } from '../common/name-table.js';
 
 /** Fixed data never expires here. Clients keep it this many seconds, so that a change reaches them. */
 const FIXED_TTL = 3600;

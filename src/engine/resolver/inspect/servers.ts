@@ -6,7 +6,7 @@ import type { WireName } from '../../dns/record.js';
 import { knownAddresses } from '../iterator/server-choice.js';
 import type { Resolver } from '../resolver.js';
 import { addressType } from '../settings.js';
-import type { Delegation, NameServer } from '../upstream/delegation.js';
+import type { Delegation, NameServer } from '../cache/delegation.js';
 import { endpointOf, type Server, type ServerKey } from '../upstream/servers.js';
 
 /** In microseconds, once it has been measured. */

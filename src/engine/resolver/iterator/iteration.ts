@@ -2,16 +2,16 @@ import { Kind } from '../../cache/entry.js';
 import { RecordType } from '../../dns/constants.js';
 import { formatName, isSubdomain, labelCount, nameSuffix, ROOT } from '../../dns/name.js';
 import type { WireName } from '../../dns/record.js';
-import { absenceBelow, cachedAbsence } from '../cache/absence.js';
-import { MAX_MINIMISED_QUERIES, MAX_SECOND_OPINIONS, SINGLE_LABEL_QUERIES } from '../limits.js';
+import { absenceBelow, cachedAbsence } from './nxdomain-cut.js';
+import { MAX_MINIMISED_QUERIES, MAX_SECOND_OPINIONS, SINGLE_LABEL_QUERIES } from '../common/limits.js';
 import type { Forwarding, StartingPoint } from '../settings.js';
-import { homeOf, type Task } from '../tasks/task.js';
-import { type Delegation, shortestTtl } from '../upstream/delegation.js';
+import { homeOf, type Task } from '../common/task.js';
+import { type Delegation, shortestTtl } from '../cache/delegation.js';
 import { claimedSigners, isDenial } from '../validator/check-step.js';
 import { conclude, type Validated, validate } from '../validator/validator.js';
-import type { Finding, Findings } from './finding.js';
-import { type Effort, Inquiry, type Reply } from './inquiry.js';
-import { type Referral, readAliasChain, type Step } from './reading.js';
+import type { Finding, Findings } from './resolved-step.js';
+import { type Effort, Inquiry, type Reply } from './zone-query.js';
+import { type Referral, readAliasChain, type Step } from './response.js';
 import { adoptReferral, noteChildServers, noteUselessServers } from './referrals.js';
 
 /** Where to ask next. */

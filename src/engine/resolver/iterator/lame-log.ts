@@ -1,6 +1,6 @@
 import { formatName } from '../../dns/name.js';
 import type { WireName } from '../../dns/record.js';
-import type { Context } from '../tasks/task.js';
+import type { Context } from '../common/task.js';
 
 /** Logs a fault of a zone's servers, if `log-lame` covers the zone. */
 export function logLame(context: Context, zone: WireName, describe: () => string): void {

@@ -3,12 +3,12 @@ import { RecordType } from '../../dns/constants.js';
 import { type Message, nameInData } from '../../dns/message.js';
 import { formatName, labelCount, ROOT } from '../../dns/name.js';
 import type { ResourceRecord } from '../../dns/record.js';
-import { FAILED_DELEGATION_SECONDS, FAILURE_SECONDS, MAX_SERVERS_PER_ZONE, MIN_DELEGATION_SECONDS } from '../limits.js';
-import type { Context, Task } from '../tasks/task.js';
-import { type Delegation, nameServers, shortestTtl } from '../upstream/delegation.js';
+import { FAILED_DELEGATION_SECONDS, FAILURE_SECONDS, MAX_SERVERS_PER_ZONE, MIN_DELEGATION_SECONDS } from '../common/limits.js';
+import type { Context, Task } from '../common/task.js';
+import { type Delegation, nameServers, shortestTtl } from '../cache/delegation.js';
 import type { Server } from '../upstream/servers.js';
-import { Inquiry } from './inquiry.js';
-import { addressRecords, type Referral } from './reading.js';
+import { Inquiry } from './zone-query.js';
+import { addressRecords, type Referral } from './response.js';
 
 function expiryOf(context: Context, records: readonly ResourceRecord[]): number {
   const ttl = Math.min(shortestTtl(records), context.settings.config['max-cache-ttl']);

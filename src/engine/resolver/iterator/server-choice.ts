@@ -3,14 +3,14 @@ import { isIpv4, isLoopback } from '../../dns/address.js';
 import { formatName, isSubdomain, parentName, ROOT } from '../../dns/name.js';
 import type { WireName } from '../../dns/record.js';
 import { Space } from '../cache/key.js';
-import { MAX_ATTEMPTS_PER_ADDRESS, MAX_FAILED_SERVER_LOOKUPS, WORK_COST } from '../limits.js';
+import { MAX_ATTEMPTS_PER_ADDRESS, MAX_FAILED_SERVER_LOOKUPS, WORK_COST } from '../common/limits.js';
 import { addressType } from '../settings.js';
-import type { Context, Task } from '../tasks/task.js';
-import { addressKeys, type Delegation, type NameServer, type Resolved } from '../upstream/delegation.js';
-import { random16 } from '../upstream/random.js';
+import type { Context, Task } from '../common/task.js';
+import { addressKeys, type Delegation, type NameServer, type Resolved } from '../cache/delegation.js';
+import { random16 } from '../common/random.js';
 import type { Server, ServerKey } from '../upstream/servers.js';
 import { logLame } from './lame-log.js';
-import { aliasTarget } from './reading.js';
+import { aliasTarget } from './response.js';
 
 /* Added to a server's round-trip time, in milliseconds. */
 const PENALTY = { secondFamily: 1000, reserve: 2000, backedOff: 4000, lame: 8000 } as const;

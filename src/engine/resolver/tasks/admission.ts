@@ -1,6 +1,6 @@
-import { INTERRUPTIBLE_AGE, MAX_QUEUED_PREFETCHES, MAX_STREAM_RECURSIONS } from '../limits.js';
+import { INTERRUPTIBLE_AGE, MAX_QUEUED_PREFETCHES, MAX_STREAM_RECURSIONS } from '../common/limits.js';
 import type { Resolution } from '../source.js';
-import type { Environment, Task, Waiter } from './task.js';
+import type { Environment, Task, Waiter } from '../common/task.js';
 
 /** The limit event is raised at most this often, in milliseconds. */
 const EVENT_INTERVAL = 10_000;

@@ -2,14 +2,14 @@ import { messageOf } from '../../base/errors.js';
 import { type Answer, decodeEntry } from '../../cache/entry.js';
 import { ExtendedError } from '../../dns/constants.js';
 import { describeQuestion } from '../../dns/name.js';
-import { failureEntry, retain } from '../cache/retention.js';
-import type { Findings } from '../iterator/finding.js';
+import { failureEntry, retain } from './store-result.js';
+import type { Findings } from '../iterator/resolved-step.js';
 import { Iteration } from '../iterator/iteration.js';
 import { prime } from '../iterator/referrals.js';
-import { MAX_LOOKUP_DEPTH, RESOLUTION_DEADLINE } from '../limits.js';
+import { MAX_LOOKUP_DEPTH, RESOLUTION_DEADLINE } from '../common/limits.js';
 import { Buckets, Roster } from '../roster.js';
-import { WorkBudget } from './budget.js';
-import { type Context, type Goal, hashOfGoal, type Origin, Task, type Waiter } from './task.js';
+import { WorkBudget } from '../common/budget.js';
+import { type Context, type Goal, hashOfGoal, type Origin, Task, type Waiter } from '../common/task.js';
 
 /** One resolver's recursions in progress. */
 export class TaskTable {

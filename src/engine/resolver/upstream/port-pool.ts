@@ -2,7 +2,7 @@ import { type Address, formatEndpoint } from '../../dns/address.js';
 import type { UdpSocket } from '../../net/udp.js';
 import { Roster } from '../roster.js';
 import type { Network } from './network.js';
-import { random16 } from './random.js';
+import { random16 } from '../common/random.js';
 
 export interface PoolSettings {
   readonly count: number;

@@ -1,7 +1,7 @@
 import type { Address, Endpoint } from '../../dns/address.js';
 import type { WireName } from '../../dns/record.js';
-import { MAX_OUTSTANDING_PER_SERVER } from '../limits.js';
-import { Memo } from '../memo.js';
+import { MAX_OUTSTANDING_PER_SERVER } from '../common/limits.js';
+import { Memo } from '../common/bounded-map.js';
 
 const SERVERS_REMEMBERED = 20000;
 const LAME_ZONES_REMEMBERED = 16;

@@ -5,7 +5,7 @@ import { lowerOctet, readUint16 } from '../../dns/rdata-layout.js';
 import { Buckets, Roster } from '../roster.js';
 import type { Cancel, Network } from './network.js';
 import { type PoolListener, type PoolSettings, PortPool, type SourcePort, type Wait } from './port-pool.js';
-import { random16 } from './random.js';
+import { random16 } from '../common/random.js';
 import type { Server } from './servers.js';
 
 export interface CallListener {

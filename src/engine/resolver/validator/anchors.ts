@@ -5,8 +5,8 @@ import { parseRdata } from '../../dns/rdata.js';
 import type { WireName } from '../../dns/record.js';
 import type { EntryPoints } from '../../dnssec/keys.js';
 import type { ResolverConfig } from '../../schema/objects/resolver.js';
-import { NameTable } from '../name-table.js';
-import { ROOT_KEYS } from '../upstream/root.js';
+import { NameTable } from '../common/name-table.js';
+import { ROOT_KEYS } from '../common/root.js';
 import { ManagedKeys } from './managed-keys.js';
 
 /** Keeps each resolver's managed keys across restarts. */

@@ -8,7 +8,7 @@ import { isDenialType, proveWith } from '../../dnssec/proof.js';
 import { coveredType, groupRecords, type RecordSet, SIGNER_OFFSET } from '../../dnssec/record-set.js';
 import { type Bogus, bogus, type CryptoBudget, SECURE, type Verdict } from '../../dnssec/verdict.js';
 import { type Signer, verifySet } from '../../dnssec/verify.js';
-import type { Step } from '../iterator/reading.js';
+import type { Step } from '../iterator/response.js';
 
 export interface Checked {
   readonly verdict: Verdict;

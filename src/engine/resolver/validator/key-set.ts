@@ -5,8 +5,8 @@ import { type EntryPoints, KeyFlag, vouchedKeys, ZoneKey } from '../../dnssec/ke
 import { groupRecords, type RecordSet, secondsUntil } from '../../dnssec/record-set.js';
 import { bogus, INSECURE, SECURE } from '../../dnssec/verdict.js';
 import { verifySet } from '../../dnssec/verify.js';
-import type { Step } from '../iterator/reading.js';
-import type { Task } from '../tasks/task.js';
+import type { Step } from '../iterator/response.js';
+import type { Task } from '../common/task.js';
 import { type Anchor, anchorEntryPoints } from './anchors.js';
 import { type Checked, judged } from './check-step.js';
 import type { ManagedKeys } from './managed-keys.js';

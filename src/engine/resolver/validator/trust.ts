@@ -6,10 +6,10 @@ import { type EntryPoints, usableEntryPoints, ZoneKey } from '../../dnssec/keys.
 import { proveWith } from '../../dnssec/proof.js';
 import { type Bogus, bogus, INSECURE, type Insecure, OUT_OF_BUDGET, SECURE } from '../../dnssec/verdict.js';
 import type { Signer } from '../../dnssec/verify.js';
-import { isStale } from '../cache/retention.js';
-import type { Step } from '../iterator/reading.js';
-import type { Dated, Standing, Task } from '../tasks/task.js';
-import type { Delegation } from '../upstream/delegation.js';
+import { isStale } from '../tasks/store-result.js';
+import type { Step } from '../iterator/response.js';
+import type { Dated, Standing, Task } from '../common/task.js';
+import type { Delegation } from '../cache/delegation.js';
 import { anchorEntryPoints } from './anchors.js';
 import { claimedSigners, StepCheck } from './check-step.js';
 

@@ -3,13 +3,13 @@ import { DNS_PORT, Rcode } from '../../dns/constants.js';
 import type { Message } from '../../dns/message.js';
 import { describeQuestion, ROOT } from '../../dns/name.js';
 import type { CacheQuestion } from '../cache/resolver-cache.js';
-import { MAX_ATTEMPTS_PER_ADDRESS, MAX_OUTSTANDING_PER_ZONE } from '../limits.js';
-import type { Task, ZoneLoad } from '../tasks/task.js';
-import { Conversation, type Outcome } from '../upstream/conversation.js';
-import type { Delegation } from '../upstream/delegation.js';
+import { MAX_ATTEMPTS_PER_ADDRESS, MAX_OUTSTANDING_PER_ZONE } from '../common/limits.js';
+import type { Task, ZoneLoad } from '../common/task.js';
+import { Conversation, type Outcome } from '../upstream/upstream-query.js';
+import type { Delegation } from '../cache/delegation.js';
 import type { Server } from '../upstream/servers.js';
 import { logLame } from './lame-log.js';
-import { offersRecursion, type Referral, readResponse, type Speaker, type Statement } from './reading.js';
+import { offersRecursion, type Referral, readResponse, type Speaker, type Statement } from './response.js';
 import { ServerChoice } from './server-choice.js';
 
 export interface Reply {

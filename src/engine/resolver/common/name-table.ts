@@ -1,6 +1,6 @@
-import { writeOctets } from '../dns/message-query.js';
-import { MAX_NAME_LENGTH } from '../dns/name.js';
-import type { WireName } from '../dns/record.js';
+import { writeOctets } from '../../dns/message-query.js';
+import { MAX_NAME_LENGTH } from '../../dns/name.js';
+import type { WireName } from '../../dns/record.js';
 
 interface Slot<Value> {
   readonly name: WireName;

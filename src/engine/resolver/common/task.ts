@@ -13,7 +13,7 @@ import type { DelegationStore } from '../cache/delegation-store.js';
 import type { CacheQuestion, ResolverCache } from '../cache/resolver-cache.js';
 import { SUBNET } from '../cache/subnet.js';
 import type { RecursionCounter } from '../counters.js';
-import type { Memo } from '../memo.js';
+import type { Memo } from './bounded-map.js';
 import type { Settings } from '../settings.js';
 import type { ExchangeObserver } from '../source.js';
 import type { Network } from '../upstream/network.js';

@@ -7,10 +7,10 @@ import { readUint16 } from '../../dns/rdata-layout.js';
 import type { WireName } from '../../dns/record.js';
 import type { CacheQuestion } from '../cache/resolver-cache.js';
 import { scopeOf } from '../cache/subnet.js';
-import { WORK_COST } from '../limits.js';
-import type { Context, Task } from '../tasks/task.js';
-import { type Delegation, nameOfServer } from './delegation.js';
-import { randomizeCase } from './random.js';
+import { WORK_COST } from '../common/limits.js';
+import type { Context, Task } from '../common/task.js';
+import { type Delegation, nameOfServer } from '../cache/delegation.js';
+import { randomizeCase } from '../common/random.js';
 import type { Server } from './servers.js';
 import { Call, type CallListener } from './transport.js';
 

@@ -4,13 +4,13 @@ import { describeQuestion } from '../../dns/name.js';
 import type { WireName } from '../../dns/record.js';
 import { isPrefetchDue } from '../cache/prefetch-due.js';
 import { expiryOf } from '../cache/resolver-cache.js';
-import { extend, failureEntry, serveStale } from '../cache/retention.js';
-import { FAILURE_SECONDS, MAX_CLIENTS_PER_RECURSION, STALE_ANSWER_DELAY } from '../limits.js';
-import { Memo } from '../memo.js';
+import { extend, failureEntry, serveStale } from './store-result.js';
+import { FAILURE_SECONDS, MAX_CLIENTS_PER_RECURSION, STALE_ANSWER_DELAY } from '../common/limits.js';
+import { Memo } from '../common/bounded-map.js';
 import type { Resolver } from '../resolver.js';
 import { LookupFlag, type LookupRequest, type Resolution } from '../source.js';
 import { type Admission, Ticket } from './admission.js';
-import type { Goal, Task } from './task.js';
+import type { Goal, Task } from '../common/task.js';
 
 const DROPPED: Resolution = { outcome: 'dropped' };
 const PREFETCHES_REMEMBERED = 16384;

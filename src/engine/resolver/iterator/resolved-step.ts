@@ -3,11 +3,11 @@ import { RecordType } from '../../dns/constants.js';
 import { readUint32 } from '../../dns/rdata-layout.js';
 import type { WireName } from '../../dns/record.js';
 import type { Verdict } from '../../dnssec/verdict.js';
-import { BOGUS_SECONDS, MIN_DELEGATION_SECONDS, UNDATED_DENIAL_SECONDS } from '../limits.js';
-import type { Task } from '../tasks/task.js';
-import { shortestTtl } from '../upstream/delegation.js';
+import { BOGUS_SECONDS, MIN_DELEGATION_SECONDS, UNDATED_DENIAL_SECONDS } from '../common/limits.js';
+import type { Task } from '../common/task.js';
+import { shortestTtl } from '../cache/delegation.js';
 import { isDenial } from '../validator/check-step.js';
-import type { Step } from './reading.js';
+import type { Step } from './response.js';
 
 /** A step, with all that is needed to cache it. */
 export interface Finding {

@@ -1,5 +1,5 @@
 import type { CryptoBudget } from '../../dnssec/verdict.js';
-import { ITERATIONS_PER_WORK_UNIT, WORK_BUDGET, WORK_COST } from '../limits.js';
+import { ITERATIONS_PER_WORK_UNIT, WORK_BUDGET, WORK_COST } from './limits.js';
 
 /** The work of one client query. All lookups made on its behalf draw on it. */
 export class WorkBudget implements CryptoBudget {

@@ -2,9 +2,9 @@ import { decodeEntry, Kind, Security } from '../../cache/entry.js';
 import { formatName, parentName } from '../../dns/name.js';
 import type { WireName } from '../../dns/record.js';
 import { SECURE } from '../../dnssec/verdict.js';
-import type { Finding } from '../iterator/finding.js';
-import type { Task } from '../tasks/task.js';
-import { Space, WHOLE_NAME } from './key.js';
+import type { Finding } from './resolved-step.js';
+import type { Task } from '../common/task.js';
+import { Space, WHOLE_NAME } from '../cache/key.js';
 
 /*
  * Nothing exists below a name that does not exist (RFC 8020). Only a validated denial is taken that far, since many

@@ -6,7 +6,7 @@ import { isSubdomain, labelCount, MAX_NAME_LENGTH, nameToBytes } from '../../dns
 import type { ResourceRecord, WireName } from '../../dns/record.js';
 import { isDenialType } from '../../dnssec/proof.js';
 import { coveredType, LABELS_OFFSET } from '../../dnssec/record-set.js';
-import { MAX_ALIASES_PER_RESPONSE } from '../limits.js';
+import { MAX_ALIASES_PER_RESPONSE } from '../common/limits.js';
 
 /** What a response says of one name, with everything that the server had no right or reason to say left out. */
 export interface Step {

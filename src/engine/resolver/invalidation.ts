@@ -1,11 +1,11 @@
 import { isDeepStrictEqual } from 'node:util';
-import { ENTRY, Kind } from '../../cache/entry.js';
-import { ROOT } from '../../dns/name.js';
-import type { WireName } from '../../dns/record.js';
-import { nameSet } from '../name-table.js';
-import type { Settings } from '../settings.js';
-import { Space } from './key.js';
-import { expiryOf, isSubnetSpace } from './resolver-cache.js';
+import { ENTRY, Kind } from '../cache/entry.js';
+import { ROOT } from '../dns/name.js';
+import type { WireName } from '../dns/record.js';
+import { nameSet } from './common/name-table.js';
+import type { Settings } from './settings.js';
+import { Space } from './cache/key.js';
+import { expiryOf, isSubnetSpace } from './cache/resolver-cache.js';
 
 export type CacheFilter = (name: WireName, space: number, value: Uint8Array) => boolean;
 

@@ -3,12 +3,12 @@ import { ExtendedError, RecordType } from '../../dns/constants.js';
 import { ROOT } from '../../dns/name.js';
 import type { WireName } from '../../dns/record.js';
 import { parseSignature, secondsUntil } from '../../dnssec/record-set.js';
-import { answerOf, type Finding, type Findings, holdsForWholeName } from '../iterator/finding.js';
-import { EXTENSION_SECONDS, FAILURE_SECONDS, STALE_SECONDS } from '../limits.js';
-import type { Context, Task } from '../tasks/task.js';
-import { Space, WHOLE_NAME } from './key.js';
-import { type CacheQuestion, expiryOf, type Found } from './resolver-cache.js';
-import { SUBNET } from './subnet.js';
+import { answerOf, type Finding, type Findings, holdsForWholeName } from '../iterator/resolved-step.js';
+import { EXTENSION_SECONDS, FAILURE_SECONDS, STALE_SECONDS } from '../common/limits.js';
+import type { Context, Task } from '../common/task.js';
+import { Space, WHOLE_NAME } from '../cache/key.js';
+import { type CacheQuestion, expiryOf, type Found } from '../cache/resolver-cache.js';
+import { SUBNET } from '../cache/subnet.js';
 
 /* What goes into the cache when a task ends, and what is served when it fails. */
 
