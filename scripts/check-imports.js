@@ -4,8 +4,20 @@ import { dirname, join } from 'node:path';
 
 const ENGINE =
   'base thread text dns net schema cache dnssec lists convert store resolver config request policy query monitor control channel fleet snmp client tools';
+const RESOLVER = [
+  ...'source.ts counters.ts roster.ts common/ cache/ front/ settings.ts invalidation.ts'.split(' '),
+  ...'upstream/ validator/ iterator/ tasks/ resolver.ts inspect/'.split(' '),
+  '',
+].map((part) => `engine/resolver/${part}`);
 /** From the bottom up. A file belongs to the first of these that holds it. */
-const LAYERS = [...ENGINE.split(' ').map((name) => `engine/${name}/`), 'engine/', 'daemon/', 'cli/', 'commands/', ''];
+const LAYERS = [
+  ...ENGINE.split(' ').flatMap((name) => (name === 'resolver' ? RESOLVER : `engine/${name}/`)),
+  'engine/',
+  'daemon/',
+  'cli/',
+  'commands/',
+  '',
+];
 const TERMINAL_LIBRARIES = /^(@oclif\/|chalk$|cli-table3$|cli-progress$)/;
 
 const layerOf = (file) => LAYERS.findIndex((prefix) => file.startsWith(prefix));

@@ -5,7 +5,7 @@ import { test } from 'node:test';
 import { RecordType } from '#dist/engine/dns/constants.js';
 import { ROOT } from '#dist/engine/dns/name.js';
 import { parseRdata } from '#dist/engine/dns/rdata.js';
-import { vouchedKeys, ZoneKey } from '#dist/engine/dnssec/keys.js';
+import { matchingKeys, ZoneKey } from '#dist/engine/dnssec/keys.js';
 import { ROOT_SERVERS } from '#dist/engine/resolver/common/root.js';
 import { anchorEntryPoints, TrustAnchors } from '#dist/engine/resolver/validator/anchors.js';
 import { resolverObject } from '#dist/engine/schema/objects/resolver.js';
@@ -26,7 +26,7 @@ test('the demo configuration trusts both keys of the root', () => {
   const anchors = new TrustAnchors(resolverObject.decode(resolverObject.validate(table).fields), undefined);
   const lines = [...readFileSync('/usr/share/dns/root.key', 'utf8').matchAll(/DNSKEY\s+([^;\n]+)/g)];
   const keys = lines.map(([, data]) => new ZoneKey(parseRdata(RecordType.DNSKEY, data.trim())));
-  const trusted = vouchedKeys(ROOT, keys, anchorEntryPoints(anchors.covering(ROOT)));
+  const trusted = matchingKeys(ROOT, keys, anchorEntryPoints(anchors.covering(ROOT)));
   assert.deepEqual(
     trusted.map(({ tag }) => tag),
     [20326, 38696],

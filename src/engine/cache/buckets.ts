@@ -17,7 +17,7 @@ function hashPosition(slot: number): number {
 }
 
 /** The writer's side of a shard's index. */
-export class Buckets {
+export class BucketIndex {
   /** The first position after the largest index. */
   readonly end: number;
   private readonly words: Int32Array;

@@ -1,12 +1,12 @@
-import { Buckets, NO_SLOT } from './buckets.js';
+import { BucketIndex, NO_SLOT } from './buckets.js';
 import { RECORD, ShardView } from './memory.js';
 
 const FIRST_ARENA_WORDS = 2 ** 18;
 const SAMPLED_BUCKETS = 32;
 /** Below this share of the whole arena, sweeping away dead records makes room enough. */
 const FULL_SHARE = 0.85;
-/** Readers could keep marking every record as used; after this many laps for one write the marks are ignored. */
-const MAX_MERCIFUL_LAPS = 2;
+/** Readers could keep marking every record as used. After this many laps for one write, the marks are ignored. */
+const MAX_SECOND_CHANCE_LAPS = 2;
 
 export type Visitor<Result> = (key: Uint8Array, value: Uint8Array, keepUntil: number) => Result;
 
@@ -17,12 +17,12 @@ function recordWords(keyLength: number, valueLength: number): number {
 /**
  * The writer's side of one shard. Records are appended at `head`. Ahead of it a hand sweeps the previous lap, from
  * `hand` to `lapEnd`: a record that was read since the hand last passed slides down to the head, and any other is
- * dropped. A flood of names that nobody asks for twice therefore displaces only its own kind.
+ * dropped. A flood of names that nobody asks for twice therefore does not evict popular names.
  */
 export class ShardWriter {
   private readonly view: ShardView;
   private readonly words: Int32Array;
-  private readonly buckets: Buckets;
+  private readonly buckets: BucketIndex;
   private readonly capacity: number;
   private size: number;
   private head: number;
@@ -33,7 +33,7 @@ export class ShardWriter {
   constructor(shard: SharedArrayBuffer) {
     this.view = new ShardView(shard);
     this.words = this.view.words;
-    this.buckets = new Buckets(this.view, shard);
+    this.buckets = new BucketIndex(this.view, shard);
     this.head = this.hand = this.lapEnd = this.buckets.end;
     this.capacity = this.words.length - this.buckets.end;
     this.size = Math.min(FIRST_ARENA_WORDS, this.capacity);
@@ -124,7 +124,7 @@ export class ShardWriter {
       const swept = this.hand === this.lapEnd;
       if (this.head + length <= (swept ? start + this.size : this.hand)) break;
       if (!swept) {
-        this.sweepOne(length, now, laps <= MAX_MERCIFUL_LAPS);
+        this.sweepOne(length, now, laps <= MAX_SECOND_CHANCE_LAPS);
       } else if (this.size < this.capacity && (laps > 0 || this.unexpiredWords(now) > this.size / 2)) {
         this.size = Math.min(this.size * 2, this.capacity);
       } else {
@@ -137,14 +137,14 @@ export class ShardWriter {
     return this.head - length;
   }
 
-  private sweepOne(wanted: number, now: number, merciful: boolean): void {
+  private sweepOne(wanted: number, now: number, givesSecondChance: boolean): void {
     const record = this.hand;
     const length = this.lengthOf(record);
     this.hand += length;
     const slot = this.buckets.findRecord(record);
     if (slot === NO_SLOT) return;
     const full = this.liveWords + wanted > this.capacity * FULL_SHARE;
-    if (this.keepUntil(record) < now || (full && !(merciful && this.buckets.wasUsed(slot)))) {
+    if (this.keepUntil(record) < now || (full && !(givesSecondChance && this.buckets.wasUsed(slot)))) {
       this.replace(slot, 0);
       return;
     }

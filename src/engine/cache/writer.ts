@@ -19,7 +19,7 @@ export class CacheWriter {
     return this.shards.reduce((sum, shard) => sum + shard.bytesInUse, 0);
   }
 
-  /** A copy of the value. Expiry is the caller's to judge. */
+  /** A copy of the value. The caller checks expiry. */
   get(key: Uint8Array, keyLength: number): Buffer | undefined {
     const hash = keyedHash(this.hashKey, key, 0, keyLength);
     return this.shardOf(hash).get(hash, key, keyLength);

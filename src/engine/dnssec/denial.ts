@@ -21,7 +21,7 @@ export class TypeBitmap {
     return this.has(RecordType.NS) && !this.has(RecordType.SOA);
   }
 
-  /** The zone has no say about names below this one (RFC 6840, section 4.1). */
+  /** The zone is not authoritative for names below this one (RFC 6840, section 4.1). */
   get endsZone(): boolean {
     return this.isDelegation || this.has(RecordType.DNAME);
   }
@@ -30,19 +30,19 @@ export class TypeBitmap {
 export const NO_TYPES = new TypeBitmap(new Uint8Array(0));
 
 /** Proof that a name is absent, and of its longest ancestor that is present. */
-export interface Absence {
+export interface NonExistence {
   readonly closestEncloser: WireName;
-  /** The span may hide unsigned delegations, so it proves nothing for sure. */
+  /** The span may hide unsigned delegations, so the proof is insecure. */
   readonly optOut: boolean;
 }
 
 /** What the verified NSEC or NSEC3 records of one response tell about names in their zone. */
-export interface Chain {
+export interface DenialChain {
   /** Nothing unless the name is shown to exist. */
   typesAt(name: WireName): TypeBitmap | undefined;
-  absenceOf(name: WireName): Absence | undefined;
+  absenceOf(name: WireName): NonExistence | undefined;
   /** As `absenceOf`, when the closest encloser is known already. */
-  absenceBelow(name: WireName, closestEncloser: WireName): Absence | undefined;
+  absenceBelow(name: WireName, closestEncloser: WireName): NonExistence | undefined;
 }
 
 function unproven(what: string, name: WireName): Bogus {
@@ -51,11 +51,11 @@ function unproven(what: string, name: WireName): Bogus {
 
 function lacksType(types: TypeBitmap, name: WireName, type: number): boolean {
   if (types.has(type) || types.has(RecordType.CNAME)) return false;
-  // Only the parent speaks for DS, and only the child for everything else.
+  // Only the parent zone can deny DS, and only the child zone can deny other types.
   return type === RecordType.DS ? name === ROOT || !types.has(RecordType.SOA) : !types.isDelegation;
 }
 
-export function proveNameError(chain: Chain, name: WireName): Verdict {
+export function proveNameError(chain: DenialChain, name: WireName): Verdict {
   const absence = chain.absenceOf(name);
   if (absence === undefined) return unproven('the absence of', name);
   const wildcard = childName('*', absence.closestEncloser);
@@ -63,7 +63,7 @@ export function proveNameError(chain: Chain, name: WireName): Verdict {
   return absence.optOut ? INSECURE : SECURE;
 }
 
-export function proveNoData(chain: Chain, name: WireName, type: number): Verdict {
+export function proveNoData(chain: DenialChain, name: WireName, type: number): Verdict {
   const fault = (): Bogus => unproven('the absence of that type at', name);
   const types = chain.typesAt(name);
   if (types !== undefined) return lacksType(types, name, type) ? SECURE : fault();
@@ -77,7 +77,7 @@ export function proveNoData(chain: Chain, name: WireName, type: number): Verdict
 }
 
 /** An answer made from a wildcard holds only if no closer name exists. */
-export function proveWildcard(chain: Chain, name: WireName, wildcardParent: WireName): Verdict {
+export function proveWildcard(chain: DenialChain, name: WireName, wildcardParent: WireName): Verdict {
   const absence = chain.absenceBelow(name, wildcardParent);
   if (absence === undefined) return unproven('that a wildcard applies to', name);
   return absence.optOut ? INSECURE : SECURE;

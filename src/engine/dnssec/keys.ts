@@ -58,7 +58,7 @@ export class ZoneKey {
   }
 }
 
-/** What vouches for a zone's keys: the data of DS records, and of DNSKEY records that are trust anchors. */
+/** What authenticates a zone's keys: the data of DS records, and of DNSKEY records that are trust anchors. */
 export interface EntryPoints {
   readonly digests: readonly Uint8Array[];
   readonly keys: readonly Uint8Array[];
@@ -85,7 +85,7 @@ export function usableEntryPoints(points: EntryPoints): EntryPoints | Insecure {
 }
 
 /** Those of `keys` that the entry points name. */
-export function vouchedKeys(zone: WireName, keys: readonly ZoneKey[], points: EntryPoints): ZoneKey[] {
+export function matchingKeys(zone: WireName, keys: readonly ZoneKey[], points: EntryPoints): ZoneKey[] {
   const perTag = new Map<number, number>();
   return keys.filter((key) => {
     if (points.keys.some((anchor) => Buffer.compare(anchor, key.data) === 0)) return true;

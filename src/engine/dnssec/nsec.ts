@@ -1,7 +1,7 @@
 import { nameInData } from '../dns/message.js';
 import { compareNames, isSubdomain, parentName } from '../dns/name.js';
 import type { ResourceRecord, WireName } from '../dns/record.js';
-import { type Absence, type Chain, NO_TYPES, TypeBitmap } from './denial.js';
+import { type DenialChain, NO_TYPES, type NonExistence, TypeBitmap } from './denial.js';
 
 interface Span {
   readonly owner: WireName;
@@ -16,7 +16,7 @@ function commonAncestor(name: WireName, other: WireName): WireName {
 }
 
 /** Denial by NSEC (RFC 4035, section 5.4). */
-export class NsecChain implements Chain {
+export class NsecChain implements DenialChain {
   private readonly spans: readonly Span[];
 
   constructor(
@@ -36,14 +36,14 @@ export class NsecChain implements Chain {
     return span !== undefined && isSubdomain(span.next, name) ? NO_TYPES : undefined;
   }
 
-  absenceOf(name: WireName): Absence | undefined {
+  absenceOf(name: WireName): NonExistence | undefined {
     const span = this.covering(name);
     if (span === undefined || this.typesAt(name) !== undefined) return undefined;
     const [before, after] = [commonAncestor(name, span.owner), commonAncestor(name, span.next)];
     return { closestEncloser: before.length > after.length ? before : after, optOut: false };
   }
 
-  absenceBelow(name: WireName, closestEncloser: WireName): Absence | undefined {
+  absenceBelow(name: WireName, closestEncloser: WireName): NonExistence | undefined {
     const absence = this.absenceOf(name);
     return absence?.closestEncloser === closestEncloser ? absence : undefined;
   }

@@ -4,7 +4,7 @@ import { ExtendedError } from '../dns/constants.js';
 import { isSubdomain, labelCount, nameSuffix, parentName } from '../dns/name.js';
 import { readUint16 } from '../dns/rdata-layout.js';
 import type { ResourceRecord, WireName } from '../dns/record.js';
-import { type Absence, type Chain, TypeBitmap } from './denial.js';
+import { type DenialChain, type NonExistence, TypeBitmap } from './denial.js';
 import { type Bogus, bogus, type CryptoBudget, type Insecure } from './verdict.js';
 
 /** Above this a proof is not checked, and the answer is insecure (RFC 9276, section 3.2). */
@@ -70,7 +70,7 @@ export function readNsec3Chain(
   zone: WireName,
   records: readonly ResourceRecord[],
   budget: CryptoBudget,
-): Chain | Insecure | Bogus {
+): DenialChain | Insecure | Bogus {
   const spans = records.flatMap((record) => parseSpan(zone, record));
   if (spans.length === 0) return bogus('no NSEC3 record is usable', ExtendedError.nsecMissing);
   const affordable = spans.filter((span) => span.iterations <= MAX_NSEC3_ITERATIONS);
@@ -79,8 +79,8 @@ export function readNsec3Chain(
 }
 
 /** Denial by NSEC3 (RFC 5155, section 8). */
-class Nsec3Chain implements Chain {
-  /** Searched from the end, where the name in hand is. */
+class Nsec3Chain implements DenialChain {
+  /** Hashes already computed. The newest is the likeliest to be needed, so the search starts at the end. */
   private readonly hashes: { readonly name: WireName; readonly span: Span; readonly hash: string }[] = [];
   private isSpent = false;
 
@@ -94,7 +94,7 @@ class Nsec3Chain implements Chain {
     return this.find(name, (span, hash) => span.owner === hash)?.types;
   }
 
-  absenceOf(name: WireName): Absence | undefined {
+  absenceOf(name: WireName): NonExistence | undefined {
     for (let ancestor = name; ; ancestor = parentName(ancestor)) {
       const types = this.typesAt(ancestor);
       if (types !== undefined)
@@ -103,7 +103,7 @@ class Nsec3Chain implements Chain {
     }
   }
 
-  absenceBelow(name: WireName, closestEncloser: WireName): Absence | undefined {
+  absenceBelow(name: WireName, closestEncloser: WireName): NonExistence | undefined {
     const nextCloser = nameSuffix(name, labelCount(closestEncloser) + 1);
     const span = this.find(nextCloser, ({ owner, next }, hash) =>
       owner < next ? owner < hash && hash < next : owner < hash || hash < next,

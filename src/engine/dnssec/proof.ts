@@ -1,7 +1,7 @@
 import { ExtendedError, RecordType } from '../dns/constants.js';
 import { formatName, isSubdomain } from '../dns/name.js';
 import type { ResourceRecord, WireName } from '../dns/record.js';
-import type { Chain } from './denial.js';
+import type { DenialChain } from './denial.js';
 import { NsecChain } from './nsec.js';
 import { readNsec3Chain } from './nsec3.js';
 import { bogus, type CryptoBudget, type Verdict } from './verdict.js';
@@ -15,7 +15,7 @@ export function proveWith(
   zone: WireName,
   records: readonly ResourceRecord[],
   budget: CryptoBudget,
-  prove: (chain: Chain) => Verdict,
+  prove: (chain: DenialChain) => Verdict,
 ): Verdict {
   const ofType = (type: number): ResourceRecord[] =>
     records.filter((record) => record.type === type && isSubdomain(record.name, zone));

@@ -26,7 +26,7 @@ export function bogus(reason: string, extendedError: number = ExtendedError.dnss
   return { status: 'bogus', extendedError, reason };
 }
 
-/** Pays for costly steps. Each method says whether the step may go ahead. */
+/** Limits costly operations. Each method returns false when the budget is used up. */
 export interface CryptoBudget {
   spendOnSignature(): boolean;
   spendOnHash(iterations: number): boolean;

@@ -11,7 +11,7 @@ interface Verified {
 }
 
 /**
- * Signatures that held recently. A zone's SOA, its wildcards and its busiest proofs come back with one miss after
+ * Signatures that verified recently. A zone's SOA, its wildcards and its busiest proofs come back with one miss after
  * another, and comparing their octets is far cheaper than the arithmetic.
  */
 export class VerifiedSignatures {

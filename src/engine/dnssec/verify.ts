@@ -21,7 +21,7 @@ export interface Signer {
   readonly keys: readonly ZoneKey[];
 }
 
-/** An honest set verifies at the first or second try; endless tries are the KeyTrap attack. */
+/** A normal set verifies at the first or second try. The limit stops the KeyTrap attack. */
 const MAX_FAILED_CHECKS = 8;
 
 const WILDCARD_LABEL = '\x01*';

@@ -1,5 +1,5 @@
 /** What the recursion thread counts for one resolver. */
-export function zeroCounters(): Record<RecursionCounter, number> {
+export function zeroCounters(): RecursionCounters {
   return Object.fromEntries(RECURSION_COUNTERS.map((name) => [name, 0])) as Record<RecursionCounter, number>;
 }
 
@@ -26,6 +26,7 @@ export const RECURSION_COUNTERS = [
 ] as const;
 
 export type RecursionCounter = (typeof RECURSION_COUNTERS)[number];
+export type RecursionCounters = Record<RecursionCounter, number>;
 
 /** The server's statistics of these names are the sums over its resolvers. */
 export const SERVER_COUNTERS: readonly RecursionCounter[] = [

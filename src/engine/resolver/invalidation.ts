@@ -2,10 +2,13 @@ import { isDeepStrictEqual } from 'node:util';
 import { ENTRY, Kind } from '../cache/entry.js';
 import { ROOT } from '../dns/name.js';
 import type { WireName } from '../dns/record.js';
-import { nameSet } from './common/name-table.js';
-import type { Settings } from './settings.js';
+import type { Invalidation } from '../schema/fields.js';
+import type { ResolverConfig } from '../schema/objects/resolver.js';
+import { resolverObject } from '../schema/objects/resolver.js';
 import { Space } from './cache/key.js';
 import { expiryOf, isSubnetSpace } from './cache/resolver-cache.js';
+import { nameSet } from './common/name-table.js';
+import type { ResolverSettings } from './settings.js';
 
 export type CacheFilter = (name: WireName, space: number, value: Uint8Array) => boolean;
 
@@ -25,18 +28,34 @@ function changedDomains(before: readonly Item[] = [], after: readonly Item[] = [
   return [...old.keys(), ...current.keys()].filter((name) => !isDeepStrictEqual(old.get(name), current.get(name)));
 }
 
-const FIELDS_BY_DOMAIN = ['forward', 'stub', 'trusted-keys', 'managed-keys', 'negative-trust-anchors'] as const;
+type FieldName = keyof ResolverConfig;
 
-/** The part of the cache that a change of settings makes wrong, or nothing when all of it stays right. */
-export function madeWrong(previous: Settings, next: Settings, now: number): CacheFilter | undefined {
+/** The fields that declare this kind of invalidation and have changed. */
+function changedFields(before: ResolverConfig, after: ResolverConfig, kind: Invalidation): FieldName[] {
+  const names = Object.keys(resolverObject.fields) as FieldName[];
+  return names.filter(
+    (name) => resolverObject.fields[name].invalidates === kind && !isDeepStrictEqual(before[name], after[name]),
+  );
+}
+
+/** The part of the cache that a change of settings invalidates, or nothing when all of it stays valid. */
+export function invalidatedBy(
+  previous: ResolverSettings,
+  next: ResolverSettings,
+  now: number,
+): CacheFilter | undefined {
   const [before, after] = [previous.config, next.config];
-  const domains = FIELDS_BY_DOMAIN.flatMap((field) => changedDomains(before[field], after[field]));
-  if (!isDeepStrictEqual(before.hints, after.hints) || previous.wantsSignatures !== next.wantsSignatures)
+  const changes = (kind: Invalidation): FieldName[] => changedFields(before, after, kind);
+  const domains = changes('listed-domains').flatMap((field) =>
+    changedDomains(before[field] as readonly Item[], after[field] as readonly Item[]),
+  );
+  // The first trust anchor turns signatures on too.
+  const mayAffectSignatures = domains.length > 0 || changes('signatures').length > 0;
+  if (changes('everything').length > 0 || (mayAffectSignatures && previous.wantsSignatures !== next.wantsSignatures))
     domains.push(ROOT);
+  const subnetsChanged = changes('subnet-answers').length > 0;
   domains.push(...changedDomains(before['client-subnet']?.whitelist, after['client-subnet']?.whitelist));
-  const subnetsChanged = !isDeepStrictEqual(before['client-subnet'], after['client-subnet']);
-  const shortened =
-    after['max-cache-ttl'] < before['max-cache-ttl'] || after['max-ncache-ttl'] < before['max-ncache-ttl'];
+  const shortened = changes('longer-ttls').some((field) => Number(after[field]) < Number(before[field]));
   if (domains.length === 0 && !subnetsChanged && !shortened) return undefined;
   const changed = nameSet(domains);
   return (name, space, value) => {

@@ -11,16 +11,16 @@ import { serverObject } from '../schema/objects/server.js';
 import type { ObjectChange } from '../store/update.js';
 import { excerpt } from '../text/suggest.js';
 import type { ResolverUpdate } from './cache/allocator.js';
-import { failureEntry } from './tasks/store-result.js';
+import { failureEntry } from './cache/entries.js';
 import { SERVER_COUNTERS } from './counters.js';
 import { inspect } from './inspect/inspect.js';
 import { Resolver } from './resolver.js';
-import { Settings } from './settings.js';
+import { ResolverSettings } from './settings.js';
 import type { ExchangeObserver, LookupRequest, Resolution } from './source.js';
 import { Admission } from './tasks/admission.js';
-import { Reception } from './tasks/request-handler.js';
-import type { Environment } from './common/task.js';
-import { type Network, systemNetwork } from './upstream/network.js';
+import { RequestHandler } from './tasks/request-handler.js';
+import type { RecursionEnvironment } from './upstream/context.js';
+import { systemNetwork, type UpstreamNetwork } from './upstream/network.js';
 import { ServerRules } from './upstream/server-rules.js';
 import type { KeyStateStore } from './validator/anchors.js';
 
@@ -34,14 +34,14 @@ export interface RecursorOptions {
   readonly keyState: KeyStateStore;
   /** Whether a query sent there would come back to this daemon. */
   isOwnAddress(address: Address, port: number): boolean;
-  readonly network?: Network;
+  readonly network?: UpstreamNetwork;
 }
 
 /** Every resolver's recursion, on one thread. It is the only writer of their caches. */
 export class Recursor {
-  private readonly environment: Environment;
+  private readonly environment: RecursionEnvironment;
   private readonly admission: Admission;
-  private readonly receptions = new Map<string, Reception>();
+  private readonly handlers = new Map<string, RequestHandler<Resolver>>();
   /** What deleted resolvers added to the server's totals. */
   private readonly retired: Record<string, number> = {};
 
@@ -62,33 +62,32 @@ export class Recursor {
 
   /** `done` is called once, possibly before this returns. */
   lookup(request: LookupRequest, done: (resolution: Resolution) => void): void {
-    const reception = this.receptions.get(request.resolver);
-    if (reception !== undefined) reception.lookUp(request, done);
+    const handler = this.handlers.get(request.resolver);
+    if (handler !== undefined) handler.lookUp(request, done);
     else done({ outcome: 'answered', entry: failureEntry(ExtendedError.notReady), workSpent: request.workSpent });
   }
 
-  /** For a request that waited too long to be looked up. Only a client on UDP will ask again, so only that is dropped. */
+  /** Drops a request that waited too long. Requests that did not come over UDP are still resolved. */
   shed(request: LookupRequest, done: (resolution: Resolution) => void): void {
-    const reception = this.receptions.get(request.resolver);
-    if (reception === undefined || request.flags !== 0) {
+    const handler = this.handlers.get(request.resolver);
+    if (handler === undefined || request.flags !== 0) {
       this.lookup(request, done);
       return;
     }
-    reception.resolver.counters['dropped-recursions']++;
+    handler.resolver.counters['dropped-recursions']++;
     done({ outcome: 'dropped' });
   }
 
   /** Runs a checked `resolver.*` command that looks into a resolver or flushes it. */
   inspect(request: Table): Table[] {
-    const reception = this.receptions.get(String(request.name));
-    if (reception === undefined)
-      throw new Refusal('not found', `no resolver ${excerpt(String(request.name))} is active`);
-    return [inspect(reception.resolver, request)];
+    const handler = this.handlers.get(String(request.name));
+    if (handler === undefined) throw new Refusal('not found', `no resolver ${excerpt(String(request.name))} is active`);
+    return [inspect(handler.resolver, request)];
   }
 
   counters(): Counters {
     const server: Record<string, number> = { ...this.retired, 'recursion-contexts-in-use': this.admission.inUse };
-    const resolvers = [...this.receptions].map(([name, { resolver }]) => {
+    const resolvers = [...this.handlers].map(([name, { resolver }]) => {
       addToTotals(server, resolver);
       return [name, { ...resolver.counters, 'active-recursions': resolver.tasks.running.size }];
     });
@@ -96,14 +95,14 @@ export class Recursor {
   }
 
   errors(): { type: string; key: string; message: string }[] {
-    return [...this.receptions].flatMap(([key, { resolver }]) =>
+    return [...this.handlers].flatMap(([key, { resolver }]) =>
       resolver.transport.errors().map((message) => ({ type: resolverObject.name, key, message })),
     );
   }
 
   close(): void {
-    for (const { resolver } of this.receptions.values()) resolver.close();
-    this.receptions.clear();
+    for (const { resolver } of this.handlers.values()) resolver.close();
+    this.handlers.clear();
   }
 
   private applyServer(fields: Table): void {
@@ -112,13 +111,13 @@ export class Recursor {
 
   private applyResolver({ key, fields }: ObjectChange, { caches }: ResolverUpdate): void {
     const { upstreamPort, keyState, lists } = this.options;
-    const existing = this.receptions.get(key)?.resolver;
+    const existing = this.handlers.get(key)?.resolver;
     const memory = caches.find(({ resolver }) => resolver === key)?.memory;
     if (fields === undefined) {
       if (existing !== undefined) this.retire(existing);
       return;
     }
-    const settings = new Settings(resolverObject.decode(fields), upstreamPort);
+    const settings = new ResolverSettings(resolverObject.decode(fields), upstreamPort);
     if (existing !== undefined) {
       existing.reconfigure(settings);
       if (memory !== undefined) existing.cache.moveTo(memory);
@@ -127,14 +126,14 @@ export class Recursor {
       const resolver = new Resolver(key, settings, memory, { environment, admission, keyState });
       const isListed = (list: string, name: string): boolean =>
         lists.nameList(list).matches(nameToBytes(name), 0, 'subdomain');
-      this.receptions.set(key, new Reception(resolver, admission, isListed));
+      this.handlers.set(key, new RequestHandler(resolver, admission, isListed));
     }
   }
 
   private retire(resolver: Resolver): void {
     resolver.close();
     addToTotals(this.retired, resolver);
-    this.receptions.delete(resolver.name);
+    this.handlers.delete(resolver.name);
   }
 }
 

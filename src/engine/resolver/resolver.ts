@@ -3,55 +3,56 @@ import type { CacheMemory } from '../cache/memory.js';
 import { RecordType } from '../dns/constants.js';
 import { isSubdomain, ROOT } from '../dns/name.js';
 import type { WireName } from '../dns/record.js';
-import type { Signer } from '../dnssec/verify.js';
 import { DelegationStore } from './cache/delegation-store.js';
-import { type CacheFilter, madeWrong } from './invalidation.js';
+import { isGood } from './cache/entries.js';
 import { Space } from './cache/key.js';
 import { expiryOf, isSubnetSpace, ResolverCache } from './cache/resolver-cache.js';
-import { isGood } from './tasks/store-result.js';
+import { BoundedMap } from './common/bounded-map.js';
+import type { Goal, Purpose, Task } from './common/task.js';
 import { zeroCounters } from './counters.js';
-import { Memo } from './common/bounded-map.js';
-import type { Settings } from './settings.js';
+import { type CacheFilter, invalidatedBy } from './invalidation.js';
+import type { IteratorContext, ZoneLoad } from './iterator/context.js';
+import type { ResolverSettings } from './settings.js';
 import type { Admission } from './tasks/admission.js';
-import type { Context, Dated, Environment, Goal, Purpose, Standing, Task, ZoneLoad } from './common/task.js';
+import type { HandlerContext } from './tasks/request-handler.js';
 import { TaskTable } from './tasks/task-table.js';
+import type { RecursionEnvironment } from './upstream/context.js';
 import type { Cancel } from './upstream/network.js';
 import { ServerTable } from './upstream/servers.js';
-import { Transport } from './upstream/transport.js';
+import { SpoofingMonitor } from './upstream/spoofing.js';
+import { UpstreamTransport } from './upstream/transport.js';
 import { type KeyStateStore, TrustAnchors } from './validator/anchors.js';
+import { TrustCache } from './validator/context.js';
 
-const ZONES_WITH_KEYS_DECODED = 2048;
 const ZONES_WITH_LOAD_COUNTED = 32768;
 /* In milliseconds. */
-const REPORT_INTERVAL = 1000;
 const KEY_CHECK_INTERVAL = 60_000;
 
 export interface ResolverParts {
-  readonly environment: Environment;
+  readonly environment: RecursionEnvironment;
   readonly admission: Admission;
   readonly keyState: KeyStateStore;
 }
 
 /** One resolver object on the recursion thread: its cache, and all that it knows of servers and keys. */
-export class Resolver implements Context {
-  readonly environment: Environment;
+export class Resolver implements IteratorContext, HandlerContext {
+  readonly environment: RecursionEnvironment;
   anchors: TrustAnchors;
   readonly cache: ResolverCache;
   readonly delegations: DelegationStore;
   readonly servers = new ServerTable();
-  readonly transport: Transport;
+  readonly transport: UpstreamTransport;
   readonly counters = zeroCounters();
-  readonly standings = new Memo<Dated<Standing>>(2 * ZONES_WITH_KEYS_DECODED);
-  readonly signers = new Memo<Dated<Signer>>(ZONES_WITH_KEYS_DECODED);
-  readonly zoneLoads = new Memo<ZoneLoad>(ZONES_WITH_LOAD_COUNTED);
+  readonly trust = new TrustCache();
+  readonly spoofing = new SpoofingMonitor();
+  readonly zoneLoads = new BoundedMap<ZoneLoad>(ZONES_WITH_LOAD_COUNTED);
   readonly tasks = new TaskTable(this);
   closed = false;
-  private readonly lastReports = new Map<string, number>();
   private cancelKeyCheck: Cancel | undefined;
 
   constructor(
     readonly name: string,
-    public settings: Settings,
+    public settings: ResolverSettings,
     memory: CacheMemory,
     private readonly parts: ResolverParts,
   ) {
@@ -59,7 +60,7 @@ export class Resolver implements Context {
     this.anchors = new TrustAnchors(settings.config, parts.keyState.load(name));
     this.cache = new ResolverCache(memory, () => this.now());
     this.delegations = new DelegationStore(this.cache);
-    this.transport = new Transport(this.environment.network);
+    this.transport = new UpstreamTransport(this.environment.network);
     this.transport.configure(...settings.pools);
   }
 
@@ -67,15 +68,15 @@ export class Resolver implements Context {
     return Math.floor(this.environment.host.now() / 1000);
   }
 
-  reconfigure(settings: Settings): void {
-    const wrong = madeWrong(this.settings, settings, this.now());
+  reconfigure(settings: ResolverSettings): void {
+    const invalid = invalidatedBy(this.settings, settings, this.now());
     this.settings = settings;
     this.transport.configure(...settings.pools);
-    if (wrong === undefined) return;
+    if (invalid === undefined) return;
     const saved = this.anchors.toSave(this.now());
     this.anchors = new TrustAnchors(settings.config, saved);
     if (saved !== undefined) this.saveKeyState();
-    this.remove(wrong);
+    this.remove(invalid);
   }
 
   lookUp(parent: Task, purpose: Purpose, name: WireName, type: number): Promise<Answer> {
@@ -99,7 +100,7 @@ export class Resolver implements Context {
     this.tasks.start(task);
   }
 
-  /** Called for each client's lookup. Nothing is fetched, and no timer runs, before the first. */
+  /** Called for each lookup by a client. Before the first call, no key is fetched and no timer runs. */
   refreshManagedKeys(): void {
     const { managed } = this.anchors;
     if (managed.length === 0) return;
@@ -115,16 +116,9 @@ export class Resolver implements Context {
   }
 
   onManagedKeysChange(zone: WireName, trustChanged: boolean): void {
-    this.signers.delete(zone);
+    this.trust.signers.delete(zone);
     this.saveKeyState();
     if (trustChanged) this.flushDomain(zone);
-  }
-
-  mayReport(kind: string): boolean {
-    const now = this.environment.network.elapsed();
-    if (now - (this.lastReports.get(kind) ?? -Infinity) < REPORT_INTERVAL) return false;
-    this.lastReports.set(kind, now);
-    return true;
   }
 
   flushDomain(domain: WireName): void {
@@ -136,10 +130,10 @@ export class Resolver implements Context {
     this.cache.removeName(flushed);
     if (this.settings.mayVaryBySubnet(flushed))
       this.cache.removeWhere((name, space) => name === flushed && isSubnetSpace(space));
-    this.forgetConclusions();
+    this.dropDerivedState();
   }
 
-  /** Whoever still waits gets a failure. */
+  /** Clients that are still waiting get a failure. */
   close(): void {
     this.closed = true;
     this.cancelKeyCheck?.();
@@ -158,15 +152,14 @@ export class Resolver implements Context {
 
   private remove(matches: CacheFilter): void {
     this.cache.removeWhere(matches);
-    this.forgetConclusions();
+    this.dropDerivedState();
   }
 
-  private forgetConclusions(): void {
+  private dropDerivedState(): void {
     this.tasks.makeObsolete();
     this.delegations.forgetDecoded();
     this.settings.forgetResolved();
-    this.standings.clear();
-    this.signers.clear();
+    this.trust.clear();
   }
 
   private saveKeyState(): void {

@@ -1,15 +1,16 @@
+import type { Address } from '../dns/address.js';
 import { type Endpoint, isIpv4, isLoopback, parseAddress, parseEndpoint } from '../dns/address.js';
 import { DNS_PORT, RecordType } from '../dns/constants.js';
 import { isSubdomain, parseName, ROOT } from '../dns/name.js';
 import type { WireName } from '../dns/record.js';
 import type { ResolverConfig } from '../schema/objects/resolver.js';
 import type { ForwardZone, StubZone } from '../schema/objects/resolver-types.js';
-import { LocalData } from './front/local-data.js';
-import { NameTable, nameSet } from './common/name-table.js';
 import { configuredDelegation, type Delegation, type NameServer } from './cache/delegation.js';
-import type { PoolSettings } from './upstream/port-pool.js';
+import { NameTable, nameSet } from './common/name-table.js';
 import { ROOT_SERVERS } from './common/root.js';
-import { endpointOf, type ServerKey, serverKey } from './upstream/servers.js';
+import type { ServerKey } from './common/server-key.js';
+import { endpointOf, serverKey } from './common/server-key.js';
+import { LocalData } from './front/local-data.js';
 
 export interface Forwarding {
   readonly mode: ForwardZone['mode'];
@@ -25,6 +26,15 @@ export interface StartingPoint {
 
 /** Leaves room for clients under a limit of 1024 open files. */
 const DEFAULT_POOL_SIZE = 256;
+
+export interface PoolSettings {
+  readonly count: number;
+  readonly address: Address;
+  /** The first of consecutive ports, or 0 for ports that the system picks at random. */
+  readonly port: number;
+  /** The operator set the pool, and expects to find all of it open. */
+  readonly configured: boolean;
+}
 
 function builtInHints(): StubZone {
   const servers = Object.entries(ROOT_SERVERS).map(([letter, addresses]) => ({
@@ -45,7 +55,7 @@ export function addressType({ address }: Endpoint): number {
 }
 
 /** A resolver's configuration, in the form that recursion searches. */
-export class Settings {
+export class ResolverSettings {
   readonly local: LocalData;
   readonly addressTypes: readonly number[];
   readonly hints: StartingPoint;
@@ -55,6 +65,8 @@ export class Settings {
   readonly logsLame: NameTable<true>;
   readonly pools: readonly [PoolSettings, PoolSettings];
   readonly wantsSignatures: boolean;
+  /** Domains under a trust anchor, positive or negative. */
+  readonly anchored: NameTable<true>;
 
   private readonly startingServers: NameServer[] = [];
 
@@ -78,7 +90,9 @@ export class Settings {
       poolSettings(config['query-source-pool'], '0.0.0.0'),
       poolSettings(config['query-source-pool-v6'], '::'),
     ];
-    this.wantsSignatures = config['dnssec-aware'] || config['trusted-keys'].length + config['managed-keys'].length > 0;
+    const anchors = [...config['trusted-keys'], ...config['managed-keys']].map(({ name }) => name);
+    this.wantsSignatures = config['dnssec-aware'] || anchors.length > 0;
+    this.anchored = nameSet([...anchors, ...config['negative-trust-anchors']]);
   }
 
   /** Forwarding comes before any stub, however specific. */

@@ -3,6 +3,18 @@ import { didYouMean, excerpt } from '../text/suggest.js';
 import { plainPunctuation } from '../text/typography.js';
 import { type CheckContext, type Decoded, REDACTED, type ValueType } from './type.js';
 
+/** Which cached data becomes invalid when a resolver's field changes. */
+export type Invalidation =
+  | 'everything'
+  /** The domains whose items in the list were added, removed or changed. */
+  | 'listed-domains'
+  /** Everything, if the resolver starts or stops asking for signatures. */
+  | 'signatures'
+  /** Answers for subnets, and the domains that enter or leave the whitelist. */
+  | 'subnet-answers'
+  /** Entries that would outlive a lowered limit. */
+  | 'longer-ttls';
+
 export interface FieldOptions {
   /** In canonical form. It is applied when decoding, and never stored. */
   readonly default?: Value;
@@ -16,6 +28,7 @@ export interface FieldOptions {
   readonly example?: string;
   /** Another name that is accepted for it. */
   readonly alias?: string;
+  readonly invalidates?: Invalidation;
 }
 
 export interface Field<T = unknown> extends FieldOptions {

@@ -1,7 +1,11 @@
 import assert from 'node:assert/strict';
 import { test } from 'node:test';
 import { ExtendedError } from '#dist/engine/dns/constants.js';
-import { MAX_OUTSTANDING_PER_SERVER, MAX_OUTSTANDING_PER_ZONE, WORK_BUDGET } from '#dist/engine/resolver/common/limits.js';
+import {
+  MAX_OUTSTANDING_PER_SERVER,
+  MAX_OUTSTANDING_PER_ZONE,
+  WORK_BUDGET,
+} from '#dist/engine/resolver/common/limits.js';
 import { Zone } from '#test/authority.js';
 import { World } from '#test/authority-network.js';
 

@@ -12,7 +12,7 @@ export interface ResolverUpdate extends ConfigUpdate {
   readonly caches: readonly CacheGrant[];
 }
 
-/** The system refuses where it limits a process's address space, however little of the cache would be used. */
+/** Allocation fails when the process's address space is limited, even if little of the cache would be used. */
 function allocateFor(resolver: string, size: number): CacheMemory {
   try {
     return allocateCache(size);
@@ -28,7 +28,7 @@ export class CacheAllocator {
   /** A resolver gets memory when it is new and when its `max-cache-size` changes. */
   prepare(update: ConfigUpdate): CacheGrant[] {
     const grants: CacheGrant[] = [];
-    // A copy, so that memory which a failure keeps from its resolver does not count as given.
+    // Work on a copy, so that nothing is recorded if an allocation fails.
     let sizes: Map<string, number> | undefined;
     for (const { type, key, fields } of update.objects) {
       if (type !== resolverObject.name) continue;

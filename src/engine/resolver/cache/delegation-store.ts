@@ -2,12 +2,12 @@ import { RecordType } from '../../dns/constants.js';
 import { parentName, ROOT } from '../../dns/name.js';
 import { readUint32 } from '../../dns/rdata-layout.js';
 import type { WireName } from '../../dns/record.js';
-import { Memo } from '../common/bounded-map.js';
+import { BoundedMap } from '../common/bounded-map.js';
 import type { Delegation, NameServer } from './delegation.js';
 import { Space } from './key.js';
-import type { ResolverCache } from './resolver-cache.js';
+import type { ResolverCache, WriteSource } from './resolver-cache.js';
 
-/** The cache holds them all. This many are also kept decoded. */
+/** The cache holds every delegation as bytes. This many are also kept as objects. */
 const DECODED_DELEGATIONS = 4096;
 
 /** A value is its expiry, and then the delegation; a name that is known not to be a zone cut has the expiry alone. */
@@ -90,9 +90,9 @@ export interface Closest {
   readonly inside: WireName | undefined;
 }
 
-/** The zone cuts learnt from referrals. The parent's word counts, so a revoked domain cannot keep itself alive. */
+/** The zone cuts learnt from referrals. Only the parent's NS set and TTL count, so a revoked domain expires. */
 export class DelegationStore {
-  private readonly decoded = new Memo<Delegation>(DECODED_DELEGATIONS);
+  private readonly decoded = new BoundedMap<Delegation>(DECODED_DELEGATIONS);
 
   constructor(private readonly cache: ResolverCache) {}
 
@@ -113,20 +113,23 @@ export class DelegationStore {
   }
 
   /** Returns the copy that `get` and `closest` will give. */
-  put(delegation: Delegation): Delegation {
+  put(source: WriteSource, delegation: Delegation): Delegation {
+    if (source.obsolete) return delegation;
     const bytes = encode(delegation);
     // The records of a proof are views of a whole response, which a decoded copy does not hold on to.
     const isNew = this.decoded.get(delegation.zone) !== delegation;
     const kept = isNew && delegation.proof !== undefined ? decode(delegation.zone, bytes) : delegation;
     this.decoded.set(delegation.zone, kept);
-    this.cache.put(Space.delegation, delegation.zone, RecordType.NS, bytes, delegation.expires);
+    this.cache.put(source, Space.delegation, delegation.zone, RecordType.NS, bytes, delegation.expires);
     return kept;
   }
 
-  /** Notes that the servers above a name answer for it too, which spares the next minimised query. */
-  putInside(name: WireName, expires: number): void {
+  /** Records that a name is not a zone cut, which saves a minimised query next time. */
+  putInside(source: WriteSource, name: WireName, expires: number): void {
+    if (source.obsolete) return;
     this.decoded.delete(name);
     this.cache.put(
+      source,
       Space.delegation,
       name,
       RecordType.NS,
@@ -135,7 +138,7 @@ export class DelegationStore {
     );
   }
 
-  /** To be called when the cache has lost something. */
+  /** Call this after entries were removed from the cache. */
   forgetDecoded(): void {
     this.decoded.clear();
   }

@@ -2,7 +2,8 @@ import { addressFromBytes } from '../../dns/address.js';
 import { nameInData } from '../../dns/message.js';
 import type { ResourceRecord, WireName } from '../../dns/record.js';
 import { MAX_ADDRESSES_PER_SERVER, MAX_SERVERS_PER_ZONE } from '../common/limits.js';
-import { type ServerKey, serverKey } from '../upstream/servers.js';
+import type { ServerKey } from '../common/server-key.js';
+import { serverKey } from '../common/server-key.js';
 
 export interface Resolved {
   readonly addresses: readonly ServerKey[];

@@ -1,7 +1,7 @@
 import { writeOctets } from '../../dns/message-query.js';
 import { MAX_NAME_LENGTH } from '../../dns/name.js';
 import type { WireName } from '../../dns/record.js';
-import { copyPrefix, SUBNET } from './subnet.js';
+import { copyPrefix, SUBNET } from '../common/subnet.js';
 
 /**
  * What a value is. Only `answer` and the subnet spaces are ever served; what referrals and unvalidated lookups of

@@ -6,23 +6,26 @@ import { writeOctets } from '../../dns/message-query.js';
 import { nameFromBytes } from '../../dns/name.js';
 import { readUint16, readUint32 } from '../../dns/rdata-layout.js';
 import type { WireName } from '../../dns/record.js';
+import { formatSubnet, SUBNET } from '../common/subnet.js';
+import type { CacheQuestion } from '../common/task.js';
 import { CacheKey, KEY, Space, WHOLE_NAME } from './key.js';
-import { formatSubnet, SUBNET } from './subnet.js';
 import { CacheView } from './view.js';
 
-export interface CacheQuestion {
-  readonly name: WireName;
-  readonly type: number;
-  /** See `subnet.ts`; empty for an answer that suits every client. */
-  readonly subnet: string;
+/** Who writes to the cache: usually a task. */
+export interface WriteSource {
+  /** Its data predates a flush or a change of settings, so its writes are ignored. */
+  readonly obsolete: boolean;
 }
 
-export interface Found {
+/** For a write that is made from what the cache holds now. */
+export const CURRENT: WriteSource = { obsolete: false };
+
+export interface CacheHit {
   readonly key: Uint8Array;
   readonly entry: Buffer;
 }
 
-export interface Listed {
+export interface ListedEntry {
   readonly type: number;
   readonly subnet?: string;
   readonly entry: Buffer;
@@ -57,7 +60,7 @@ export class ResolverCache {
     return this.writer.bytesInUse;
   }
 
-  /** Takes along as much as fits. */
+  /** Moves to new memory, and copies as many entries as fit. */
   moveTo(memory: CacheMemory): void {
     const writer = new CacheWriter(memory);
     const now = this.now();
@@ -69,7 +72,7 @@ export class ResolverCache {
   }
 
   /** The answer that a client would have got at the time `asOf`. */
-  find({ name, type, subnet }: CacheQuestion, asOf: number): Found | undefined {
+  find({ name, type, subnet }: CacheQuestion, asOf: number): CacheHit | undefined {
     const { view } = this;
     view.key.setName(name);
     writeOctets(subnetBytes, 0, subnet);
@@ -82,12 +85,12 @@ export class ResolverCache {
     };
   }
 
-  replace({ key }: Found, entry: Uint8Array, keepUntil: number): void {
-    this.writer.write(key, key.length, entry, keepUntil, this.now());
+  replace(source: WriteSource, { key }: CacheHit, entry: Uint8Array, keepUntil: number): void {
+    if (!source.obsolete) this.writer.write(key, key.length, entry, keepUntil, this.now());
   }
 
-  discard({ key }: Found): void {
-    this.writer.remove(key, key.length);
+  discard(source: WriteSource, { key }: CacheHit): void {
+    if (!source.obsolete) this.writer.remove(key, key.length);
   }
 
   get(space: Space, name: WireName, type: number): Buffer | undefined {
@@ -95,12 +98,20 @@ export class ResolverCache {
     return this.writer.get(key.bytes, key.length);
   }
 
-  put(space: Space, name: WireName, type: number, value: Uint8Array, keepUntil: number): void {
-    this.write(this.key.setName(name).select(space, type), value, keepUntil);
+  put(source: WriteSource, space: Space, name: WireName, type: number, value: Uint8Array, keepUntil: number): void {
+    if (!source.obsolete) this.write(this.key.setName(name).select(space, type), value, keepUntil);
   }
 
   /** With `exact`, only a client that sends this very subnet gets the entry; else any inside `prefixLength`. */
-  putForSubnet(question: CacheQuestion, prefixLength: number, exact: boolean, entry: Buffer, keepUntil: number): void {
+  putForSubnet(
+    source: WriteSource,
+    question: CacheQuestion,
+    prefixLength: number,
+    exact: boolean,
+    entry: Buffer,
+    keepUntil: number,
+  ): void {
+    if (source.obsolete) return;
     const { name, type, subnet } = question;
     const key = this.key.setName(name);
     writeOctets(subnetBytes, 0, subnet);
@@ -116,10 +127,10 @@ export class ResolverCache {
     this.write(key, Uint8Array.from([...lengths, prefixLength].sort((left, right) => right - left)), Infinity);
   }
 
-  /** Trying every type takes milliseconds, where a scan of a large cache would take a second. */
-  answersAt(name: WireName): Listed[] {
+  /** Tries every type, which takes milliseconds. A scan of a large cache would take a second. */
+  answersAt(name: WireName): ListedEntry[] {
     const key = this.key.setName(name);
-    const answers: Listed[] = [];
+    const answers: ListedEntry[] = [];
     for (let type = WHOLE_NAME; type <= 0xffff; type++) {
       const entry = this.writer.get(key.select(Space.answer, type).bytes, key.length);
       if (entry !== undefined) answers.push({ type, entry });
@@ -127,8 +138,8 @@ export class ResolverCache {
     return answers;
   }
 
-  subnetAnswersAt(name: WireName): Listed[] {
-    const answers: Listed[] = [];
+  subnetAnswersAt(name: WireName): ListedEntry[] {
+    const answers: ListedEntry[] = [];
     this.writer.forEach((key, value) => {
       const space = key[name.length + KEY.space];
       if ((space !== Space.subnet && space !== Space.exactSubnet) || nameFromBytes(key) !== name) return;

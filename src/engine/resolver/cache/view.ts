@@ -3,8 +3,8 @@ import type { CacheMemory } from '../../cache/memory.js';
 import { CacheReader } from '../../cache/reader.js';
 import { RecordType } from '../../dns/constants.js';
 import { readUint32 } from '../../dns/rdata-layout.js';
+import { SUBNET } from '../common/subnet.js';
 import { CacheKey, Space, WHOLE_NAME } from './key.js';
-import { SUBNET } from './subnet.js';
 
 const MAX_PREFIX_LENGTHS = 129;
 
@@ -29,7 +29,7 @@ export class CacheView {
   find(type: number, now: number, into: Uint8Array, offset: number): number {
     this.key.select(Space.answer, type);
     const length = this.readFresh(now, into, offset);
-    // The parent zone answers for DS, whatever the child says of its own name.
+    // DS belongs to the parent zone, so an alias or NXDOMAIN from the child does not apply.
     if (length > 0 || type === RecordType.DS) return length;
     this.key.select(Space.answer, WHOLE_NAME);
     const wholeLength = this.readFresh(now, into, offset);

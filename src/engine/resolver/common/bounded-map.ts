@@ -1,5 +1,5 @@
 /** A map of bounded size that keeps what is in use: when the young half fills, the old half is dropped. */
-export class Memo<Value> {
+export class BoundedMap<Value> {
   private young = new Map<string, Value>();
   private old = new Map<string, Value>();
 

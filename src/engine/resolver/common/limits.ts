@@ -6,7 +6,7 @@ export const WORK_COST = { exchange: 4, serverLookup: 12, signature: 4, hash: 1 
 /** An NSEC3 hash costs one more unit for each so many iterations. */
 export const ITERATIONS_PER_WORK_UNIT = 16;
 
-/** Clients give up before this, so a later answer helps nobody. */
+/** The longest that a recursion may take. Clients have given up by then. */
 export const RESOLUTION_DEADLINE = 8000;
 /** Lookups of server addresses and keys may need further lookups, this many deep. */
 export const MAX_LOOKUP_DEPTH = 16;
@@ -17,7 +17,7 @@ export const MAX_ADDRESSES_PER_SERVER = 8;
 /** RFC 9520, section 3.1. */
 export const MAX_ATTEMPTS_PER_ADDRESS = 3;
 /** How many more servers are asked after an answer that fails validation or is not authoritative. */
-export const MAX_SECOND_OPINIONS = 4;
+export const MAX_OTHER_SERVERS_ASKED = 4;
 /** RFC 9156, section 2.3: the most minimised queries for a name, and how many of them add a single label. */
 export const MAX_MINIMISED_QUERIES = 10;
 export const SINGLE_LABEL_QUERIES = 4;
@@ -39,7 +39,7 @@ export const MAX_QUEUED_PREFETCHES = 10000;
 export const FAILURE_SECONDS = { first: 3, longest: 30 } as const;
 export const BOGUS_SECONDS = 30;
 /** For a negative answer without an SOA record. */
-export const UNDATED_DENIAL_SECONDS = 5;
+export const DENIAL_WITHOUT_SOA_SECONDS = 5;
 /** Delegations and server addresses last at least this long, or a TTL of 0 would make a zone unreachable. */
 export const MIN_DELEGATION_SECONDS = 5;
 /** A delegation whose servers all fail lasts no longer than this, since the zone may have moved. */

@@ -2,8 +2,8 @@ import { aclAllows, IPV4_PREFIX_LENGTH, isIpv4, type Network, networkContains } 
 import { RecordType } from '../../dns/constants.js';
 import type { AddressList, ListRegistry } from '../../lists/registry.js';
 import type { ResolverConfig } from '../../schema/objects/resolver.js';
-import { copyPrefix, SUBNET, writeSubnet } from '../cache/subnet.js';
 import { NameTable } from '../common/name-table.js';
+import { copyPrefix, SUBNET, writeSubnet } from '../common/subnet.js';
 import type { Question } from '../source.js';
 
 type SubnetConfig = NonNullable<ResolverConfig['client-subnet']>;

@@ -25,12 +25,12 @@ const PREFETCH_SLOTS = 4096;
 
 function ignore(): void {}
 
-/** A scope is about the representative's network. For the client's own, all we know is that the answer suits it. */
+/** The server's scope refers to the representative network, so the client is told its own prefix length instead. */
 function translateScope(entry: Uint8Array, offset: number, clientScope: number): void {
   if (clientScope >= 0 && entry[offset + ENTRY.scope] > 0) entry[offset + ENTRY.scope] = clientScope;
 }
 
-class Source implements AnswerSource {
+class ResolverFront implements AnswerSource {
   lookups = 0;
   misses = 0;
   cache: CacheView | undefined;
@@ -115,7 +115,7 @@ class Source implements AnswerSource {
 
 /** The resolvers, as one query thread sees them. */
 export class AnswerSources {
-  private readonly sources = new Map<string, Source>();
+  private readonly sources = new Map<string, ResolverFront>();
   private readonly representatives = new Map<string, { ipv4?: Network; ipv6?: Network }>();
   private retiredLookups = 0;
 
@@ -147,8 +147,8 @@ export class AnswerSources {
     };
   }
 
-  private sourceOf(resolver: string): Source {
-    const source = this.sources.get(resolver) ?? new Source(resolver, this.send);
+  private sourceOf(resolver: string): ResolverFront {
+    const source = this.sources.get(resolver) ?? new ResolverFront(resolver, this.send);
     this.sources.set(resolver, source);
     return source;
   }

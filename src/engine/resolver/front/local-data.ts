@@ -6,7 +6,7 @@ import type { ResourceRecord, WireName } from '../../dns/record.js';
 import type { ResolverConfig } from '../../schema/objects/resolver.js';
 import { NameTable } from '../common/name-table.js';
 
-/** Fixed data never expires here. Clients keep it this many seconds, so that a change reaches them. */
+/** The TTL that clients see for fixed data. The data itself never expires. */
 const FIXED_TTL = 3600;
 
 interface Node {
@@ -65,7 +65,7 @@ export class LocalData {
   constructor(config: ResolverConfig) {
     this.nodes = new NameTable(preloadedNodes(config));
     const synthesized = config['synthesize-nxdomain'].map((name) => [name, true] as const);
-    // A stub or a forwarded domain inside a synthesized one exists after all.
+    // A stub or forwarded domain inside a synthesized domain is an exception.
     const served = [...config.stub, ...config.forward.filter(({ mode }) => mode !== 'off')];
     const exceptions = synthesized.length === 0 ? [] : served.map(({ name }) => [name, false] as const);
     this.absent = new NameTable<boolean>([...exceptions, ...synthesized]);

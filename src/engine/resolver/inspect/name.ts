@@ -7,11 +7,11 @@ import { formatRdata } from '../../dns/rdata.js';
 import type { WireName } from '../../dns/record.js';
 import { groupRecords, type RecordSet } from '../../dnssec/record-set.js';
 import { WHOLE_NAME } from '../cache/key.js';
-import { expiryOf, type Listed } from '../cache/resolver-cache.js';
+import { expiryOf, type ListedEntry } from '../cache/resolver-cache.js';
 import type { Resolver } from '../resolver.js';
 
 /** How long an entry lasts and how far it can be trusted. */
-function standing(answer: Answer, now: number): Table {
+function describeValidity(answer: Answer, now: number): Table {
   const flags = answer.flags ?? 0;
   return {
     ...(flags & EntryFlag.immortal ? { immortal: 'true' } : { ttl: String(answer.expires - now) }),
@@ -36,7 +36,7 @@ function describeSet({ type, records, signatures }: RecordSet): Table {
 function describeProof(field: string, answer: Answer, now: number): Table {
   const owners = new Map<WireName, Table>();
   for (const set of groupRecords(answer.authority)) {
-    const described = { ...describeSet(set), ...standing(answer, now) };
+    const described = { ...describeSet(set), ...describeValidity(answer, now) };
     owners.set(set.name, { ...owners.get(set.name), [typeNames.format(set.type)]: described });
   }
   return owners.size === 0 ? {} : { [field]: [...owners].map(([name, types]): Value => [formatName(name), types]) };
@@ -45,13 +45,13 @@ function describeProof(field: string, answer: Answer, now: number): Table {
 function describeDenial(answer: Answer, now: number): Table {
   return {
     exists: 'false',
-    ...standing(answer, now),
+    ...describeValidity(answer, now),
     ...history(answer),
     ...describeProof('nonexistence-proof', answer, now),
   };
 }
 
-function describeEntries(name: WireName, entries: readonly Listed[], now: number): Table {
+function describeEntries(name: WireName, entries: readonly ListedEntry[], now: number): Table {
   const types: Table = {};
   let absence: Table | undefined;
   for (const { type, entry } of entries) {
@@ -59,7 +59,11 @@ function describeEntries(name: WireName, entries: readonly Listed[], now: number
     if (answer.kind === Kind.nxdomain) absence = describeDenial(answer, now);
     else if (answer.kind === Kind.nxrrset) types[typeNames.format(type)] = describeDenial(answer, now);
     for (const set of groupRecords(answer.answer).filter((each) => each.name === name)) {
-      const facts = { ...standing(answer, now), ...history(answer), ...describeProof('wildcard-proof', answer, now) };
+      const facts = {
+        ...describeValidity(answer, now),
+        ...history(answer),
+        ...describeProof('wildcard-proof', answer, now),
+      };
       types[typeNames.format(set.type)] = { exists: 'true', ...describeSet(set), ...facts };
     }
   }
@@ -70,7 +74,7 @@ function describeEntries(name: WireName, entries: readonly Listed[], now: number
 export function inspectName(resolver: Resolver, name: WireName): Table {
   const { cache, settings } = resolver;
   const now = resolver.now();
-  const isFresh = ({ entry }: Listed): boolean => expiryOf(entry) > now;
+  const isFresh = ({ entry }: ListedEntry): boolean => expiryOf(entry) > now;
   const local = (type: number): Buffer | undefined => settings.local.findName(name, type);
   const preloaded = settings.local.typesAt(name);
   const fixed = (preloaded.length > 0 ? preloaded : [WHOLE_NAME]).flatMap((type) => {
@@ -80,7 +84,7 @@ export function inspectName(resolver: Resolver, name: WireName): Table {
   const cached = cache.answersAt(name).filter((listed) => isFresh(listed) && local(listed.type) === undefined);
   const described = describeEntries(name, [...cached, ...fixed], now);
   const specific = settings.mayVaryBySubnet(name) ? cache.subnetAnswersAt(name).filter(isFresh) : [];
-  const subnets = new Map<string, Listed[]>();
+  const subnets = new Map<string, ListedEntry[]>();
   for (const listed of specific)
     subnets.set(listed.subnet ?? '', [...(subnets.get(listed.subnet ?? '') ?? []), listed]);
   if (subnets.size === 0) return described;

@@ -3,11 +3,13 @@ import { formatAddress, formatEndpoint } from '../../dns/address.js';
 import { DNS_PORT, RecordType, typeNames } from '../../dns/constants.js';
 import { formatName, parentName, ROOT } from '../../dns/name.js';
 import type { WireName } from '../../dns/record.js';
+import type { Delegation, NameServer } from '../cache/delegation.js';
+import type { ServerKey } from '../common/server-key.js';
+import { endpointOf } from '../common/server-key.js';
 import { knownAddresses } from '../iterator/server-choice.js';
 import type { Resolver } from '../resolver.js';
 import { addressType } from '../settings.js';
-import type { Delegation, NameServer } from '../cache/delegation.js';
-import { endpointOf, type Server, type ServerKey } from '../upstream/servers.js';
+import type { Server } from '../upstream/servers.js';
 
 /** In microseconds, once it has been measured. */
 function roundTrip({ rtt }: Server): Table {

@@ -2,23 +2,23 @@ import { Kind } from '../../cache/entry.js';
 import { RecordType } from '../../dns/constants.js';
 import { formatName, isSubdomain, labelCount, nameSuffix, ROOT } from '../../dns/name.js';
 import type { WireName } from '../../dns/record.js';
-import { absenceBelow, cachedAbsence } from './nxdomain-cut.js';
-import { MAX_MINIMISED_QUERIES, MAX_SECOND_OPINIONS, SINGLE_LABEL_QUERIES } from '../common/limits.js';
-import type { Forwarding, StartingPoint } from '../settings.js';
-import { homeOf, type Task } from '../common/task.js';
 import { type Delegation, shortestTtl } from '../cache/delegation.js';
-import { claimedSigners, isDenial } from '../validator/check-step.js';
-import { conclude, type Validated, validate } from '../validator/validator.js';
-import type { Finding, Findings } from './resolved-step.js';
-import { type Effort, Inquiry, type Reply } from './zone-query.js';
-import { type Referral, readAliasChain, type Step } from './response.js';
-import { adoptReferral, noteChildServers, noteUselessServers } from './referrals.js';
+import { MAX_MINIMISED_QUERIES, MAX_OTHER_SERVERS_ASKED, SINGLE_LABEL_QUERIES } from '../common/limits.js';
+import type { AnswerStep } from '../common/step.js';
+import { isDenial } from '../common/step.js';
+import { authorityName } from '../common/task.js';
+import type { Forwarding, StartingPoint } from '../settings.js';
+import { claimedSigners } from '../validator/check-step.js';
+import { recordVerdict, type Validated, validate } from '../validator/validator.js';
+import type { IteratorTask } from './context.js';
+import { cachedNxdomainAbove, nxdomainBelow } from './nxdomain-cut.js';
+import { adoptReferral, noteAllServersFailed, noteChildServers } from './referrals.js';
+import type { ResolvedStep, ResolvedSteps } from './resolved-step.js';
+import { type Referral, readAliasChain } from './response.js';
+import { type Effort, ZoneQuery, type ZoneReply } from './zone-query.js';
 
-/** Where to ask next. */
-type Onward = Delegation;
-
-/** A parent that knows nothing of DS refers the question to the child, but may still enclose the answer. */
-function digestsIn({ zone, proof }: Referral): Step | undefined {
+/** An old parent server answers a DS query with a referral, which may still contain the DS set or its denial. */
+function digestsIn({ zone, proof }: Referral): AnswerStep | undefined {
   if (proof.length === 0) return undefined;
   if (proof[0].type === RecordType.DS) return { name: zone, kind: Kind.data, answer: proof, authority: [] };
   return { name: zone, kind: Kind.nxrrset, answer: [], authority: proof };
@@ -33,19 +33,19 @@ export class Iteration {
   private minimisedQueries = 0;
   /** The longest name on the way to `home` that the present zone is known to hold. */
   private reached: WireName = ROOT;
-  /** Its servers failed a minimised query, and so may have left the full one too little time to judge them. */
+  /** The delegation whose servers failed a minimised query. That counts against them if time then runs out. */
   private failedProbe: Delegation | undefined;
 
-  constructor(private readonly task: Task) {
+  constructor(private readonly task: IteratorTask) {
     const { settings } = task.context;
-    this.home = homeOf(task.name, task.type);
+    this.home = authorityName(task.name, task.type);
     this.start = settings.stubs.closestTo(this.home) ?? settings.hints;
     this.forwarding = settings.forwardingFor(this.home);
     this.minimises = settings.config['qname-minimization'];
   }
 
   /** Nothing when no server gave a usable answer. */
-  async run(): Promise<Findings | undefined> {
+  async run(): Promise<ResolvedSteps | undefined> {
     const { task, forwarding } = this;
     if (forwarding !== undefined) {
       task.trace?.push(`forwarding ${forwarding.mode}, as set for ${formatName(forwarding.forwarders.zone)}`);
@@ -54,10 +54,10 @@ export class Iteration {
         forwarding.mode === 'only' ? 'thorough' : 'once',
         true,
       );
-      if (Array.isArray(result) || forwarding.mode === 'only') return result as Findings | undefined;
+      if (Array.isArray(result) || forwarding.mode === 'only') return result as ResolvedSteps | undefined;
     }
     let delegation = this.closestCut() ?? (await this.primedRoot());
-    const absence = cachedAbsence(task, this.reached);
+    const absence = cachedNxdomainAbove(task, this.reached);
     if (absence !== undefined) return [absence];
     while (!task.mustStop) {
       const probe = this.nextProbe();
@@ -100,27 +100,27 @@ export class Iteration {
   }
 
   /** Gives the next delegation, which is the same one unless `probe` is a zone cut or provably does not exist. */
-  private async askMinimised(delegation: Delegation, probe: WireName): Promise<Findings | Onward> {
+  private async askMinimised(delegation: Delegation, probe: WireName): Promise<ResolvedSteps | Delegation> {
     const { task } = this;
-    const inquiry = new Inquiry(
+    const query = new ZoneQuery(
       task,
       delegation,
       { name: probe, type: RecordType.NS, subnet: '' },
       this.start.onLoopback,
     );
     this.minimisedQueries++;
-    const reply = await this.confirmedReply(inquiry, 'brief').finally(() => inquiry.close());
-    if (reply === undefined && !inquiry.wasCurtailed) this.failedProbe = delegation;
-    if (reply?.reading.kind === 'referral') return adoptReferral(task, delegation, reply.reading, reply.server);
-    const step = reply?.reading.step;
+    const reply = await this.confirmedReply(query, 'brief').finally(() => query.close());
+    if (reply === undefined && !query.stoppedByLocalLimit) this.failedProbe = delegation;
+    if (reply?.response.kind === 'referral') return adoptReferral(task, delegation, reply.response, reply.server);
+    const step = reply?.response.step;
     if (reply !== undefined && step?.kind === Kind.nxdomain && claimedSigners(step, probe, ROOT).length > 0) {
       const checked =
         task.context.anchors.covering(this.home) === task.context.anchors.covering(probe)
           ? await this.validate(step, delegation)
           : undefined;
       if (checked?.verdict.status === 'secure' && checked.step.kind === Kind.nxdomain) {
-        const above = this.findingOf(step, checked, reply, delegation);
-        return [absenceBelow(above, task.name), above];
+        const above = this.resolvedStep(step, checked, reply, delegation);
+        return [nxdomainBelow(above, task.name), above];
       }
     }
     // Servers that fail on such queries, or deny empty non-terminals, still answer for the full name.
@@ -134,20 +134,19 @@ export class Iteration {
       shortestTtl([...step.answer, ...step.authority]),
       task.context.settings.config['max-ncache-ttl'],
     );
-    if (!task.obsolete)
-      task.context.delegations.putInside(probe, Math.min(task.context.now() + ttl, delegation.expires));
+    task.context.delegations.putInside(task, probe, Math.min(task.context.now() + ttl, delegation.expires));
     return delegation;
   }
 
   /** With `ignore-first-referral`, a forger must win two races in a row to take over a zone. */
-  private async confirmedReply(inquiry: Inquiry, effort: Effort): Promise<Reply | undefined> {
+  private async confirmedReply(query: ZoneQuery, effort: Effort): Promise<ZoneReply | undefined> {
     const { context, trace } = this.task;
-    const reply = await inquiry.next(effort);
-    if (reply?.reading.kind !== 'referral' || !context.settings.config['ignore-first-referral']) return reply;
+    const reply = await query.next(effort);
+    if (reply?.response.kind !== 'referral' || !context.settings.config['ignore-first-referral']) return reply;
     context.counters['ignored-referral-lookups']++;
-    trace?.push(`ignoring the first referral to ${formatName(reply.reading.zone)}`);
-    inquiry.repeat(reply.server);
-    return inquiry.next(effort);
+    trace?.push(`ignoring the first referral to ${formatName(reply.response.zone)}`);
+    query.repeat(reply.server);
+    return query.next(effort);
   }
 
   /** The root and top-level servers only refer, and need not know who is asking (RFC 7871, section 12.1). */
@@ -159,51 +158,52 @@ export class Iteration {
     delegation: Delegation,
     effort: Effort,
     withSubnet: boolean,
-  ): Promise<Findings | Onward | undefined> {
+  ): Promise<ResolvedSteps | Delegation | undefined> {
     const { task } = this;
     const question = withSubnet ? task : { name: task.name, type: task.type, subnet: '' };
-    const inquiry = new Inquiry(task, delegation, question, this.start.onLoopback);
-    let best: { reply: Reply; step: Step; checked: Validated | undefined } | undefined;
+    const query = new ZoneQuery(task, delegation, question, this.start.onLoopback);
+    let best: { reply: ZoneReply; step: AnswerStep; checked: Validated | undefined } | undefined;
     try {
-      for (let opinions = 0; opinions <= MAX_SECOND_OPINIONS; opinions++) {
-        // An answer that is merely doubtful is not worth a long wait.
+      for (let asked = 0; asked <= MAX_OTHER_SERVERS_ASKED; asked++) {
+        // A non-authoritative answer is usable, so do not wait long for a better one.
         const further = best?.checked?.verdict.status === 'bogus' ? 'once' : 'light';
-        const heard = await this.confirmedReply(inquiry, opinions === 0 ? effort : further);
-        const reply = heard ?? (best === undefined ? inquiry.lastResort : undefined);
+        const heard = await this.confirmedReply(query, asked === 0 ? effort : further);
+        const reply = heard ?? (best === undefined ? query.lastResort : undefined);
         if (reply === undefined) break;
-        const { reading, server } = reply;
-        const asksForDigests = reading.kind === 'referral' && task.type === RecordType.DS && reading.zone === task.name;
-        const step = reading.kind === 'statement' ? reading.step : asksForDigests ? digestsIn(reading) : undefined;
-        if (step === undefined) return adoptReferral(task, delegation, reading as Referral, server);
+        const { response, server } = reply;
+        const asksForDigests =
+          response.kind === 'referral' && task.type === RecordType.DS && response.zone === task.name;
+        const step = response.kind === 'answer' ? response.step : asksForDigests ? digestsIn(response) : undefined;
+        if (step === undefined) return adoptReferral(task, delegation, response as Referral, server);
         if (!withSubnet && !isDenial(step)) return await this.askInFull(delegation, effort, true);
         if (this.answeredByChild(step, delegation)) return delegation;
         const checked = await this.validate(step, delegation);
         const isBogus = checked?.verdict.status === 'bogus';
-        const isDoubtful = reading.kind === 'statement' && reading.doubtful;
-        if (best === undefined || (!isBogus && (!isDoubtful || best.checked?.verdict.status === 'bogus'))) {
+        const isNonAuthoritative = response.kind === 'answer' && response.nonAuthoritative;
+        if (best === undefined || (!isBogus && (!isNonAuthoritative || best.checked?.verdict.status === 'bogus'))) {
           best = { reply, step, checked };
         }
-        if (heard === undefined || (isBogus ? checked.chainBroken : !isDoubtful)) break;
-        if (!(isBogus && inquiry.repeatWithEdns(reply))) inquiry.distrust(server);
+        if (heard === undefined || (isBogus ? checked.chainBroken : !isNonAuthoritative)) break;
+        if (!(isBogus && query.repeatWithEdns(reply))) query.markLame(server);
       }
     } finally {
-      inquiry.close();
+      query.close();
     }
     if (best === undefined) {
-      const serversFailed = !inquiry.wasCurtailed || this.failedProbe === delegation;
-      if (delegation.source === 'referral' && serversFailed) noteUselessServers(task, delegation);
+      const serversFailed = !query.stoppedByLocalLimit || this.failedProbe === delegation;
+      if (delegation.source === 'referral' && serversFailed) noteAllServersFailed(task, delegation);
       return undefined;
     }
     const { reply, step, checked } = best;
-    if (!task.obsolete) noteChildServers(task.context, delegation, reply.message);
-    const first = this.findingOf(step, checked, reply, delegation);
+    noteChildServers(task, delegation, reply.message);
+    const first = this.resolvedStep(step, checked, reply, delegation);
     return step.kind === Kind.cname || step.kind === Kind.dname
-      ? this.withAliasChain(first, reply, inquiry, delegation)
+      ? this.withAliasChain(first, reply, query, delegation)
       : [first];
   }
 
   /** A server that has both a zone and its grandchild denies DS from the wrong side. Minimising finds the parent. */
-  private answeredByChild(step: Step, { source }: Delegation): boolean {
+  private answeredByChild(step: AnswerStep, { source }: Delegation): boolean {
     if (this.task.type !== RecordType.DS || step.kind === Kind.data || this.minimises || source === 'forward')
       return false;
     const apex = step.authority.find(({ type }) => type === RecordType.SOA)?.name;
@@ -213,43 +213,43 @@ export class Iteration {
     return true;
   }
 
-  private validate(step: Step, { zone, source }: Delegation): Promise<Validated> | undefined {
+  private validate(step: AnswerStep, { zone, source }: Delegation): Promise<Validated> | undefined {
     const { purpose, context, type } = this.task;
-    const anchor = purpose === 'answer' ? context.anchors.covering(homeOf(step.name, type)) : undefined;
+    const anchor = purpose === 'answer' ? context.anchors.covering(authorityName(step.name, type)) : undefined;
     return anchor && validate(this.task, step, source === 'referral' ? zone : ROOT, anchor);
   }
 
-  private findingOf(
-    step: Step,
+  private resolvedStep(
+    step: AnswerStep,
     checked: Validated | undefined,
-    { server, scope }: Reply,
+    { server, scope }: ZoneReply,
     { zone }: Delegation,
-  ): Finding {
+  ): ResolvedStep {
     if (checked === undefined) return { step, ttl: Infinity, zone, origin: server.address, scope };
-    return { ...conclude(this.task, checked), zone, origin: server.address, scope };
+    return { ...recordVerdict(this.task, checked), zone, origin: server.address, scope };
   }
 
   /**
    * Takes an alias's target from the same response only if we would have asked these very servers about it. An
-   * authority's word holds for the alias alone (RFC 2181, section 5.4.1), so from one the rest must be signed.
+   * authoritative server is trusted for the alias alone (RFC 2181, section 5.4.1), so the rest must be signed.
    */
   private async withAliasChain(
-    first: Finding,
-    reply: Reply,
-    inquiry: Inquiry,
+    first: ResolvedStep,
+    reply: ZoneReply,
+    query: ZoneQuery,
     delegation: Delegation,
-  ): Promise<Findings> {
+  ): Promise<ResolvedSteps> {
     const { task } = this;
-    const findings: [Finding, ...Finding[]] = [first];
-    if (first.verdict?.status === 'bogus' || task.type === RecordType.DS) return findings;
-    const believes = (name: WireName): boolean => this.isServedBy(name, delegation);
-    for (const step of readAliasChain(reply.message, inquiry.speaker, first.step, task.type, believes)) {
+    const steps: [ResolvedStep, ...ResolvedStep[]] = [first];
+    if (first.verdict?.status === 'bogus' || task.type === RecordType.DS) return steps;
+    const isInBailiwick = (name: WireName): boolean => this.isServedBy(name, delegation);
+    for (const step of readAliasChain(reply.message, query.bailiwick, first.step, task.type, isInBailiwick)) {
       const checked = await this.validate(step, delegation);
       const status = checked?.verdict.status;
       if (delegation.source === 'forward' ? status === 'bogus' : status !== 'secure') break;
-      findings.push(this.findingOf(step, checked, reply, delegation));
+      steps.push(this.resolvedStep(step, checked, reply, delegation));
     }
-    return findings;
+    return steps;
   }
 
   private isServedBy(name: WireName, delegation: Delegation): boolean {

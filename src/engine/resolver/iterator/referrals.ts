@@ -3,24 +3,29 @@ import { RecordType } from '../../dns/constants.js';
 import { type Message, nameInData } from '../../dns/message.js';
 import { formatName, labelCount, ROOT } from '../../dns/name.js';
 import type { ResourceRecord } from '../../dns/record.js';
-import { FAILED_DELEGATION_SECONDS, FAILURE_SECONDS, MAX_SERVERS_PER_ZONE, MIN_DELEGATION_SECONDS } from '../common/limits.js';
-import type { Context, Task } from '../common/task.js';
 import { type Delegation, nameServers, shortestTtl } from '../cache/delegation.js';
+import {
+  FAILED_DELEGATION_SECONDS,
+  FAILURE_SECONDS,
+  MAX_SERVERS_PER_ZONE,
+  MIN_DELEGATION_SECONDS,
+} from '../common/limits.js';
 import type { Server } from '../upstream/servers.js';
-import { Inquiry } from './zone-query.js';
+import type { ZoneQueryContext, ZoneQueryTask } from './context.js';
 import { addressRecords, type Referral } from './response.js';
+import { ZoneQuery } from './zone-query.js';
 
-function expiryOf(context: Context, records: readonly ResourceRecord[]): number {
+function expiryOf(context: ZoneQueryContext, records: readonly ResourceRecord[]): number {
   const ttl = Math.min(shortestTtl(records), context.settings.config['max-cache-ttl']);
   return context.now() + Math.max(ttl, MIN_DELEGATION_SECONDS);
 }
 
-export function adoptReferral(task: Task, parent: Delegation, referral: Referral, server: Server): Delegation {
+export function adoptReferral(task: ZoneQueryTask, parent: Delegation, referral: Referral, server: Server): Delegation {
   const { context } = task;
   const { zone, proof } = referral;
   const servers = nameServers(referral.servers, referral.glue, context.settings.upstreamPort);
   const glue = referral.glue.filter(({ name }) => servers.some((each) => each.name === name));
-  // A revoked domain must not live on through cuts that it made below itself.
+  // A delegation expires with its parent, or the subzones of a revoked domain would stay reachable.
   const parentExpires = labelCount(parent.zone) > 1 ? parent.expires : Infinity;
   const delegation: Delegation = {
     zone,
@@ -31,21 +36,22 @@ export function adoptReferral(task: Task, parent: Delegation, referral: Referral
     proof: proof.length === 0 ? undefined : { records: proof, expires: expiryOf(context, proof) },
   };
   task.trace?.push(`referral to ${formatName(zone)}: ${servers.map(({ name }) => formatName(name)).join(' ')}`);
-  return task.obsolete ? delegation : context.delegations.put(delegation);
+  return context.delegations.put(task, delegation);
 }
 
-/** Has the parent asked again soon. Asking at once would pass a flood on to it (RFC 9520, section 3.3). */
-export function noteUselessServers(task: Task, { zone }: Delegation): void {
-  if (task.obsolete || task.aborted || task.hampered || task.budget.exhausted) return;
+/** Shortens the delegation, so that the parent is asked again soon. Asking at once would flood it (RFC 9520, section 3.3). */
+export function noteAllServersFailed(task: ZoneQueryTask, { zone }: Delegation): void {
+  if (task.aborted || task.hitLocalLimit || task.budget.exhausted) return;
   const { delegations } = task.context;
   const now = task.context.now();
   const current = delegations.get(zone, now);
   const expires = now + FAILED_DELEGATION_SECONDS;
-  if (current?.parent !== undefined && current.expires > expires) delegations.put({ ...current, expires });
+  if (current?.parent !== undefined && current.expires > expires) delegations.put(task, { ...current, expires });
 }
 
 /** Keeps in reserve the servers that a zone names and its parent does not. They last no longer than the referral. */
-export function noteChildServers(context: Context, delegation: Delegation, { answer, authority }: Message): void {
+export function noteChildServers(task: ZoneQueryTask, delegation: Delegation, { answer, authority }: Message): void {
+  const { context } = task;
   const { servers, zone, source } = delegation;
   if (source !== 'referral') return;
   const before = servers.length;
@@ -55,22 +61,22 @@ export function noteChildServers(context: Context, delegation: Delegation, { ans
     if (!servers.some((server) => server.name === name)) servers.push({ name, glue: [], reserve: true });
   }
   if (servers.length > before && context.delegations.get(zone, context.now()) === delegation) {
-    context.delegations.put(delegation);
+    context.delegations.put(task, delegation);
   }
 }
 
-/** Asks the hints for the current root servers (RFC 8109). The hints stay in reserve, and do alone if that fails. */
-export async function prime(task: Task): Promise<void> {
+/** Asks the hints for the current root servers (RFC 8109). The hints stay as a fallback. */
+export async function prime(task: ZoneQueryTask): Promise<void> {
   const { context } = task;
   const { hints, upstreamPort } = context.settings;
-  const inquiry = new Inquiry(task, hints.delegation, task, hints.onLoopback);
-  const reply = await inquiry.next('brief').finally(() => inquiry.close());
-  const step = reply?.reading.kind === 'statement' ? reply.reading.step : undefined;
+  const query = new ZoneQuery(task, hints.delegation, task, hints.onLoopback);
+  const reply = await query.next('brief').finally(() => query.close());
+  const step = reply?.response.kind === 'answer' ? reply.response.step : undefined;
   const records = step?.kind === Kind.data ? step.answer.filter(({ type }) => type === RecordType.NS) : [];
   const named = nameServers(records, reply ? addressRecords(reply.message, ROOT) : [], upstreamPort);
   const primed = named.filter(({ glue }) => glue.length > 0);
   const reserve = hints.delegation.servers.map(({ name, glue }) => ({ name, glue, reserve: true }));
   const expires = records.length > 0 ? expiryOf(context, records) : context.now() + FAILURE_SECONDS.longest;
-  if (task.obsolete || task.aborted) return;
-  context.delegations.put({ zone: ROOT, source: 'referral', servers: [...primed, ...reserve], expires });
+  if (task.aborted) return;
+  context.delegations.put(task, { zone: ROOT, source: 'referral', servers: [...primed, ...reserve], expires });
 }

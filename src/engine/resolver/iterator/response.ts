@@ -7,14 +7,8 @@ import type { ResourceRecord, WireName } from '../../dns/record.js';
 import { isDenialType } from '../../dnssec/proof.js';
 import { coveredType, LABELS_OFFSET } from '../../dnssec/record-set.js';
 import { MAX_ALIASES_PER_RESPONSE } from '../common/limits.js';
-
-/** What a response says of one name, with everything that the server had no right or reason to say left out. */
-export interface Step {
-  readonly name: WireName;
-  readonly kind: Kind;
-  readonly answer: readonly ResourceRecord[];
-  readonly authority: readonly ResourceRecord[];
-}
+import type { AnswerStep } from '../common/step.js';
+import { aliasTarget } from '../common/step.js';
 
 export interface Referral {
   readonly kind: 'referral';
@@ -25,20 +19,20 @@ export interface Referral {
   readonly proof: readonly ResourceRecord[];
 }
 
-export interface Statement {
-  readonly kind: 'statement';
-  readonly step: Step;
-  /** It looks like the word of a cache, not of an authority, so another server's is worth having. */
-  readonly doubtful: boolean;
+export interface AnswerResponse {
+  readonly kind: 'answer';
+  readonly step: AnswerStep;
+  /** It seems to come from a cache, not from an authoritative server, so another server should be asked too. */
+  readonly nonAuthoritative: boolean;
 }
 
-export type Reading = Referral | Statement | { readonly kind: 'unusable'; readonly reason: string };
+export type ClassifiedResponse = Referral | AnswerResponse | { readonly kind: 'lame'; readonly reason: string };
 
-/** Whom a response came from. */
-export interface Speaker {
+/** What the server that sent a response may be trusted for. */
+export interface Bailiwick {
   readonly zone: WireName;
   /** The highest zone whose SOA and proofs may be believed. A configured domain need not be the apex of its zone. */
-  readonly ceiling: WireName;
+  readonly highestZone: WireName;
   readonly recursive: boolean;
 }
 
@@ -83,65 +77,65 @@ function allSetsAt(records: readonly ResourceRecord[], name: WireName): Resource
   return [...types].flatMap((type) => setAt(records, name, type));
 }
 
-function denialRecords({ authority }: Message, ceiling: WireName): readonly ResourceRecord[] {
+function denialRecords({ authority }: Message, highestZone: WireName): readonly ResourceRecord[] {
   if (authority.length === 0) return NONE;
   return withoutDuplicates(
-    authority.filter((record) => isDenialType(coveredType(record)) && isSubdomain(record.name, ceiling)),
+    authority.filter((record) => isDenialType(coveredType(record)) && isSubdomain(record.name, highestZone)),
   );
 }
 
 /** Only data made from a wildcard needs a proof. Any other that the response has is about the end of its aliases. */
 function wildcardProof(
   message: Message,
-  speaker: Speaker,
+  bailiwick: Bailiwick,
   answer: readonly ResourceRecord[],
 ): readonly ResourceRecord[] {
   const isExpanded = answer.some(
     ({ name, type, data }) => type === RecordType.RRSIG && data[LABELS_OFFSET] < labelCount(name),
   );
-  return isExpanded ? denialRecords(message, speaker.ceiling) : NONE;
+  return isExpanded ? denialRecords(message, bailiwick.highestZone) : NONE;
 }
 
-/** The CNAME is always made anew, since no signature covers the server's. */
-function readRedirection(message: Message, speaker: Speaker, name: WireName, type: number): Step | undefined {
+/** Reads a DNAME. The CNAME is always made here, since no signature covers the one that the server sent. */
+function readRedirection(message: Message, bailiwick: Bailiwick, name: WireName, type: number): AnswerStep | undefined {
   const dname = message.answer.find(
     (record) =>
       record.type === RecordType.DNAME &&
       record.name !== name &&
       isSubdomain(name, record.name) &&
-      isSubdomain(record.name, speaker.ceiling),
+      isSubdomain(record.name, bailiwick.highestZone),
   );
   if (dname === undefined) return undefined;
   const answer = setAt(message.answer, dname.name, RecordType.DNAME);
-  const authority = wildcardProof(message, speaker, answer);
+  const authority = wildcardProof(message, bailiwick, answer);
   const target = name.slice(0, -dname.name.length) + nameInData(dname.data);
   if (target.length > MAX_NAME_LENGTH) return { name, kind: Kind.yxdomain, answer, authority };
   answer.push({ name, type: RecordType.CNAME, ttl: dname.ttl, data: nameToBytes(target) });
   return { name, kind: type === RecordType.CNAME ? Kind.data : Kind.dname, answer, authority };
 }
 
-function readData(message: Message, speaker: Speaker, name: WireName, type: number): Step | undefined {
+function readData(message: Message, bailiwick: Bailiwick, name: WireName, type: number): AnswerStep | undefined {
   if (message.answer.length === 0) return undefined;
-  const redirection = readRedirection(message, speaker, name, type);
+  const redirection = readRedirection(message, bailiwick, name, type);
   if (redirection !== undefined) return redirection;
   const data = type === RecordType.ANY ? allSetsAt(message.answer, name) : setAt(message.answer, name, type);
   const answer = data.length > 0 ? data : setAt(message.answer, name, RecordType.CNAME);
   if (answer.length === 0) return undefined;
-  const authority = wildcardProof(message, speaker, answer);
+  const authority = wildcardProof(message, bailiwick, answer);
   return { name, kind: answer === data ? Kind.data : Kind.cname, answer, authority };
 }
 
-function enclosing(message: Message, type: number, name: WireName, ceiling: WireName): ResourceRecord | undefined {
+function enclosing(message: Message, type: number, name: WireName, highestZone: WireName): ResourceRecord | undefined {
   let deepest: ResourceRecord | undefined;
   for (const record of message.authority) {
-    if (record.type !== type || !isSubdomain(name, record.name) || !isSubdomain(record.name, ceiling)) continue;
+    if (record.type !== type || !isSubdomain(name, record.name) || !isSubdomain(record.name, highestZone)) continue;
     if (deepest === undefined || record.name.length > deepest.name.length) deepest = record;
   }
   return deepest;
 }
 
-function denial(message: Message, speaker: Speaker, name: WireName, soa: ResourceRecord | undefined): Step {
-  const proof = denialRecords(message, speaker.ceiling);
+function denial(message: Message, bailiwick: Bailiwick, name: WireName, soa: ResourceRecord | undefined): AnswerStep {
+  const proof = denialRecords(message, bailiwick.highestZone);
   const authority = soa === undefined ? proof : setAt(message.authority, soa.name, RecordType.SOA).concat(proof);
   return { name, kind: message.rcode === Rcode.NXDOMAIN ? Kind.nxdomain : Kind.nxrrset, answer: NONE, authority };
 }
@@ -152,74 +146,73 @@ export function addressRecords({ additional }: Message, bailiwick: WireName): Re
   );
 }
 
-function referral(message: Message, speaker: Speaker, zone: WireName): Referral {
+function referral(message: Message, bailiwick: Bailiwick, zone: WireName): Referral {
   const digests = setAt(message.authority, zone, RecordType.DS);
   return {
     kind: 'referral',
     zone,
     servers: message.authority.filter((record) => record.type === RecordType.NS && record.name === zone),
-    glue: addressRecords(message, speaker.zone),
-    proof: digests.length > 0 ? digests : denialRecords(message, speaker.ceiling),
+    glue: addressRecords(message, bailiwick.zone),
+    proof: digests.length > 0 ? digests : denialRecords(message, bailiwick.highestZone),
   };
 }
 
-function unusable(reason: string): Reading {
-  return { kind: 'unusable', reason };
+function lame(reason: string): ClassifiedResponse {
+  return { kind: 'lame', reason };
 }
 
-/** Tells a denial from a referral and from a lame server's shrug (RFC 2308, section 2). */
-function readEmpty(message: Message, speaker: Speaker, name: WireName, fromCache: boolean): Reading {
-  const soa = enclosing(message, RecordType.SOA, name, speaker.ceiling);
-  const step = denial(message, speaker, name, soa);
-  if (soa !== undefined) return { kind: 'statement', step, doubtful: fromCache };
-  const cut = enclosing(message, RecordType.NS, name, speaker.zone)?.name;
-  const isDownward = cut !== undefined && cut !== speaker.zone && message.rcode === Rcode.NOERROR;
-  if (isDownward && !speaker.recursive) return referral(message, speaker, cut);
-  const entitled = (message.flags & (speaker.recursive ? Flag.RA | Flag.AA : Flag.AA)) !== 0;
+/** Classifies a response without an answer as a denial, a referral or lame (RFC 2308, section 2). */
+function readEmpty(message: Message, bailiwick: Bailiwick, name: WireName, fromCache: boolean): ClassifiedResponse {
+  const soa = enclosing(message, RecordType.SOA, name, bailiwick.highestZone);
+  const step = denial(message, bailiwick, name, soa);
+  if (soa !== undefined) return { kind: 'answer', step, nonAuthoritative: fromCache };
+  const cut = enclosing(message, RecordType.NS, name, bailiwick.zone)?.name;
+  const isDownward = cut !== undefined && cut !== bailiwick.zone && message.rcode === Rcode.NOERROR;
+  if (isDownward && !bailiwick.recursive) return referral(message, bailiwick, cut);
+  const entitled = (message.flags & (bailiwick.recursive ? Flag.RA | Flag.AA : Flag.AA)) !== 0;
   const namesServers = message.authority.some((record) => record.type === RecordType.NS);
   // Load balancers are often set up with the zone above their own, and put its SOA in their denials.
   const isDenial = entitled && (cut !== undefined || message.authority.some(({ type }) => type === RecordType.SOA));
   if (namesServers && message.rcode === Rcode.NOERROR && !isDenial) {
-    return unusable('a referral that leads no closer');
+    return lame('a referral that leads no closer');
   }
-  return { kind: 'statement', step, doubtful: !entitled };
+  return { kind: 'answer', step, nonAuthoritative: !entitled };
 }
 
-export function readResponse(message: Message, speaker: Speaker, name: WireName, type: number): Reading {
+export function classifyResponse(
+  message: Message,
+  bailiwick: Bailiwick,
+  name: WireName,
+  type: number,
+): ClassifiedResponse {
   const { rcode, flags } = message;
-  const fromCache = !speaker.recursive && (flags & (Flag.AA | Flag.RA)) === Flag.RA;
+  const fromCache = !bailiwick.recursive && (flags & (Flag.AA | Flag.RA)) === Flag.RA;
   const isResult = rcode === Rcode.NOERROR || rcode === Rcode.NXDOMAIN;
-  const step = isResult || rcode === Rcode.YXDOMAIN ? readData(message, speaker, name, type) : undefined;
-  if (step !== undefined) return { kind: 'statement', step, doubtful: fromCache };
-  return isResult ? readEmpty(message, speaker, name, fromCache) : unusable(`rcode ${rcodeNames.format(rcode)}`);
+  const step = isResult || rcode === Rcode.YXDOMAIN ? readData(message, bailiwick, name, type) : undefined;
+  if (step !== undefined) return { kind: 'answer', step, nonAuthoritative: fromCache };
+  return isResult ? readEmpty(message, bailiwick, name, fromCache) : lame(`rcode ${rcodeNames.format(rcode)}`);
 }
 
-/** A cache that has nothing to say of the question, but offers to find out. */
-export function offersRecursion({ flags, rcode }: Message, reading: Reading): boolean {
-  if ((flags & (Flag.AA | Flag.RA)) !== Flag.RA || reading.kind === 'referral') return false;
-  if (reading.kind === 'unusable') return true;
-  return rcode === Rcode.NOERROR && reading.step.answer.length + reading.step.authority.length === 0;
+/** Whether the response comes from a cache that has no answer but offers recursion. */
+export function offersRecursion({ flags, rcode }: Message, response: ClassifiedResponse): boolean {
+  if ((flags & (Flag.AA | Flag.RA)) !== Flag.RA || response.kind === 'referral') return false;
+  if (response.kind === 'lame') return true;
+  return rcode === Rcode.NOERROR && response.step.answer.length + response.step.authority.length === 0;
 }
 
-export function aliasTarget({ kind, answer }: Pick<Step, 'kind' | 'answer'>): WireName | undefined {
-  if (kind !== Kind.cname && kind !== Kind.dname) return undefined;
-  const alias = answer.findLast((record) => record.type === RecordType.CNAME);
-  return alias && nameInData(alias.data);
-}
-
-/** The steps that follow an alias in the same response, for as long as `believes` accepts their names. */
+/** The steps that follow an alias in the same response, for as long as `isInBailiwick` accepts their names. */
 export function readAliasChain(
   message: Message,
-  speaker: Speaker,
-  first: Step,
+  bailiwick: Bailiwick,
+  first: AnswerStep,
   type: number,
-  believes: (name: WireName) => boolean,
-): Step[] {
+  isInBailiwick: (name: WireName) => boolean,
+): AnswerStep[] {
   const steps = [first];
   for (let name = aliasTarget(first); name !== undefined; ) {
-    if (!believes(name) || steps.some((step) => step.name === name)) break;
-    const soa = enclosing(message, RecordType.SOA, name, speaker.ceiling);
-    const step = readData(message, speaker, name, type) ?? (soa && denial(message, speaker, name, soa));
+    if (!isInBailiwick(name) || steps.some((step) => step.name === name)) break;
+    const soa = enclosing(message, RecordType.SOA, name, bailiwick.highestZone);
+    const step = readData(message, bailiwick, name, type) ?? (soa && denial(message, bailiwick, name, soa));
     if (step === undefined) break;
     name = aliasTarget(step);
     if (name !== undefined && steps.length === MAX_ALIASES_PER_RESPONSE) break;

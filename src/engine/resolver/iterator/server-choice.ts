@@ -2,15 +2,16 @@ import { type Answer, decodeEntry, Kind } from '../../cache/entry.js';
 import { isIpv4, isLoopback } from '../../dns/address.js';
 import { formatName, isSubdomain, parentName, ROOT } from '../../dns/name.js';
 import type { WireName } from '../../dns/record.js';
+import { addressKeys, type Delegation, type NameServer, type Resolved } from '../cache/delegation.js';
 import { Space } from '../cache/key.js';
 import { MAX_ATTEMPTS_PER_ADDRESS, MAX_FAILED_SERVER_LOOKUPS, WORK_COST } from '../common/limits.js';
-import { addressType } from '../settings.js';
-import type { Context, Task } from '../common/task.js';
-import { addressKeys, type Delegation, type NameServer, type Resolved } from '../cache/delegation.js';
 import { random16 } from '../common/random.js';
-import type { Server, ServerKey } from '../upstream/servers.js';
+import type { ServerKey } from '../common/server-key.js';
+import { aliasTarget } from '../common/step.js';
+import { addressType } from '../settings.js';
+import type { Server } from '../upstream/servers.js';
+import type { ZoneQueryContext, ZoneQueryTask } from './context.js';
 import { logLame } from './lame-log.js';
-import { aliasTarget } from './response.js';
 
 /* Added to a server's round-trip time, in milliseconds. */
 const PENALTY = { secondFamily: 1000, reserve: 2000, backedOff: 4000, lame: 8000 } as const;
@@ -25,17 +26,23 @@ interface Candidate {
   readonly server: Server;
   readonly score: number;
   attempts: number;
-  /** It has answered or cannot be reached; only silence is worth another attempt. */
+  /** It has answered or cannot be reached. Only a server that timed out is asked again. */
   finished: boolean;
 }
 
-/** Unspecified, multicast and broadcast addresses are no server's. */
+/** A name server cannot have an unspecified, multicast or broadcast address. */
 function isUnicast({ address }: Server): boolean {
   if (isIpv4(address)) return address[12] !== 0 && address[12] < 224;
   return address[0] !== 0xff && (address[0] !== 0 || isLoopback(address));
 }
 
-function remember(context: Context, server: NameServer, type: number, { answer }: Answer, expires: number): Resolved {
+function remember(
+  context: ZoneQueryContext,
+  server: NameServer,
+  type: number,
+  { answer }: Answer,
+  expires: number,
+): Resolved {
   const records = answer.filter((record) => record.type === type);
   const resolved = { addresses: addressKeys(records, context.settings.upstreamPort), expires };
   server.resolved ??= new Map();
@@ -44,7 +51,7 @@ function remember(context: Context, server: NameServer, type: number, { answer }
 }
 
 /** What an earlier lookup of the server's name gave, if that still holds. */
-export function knownAddresses(context: Context, server: NameServer, type: number): Resolved | undefined {
+export function knownAddresses(context: ZoneQueryContext, server: NameServer, type: number): Resolved | undefined {
   const now = context.now();
   const known = server.resolved?.get(type);
   if (known !== undefined && known.expires > now) return known;
@@ -58,7 +65,7 @@ export function knownAddresses(context: Context, server: NameServer, type: numbe
 export class ServerChoice {
   /** A server was passed over because too many queries wait on it. */
   limited = false;
-  private readonly context: Context;
+  private readonly context: ZoneQueryContext;
   private readonly candidates: Candidate[] = [];
   private lookups: { readonly server: NameServer; readonly type: number }[] | undefined;
   private failedLookups = 0;
@@ -66,7 +73,7 @@ export class ServerChoice {
   private readonly otherFamily: NameServer[] = [];
 
   constructor(
-    private readonly task: Task,
+    private readonly task: ZoneQueryTask,
     private readonly delegation: Delegation,
     private readonly allowsLoopback: boolean,
   ) {
@@ -85,11 +92,9 @@ export class ServerChoice {
     }
   }
 
-  /** The best address not asked yet. With `inGoodStanding`, only one that has nothing against it. */
-  untried(inGoodStanding: boolean): Server | undefined {
-    return this.take(
-      (candidate) => candidate.attempts === 0 && !(inGoodStanding && candidate.score >= PENALTY.reserve),
-    );
+  /** The best address not asked yet. With `healthyOnly`, only one that is not lame, backed off or a fallback. */
+  untried(healthyOnly: boolean): Server | undefined {
+    return this.take((candidate) => candidate.attempts === 0 && !(healthyOnly && candidate.score >= PENALTY.reserve));
   }
 
   /** An address that has been silent so far. */
@@ -121,10 +126,10 @@ export class ServerChoice {
     if (index < 0) return false;
     const [{ server, type }] = this.lookups.splice(index, 1);
     // A name inside the zone can come only from the zone's own servers.
-    const isHopeless =
+    const needsOwnZone =
       isSubdomain(server.name, this.delegation.zone) &&
       this.candidates.every((each) => each.attempts > 0 && !each.finished);
-    if (isHopeless || !this.task.budget.spend(WORK_COST.serverLookup)) return true;
+    if (needsOwnZone || !this.task.budget.spend(WORK_COST.serverLookup)) return true;
     const addresses = await this.lookUp(server, type);
     this.add(addresses, false, false);
     this.add(this.glueElsewhere(server.name), true, false);
@@ -157,7 +162,7 @@ export class ServerChoice {
     return [];
   }
 
-  /** What the parent of the server's own zone says, which may be right where that zone is wrong or down. */
+  /** The glue for the server in its own zone's delegation. It helps when that zone is wrong or down. */
   private glueElsewhere(name: WireName): readonly ServerKey[] {
     for (let zone = name; zone !== ROOT; zone = parentName(zone)) {
       const { servers = [] } = this.context.delegations.get(zone, this.context.now()) ?? {};

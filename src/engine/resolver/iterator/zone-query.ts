@@ -2,18 +2,18 @@ import { formatEndpoint } from '../../dns/address.js';
 import { DNS_PORT, Rcode } from '../../dns/constants.js';
 import type { Message } from '../../dns/message.js';
 import { describeQuestion, ROOT } from '../../dns/name.js';
-import type { CacheQuestion } from '../cache/resolver-cache.js';
-import { MAX_ATTEMPTS_PER_ADDRESS, MAX_OUTSTANDING_PER_ZONE } from '../common/limits.js';
-import type { Task, ZoneLoad } from '../common/task.js';
-import { Conversation, type Outcome } from '../upstream/upstream-query.js';
 import type { Delegation } from '../cache/delegation.js';
+import { MAX_ATTEMPTS_PER_ADDRESS, MAX_OUTSTANDING_PER_ZONE } from '../common/limits.js';
+import type { CacheQuestion } from '../common/task.js';
 import type { Server } from '../upstream/servers.js';
+import { type ExchangeResult, UpstreamQuery } from '../upstream/upstream-query.js';
+import type { ZoneLoad, ZoneQueryTask } from './context.js';
 import { logLame } from './lame-log.js';
-import { offersRecursion, type Referral, readResponse, type Speaker, type Statement } from './response.js';
+import { type AnswerResponse, type Bailiwick, classifyResponse, offersRecursion, type Referral } from './response.js';
 import { ServerChoice } from './server-choice.js';
 
-export interface Reply {
-  readonly reading: Referral | Statement;
+export interface ZoneReply {
+  readonly response: Referral | AnswerResponse;
   readonly message: Message;
   readonly server: Server;
   readonly scope: number;
@@ -28,22 +28,22 @@ export type Effort = 'brief' | 'light' | 'once' | 'thorough';
 const BRIEF_FAILURES = 2;
 
 /** Gets usable replies to one question from the servers of one zone, one after another. It must be closed. */
-export class Inquiry {
-  readonly speaker: Speaker;
+export class ZoneQuery {
+  readonly bailiwick: Bailiwick;
   private readonly choice: ServerChoice;
-  private readonly conversation: Conversation;
+  private readonly upstream: UpstreamQuery;
   private readonly load: ZoneLoad;
   private readonly overloaded: boolean;
   private failures = 0;
   private hasRetriedEdns = false;
-  private metFault = false;
-  private metLimit = false;
+  private sawServerFault = false;
+  private sawLocalLimit = false;
   /** Lame servers that have offered to recurse. */
   private offers: Server[] | undefined;
-  private emptyOffer: Reply | undefined;
+  private emptyOffer: ZoneReply | undefined;
 
   constructor(
-    private readonly task: Task,
+    private readonly task: ZoneQueryTask,
     private readonly delegation: Delegation,
     private readonly question: CacheQuestion,
     allowsLoopback: boolean,
@@ -52,26 +52,26 @@ export class Inquiry {
     const { zoneLoads } = task.context;
     this.load = zoneLoads.get(zone) ?? zoneLoads.set(zone, { tasks: 0, state: 'silent' });
     this.overloaded = ++this.load.tasks > MAX_OUTSTANDING_PER_ZONE[this.load.state] && source !== 'forward';
-    this.speaker = { zone, ceiling: source === 'referral' ? zone : ROOT, recursive: source === 'forward' };
+    this.bailiwick = { zone, highestZone: source === 'referral' ? zone : ROOT, recursive: source === 'forward' };
     this.choice = new ServerChoice(task, delegation, allowsLoopback);
-    this.conversation = new Conversation(task, delegation, question);
+    this.upstream = new UpstreamQuery(task, delegation, question);
   }
 
-  /** Only limits of ours stood in the way, so the servers may be well. */
-  get wasCurtailed(): boolean {
-    return this.metLimit && !this.metFault;
+  /** Only this resolver's own limits stopped the query, so the servers may be healthy. */
+  get stoppedByLocalLimit(): boolean {
+    return this.sawLocalLimit && !this.sawServerFault;
   }
 
-  /** An empty response that was taken for an offer to recurse. A careless load balancer means it as a denial. */
-  get lastResort(): Reply | undefined {
+  /** An empty response with RA set. It may come from a lame cache, but some load balancers mean it as no data. */
+  get lastResort(): ZoneReply | undefined {
     return this.emptyOffer;
   }
 
   /** Nothing when no server is left to ask. */
-  async next(effort: Effort): Promise<Reply | undefined> {
-    const { task, conversation, choice } = this;
+  async next(effort: Effort): Promise<ZoneReply | undefined> {
+    const { task, upstream, choice } = this;
     while (!this.overloaded) {
-      if (!conversation.isBusy) {
+      if (!upstream.isBusy) {
         if (task.mustStop) return undefined;
         const server = (this.failures === 0 ? choice.untried(true) : undefined) ?? (await this.nextServer(effort));
         if (server === undefined) break;
@@ -81,18 +81,18 @@ export class Inquiry {
           continue;
         }
         // Some firewalls drop whatever has EDNS, so the last attempt on a server that never answered goes without.
-        conversation.ask(server, server.rtt === undefined && choice.attemptsOn(server) === MAX_ATTEMPTS_PER_ADDRESS);
+        upstream.ask(server, server.rtt === undefined && choice.attemptsOn(server) === MAX_ATTEMPTS_PER_ADDRESS);
       }
-      const outcome = await conversation.next();
+      const outcome = await upstream.next();
       if (outcome === undefined) return undefined;
       const reply = this.read(outcome, effort);
       if (reply !== undefined) return reply;
-      if (outcome.kind !== 'curtailed') this.metFault = true;
-      else this.metLimit = true;
+      if (outcome.kind !== 'local-limit') this.sawServerFault = true;
+      else this.sawLocalLimit = true;
       this.failures++;
     }
     if (this.overloaded || choice.limited) {
-      task.hampered = true;
+      task.hitLocalLimit = true;
       task.context.counters['rate-limited-requests']++;
       task.trace?.push('too many queries are waiting on these servers');
     }
@@ -102,11 +102,11 @@ export class Inquiry {
   /** Puts the same question to a server that has answered it. */
   repeat(server: Server): void {
     this.choice.finish(server, false);
-    this.conversation.ask(server, false);
+    this.upstream.ask(server, false);
   }
 
-  /** A wrong verdict that a server cannot do EDNS may be all that kept its signatures away. Says whether it asks. */
-  repeatWithEdns({ server, message }: Reply): boolean {
+  /** Signatures may be missing only because EDNS was wrongly turned off. Returns whether it asks again with EDNS. */
+  repeatWithEdns({ server, message }: ZoneReply): boolean {
     if (message.edns !== undefined) return false;
     server.noteEdnsSupport(true, 0);
     if (this.hasRetriedEdns) return false;
@@ -116,13 +116,13 @@ export class Inquiry {
   }
 
   /** Makes other servers preferred for this zone from now on. */
-  distrust(server: Server): void {
+  markLame(server: Server): void {
     server.noteLame(this.delegation.zone, this.task.context.environment.network.elapsed());
   }
 
   close(): void {
     this.load.tasks--;
-    this.conversation.close();
+    this.upstream.close();
   }
 
   private async nextServer(effort: Effort): Promise<Server | undefined> {
@@ -140,19 +140,19 @@ export class Inquiry {
     return server ?? (effort === 'thorough' ? choice.retry() : undefined);
   }
 
-  /** Some zones are delegated to a resolver, which knows where their data is and tells only those who set RD. */
+  /** Some zones are delegated to a resolver, which answers only queries that have RD set. */
   private takeOffer(): Server | undefined {
-    const server = this.offers?.find((offer) => !this.conversation.asksToRecurse(offer));
+    const server = this.offers?.find((offer) => !this.upstream.asksToRecurse(offer));
     if (server === undefined) return undefined;
     this.task.trace?.push(`asking ${formatEndpoint(server, DNS_PORT)} to recurse`);
-    this.conversation.requestRecursion(server);
+    this.upstream.requestRecursion(server);
     this.choice.finish(server, false);
     return server;
   }
 
-  private read(outcome: Outcome, effort: Effort): Reply | undefined {
+  private read(outcome: ExchangeResult, effort: Effort): ZoneReply | undefined {
     const { server } = outcome;
-    if (outcome.kind === 'curtailed') {
+    if (outcome.kind === 'local-limit') {
       this.choice.finish(server, true);
       this.task.trace?.push(`giving up on ${formatEndpoint(server, DNS_PORT)}: ${outcome.reason}`);
       return undefined;
@@ -165,17 +165,17 @@ export class Inquiry {
     this.choice.finish(server, true);
     if (outcome.kind === 'failure') return this.reject(server, outcome.reason);
     const { message, scope } = outcome;
-    const reading = readResponse(message, this.speaker, this.question.name, this.question.type);
-    const isOffer = !outcome.recursionDesired && offersRecursion(message, reading);
+    const response = classifyResponse(message, this.bailiwick, this.question.name, this.question.type);
+    const isOffer = !outcome.recursionDesired && offersRecursion(message, response);
     if (isOffer) this.offers = [...(this.offers ?? []), server];
-    if (isOffer && reading.kind === 'statement') this.emptyOffer ??= { reading, message, server, scope };
-    if (reading.kind !== 'unusable' && !isOffer) {
+    if (isOffer && response.kind === 'answer') this.emptyOffer ??= { response, message, server, scope };
+    if (response.kind !== 'lame' && !isOffer) {
       this.task.trace?.push(`response from ${formatEndpoint(server, DNS_PORT)}`);
-      return { reading, message, server, scope };
+      return { response, message, server, scope };
     }
     // SERVFAIL is often about one name, and a minimised query may merely have confused the server.
-    if (effort !== 'brief' && message.rcode !== Rcode.SERVFAIL) this.distrust(server);
-    return this.reject(server, reading.kind === 'unusable' ? reading.reason : 'an empty response from a cache');
+    if (effort !== 'brief' && message.rcode !== Rcode.SERVFAIL) this.markLame(server);
+    return this.reject(server, response.kind === 'lame' ? response.reason : 'an empty response from a cache');
   }
 
   private reject(server: Server, reason: string): undefined {

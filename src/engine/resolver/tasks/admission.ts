@@ -1,18 +1,20 @@
 import { INTERRUPTIBLE_AGE, MAX_QUEUED_PREFETCHES, MAX_STREAM_RECURSIONS } from '../common/limits.js';
+import type { Task, Waiter } from '../common/task.js';
+import type { RecursionCounters } from '../counters.js';
 import type { Resolution } from '../source.js';
-import type { Environment, Task, Waiter } from '../common/task.js';
+import type { RecursionEnvironment } from '../upstream/context.js';
 
 /** The limit event is raised at most this often, in milliseconds. */
 const EVENT_INTERVAL = 10_000;
 
 /** A slot held by one client, prefetch or background lookup while it waits for a task. */
-export class Ticket implements Waiter {
-  older: Ticket | undefined;
-  newer: Ticket | undefined;
+export class RecursionSlot implements Waiter {
+  older: RecursionSlot | undefined;
+  newer: RecursionSlot | undefined;
 
   constructor(
     private readonly admission: Admission,
-    readonly task: Task,
+    readonly task: Task<{ readonly counters: RecursionCounters }>,
     readonly overStream: boolean,
     readonly since: number,
     private done: ((resolution: Resolution) => void) | undefined,
@@ -36,20 +38,20 @@ export class Admission {
   limit = 0;
   inUse = 0;
   private streams = 0;
-  private oldest: Ticket | undefined;
-  private newest: Ticket | undefined;
+  private oldest: RecursionSlot | undefined;
+  private newest: RecursionSlot | undefined;
   private lastEvent = -Infinity;
   private readonly queued = new Map<string, () => void>();
   private draining = false;
 
-  constructor(private readonly environment: Environment) {}
+  constructor(private readonly environment: RecursionEnvironment) {}
 
   hasRoom(overStream: boolean): boolean {
     return overStream ? this.streams < MAX_STREAM_RECURSIONS : this.inUse < this.limit;
   }
 
   /** To be called when a client finds no room. Gives the client to interrupt, if one has waited long enough. */
-  displace(): Ticket | undefined {
+  displace(): RecursionSlot | undefined {
     const { host, network } = this.environment;
     const now = network.elapsed();
     if (now - this.lastEvent >= EVENT_INTERVAL) {
@@ -60,32 +62,36 @@ export class Admission {
     return this.oldest !== undefined && now - this.oldest.since >= INTERRUPTIBLE_AGE ? this.oldest : undefined;
   }
 
-  admit(task: Task, overStream: boolean, done: ((resolution: Resolution) => void) | undefined): void {
-    const ticket = new Ticket(this, task, overStream, this.environment.network.elapsed(), done);
-    task.waiters.push(ticket);
+  admit(
+    task: Task<{ readonly counters: RecursionCounters }>,
+    overStream: boolean,
+    done: ((resolution: Resolution) => void) | undefined,
+  ): void {
+    const slot = new RecursionSlot(this, task, overStream, this.environment.network.elapsed(), done);
+    task.waiters.push(slot);
     if (overStream) {
       this.streams++;
       return;
     }
     this.inUse++;
-    ticket.older = this.newest;
-    if (this.newest === undefined) this.oldest = ticket;
-    else this.newest.newer = ticket;
-    this.newest = ticket;
+    slot.older = this.newest;
+    if (this.newest === undefined) this.oldest = slot;
+    else this.newest.newer = slot;
+    this.newest = slot;
   }
 
-  release(ticket: Ticket): void {
-    if (ticket.overStream) {
+  release(slot: RecursionSlot): void {
+    if (slot.overStream) {
       this.streams--;
       return;
     }
     this.inUse--;
-    const { older, newer } = ticket;
+    const { older, newer } = slot;
     if (older === undefined) this.oldest = newer;
     else older.newer = newer;
     if (newer === undefined) this.newest = older;
     else newer.older = older;
-    ticket.older = ticket.newer = undefined;
+    slot.older = slot.newer = undefined;
     if (this.queued.size > 0) this.drain();
   }
 

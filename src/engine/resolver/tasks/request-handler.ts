@@ -2,22 +2,33 @@ import { ENTRY } from '../../cache/entry.js';
 import { ExtendedError, isMetaType, RecordType } from '../../dns/constants.js';
 import { describeQuestion } from '../../dns/name.js';
 import type { WireName } from '../../dns/record.js';
+import { failureEntry } from '../cache/entries.js';
 import { isPrefetchDue } from '../cache/prefetch-due.js';
-import { expiryOf } from '../cache/resolver-cache.js';
-import { extend, failureEntry, serveStale } from './store-result.js';
+import { CURRENT, expiryOf } from '../cache/resolver-cache.js';
+import { BoundedMap } from '../common/bounded-map.js';
 import { FAILURE_SECONDS, MAX_CLIENTS_PER_RECURSION, STALE_ANSWER_DELAY } from '../common/limits.js';
-import { Memo } from '../common/bounded-map.js';
-import type { Resolver } from '../resolver.js';
+import type { Goal } from '../common/task.js';
+import type { IteratorTask } from '../iterator/context.js';
 import { LookupFlag, type LookupRequest, type Resolution } from '../source.js';
-import { type Admission, Ticket } from './admission.js';
-import type { Goal, Task } from '../common/task.js';
+import type { UpstreamContext } from '../upstream/context.js';
+import { type Admission, RecursionSlot } from './admission.js';
+import type { CacheContext } from './stale.js';
+import { extend, serveStale } from './stale.js';
+import type { TaskTable } from './task-table.js';
+
+/** What is needed to handle requests. */
+export interface HandlerContext extends CacheContext, Pick<UpstreamContext, 'name' | 'environment' | 'counters'> {
+  readonly tasks: TaskTable;
+  readonly closed: boolean;
+  refreshManagedKeys(): void;
+}
 
 const DROPPED: Resolution = { outcome: 'dropped' };
 const PREFETCHES_REMEMBERED = 16384;
 /** A prefetch with less time than this is unlikely to be back before the entry expires. */
 const LAST_SECONDS = 2;
 
-/** Transfers and the other meta-types are not for a cache to ask. */
+/** Zone transfers and the other meta-types are never sent upstream. */
 function isResolvable(type: number): boolean {
   return type === RecordType.ANY || !isMetaType(type);
 }
@@ -26,20 +37,20 @@ function goalKey({ type, name, subnet }: Goal): string {
   return String.fromCharCode(type) + name + subnet;
 }
 
-function interrupt(ticket: Ticket): void {
-  const { task } = ticket;
-  task.dismiss(ticket);
+function interrupt(slot: RecursionSlot): void {
+  const { task } = slot;
+  task.dismiss(slot);
   task.context.counters[task.aborted ? 'interrupted-recursions' : 'interrupted-recursion-waits']++;
-  ticket.settle(failureEntry(ExtendedError.other));
+  slot.settle(failureEntry(ExtendedError.other));
 }
 
 /** Takes the query threads' requests for one resolver, and decides which start a recursion, join one, or are shed. */
-export class Reception {
+export class RequestHandler<Owner extends HandlerContext> {
   /** When each name was last prefetched, so that one whose servers fail is not tried every second. */
-  private readonly prefetched = new Memo<number>(PREFETCHES_REMEMBERED);
+  private readonly prefetched = new BoundedMap<number>(PREFETCHES_REMEMBERED);
 
   constructor(
-    readonly resolver: Resolver,
+    readonly resolver: Owner,
     private readonly admission: Admission,
     private readonly isPrioritized: (list: string, name: WireName) => boolean,
   ) {}
@@ -92,14 +103,14 @@ export class Reception {
     return admission.hasRoom(overStream);
   }
 
-  private start(task: Task): void {
+  private start(task: IteratorTask): void {
     const { resolver } = this;
     const allowance = resolver.settings.config['serve-stale-ttl'];
     if (allowance > 0 && !task.refreshes && resolver.cache.find(task, resolver.now() - allowance) !== undefined) {
       resolver.environment.network.after(STALE_ANSWER_DELAY, () => {
-        const stale = task.waiters.length > 0 && !task.obsolete ? serveStale(resolver, task) : undefined;
+        const stale = task.waiters.length > 0 ? serveStale(task) : undefined;
         for (const waiter of [...task.waiters])
-          if (stale !== undefined && waiter instanceof Ticket) waiter.answer(stale);
+          if (stale !== undefined && waiter instanceof RecursionSlot) waiter.answer(stale);
       });
     }
     resolver.tasks.start(task);
@@ -124,7 +135,7 @@ export class Reception {
     } else if (isWanted) {
       this.startPrefetch(goal, prefetches);
     }
-    if (expiryOf(found.entry) - now < LAST_SECONDS) extend(resolver, goal.name, found);
+    if (expiryOf(found.entry) - now < LAST_SECONDS) extend(resolver, CURRENT, goal.name, found);
   }
 
   private startPrefetch(goal: Goal, prefetches: number): void {

@@ -2,44 +2,47 @@ import { messageOf } from '../../base/errors.js';
 import { type Answer, decodeEntry } from '../../cache/entry.js';
 import { ExtendedError } from '../../dns/constants.js';
 import { describeQuestion } from '../../dns/name.js';
-import { failureEntry, retain } from './store-result.js';
-import type { Findings } from '../iterator/resolved-step.js';
+import { failureEntry } from '../cache/entries.js';
+import { WorkBudget } from '../common/budget.js';
+import { MAX_LOOKUP_DEPTH, RESOLUTION_DEADLINE } from '../common/limits.js';
+import { type Goal, hashOfGoal, Task, type TaskOrigin, type Waiter } from '../common/task.js';
+import type { IteratorContext, IteratorTask } from '../iterator/context.js';
 import { Iteration } from '../iterator/iteration.js';
 import { prime } from '../iterator/referrals.js';
-import { MAX_LOOKUP_DEPTH, RESOLUTION_DEADLINE } from '../common/limits.js';
+import type { ResolvedSteps } from '../iterator/resolved-step.js';
 import { Buckets, Roster } from '../roster.js';
-import { WorkBudget } from '../common/budget.js';
-import { type Context, type Goal, hashOfGoal, type Origin, Task, type Waiter } from '../common/task.js';
+import { storeResult } from './store-result.js';
 
 /** One resolver's recursions in progress. */
 export class TaskTable {
-  readonly running = new Roster<Task>();
-  private readonly byGoal = new Buckets<Task>();
+  readonly running = new Roster<IteratorTask>();
+  private readonly byGoal = new Buckets<IteratorTask>();
 
-  constructor(private readonly context: Context) {}
+  constructor(private readonly context: IteratorContext) {}
 
   /** A task that another may join. */
-  find(goal: Goal): Task | undefined {
+  find(goal: Goal): IteratorTask | undefined {
     for (let task = this.byGoal.first(hashOfGoal(goal)); task !== undefined; task = task.nextInBucket) {
-      if (task.pursues(goal) && !task.aborted && !task.obsolete) return task;
+      if (task.hasGoal(goal) && !task.aborted && !task.obsolete) return task;
     }
     return undefined;
   }
 
   /** A task with a budget and a deadline of its own. It needs a waiter and then `start`. */
-  create(goal: Goal, workSpent: number, trace?: string[]): Task {
-    const deadline = this.context.environment.network.elapsed() + RESOLUTION_DEADLINE;
-    const origin: Origin = { budget: new WorkBudget(workSpent), deadline, clientName: goal.name, trace };
+  create(goal: Goal, workSpent: number, trace?: string[]): IteratorTask {
+    const clock = this.context.environment.network;
+    const deadline = clock.elapsed() + RESOLUTION_DEADLINE;
+    const origin: TaskOrigin = { budget: new WorkBudget(workSpent), clock, deadline, clientName: goal.name, trace };
     return new Task(this.context, goal, origin, 0);
   }
 
   /** Waiters are never settled before this returns. */
-  start(task: Task): void {
+  start(task: IteratorTask): void {
     this.byGoal.add(task);
     this.running.add(task);
     const work = task.purpose === 'priming' ? prime(task).then(() => undefined) : new Iteration(task).run();
     work.then(
-      (findings) => this.finish(task, this.conclude(task, findings)),
+      (steps) => this.finish(task, this.conclude(task, steps)),
       (error: unknown) => this.finish(task, this.failUnexpectedly(task, error)),
     );
   }
@@ -51,7 +54,7 @@ export class TaskTable {
       parent.trace?.push(
         `not looking up ${describeQuestion(goal.name, goal.type)}: it depends on itself or exceeds a limit`,
       );
-      parent.hampered ||= parent.depth > 0;
+      parent.hitLocalLimit ||= parent.depth > 0;
       return Promise.resolve(decodeEntry(goal.name, failureEntry(ExtendedError.other)));
     }
     parent.trace?.push(`looking up ${describeQuestion(goal.name, goal.type)}`);
@@ -67,7 +70,8 @@ export class TaskTable {
         settle(entry: Buffer): void {
           cancelTimer?.();
           parent.waitingOn = parent.wake = undefined;
-          parent.hampered ||= (task.hampered && parent.depth > 0) || (task === existing && task.wasStarved);
+          parent.hitLocalLimit ||=
+            (task.hitLocalLimit && parent.depth > 0) || (task === existing && task.ranOutOfSharedBudget);
           resolve(decodeEntry(goal.name, entry));
         },
       };
@@ -81,26 +85,26 @@ export class TaskTable {
     });
   }
 
-  /** What is running goes on for its waiters, but is neither joined nor cached. */
+  /** Running tasks still answer their waiters, but nobody joins them and their results are not cached. */
   makeObsolete(): void {
     for (const task of this.running.members) task.obsolete = true;
   }
 
-  private conclude(task: Task, findings: Findings | undefined): Buffer {
+  private conclude(task: IteratorTask, steps: ResolvedSteps | undefined): Buffer {
     try {
-      return task.purpose === 'priming' ? failureEntry(ExtendedError.other) : retain(task, findings);
+      return task.purpose === 'priming' ? failureEntry(ExtendedError.other) : storeResult(task, steps);
     } catch (error) {
       return this.failUnexpectedly(task, error);
     }
   }
 
-  private finish(task: Task, entry: Buffer): void {
+  private finish(task: IteratorTask, entry: Buffer): void {
     this.running.delete(task);
     this.byGoal.delete(task);
     for (const waiter of task.waiters.splice(0)) waiter.settle(entry);
   }
 
-  /** A fault of ours costs one query, not the thread. */
+  /** An unexpected exception fails one query and leaves the thread running. */
   private failUnexpectedly(task: Task, error: unknown): Buffer {
     const { environment, name } = this.context;
     environment.host.log(

@@ -11,7 +11,7 @@ export interface StreamRequest {
 }
 
 /** All that recursion needs from the outside, apart from the date. Tests pass one that runs on simulated time. */
-export interface Network {
+export interface UpstreamNetwork {
   /** Milliseconds on a clock that never jumps. */
   elapsed(): number;
   /** Does not keep the process alive. */
@@ -53,7 +53,7 @@ function askOverStream({ server, source, query }: StreamRequest, done: (response
   return cancel;
 }
 
-export const systemNetwork: Network = {
+export const systemNetwork: UpstreamNetwork = {
   elapsed: () => performance.now(),
   after(milliseconds: number, run: () => void): Cancel {
     const timer = setTimeout(run, milliseconds).unref();

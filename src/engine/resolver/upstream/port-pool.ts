@@ -1,17 +1,9 @@
 import { type Address, formatEndpoint } from '../../dns/address.js';
 import type { UdpSocket } from '../../net/udp.js';
-import { Roster } from '../roster.js';
-import type { Network } from './network.js';
 import { random16 } from '../common/random.js';
-
-export interface PoolSettings {
-  readonly count: number;
-  readonly address: Address;
-  /** The first of consecutive ports, or 0 for ports that the system picks at random. */
-  readonly port: number;
-  /** The operator set the pool, and expects to find all of it open. */
-  readonly configured: boolean;
-}
+import { Roster } from '../roster.js';
+import type { PoolSettings } from '../settings.js';
+import type { UpstreamNetwork } from './network.js';
 
 /** A random port is given up after this many queries, so that one learnt by an attacker is soon worthless. */
 const QUERIES_PER_PORT = 200;
@@ -62,7 +54,7 @@ export class PortPool<Query> {
 
   constructor(
     readonly settings: PoolSettings,
-    private readonly network: Network,
+    private readonly network: UpstreamNetwork,
     private readonly listener: PoolListener<Query>,
   ) {}
 

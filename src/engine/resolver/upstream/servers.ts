@@ -1,7 +1,9 @@
 import type { Address, Endpoint } from '../../dns/address.js';
 import type { WireName } from '../../dns/record.js';
+import { BoundedMap } from '../common/bounded-map.js';
 import { MAX_OUTSTANDING_PER_SERVER } from '../common/limits.js';
-import { Memo } from '../common/bounded-map.js';
+import type { ServerKey } from '../common/server-key.js';
+import { endpointOf } from '../common/server-key.js';
 
 const SERVERS_REMEMBERED = 20000;
 const LAME_ZONES_REMEMBERED = 16;
@@ -43,7 +45,7 @@ export class Server implements Endpoint {
     return this.timeouts >= MAX_OUTSTANDING_PER_SERVER.length - 1;
   }
 
-  /** As TCP reckons it (RFC 6298). */
+  /** Computed like TCP's retransmission timeout (RFC 6298). */
   timeout(shortest: number = TIMEOUT.shortest): number {
     const base = this.rtt === undefined ? TIMEOUT.unknown : this.rtt + 4 * this.rttVariation;
     return Math.min(Math.max(base, shortest) * 2 ** Math.min(this.timeouts, 3), TIMEOUT.longest);
@@ -92,20 +94,8 @@ export class Server implements Endpoint {
   }
 }
 
-/** An endpoint as a map key: the 16 octets of its address, then its port. */
-export type ServerKey = string;
-
-export function serverKey({ address, port }: Endpoint): ServerKey {
-  return String.fromCharCode(...address, port >> 8, port & 0xff);
-}
-
-export function endpointOf(key: ServerKey): Endpoint {
-  const address = new Uint8Array(16).map((_, index) => key.charCodeAt(index));
-  return { address, port: (key.charCodeAt(16) << 8) | key.charCodeAt(17) };
-}
-
 export class ServerTable {
-  private readonly servers = new Memo<Server>(SERVERS_REMEMBERED);
+  private readonly servers = new BoundedMap<Server>(SERVERS_REMEMBERED);
 
   get(key: ServerKey): Server {
     let server = this.servers.get(key);

@@ -2,16 +2,17 @@ import { type Address, compareAddresses, isIpv4 } from '../../dns/address.js';
 import { Flag, HEADER_SIZE, Rcode, RecordClass } from '../../dns/constants.js';
 import { encodeQuery, MAX_QUERY_SIZE, type OutgoingQuery } from '../../dns/message-query.js';
 import { lowerOctet, readUint16 } from '../../dns/rdata-layout.js';
-import { Buckets, Roster } from '../roster.js';
-import type { Cancel, Network } from './network.js';
-import { type PoolListener, type PoolSettings, PortPool, type SourcePort, type Wait } from './port-pool.js';
 import { random16 } from '../common/random.js';
+import { Buckets, Roster } from '../roster.js';
+import type { PoolSettings } from '../settings.js';
+import type { Cancel, UpstreamNetwork } from './network.js';
+import { type PoolListener, PortPool, type SourcePort, type Wait } from './port-pool.js';
 import type { Server } from './servers.js';
 
 export interface CallListener {
   /** `response` is the listener's to keep. The call has ended. */
   onResponse(call: Call, response: Buffer): void;
-  /** A datagram call goes on listening until it is ended, since a late answer is as good as any. */
+  /** A UDP call keeps listening after its timeout, so a late response is still accepted. */
   onTimeout(call: Call): void;
   /** The right server seems to have answered the right question, with the wrong id. The call has ended. */
   onWrongId(call: Call): void;
@@ -25,8 +26,8 @@ export class Call {
   size = 0;
   sentAt = 0;
   deadline = 0;
-  /** It is given less time than its server deserves. */
-  isRushed = false;
+  /** The deadline of the recursion made its timeout shorter than usual. */
+  hasShortTimeout = false;
   /** The place among the calls that have yet to time out, or -1. */
   place = -1;
   wait: Wait<Call> | undefined;
@@ -40,8 +41,8 @@ export class Call {
   ) {}
 }
 
-/** `crowded` means that the source port has all the queries that it may. */
-export type Departure = 'sent' | 'unreachable' | 'crowded';
+/** `crowded` means that the source port has reached its limit of waiting queries. */
+export type SendResult = 'sent' | 'unreachable' | 'crowded';
 
 /** One timer looks at all calls this often, in milliseconds. */
 const SWEEP_INTERVAL = 25;
@@ -74,14 +75,14 @@ function comesFrom({ server }: Call, address: Address, port: number): boolean {
 }
 
 /** Sends one resolver's queries, and matches responses to them by port, id, source and question (RFC 5452). */
-export class Transport implements PoolListener<Call> {
+export class UpstreamTransport implements PoolListener<Call> {
   openStreams = 0;
   private pools: readonly PortPool<Call>[] = [];
   private readonly timed = new Roster<Call>();
   private readonly waitsById = new Buckets<Wait<Call>>();
   private cancelSweep: Cancel | undefined;
 
-  constructor(private readonly network: Network) {}
+  constructor(private readonly network: UpstreamNetwork) {}
 
   /** A pool whose settings are the same keeps its sockets. */
   configure(ipv4: PoolSettings, ipv6: PoolSettings): void {
@@ -97,7 +98,7 @@ export class Transport implements PoolListener<Call> {
     return this.pools.flatMap((pool) => pool.errors());
   }
 
-  send(call: Call, timeout: number): Departure {
+  send(call: Call, timeout: number): SendResult {
     const pool = this.pools[isIpv4(call.server.address) ? 0 : 1];
     if (call.overStream) this.sendStream(call, pool.settings.address);
     else {

@@ -2,19 +2,19 @@ import { formatEndpoint } from '../../dns/address.js';
 import { DNS_PORT, EdnsOption, Flag, HEADER_SIZE, Rcode, typeNames } from '../../dns/constants.js';
 import { decodeMessage, findOption, type Message } from '../../dns/message.js';
 import { type OutgoingQuery, writeOctets } from '../../dns/message-query.js';
-import { describeQuestion, formatName, isSubdomain } from '../../dns/name.js';
+import { describeQuestion, formatName } from '../../dns/name.js';
 import { readUint16 } from '../../dns/rdata-layout.js';
 import type { WireName } from '../../dns/record.js';
-import type { CacheQuestion } from '../cache/resolver-cache.js';
-import { scopeOf } from '../cache/subnet.js';
-import { WORK_COST } from '../common/limits.js';
-import type { Context, Task } from '../common/task.js';
 import { type Delegation, nameOfServer } from '../cache/delegation.js';
+import { WORK_COST } from '../common/limits.js';
 import { randomizeCase } from '../common/random.js';
+import { responseScope } from '../common/subnet.js';
+import type { CacheQuestion, Task } from '../common/task.js';
+import type { UpstreamContext } from './context.js';
 import type { Server } from './servers.js';
 import { Call, type CallListener } from './transport.js';
 
-export type Outcome =
+export type ExchangeResult =
   | {
       readonly kind: 'response';
       readonly server: Server;
@@ -26,8 +26,8 @@ export type Outcome =
     }
   | { readonly kind: 'timeout'; readonly server: Server }
   | { readonly kind: 'failure'; readonly server: Server; readonly reason: string }
-  /** A limit of ours ended or prevented the exchange, which says nothing of the server. */
-  | { readonly kind: 'curtailed'; readonly server: Server; readonly reason: string };
+  /** A limit of this resolver ended or prevented the exchange. The server is not at fault. */
+  | { readonly kind: 'local-limit'; readonly server: Server; readonly reason: string };
 
 /* In milliseconds. */
 const STREAM_TIMEOUT = 3000;
@@ -35,26 +35,26 @@ const STREAM_TIMEOUT = 3000;
 const FORWARDER_TIMEOUT = 1500;
 
 /**
- * One question, put to the servers of one zone. It sees to everything that repeats a query to the same server in
+ * One question, put to the servers of one zone. It also repeats a query to the same server in
  * another form: over TCP, without EDNS, or without the client's subnet.
  */
-export class Conversation implements CallListener {
-  private readonly context: Context;
+export class UpstreamQuery implements CallListener {
+  private readonly context: UpstreamContext;
   private readonly calls: Call[] = [];
-  private readonly outcomes: Outcome[] = [];
-  private deliver: ((outcome: Outcome | undefined) => void) | undefined;
+  private readonly outcomes: ExchangeResult[] = [];
+  private deliver: ((outcome: ExchangeResult | undefined) => void) | undefined;
   /** Servers of a zone that are asked as forwarders are. */
   private recursing: Server[] | undefined;
 
   constructor(
-    private readonly task: Task,
+    private readonly task: Task<UpstreamContext>,
     private readonly delegation: Delegation,
     private readonly question: CacheQuestion,
   ) {
     this.context = task.context;
   }
 
-  /** An outcome has come, or is sure to. */
+  /** A result is ready, or a query is still in flight. */
   get isBusy(): boolean {
     return this.outcomes.length > 0 || this.calls.some((call) => call.place >= 0);
   }
@@ -87,7 +87,7 @@ export class Conversation implements CallListener {
   }
 
   /** Nothing when the task is aborted. */
-  next(): Outcome | Promise<Outcome | undefined> {
+  next(): ExchangeResult | Promise<ExchangeResult | undefined> {
     return (
       this.outcomes.shift() ??
       new Promise((resolve) => {
@@ -115,11 +115,11 @@ export class Conversation implements CallListener {
   onTimeout(call: Call): void {
     const { server } = call;
     this.observe(call, undefined);
-    if (call.isRushed) {
-      this.report({ kind: 'curtailed', server, reason: 'the time for the recursion is up' });
+    if (call.hasShortTimeout) {
+      this.report({ kind: 'local-limit', server, reason: 'the time for the recursion is up' });
       return;
     }
-    // A stream that stalls says nothing of how the server does over UDP.
+    // A timeout over TCP does not count against the server's UDP service.
     if (!call.overStream) server.noteTimeout(call.sentAt, this.context.environment.network.elapsed());
     this.report({ kind: 'timeout', server });
   }
@@ -127,7 +127,7 @@ export class Conversation implements CallListener {
   onWrongId(call: Call): void {
     const { name, type } = this.question;
     const { host } = this.context.environment;
-    if (this.context.mayReport('spoofing')) {
+    if (this.context.spoofing.mayReport('spoofing', this.task.clock.elapsed())) {
       const [qname, qtype] = [formatName(name), typeNames.format(type)];
       host.emit({ type: 'resolver.id-spoofing-suspected', name: this.context.name, qname, qtype });
       if (this.context.settings.config['log-id-spoofing']) {
@@ -142,13 +142,9 @@ export class Conversation implements CallListener {
     this.report({ kind: 'failure', server: call.server, reason });
   }
 
-  /** What we validate ourselves we want unfiltered (RFC 6840, section 5.9). */
+  /** Sets CD for names that we validate ourselves, or have been told not to validate (RFC 6840, section 5.9). */
   private forwardingFlags(name: WireName): number {
-    const { anchors, settings } = this.context;
-    const validates = anchors.covering(name) !== undefined;
-    return validates || settings.config['negative-trust-anchors'].some((domain) => isSubdomain(name, domain))
-      ? Flag.RD | Flag.CD
-      : Flag.RD;
+    return this.context.settings.anchored.closestTo(name) ? Flag.RD | Flag.CD : Flag.RD;
   }
 
   private onMessage(call: Call, message: Message | undefined): void {
@@ -167,7 +163,7 @@ export class Conversation implements CallListener {
       if (fellBack && !rejected) server.noteEdnsSupport(false, this.context.environment.network.elapsed());
       const option =
         query.subnet === '' ? undefined : message.edns && findOption(message.edns, EdnsOption.clientSubnet);
-      const scope = option === undefined ? 0 : scopeOf(query.subnet, option);
+      const scope = option === undefined ? 0 : responseScope(query.subnet, option);
       if (scope === undefined) this.report({ kind: 'failure', server, reason: 'a response for another subnet' });
       else this.report({ kind: 'response', server, message, scope, recursionDesired: (query.flags & Flag.RD) !== 0 });
     }
@@ -181,7 +177,7 @@ export class Conversation implements CallListener {
     const kept = response.toString('latin1', HEADER_SIZE, HEADER_SIZE + name.length) === call.query.name;
     writeOctets(response, HEADER_SIZE, name);
     if (kept || call.overStream || this.context.settings.keepsCase.closestTo(name)) return true;
-    if (mode !== 'silent-enforced' && this.context.mayReport('case')) {
+    if (mode !== 'silent-enforced' && this.context.spoofing.mayReport('case', this.task.clock.elapsed())) {
       const message = `resolver ${this.context.name}: response did not preserve the query's case: ${this.describe(call)}`;
       this.context.environment.host.log('notice', message);
     }
@@ -196,10 +192,10 @@ export class Conversation implements CallListener {
   private send(server: Server, query: OutgoingQuery, overStream: boolean): void {
     const { transport, settings } = this.context;
     if (overStream && transport.openStreams >= settings.config['max-tcp-recursions']) {
-      this.task.hampered = true;
-      this.report({ kind: 'curtailed', server, reason: 'max-tcp-recursions is reached' });
+      this.task.hitLocalLimit = true;
+      this.report({ kind: 'local-limit', server, reason: 'max-tcp-recursions is reached' });
     } else if (!this.task.budget.spend(WORK_COST.exchange)) {
-      this.report({ kind: 'curtailed', server, reason: 'the work budget is spent' });
+      this.report({ kind: 'local-limit', server, reason: 'the work budget is spent' });
     } else {
       this.dispatch(new Call(server, query, overStream, this));
     }
@@ -211,26 +207,26 @@ export class Conversation implements CallListener {
     const { task } = this;
     const now = environment.network.elapsed();
     const overUdp = this.asksToRecurse(server) ? server.timeout(FORWARDER_TIMEOUT) : server.timeout();
-    const patience = overStream ? STREAM_TIMEOUT : overUdp;
-    call.isRushed = task.deadline - now < patience;
-    const departure = transport.send(call, Math.min(patience, task.deadline - now));
-    if (departure === 'sent') {
+    const timeout = overStream ? STREAM_TIMEOUT : overUdp;
+    call.hasShortTimeout = task.deadline - now < timeout;
+    const result = transport.send(call, Math.min(timeout, task.deadline - now));
+    if (result === 'sent') {
       this.calls.push(call);
       counters['requests-sent']++;
       if (overStream) counters['tcp-requests-sent']++;
       task.trace?.push(
         `sending ${this.describe(call)}${overStream ? ' over TCP' : ''}${query.udpSize ? '' : ' without EDNS'}`,
       );
-    } else if (departure === 'crowded') {
-      task.hampered = true;
-      this.report({ kind: 'curtailed', server, reason: 'too many queries wait on the source port' });
+    } else if (result === 'crowded') {
+      task.hitLocalLimit = true;
+      this.report({ kind: 'local-limit', server, reason: 'too many queries wait on the source port' });
     } else {
       server.noteTimeout(now, now);
       this.report({ kind: 'failure', server, reason: 'the network is unreachable' });
     }
   }
 
-  private report(outcome: Outcome): void {
+  private report(outcome: ExchangeResult): void {
     const { deliver } = this;
     this.deliver = undefined;
     if (deliver === undefined) this.outcomes.push(outcome);

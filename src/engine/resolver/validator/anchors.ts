@@ -38,7 +38,7 @@ export function anchorEntryPoints({ fixed, managed }: Anchor): EntryPoints {
   return managed === undefined ? fixed : joined(fixed, managed.entryPoints);
 }
 
-/** Saved state belongs to the keys that it started from. An operator who changes them starts afresh. */
+/** Identifies the configured keys. Saved state is discarded when they change. */
 function fingerprint(keys: AnchorKeys): string {
   return keys
     .map(({ data }) => Buffer.from(data).toString('base64'))

@@ -3,7 +3,7 @@ import { RecordType } from '../../dns/constants.js';
 import { formatRdata, parseRdata } from '../../dns/rdata.js';
 import { readUint16 } from '../../dns/rdata-layout.js';
 import type { WireName } from '../../dns/record.js';
-import { type EntryPoints, KeyFlag, vouchedKeys, ZoneKey } from '../../dnssec/keys.js';
+import { type EntryPoints, KeyFlag, matchingKeys, ZoneKey } from '../../dnssec/keys.js';
 
 const HOUR = 3600;
 const DAY = 24 * HOUR;
@@ -25,7 +25,7 @@ interface TrackedKey {
 }
 
 /** A key set that a trusted key has signed. */
-export interface Sighting {
+export interface ValidatedKeySet {
   readonly keys: readonly ZoneKey[];
   readonly originalTtl: number;
   readonly signatureExpires: number;
@@ -97,17 +97,17 @@ export class ManagedKeys {
     }
   }
 
-  accept({ keys, originalTtl, signatureExpires }: Sighting, now: number): void {
+  accept({ keys, originalTtl, signatureExpires }: ValidatedKeySet, now: number): void {
     const usable = keys.filter((key) => key.signsZones && !key.revoked);
-    const vouched = this.hasValidated ? [] : vouchedKeys(this.zone, usable, this.initial);
-    const trustsFirstSight = !this.hasValidated && this.initial.keys.length + this.initial.digests.length === 0;
+    const matching = this.hasValidated ? [] : matchingKeys(this.zone, usable, this.initial);
+    const trustsOnFirstUse = !this.hasValidated && this.initial.keys.length + this.initial.digests.length === 0;
     this.keys = this.keys.filter((tracked) => {
       const present = usable.some((key) => sameKey(key, tracked.key));
       return this.advance(tracked, present, now);
     });
-    // The configured keys go first: were there no room left for them, nothing would be trusted.
-    for (const key of [...vouched, ...usable]) {
-      const trusted = vouched.includes(key) || (trustsFirstSight && (key.flags & KeyFlag.entryPoint) !== 0);
+    // The configured keys go first, so that the limit on tracked keys never leaves them out.
+    for (const key of [...matching, ...usable]) {
+      const trusted = matching.includes(key) || (trustsOnFirstUse && (key.flags & KeyFlag.entryPoint) !== 0);
       if (!trusted && (key.flags & KeyFlag.entryPoint) === 0) continue;
       if (this.keys.length >= MAX_TRACKED_KEYS || this.keys.some((tracked) => sameKey(tracked.key, key))) continue;
       const next = trusted ? 0 : now + Math.max(HOLD_DOWN, originalTtl);

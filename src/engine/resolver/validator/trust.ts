@@ -6,26 +6,27 @@ import { type EntryPoints, usableEntryPoints, ZoneKey } from '../../dnssec/keys.
 import { proveWith } from '../../dnssec/proof.js';
 import { type Bogus, bogus, INSECURE, type Insecure, OUT_OF_BUDGET, SECURE } from '../../dnssec/verdict.js';
 import type { Signer } from '../../dnssec/verify.js';
-import { isStale } from '../tasks/store-result.js';
-import type { Step } from '../iterator/response.js';
-import type { Dated, Standing, Task } from '../common/task.js';
 import type { Delegation } from '../cache/delegation.js';
+import type { Expiring } from '../cache/derived.js';
+import { isStale } from '../cache/entries.js';
+import type { AnswerStep } from '../common/step.js';
 import { anchorEntryPoints } from './anchors.js';
 import { claimedSigners, StepCheck } from './check-step.js';
+import type { DelegationStatus, ValidatorTask } from './context.js';
 
 /* The chain of trust, followed upward from a zone to its anchor (RFC 4035, section 5). */
 
 export type Trust = { readonly status: 'secure'; readonly signer: Signer } | Insecure | Bogus;
 
-/** In seconds. Bounds how long a conclusion outlives the sets that it was drawn from. */
+/** In seconds. How long a zone counts as insecure because its parent is. */
 const INHERITED_SECONDS = 300;
 
-function vouchedBy(points: EntryPoints): Standing {
+function statusOfEntryPoints(points: EntryPoints): DelegationStatus {
   const usable = usableEntryPoints(points);
-  return 'status' in usable ? usable : { status: 'vouched', points: usable };
+  return 'status' in usable ? usable : { status: 'signed', points: usable };
 }
 
-/** Nothing when the DS or DNSKEY answer can be built on. */
+/** The fault in a DS or DNSKEY answer, if it has one. */
 function brokenLink(answer: Answer, what: string, zone: WireName): Bogus | undefined {
   // A stale set that has outlived its signatures is no longer secure, but is no sign that its zone is unsigned.
   if (answer.kind === Kind.failure || (isStale(answer) && answer.security === Security.unchecked)) {
@@ -36,81 +37,85 @@ function brokenLink(answer: Answer, what: string, zone: WireName): Bogus | undef
 }
 
 /** `step` is a secure answer to the question for the DS set of its name. */
-function standingFrom(task: Task, step: Step, top: WireName): Standing | Bogus {
+function statusFrom(task: ValidatorTask, step: AnswerStep, top: WireName): DelegationStatus | Bogus {
   if (step.kind === Kind.data) {
     const digests = step.answer.filter(({ type }) => type === RecordType.DS).map(({ data }) => Buffer.from(data));
-    return vouchedBy({ digests, keys: [] });
+    return statusOfEntryPoints({ digests, keys: [] });
   }
-  if (step.kind !== Kind.nxrrset) return { status: 'inside' };
+  if (step.kind !== Kind.nxrrset) return { status: 'no-cut' };
   const [parent = top] = claimedSigners(step, parentName(step.name), top);
   const verdict = proveWith(parent, step.authority, task.budget, (chain) =>
     chain.typesAt(step.name)?.isDelegation ? INSECURE : SECURE,
   );
   if (task.budget.exhausted) return OUT_OF_BUDGET;
-  return verdict.status === 'insecure' ? verdict : { status: 'inside' };
+  return verdict.status === 'insecure' ? verdict : { status: 'no-cut' };
 }
 
-/** Spares the DS query when the parent is unsigned, or when its referral already had the answer. */
-async function standingByReferral(
-  task: Task,
+/** Avoids the DS query when the parent is unsigned, or when its referral already had the answer. */
+async function statusByReferral(
+  task: ValidatorTask,
   delegation: Delegation,
   top: WireName,
-): Promise<Dated<Standing> | undefined> {
+): Promise<Expiring<DelegationStatus> | undefined> {
   const { zone, parent, proof } = delegation;
   if (parent === undefined) return undefined;
   const now = task.context.now();
   const records = proof !== undefined && proof.expires > now ? proof.records : [];
-  const step: Step = records.some(({ type }) => type === RecordType.DS)
+  const step: AnswerStep = records.some(({ type }) => type === RecordType.DS)
     ? { name: zone, kind: Kind.data, answer: records, authority: [] }
     : { name: zone, kind: Kind.nxrrset, answer: [], authority: records };
   const [signer] = claimedSigners(step, parentName(zone), top);
   const trust = await trustOf(task, signer ?? (isSubdomain(parent.zone, top) ? parent.zone : top));
   if (trust.status === 'insecure')
-    return { fact: trust, expires: Math.min(delegation.expires, now + INHERITED_SECONDS) };
+    return { value: trust, expires: Math.min(delegation.expires, now + INHERITED_SECONDS) };
   if (trust.status === 'bogus' || signer === undefined || proof === undefined) return undefined;
   const checked = new StepCheck(trust.signer, now, task.budget).check(step, RecordType.DS);
-  const fact = checked.verdict.status === 'secure' ? standingFrom(task, checked.step, top) : checked.verdict;
-  return fact.status === 'bogus' ? undefined : { fact, expires: Math.min(proof.expires, now + checked.ttl) };
+  const value = checked.verdict.status === 'secure' ? statusFrom(task, checked.step, top) : checked.verdict;
+  return value.status === 'bogus' ? undefined : { value, expires: Math.min(proof.expires, now + checked.ttl) };
 }
 
-async function standingByQuery(task: Task, name: WireName, top: WireName): Promise<Dated<Standing> | Bogus> {
+async function statusByQuery(
+  task: ValidatorTask,
+  name: WireName,
+  top: WireName,
+): Promise<Expiring<DelegationStatus> | Bogus> {
   const answer = await task.context.lookUp(task, 'answer', name, RecordType.DS);
   const fault = brokenLink(answer, 'DS', name);
   if (fault !== undefined) return fault;
-  const fact: Standing | Bogus =
+  const value: DelegationStatus | Bogus =
     answer.security === Security.secure
-      ? standingFrom(task, { ...answer, name }, top)
+      ? statusFrom(task, { ...answer, name }, top)
       : { status: 'insecure', extendedError: answer.extendedError };
-  return fact.status === 'bogus' ? fact : { fact, expires: answer.expires };
+  return value.status === 'bogus' ? value : { value, expires: answer.expires };
 }
 
-export async function standingOf(task: Task, name: WireName): Promise<Standing | Bogus> {
+export async function statusOf(task: ValidatorTask, name: WireName): Promise<DelegationStatus | Bogus> {
   const { context } = task;
   const anchor = context.anchors.covering(name);
   if (anchor === undefined) return INSECURE;
   if (anchor.zone === name) {
-    // Whether a trust point that has never validated holds is for its key set to show.
+    // A managed anchor that has never validated is decided when its DNSKEY set is checked.
     const points = anchorEntryPoints(anchor);
-    return anchor.managed?.hasValidated === false ? { status: 'vouched', points } : vouchedBy(points);
+    return anchor.managed?.hasValidated === false ? { status: 'signed', points } : statusOfEntryPoints(points);
   }
-  const known = context.standings.get(name);
-  if (known !== undefined && known.expires > context.now()) return known.fact;
+  const known = context.trust.statuses.get(name, context.now());
+  if (known !== undefined) return known;
   const delegation = context.delegations.get(name, context.now());
   const found =
-    (delegation && (await standingByReferral(task, delegation, anchor.zone))) ??
-    (await standingByQuery(task, name, anchor.zone));
+    (delegation && (await statusByReferral(task, delegation, anchor.zone))) ??
+    (await statusByQuery(task, name, anchor.zone));
   if ('status' in found) return found;
-  if (!task.obsolete) context.standings.set(name, found);
-  return found.fact;
+  context.trust.statuses.put(task, name, found);
+  return found.value;
 }
 
-export async function trustOf(task: Task, zone: WireName): Promise<Trust> {
+export async function trustOf(task: ValidatorTask, zone: WireName): Promise<Trust> {
   const { context } = task;
-  const known = context.signers.get(zone);
-  if (known !== undefined && known.expires > context.now()) return { status: 'secure', signer: known.fact };
-  const standing = await standingOf(task, zone);
-  if (standing.status === 'inside') return bogus(`${formatName(zone)} is not a zone, by its parent's signed word`);
-  if (standing.status !== 'vouched') return standing;
+  const known = context.trust.signers.get(zone, context.now());
+  if (known !== undefined) return { status: 'secure', signer: known };
+  const cut = await statusOf(task, zone);
+  if (cut.status === 'no-cut') return bogus(`${formatName(zone)} is not a zone, as its parent zone proves`);
+  if (cut.status !== 'signed') return cut;
   const answer = await context.lookUp(task, 'answer', zone, RecordType.DNSKEY);
   const fault = brokenLink(answer, 'DNSKEY', zone);
   if (fault !== undefined) return fault;
@@ -120,6 +125,6 @@ export async function trustOf(task: Task, zone: WireName): Promise<Trust> {
     .map(({ data }) => new ZoneKey(Buffer.from(data)))
     .filter((key) => key.signsZones && !key.revoked);
   const signer = { zone, keys };
-  if (!task.obsolete) context.signers.set(zone, { fact: signer, expires: answer.expires });
+  context.trust.signers.put(task, zone, { value: signer, expires: answer.expires });
   return { status: 'secure', signer };
 }

@@ -20,13 +20,16 @@ import {
 
 const sources = {
   hints: field(rootHints, 'The root servers to start from, in place of the built-in ones.', {
+    invalidates: 'everything',
     example: '(. ((root.example (192.0.2.53))))',
   }),
   forward: field(forwardZones, 'Domains to ask other resolvers about: first, only, or not (off).', {
+    invalidates: 'listed-domains',
     default: [],
     example: '((corp.example only (192.0.2.53 192.0.2.54#5353)))',
   }),
   stub: field(stubZones, 'Domains to resolve as if they were delegated to these servers.', {
+    invalidates: 'listed-domains',
     default: [],
     example: '((10.in-addr.arpa ((ns.corp.example (192.0.2.53)))))',
   }),
@@ -50,12 +53,17 @@ const prefetchRatio = mapped(integer(), (ratio) => (ratio === 0 ? 0 : Math.max(4
 
 const caching = {
   'max-cache-size': field(size, 'The memory that the cache may use.', { default: '1G', clamp: ['64M', '16G'] }),
-  'max-cache-ttl': field(seconds, 'The longest that an answer is cached.', { default: '7d', clamp: ['0', '365d'] }),
+  'max-cache-ttl': field(seconds, 'The longest that an answer is cached.', {
+    invalidates: 'longer-ttls',
+    default: '7d',
+    clamp: ['0', '365d'],
+  }),
   'min-cache-ttl': field(seconds, 'The shortest that an answer is cached; never above max-cache-ttl.', {
     default: '0',
     clamp: ['0', '15m'],
   }),
   'max-ncache-ttl': field(seconds, 'The longest that a negative answer is cached.', {
+    invalidates: 'longer-ttls',
     default: '3h',
     clamp: ['0', '1w'],
   }),
@@ -104,6 +112,7 @@ const transport = {
   'max-tcp-recursions': field(integer(), 'How many queries to other servers may use TCP at once.', { default: '1000' }),
   'auth-server-list': field(reference('auth-server-list'), 'Settings for particular name servers.'),
   'client-subnet': field(clientSubnet, 'When to send the EDNS client-subnet option (RFC 7871).', {
+    invalidates: 'subnet-answers',
     example: '{ whitelist => (cdn.example) }',
   }),
   'qname-minimization': field(boolean, 'Tells each server no more of a name than it needs (RFC 9156).', {
@@ -121,13 +130,23 @@ const transport = {
 };
 
 const dnssec = {
-  'dnssec-aware': field(boolean, 'Fetches and caches signatures; any trust anchor turns it on.', { default: 'false' }),
-  'trusted-keys': field(trustedKeys, 'Fixed trust anchors, as DNSKEY data or DS records.', { default: [] }),
+  'dnssec-aware': field(boolean, 'Fetches and caches signatures; any trust anchor turns it on.', {
+    invalidates: 'signatures',
+    default: 'false',
+  }),
+  'trusted-keys': field(trustedKeys, 'Fixed trust anchors, as DNSKEY data or DS records.', {
+    invalidates: 'listed-domains',
+    default: [],
+  }),
   'managed-keys': field(managedKeys, 'Trust anchors that follow key rollovers (RFC 5011); the root needs no key.', {
+    invalidates: 'listed-domains',
     default: [],
     example: '((. ()))',
   }),
-  'negative-trust-anchors': field(names, 'Domains that are not validated.', { default: [] }),
+  'negative-trust-anchors': field(names, 'Domains that are not validated.', {
+    invalidates: 'listed-domains',
+    default: [],
+  }),
   'log-dnssec': field(boolean, 'Logs why validation failed.', { default: 'false' }),
   'managed-keys-state': field(anyValue, 'The keys being tracked for managed-keys, and their timers.', {
     readOnly: true,

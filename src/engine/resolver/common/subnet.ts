@@ -26,7 +26,7 @@ export function writeSubnet(address: Uint8Array, prefixLength: number, into: Uin
 }
 
 /** The scope of a response's option, or nothing when the option is about another subnet than was asked. */
-export function scopeOf(subnet: string, option: Uint8Array): number | undefined {
+export function responseScope(subnet: string, option: Uint8Array): number | undefined {
   if (option.length !== subnet.length) return undefined;
   for (let index = 0; index < option.length; index++) {
     if (index !== SUBNET.scope && option[index] !== subnet.charCodeAt(index)) return undefined;
