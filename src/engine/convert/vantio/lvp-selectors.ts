@@ -29,9 +29,23 @@ function conjuncts(value: Value): Value[] {
     : [value];
 }
 
+/** Vantio's `(exact LIST)` matches the names of a list and none below them. It may name several lists. */
+function withoutExact(value: Value): Value {
+  if (!Array.isArray(value) || value.length !== 2) return value;
+  const [head, argument] = value;
+  if (isWord(head, 'exact')) {
+    const matches = [argument].flat().map((list): Value => ['qname', [list, 'exact']]);
+    if (matches.length === 0) return value;
+    return matches.length === 1 ? matches[0] : ['or', matches];
+  }
+  if (isWord(head, 'not')) return [head, withoutExact(argument)];
+  const isCompound = isWord(head, 'and') || isWord(head, 'or');
+  return isCompound && Array.isArray(argument) ? [head, argument.map(withoutExact)] : value;
+}
+
 /** Takes the stage out of a selector. One that is left inside an `or` makes the selector invalid, as it should. */
 export function splitStage(value: Value): StagedSelector {
-  const all = conjuncts(value);
+  const all = conjuncts(value).map(withoutExact);
   return {
     selector: allOf(all.filter((item) => !isPostquery(item) && !isPrequery(item))),
     postquery: all.some(isPostquery),

@@ -5,6 +5,7 @@ import { type ParsedTable, parseDumpStream } from '../../text/parse.js';
 import { excerpt } from '../../text/suggest.js';
 import { plainPunctuation } from '../../text/typography.js';
 import { HeapBudget } from './heap-budget.js';
+import { Prompts } from './prompts.js';
 import type { SourceObject } from './source.js';
 
 /** An entry of a list. There may be millions, so it keeps no text to find its fields in. */
@@ -23,14 +24,13 @@ export interface VantioDump {
 }
 
 const ENTRY_TYPES = ['mdr-domain', 'lvp-node', 'lvp-ip-node'];
-const PROMPT_LINE = /^vantio> .*/gm;
 
 type Pieces = AsyncIterable<Buffer> | Iterable<Buffer>;
 
-async function* withoutPrompts(pieces: Pieces, budget: HeapBudget): AsyncGenerator<Buffer> {
+async function* withoutPrompts(pieces: Pieces, { budget, prompts }: DumpSorter): AsyncGenerator<Buffer> {
   for await (const piece of pieces) {
     budget.addText(piece);
-    yield piece.includes('vantio> ') ? Buffer.from(piece.toString().replace(PROMPT_LINE, '')) : piece;
+    yield prompts.remove(piece);
   }
 }
 
@@ -51,8 +51,13 @@ class DumpSorter {
   readonly entries: SourceEntry[] = [];
   readonly problems: Problem[] = [];
   readonly budget = new HeapBudget();
-  /** In pasted output, only the first response of a sequence says what it is. */
-  private sequenceType: string | undefined;
+  readonly prompts: Prompts;
+  /** In pasted output, the prompt or the first response says what the following tables are. */
+  private sequence?: { readonly type: string; readonly selection: Table };
+
+  constructor(file: string) {
+    this.prompts = new Prompts(file, this.problems);
+  }
 
   add(parsed: ParsedTable): void {
     const all: Table = {};
@@ -60,13 +65,10 @@ class DumpSorter {
       if (Object.hasOwn(all, keyword(key))) this.problem(parsed.locate([key], true), `duplicate key ${excerpt(key)}`);
       setEntry(all, keyword(key), value);
     }
-    const { object, layer = OPERATOR_LAYER, ...fields } = all;
-    if (object !== undefined) this.sequenceType = undefined;
-    else if (typeof fields.type === 'string') {
-      this.sequenceType = typeOfResponse(keyword(fields.type));
-      delete fields.type;
-    }
-    const type = typeof object === 'string' ? keyword(object) : this.sequenceType;
+    this.followSequence(all, parsed.place.line);
+    const { object, layer = OPERATOR_LAYER, ...fields } = this.sequence ? { ...this.sequence.selection, ...all } : all;
+    if (object === undefined && typeof fields.type === 'string') delete fields.type;
+    const type = typeof object === 'string' ? keyword(object) : this.sequence?.type;
     const { place } = parsed;
     // The constant, so that millions of entries share one string.
     const entryType = ENTRY_TYPES.find((known) => known === type);
@@ -84,6 +86,16 @@ class DumpSorter {
     }
   }
 
+  private followSequence({ object, type }: Table, line: number): void {
+    const prompt = this.prompts.takeAbove(line);
+    if (prompt !== undefined) this.sequence = { type: typeOfResponse(prompt.command), selection: prompt.selection };
+    if (object !== undefined) this.sequence = undefined;
+    else if (typeof type === 'string') {
+      const stated = typeOfResponse(keyword(type));
+      if (stated !== this.sequence?.type) this.sequence = { type: stated, selection: {} };
+    }
+  }
+
   private problem(place: Place, message: string): void {
     this.problems.push({ place, message });
   }
@@ -91,8 +103,8 @@ class DumpSorter {
 
 /** Reads the output of `vantio_dumpconf --all`, or pasted responses. Throws `InvalidInput`. */
 export async function readVantioDump(pieces: Pieces, file: string): Promise<VantioDump> {
-  const sorter = new DumpSorter();
-  for await (const parsed of parseDumpStream(withoutPrompts(pieces, sorter.budget), file)) sorter.add(parsed);
+  const sorter = new DumpSorter(file);
+  for await (const parsed of parseDumpStream(withoutPrompts(pieces, sorter), file)) sorter.add(parsed);
   const { objects, entries, problems, budget } = sorter;
   if (problems.length === 0 && objects.length + entries.length === 0)
     problems.push({ message: `${file} has no objects` });

@@ -178,6 +178,45 @@ test('pasted responses are read like a dump', async () => {
   );
 });
 
+test('a prompt gives its responses their type and view, however the session was saved', async () => {
+  const session = (prompt) => `vantio> view.get name=main
+    { type => 'view.get' }
+    vantio> view.get name=other fields=(name)
+    { name => other }
+    vantio> server.get
+    { mdr-category => (('bots' ('192.0.2.1'))) }
+    ${prompt}
+    { type => 'mdr-list-domains' name => 'a.example' category => 'bots' } { name => 'b.example' category => 'bots' }
+    vantio>`;
+  for (const prompt of [
+    'vantio> mdr-list-domains view=other',
+    'vantio>MDR-list-domains max-results=5 \\\n view="other"\r',
+    'vantio> vantio> mdr-list-domains view=other # all of them',
+  ]) {
+    const result = await convert(session(prompt));
+    assert.deepEqual(
+      result.all('binding').map(({ view, server }) => [view, server]),
+      [['other', undefined]],
+    );
+    assert.deepEqual([result.all('view').length, result.all('name-node').length], [2, 2]);
+  }
+  await assert.rejects(convert(session('vantio> mdr-list-domains view=(other')), /old:7: cannot read the command/);
+});
+
+test('the exact selector becomes an exact match on its lists, at any depth', async () => {
+  const result = await convert(`${VIEW} { object => lvp-list name => a } { object => lvp-list name => exact }
+    { object => lvp-policy name => p action => refuse selectors => (and ((exact a) (not (exact (a exact))))) }
+    { object => lvp-policy name => q action => refuse selectors => (qname (exact subdomain)) }`);
+  const on = (list) => ['qname', [list, 'exact']];
+  assert.deepEqual(
+    result.all('policy').map(({ selector }) => selector),
+    [
+      ['and', [on('a'), ['not', ['or', [on('a'), on('exact')]]]]],
+      ['qname', ['exact', 'subdomain']],
+    ],
+  );
+});
+
 test('what is no dump is refused', async () => {
   await assert.rejects(convert('# nothing\n'), /has no objects/);
   await assert.rejects(convert('{ name => x }'), /old:1:1: this table does not say what it is/);
