@@ -135,13 +135,13 @@ export class ServerConnection implements Session {
     const offered = request._ctrl._initenc;
     const usable = this.channel.secret !== undefined && Array.isArray(offered) ? offered : [];
     const encryption = ENCRYPTIONS.find((candidate) => usable.includes(candidate));
-    if (request._data.type !== 'version') return this.answerError(request, 'the opening request must be version');
-    if (encryption === undefined && this.channel.encryptOnly) return this.answerError(request, 'encryption required');
+    if (request._data.type !== 'version') return this.turnAway(request, 'the opening request must be version');
+    if (encryption === undefined && this.channel.encryptOnly) return this.turnAway(request, 'encryption required');
     await this.answer({ ...request, _data: { type: 'version' } }, encryption ? { _encalg: encryption } : {});
     this.link.encryption = encryption;
   }
 
-  private answerError(request: Message, err: string): void {
+  private turnAway(request: Message, err: string): void {
     this.host.log('warning', `channel ${this.channel.name}: refused ${this.origin}: ${err}`);
     this.reply(request, {}, { type: request._data.type, err });
     this.close();
