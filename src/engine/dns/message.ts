@@ -52,8 +52,8 @@ export function findOption({ options }: Edns, code: number): Uint8Array | undefi
 }
 
 /** Gives nothing for a malformed message. Record data may share memory with `bytes`. */
-export function decodeMessage(bytes: Uint8Array): Message | undefined {
-  return bytes.length < HEADER_SIZE ? undefined : new Decoder(asBuffer(bytes)).message();
+export function decodeMessage(bytes: Uint8Array, maxExpandedSize = MAX_EXPANDED_SIZE): Message | undefined {
+  return bytes.length < HEADER_SIZE ? undefined : new Decoder(asBuffer(bytes), maxExpandedSize).message();
 }
 
 class Decoder {
@@ -63,7 +63,10 @@ class Decoder {
   private edns: Edns | undefined;
   private upperRcode = 0;
 
-  constructor(private readonly bytes: Buffer) {}
+  constructor(
+    private readonly bytes: Buffer,
+    private readonly maxExpandedSize: number,
+  ) {}
 
   message(): Message | undefined {
     const bytes = this.bytes;
@@ -114,7 +117,7 @@ class Decoder {
       into.push({ name, type, ttl: bytes[header + 4] < 0x80 ? readUint32(bytes, header + 4) : 0, data });
     }
     this.at = end;
-    return this.expandedSize <= MAX_EXPANDED_SIZE;
+    return this.expandedSize <= this.maxExpandedSize;
   }
 
   private data(type: number, end: number): Uint8Array | undefined {
