@@ -3,7 +3,7 @@ import type { Assignment, NameBytes, Provider, Query } from '../request/query.js
 import { ACTIONS, type Action } from '../schema/actions.js';
 import { STAGES, type Stage } from '../schema/stages.js';
 import type { PolicyObjects } from './objects.js';
-import { type CompiledAction, Flow, NOTHING } from './policy.js';
+import { type CompiledAction, Flow, NOTHING, STOP } from './policy.js';
 import {
   aliasProvider,
   answerFrom,
@@ -85,6 +85,7 @@ function answering(provider: Provider): CompiledAction {
   return (query) => answerFrom(query, provider);
 }
 
+/** The switch has no `default`, so a new `answer-*` action does not compile until it has a case. */
 function compileAnswer(action: AnswerAction, objects: PolicyObjects): CompiledAction {
   switch (action.kind) {
     case 'answer':
@@ -97,18 +98,21 @@ function compileAnswer(action: AnswerAction, objects: PolicyObjects): CompiledAc
       return answering(noDataProvider);
     case 'answer-nxdomain':
       return answering(noNameProvider);
-    default:
+    case 'answer-by':
+    case 'answer-byname':
+    case 'answer-byresolver':
       return redirect(action, objects);
   }
 }
 
 function named(slot: ObjectSlot<CompiledAction>): CompiledAction {
-  return (query, policy) => {
+  const run: CompiledAction = (query, policy) => {
     if (!query.enter()) return Flow.stop;
     const flow = slot.current(query, policy);
     query.leave();
     return flow;
   };
+  return Object.assign(run, { target: slot });
 }
 
 function compileForItsStages(action: Action, objects: PolicyObjects): CompiledAction {
@@ -143,7 +147,7 @@ function compileForItsStages(action: Action, objects: PolicyObjects): CompiledAc
         action.removeUnmatched,
       );
     case 'stop':
-      return () => Flow.stop;
+      return STOP;
     case 'truncate':
       return truncate;
     default:

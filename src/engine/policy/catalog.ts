@@ -11,6 +11,7 @@ import { compileAction } from './actions.js';
 import type { DeviceSet } from './devices.js';
 import { Dns64 } from './dns64.js';
 import { groupMembers } from './name-selectors.js';
+import { WELL_KNOWN_PREFIX } from './nat64-prefix.js';
 import type { PolicyObjects } from './objects.js';
 import { type CompiledAction, Match, NOTHING, type Policy } from './policy.js';
 import { RatelimiterEvents } from './ratelimiter/events.js';
@@ -63,7 +64,7 @@ export class PolicyCatalog {
     else if (type === 'selector')
       objects.selectors.set(key, fields && compileSelector(selectorObject.decode(fields).selector, objects));
     else if (type === 'action') objects.actions.set(key, fields && this.actionOf(actionObject.decode(fields)));
-    else if (type === 'dns64') objects.dns64s.set(key, fields && new Dns64(dns64Object.decode(fields)));
+    else if (type === 'dns64') this.changeDns64(key, fields);
     else if (type === 'name-group') {
       objects.groups.set(key, fields && sequence(groupMembers(nameGroupObject.decode(fields), objects), Match.no));
     } else if (type === 'ratelimiter' && fields === undefined) objects.ratelimiters.delete(key);
@@ -97,6 +98,13 @@ export class PolicyCatalog {
     };
   }
 
+  private changeDns64(name: string, fields: Table | undefined): void {
+    const { dns64s, nat64Prefixes } = this.objects;
+    dns64s.set(name, fields && new Dns64(dns64Object.decode(fields)));
+    const configured = [...dns64s.values()].flatMap(({ current }) => current?.prefix ?? []);
+    nat64Prefixes.splice(0, Infinity, WELL_KNOWN_PREFIX, ...configured);
+  }
+
   private changeDevice(key: string, fields: Table | undefined): void {
     const before = this.deviceNodes.get(key);
     before?.devices.delete(before.view, before.identifier);
@@ -113,16 +121,11 @@ export class PolicyCatalog {
       this.objects.resolvers.delete(name);
       return;
     }
-    // The rest, such as preloaded records, is costly to decode and of no use here.
-    const { 'max-client-ttl': ttl, 'rrset-order': order } = fields;
-    const config = resolverObject.decode({
-      name,
-      ...(ttl && { 'max-client-ttl': ttl }),
-      ...(order && { 'rrset-order': order }),
-    });
+    const config = resolverObject.decode(fields);
     const profile = this.objects.resolvers.get(name);
     profile.maxClientTtl = Math.min(config['max-client-ttl'] ?? MAX_TTL, MAX_TTL);
     profile.order = config['rrset-order'];
-    profile.usesSubnets = fields['client-subnet'] !== undefined;
+    profile.usesSubnets = config['client-subnet'] !== undefined;
+    profile.negativeTtl = config['local-negative-ttl'];
   }
 }

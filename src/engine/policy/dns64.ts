@@ -7,10 +7,9 @@ import { answerCount, authorityCount, nextRecord, recordAddress, remainingTtl, s
 import { lookUp } from '../request/look-up.js';
 import { NO_ENTRY, type Query } from '../request/query.js';
 import type { Dns64Config } from '../schema/objects/dns64.js';
+import { Nat64Prefix } from './nat64-prefix.js';
 import { Flow } from './policy.js';
 
-/** Bits 64 to 71 stay zero (RFC 6052, section 2.2). */
-const RESERVED_OCTET = 8;
 /** The cap on a TTL when no SOA gives one (RFC 6147, section 5.1.7). */
 const DEFAULT_TTL = 600;
 /** More AAAA records than this cannot fit a response. */
@@ -25,7 +24,6 @@ const DIGIT_ZERO = 0x30;
 const LETTER_A = 0x61;
 
 const asked = new Uint8Array(16);
-const embedded = new Uint8Array(16).fill(0xff, 10, 12);
 const reverseName = new Uint8Array(16 + IN_ADDR_ARPA.length);
 
 function nibbleOf(character: number): number {
@@ -46,7 +44,7 @@ function readReverseName(name: Uint8Array, length: number): boolean {
 }
 
 /** Writes the name of `embedded` under in-addr.arpa to `reverseName`, and returns its length. */
-function writeReverseName(): number {
+function writeReverseName(embedded: Uint8Array): number {
   let at = 0;
   for (let index = 15; index >= 12; index--) {
     const digits = embedded[index] >= 100 ? 3 : embedded[index] >= 10 ? 2 : 1;
@@ -61,21 +59,15 @@ function writeReverseName(): number {
 
 /** One mapping of IPv4 into IPv6 (RFC 6147). */
 export class Dns64 {
+  readonly prefix: Nat64Prefix;
   /** The prefix and the suffix, with zeros where the IPv4 address goes. */
   private readonly template: Uint8Array;
-  private readonly prefixOctets: number;
-  private readonly positions: readonly number[];
   private readonly mapped: readonly AclElement[] | undefined;
   private readonly exclude: readonly AclElement[];
 
   constructor({ prefix, suffix, mapped, exclude }: Dns64Config) {
-    const first = prefix.prefixLength / 8;
+    this.prefix = new Nat64Prefix(prefix);
     this.template = prefix.address.map((octet, index) => octet | (suffix?.[index] ?? 0));
-    this.prefixOctets = first;
-    this.positions = [0, 1, 2, 3, 4]
-      .map((offset) => first + offset)
-      .filter((position) => position !== RESERVED_OCTET)
-      .slice(0, 4);
     this.mapped = mapped;
     this.exclude = [...(exclude ?? []), MAPPED_ADDRESSES];
   }
@@ -99,10 +91,9 @@ export class Dns64 {
   reverse(query: Query): Flow {
     const { step, workspace } = query;
     if (query.queryType !== RecordType.PTR || !readReverseName(step.name, step.nameLength)) return Flow.next;
-    for (let index = 0; index < 4; index++) embedded[12 + index] = asked[this.positions[index]];
-    const inPrefix = sameBytes(asked, 0, this.template, 0, this.prefixOctets) && asked[RESERVED_OCTET] === 0;
-    if (!inPrefix || !this.maps(embedded)) return Flow.next;
-    const length = writeReverseName();
+    const embedded = this.prefix.extract(asked);
+    if (embedded === undefined || !this.maps(embedded)) return Flow.next;
+    const length = writeReverseName(embedded);
     step.entry = workspace.begin(Kind.cname, DEFAULT_TTL);
     copyBytes(reverseName, 0, length, workspace.bytes, workspace.addAnswer(step.entry, RecordType.CNAME, length));
     query.synthesized = true;
@@ -155,12 +146,12 @@ export class Dns64 {
       return Flow.next;
     }
     step.entry = entry;
-    query.synthesized = true;
+    query.madeDns64 = true;
     return Flow.decided;
   }
 
   private embed(address: Uint8Array, bytes: Uint8Array, at: number): void {
     copyBytes(this.template, 0, 16, bytes, at);
-    for (let index = 0; index < 4; index++) bytes[at + this.positions[index]] = address[12 + index];
+    for (let index = 0; index < 4; index++) bytes[at + this.prefix.positions[index]] = address[12 + index];
   }
 }

@@ -55,6 +55,17 @@ export function throughSlot(slot: ObjectSlot<CompiledSelector>): CompiledSelecto
   };
 }
 
+/** Applies a selector to the name that the client asked for, whichever alias target is the current name. */
+export function onOriginalName(selector: CompiledSelector): CompiledSelector {
+  return (query) => {
+    const { step } = query;
+    query.step = query.steps[0];
+    const match = selector(query);
+    query.step = step;
+    return match;
+  };
+}
+
 export function groupMembers({ lists, groups }: GroupDefinition, objects: PolicyObjects): CompiledSelector[] {
   return [
     ...lists.map(({ list, match }) => matchingList(objects.lists.nameList(list), match)),

@@ -5,6 +5,7 @@ import type { AnswerSource } from '../resolver/source.js';
 import type { Selector } from '../schema/selectors.js';
 import { DeviceSet } from './devices.js';
 import type { Dns64 } from './dns64.js';
+import { type Nat64Prefix, WELL_KNOWN_PREFIX } from './nat64-prefix.js';
 import { type CompiledSelector, NEVER, NOTHING, type Policy } from './policy.js';
 import type { Ratelimiter } from './ratelimiter/limiter.js';
 import { Named, type ObjectSlot, Slots } from './slots.js';
@@ -25,6 +26,8 @@ export class PolicyObjects {
   readonly actions = new Slots(NOTHING);
   readonly groups = new Slots(NEVER);
   readonly dns64s = new Slots<Dns64 | undefined>(undefined);
+  /** The well-known prefix and those of `dns64s`. Compiled selectors share this array, so it is changed in place. */
+  readonly nat64Prefixes: Nat64Prefix[] = [WELL_KNOWN_PREFIX];
   readonly ratelimiters = new Slots<Ratelimiter | undefined>(undefined);
   /** The last ratelimiter to count a query, among those that group by client alone. */
   readonly lastByClient: ObjectSlot<Ratelimiter | undefined> = { current: undefined };

@@ -1,6 +1,7 @@
 import type { Table } from '../base/value.js';
 import type { Query } from '../request/query.js';
 import type { Stage } from '../schema/stages.js';
+import type { ObjectSlot } from './slots.js';
 
 /** `halt`: the selector set `query.ending`, for example because it must wait for an upstream lookup. */
 export const Match = { no: 0, yes: 1, halt: 2 } as const;
@@ -11,10 +12,15 @@ export const Flow = { next: 0, stop: 1, decided: 2 } as const;
 export type Flow = (typeof Flow)[keyof typeof Flow];
 
 export type CompiledSelector = (query: Query) => Match;
-export type CompiledAction = (query: Query, policy: string) => Flow;
+export interface CompiledAction {
+  (query: Query, policy: string): Flow;
+  /** For a `named-action`, the action object that it runs. */
+  readonly target?: ObjectSlot<CompiledAction>;
+}
 
 export const NEVER: CompiledSelector = () => Match.no;
 export const NOTHING: CompiledAction = () => Flow.next;
+export const STOP: CompiledAction = () => Flow.stop;
 
 export function matchIf(condition: boolean): Match {
   return condition ? Match.yes : Match.no;
@@ -68,10 +74,43 @@ function runPolicy(query: Query, policy: Policy, origin: Binding | Policy): Flow
   return flow === Flow.next && policy.children.length > 0 ? runChildren(query, policy) : flow;
 }
 
+function isStop(action: CompiledAction): boolean {
+  return action.target === undefined ? action === STOP : isStop(action.target.current);
+}
+
+/** Runs a policy only if it matches because of an IPv4 address inside the answer. `stop` still ends the stage. */
+function checkPolicy(query: Query, policy: Policy, origin: Binding | Policy): Flow {
+  const before = query.embeddedMatches;
+  const match = policy.selector(query);
+  if (match !== Match.yes) return match === Match.no ? Flow.next : Flow.stop;
+  if (query.embeddedMatches > before) return runPolicy(query, policy, origin);
+  let flow: Flow = isStop(policy.action) ? Flow.stop : Flow.next;
+  for (let index = 0; index < policy.children.length && flow === Flow.next; index++) {
+    if (!query.enter()) return Flow.stop;
+    flow = checkPolicy(query, policy.children[index], policy);
+    query.leave();
+  }
+  return flow;
+}
+
+/**
+ * The `dns64` action ends the stage, and the policies before it saw no address. Without this second pass, a client
+ * could reach an IPv4 address that `answer-address` blocks through the AAAA record made from it.
+ */
+function checkDns64Answer(query: Query, first: Binding | undefined): void {
+  query.checkingDns64 = true;
+  let binding = first;
+  while (binding !== undefined && checkPolicy(query, binding.policy, binding) === Flow.next) binding = binding.next;
+  query.madeDns64 = query.checkingDns64 = false;
+  // Set only now, so that a block which spares `synthesized` answers still applies.
+  query.synthesized = true;
+}
+
 /** Runs the bindings of one stage in their order, until one ends it. */
 export function runStage(query: Query, stage: Stage, first: Binding | undefined): void {
   query.stage = stage;
   for (let binding = first; binding !== undefined; binding = binding.next) {
-    if (runPolicy(query, binding.policy, binding) !== Flow.next) return;
+    if (runPolicy(query, binding.policy, binding) !== Flow.next) break;
   }
+  if (query.madeDns64) checkDns64Answer(query, first);
 }

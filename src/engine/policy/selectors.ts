@@ -2,14 +2,15 @@ import { ENTRY, Kind } from '../cache/entry.js';
 import { aclAllows } from '../dns/address.js';
 import { Flag } from '../dns/constants.js';
 import type { AddressList } from '../lists/registry.js';
-import { answerCount, nextRecord, recordAddress } from '../request/entries.js';
+import { answerCount } from '../request/entries.js';
 import { lookUp } from '../request/look-up.js';
 import { NO_ENTRY, type Query } from '../request/query.js';
 import { SELECTORS, type Selector } from '../schema/selectors.js';
 import { STAGES, type Stage } from '../schema/stages.js';
+import { AnswerAddresses } from './answer-addresses.js';
 import { compileCalendar } from './calendar.js';
 import { DeviceSet } from './devices.js';
-import { compileNameSelector, throughSlot } from './name-selectors.js';
+import { compileNameSelector, onOriginalName, throughSlot } from './name-selectors.js';
 import type { PolicyObjects } from './objects.js';
 import { type CompiledSelector, Match, matchIf } from './policy.js';
 
@@ -55,18 +56,6 @@ function deviceAmong(identifiers: readonly string[]): CompiledSelector {
   return (query) => matchIf(devices.has('', query));
 }
 
-function answerAddress(list: AddressList): CompiledSelector {
-  return (query) => {
-    const { bytes } = query.workspace;
-    let record = query.step.entry + ENTRY.records;
-    for (let left = answerCount(bytes, query.step.entry); left > 0; left--, record = nextRecord(bytes, record)) {
-      const address = recordAddress(bytes, record);
-      if (address !== undefined && list.longestMatch(address, 0) >= 0) return Match.yes;
-    }
-    return Match.no;
-  };
-}
-
 /** Preloaded data and the answers of policies have no origin, and match no list, not even one that holds `::/0`. */
 function serverAddress(list: AddressList): CompiledSelector {
   return (query) => {
@@ -103,8 +92,10 @@ function compileAddressSelector(
       return (query) => matchIf(list.longestMatch(query.clientAddress, 0) >= 0 && hasClient(query));
     case 'destination-address':
       return (query) => matchIf(list.longestMatch(query.localAddress, 0) >= 0);
-    case 'answer-address':
-      return answerAddress(list);
+    case 'answer-address': {
+      const addresses = new AnswerAddresses(list, objects.nat64Prefixes);
+      return (query) => matchIf(addresses.match(query));
+    }
     case 'server-address':
       return serverAddress(list);
   }
@@ -126,6 +117,12 @@ function compileForItsStages(selector: Selector, objects: PolicyObjects): Compil
     case 'qname-is':
     case 'qname-prefix':
       return compileNameSelector(selector, objects);
+    case 'original-qname':
+      return onOriginalName(compileNameSelector({ ...selector, kind: 'qname' }, objects));
+    case 'original-qname-in-group':
+      return onOriginalName(compileNameSelector({ ...selector, kind: 'qname-in-group' }, objects));
+    case 'original-qname-is':
+      return onOriginalName(compileNameSelector({ ...selector, kind: 'qname-is' }, objects));
     case 'initial-qname':
       return (query) => matchIf(query.stepCount === 1);
     case 'qtype':

@@ -5,6 +5,7 @@ import { answerCount, dataStart, nameEnd, nextRecord, recordType } from '../requ
 import { lookUp } from '../request/look-up.js';
 import type { Query } from '../request/query.js';
 import { MAX_ALIASES } from '../request/workspace.js';
+import { addNegativeSoa } from './negative-soa.js';
 
 /** Gives the current step the answer of the view's resolver. */
 export function lookUpStep(query: Query): void {
@@ -53,6 +54,7 @@ export function conclude(query: Query): void {
     query.extendedError = view.getUint16(query.steps[index].entry + ENTRY.extendedError);
   }
   const result = query.resultOf(entry);
+  if (result === Kind.nxdomain || result === Kind.nxrrset) addNegativeSoa(query);
   if (result === Kind.nxdomain) query.rcode = Rcode.NXDOMAIN;
   else if (result === Kind.yxdomain) query.rcode = Rcode.YXDOMAIN;
   else if (result === Kind.failure) {

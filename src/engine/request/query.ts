@@ -77,6 +77,11 @@ export class Query extends Request implements Question {
   extendedError = NO_EXTENDED_ERROR;
   synthesized = false;
   responseSize = -1;
+  /** Set by the `dns64` action when it makes AAAA records, until `runStage` has checked their IPv4 addresses. */
+  madeDns64 = false;
+  checkingDns64 = false;
+  /** How often `answer-address` has matched an IPv4 address inside an IPv6 address. */
+  embeddedMatches = 0;
 
   /** Milliseconds since the epoch: when the query arrived, and when this run of it began. */
   startTime = 0.5;
@@ -155,6 +160,8 @@ export class Query extends Request implements Question {
     this.extendedError = NO_EXTENDED_ERROR;
     this.synthesized = false;
     this.responseSize = -1;
+    this.madeDns64 = this.checkingDns64 = false;
+    this.embeddedMatches = 0;
     this.view = NO_VIEW;
     this.resolver = undefined;
     this.classSource = undefined;

@@ -5,6 +5,8 @@ import type { RecordOrder } from './record-order.js';
 /** A resolver as the query path uses it. It keeps its identity and its counts when its settings change. */
 export class ResolverProfile {
   maxClientTtl = MAX_TTL;
+  /** The TTL of the SOA in negative answers that are made locally. */
+  negativeTtl = 0;
   order: RecordOrder = 'cyclic';
   usesSubnets = false;
   readonly queries = new Float64Array(1);

@@ -62,12 +62,14 @@ export class Workspace {
 
   /** Adds a record of the step's own name, and returns where its data goes. */
   addAnswer(entry: number, type: number, dataLength: number): number {
-    const { bytes } = this;
-    bytes[this.used] = 0;
-    const data = writeUint16(bytes, writeUint16(bytes, this.used + 1, type), dataLength);
-    this.used = data + dataLength;
-    writeUint16(bytes, entry + ENTRY.answerCount, answerCount(bytes, entry) + 1);
-    return data;
+    writeUint16(this.bytes, entry + ENTRY.answerCount, answerCount(this.bytes, entry) + 1);
+    return this.addRecord(type, dataLength);
+  }
+
+  /** Like `addAnswer`. All answer records must have been added before. */
+  addAuthority(entry: number, type: number, dataLength: number): number {
+    writeUint16(this.bytes, entry + ENTRY.authorityCount, authorityCount(this.bytes, entry) + 1);
+    return this.addRecord(type, dataLength);
   }
 
   copyAnswer(entry: number, record: number): void {
@@ -78,6 +80,14 @@ export class Workspace {
   copyAuthority(entry: number, record: number): void {
     this.copyRecord(record);
     writeUint16(this.bytes, entry + ENTRY.authorityCount, authorityCount(this.bytes, entry) + 1);
+  }
+
+  private addRecord(type: number, dataLength: number): number {
+    const { bytes } = this;
+    bytes[this.used] = 0;
+    const data = writeUint16(bytes, writeUint16(bytes, this.used + 1, type), dataLength);
+    this.used = data + dataLength;
+    return data;
   }
 
   private copyRecord(record: number): void {

@@ -12,6 +12,8 @@ export type MatchType = Decoded<typeof matchType>;
 
 export const listMatch = mapped(tuple(reference('name-list'), matchType), ([list, match]) => ({ list, match }));
 
+const nameMatch = mapped(tuple(domainName, matchType), ([name, match]) => ({ name, match }));
+const nameGroup = mapped(reference('name-group'), (group) => ({ group }));
 const addressList = mapped(reference('address-list'), (list) => ({ list }));
 const aclArgument = mapped(acl, (elements) => ({ acl: elements }));
 /** The 7.2.0 manual prints the name in parentheses. */
@@ -22,7 +24,7 @@ const resultType = oneOf('cname', 'dname', 'failure', 'noerror', 'nxdomain', 'nx
 
 const TESTS = {
   'answer-address': {
-    help: 'An A or AAAA record of the answer is on the list.',
+    help: 'An address in the answer is on the list: A, AAAA, an HTTPS or SVCB hint, or IPv4 behind DNS64.',
     stages: ['postquery'],
     argument: addressList,
   },
@@ -63,6 +65,21 @@ const TESTS = {
     stages: STAGES,
     argument: mapped(reference('selector'), (name) => ({ name })),
   },
+  'original-qname': {
+    help: 'Like qname, for the name that the client asked for, also while an alias is followed.',
+    stages: STAGES,
+    argument: listMatch,
+  },
+  'original-qname-in-group': {
+    help: 'Like qname-in-group, for the name that the client asked for.',
+    stages: STAGES,
+    argument: nameGroup,
+  },
+  'original-qname-is': {
+    help: 'Like qname-is, for the name that the client asked for.',
+    stages: STAGES,
+    argument: nameMatch,
+  },
   qclass: {
     help: 'The query has one of these classes.',
     stages: STAGES,
@@ -77,12 +94,12 @@ const TESTS = {
   'qname-in-group': {
     help: 'The current name matches any list of the group, or of the groups inside it.',
     stages: STAGES,
-    argument: mapped(reference('name-group'), (group) => ({ group })),
+    argument: nameGroup,
   },
   'qname-is': {
     help: 'The current name matches this name.',
     stages: STAGES,
-    argument: mapped(tuple(domainName, matchType), ([name, match]) => ({ name, match })),
+    argument: nameMatch,
   },
   'qname-prefix': {
     help: 'The first label of the current name is on the list.',

@@ -91,7 +91,7 @@ test("answer-byname gives another name's data under the asked name, without its 
   assert.deepEqual([describe(response), response.flag_ad], [['hit.test A 300 192.0.2.7'], false]);
   assert.deepEqual(describe(await rig.ask('hit.test', 'MX')), ['hit.test CNAME 300 safe.example']);
   const missing = await rig.ask('hit.test', 'TXT');
-  assert.deepEqual([missing.rcode, missing.authorities], ['NXDOMAIN', []]);
+  assert.deepEqual([missing.rcode, missing.authorities.map(({ name }) => name)], ['NXDOMAIN', ['hit.test']]);
 });
 
 test('answer-by prefers an assigned variable to its name', async (context) => {

@@ -51,8 +51,8 @@ test('qps lets that many through each second, however many more come', async (co
 
 for (const when of ['prequery', 'presend']) {
   test(`bps counts the bytes of responses at ${when}`, async (context) => {
-    const rig = await start(context, `bps=240 ${PER_CLIENT}`, when);
-    assert.equal((await rig.ask('a.test')).size, 24);
+    const rig = await start(context, `bps=830 ${PER_CLIENT}`, when);
+    assert.equal((await rig.ask('a.test')).size, 83);
     assert.equal(await answered(rig, 20), 9);
     rig.time += 200;
     assert.equal(await answered(rig, 20), 2);

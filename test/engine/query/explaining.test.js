@@ -36,6 +36,7 @@ test('server.query shows the response that a client gets, and every pass through
     result: 'nxdomain',
     flags: ['qr', 'rd', 'ra'],
     answer: [['alias.test', 'CNAME', '300', 'bad.test']],
+    authority: [['bad.test', 'SOA', '60', 'localhost nobody.invalid 1 3600 1200 604800 60']],
     'extended-error': '15',
     'response-size': String((await rig.ask('alias.test')).size),
     resolution: 'true',

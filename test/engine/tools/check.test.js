@@ -9,6 +9,9 @@ import { scratchFolder } from '#test/control.js';
 
 const EVERYWHERE = '{ object => server }';
 const ANYONE = '{ object => view-selector view => homes }';
+const STUB = 'stub => ((corp ((ns.corp (192.0.2.9)))))';
+const ANCHOR = 'managed-keys => ((. ()))';
+const main = (fields) => `{ object => resolver name => main ${fields} }`;
 const bound = (fields, binding = 'server => 1 priority => 1') =>
   `{ object => policy name => p ${fields} } { object => binding policy => p ${binding} }`;
 
@@ -67,6 +70,52 @@ const CASES = {
      { object => name-node list => threats name => abc.test encrypted => true }`,
     ['no-effect', 'no-effect'],
   ],
+  'a rewrite of every name': [bound('action => (answer-cname safe.test)'), ['rewrite-loop']],
+  'a rewrite to a name below a listed one': [
+    `{ object => name-list name => l } { object => name-node list => l name => Search.Test. }
+     ${bound('selector => (qname (l subdomain)) action => (answer-cname safe.search.test)')}`,
+    ['rewrite-loop'],
+  ],
+  'the same through a group, a named action and a parent': [
+    `{ object => name-list name => l } { object => name-node list => l name => search.test }
+     { object => name-group name => g lists => ((l exact-or-www)) }
+     { object => action name => a action => (answer-cname www.search.test) } ${bound('children => (c)')}
+     { object => policy name => c selector => (qname-in-group g) action => (named-action a) }`,
+    ['rewrite-loop'],
+  ],
+  'a rewrite to an unlisted name': [
+    bound('selector => (qname (threats exact)) action => (answer-cname a.evil.test)'),
+    [],
+  ],
+  'a rewrite of the first name only': [bound('selector => initial-qname action => (answer-cname safe.test)'), []],
+  'a rewrite whose target an earlier policy lets through': [
+    `${bound('action => (answer-cname safe.test)')} { object => binding policy => q server => 1 priority => 0 }
+     { object => policy name => q selector => (qname-is (safe.test exact)) action => stop }`,
+    [],
+  ],
+  'two rewrites that lead to each other': [
+    `${bound('selector => (qname-is (a.test exact)) action => (answer-cname b.test)')}
+     { object => policy name => q selector => (qname-is (b.test exact)) action => (answer-cname a.test) }
+     { object => binding policy => q view => homes priority => 2 }`,
+    ['rewrite-loop', 'rewrite-loop'],
+  ],
+  'a preloaded wildcard alias that covers its target': [
+    main('preload => ((*.a.test CNAME www.a.test))'),
+    ['rewrite-loop'],
+  ],
+  'a stub inside a forwarded domain': [main(`${STUB} forward => ((. only (192.0.2.53)))`), ['hidden-stub']],
+  'the same with forwarding off': [main(`${STUB} forward => ((. only (192.0.2.53)) (corp off))`), []],
+  'a private stub under the root anchor': [main(`${STUB} ${ANCHOR}`), ['private-under-anchor']],
+  'a domain forwarded to private servers under it': [
+    main(`forward => ((ad.company.net only (10.0.0.53))) ${ANCHOR}`),
+    ['private-under-anchor'],
+  ],
+  'the stub with a negative trust anchor': [main(`${STUB} ${ANCHOR} negative-trust-anchors => (corp)`), []],
+  'stubs for a public zone and an unsigned reverse zone': [
+    main(`stub => ((company.net ((ns (192.0.2.1)))) (10.in-addr.arpa ((ns (10.0.0.1))))) ${ANCHOR}`),
+    [],
+  ],
+  'a wildcard where none is understood': [main('forward => ((*.corp only (10.0.0.53)))'), ['no-effect']],
   'a policy that does nothing': [bound(''), ['no-effect']],
   'a value beyond its bounds': ['{ object => resolver name => main max-cache-size => 1M }', ['clamped']],
 };

@@ -1,7 +1,7 @@
 import { keyedHash, randomHashKey } from '../../base/hash.js';
 import type { Counters } from '../../base/host.js';
 import { asBuffer } from '../../base/octets.js';
-import { ENTRY } from '../../cache/entry.js';
+import { ENTRY, Kind } from '../../cache/entry.js';
 import type { Network } from '../../dns/address.js';
 import type { ListRegistry } from '../../lists/registry.js';
 import { addressListObject } from '../../schema/objects/lists.js';
@@ -19,7 +19,7 @@ import {
   type SendLookup,
 } from '../source.js';
 import { ClientSubnets } from './client-subnet.js';
-import { LocalData } from './local-data.js';
+import { LocalData, NO_SUCH_TYPE } from './local-data.js';
 
 const PREFETCH_SLOTS = 4096;
 
@@ -65,8 +65,14 @@ class ResolverFront implements AnswerSource {
       }
       if (length > 0 && isPrefetchDue(into, offset, this.prefetchRatio, now)) this.prefetch(question, cache, now);
     }
-    if (length === 0) this.misses++;
-    return length;
+    if (length === 0) {
+      this.misses++;
+      return 0;
+    }
+    if (into[offset + ENTRY.kind] !== Kind.nxdomain || !this.local?.hasName(question.name, question.nameLength))
+      return length;
+    into.set(NO_SUCH_TYPE, offset);
+    return NO_SUCH_TYPE.length;
   }
 
   resolve(question: Question, done: (resolution: Resolution) => void): void {
@@ -76,13 +82,16 @@ class ResolverFront implements AnswerSource {
       (question.tracing ? LookupFlag.tracing : 0);
     const request = this.requestFor(question, flags, question.workSpent);
     const clientScope = request.subnet === '' ? -1 : (this.subnets?.clientScope ?? -1);
-    if (clientScope < 0) {
+    const exists = this.local?.hasName(question.name, question.nameLength) === true;
+    if (clientScope < 0 && !exists) {
       this.send(request, done);
       return;
     }
     this.send(request, (resolution) => {
       if (resolution.outcome === 'dropped') return done(resolution);
-      const entry = Buffer.from(resolution.entry);
+      const entry = Buffer.from(
+        exists && resolution.entry[ENTRY.kind] === Kind.nxdomain ? NO_SUCH_TYPE : resolution.entry,
+      );
       translateScope(entry, 0, clientScope);
       done({ ...resolution, entry });
     });

@@ -1,10 +1,10 @@
 import { EntryFlag, encodeEntry, Kind } from '../../cache/entry.js';
 import { RecordType } from '../../dns/constants.js';
 import { writeOctets } from '../../dns/message-query.js';
-import { MAX_NAME_LENGTH, ROOT } from '../../dns/name.js';
+import { isSubdomain, MAX_NAME_LENGTH, parentName, ROOT } from '../../dns/name.js';
 import type { ResourceRecord, WireName } from '../../dns/record.js';
 import type { ResolverConfig } from '../../schema/objects/resolver.js';
-import { NameTable } from '../common/name-table.js';
+import { NameTable, nameSet } from '../common/name-table.js';
 
 /** The TTL that clients see for fixed data. The data itself never expires. */
 const FIXED_TTL = 3600;
@@ -26,8 +26,9 @@ function fixedEntry(name: WireName, kind: Kind, answer: readonly ResourceRecord[
   });
 }
 
+const WILDCARD_LABEL = '\x01*';
 const NO_SUCH_NAME = fixedEntry(ROOT, Kind.nxdomain);
-const NO_SUCH_TYPE = fixedEntry(ROOT, Kind.nxrrset);
+export const NO_SUCH_TYPE = fixedEntry(ROOT, Kind.nxrrset);
 const scratch = new Uint8Array(MAX_NAME_LENGTH);
 
 function preloadedNodes(config: ResolverConfig): Map<WireName, Node> {
@@ -57,26 +58,65 @@ function preloadedNodes(config: ResolverConfig): Map<WireName, Node> {
   return nodes;
 }
 
+function isWildcard(name: WireName): boolean {
+  return name.startsWith(WILDCARD_LABEL);
+}
+
+function covers(domain: WireName, name: WireName): boolean {
+  return isWildcard(domain)
+    ? name !== parentName(domain) && isSubdomain(name, parentName(domain))
+    : isSubdomain(name, domain);
+}
+
+/** The preloaded names and the domains above them. None of them may get NXDOMAIN (RFC 8020). */
+function existingNames({ preload }: ResolverConfig): Set<WireName> {
+  const names = new Set<WireName>();
+  for (const record of preload) {
+    for (let name = record.name; name !== ROOT && !names.has(name); name = parentName(name)) names.add(name);
+  }
+  return names;
+}
+
 /** What a resolver's `preload` fields and `synthesize-nxdomain` answer, as cache entries. */
 export class LocalData {
   private readonly nodes: NameTable<Node>;
+  /** By the domain below which each applies. `false` ends the search at a stub or a forwarded domain. */
+  private readonly wildcards: NameTable<Node | false>;
+  private readonly existing: NameTable<true>;
   private readonly absent: NameTable<boolean>;
+  /** The domains of `*.` names in `synthesize-nxdomain`, which are not themselves absent. */
+  private readonly spared: NameTable<true>;
 
   constructor(config: ResolverConfig) {
-    this.nodes = new NameTable(preloadedNodes(config));
-    const synthesized = config['synthesize-nxdomain'].map((name) => [name, true] as const);
-    // A stub or forwarded domain inside a synthesized domain is an exception.
+    const nodes = preloadedNodes(config);
+    // A stub or a forwarded domain inside a wildcard or a synthesized domain is resolved as usual.
     const served = [...config.stub, ...config.forward.filter(({ mode }) => mode !== 'off')];
-    const exceptions = synthesized.length === 0 ? [] : served.map(({ name }) => [name, false] as const);
-    this.absent = new NameTable<boolean>([...exceptions, ...synthesized]);
+    const exceptions = served.map(({ name }) => [name, false] as const);
+    const wildcards = [...nodes].flatMap(([name, node]) =>
+      isWildcard(name) ? [[parentName(name), node] as const] : [],
+    );
+    const domains = config['synthesize-nxdomain'];
+    const synthesized = domains.map((name) => [isWildcard(name) ? parentName(name) : name, true] as const);
+    this.nodes = new NameTable(nodes);
+    this.wildcards = new NameTable<Node | false>(wildcards.length === 0 ? [] : [...exceptions, ...wildcards]);
+    this.existing = nameSet([...existingNames(config)]);
+    this.absent = new NameTable<boolean>(synthesized.length === 0 ? [] : [...exceptions, ...synthesized]);
+    const parents = domains.filter(isWildcard).map(parentName);
+    this.spared = nameSet(parents.filter((parent) => !domains.some((domain) => covers(domain, parent))));
   }
 
   find(name: Uint8Array, length: number, type: number): Buffer | undefined {
-    const node = this.nodes.exact(name, 0, length);
-    const isAbsent = this.absent.closest(name, length) === true;
-    if (node === undefined) return isAbsent ? NO_SUCH_NAME : undefined;
+    const node = this.nodeFor(name, length);
+    const fixed = node?.types.get(type) ?? node?.otherwise;
+    if (fixed !== undefined || !this.isAbsent(name, length)) return fixed;
     // NXDOMAIN for one type would make clients forget the types that the name does have.
-    return node.types.get(type) ?? node.otherwise ?? (isAbsent ? NO_SUCH_TYPE : undefined);
+    return node !== undefined || this.existing.exact(name, 0, length) ? NO_SUCH_TYPE : NO_SUCH_NAME;
+  }
+
+  /** Whether preloaded records make the name exist. NXDOMAIN from upstream must then become no-data. */
+  hasName(name: Uint8Array, length: number): boolean {
+    if (this.existing.size === 0) return false;
+    return this.existing.exact(name, 0, length) ?? this.nodeFor(name, length)?.types.has(RecordType.ANY) ?? false;
   }
 
   findName(name: WireName, type: number): Buffer | undefined {
@@ -84,11 +124,27 @@ export class LocalData {
   }
 
   typesAt(name: WireName): number[] {
-    const node = this.nodes.exact(scratch, 0, writeOctets(scratch, 0, name));
+    const node = this.nodeFor(scratch, writeOctets(scratch, 0, name));
     return [...(node?.types.keys() ?? [])].filter((type) => type !== RecordType.ANY);
   }
 
   isSynthesized(name: WireName): boolean {
-    return this.absent.closestTo(name) === true;
+    return this.isAbsent(scratch, writeOctets(scratch, 0, name));
+  }
+
+  private isAbsent(name: Uint8Array, length: number): boolean {
+    return this.absent.closest(name, length) === true && !this.spared.exact(name, 0, length);
+  }
+
+  /** The name's own node, or else that of the closest wildcard above it. */
+  private nodeFor(name: Uint8Array, length: number): Node | undefined {
+    const own = this.nodes.exact(name, 0, length);
+    if (own !== undefined || this.wildcards.size === 0) return own;
+    for (let start = 0; start < length; start += name[start] + 1) {
+      const node = this.wildcards.exact(name, start, length);
+      if (node === false) return undefined;
+      if (node !== undefined && start > 0) return node;
+    }
+    return undefined;
   }
 }

@@ -33,7 +33,7 @@ const sources = {
     default: [],
     example: '((10.in-addr.arpa ((ns.corp.example (192.0.2.53)))))',
   }),
-  preload: field(ownedRecords, 'Fixed records that never expire.', {
+  preload: field(ownedRecords, 'Fixed records that never expire. A name may start with *.', {
     default: [],
     example: '((localhost A 127.0.0.1))',
   }),
@@ -68,6 +68,11 @@ const caching = {
     clamp: ['0', '1w'],
   }),
   'max-client-ttl': field(seconds, 'The highest TTL that clients see; caching is not affected.', { example: '1h' }),
+  'local-negative-ttl': field(
+    seconds,
+    'How long clients may cache NXDOMAIN and no-data answers made by policies and local data.',
+    { default: '60', clamp: ['0', '1d'] },
+  ),
   'serve-stale-ttl': field(
     seconds,
     'Answer from entries up to this long past their TTL when no server replies (RFC 8767).',

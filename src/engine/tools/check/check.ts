@@ -11,6 +11,7 @@ import { type DumpedObject, describeDumped, fromDump, isListEntry } from '../dum
 import { loadDump } from '../load/load.js';
 import { idleFieldsOf } from './lint/fields.js';
 import { Inventory, type LintFinding } from './lint/inventory.js';
+import { namesOfRewriteTargets } from './lint/rewrite-loops.js';
 import { lint } from './lint/rules.js';
 
 export interface Warning extends Partial<Place> {
@@ -42,16 +43,21 @@ function toWarning({ code, subject, field, message }: LintFinding, sources?: Map
 
 async function review(target: Target, sources?: Map<string, ParsedTable>): Promise<CheckReport> {
   const objects: DumpedObject[] = [];
+  for await (const table of dumpObjects(target, { composed: 'true', entries: 'false' })) {
+    if (!isListEntry(table.object)) objects.push(fromDump(table));
+  }
+  const inventory = new Inventory(objects);
+  const wanted = namesOfRewriteTargets(inventory);
   const ofEntries: LintFinding[] = [];
   let entries = 0;
   for await (const table of dumpObjects(target, { composed: 'true' })) {
-    const object = fromDump(table);
-    if (isListEntry(table.object)) {
-      entries++;
-      if (ofEntries.length < MAX_ENTRY_WARNINGS) ofEntries.push(...idleFieldsOf(object));
-    } else objects.push(object);
+    if (!isListEntry(table.object)) continue;
+    entries++;
+    if (table.object === 'name-node' && wanted.has(String(table.name)))
+      inventory.addEntry(String(table.list), String(table.name));
+    if (ofEntries.length < MAX_ENTRY_WARNINGS) ofEntries.push(...idleFieldsOf(fromDump(table)));
   }
-  const findings = [...lint(new Inventory(objects)), ...ofEntries.slice(0, MAX_ENTRY_WARNINGS)];
+  const findings = [...lint(inventory), ...ofEntries.slice(0, MAX_ENTRY_WARNINGS)];
   return { objects: objects.length, entries, warnings: findings.map((finding) => toWarning(finding, sources)) };
 }
 

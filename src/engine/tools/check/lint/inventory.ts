@@ -7,6 +7,9 @@ export const WARNING_CODES = [
   'open-resolver',
   'serves-nobody',
   'not-working',
+  'rewrite-loop',
+  'hidden-stub',
+  'private-under-anchor',
   'wrong-stage',
   'unbound-policy',
   'tied-priority',
@@ -32,12 +35,22 @@ export interface InventoryItem<Config> {
 /** The active configuration, without list entries, arranged for the rules to look through. */
 export class Inventory {
   private readonly byType = new Map<string, Map<string, DumpedObject>>();
+  private readonly entries = new Set<string>();
 
   constructor(readonly objects: readonly DumpedObject[]) {
     for (const object of objects) {
       const ofType = this.byType.get(object.type.name) ?? new Map<string, DumpedObject>();
       this.byType.set(object.type.name, ofType.set(object.type.keyOf(object.fields), object));
     }
+  }
+
+  /** Keeps one entry of a name-list. Only the few entries that a rule asks about are kept. */
+  addEntry(list: string, name: string): void {
+    this.entries.add(`${name} ${list}`);
+  }
+
+  hasEntry(list: string, name: string): boolean {
+    return this.entries.has(`${name} ${list}`);
   }
 
   all<Config>(type: ObjectType<Config>): InventoryItem<Config>[] {

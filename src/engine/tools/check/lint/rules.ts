@@ -2,6 +2,8 @@ import { nobodyServed, openResolver } from './exposure.js';
 import { idleFields, idleObjects } from './fields.js';
 import type { Inventory, LintFinding } from './inventory.js';
 import { tiedBindings, tiedLayers } from './priorities.js';
+import { resolutionFaults } from './resolution.js';
+import { rewriteLoops } from './rewrite-loops.js';
 import { misplacedAtStage } from './stages.js';
 import { unboundPolicies, unusedObjects } from './unused.js';
 
@@ -9,6 +11,8 @@ import { unboundPolicies, unusedObjects } from './unused.js';
 const RULES: readonly ((inventory: Inventory) => Iterable<LintFinding>)[] = [
   openResolver,
   nobodyServed,
+  rewriteLoops,
+  resolutionFaults,
   misplacedAtStage,
   unboundPolicies,
   tiedBindings,
