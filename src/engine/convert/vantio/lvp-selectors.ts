@@ -31,6 +31,7 @@ function conjuncts(value: Value): Value[] {
 
 /** Vantio's `(exact LIST)` matches the names of a list and none below them. It may name several lists. */
 function withoutExact(value: Value): Value {
+  if (Array.isArray(value) && value.length === 1) return [withoutExact(value[0])];
   if (!Array.isArray(value) || value.length !== 2) return value;
   const [head, argument] = value;
   if (isWord(head, 'exact')) {

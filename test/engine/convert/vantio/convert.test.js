@@ -205,13 +205,13 @@ test('a prompt gives its responses their type and view, however the session was 
 
 test('the exact selector becomes an exact match on its lists, at any depth', async () => {
   const result = await convert(`${VIEW} { object => lvp-list name => a } { object => lvp-list name => exact }
-    { object => lvp-policy name => p action => refuse selectors => (and ((exact a) (not (exact (a exact))))) }
+    { object => lvp-policy name => p action => refuse selectors => (and ((exact a) (not ((exact (a exact)))))) }
     { object => lvp-policy name => q action => refuse selectors => (qname (exact subdomain)) }`);
   const on = (list) => ['qname', [list, 'exact']];
   assert.deepEqual(
     result.all('policy').map(({ selector }) => selector),
     [
-      ['and', [on('a'), ['not', ['or', [on('a'), on('exact')]]]]],
+      ['and', [on('a'), ['not', [['or', [on('a'), on('exact')]]]]]],
       ['qname', ['exact', 'subdomain']],
     ],
   );
