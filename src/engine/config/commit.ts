@@ -8,6 +8,7 @@ import { Draft, type Tally } from './draft.js';
 import { Effects } from './effects.js';
 import { writePosition } from './position.js';
 import { readRetention } from './retention.js';
+import { checkShrinking } from './shrink.js';
 import { review } from './validate.js';
 
 export interface ChangeOptions {
@@ -15,12 +16,18 @@ export interface ChangeOptions {
   readonly check?: boolean;
   /** The followed layer that this change brings up to date. */
   readonly provisioned?: string;
+  /** Lets a replacement remove more of a list than its `max-shrink`. */
+  readonly force?: boolean;
+  /** A feed makes it. If it changes only entries, history counts it apart from the operator's revisions. */
+  readonly automatic?: boolean;
 }
 
 export interface ChangeResult {
   /** The database's revision afterwards. A change that changes nothing makes no new one. */
   readonly revision: number;
   readonly tally: Tally;
+  /** About a change that was accepted but may be a mistake. */
+  readonly warnings: readonly string[];
 }
 
 /** What `Configuration` tells a change when all earlier ones are done. It can be posted to another thread. */
@@ -39,10 +46,12 @@ export interface Committed<Result> {
   readonly events: readonly Table[];
 }
 
-function record(draft: Draft, time: number, note: Note, provisioned?: string): void {
+function record(draft: Draft, time: number, note: Note, { provisioned, automatic }: ChangeOptions): void {
   if (draft.isEmpty()) return;
   const { contents, revision } = draft;
-  contents.history.record({ revision, time, ...note, ...draft.tally() }, draft.records(), draft.editedLists.values());
+  const isAutomatic = (automatic || provisioned !== undefined) && draft.touched.size === 0;
+  const summary = { revision, time, ...note, ...draft.tally() };
+  contents.history.record(summary, draft.records(), draft.editedLists.values(), isAutomatic);
   contents.history.prune(readRetention(contents));
   // A layer that was edited here no longer equals any revision of its source, so following it again starts afresh.
   const edited = draft.editedLayers();
@@ -61,17 +70,19 @@ export function commitChange(
   edit: (draft: Draft) => void,
   options: ChangeOptions = {},
 ): Committed<ChangeResult> {
+  let warnings: string[] = [];
   const prepare = (contents: Contents): [Draft, Effects] => {
     const draft = new Draft(contents);
     edit(draft);
     const effects = new Effects(draft);
     review(draft, effects, options.provisioned);
-    if (!options.check) record(draft, turn.time, note, options.provisioned);
+    if (!options.force && options.provisioned === undefined) warnings = checkShrinking(draft, effects);
+    if (!options.check) record(draft, turn.time, note, options);
     return [draft, effects];
   };
   const [draft, effects] = options.check ? store.rehearse(prepare) : store.write(prepare);
   const tally = draft.tally();
-  if (options.check || draft.isEmpty()) return { result: { revision: draft.revision - 1, tally }, events: [] };
+  if (options.check || draft.isEmpty()) return { result: { revision: draft.revision - 1, tally, warnings }, events: [] };
   const update = turn.needsUpdate ? store.read((contents) => effects.update(contents)) : undefined;
-  return { result: { revision: draft.revision, tally }, update, events: changeEvents(draft) };
+  return { result: { revision: draft.revision, tally, warnings }, update, events: changeEvents(draft) };
 }

@@ -40,6 +40,8 @@ export class Draft {
   readonly layersBefore: LayerStack;
   readonly touched = new Map<string, Touched>();
   readonly editedLists = new Map<string, EntriesRecord>();
+  /** The ids in `editedLists` of the lists that were replaced as a whole. */
+  readonly replacedLists = new Set<string>();
   private unchanged = 0;
 
   constructor(readonly contents: Contents) {
@@ -86,6 +88,7 @@ export class Draft {
     this.unchanged += counts.unchanged;
     if (counts.added + counts.changed + counts.removed === 0) return counts;
     const id = addressId(listAddress(list));
+    if (edit.replace) this.replacedLists.add(id);
     const earlier = this.editedLists.get(id) ?? { added: 0, changed: 0, deleted: 0 };
     this.editedLists.set(id, {
       type: list.type,

@@ -24,6 +24,8 @@ export function rollBack(draft: Draft, revision: number, { evenFollowed = false 
   for (const list of history.listsSince(revision)) {
     if (isOurs(list.layer)) draft.editList(list, lists.undoEdit(list, revision));
   }
+  // The operator asked for exactly that state, so `max-shrink` does not apply.
+  draft.replacedLists.clear();
 }
 
 /** A read-only copy of the database as it was just after `revision`. The caller closes it. */

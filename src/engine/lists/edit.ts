@@ -40,6 +40,8 @@ export interface ListEdit {
   readonly replace: boolean;
   /** An entry that is on the list already keeps its fields. */
   readonly keepsExisting?: boolean;
+  /** History keeps the whole list as it was, so that it can be restored without the revisions that follow. */
+  readonly savesCopy?: boolean;
   /** Of its records. */
   readonly count: number;
   /** Whole records in order of key, one for each. */

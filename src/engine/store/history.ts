@@ -10,6 +10,8 @@ export interface Note {
   readonly user: string;
   readonly command: string;
   readonly message: string;
+  /** The feed that made the change, if one did. */
+  readonly feed?: string;
 }
 
 export interface Counts {
@@ -40,16 +42,19 @@ export interface Retention {
   readonly maxBytes: number;
 }
 
-type RevisionRow = Omit<Revision, keyof Note> & Record<keyof Note, Column>;
+type RevisionRow = Omit<Revision, keyof Note> & Record<'user' | 'command' | 'message', Column> & { feed: Column | null };
 type ObjectRecordRow = AddressRow & { action: keyof Counts; identity: string; before: string | null };
 type EntriesRow = Counts & { type: ListRef['type']; name: Column; layer: Column };
 
 /** Roughly what SQLite spends on a row besides its text. */
 const ROW_BYTES = 48;
+/** Each automatic revision adds up the sizes of those that are kept, so they must stay few. */
+const MAX_AUTOMATIC_REVISIONS = 10_000;
 
 function revisionFromRow(row: RevisionRow): Revision {
   verified('revisions', row);
-  return { ...row, user: fromColumn(row.user), command: fromColumn(row.command), message: fromColumn(row.message) };
+  const [user, command, message] = [row.user, row.command, row.message].map(fromColumn);
+  return { ...row, user, command, message, feed: row.feed === null ? undefined : fromColumn(row.feed) };
 }
 
 function objectRecordFromRow(row: ObjectRecordRow): ObjectRecord {
@@ -66,6 +71,9 @@ function entriesFromRow(row: EntriesRow): EntriesRecord {
 /**
  * An undo log: for each revision, what the objects that it touched were before. Read backwards it gives any retained
  * past state; and the objects named since a revision, with their present fields, bring a copy of that state up to date.
+ *
+ * Automatic revisions, which change only list entries, have a budget apart from the operator's own. The oldest of them
+ * are forgotten first, which leaves gaps in the numbers. Across a gap, their lists go back only as far as is known.
  */
 export class History {
   constructor(
@@ -87,9 +95,26 @@ export class History {
     return row && revisionFromRow(row);
   }
 
+  /** The newest revision that is kept below this number. */
+  before(revision: number): Revision | undefined {
+    const text = 'SELECT * FROM revisions WHERE revision < ? ORDER BY revision DESC LIMIT 1';
+    const row = this.sql.get<RevisionRow>(text, revision);
+    return row && revisionFromRow(row);
+  }
+
+  /** How many revisions are kept. */
+  count(): number {
+    return this.sql.number('SELECT count(*) FROM revisions');
+  }
+
+  /** False if an automatic revision after this one has been forgotten. */
+  isCompleteSince(revision: number): boolean {
+    return this.sql.number('SELECT count(*) FROM revisions WHERE revision > ?', revision) === this.latest() - revision;
+  }
+
   /** About how much space the retained undo records take. */
   bytes(): number {
-    return this.bytesThrough(this.latest()) - this.bytesThrough(this.oldest());
+    return this.bytesThrough(this.latest()) - this.bytesThrough(this.oldest()) + this.automaticTotals().bytes;
   }
 
   objectsOf(revision: number, limit: number): ObjectRecord[] {
@@ -125,8 +150,8 @@ export class History {
     return this.sql.all<{ revision: number }>(text, { revision, layer: toColumn(layer) }).map((row) => row.revision);
   }
 
-  record(summary: Omit<Revision, 'stamp'>, objects: Iterable<ObjectRecord>, entries: Iterable<EntriesRecord>): void {
-    const { revision, time, user, command, message, added, changed, deleted } = summary;
+  record(summary: Omit<Revision, 'stamp'>, objects: Iterable<ObjectRecord>, entries: Iterable<EntriesRecord>, isAutomatic = false): void {
+    const { revision, time, user, command, message, feed, added, changed, deleted } = summary;
     let bytes = ROW_BYTES + user.length + command.length + message.length + this.lists.undoBytes(revision);
     for (const record of objects) bytes += this.recordObject(revision, record);
     for (const list of entries) {
@@ -136,22 +161,17 @@ export class History {
     }
     const row = withChecksum(
       ...[revision, randomBytes(8).toString('hex'), time, toColumn(user), toColumn(command), toColumn(message)],
-      ...[added, changed, deleted, this.bytesThrough(revision - 1) + bytes],
+      ...[added, changed, deleted, this.bytesThrough(revision - 1) + (isAutomatic ? 0 : bytes)],
+      feed === undefined ? null : toColumn(feed),
+      ...(isAutomatic ? [this.ownThrough(revision - 1), bytes] : [this.ownThrough(revision - 1) + 1, null]),
     );
-    this.sql.run('INSERT INTO revisions VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?)', ...row);
+    this.sql.run('INSERT INTO revisions VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?)', ...row);
   }
 
-  /** Forgets the oldest revisions. The latest can always be undone, whatever its size. */
-  prune({ maxRevisions, maxBytes }: Retention): void {
-    const latest = this.latest();
-    const text = 'SELECT revision FROM revisions WHERE bytes_so_far >= ? ORDER BY revision LIMIT 1';
-    const oldestBySize = this.sql.number(text, this.bytesThrough(latest) - maxBytes);
-    const oldest = Math.min(latest - 1, Math.max(latest - maxRevisions + 1, oldestBySize));
-    if (oldest <= this.oldest()) return;
-    this.sql.run('DELETE FROM revisions WHERE revision < ?', oldest);
-    this.sql.run('DELETE FROM object_changes WHERE revision <= ?', oldest);
-    this.sql.run('DELETE FROM entry_changes WHERE revision <= ?', oldest);
-    this.lists.prune(oldest);
+  /** Forgets the oldest revisions of each kind. The latest of each kind can always be undone, whatever its size. */
+  prune(retention: Retention): void {
+    this.pruneOwn(retention);
+    this.pruneAutomatic(retention);
   }
 
   /** For a copy that has been taken back to `revision`. */
@@ -159,6 +179,49 @@ export class History {
     for (const table of ['revisions', 'object_changes', 'entry_changes']) {
       this.sql.run(`DELETE FROM ${table} WHERE revision > ?`, revision);
     }
+  }
+
+  private pruneOwn({ maxRevisions, maxBytes }: Retention): void {
+    const latest = this.latest();
+    const firstWith = (column: string, least: number): number =>
+      this.sql.number(`SELECT revision FROM revisions WHERE ${column} >= ? ORDER BY revision LIMIT 1`, least);
+    let oldest = Math.max(
+      firstWith('own_so_far', this.ownThrough(latest) - maxRevisions + 1),
+      firstWith('bytes_so_far', this.bytesThrough(latest) - maxBytes),
+    );
+    const isLatestOwn = this.ownThrough(oldest) === this.ownThrough(latest);
+    if (isLatestOwn) oldest = this.before(oldest)?.revision ?? 0;
+    if (oldest <= this.oldest()) return;
+    this.sql.run('DELETE FROM revisions WHERE revision < ?', oldest);
+    this.sql.run('DELETE FROM object_changes WHERE revision <= ?', oldest);
+    this.sql.run('DELETE FROM entry_changes WHERE revision <= ?', oldest);
+    this.lists.prune(oldest);
+  }
+
+  /** The oldest revision of all stays, because it marks how far back the others can be undone. */
+  private pruneAutomatic({ maxRevisions, maxBytes }: Retention): void {
+    let { count, bytes } = this.automaticTotals();
+    const text = `SELECT revision, automatic_bytes AS size FROM revisions
+      WHERE automatic_bytes IS NOT NULL AND revision > ? AND revision < ? ORDER BY revision LIMIT 1`;
+    while (count > Math.min(maxRevisions, MAX_AUTOMATIC_REVISIONS) || bytes > maxBytes) {
+      const row = this.sql.get<{ revision: number; size: number }>(text, this.oldest(), this.latest());
+      if (row === undefined) return;
+      this.sql.run('DELETE FROM revisions WHERE revision = ?', row.revision);
+      this.sql.run('DELETE FROM entry_changes WHERE revision = ?', row.revision);
+      this.lists.forget(row.revision);
+      count--;
+      bytes -= row.size;
+    }
+  }
+
+  private automaticTotals(): { count: number; bytes: number } {
+    const text = `SELECT count(*) AS count, total(automatic_bytes) AS bytes FROM revisions
+      WHERE automatic_bytes IS NOT NULL AND revision > ?`;
+    return this.sql.all<{ count: number; bytes: number }>(text, this.oldest())[0];
+  }
+
+  private ownThrough(revision: number): number {
+    return this.sql.number('SELECT own_so_far FROM revisions WHERE revision = ?', revision);
   }
 
   private recordObject(revision: number, record: ObjectRecord): number {

@@ -61,8 +61,21 @@ const FORMAT_1_TABLE_NAMES: readonly TableName[] = [
   'entry_changes',
 ];
 
-/** Gives every row a checksum. */
+/**
+ * `own_so_far` and `bytes_so_far` leave automatic revisions out. Those have their size in `automatic_bytes`, which is
+ * null for the others.
+ */
+const FEED_COLUMNS = `
+  ALTER TABLE revisions ADD COLUMN feed TEXT;
+  ALTER TABLE revisions ADD COLUMN own_so_far INTEGER NOT NULL DEFAULT 0;
+  ALTER TABLE revisions ADD COLUMN automatic_bytes INTEGER;
+  UPDATE revisions SET own_so_far = revision;
+  CREATE INDEX automatic_revisions ON revisions (revision, automatic_bytes) WHERE automatic_bytes IS NOT NULL;
+`;
+
+/** Gives every row a checksum, and lets history tell the revisions of feeds from the others. */
 function toFormat2(database: Database): void {
+  database.exec(FEED_COLUMNS);
   database.function('checksum_of', { varargs: true }, (...cells) => checksumOf(...(cells as Cell[])));
   for (const table of FORMAT_1_TABLE_NAMES) {
     database.exec(`ALTER TABLE ${table} ADD COLUMN checksum INTEGER NOT NULL DEFAULT 0`);

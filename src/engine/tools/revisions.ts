@@ -18,6 +18,8 @@ export interface Revision {
   readonly user: string;
   readonly command: string;
   readonly message: string;
+  /** The feed that made it, if one did. */
+  readonly feed?: string;
 }
 
 export interface RevisionChange {
@@ -47,7 +49,8 @@ function countsOf({ added, changed, deleted }: Table): Counts {
 
 function revisionOf(table: Table): Revision & Counts {
   const [time, user, command, message] = [table.time, table.user, table.command, table.message].map(String);
-  return { revision: Number(table.revision), time, user, command, message, ...countsOf(table) };
+  const feed = table.feed === undefined ? {} : { feed: String(table.feed) };
+  return { revision: Number(table.revision), time, user, command, message, ...feed, ...countsOf(table) };
 }
 
 function changeOf(table: Table): RevisionChange {

@@ -1,3 +1,4 @@
+import { Refusal } from '../../base/errors.js';
 import { layerField } from '../../config/kinds.js';
 import { MAX_KEPT_REVISIONS, readRetention, setRetention } from '../../config/retention.js';
 import { requireRevision } from '../../config/rollback.js';
@@ -25,13 +26,14 @@ const revisionHelp = {
   user: 'Who made it.',
   command: 'The command that made it.',
   message: 'Why it was made.',
+  feed: 'The feed that made it, if one did.',
   ...countsHelp,
 };
 
-type RevisionRow = Record<keyof typeof revisionHelp, string | number>;
+type RevisionRow = Record<keyof typeof revisionHelp, string | number | undefined>;
 
-function revisionToTable({ revision, time, user, command, message, added, changed, deleted }: Revision): RevisionRow {
-  return { revision, time: new Date(time).toISOString(), user, command, message, added, changed, deleted };
+function revisionToTable({ revision, time, user, command, message, feed, added, changed, deleted }: Revision): RevisionRow {
+  return { revision, time: new Date(time).toISOString(), user, command, message, feed, added, changed, deleted };
 }
 
 function changesOf({ history }: Contents, revision: number): ReturnedTable[] {
@@ -49,11 +51,10 @@ function changesOf({ history }: Contents, revision: number): ReturnedTable[] {
 }
 
 function* newestFirst({ history }: Contents, limit: number): Generator<RevisionRow> {
-  const latest = history.latest();
-  for (let number = latest; number > latest - limit; number--) {
-    const revision = history.get(number);
-    if (revision === undefined) return;
+  let revision = history.get(history.latest());
+  for (let left = limit; left > 0 && revision !== undefined; left--) {
     yield revisionToTable(revision);
+    revision = history.before(revision.revision);
   }
 }
 
@@ -79,7 +80,8 @@ export const historyCommands: Command[] = [
       configuration.store.read((contents) => {
         requireRevision(contents, number);
         const revision = contents.history.get(number);
-        return { ...(revision && revisionToTable(revision)), changes: changesOf(contents, number) };
+        if (revision === undefined) throw new Refusal('no such revision', `revision ${number} is no longer kept`);
+        return { ...revisionToTable(revision), changes: changesOf(contents, number) };
       }),
   }),
   defineCommand({
@@ -122,7 +124,7 @@ export const historyCommands: Command[] = [
       return store.read((contents) => {
         const { maxRevisions, maxBytes } = readRetention(contents);
         const { history } = contents;
-        const kept = { revisions: history.latest() - history.oldest() + 1, bytes: history.bytes() };
+        const kept = { revisions: history.count(), bytes: history.bytes() };
         return { 'max-revisions': maxRevisions, 'max-bytes': maxBytes, ...kept };
       });
     },

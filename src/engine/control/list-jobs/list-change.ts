@@ -23,6 +23,7 @@ export interface Loaded {
   /** Entries that were given and already there. */
   readonly unchanged: number;
   readonly count: number;
+  readonly warnings: readonly string[];
 }
 
 /** Loads entries as one revision, and creates the list if the layer lacks it. A merge leaves existing entries alone. */
@@ -41,5 +42,6 @@ export function loadEntries(
     counts = { added, removed, unchanged: unchanged + changed, count: draft.contents.lists.count(list) };
   };
   const committed = commitChange(store, turn, options.note, load, options);
-  return { ...committed, result: { revision: committed.result.revision, ...counts } };
+  const { revision, warnings } = committed.result;
+  return { ...committed, result: { revision, warnings, ...counts } };
 }

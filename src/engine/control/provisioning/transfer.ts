@@ -23,7 +23,8 @@ function currentPosition({ history, state }: Contents): Position {
 
 /** Whether this database went through that very revision, and still knows what happened since. */
 export function isInHistory({ history, state }: Contents, position: Position): boolean {
-  return position.databaseId === state.get(DATABASE_ID) && history.get(position.revision)?.stamp === position.stamp;
+  const { databaseId, revision, stamp } = position;
+  return databaseId === state.get(DATABASE_ID) && history.get(revision)?.stamp === stamp && history.isCompleteSince(revision);
 }
 
 function* entryItems({ lists }: Contents, list: ListRef, since?: number): Generator<Table> {

@@ -48,6 +48,11 @@ export class ListStorage {
     return this.heads.find(list).count;
   }
 
+  /** A number that rises with every change to its entries. */
+  version(list: ListRef): number {
+    return this.heads.find(list).version;
+  }
+
   /** The bytes of its records. */
   size(list: ListRef): number {
     return this.heads.find(list).size;
@@ -74,7 +79,7 @@ export class ListStorage {
   write(list: ListRef, edit: ListEdit, revision: number): EditCounts {
     const head = edit.count === 0 ? this.heads.find(list) : this.heads.findOrCreate(list);
     // A copy of the old list is then smaller than the keys that are added.
-    const copies = putsMoreThan(edit, Math.max(LARGE_EDIT, 2 * head.count));
+    const copies = edit.savesCopy || putsMoreThan(edit, Math.max(LARGE_EDIT, 2 * head.count));
     if (copies) this.undo.addCopyOfList(head.id, revision);
     const merge = new Merge(head.blocks, edit, !copies);
     for (const step of merge.steps()) this.carryOut(step, head, revision);
@@ -109,6 +114,11 @@ export class ListStorage {
 
   undoBytes(revision: number): number {
     return this.undo.bytesOf(revision);
+  }
+
+  /** Drops the undo records of one revision. */
+  forget(revision: number): void {
+    this.undo.forget(revision);
   }
 
   prune(throughRevision: number): void {

@@ -48,6 +48,10 @@ export class UndoLog {
     return this.sql.number(`SELECT sum(length(records) + ${ROW_BYTES}) FROM list_undo WHERE revision = ?`, revision);
   }
 
+  forget(revision: number): void {
+    this.sql.run('DELETE FROM list_undo WHERE revision = ?', revision);
+  }
+
   /** Also forgets the empty lists that history no longer mentions. */
   prune(throughRevision: number): void {
     const lists = this.sql.all<{ list: number }>(

@@ -1,37 +1,29 @@
 import { Refusal } from '../../../base/errors.js';
 import { LayerStack } from '../../../config/layers.js';
 import type { ListEdit } from '../../../lists/edit.js';
-import type { ListType } from '../../../lists/keys.js';
 import { field, required } from '../../../schema/fields.js';
-import { OPERATOR_LAYER } from '../../../schema/objects/layer.js';
 import { boolean, integer, nonEmptyString, oneOf, string } from '../../../schema/scalars.js';
-import { type Command, noteOf, respond } from '../../command.js';
+import { type Command, defineCommand, noteOf } from '../../command.js';
+import type { Connection } from '../../connection.js';
 import { ListJob } from '../../list-jobs/job.js';
 import type { LoadOptions } from '../../list-jobs/list-change.js';
-import { numbersToTable } from '../../request.js';
-import type { Session } from '../../target.js';
-import { layerField, replaceField } from './fields.js';
+import { nothing, one } from '../../result.js';
+import { forceField, layerField, replaceField } from './fields.js';
 
-interface Upload {
-  readonly job: ListJob;
-  readonly commit: LoadOptions;
-}
+/** A connection's open upload. It ends with the connection, so a client that disconnects leaves nothing behind. */
+class UploadState {
+  open?: { readonly job: ListJob; readonly options: LoadOptions };
 
-/** A session stays here between its uploads, which says that its clean-up is in place. */
-const uploads = new WeakMap<Session, Upload | undefined>();
+  require(): NonNullable<UploadState['open']> {
+    if (this.open === undefined) throw new Refusal('no upload', 'send list-upload.begin first');
+    return this.open;
+  }
 
-function uploadOf(session: Session): Upload {
-  const upload = uploads.get(session);
-  if (upload === undefined) throw new Refusal('no upload', 'send list-upload.begin first');
-  return upload;
-}
-
-/** An upload goes with its session, so a client that disconnects leaves nothing behind. */
-async function setUpload(session: Session, upload: Upload | undefined): Promise<void> {
-  if (!uploads.has(session)) session.onClose(() => void setUpload(session, undefined));
-  const earlier = uploads.get(session);
-  uploads.set(session, upload);
-  await earlier?.job.close();
+  async close(): Promise<void> {
+    const { open } = this;
+    this.open = undefined;
+    await open?.job.close();
+  }
 }
 
 function decodeBase64(text: string): Buffer {
@@ -41,64 +33,80 @@ function decodeBase64(text: string): Buffer {
 }
 
 /** Does what `list-upload.add` does, for a client in this process: the edit is not encoded, checked again or copied. */
-export function addEditToUpload(session: Session, edit: ListEdit): Promise<void> {
-  return uploadOf(session).job.call('take', edit);
+export function addEditToUpload(connection: Connection, edit: ListEdit): Promise<void> {
+  return connection.state.of(UploadState).require().job.call('take', edit);
 }
 
 export const listUploadCommands: Command[] = [
-  {
+  defineCommand({
     name: 'list-upload.begin',
     help: 'Starts receiving entries for a list, in place of any upload that this connection left unfinished.',
+    access: 'lists',
     writes: true,
+    storesNothing: true,
     fields: {
-      object: required(oneOf('name-list', 'address-list'), 'The type of the list.'),
+      object: required(oneOf('name-list', 'address-list', 'rule-list'), 'The type of the list.'),
       name: required(nonEmptyString, 'The list, which is created if it is missing.'),
       layer: layerField,
       replace: replaceField,
+      force: forceField,
       check: field(boolean, 'The commit only says what it would do.', { default: 'false' }),
-      size: field(
-        integer(),
-        'About how many bytes will follow. Unless it is few, a thread of low priority takes them.',
-      ),
+      size: field(integer(), 'About how many bytes will follow. Unless they are few, a thread of low priority takes them.'),
     },
-    async run(request, context) {
-      await setUpload(context.session, undefined);
-      const type = request.object as ListType;
-      const list = { type, name: String(request.name), layer: String(request.layer ?? OPERATOR_LAYER) };
-      context.configuration.store.read((contents) => new LayerStack(contents).require(list.layer));
-      const note = noteOf({ ...request, type: 'list-upload' }, context);
-      const commit = { note, replace: request.replace === 'true', check: request.check === 'true' };
-      const size = { bytes: Number(request.size ?? Number.POSITIVE_INFINITY), readsList: commit.replace };
-      await setUpload(context.session, { commit, job: new ListJob(context.configuration, list, size) });
-      return respond();
+    result: nothing,
+    async run({ object: type, name, layer, replace, force, check, size = Number.POSITIVE_INFINITY }, context) {
+      const { configuration, connection, request } = context;
+      const state = connection.state.of(UploadState);
+      const closing = state.close();
+      configuration.store.read((contents) => new LayerStack(contents).require(layer));
+      state.open = {
+        options: { note: noteOf({ ...request, type: 'list-upload' }, context), replace, force, check },
+        job: new ListJob(configuration, { type, name, layer }, { bytes: size, readsList: replace }),
+      };
+      await closing;
     },
-  },
-  {
+  }),
+  defineCommand({
     name: 'list-upload.add',
     help: 'Adds entries to the upload. Bad data ends it.',
+    access: 'lists',
+    storesNothing: true,
     fields: { data: required(string, 'The next piece of the records, in base64.') },
-    async run({ data }, { session }) {
-      const { job } = uploadOf(session);
+    unlogged: ['data'],
+    result: nothing,
+    async run({ data }, { connection }) {
+      const state = connection.state.of(UploadState);
+      const { job } = state.require();
       try {
-        await job.call('add', decodeBase64(String(data)));
+        await job.call('add', decodeBase64(data));
       } catch (error) {
         // A failure must never be followed by a partial commit.
-        await setUpload(session, undefined);
+        await state.close();
         throw error;
       }
-      return respond();
     },
-  },
-  {
+  }),
+  defineCommand({
     name: 'list-upload.commit',
     help: 'Applies the upload as one revision, and ends it.',
-    async run(_request, { session }) {
-      const { job, commit } = uploadOf(session);
+    access: 'lists',
+    result: one({
+      revision: 'The revision after the commit.',
+      added: 'How many entries were added.',
+      removed: 'How many were removed.',
+      unchanged: 'How many were there already.',
+      count: 'How many the list has now.',
+      warnings: 'What may be a mistake, if anything.',
+    }),
+    async run(_args, { connection }) {
+      const state = connection.state.of(UploadState);
+      const { job, options } = state.require();
       try {
-        return respond(numbersToTable(await job.commit(commit)));
+        const { warnings, ...counts } = await job.commit(options);
+        return { ...counts, warnings: warnings.length > 0 ? warnings : undefined };
       } finally {
-        await setUpload(session, undefined);
+        await state.close();
       }
     },
-  },
+  }),
 ];
