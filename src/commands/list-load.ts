@@ -16,7 +16,7 @@ import { FORMATS } from '../engine/lists/readers/line-reader.js';
 import { type Reading, readLists, totalSkipped } from '../engine/lists/readers/read.js';
 import { fileLabel, readTextChunks } from '../engine/text/file.js';
 
-interface Result extends Omit<Loaded, 'revision'> {
+interface Result extends Omit<Loaded, 'revision' | 'warnings'> {
   readonly list: string;
   readonly format: string;
   readonly skipped: number;
@@ -61,6 +61,7 @@ async function load(target: Target, files: string[], flags: Options, progress: P
     name,
     layer,
     check: flags['dry-run'],
+    force: flags.force,
     history: historyNote(flags.message),
     onSent: progress.advance,
     onArrived: () => progress.stage(flags['dry-run'] ? 'Comparing' : 'Storing'),
@@ -105,6 +106,7 @@ export default class ListLoad extends BaseCommand {
       options: ['name-list', 'address-list'] as const,
     })(),
     replace: Flags.boolean({ summary: 'Remove the entries that the files lack.', default: false }),
+    force: Flags.boolean({ summary: "Remove more than the list's max-shrink allows." }),
     'allow-empty': Flags.boolean({ summary: 'Let files without entries replace the list.', default: false }),
     format: Flags.option({ summary: 'Read the files in this format.', options: FORMATS })(),
     column: Flags.string({ summary: 'The CSV column, by its heading or its number from 1.', helpValue: 'COLUMN' }),
@@ -128,6 +130,7 @@ export default class ListLoad extends BaseCommand {
     );
     const [reading, loaded] = await work.finally(progress.end);
     for (const problem of [...reading.problems, ...reading.warnings]) this.warn(describeProblem(problem));
+    for (const warning of loaded.warnings) this.warn(warning);
     for (const line of summarizeLoad(flags.name, reading, loaded, flags['dry-run'])) this.log(line);
     const { added, removed, unchanged, count } = loaded;
     const [format, skipped] = [reading.formats.join(','), totalSkipped(reading)];

@@ -43,6 +43,10 @@ export default class Loadconf extends BaseCommand {
     all: Flags.boolean({ summary: 'Load every object of the file; with -t, those of that type.' }),
     check: Flags.boolean({ summary: 'Validate and count, but change nothing.' }),
     replace: Flags.boolean({ summary: 'Also delete what the file lacks, within -t and --layer.', dependsOn: ['all'] }),
+    force: Flags.boolean({
+      summary: 'Let --replace remove more of a list than its max-shrink.',
+      dependsOn: ['replace'],
+    }),
     'allow-empty': Flags.boolean({ summary: 'Let --replace go on with no objects.', dependsOn: ['replace'] }),
   };
 
@@ -63,7 +67,13 @@ export default class Loadconf extends BaseCommand {
     const { isEmpty, ...loaded } = await withTarget(
       flags,
       { write: true, create: all ? 'bare' : 'defaults' },
-      (target) => loadDump(target, readDump(path), { ...options, history: historyNote(flags.message) }),
+      (target) =>
+        loadDump(target, readDump(path), {
+          ...options,
+          force: flags.force,
+          onWarning: (warning) => this.warn(warning),
+          history: historyNote(flags.message),
+        }),
     );
     if (loaded.skipped > 0) this.note(`Skipped ${countOf(loaded.skipped, 'object')} that the flags do not select.`);
     if (isEmpty) this.warn(`${options.file} holds no object to load`);

@@ -16,6 +16,10 @@ export interface TransactionOptions {
   readonly check?: boolean;
   /** Also delete whatever the steps do not put. */
   readonly replace?: boolean;
+  /** Lets `replace` remove more of a list than its `max-shrink`. */
+  readonly force?: boolean;
+  /** Gets each warning about a change that was accepted. */
+  onWarning?(warning: string): void;
   /** Narrows `replace`. */
   readonly scope?: { readonly object?: string; readonly layer?: string };
   readonly history?: { readonly user?: string; readonly command?: string; readonly message?: string };
@@ -76,9 +80,10 @@ async function sendSteps(target: Target, steps: Iterable<Step> | AsyncIterable<S
   await inFlight;
 }
 
-async function commit(target: Target): Promise<Outcome> {
+async function commit(target: Target, { onWarning }: TransactionOptions): Promise<Outcome> {
   try {
     const response = await target.call({ type: 'transaction.commit' });
+    for (const warning of (response.warnings ?? []) as string[]) onWarning?.(warning);
     const [revision, added, changed, deleted, unchanged] = ['revision', 'added', 'changed', 'deleted', 'unchanged'].map(
       (name) => Number(response[name]),
     );
@@ -101,6 +106,7 @@ export async function applyTransaction(
     type: 'transaction.begin',
     check: String(options.check ?? false),
     replace: String(options.replace ?? false),
+    ...(options.force ? { force: 'true' } : {}),
     ...withoutUndefined(options.scope),
     history: withoutUndefined(options.history),
   });
@@ -111,5 +117,5 @@ export async function applyTransaction(
     await target.call({ type: 'transaction.abort' }).catch(() => undefined);
     throw error;
   }
-  return commit(target);
+  return commit(target, options);
 }

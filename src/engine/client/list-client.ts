@@ -12,6 +12,7 @@ export interface UploadOptions {
   readonly name: string;
   readonly layer?: string;
   readonly check: boolean;
+  readonly force?: boolean;
   readonly history: Table;
   /** Gets the bytes of each piece once it has arrived. */
   onSent?(bytes: number): void;
@@ -61,19 +62,28 @@ export async function uploadList(target: Target, edit: ListEdit, options: Upload
     check: String(check),
     size: String(sizeOfEdit(edit)),
     history,
+    ...(options.force ? { force: 'true' } : {}),
     ...(layer === undefined ? {} : { layer }),
   };
   await target.call(begin);
   if (isOffline(target))
-    await (await import('../control/commands/lists/upload.js')).addEditToUpload(target.session, edit);
+    await (await import('../control/commands/lists/upload.js')).addEditToUpload(target.connection, edit);
   else await sendEdit(target, edit, options.onSent);
   options.onArrived?.();
-  const { revision, added, removed, unchanged, count } = await target.call({ type: 'list-upload.commit' });
+  const {
+    revision,
+    added,
+    removed,
+    unchanged,
+    count,
+    warnings = [],
+  } = await target.call({ type: 'list-upload.commit' });
   return {
     revision: Number(revision),
     added: Number(added),
     removed: Number(removed),
     unchanged: Number(unchanged),
     count: Number(count),
+    warnings: warnings as string[],
   };
 }

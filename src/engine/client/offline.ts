@@ -3,6 +3,7 @@ import type { Host } from '../base/host.js';
 import type { Table } from '../base/value.js';
 import type { Configuration } from '../config/configuration.js';
 import { copyAtRevision } from '../config/rollback.js';
+import type { Connection } from '../control/connection.js';
 import type { Runtime } from '../control/runtime.js';
 import { ControlTable } from '../control/table.js';
 import type { Session, Target } from '../control/target.js';
@@ -27,7 +28,7 @@ export interface OfflineOptions {
 /** A database opened in this process, which takes the same commands as a daemon. */
 export class OfflineTarget implements Target {
   readonly table: ControlTable;
-  readonly session: Session;
+  private readonly session: Session;
   private readonly listeners: ((event: Table) => void)[] = [];
   private readonly cleanUps: (() => void)[] = [];
   private runtime?: Promise<LocalRuntime>;
@@ -45,6 +46,11 @@ export class OfflineTarget implements Target {
       },
       onClose: (cleanUp) => void this.cleanUps.push(cleanUp),
     };
+  }
+
+  /** What commands keep for this client. */
+  get connection(): Connection {
+    return this.table.connectionOf(this.session);
   }
 
   async call(request: Table): Promise<Table> {

@@ -82,7 +82,8 @@ export function commitChange(
   };
   const [draft, effects] = options.check ? store.rehearse(prepare) : store.write(prepare);
   const tally = draft.tally();
-  if (options.check || draft.isEmpty()) return { result: { revision: draft.revision - 1, tally, warnings }, events: [] };
+  if (options.check || draft.isEmpty())
+    return { result: { revision: draft.revision - 1, tally, warnings }, events: [] };
   const update = turn.needsUpdate ? store.read((contents) => effects.update(contents)) : undefined;
   return { result: { revision: draft.revision, tally, warnings }, update, events: changeEvents(draft) };
 }

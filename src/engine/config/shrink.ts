@@ -28,7 +28,8 @@ export function checkShrinking(draft: Draft, effects: Effects): string[] {
     if (100 * list.deleted <= Number(limit ?? WARNING_PERCENT) * before) continue;
     const subject = describeObject(list.type, { name: list.name }, list.layer);
     const share = describeShare(list.deleted, before);
-    if (limit === undefined) warnings.push(`${subject} loses ${share}; max-shrink on the list would refuse such a change`);
+    if (limit === undefined)
+      warnings.push(`${subject} loses ${share}; max-shrink on the list would refuse such a change`);
     else {
       const advice = 'nothing was changed (--force, or force=true, accepts it)';
       throw new Refusal(LIST_SHRINKS, `${subject} would lose ${share}, and its max-shrink is ${limit}; ${advice}`);

@@ -82,7 +82,7 @@ export class ControlTable implements Dispatcher, Registry {
     }
   }
 
-  private connectionOf(session: Session): Connection {
+  connectionOf(session: Session): Connection {
     const known = this.connections.get(session);
     if (known !== undefined) return known;
     const connection = new Connection(session);

@@ -42,7 +42,8 @@ export interface Retention {
   readonly maxBytes: number;
 }
 
-type RevisionRow = Omit<Revision, keyof Note> & Record<'user' | 'command' | 'message', Column> & { feed: Column | null };
+type RevisionRow = Omit<Revision, keyof Note> &
+  Record<'user' | 'command' | 'message', Column> & { feed: Column | null };
 type ObjectRecordRow = AddressRow & { action: keyof Counts; identity: string; before: string | null };
 type EntriesRow = Counts & { type: ListRef['type']; name: Column; layer: Column };
 
@@ -150,7 +151,12 @@ export class History {
     return this.sql.all<{ revision: number }>(text, { revision, layer: toColumn(layer) }).map((row) => row.revision);
   }
 
-  record(summary: Omit<Revision, 'stamp'>, objects: Iterable<ObjectRecord>, entries: Iterable<EntriesRecord>, isAutomatic = false): void {
+  record(
+    summary: Omit<Revision, 'stamp'>,
+    objects: Iterable<ObjectRecord>,
+    entries: Iterable<EntriesRecord>,
+    isAutomatic = false,
+  ): void {
     const { revision, time, user, command, message, feed, added, changed, deleted } = summary;
     let bytes = ROW_BYTES + user.length + command.length + message.length + this.lists.undoBytes(revision);
     for (const record of objects) bytes += this.recordObject(revision, record);

@@ -32,7 +32,17 @@ const revisionHelp = {
 
 type RevisionRow = Record<keyof typeof revisionHelp, string | number | undefined>;
 
-function revisionToTable({ revision, time, user, command, message, feed, added, changed, deleted }: Revision): RevisionRow {
+function revisionToTable({
+  revision,
+  time,
+  user,
+  command,
+  message,
+  feed,
+  added,
+  changed,
+  deleted,
+}: Revision): RevisionRow {
   return { revision, time: new Date(time).toISOString(), user, command, message, feed, added, changed, deleted };
 }
 

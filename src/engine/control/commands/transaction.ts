@@ -16,6 +16,7 @@ interface Transaction {
   readonly staging: Staging;
   readonly note: Note;
   readonly check: boolean;
+  readonly force?: boolean;
 }
 
 /** A connection's open transaction, and why its last commit was refused. */
@@ -38,14 +39,14 @@ function problemToTable({ step, path, message, atKey }: StepProblem): Table {
   };
 }
 
-async function commit({ staging, note, check }: Transaction, context: CommandContext): Promise<ChangeResult> {
+async function commit({ staging, note, check, force }: Transaction, context: CommandContext): Promise<ChangeResult> {
   staging.finish();
   const problems = [...staging.problems];
   const faultySteps = new Set(problems.map(({ step }) => step));
   let reason = INVALID_CONFIGURATION;
   try {
     // After a faulty step the rest is still checked, so that all errors are reported at once.
-    const options = { check: check || problems.length > 0 };
+    const options = { check: check || problems.length > 0, force };
     const result = await context.configuration.change(note, (draft) => staging.apply(draft), options);
     if (problems.length === 0) return result;
   } catch (error) {
@@ -70,15 +71,16 @@ export const transactionCommands: Command[] = [
     fields: {
       check: field(boolean, 'The commit only says what it would do.'),
       replace: field(boolean, 'The commit also deletes whatever the steps do not put.'),
+      force: field(boolean, 'Lets replace remove more of a list than its max-shrink.'),
       object: field(objectTypeName, 'Narrows replace to this type.'),
       layer: field(reference('layer'), 'Narrows replace to this layer.'),
     },
     result: nothing,
-    run({ check = false, replace, object, layer }, context) {
+    run({ check = false, replace, force, object, layer }, context) {
       const state = context.connection.state.of(TransactionState);
       if (state.open !== undefined) throw new Refusal('transaction in progress', 'commit or abort it first');
       const staging = new Staging(replace ? { type: object, layer } : undefined);
-      state.open = { staging, note: noteOf({ ...context.request, type: 'transaction' }, context), check };
+      state.open = { staging, note: noteOf({ ...context.request, type: 'transaction' }, context), check, force };
       state.lastProblems = [];
     },
   }),
@@ -113,13 +115,14 @@ export const transactionCommands: Command[] = [
       changed: 'How many were changed.',
       deleted: 'How many were deleted.',
       unchanged: 'How many were already as given.',
+      warnings: 'What may be a mistake, if anything.',
     }),
     async run(_args, context) {
       const state = context.connection.state.of(TransactionState);
       const transaction = state.require();
       state.open = undefined;
-      const { revision, tally } = await commit(transaction, context);
-      return { revision, ...tally };
+      const { revision, tally, warnings } = await commit(transaction, context);
+      return { revision, ...tally, warnings: warnings.length > 0 ? warnings : undefined };
     },
   }),
   defineCommand({

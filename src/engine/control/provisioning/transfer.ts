@@ -24,7 +24,9 @@ function currentPosition({ history, state }: Contents): Position {
 /** Whether this database went through that very revision, and still knows what happened since. */
 export function isInHistory({ history, state }: Contents, position: Position): boolean {
   const { databaseId, revision, stamp } = position;
-  return databaseId === state.get(DATABASE_ID) && history.get(revision)?.stamp === stamp && history.isCompleteSince(revision);
+  return (
+    databaseId === state.get(DATABASE_ID) && history.get(revision)?.stamp === stamp && history.isCompleteSince(revision)
+  );
 }
 
 function* entryItems({ lists }: Contents, list: ListRef, since?: number): Generator<Table> {

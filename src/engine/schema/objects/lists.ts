@@ -10,6 +10,13 @@ export const listFields = {
   name: nameField('list'),
   count: field(integer(), 'How many entries it has.', { readOnly: true }),
 };
+/** For the lists that files and feeds can replace. */
+export const loadedListFields = {
+  ...listFields,
+  'max-shrink': field(integer(0, 100), 'Refuses a replacement that removes more than this percentage of the entries.', {
+    example: '30',
+  }),
+};
 const retired = {
   'element-type': vantioField('a name-list holds names and an address-list addresses, so leave it out'),
 };
@@ -23,7 +30,7 @@ export const nameListObject = defineObject({
   name: 'name-list',
   help: 'A set of domain names. The selector that uses it says whether subdomains match.',
   key: ['name'],
-  fields: listFields,
+  fields: loadedListFields,
   retired,
 });
 
@@ -58,7 +65,7 @@ export const addressListObject = defineObject({
   help: 'A set of addresses and networks.',
   key: ['name'],
   fields: {
-    ...listFields,
+    ...loadedListFields,
     'representative-address-v4': field(
       networkType(4),
       'The IPv4 subnet sent for its clients, as an equivalence class.',

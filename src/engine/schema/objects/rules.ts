@@ -7,7 +7,7 @@ import { defineObject } from '../object.js';
 import { ruleAction } from '../rules/rule-action.js';
 import { canonicalRuleKey } from '../rules/rule-key.js';
 import { oneOf, scalar } from '../scalars.js';
-import { listField, listFields, tag } from './lists.js';
+import { listField, loadedListFields, tag } from './lists.js';
 
 const ruleKey = scalar({
   expected: 'rule',
@@ -21,7 +21,7 @@ export const ruleListObject = defineObject({
   help: 'Rules that block, rewrite or allow queries, as a policy zone or an Adblock filter has them. See apply-rules.',
   key: ['name'],
   fields: {
-    ...listFields,
+    ...loadedListFields,
     action: field(action, 'Replaces what its blocking rules do. Rewrites and exceptions stay as they are.', {
       example: '(answer ((A 192.0.2.80)))',
     }),

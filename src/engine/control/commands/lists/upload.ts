@@ -51,7 +51,10 @@ export const listUploadCommands: Command[] = [
       replace: replaceField,
       force: forceField,
       check: field(boolean, 'The commit only says what it would do.', { default: 'false' }),
-      size: field(integer(), 'About how many bytes will follow. Unless they are few, a thread of low priority takes them.'),
+      size: field(
+        integer(),
+        'About how many bytes will follow. Unless they are few, a thread of low priority takes them.',
+      ),
     },
     result: nothing,
     async run({ object: type, name, layer, replace, force, check, size = Number.POSITIVE_INFINITY }, context) {
