@@ -16,9 +16,9 @@ import { parsePortAcl } from './listeners/port-acl.js';
 import type { Channels, ServerOptions } from './options.js';
 import type { Log } from './process/log-limit.js';
 import { RuntimeErrors } from './runtime-errors.js';
-import { services } from './services/index.js';
+import { services } from '../features/index.js';
 import { Listening } from './services/listening.js';
-import type { DaemonContext, Service } from './services/service.js';
+import type { DaemonContext, Service } from './service.js';
 import { Threads } from './threads/threads.js';
 
 /** How long a stopping daemon waits for the queries that it has in hand. */

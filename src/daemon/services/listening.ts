@@ -9,7 +9,7 @@ import { localAddresses } from '../listeners/own-addresses.js';
 import { planListeners } from '../listeners/plan.js';
 import { type PortAcl, permits } from '../listeners/port-acl.js';
 import type { Threads } from '../threads/threads.js';
-import type { DaemonContext, Service } from './service.js';
+import type { DaemonContext, Service } from '../service.js';
 
 /** New addresses, renewed certificates and ports that have come free are noticed this soon. */
 const RESCAN_MILLISECONDS = 10_000;

@@ -1,7 +1,7 @@
 import { objectTypes } from '../../schema/registry.js';
 import type { Command } from '../command.js';
-import { provisioningCommands } from '../provisioning/commands.js';
-import { checkpointCommands } from './checkpoints.js';
+import { provisioningCommands } from '../../../features/fleet/commands.js';
+import { checkpointCommands } from '../../../features/checkpoints/commands.js';
 import { connectionCommands } from './connection.js';
 import { databaseCommands } from './database.js';
 import { describeCommands } from './describe.js';

@@ -1,11 +1,11 @@
-import { Refusal } from '../../../engine/base/errors.js';
-import { formatSeconds } from '../../../engine/base/seconds.js';
-import type { Table } from '../../../engine/base/value.js';
-import { type Command, respond, sequence } from '../../../engine/control/command.js';
-import type { Reply } from '../../../engine/control/target.js';
-import type { Scope } from '../../../engine/monitor/search/scan.js';
-import { field, tableOf } from '../../../engine/schema/fields.js';
-import { type Filter, SOURCE_PREFIX, type Source } from '../../../engine/schema/query-filter.js';
+import { Refusal } from '../../engine/base/errors.js';
+import { formatSeconds } from '../../engine/base/seconds.js';
+import type { Table } from '../../engine/base/value.js';
+import { type Command, respond, sequence } from '../../engine/control/command.js';
+import type { Reply } from '../../engine/control/target.js';
+import type { Scope } from '../../engine/monitor/search/scan.js';
+import { field, tableOf } from '../../engine/schema/fields.js';
+import { type Filter, SOURCE_PREFIX, type Source } from '../../engine/schema/query-filter.js';
 import {
   decodeSearch,
   filterField,
@@ -15,8 +15,8 @@ import {
   SUMMARY_KINDS,
   type SummaryKind,
   searchFields,
-} from '../../../engine/schema/query-search.js';
-import { integer } from '../../../engine/schema/scalars.js';
+} from '../../engine/schema/query-search.js';
+import { integer } from '../../engine/schema/scalars.js';
 import { MONITORING_OBJECTS, type Recording } from './recording.js';
 import type { Searches } from './searches.js';
 

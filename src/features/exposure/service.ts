@@ -1,5 +1,5 @@
 import type { ConfigUpdate } from '../../engine/store/update.js';
-import type { DaemonContext, Service } from './service.js';
+import type { DaemonContext, Service } from '../../daemon/service.js';
 
 /** Warns when the defaults leave the resolver open to anyone. `check` looks for the subtler ways. */
 export function startExposureWarning({ host }: DaemonContext): Service {

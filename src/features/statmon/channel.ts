@@ -1,9 +1,9 @@
-import { Refusal } from '../../../engine/base/errors.js';
-import type { Table } from '../../../engine/base/value.js';
-import { type Command, respond, sequence } from '../../../engine/control/command.js';
-import type { ControlTable } from '../../../engine/control/table.js';
-import type { Dispatcher, Reply, Session } from '../../../engine/control/target.js';
-import { didYouMean, excerpt } from '../../../engine/text/suggest.js';
+import { Refusal } from '../../engine/base/errors.js';
+import type { Table } from '../../engine/base/value.js';
+import { type Command, respond, sequence } from '../../engine/control/command.js';
+import type { ControlTable } from '../../engine/control/table.js';
+import type { Dispatcher, Reply, Session } from '../../engine/control/target.js';
+import { didYouMean, excerpt } from '../../engine/text/suggest.js';
 
 /** What any channel offers. None of it reads or changes the configuration. */
 const GENERAL_COMMAND =

@@ -1,8 +1,8 @@
-import { messageOf, Refusal } from '../../../engine/base/errors.js';
-import type { Host } from '../../../engine/base/host.js';
-import type { Table } from '../../../engine/base/value.js';
-import type { Scope } from '../../../engine/monitor/search/scan.js';
-import type { Thread } from '../../../engine/thread/thread.js';
+import { messageOf, Refusal } from '../../engine/base/errors.js';
+import type { Host } from '../../engine/base/host.js';
+import type { Table } from '../../engine/base/value.js';
+import type { Scope } from '../../engine/monitor/search/scan.js';
+import type { Thread } from '../../engine/thread/thread.js';
 import type { SearchJob, SearchThread } from './search-thread.js';
 import { startThread } from './start-thread.js';
 

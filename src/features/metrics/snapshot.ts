@@ -1,10 +1,10 @@
 import { isTable, type Table } from '../../engine/base/value.js';
 import { productVersion, startTime } from '../../engine/control/process-facts.js';
 import type { Snapshot } from '../../engine/monitor/metrics.js';
-import { Metrics } from './metrics.js';
-import type { DaemonContext, Service } from './service.js';
-import { Statmon } from './statmon/statmon.js';
-import { Telemetry } from './telemetry.js';
+import { Metrics } from './service.js';
+import type { DaemonContext, Service } from '../../daemon/service.js';
+import { Statmon } from '../statmon/service.js';
+import { Telemetry } from '../telemetry/service.js';
 
 type Numbers = Record<string, number>;
 

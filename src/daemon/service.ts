@@ -1,10 +1,10 @@
-import type { Host } from '../../engine/base/host.js';
-import type { Channel } from '../../engine/channel/conf.js';
-import type { Runtime } from '../../engine/control/runtime.js';
-import type { ControlTable } from '../../engine/control/table.js';
-import type { RingMemory } from '../../engine/monitor/ring.js';
-import type { Store } from '../../engine/store/store.js';
-import type { ConfigUpdate } from '../../engine/store/update.js';
+import type { Host } from '../engine/base/host.js';
+import type { Channel } from '../engine/channel/conf.js';
+import type { Runtime } from '../engine/control/runtime.js';
+import type { ControlTable } from '../engine/control/table.js';
+import type { RingMemory } from '../engine/monitor/ring.js';
+import type { Store } from '../engine/store/store.js';
+import type { ConfigUpdate } from '../engine/store/update.js';
 
 /** What the daemon offers the services on its main thread. */
 export interface DaemonContext {

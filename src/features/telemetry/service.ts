@@ -9,7 +9,7 @@ import { KafkaQueue } from '../../engine/monitor/kafka/queue.js';
 import { nameTotals, zeroTotals } from '../../engine/monitor/kafka/statistics.js';
 import { telemetryObject } from '../../engine/schema/objects/monitoring.js';
 import type { ConfigUpdate } from '../../engine/store/update.js';
-import type { DaemonContext, Service } from './service.js';
+import type { DaemonContext, Service } from '../../daemon/service.js';
 
 const POLL_MILLISECONDS = 1000;
 

@@ -1,5 +1,5 @@
-import type { Table } from '../../../engine/base/value.js';
-import { encodeTable, MAX_MESSAGE_BYTES } from '../../../engine/channel/wire.js';
+import type { Table } from '../../engine/base/value.js';
+import { encodeTable, MAX_MESSAGE_BYTES } from '../../engine/channel/wire.js';
 
 /** Leaves room for the other fields of a response, and for its frame. */
 const BYTES_FOR_ROWS = MAX_MESSAGE_BYTES - 64 * 1024;

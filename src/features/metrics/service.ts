@@ -6,7 +6,7 @@ import { type Endpoint, formatAddress, formatEndpoint } from '../../engine/dns/a
 import type { Snapshot } from '../../engine/monitor/metrics.js';
 import { serverObject } from '../../engine/schema/objects/server.js';
 import type { ConfigUpdate } from '../../engine/store/update.js';
-import type { DaemonContext, Service } from './service.js';
+import type { DaemonContext, Service } from '../../daemon/service.js';
 
 const MAX_CONNECTIONS = 64;
 const REQUEST_MILLISECONDS = 10_000;

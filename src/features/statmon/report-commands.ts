@@ -1,10 +1,10 @@
-import { Refusal } from '../../../engine/base/errors.js';
-import type { Table } from '../../../engine/base/value.js';
-import { type Command, respond, sequence } from '../../../engine/control/command.js';
-import type { Reply } from '../../../engine/control/target.js';
-import type { IntervalData } from '../../../engine/monitor/live/reports.js';
-import { type Fields, field, required, tableOf } from '../../../engine/schema/fields.js';
-import { SOURCE_PREFIX, type Source } from '../../../engine/schema/query-filter.js';
+import { Refusal } from '../../engine/base/errors.js';
+import type { Table } from '../../engine/base/value.js';
+import { type Command, respond, sequence } from '../../engine/control/command.js';
+import type { Reply } from '../../engine/control/target.js';
+import type { IntervalData } from '../../engine/monitor/live/reports.js';
+import { type Fields, field, required, tableOf } from '../../engine/schema/fields.js';
+import { SOURCE_PREFIX, type Source } from '../../engine/schema/query-filter.js';
 import {
   hasOneRow,
   pointInTime,
@@ -12,10 +12,10 @@ import {
   type ReportDefinition,
   type Search,
   searchOf,
-} from '../../../engine/schema/query-search.js';
-import { integer, nonEmptyString } from '../../../engine/schema/scalars.js';
-import type { Store } from '../../../engine/store/store.js';
-import { excerpt } from '../../../engine/text/suggest.js';
+} from '../../engine/schema/query-search.js';
+import { integer, nonEmptyString } from '../../engine/schema/scalars.js';
+import type { Store } from '../../engine/store/store.js';
+import { excerpt } from '../../engine/text/suggest.js';
 import type { Recording } from './recording.js';
 
 /** Each one looks at every query. */

@@ -1,8 +1,8 @@
-import { Refusal } from '../../base/errors.js';
-import { field } from '../../schema/fields.js';
-import { seconds } from '../../schema/scalars.js';
-import type { Store } from '../../store/store.js';
-import { type Command, respond } from '../command.js';
+import { Refusal } from '../../engine/base/errors.js';
+import { field } from '../../engine/schema/fields.js';
+import { seconds } from '../../engine/schema/scalars.js';
+import type { Store } from '../../engine/store/store.js';
+import { type Command, respond } from '../../engine/control/command.js';
 
 const LONGEST_TIMER_MS = 2 ** 31 - 1;
 const timeout = field(seconds, 'How long to block them for.', { default: '3600' });

@@ -1,6 +1,6 @@
 import { messageOf } from '../../engine/base/errors.js';
 import type { Session } from '../../engine/control/target.js';
-import type { DaemonContext, Service } from './service.js';
+import type { DaemonContext, Service } from '../../daemon/service.js';
 
 const HOUR = 3;
 const MINUTE = 5;

@@ -1,5 +1,5 @@
 import { Fleet } from '../../engine/fleet/fleet.js';
-import type { DaemonContext, Service } from './service.js';
+import type { DaemonContext, Service } from '../../daemon/service.js';
 
 /** Keeps provisioned layers in step with their sources. */
 export function startFleet(context: DaemonContext): Service {

@@ -1,6 +1,6 @@
-import type { Host } from '../../../engine/base/host.js';
-import type { Methods } from '../../../engine/thread/calls.js';
-import { Thread } from '../../../engine/thread/thread.js';
+import type { Host } from '../../engine/base/host.js';
+import type { Methods } from '../../engine/thread/calls.js';
+import { Thread } from '../../engine/thread/thread.js';
 
 /** Far above what the bounded tables need. Past it the thread ends, and DNS goes on. */
 const LIMITS = { maxYoungGenerationSizeMb: 8, maxOldGenerationSizeMb: 1024 };

@@ -1,12 +1,12 @@
 import { randomBytes } from 'node:crypto';
 import { existsSync, mkdirSync, readFileSync, renameSync, statSync, writeFileSync } from 'node:fs';
 import { join, resolve } from 'node:path';
-import { messageOf } from '../../../engine/base/errors.js';
-import { nodeId } from '../../../engine/control/process-facts.js';
-import type { SourceSettings } from '../../../engine/monitor/settings.js';
-import type { MonitoringConfig } from '../../../engine/schema/objects/monitoring.js';
-import { SOURCE_PREFIX, type Source } from '../../../engine/schema/query-filter.js';
-import type { ReportDefinition } from '../../../engine/schema/query-search.js';
+import { messageOf } from '../../engine/base/errors.js';
+import { nodeId } from '../../engine/control/process-facts.js';
+import type { SourceSettings } from '../../engine/monitor/settings.js';
+import type { MonitoringConfig } from '../../engine/schema/objects/monitoring.js';
+import { SOURCE_PREFIX, type Source } from '../../engine/schema/query-filter.js';
+import type { ReportDefinition } from '../../engine/schema/query-search.js';
 
 const SYSTEM_KEY_FILE = '/etc/nom_ipanon.key';
 const KEY_SIZE = { least: 16, most: 4096, made: 32 };
