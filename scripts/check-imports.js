@@ -14,19 +14,27 @@ const LAYERS = [
   ...ENGINE.split(' ').flatMap((name) => (name === 'resolver' ? RESOLVER : `engine/${name}/`)),
   'engine/',
   'daemon/',
+  'features/',
   'cli/',
   'commands/',
   '',
 ];
 const TERMINAL_LIBRARIES = /^(@oclif\/|chalk$|cli-table3$|cli-progress$)/;
 
-const layerOf = (file) => LAYERS.findIndex((prefix) => file.startsWith(prefix));
+/** The schema reads what features declare, so these files count as a part of it. */
+const DECLARATION = /^features\/(?:index|feature|[^/]+\/(?:feature|objects))\.ts$/;
+/** A declaration may name what is above it in these two ways, which load nothing by themselves. */
+const DEFERRED_IMPORT = /^import type [^;]*;|\bimport\('[^']+'\)/gm;
+
+const placeOf = (file) => (DECLARATION.test(file) ? 'engine/schema/' : file);
+const layerOf = (file) => LAYERS.findIndex((prefix) => placeOf(file).startsWith(prefix));
 const files = readdirSync('src', { recursive: true }).filter((name) => name.endsWith('.ts'));
 const problems = [];
 const imports = new Map();
 
 for (const file of files) {
-  const text = readFileSync(join('src', file), 'utf8');
+  const source = readFileSync(join('src', file), 'utf8');
+  const text = DECLARATION.test(file) ? source.replace(DEFERRED_IMPORT, '') : source;
   const specifiers = [...text.matchAll(/(?:^import |\bfrom |\bimport\()'([^']+)'/gm)].map((match) => match[1]);
   const local = specifiers
     .filter((name) => name.startsWith('.'))

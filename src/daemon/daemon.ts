@@ -5,20 +5,19 @@ import { formatSeconds } from '../engine/base/seconds.js';
 import type { Table } from '../engine/base/value.js';
 import { describeChannel } from '../engine/channel/conf.js';
 import { ChannelServer } from '../engine/channel/server.js';
-import { lifecycleCommands } from '../engine/control/commands/process.js';
 import type { Runtime } from '../engine/control/runtime.js';
 import { ControlTable } from '../engine/control/table.js';
 import { managedKeysStateName } from '../engine/store/managed-keys.js';
 import { Store } from '../engine/store/store.js';
 import type { ConfigUpdate } from '../engine/store/update.js';
+import { features } from '../features/index.js';
 import { withCommandLog } from './command-log.js';
 import { parsePortAcl } from './listeners/port-acl.js';
 import type { Channels, ServerOptions } from './options.js';
 import type { Log } from './process/log-limit.js';
 import { RuntimeErrors } from './runtime-errors.js';
-import { services } from '../features/index.js';
-import { Listening } from './services/listening.js';
 import type { DaemonContext, Service } from './service.js';
+import { Listening } from './services/listening.js';
 import { Threads } from './threads/threads.js';
 
 /** How long a stopping daemon waits for the queries that it has in hand. */
@@ -45,7 +44,7 @@ export class Daemon {
     options: ServerOptions,
     private readonly channels: Channels,
     log: Log,
-    private readonly end: (ending: Ending) => void,
+    end: (ending: Ending) => void,
   ) {
     this.store = Store.open(options.database, { create: 'defaults' });
     try {
@@ -65,6 +64,11 @@ export class Daemon {
       host: { now: Date.now, log },
       runtime: async () => runtime,
       live: true,
+      lifecycle: {
+        stop: () => setImmediate(end, { kind: 'stop' }),
+        restart: () => setImmediate(end, { kind: 'restart' }),
+        threadGroups: () => this.threadGroups(),
+      },
     });
     this.host = this.table.host;
     this.errors = new RuntimeErrors(this.host);
@@ -98,19 +102,13 @@ export class Daemon {
 
   /** Resolves when queries and commands are being answered. */
   async start(): Promise<void> {
-    this.table.register(
-      lifecycleCommands({
-        stop: () => setImmediate(this.end, { kind: 'stop' }),
-        restart: () => setImmediate(this.end, { kind: 'restart' }),
-        threadGroups: () => this.threadGroups(),
-      }),
-    );
+    await this.table.loadFeatures();
     this.table.provideFields('resolver', async (name) => {
       // A resolver in a hidden layer is not running, and has no state.
       const [state] = await this.context.runtime.askRecursor({ type: 'resolver.state', name }).catch(() => []);
       return state?.['managed-keys-state'] ? { 'managed-keys-state': state['managed-keys-state'] } : ({} as Table);
     });
-    for (const startService of services) this.services.push(await startService(this.context));
+    await this.startServices();
     await this.table.configuration.subscribe((update) => this.apply(update));
     const dispatcher = withCommandLog(this.table, this.host);
     for (const channel of this.channels.control) {
@@ -133,11 +131,22 @@ export class Daemon {
     await this.listening.close();
     if (kind !== 'crash')
       await Promise.race([this.threads.drain(), sleep(DRAIN_MILLISECONDS, undefined, { ref: false })]);
-    await Promise.all(this.services.map((service) => this.attempt('stopping a service', () => service.close())));
+    await Promise.all(this.services.map((service) => this.attempt('stopping a service', () => service.close?.())));
     await Promise.all(this.servers.map((server) => server.close()));
     await this.table.close();
     await this.threads.stop();
     this.store.close();
+  }
+
+  private async startServices(): Promise<void> {
+    for (const feature of features) {
+      const module = await feature.service?.();
+      if (module === undefined) continue;
+      const service = new module.default(this.context);
+      this.services.push(service);
+      this.table.addService(service);
+      await service.start?.();
+    }
   }
 
   private async apply(update: ConfigUpdate): Promise<void> {

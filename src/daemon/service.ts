@@ -10,7 +10,7 @@ import type { ConfigUpdate } from '../engine/store/update.js';
 export interface DaemonContext {
   readonly host: Host;
   readonly store: Store;
-  /** For registering commands, hearing events and changing the configuration. */
+  /** For hearing events, counting, changing the configuration, and finding other services. */
   readonly table: ControlTable;
   readonly runtime: Runtime;
   /** One for each thread that can ever run, so the lists never change. */
@@ -29,9 +29,11 @@ export interface DaemonContext {
 }
 
 export interface Service {
+  /** Runs once, before the first `apply`. */
+  start?(): void | Promise<void>;
   /** Gets everything first, then each change, which is acknowledged when this resolves. Calls never overlap. */
   apply?(update: ConfigUpdate): void | Promise<void>;
-  close(): void | Promise<void>;
+  close?(): void | Promise<void>;
 }
 
-export type StartService = (context: DaemonContext) => Service | Promise<Service>;
+export type ServiceClass = new (context: DaemonContext) => Service;

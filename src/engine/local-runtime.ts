@@ -5,6 +5,7 @@ import { productVersion } from './control/process-facts.js';
 import type { Runtime } from './control/runtime.js';
 import { DNS_PORT } from './dns/constants.js';
 import { ListRegistry } from './lists/registry.js';
+import { applyUpdate } from './query/apply-update.js';
 import { QueryEngine } from './query/engine.js';
 import { SharedState } from './query/shared-state.js';
 import { AnswerSources } from './resolver/front/front.js';
@@ -29,13 +30,8 @@ export async function startLocalRuntime(
   });
   const sources = new AnswerSources(lists, (request, done) => setImmediate(() => recursor.lookup(request, done)));
   const engine = new QueryEngine({ host, lists, sources, version: productVersion() });
-  await configuration.subscribe(async (change) => {
-    const update = shared.prepare(change);
-    lists.apply(update.lists);
-    recursor.apply(update);
-    sources.apply(update);
-    engine.apply(update);
-  });
+  const parts = { lists, recursor, sources, engine };
+  await configuration.subscribe(async (change) => applyUpdate(parts, shared.prepare(change)));
   return {
     askQueryEngine: (request) => engine.inspect(request),
     askRecursor: async (request) => recursor.inspect(request),

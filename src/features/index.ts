@@ -1,13 +1,18 @@
-import { startDailyCheckpoint } from './checkpoints/service.js';
-import { startExposureWarning } from './exposure/service.js';
-import { startFleet } from './fleet/service.js';
-import { startMonitoring } from './metrics/snapshot.js';
-import type { StartService } from '../daemon/service.js';
+import { checkpoints } from './checkpoints/feature.js';
+import { exposure } from './exposure/feature.js';
+import type { Feature } from './feature.js';
+import { fleet } from './fleet/feature.js';
+import { metrics } from './metrics/feature.js';
+import { statmon } from './statmon/feature.js';
+import { telemetry } from './telemetry/feature.js';
 
-/** What runs on the main thread beside the channel and the listeners. Each costs little until it is configured. */
-export const services: readonly StartService[] = [
-  startDailyCheckpoint,
-  startExposureWarning,
-  startMonitoring,
-  startFleet,
+/** Every feature. Their services start, and get each change, in this order. */
+// biome-ignore format: one line for each feature
+export const features: readonly Feature[] = [
+  checkpoints,
+  exposure,
+  statmon,
+  telemetry,
+  fleet,
+  metrics,
 ];

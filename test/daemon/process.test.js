@@ -2,8 +2,8 @@ import assert from 'node:assert/strict';
 import { createConnection } from 'node:net';
 import { after, before, describe, test } from 'node:test';
 import { limitLog } from '#dist/daemon/process/log-limit.js';
-import { nextCheckpointTime } from '#dist/features/checkpoints/service.js';
 import { connect } from '#dist/engine/channel/client.js';
+import { nextCheckpointTime } from '#dist/features/checkpoints/service.js';
 import { basicConfiguration, Daemon, eventually, freePort } from '#test/daemon.js';
 import { answersOf, ask } from '#test/dns.js';
 

@@ -8,8 +8,8 @@ import { describeListener, type Listener } from '../listeners/listener.js';
 import { localAddresses } from '../listeners/own-addresses.js';
 import { planListeners } from '../listeners/plan.js';
 import { type PortAcl, permits } from '../listeners/port-acl.js';
-import type { Threads } from '../threads/threads.js';
 import type { DaemonContext, Service } from '../service.js';
+import type { Threads } from '../threads/threads.js';
 
 /** New addresses, renewed certificates and ports that have come free are noticed this soon. */
 const RESCAN_MILLISECONDS = 10_000;

@@ -1,9 +1,11 @@
 // A thread that answers clients: one of several for UDP, or the one for TCP, DoT and DoH.
+
 import { workerData } from 'node:worker_threads';
 import { sumCounters } from '../../engine/base/counters.js';
 import { productVersion } from '../../engine/control/process-facts.js';
 import { ListRegistry } from '../../engine/lists/registry.js';
 import { QueryTap } from '../../engine/monitor/tap.js';
+import { applyUpdate } from '../../engine/query/apply-update.js';
 import { QueryEngine } from '../../engine/query/engine.js';
 import { AnswerSources } from '../../engine/resolver/front/front.js';
 import { StreamListeners } from '../listeners/stream.js';
@@ -24,11 +26,7 @@ const listeners = role === 'udp' ? new UdpListeners(engine) : new StreamListener
 if (role === 'tcp') setInterval(() => engine.tick(), 1000);
 
 main.serve<QueryThread>({
-  apply(update) {
-    lists.apply(update.lists);
-    sources.apply(update);
-    engine.apply(update);
-  },
+  apply: (update) => applyUpdate({ lists, sources, engine }, update),
   listen: (wanted, maxClients) => listeners.listen(wanted, maxClients),
   drain: () => listeners.drain(),
   inspect: (request) => engine.inspect(request),

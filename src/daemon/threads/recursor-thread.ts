@@ -1,8 +1,10 @@
 // The thread that asks other servers, and the only one that writes to the caches.
+
 import { workerData } from 'node:worker_threads';
 import type { Value } from '../../engine/base/value.js';
 import { ListRegistry } from '../../engine/lists/registry.js';
 import { ExchangeTap } from '../../engine/monitor/tap.js';
+import { applyUpdate } from '../../engine/query/apply-update.js';
 import { Recursor } from '../../engine/resolver/recursor.js';
 import type { SendLookup } from '../../engine/resolver/source.js';
 import { ownAddressTest } from '../listeners/own-addresses.js';
@@ -41,10 +43,7 @@ const backlog = new Backlog<Parameters<SendLookup>>({
 });
 
 main.serve<RecursorThread>({
-  apply(update) {
-    lists.apply(update.lists);
-    recursor.apply(update);
-  },
+  apply: (update) => applyUpdate({ lists, recursor }, update),
   serveLookups: (port) => serveLookups(port, (request, done) => backlog.add([request, done])),
   restoreKeyState: (resolver, state) => void keyStates.set(resolver, state),
   setOwnListeners(listeners) {

@@ -1,5 +1,6 @@
+import type { FeatureCounter } from '../../features/feature.js';
 import { firstCharacters } from '../base/cut.js';
-import type { Host } from '../base/host.js';
+import type { Counters, Host } from '../base/host.js';
 import { isTable, type Table } from '../base/value.js';
 import type { Configuration } from '../config/configuration.js';
 import { type DecodedFields, FieldSet, type Fields, field, tableOf } from '../schema/fields.js';
@@ -7,7 +8,7 @@ import { string } from '../schema/scalars.js';
 import type { Note } from '../store/history.js';
 import type { Connection } from './connection.js';
 import type { ResultType } from './result.js';
-import type { Runtime } from './runtime.js';
+import type { Lifecycle, Runtime } from './runtime.js';
 import type { State } from './state.js';
 import type { Reply, Session } from './target.js';
 
@@ -18,14 +19,23 @@ export type FieldProvider = (key: string, fields: Table) => Table | Promise<Tabl
 export interface Registry {
   /** True in a daemon, false in an offline tool. */
   readonly live: boolean;
+  /** Absent in an offline tool. */
+  readonly lifecycle?: Lifecycle;
   /** What commands keep for as long as the server runs. */
   readonly state: State;
   /** For each layer that the daemon follows, a function that clears its fault and asks its source at once. */
   readonly resumers: Map<string, () => void>;
+  /** After this, `commands` and `find` know the commands of the features too. */
+  loadFeatures(): Promise<void>;
   commands(): Iterable<Command>;
   /** Throws a refusal that suggests the nearest name. */
   find(name: string): Command;
   providersOf(type: string): readonly FieldProvider[];
+  /** The running service of a feature. An offline tool has none, and refuses with `needs a daemon`. */
+  service<T extends object>(type: abstract new (...args: never[]) => T): T;
+  count(counter: FeatureCounter, amount?: number): void;
+  /** The counts of all threads, and those of the features among the server's. */
+  counters(): Promise<Counters>;
   emit(event: Table): void;
   /** The listener gets every event. Call the returned function to remove it. */
   onEvent(listener: (event: Table) => void): () => void;
@@ -59,6 +69,10 @@ interface CommandFacts<Declared extends Fields> {
   readonly storesNothing?: boolean;
   /** It reads only the database, so `tell -c` answers from the file even while a daemon has that open. */
   readonly readsFile?: boolean;
+  /** It concerns only the process or the connection, so the statmon channel serves it too. */
+  readonly everyChannel?: boolean;
+  /** It can change which events the connection receives. */
+  readonly subscribes?: boolean;
   /** Arguments that the command log leaves out: bulk data, and unchecked values that may hold secrets. */
   readonly unlogged?: readonly string[];
 }

@@ -8,6 +8,8 @@ export const DEFAULT_IDLE_TIMEOUT = '300';
 /** One client's settings, which last as long as it stays connected. */
 export class Connection {
   readonly state = new State();
+  /** A channel that serves only some events replaces this. */
+  mayReceive: (event: string) => boolean = () => true;
   private settings: Table = {};
   private events: ReadonlySet<unknown> = new Set();
 
@@ -30,6 +32,6 @@ export class Connection {
   }
 
   wants(event: string): boolean {
-    return this.events.has(event);
+    return this.events.has(event) && this.mayReceive(event);
   }
 }

@@ -25,7 +25,7 @@ export function nodeId(): string {
 
 let serverStartTime = performance.timeOrigin;
 
-/** `restart` keeps the process, and starts the server's own time anew. */
+/** `restart` keeps the process, so the server's start time is kept apart from that of the process. */
 export function noteServerStart(): void {
   serverStartTime = Date.now();
 }
@@ -34,22 +34,20 @@ export function startTime(): number {
   return serverStartTime;
 }
 
-export function processUsage(): Table {
+export const usageHelp = {
+  'current-time': 'The time now, in seconds since the epoch.',
+  'user-time': 'The CPU seconds used outside the kernel.',
+  'system-time': 'The CPU seconds used in the kernel.',
+  'memory-in-use': 'The resident memory, in bytes.',
+};
+
+export function processUsage(): Record<keyof typeof usageHelp, string> {
   const { user, system } = process.cpuUsage();
   return {
     'current-time': formatSeconds(Date.now()),
     'user-time': formatSeconds(user / 1000),
     'system-time': formatSeconds(system / 1000),
     'memory-in-use': String(process.memoryUsage.rss()),
-  };
-}
-
-/** The fields that every `.statistics` response begins with. */
-export function statisticsHeader(resetTime: number = serverStartTime): Table {
-  return {
-    'reset-time': formatSeconds(resetTime),
-    'server-start-time': formatSeconds(serverStartTime),
-    ...processUsage(),
   };
 }
 

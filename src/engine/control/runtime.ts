@@ -13,6 +13,13 @@ export interface Runtime {
   errors(): readonly RuntimeError[];
 }
 
+/** What only a running daemon can do. */
+export interface Lifecycle {
+  stop(): void;
+  restart(): void;
+  threadGroups(): Promise<Table>;
+}
+
 export interface RuntimeError {
   readonly type: string;
   readonly key: string;

@@ -1,15 +1,17 @@
+import type { FeatureCounter } from '../../features/feature.js';
+import { sumCounters } from '../base/counters.js';
 import { messageOf, Refusal } from '../base/errors.js';
-import type { Host } from '../base/host.js';
+import type { Counters, Host } from '../base/host.js';
 import type { Table, Value } from '../base/value.js';
 import { Configuration } from '../config/configuration.js';
 import { explainFailure } from '../store/failure.js';
 import type { Store } from '../store/store.js';
 import { didYouMean, excerpt } from '../text/suggest.js';
 import { type Command, type FieldProvider, fieldsOf, type Registry } from './command.js';
-import { builtInCommands } from './commands/index.js';
+import { builtInCommands, loadFeatureCommands } from './commands/index.js';
 import { Connection } from './connection.js';
 import { checkFields, partition } from './request.js';
-import type { Runtime } from './runtime.js';
+import type { Lifecycle, Runtime } from './runtime.js';
 import { State } from './state.js';
 import type { Dispatcher, Reply, Session } from './target.js';
 
@@ -18,6 +20,7 @@ export interface ControlTableOptions {
   readonly host: Pick<Host, 'now' | 'log'>;
   runtime(): Promise<Runtime>;
   readonly live?: boolean;
+  readonly lifecycle?: Lifecycle;
 }
 
 /** Every command there is. The daemon serves it on its channel, and an offline tool calls it directly. */
@@ -25,11 +28,15 @@ export class ControlTable implements Dispatcher, Registry {
   readonly configuration: Configuration;
   readonly host: Host;
   readonly live: boolean;
+  readonly lifecycle?: Lifecycle;
   readonly state = new State();
   readonly resumers = new Map<string, () => void>();
   private readonly byName = new Map<string, Command>();
   private readonly providers = new Map<string, FieldProvider[]>();
   private readonly connections = new Map<Session, Connection>();
+  private readonly services = new Map<unknown, object>();
+  private readonly counts: Record<string, number> = {};
+  private featuresLoaded?: Promise<void>;
   private readonly listeners = new Set<(event: Table) => void>();
 
   constructor(private readonly options: ControlTableOptions) {
@@ -40,12 +47,37 @@ export class ControlTable implements Dispatcher, Registry {
       emit: (event) => this.emit(event),
     };
     this.live = live;
+    this.lifecycle = options.lifecycle;
     this.configuration = new Configuration(store, this.host);
     this.register(builtInCommands());
   }
 
-  /** A command takes the place of an earlier one of the same name. */
-  register(commands: Iterable<Command>): void {
+  /** Adds the commands of the features. An offline tool does so only when a request needs them. */
+  loadFeatures(): Promise<void> {
+    this.featuresLoaded ??= loadFeatureCommands().then((commands) => this.register(commands));
+    return this.featuresLoaded;
+  }
+
+  addService(service: object): void {
+    this.services.set(service.constructor, service);
+  }
+
+  service<T extends object>(type: abstract new (...args: never[]) => T): T {
+    const service = this.services.get(type);
+    if (service === undefined) throw new Refusal('needs a daemon', 'send this command to a channel');
+    return service as T;
+  }
+
+  count({ name }: FeatureCounter, amount = 1): void {
+    this.counts[name] = (this.counts[name] ?? 0) + amount;
+  }
+
+  async counters(): Promise<Counters> {
+    const ofThreads = await (await this.options.runtime()).counters();
+    return sumCounters([ofThreads, { server: this.counts, resolvers: {} }]);
+  }
+
+  private register(commands: Iterable<Command>): void {
     for (const command of commands) this.byName.set(command.name, command);
   }
 
@@ -62,6 +94,7 @@ export class ControlTable implements Dispatcher, Registry {
   }
 
   async dispatch(request: Table, session: Session): Promise<Reply> {
+    if (!this.byName.has(String(request.type))) await this.loadFeatures();
     const command = this.find(request.type);
     const checked = command.open
       ? request

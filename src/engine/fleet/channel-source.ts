@@ -1,7 +1,7 @@
 import { connect } from '../channel/client.js';
 import type { Channel } from '../channel/conf.js';
 import { positionToTable } from '../config/position.js';
-import { FEED_READY } from '../../features/fleet/commands.js';
+import { FEED_READY } from '../control/provisioning/followers.js';
 import type { Source } from './source.js';
 
 /** The source answers between its own changes, and a very large one takes a while. */

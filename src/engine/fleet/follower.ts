@@ -6,7 +6,7 @@ import type { Configuration } from '../config/configuration.js';
 import type { Draft } from '../config/draft.js';
 import { isSamePosition, type Position, positionToTable, readPosition, writePosition } from '../config/position.js';
 import { InvalidConfiguration } from '../config/problems.js';
-import { MAX_REPORT_TEXT } from '../../features/fleet/commands.js';
+import { MAX_REPORT_TEXT } from '../control/provisioning/followers.js';
 import { excerpt } from '../text/suggest.js';
 import { Alarm, backOffMs, HEARTBEAT_MS } from './alarm.js';
 import { Intake } from './intake.js';

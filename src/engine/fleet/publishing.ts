@@ -1,5 +1,5 @@
 import { messageOf } from '../base/errors.js';
-import { FEED_READY } from '../../features/fleet/commands.js';
+import { FEED_READY } from '../control/provisioning/followers.js';
 import type { Target } from '../control/target.js';
 import { Alarm, backOffMs } from './alarm.js';
 import { Broker, type StreamSettings } from './broker.js';

@@ -1,4 +1,5 @@
 import { type Metric, Registry } from 'prom-client';
+import { features } from '../../features/index.js';
 import { type Counters, LATENCY_BUCKETS } from '../base/host.js';
 import type { Table } from '../base/value.js';
 import { GAUGES, LAYER_HELP, MONITORING_HELP, RATELIMITER_HELP, RESOLVER_HELP, SERVER_HELP } from './metric-help.js';
@@ -106,7 +107,9 @@ class Families {
 export function renderMetrics(snapshot: Snapshot): Promise<string> {
   const { server, resolvers, latency = [] } = snapshot.counters;
   const families = new Families();
-  families.addStatistics('cacheserve', SERVER_HELP, { ...zeros(SERVER_HELP), ...server });
+  const ofFeatures = features.flatMap(({ counters = [] }) => counters.map(({ name, help }) => [name, help]));
+  const serverHelp: Labels = { ...SERVER_HELP, ...Object.fromEntries(ofFeatures) };
+  families.addStatistics('cacheserve', serverHelp, { ...zeros(serverHelp), ...server });
   families.addLatency(latency);
   for (const [resolver, numbers] of bounded(Object.entries(resolvers))) {
     families.addStatistics('cacheserve_resolver', RESOLVER_HELP, { ...zeros(RESOLVER_HELP), ...numbers }, { resolver });

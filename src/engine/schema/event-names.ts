@@ -1,3 +1,5 @@
+import { features } from '../../features/index.js';
+
 // biome-ignore format: a list of names reads best packed
 const OBJECT_TYPES = [
   'action', 'address-list', 'address-node', 'auth-monitoring', 'auth-server-list', 'auth-server-node', 'binding',
@@ -8,17 +10,8 @@ const OBJECT_TYPES = [
 /** Every event there is. The telemetry object names them, so this cannot be derived from the registry of objects. */
 export const EVENT_NAMES: readonly string[] = [
   ...OBJECT_TYPES.map((name) => `${name}.changed`),
-  'auth-querythreshold.abate',
-  'auth-querythreshold.onset',
-  'layer.provisioning-connected',
-  'layer.provisioning-connection-failure',
-  'layer.provisioning-disconnected',
-  'layer.provisioning-reimaging',
-  'layer.provisioning-update-failure',
-  'layer.provisioning-update-success',
+  ...features.flatMap(({ objects = [], events = [] }) => [...objects.map(({ name }) => `${name}.changed`), ...events]),
   'policy.hit',
-  'querythreshold.abate',
-  'querythreshold.onset',
   'ratelimiter.abate',
   'ratelimiter.onset',
   'resolver.flush',

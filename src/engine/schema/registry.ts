@@ -1,3 +1,4 @@
+import { features } from '../../features/index.js';
 import { Refusal } from '../base/errors.js';
 import { didYouMean, excerpt } from '../text/suggest.js';
 import { plainPunctuation } from '../text/typography.js';
@@ -38,6 +39,7 @@ export const objectTypes: readonly ObjectType[] = [
   actionObject,
   policyObject,
   bindingObject,
+  ...features.flatMap(({ objects = [] }) => objects),
   nameGroupObject,
   authServerListObject,
   deviceListObject,

@@ -1,6 +1,6 @@
-import { messageOf } from '../../engine/base/errors.js';
-import type { Session } from '../../engine/control/target.js';
 import type { DaemonContext, Service } from '../../daemon/service.js';
+import { messageOf } from '../../engine/base/errors.js';
+import { CheckpointBlock } from './block.js';
 
 const HOUR = 3;
 const MINUTE = 5;
@@ -13,19 +13,28 @@ export function nextCheckpointTime(now: number): number {
   return next.setHours(HOUR, MINUTE, 0, 0);
 }
 
-export function startDailyCheckpoint({ table, host }: DaemonContext): Service {
-  const session: Session = { origin: 'daemon', sendEvent: () => {}, onClose: () => {} };
-  let timer: NodeJS.Timeout;
-  const checkpoint = (): void => {
-    table.dispatch({ type: 'server.checkpoint' }, session).then(
-      () => host.log('info', 'made the daily checkpoint'),
-      (error) => host.log('warning', `skipped the daily checkpoint: ${messageOf(error)}`),
-    );
-    schedule();
-  };
-  const schedule = (): void => {
-    timer = setTimeout(checkpoint, nextCheckpointTime(host.now()) - host.now());
-  };
-  schedule();
-  return { close: () => clearTimeout(timer) };
+export default class DailyCheckpoint implements Service {
+  private timer?: NodeJS.Timeout;
+
+  constructor(private readonly context: DaemonContext) {}
+
+  start(): void {
+    const now = this.context.host.now();
+    this.timer = setTimeout(() => this.run(), nextCheckpointTime(now) - now);
+  }
+
+  close(): void {
+    clearTimeout(this.timer);
+  }
+
+  private run(): void {
+    const { table, store, host } = this.context;
+    try {
+      table.state.of(CheckpointBlock).checkpoint(store);
+      host.log('info', 'made the daily checkpoint');
+    } catch (error) {
+      host.log('warning', `skipped the daily checkpoint: ${messageOf(error)}`);
+    }
+    this.start();
+  }
 }

@@ -1,7 +1,14 @@
-import { Fleet } from '../../engine/fleet/fleet.js';
 import type { DaemonContext, Service } from '../../daemon/service.js';
+import { Fleet } from '../../engine/fleet/fleet.js';
 
-/** Keeps provisioned layers in step with their sources. */
-export function startFleet(context: DaemonContext): Service {
-  return new Fleet(context.table, (layer, messages) => context.setErrors('provisioning', 'layer', layer, messages));
+export default class FleetService implements Service {
+  private readonly fleet: Fleet;
+
+  constructor({ table, setErrors }: DaemonContext) {
+    this.fleet = new Fleet(table, (layer, messages) => setErrors('provisioning', 'layer', layer, messages));
+  }
+
+  close(): void {
+    this.fleet.close();
+  }
 }

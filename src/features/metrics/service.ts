@@ -1,12 +1,12 @@
 import { once } from 'node:events';
 import type { IncomingMessage, Server, ServerResponse } from 'node:http';
 import type { Socket } from 'node:net';
+import type { DaemonContext, Service } from '../../daemon/service.js';
 import { messageOf } from '../../engine/base/errors.js';
 import { type Endpoint, formatAddress, formatEndpoint } from '../../engine/dns/address.js';
-import type { Snapshot } from '../../engine/monitor/metrics.js';
 import { serverObject } from '../../engine/schema/objects/server.js';
 import type { ConfigUpdate } from '../../engine/store/update.js';
-import type { DaemonContext, Service } from '../../daemon/service.js';
+import { takeSnapshot } from './snapshot.js';
 
 const MAX_CONNECTIONS = 64;
 const REQUEST_MILLISECONDS = 10_000;
@@ -23,20 +23,19 @@ interface Page {
 }
 
 /** Serves `/metrics` wherever the server's `metrics-listen` says. */
-export class Metrics implements Service {
+export default class Metrics implements Service {
   private wanted?: Endpoint;
   private listening?: { readonly name: string; readonly server: Server };
   private retry?: NodeJS.Timeout;
   private lastChange: Promise<void> = Promise.resolve();
   private readonly unanswered = new WeakMap<Socket, number>();
+  private revision = 0;
   private rendering?: Promise<Page>;
 
-  constructor(
-    private readonly context: DaemonContext,
-    private readonly takeSnapshot: () => Promise<Snapshot>,
-  ) {}
+  constructor(private readonly context: DaemonContext) {}
 
-  async apply({ objects }: ConfigUpdate): Promise<void> {
+  async apply({ objects, revision }: ConfigUpdate): Promise<void> {
+    this.revision = revision;
     const change = objects.find(({ type }) => type === serverObject.name);
     if (change !== undefined) await this.moveTo(serverObject.decode(change.fields ?? {})['metrics-listen']);
   }
@@ -97,7 +96,8 @@ export class Metrics implements Service {
 
   private async render(): Promise<Page> {
     const { METRICS_CONTENT_TYPE, renderMetrics } = await import('../../engine/monitor/metrics.js');
-    return { body: Buffer.from(await renderMetrics(await this.takeSnapshot())), type: METRICS_CONTENT_TYPE };
+    const snapshot = await takeSnapshot(this.context, this.revision);
+    return { body: Buffer.from(await renderMetrics(snapshot)), type: METRICS_CONTENT_TYPE };
   }
 
   private async answer({ method, url = '' }: IncomingMessage, response: ServerResponse): Promise<void> {

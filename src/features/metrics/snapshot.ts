@@ -1,15 +1,14 @@
+import type { DaemonContext } from '../../daemon/service.js';
 import { isTable, type Table } from '../../engine/base/value.js';
 import { productVersion, startTime } from '../../engine/control/process-facts.js';
 import type { Snapshot } from '../../engine/monitor/metrics.js';
-import { Metrics } from './service.js';
-import type { DaemonContext, Service } from '../../daemon/service.js';
-import { Statmon } from '../statmon/service.js';
-import { Telemetry } from '../telemetry/service.js';
+import Statmon from '../statmon/service.js';
+import Telemetry from '../telemetry/service.js';
 
 type Numbers = Record<string, number>;
 
-async function countersWithCaches({ runtime }: DaemonContext): Promise<Snapshot['counters']> {
-  const counters = await runtime.counters();
+async function countersWithCaches({ runtime, table }: DaemonContext): Promise<Snapshot['counters']> {
+  const counters = await table.counters();
   const withCache = async ([name, numbers]: [string, Numbers]): Promise<[string, Numbers]> => {
     // A resolver may be deleted between the two questions.
     const [state] = await runtime.askRecursor({ type: 'resolver.state', name }).catch(() => []);
@@ -42,34 +41,20 @@ async function provisioningStates({ table }: DaemonContext): Promise<Map<string,
   return byName;
 }
 
-/** statmon, telemetry, and the Prometheus metrics, which also count what those two do. */
-export async function startMonitoring(context: DaemonContext): Promise<Service> {
-  const statmon = new Statmon(context);
-  const telemetry = new Telemetry(context);
-  let revision = 0;
-  const metrics = new Metrics(context, async () => ({
+export async function takeSnapshot(context: DaemonContext, revision: number): Promise<Snapshot> {
+  const statmon = context.table.service(Statmon);
+  return {
     counters: await countersWithCaches(context),
     ratelimiters: await ratelimiterTotals(context),
     monitoring: new Map([
       ['monitoring', await statmon.totals('queries')],
       ['auth-monitoring', await statmon.totals('exchanges')],
-      ['telemetry', telemetry.totals()],
+      ['telemetry', context.table.service(Telemetry).totals()],
     ]),
     layers: await provisioningStates(context),
     version: productVersion(),
     revision,
     configurationErrors: context.runtime.errors().length,
     startTime: startTime(),
-  }));
-  const parts = [statmon, telemetry, metrics];
-  await statmon.start();
-  return {
-    async apply(update) {
-      revision = update.revision;
-      await Promise.all(parts.map((part) => part.apply(update)));
-    },
-    async close() {
-      await Promise.all(parts.map((part) => part.close()));
-    },
   };
 }

@@ -1,5 +1,6 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import { workerData } from 'node:worker_threads';
+import { connectToParent } from '../../daemon/threads/parent.js';
 import type { Table } from '../../engine/base/value.js';
 import type { IntervalData } from '../../engine/monitor/live/reports.js';
 import { Recorder } from '../../engine/monitor/recorder.js';
@@ -8,7 +9,6 @@ import type { SourceSettings } from '../../engine/monitor/settings.js';
 import type { StoreStatus } from '../../engine/monitor/storage/querystore.js';
 import { SOURCES, type Source } from '../../engine/schema/query-filter.js';
 import { nameThread } from '../../engine/thread/name.js';
-import { connectToParent } from '../../daemon/threads/parent.js';
 import { fitInMessage } from './fitting.js';
 
 export interface RecorderState {

@@ -1,3 +1,4 @@
+import type { DaemonContext } from '../../daemon/service.js';
 import { messageOf } from '../../engine/base/errors.js';
 import type { Table } from '../../engine/base/value.js';
 import { Mode, Ring } from '../../engine/monitor/ring.js';
@@ -6,7 +7,6 @@ import { authMonitoringObject, monitoringObject } from '../../engine/schema/obje
 import { SOURCES, type Source } from '../../engine/schema/query-filter.js';
 import type { ReportDefinition } from '../../engine/schema/query-search.js';
 import type { Thread } from '../../engine/thread/thread.js';
-import type { DaemonContext } from '../../daemon/service.js';
 import type { RecorderState, RecorderThread } from './recorder-thread.js';
 import { settingsOf } from './settings.js';
 import { startThread } from './start-thread.js';

@@ -1,8 +1,8 @@
+import { connectToParent } from '../../daemon/threads/parent.js';
 import type { Table } from '../../engine/base/value.js';
 import { replay, type Scope, summarize } from '../../engine/monitor/search/scan.js';
 import type { Summary } from '../../engine/schema/query-search.js';
 import { nameThread } from '../../engine/thread/name.js';
-import { connectToParent } from '../../daemon/threads/parent.js';
 
 export type SearchJob = Summary | { readonly kind: 'replay'; readonly maxResults?: number };
 

@@ -1,37 +1,28 @@
 import { hostname } from 'node:os';
 import { isDeepStrictEqual } from 'node:util';
+import type { DaemonContext, Service } from '../../daemon/service.js';
 import { messageOf } from '../../engine/base/errors.js';
 import type { Table } from '../../engine/base/value.js';
-import { respond } from '../../engine/control/command.js';
 import { nodeId, processUsage, startTime } from '../../engine/control/process-facts.js';
-import { StatisticsView, statisticsFields } from '../../engine/control/statistics.js';
+import { StatisticsView } from '../../engine/control/statistics.js';
 import { KafkaQueue } from '../../engine/monitor/kafka/queue.js';
 import { nameTotals, zeroTotals } from '../../engine/monitor/kafka/statistics.js';
 import { telemetryObject } from '../../engine/schema/objects/monitoring.js';
 import type { ConfigUpdate } from '../../engine/store/update.js';
-import type { DaemonContext, Service } from '../../daemon/service.js';
 
 const POLL_MILLISECONDS = 1000;
 
 /** Sends samples of the counters, and chosen events, to Kafka. */
-export class Telemetry implements Service {
+export default class Telemetry implements Service {
   private readonly counts = zeroTotals();
-  private readonly identity = { 'node-id': nodeId(), 'host-name': hostname() };
+  readonly statistics = new StatisticsView(Object.keys(this.totals()));
+  readonly identity = { 'node-id': nodeId(), 'host-name': hostname() };
   private queue?: KafkaQueue;
   private events: ReadonlySet<string> = new Set();
   private timers: NodeJS.Timeout[] = [];
   private readonly stopListening: () => void;
 
   constructor(private readonly context: DaemonContext) {
-    const view = new StatisticsView(Object.keys(this.totals()));
-    context.table.register([
-      {
-        name: 'telemetry.statistics',
-        help: 'Counts the telemetry that was sent and dropped.',
-        fields: statisticsFields,
-        run: (request) => respond({ 'node-id': this.identity['node-id'], ...view.respond(request, this.totals()) }),
-      },
-    ]);
     this.stopListening = context.table.onEvent((event) => this.record(event));
   }
 
@@ -80,7 +71,7 @@ export class Telemetry implements Service {
 
   private async sample(): Promise<void> {
     try {
-      const { server, resolvers } = await this.context.runtime.counters();
+      const { server, resolvers } = await this.context.table.counters();
       const usage = processUsage();
       this.send('sample', {
         'server-start-time': Math.round(startTime()) / 1000,

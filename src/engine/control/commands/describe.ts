@@ -35,9 +35,11 @@ export const describeCommands: Command[] = [
     name: 'commands',
     help: 'Describes each command and its fields.',
     access: 'read',
+    everyChannel: true,
     fields: { name: field(string, 'Only this command.') },
     result: commandDescriptions,
-    run({ name }, { table }) {
+    async run({ name }, { table }) {
+      await table.loadFeatures();
       const commands = name === undefined ? [...table.commands()] : [table.find(name)];
       return commands.sort((first, second) => (first.name < second.name ? -1 : 1)).map(describeCommand);
     },
@@ -46,6 +48,7 @@ export const describeCommands: Command[] = [
     name: 'events',
     help: 'Lists the events that can be subscribed to.',
     access: 'read',
+    everyChannel: true,
     result: eventNames,
     run: () => ({ events: EVENT_NAMES }),
   }),

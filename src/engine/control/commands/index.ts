@@ -1,7 +1,6 @@
+import { features } from '../../../features/index.js';
 import { objectTypes } from '../../schema/registry.js';
 import type { Command } from '../command.js';
-import { provisioningCommands } from '../../../features/fleet/commands.js';
-import { checkpointCommands } from '../../../features/checkpoints/commands.js';
 import { connectionCommands } from './connection.js';
 import { databaseCommands } from './database.js';
 import { describeCommands } from './describe.js';
@@ -15,6 +14,7 @@ import { queryCommands } from './query.js';
 import { resolverCommands } from './resolver.js';
 import { transactionCommands } from './transaction.js';
 
+/** The commands of the engine itself. */
 export function builtInCommands(): Command[] {
   return [
     ...objectTypes.flatMap(readCommands),
@@ -24,12 +24,15 @@ export function builtInCommands(): Command[] {
     ...transactionCommands,
     ...historyCommands,
     ...databaseCommands,
-    ...provisioningCommands,
-    ...checkpointCommands,
     ...connectionCommands,
     ...describeCommands,
-    ...processCommands(),
+    ...processCommands,
     ...queryCommands,
-    ...resolverCommands(),
+    ...resolverCommands,
   ];
+}
+
+export async function loadFeatureCommands(): Promise<Command[]> {
+  const modules = await Promise.all(features.map((feature) => feature.commands?.()));
+  return modules.flatMap((module) => module?.default ?? []);
 }

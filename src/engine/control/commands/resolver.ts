@@ -7,8 +7,9 @@ import { domainName } from '../../schema/dns-types.js';
 import { type Fields, field, required } from '../../schema/fields.js';
 import { oneOf, reference } from '../../schema/scalars.js';
 import { didYouMean, excerpt } from '../../text/suggest.js';
-import { type Command, type CommandContext, respond } from '../command.js';
-import { StatisticsView, statisticsFields } from '../statistics.js';
+import { type Command, type CommandContext, defineCommand } from '../command.js';
+import { nothing, one } from '../result.js';
+import { StatisticsView, statisticsFields, statisticsHelp } from '../statistics.js';
 
 const STATISTICS: readonly string[] = [
   ...RECURSION_COUNTERS.filter((name) => name !== 'responses-received'),
@@ -18,8 +19,8 @@ const STATISTICS: readonly string[] = [
 
 const name = required(reference('resolver'), 'The resolver.');
 
-async function ask(request: Table, { configuration, runtime }: CommandContext): Promise<Table> {
-  const key = String(request.name);
+/** Passes the request to the recursion thread. */
+async function ask(key: string, { request, configuration, runtime }: CommandContext): Promise<Table> {
   if (configuration.active('resolver', key) === undefined) {
     const known = [...configuration.activeOfType('resolver')].map((resolver) => resolver.key);
     throw new Refusal('not found', `there is no resolver ${excerpt(key)}${didYouMean(key, known)}`);
@@ -28,66 +29,73 @@ async function ask(request: Table, { configuration, runtime }: CommandContext): 
   return response;
 }
 
-function inspection(command: string, help: string, fields: Fields = {}): Command {
-  return {
+/** The baseline of each resolver's statistics. */
+class ResolverBaselines extends Map<string, StatisticsView> {}
+
+function inspection(command: string, help: string, result: string, fields: Fields = {}): Command {
+  return defineCommand({
     name: command,
     help,
+    access: 'read',
     fields: { name, ...fields },
-    run: async (request, context) => respond(await ask(request, context)),
-  };
+    result: one(result),
+    run: (args, context) => ask(args.name, context),
+  });
 }
 
-const flush: Command = {
-  name: 'resolver.flush',
-  help: "Empties a resolver's cache, or a part of it.",
-  fields: {
-    name,
-    target: field(tuple(oneOf('domain', 'name'), domainName), 'Only this domain with all below it, or only this name.'),
-  },
-  async run(request, context) {
-    await ask(request, context);
-    context.table.emit({ type: 'resolver.flush', name: request.name, target: request.target ?? ['domain', '.'] });
-    return respond();
-  },
-};
-
-function statistics(): Command {
-  const views = new Map<string, StatisticsView>();
-  return {
+export const resolverCommands: Command[] = [
+  defineCommand({
+    name: 'resolver.flush',
+    help: "Empties a resolver's cache, or a part of it.",
+    access: 'write',
+    storesNothing: true,
+    fields: {
+      name,
+      target: field(
+        tuple(oneOf('domain', 'name'), domainName),
+        'Only this domain with all below it, or only this name.',
+      ),
+    },
+    result: nothing,
+    async run({ name }, context) {
+      await ask(name, context);
+      context.table.emit({ type: 'resolver.flush', name, target: context.request.target ?? ['domain', '.'] });
+    },
+  }),
+  defineCommand({
     name: 'resolver.statistics',
     help: "Shows a resolver's counters.",
+    access: 'read',
     fields: { name, ...statisticsFields },
-    async run(request, context) {
-      const key = String(request.name);
-      const state = await ask({ type: 'resolver.state', name: key }, context);
-      const { resolvers } = await (await context.runtime()).counters();
-      const view = views.get(key) ?? new StatisticsView(STATISTICS, ['active-recursions']);
-      views.set(key, view);
+    result: one({ name: name.help, ...statisticsHelp, 'cache-memory-in-use': 'The bytes that its cache holds.' }),
+    async run(args, context) {
+      const { name } = args;
+      const state = await ask(name, { ...context, request: { type: 'resolver.state', name } });
+      const { resolvers } = await context.table.counters();
+      const views = context.table.state.of(ResolverBaselines);
+      const view = views.get(name) ?? new StatisticsView(STATISTICS, ['active-recursions']);
+      views.set(name, view);
       // A resolver that is made again under the same name counts from zero.
       for (const known of views.keys())
         if (context.configuration.active('resolver', known) === undefined) views.delete(known);
       const memory = state['cache-memory-in-use'];
-      return respond({ name: key, ...view.respond(request, resolvers[key] ?? {}), 'cache-memory-in-use': memory });
+      return { name, ...view.respond(args, resolvers[name] ?? {}), 'cache-memory-in-use': memory };
     },
-  };
-}
-
-export function resolverCommands(): Command[] {
-  const domain = (help: string): Fields => ({ domain: required(domainName, help) });
-  return [
-    flush,
-    statistics(),
-    inspection('resolver.inspect', 'Shows what the cache holds for a name.', domain('The name.')),
-    inspection(
-      'resolver.inspect-delegation',
-      'Shows the closest known zone cut at or above a name, and its servers.',
-      domain('The zone, or a name in it.'),
-    ),
-    inspection(
-      'resolver.inspect-forwarders',
-      'Shows the forwarders for a name, and how they are doing.',
-      domain('The forwarded domain, or a name in it.'),
-    ),
-    inspection('resolver.recursing', 'Lists the recursions in progress.'),
-  ];
-}
+  }),
+  inspection('resolver.inspect', 'Shows what the cache holds for a name.', 'The cached records of each type.', {
+    domain: required(domainName, 'The name.'),
+  }),
+  inspection(
+    'resolver.inspect-delegation',
+    'Shows the closest known zone cut at or above a name, and its servers.',
+    'The zone, and the addresses and state of its servers.',
+    { domain: required(domainName, 'The zone, or a name in it.') },
+  ),
+  inspection(
+    'resolver.inspect-forwarders',
+    'Shows the forwarders for a name, and how they are doing.',
+    'The address and state of each forwarder.',
+    { domain: required(domainName, 'The forwarded domain, or a name in it.') },
+  ),
+  inspection('resolver.recursing', 'Lists the recursions in progress.', 'The name and type of each, in resolutions.'),
+];

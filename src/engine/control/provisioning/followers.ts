@@ -3,6 +3,11 @@ import { positionFromTable } from '../../config/position.js';
 import type { Contents } from '../../store/connection.js';
 import { isInHistory } from './transfer.js';
 
+/** The event that tells a follower that its layer has changed. */
+export const FEED_READY = 'layer.feed-ready';
+/** The most characters of any text in a follower's report. */
+export const MAX_REPORT_TEXT = 1000;
+
 /** Far above any fleet; it only keeps a client that invents names from filling the memory. */
 const MAX_FOLLOWERS = 10_000;
 export const FORGET_FOLLOWER_AFTER_MS = 7 * 24 * 3_600_000;

@@ -5,6 +5,7 @@ import type { RouteQuery } from '../../policy/views/route-table.js';
 import { AnswerSources } from '../../resolver/front/front.js';
 import type { AnswerSource } from '../../resolver/source.js';
 import type { ConfigUpdate } from '../../store/update.js';
+import { applyUpdate } from '../apply-update.js';
 import { QueryEngine } from '../engine.js';
 import { SharedState } from '../shared-state.js';
 import { MAX_STREAM_RESPONSE, type ObservedQuery, PENDING, type Peer, type Responder } from '../transport.js';
@@ -50,9 +51,7 @@ export class Simulator {
 
   apply(update: ConfigUpdate): void {
     const prepared = this.shared.prepare(update);
-    this.lists.apply(prepared.lists);
-    this.local.apply(prepared);
-    this.engine.apply(prepared);
+    applyUpdate({ lists: this.lists, sources: this.local, engine: this.engine }, prepared);
   }
 
   viewOf(ends: RouteQuery): string {
