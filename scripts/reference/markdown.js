@@ -52,6 +52,7 @@ function innerFields(type) {
 
 function fieldRows(fields, prefix) {
   return Object.entries(fields).flatMap(([name, field]) => {
+    if (field.unlisted) return [];
     const path = prefix === '' ? name : `${prefix}[${name}]`;
     const inner = innerFields(field.type);
     const form = inner ? field.type.expected.replace(/\{[^{}]*\}/, 'table') : field.type.expected;

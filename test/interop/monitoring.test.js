@@ -17,7 +17,7 @@ async function statistic(object, name) {
 
 test('kcat reads telemetry, queries and exchanges, and a dead broker only costs records', async (context) => {
   const { kcat, address } = await startMockCluster(context);
-  const brokers = `brokers=(${address.replace(':', '#')})`;
+  const brokers = `brokers=(${address.replace(':', '#')}) global-properties={retries=2}`;
   await control(`telemetry.update enable=true interval=1 record-events=(resolver.flush) kafka={${brokers}}`);
   await control(`monitoring.update include-answers=true kafka={${brokers} partition=2}`);
   await control(`auth-monitoring.update kafka={${brokers}}`);

@@ -6,18 +6,18 @@ const Api = { saslHandshake: 17, saslAuthenticate: 36 };
 const ErrorCode = { none: 0, unsupportedMechanism: 33, authenticationFailed: 58 };
 const NO_TAGS = Buffer.of(0);
 
-function int16(value) {
+export function int16(value) {
   return int32(value).subarray(2);
 }
 
-function int32(value) {
+export function int32(value) {
   const bytes = Buffer.alloc(4);
   bytes.writeInt32BE(value);
   return bytes;
 }
 
 /** Each frame comes with its length in front. */
-function onFrames(socket, take) {
+export function onFrames(socket, take) {
   let pending = Buffer.alloc(0);
   socket.on('error', () => {});
   socket.on('data', (data) => {
@@ -37,7 +37,7 @@ function compact(text) {
 }
 
 /** What follows the client's id in a request. */
-function bodyOf(frame) {
+export function bodyOf(frame) {
   return frame.subarray(14 + frame.readInt16BE(12));
 }
 

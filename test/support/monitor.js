@@ -37,7 +37,11 @@ export class Rig {
   /** Source settings, in which `store` is short for a querystore with these bounds. */
   async configure({ store, ...settings }) {
     const { filter = [], ...bounds } = store ?? {};
-    const querystore = { location: this.location, bounds: { duration: 86400, maxSize: 2 ** 30, ...bounds }, filter };
+    const querystore = {
+      location: this.location,
+      bounds: { duration: 86400, maxSize: 2 ** 30, maxMemory: 2 ** 24, ...bounds },
+      filter,
+    };
     await this.recorder.configure({ ...NOT_RECORDING, ...(store && { querystore }), ...settings });
     return this;
   }

@@ -37,7 +37,7 @@ export class Recorder {
   private thresholds: ThresholdWatch[] = [];
   private readonly kafkaTotals = zeroTotals();
   private readonly storeTotals = { written: 0, dropped: 0 };
-  private readonly totals = { received: 0, filtered: 0, missed: 0 };
+  private readonly totals = { received: 0, filtered: 0, produced: 0, missed: 0 };
 
   constructor(
     private readonly source: Source,
@@ -93,6 +93,7 @@ export class Recorder {
   statistics(): Record<string, number> {
     return {
       ...nameTotals(this.kafkaTotals),
+      'records-produced': this.totals.produced,
       'records-received': this.totals.received,
       'records-not-produced': this.totals.filtered,
       'records-missed': this.totals.missed,
@@ -141,6 +142,7 @@ export class Recorder {
     const { records, count } = run;
     this.totals.received += givenCount;
     this.totals.filtered += givenCount - count;
+    this.totals.produced += count;
     const forStore = select(run, this.tests.store);
     if (this.settings.anonymization?.of === 'records') for (const one of [run, forStore]) this.anonymize(one.records);
     if (forStore.count > 0) this.store?.add(forStore.records, forStore.count);

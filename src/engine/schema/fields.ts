@@ -24,6 +24,8 @@ export interface FieldOptions {
   readonly secret?: boolean;
   /** Why the field, though accepted and stored, does nothing. */
   readonly noEffect?: string;
+  /** Left out of the reference, of completion and of the form of its table. */
+  readonly unlisted?: boolean;
   /** A value in the text format, for templates and the reference. */
   readonly example?: string;
   /** Another name that is accepted for it. */
@@ -150,11 +152,12 @@ export class FieldSet<Declared extends Fields = Fields> {
   }
 
   private checkField(name: string, written: string, value: Value, context: CheckContext): Value | undefined {
-    const { type, secret = false } = this.fields[name];
+    const { type, secret = false, noEffect } = this.fields[name];
     const outer = context.secret;
     context.secret ||= secret || type.redact !== undefined;
     const canonical = context.checkPart(written, type, value);
     context.secret = outer;
+    if (noEffect !== undefined && canonical !== 'false') context.warn(`has no effect: ${noEffect}`, [written]);
     return canonical;
   }
 }
@@ -166,7 +169,9 @@ export interface TableType<Declared extends Fields> extends ValueType<DecodedFie
 /** A table with declared fields. */
 export function tableOf<Declared extends Fields>(fields: Declared): TableType<Declared> {
   const set = new FieldSet(fields);
-  const expected = `{${Object.keys(fields).join(' ')}}`;
+  const expected = `{${Object.keys(fields)
+    .filter((name) => !fields[name].unlisted)
+    .join(' ')}}`;
   const hasSecrets = Object.values(fields).some(({ secret, type }) => secret || type.redact !== undefined);
   return {
     expected,

@@ -4,7 +4,16 @@ import { excerpt } from '../text/suggest.js';
 import { listOf } from './containers.js';
 import { type DecodedFields, type Field, FieldSet, type Fields, field } from './fields.js';
 import { oneOf, string } from './scalars.js';
-import { CheckContext, type Issue, lenient, mapped, type Reference, type Report, type ValueType } from './type.js';
+import {
+  CheckContext,
+  describePath,
+  type Issue,
+  lenient,
+  mapped,
+  type Reference,
+  type Report,
+  type ValueType,
+} from './type.js';
 import { variantsOf } from './variants.js';
 
 /** An entry of `pre-edits` or `post-edits`. `defaults` with no fields resets all of them. */
@@ -27,13 +36,14 @@ export interface Declaration<Declared extends Fields> {
   /** A rule about the key fields, which holds in every layer. */
   keyRule?(fields: Table, report: Report): void;
   /** A rule across fields, which holds for the object that the layers compose. */
-  rule?(object: DecodedFields<Declared>, report: Report): void;
+  rule?(object: DecodedFields<Declared>, report: Report, warn: Report): void;
 }
 
 export interface Validation {
   /** The fields that are right: canonical, and in declared order. */
   readonly fields: Table;
   readonly issues: readonly Issue[];
+  readonly warnings: readonly Issue[];
   readonly references: readonly Reference[];
 }
 
@@ -107,9 +117,9 @@ export class ObjectType<Config = DecodedFields<Fields>> {
     if (valid) {
       const report: Report = (message, below) => context.report(message, below);
       this.declaration.keyRule?.(fields, report);
-      if (!partial) this.declaration.rule?.(this.fieldSet.decode(fields), report);
+      if (!partial) this.declaration.rule?.(this.fieldSet.decode(fields), report, context.warn.bind(context));
     }
-    return { fields, issues: context.issues, references: context.references };
+    return { fields, issues: context.issues, warnings: context.warnings, references: context.references };
   }
 
   /** Checks the key fields of a table, and ignores the others. */
@@ -142,6 +152,18 @@ export class ObjectType<Config = DecodedFields<Fields>> {
   /** The objects that canonical fields name; they may be one layer's share. */
   references(fields: Table): readonly Reference[] {
     return this.validate(fields, { partial: true, ignoreReadOnly: true }).references;
+  }
+
+  /** What canonical fields ask for in vain, each with the field at the top of its path. */
+  warnings(fields: Table): { field: string; message: string }[] {
+    // Most objects, and nearly all list entries, have no field that could warn, and are not checked again.
+    const mayWarn = (name: string): boolean =>
+      this.fields[name]?.noEffect !== undefined || this.fields[name]?.type.shape === 'table';
+    if (!Object.keys(fields).some(mayWarn)) return [];
+    return this.validate(fields, { ignoreReadOnly: true }).warnings.map(({ path, message }) => ({
+      field: String(path[0]),
+      message: `${describePath(path)}${message.startsWith('has ') ? '' : ':'} ${message}`,
+    }));
   }
 
   /** A copy that is safe for logs, diffs and history. */

@@ -46,6 +46,8 @@ export const REDACTED = '(secret)';
 /** Collects what a check finds, and knows where in the value it is. */
 export class CheckContext {
   readonly issues: Issue[] = [];
+  /** About what is valid, but does not do what it says. */
+  readonly warnings: Issue[] = [];
   readonly references: Reference[] = [];
   /** While set, messages do not quote the value. */
   secret = false;
@@ -61,6 +63,10 @@ export class CheckContext {
   report(message: string, below: Path = [], atKey = false): undefined {
     if (this.issues.length < MAX_PROBLEMS) this.issues.push({ path: [...this.path, ...below], message, atKey });
     return undefined;
+  }
+
+  warn(message: string, below: Path = []): void {
+    if (this.warnings.length < MAX_PROBLEMS) this.warnings.push({ path: [...this.path, ...below], message });
   }
 
   mismatch(expected: string, found: Value, hint = ''): undefined {
@@ -101,7 +107,7 @@ export function checkValue(type: ValueType, value: Value): Checked {
 }
 
 /** A path as one would write it in an update: `listen-on-matching[0][port]`. */
-function describePath(path: Path): string {
+export function describePath(path: Path): string {
   const steps = path.map((step) => excerpt(String(step)).slice(1, -1));
   return steps.map((step, index) => (index === 0 && typeof path[0] === 'string' ? step : `[${step}]`)).join('');
 }
@@ -142,6 +148,19 @@ export function refined<T>(type: ValueType<T>, rule: (decoded: T, report: Report
       rule(type.decode(canonical), (message, below) => {
         canonical = context.report(message, below);
       });
+      return canonical;
+    },
+  };
+}
+
+/** Warns of the valid values for which `warningOf` gives a message. */
+export function withWarning<T>(type: ValueType<T>, warningOf: (decoded: T) => string | undefined): ValueType<T> {
+  return {
+    ...type,
+    check(value, context) {
+      const canonical = type.check(value, context);
+      const warning = canonical === undefined ? undefined : warningOf(type.decode(canonical));
+      if (warning !== undefined) context.warn(warning);
       return canonical;
     },
   };

@@ -95,7 +95,8 @@ export class Recording {
     const config = MONITORING_OBJECTS[source].decode(state.fields);
     Object.assign(state, { settings: NOT_RECORDING, obstacle: undefined });
     if (this.closed) return;
-    if (!config.querystore && !config.kafka && config.querythreshold.length + state.reports.length === 0) return;
+    const hasDestination = config.querystore || config.kafka || config['statmon-kafka'];
+    if (!hasDestination && config.querythreshold.length + state.reports.length === 0) return;
     try {
       if (!statmon) throw new Error('nothing is recorded, because the server runs with --no-statmon');
       state.settings = settingsOf(source, config, state.reports, statmonDirectory);

@@ -51,12 +51,12 @@ export function settingsOf(
   reports: readonly ReportDefinition[],
   directory: string,
 ): SourceSettings {
-  const { querystore, kafka } = config;
+  const { querystore, kafka = config['statmon-kafka'] } = config;
   return {
     filter: config.filter,
     querystore: querystore && {
       location: { directory: resolve(querystore.directory ?? directory), prefix: `${SOURCE_PREFIX[source]}querystore` },
-      bounds: { duration: querystore.duration, maxSize: querystore['max-size'] },
+      bounds: { duration: querystore.duration, maxSize: querystore['max-size'], maxMemory: querystore['max-memory'] },
       filter: querystore.filter,
     },
     kafka,

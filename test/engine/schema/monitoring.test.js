@@ -38,7 +38,7 @@ for (const [type, text, expected] of [
   ['telemetry', 'kafka => {brokers => (a#0)}', /an address or host name/],
   ['telemetry', 'kafka => {brokers => (192.0.2.300)}', /an address or host name/],
   ['telemetry', 'kafka => {topic => "a b"}', /a topic/],
-  ['telemetry', 'kafka => {global-properties => {enable.idempotence => true}}', /unknown field 'enable.idempotence'/],
+  ['telemetry', 'kafka => {global-properties => {enable.idempotense => true}}', /did you mean 'enable.idempotence'/],
   ['telemetry', 'kafka => {global-properties => {sasl.username => u}}', /no effect unless security.protocol/],
   ['telemetry', 'kafka => {global-properties => {security.protocol => sasl_ssl}}', /needs sasl.username/],
 ]) {
@@ -100,4 +100,34 @@ test('any filter is refused with a reason, or has a stable canonical form', () =
     }),
     { seed: 11, numRuns: 1000 },
   );
+});
+
+test('settings that cannot be honoured are stored, with a warning', () => {
+  for (const [text, expected] of [
+    [
+      'kafka => {global-properties => {enable.idempotence => true}}',
+      /^kafka.global-properties..enable.idempotence. has no effect/,
+    ],
+    ['kafka => {topic-properties => {compression.type => zstd}}', /zstd is not supported, so gzip is used/],
+    ['kafka => {global-properties => {security.protocol => sasl_ssl sasl.mechanism => GSSAPI}}', /nothing is sent/],
+    ['analytics-engine => {simple-target => (192.0.2.1#14252 hunter2) enable => 1}', /^analytics-engine has no effect/],
+    ['kafka => {} statmon-kafka => {}', /^statmon-kafka has no effect while kafka is set/],
+  ]) {
+    const { fields, issues } = validate('monitoring', text);
+    assert.deepEqual(issues, []);
+    const [warning, ...others] = objectType('monitoring').warnings(fields);
+    assert.match(warning.message, expected);
+    assert.deepEqual(others, []);
+    assert.doesNotMatch(JSON.stringify(objectType('monitoring').redact(fields)), /hunter2/);
+  }
+});
+
+test("a topic's properties and the brokers may stand among the global properties, as in librdkafka", () => {
+  const global = 'bootstrap.servers => "a.test:1, b.test" acks => 1 message.timeout.ms => 9 linger.ms => 0.5';
+  const { fields } = validate(
+    'telemetry',
+    `kafka => {global-properties => {${global}} topic-properties => {acks => 0}}`,
+  );
+  const { brokers, acks, messageTimeout, linger } = objectType('telemetry').decode(fields).kafka;
+  assert.deepEqual([brokers.map(({ port }) => port), acks, messageTimeout, linger], [[1, 9092], 0, 9, 0.5]);
 });

@@ -1,73 +1,115 @@
 import { isIP } from 'node:net';
 import type { ConnectionOptions as TlsOptions } from 'node:tls';
-import type { SASLOptions } from '@platformatic/kafka';
+import { Connection, type SASLOptions } from '@platformatic/kafka';
 import { messageOf } from '../../base/errors.js';
 import { readSmallFileSync } from '../../base/small-file.js';
 import type { KafkaSettings } from '../../schema/kafka.js';
-import { CompatibleProducer } from './producer.js';
+import type { KafkaBroker } from '../../schema/kafka-broker.js';
+import { type Metadata, metadataRequest, produceRequest, type Versions, versionsRequest } from './requests.js';
 import { authenticateWithScram } from './scram.js';
 
 function tlsOptions(tls: NonNullable<KafkaSettings['tls']>): TlsOptions {
   const read = (path: string | undefined): Buffer | undefined =>
     path === undefined ? undefined : readSmallFileSync(path);
   return {
-    ca: read(tls.authorityFile),
-    cert: read(tls.certificateFile),
-    key: read(tls.keyFile),
+    ca: tls.authority ?? read(tls.authorityFile),
+    cert: tls.certificate ?? read(tls.certificateFile),
+    key: tls.key ?? read(tls.keyFile),
     passphrase: tls.keyPassword,
     rejectUnauthorized: tls.verify,
+    ...(!tls.verifyName && { checkServerIdentity: () => undefined }),
   };
 }
 
 function saslOptions(sasl: NonNullable<KafkaSettings['sasl']>): SASLOptions {
-  return sasl.mechanism === 'PLAIN' ? sasl : { ...sasl, authenticate: authenticateWithScram };
+  if (sasl.mechanism === 'PLAIN') return sasl;
+  if (sasl.mechanism.startsWith('SCRAM')) return { ...sasl, authenticate: authenticateWithScram };
+  throw new Error(`the SASL mechanism ${sasl.mechanism} is not supported`);
 }
 
-/** The client wraps a failure in one layer for each step that it passed through; the innermost says what happened. */
-export function rootCause(error: unknown): string {
-  const inner = error instanceof AggregateError ? error.errors.at(-1) : error instanceof Error && error.cause;
-  return inner ? rootCause(inner) : messageOf(error);
-}
+/** One connection to one broker. Every step has a deadline, and any failure closes it for good. */
+export class BrokerConnection {
+  /** Settles when it has connected and logged in, or has failed to. */
+  readonly opened: Promise<void>;
+  isReady = false;
+  /** Why it was closed, and when. */
+  failure?: { readonly error: unknown; readonly time: number };
+  private readonly connection: Connection;
+  private readonly waiting = new Set<(error: unknown) => void>();
+  private versions: Versions = new Map();
 
-/** Sends batches to one topic. It connects when first used, and does not retry: after a failure, make a new one. */
-export class KafkaConnection {
-  private readonly producer: CompatibleProducer;
-  private turn = Math.floor(Math.random() * 1024);
-
-  constructor(private readonly settings: KafkaSettings) {
-    if (settings.brokers.length === 0) throw new Error('no brokers are given');
-    // An address is no server name to send in a TLS handshake.
-    const byName = settings.brokers.every(({ host }) => isIP(host) === 0);
-    this.producer = new CompatibleProducer({
-      clientId: settings.clientId,
-      bootstrapBrokers: settings.brokers.map(({ host, port }) => ({ host, port })),
+  constructor(
+    private readonly broker: KafkaBroker,
+    private readonly settings: KafkaSettings,
+  ) {
+    this.connection = new Connection(settings.clientId, {
       connectTimeout: settings.connectTimeout,
-      requestTimeout: settings.socketTimeout,
-      timeout: settings.requestTimeout,
-      metadataMaxAge: settings.metadataMaxAge,
-      compression: settings.compression,
-      autocreateTopics: true,
-      retries: 0,
-      ...(settings.tls && { tls: tlsOptions(settings.tls), tlsServerName: byName }),
+      // An address is no server name to send in a TLS handshake.
+      ...(settings.tls && { tls: tlsOptions(settings.tls), tlsServerName: isIP(broker.host) === 0 }),
       ...(settings.sasl && { sasl: saslOptions(settings.sasl) }),
+    });
+    this.connection.on('error', (error) => this.close(error));
+    this.connection.on('close', () => this.close(new Error(`${this.name} closed the connection`)));
+    this.opened = this.open();
+    this.opened.catch(() => undefined);
+  }
+
+  metadata(): Promise<Metadata> {
+    return this.step(() => metadataRequest(this.versions).async(this.connection, this.settings.topic));
+  }
+
+  produce(partition: number, values: readonly Buffer[]): Promise<void> {
+    const { topic, acks, requestTimeout, compression } = this.settings;
+    const records = values.map((value) => ({ topic, partition, value }));
+    return this.step(async () => {
+      await produceRequest(this.versions).async(this.connection, acks, requestTimeout, records, { compression });
+      // With acks=0 no response comes. Without this wait, batches would pile up behind a broker that does not read.
+      await new Promise<void>((resolve, reject) =>
+        this.connection.socket.write('', (error) => (error ? reject(error) : resolve())),
+      );
     });
   }
 
-  async send(values: readonly Buffer[]): Promise<void> {
-    const { topic, acks } = this.settings;
-    const partition = await this.choosePartition();
-    await this.producer.send({ acks, messages: values.map((value) => ({ topic, partition, value })) });
+  close(error: unknown = new Error('closed')): void {
+    if (this.failure !== undefined) return;
+    this.failure = { error, time: performance.now() };
+    this.isReady = false;
+    for (const reject of this.waiting) reject(error);
+    // The library stops its timers, but would keep the socket until the broker has read everything.
+    this.connection.close(() => undefined);
+    this.connection.socket?.destroy();
   }
 
-  close(): void {
-    this.producer.close(true, () => undefined);
+  private get name(): string {
+    return `${this.broker.host}#${this.broker.port}`;
   }
 
-  /** Whole batches take turns, which makes fewer and larger requests than spreading each one would. */
-  private async choosePartition(): Promise<number> {
-    const { topic, partition } = this.settings;
-    const count = (await this.producer.metadata({ topics: [topic] })).topics.get(topic)?.partitionsCount ?? 0;
-    if (count <= Math.max(partition, 0)) throw new Error(`the topic has no partition ${Math.max(partition, 0)}`);
-    return partition >= 0 ? partition : this.turn++ % count;
+  private async open(): Promise<void> {
+    const { connectTimeout, socketTimeout } = this.settings;
+    await this.step(
+      async () => this.connection.connect(this.broker.host, this.broker.port),
+      connectTimeout + socketTimeout,
+    );
+    this.versions = await this.step(() => versionsRequest.async(this.connection));
+    this.isReady = true;
+  }
+
+  private step<T>(work: () => Promise<T>, milliseconds = this.settings.socketTimeout): Promise<T> {
+    if (this.failure !== undefined) return Promise.reject(this.failure.error);
+    const giveUp = (): void => this.close(new Error(`no response from ${this.name} in ${milliseconds} ms`));
+    const isUnreadable = (error: unknown): boolean =>
+      error instanceof RangeError || error instanceof TypeError || /out of bounds/i.test(messageOf(error));
+    const fail = (error: unknown): void =>
+      this.close(isUnreadable(error) ? new Error(`the client failed to read the reply of ${this.name}`) : error);
+    const timer = setTimeout(giveUp, milliseconds);
+    let cancel: (error: unknown) => void;
+    return new Promise<T>((resolve, reject) => {
+      cancel = reject;
+      this.waiting.add(reject);
+      (async () => work())().then(resolve, fail);
+    }).finally(() => {
+      clearTimeout(timer);
+      this.waiting.delete(cancel);
+    });
   }
 }

@@ -1,102 +1,98 @@
-import {
-  type API,
-  type Callback,
-  type CallbackWithPromise,
-  createAPI,
-  kGetApi,
-  kGetBootstrapConnection,
-  kListApis,
-  NetworkError,
-  Producer,
-  protocolAPIsById,
-  type Reader,
-  ResponseError,
-  UnsupportedApiError,
-  Writer,
-} from '@platformatic/kafka';
+import { setTimeout as sleep } from 'node:timers/promises';
+import type { KafkaSettings } from '../../schema/kafka.js';
+import type { KafkaBroker } from '../../schema/kafka-broker.js';
+import { BrokerConnection } from './connection.js';
+import type { Metadata } from './requests.js';
 
-/*
- * The client opens with ApiVersions 3 and needs Metadata 9, which came with Kafka 2.4. Older brokers, and the mock
- * cluster of librdkafka, know neither. These are the two older requests, which is all that producing to them lacks.
+/** How long a broker may take to open before the next one is tried beside it. */
+const HEAD_START_MILLISECONDS = 250;
+
+const nameOf = ({ host, port }: KafkaBroker): string => `${host}#${port}`;
+
+/**
+ * Sends batches to one topic, over whichever brokers work. A batch goes only to a leader that has answered on an open
+ * connection, so a broker that is dead or hangs delays nothing while another partition has a working one.
  */
-const API_VERSIONS = 18;
-const METADATA = 3;
+export class Producer {
+  private readonly connections = new Map<string, BrokerConnection>();
+  private leaders: Metadata['leaders'] = new Map();
+  private refreshAt = 0;
+  private turn = Math.floor(Math.random() * 1024);
 
-interface ApiRange {
-  apiKey: number;
-  name: string;
-  minVersion: number;
-  maxVersion: number;
-}
+  constructor(private readonly settings: KafkaSettings) {}
 
-function readList<Item>(reader: Reader, readItem: () => Item): Item[] {
-  return reader.readArray(readItem, false, false);
-}
-
-function failOn(errorCode: number, apiKey: number, apiVersion: number): void {
-  if (errorCode !== 0) throw new ResponseError(apiKey, apiVersion, { '/': [errorCode, null] }, {});
-}
-
-function readApiVersions(_correlation: number, apiKey: number, apiVersion: number, reader: Reader): ApiRange[] {
-  failOn(reader.readInt16(), apiKey, apiVersion);
-  return readList(reader, () => {
-    const key = reader.readInt16();
-    return { apiKey: key, name: protocolAPIsById[key], minVersion: reader.readInt16(), maxVersion: reader.readInt16() };
-  });
-}
-
-function writeMetadataRequest(topics: string[]): Writer {
-  return Writer.create().appendArray(topics, (writer, topic) => writer.appendString(topic, false), false, false);
-}
-
-function readMetadata(_correlation: number, apiKey: number, apiVersion: number, reader: Reader): object {
-  const check = (): void => failOn(reader.readInt16(), apiKey, apiVersion);
-  const readNodes = (): number[] => readList(reader, () => reader.readInt32());
-  const readBroker = (): object => ({
-    nodeId: reader.readInt32(),
-    host: reader.readString(false),
-    port: reader.readInt32(),
-    rack: reader.readNullableString(false),
-  });
-  const readPartition = (): object => {
-    check();
-    const [partitionIndex, leaderId] = [reader.readInt32(), reader.readInt32()];
-    return { partitionIndex, leaderId, leaderEpoch: -1, replicaNodes: readNodes(), isrNodes: readNodes() };
-  };
-  const readTopic = (): object => {
-    check();
-    const name = reader.readString(false);
-    return { name, topicId: name, isInternal: reader.readBoolean(), partitions: readList(reader, readPartition) };
-  };
-  return {
-    brokers: readList(reader, readBroker),
-    clusterId: reader.readNullableString(false),
-    controllerId: reader.readInt32(),
-    topics: readList(reader, readTopic),
-  };
-}
-
-const apiVersionsV0 = createAPI<[], ApiRange[]>(API_VERSIONS, 0, Writer.create, readApiVersions, false, false);
-const metadataV2 = createAPI(METADATA, 2, writeMetadataRequest, readMetadata, false, false);
-
-/** The client takes every error for one of its own, though a reply that is cut short gives a plain one. */
-function asClientError(error: Error): Error {
-  return 'findBy' in error ? error : new NetworkError('the reply is not that of a Kafka broker');
-}
-
-export class CompatibleProducer extends Producer {
-  override [kListApis](callback: CallbackWithPromise<ApiRange[]>): void {
-    this[kGetBootstrapConnection]((error, connection) => {
-      if (connection === undefined || error) callback(error);
-      else apiVersionsV0(connection, (failure, ranges) => callback(failure && asClientError(failure), ranges));
-    });
+  /** One attempt. The caller retries. */
+  async send(values: readonly Buffer[]): Promise<void> {
+    try {
+      if (performance.now() >= this.refreshAt) await this.refresh();
+      const [partition, connection] = await this.choosePartition();
+      await connection.produce(partition, values);
+    } catch (error) {
+      this.refreshAt = 0;
+      throw error;
+    }
   }
 
-  override [kGetApi]<Request extends unknown[], Response>(name: string, done: Callback<API<Request, Response>>): void {
-    super[kGetApi]<Request, Response>(name, (error, api) => {
-      if (name === 'Metadata' && error instanceof UnsupportedApiError)
-        done(null, metadataV2 as unknown as API<Request, Response>);
-      else done(error, api);
-    });
+  /** After a failure, a broker is left alone for `pause` milliseconds. */
+  private connectionTo(broker: KafkaBroker, pause = 0): BrokerConnection {
+    const known = this.connections.get(nameOf(broker));
+    if (known !== undefined && (known.failure === undefined || performance.now() - known.failure.time < pause))
+      return known;
+    const connection = new BrokerConnection(broker, this.settings);
+    this.connections.set(nameOf(broker), connection);
+    return connection;
+  }
+
+  private knownBrokers(): Map<string, KafkaBroker> {
+    const brokers = [...this.settings.brokers, ...this.leaders.values()].filter((broker) => broker !== undefined);
+    return new Map(brokers.map((broker) => [nameOf(broker), broker]));
+  }
+
+  private async anyConnection(): Promise<BrokerConnection> {
+    const ready = [...this.connections.values()].filter(({ isReady }) => isReady);
+    if (ready.length > 0) return ready[this.turn % ready.length];
+    if (this.settings.brokers.length === 0) throw new Error('no brokers are given');
+    const attempts: Promise<BrokerConnection>[] = [];
+    for (const broker of this.knownBrokers().values()) {
+      const connection = this.connectionTo(broker);
+      attempts.push(connection.opened.then(() => connection));
+      const first = await Promise.race([Promise.any(attempts).catch(() => undefined), sleep(HEAD_START_MILLISECONDS)]);
+      if (first) return first;
+    }
+    return Promise.any(attempts);
+  }
+
+  private async refresh(): Promise<void> {
+    this.leaders = (await (await this.anyConnection()).metadata()).leaders;
+    this.refreshAt = performance.now() + this.settings.metadataMaxAge;
+    const known = this.knownBrokers();
+    for (const [name, connection] of this.connections) {
+      if (known.has(name)) continue;
+      connection.close();
+      this.connections.delete(name);
+    }
+  }
+
+  /** Whole batches take turns, which makes fewer and larger requests than spreading each one would. */
+  private async choosePartition(): Promise<[partition: number, leader: BrokerConnection]> {
+    const { partition, retryBackoff } = this.settings;
+    if (!this.leaders.has(Math.max(partition, 0)))
+      throw new Error(`the topic has no partition ${Math.max(partition, 0)}`);
+    const wanted = [...this.leaders].filter(([index]) => partition < 0 || index === partition);
+    const connect = (pause: number): [number, BrokerConnection][] =>
+      wanted.flatMap(([index, leader]) => (leader === undefined ? [] : [[index, this.connectionTo(leader, pause)]]));
+    const isReady = ([, connection]: [number, BrokerConnection]): boolean => connection.isReady;
+    let led = connect(retryBackoff);
+    if (led.length === 0)
+      throw new Error(partition < 0 ? 'no partition has a leader' : `partition ${partition} has no leader`);
+    if (!led.some(isReady)) {
+      led = connect(0);
+      await Promise.any(led.map(([, connection]) => connection.opened));
+    }
+    const usable = led.filter(isReady);
+    if (usable.length === 0) throw led[0][1].failure?.error;
+    // The missing partitions may get other leaders at any moment.
+    if (usable.length < wanted.length) this.refreshAt = Math.min(this.refreshAt, performance.now() + retryBackoff);
+    return usable[this.turn++ % usable.length];
   }
 }

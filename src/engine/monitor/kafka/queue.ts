@@ -7,9 +7,15 @@ import type { KafkaTotals } from './statistics.js';
 interface Parcel {
   readonly count: number;
   readonly size: number;
-  readonly added: number;
+  readonly expires: number;
   /** Each record as one line of JSON. */
   encode(): string[];
+}
+
+interface QueuedRecord {
+  readonly text: string;
+  /** When `message.timeout.ms` is over. */
+  readonly expires: number;
 }
 
 /** How long stopping waits for what is queued. */
@@ -21,7 +27,7 @@ const BATCH_OVERHEAD = 512;
 /** A bounded queue in front of one topic. Adding never waits: what does not fit or cannot be sent is dropped. */
 export class KafkaQueue {
   private readonly parcels: Parcel[] = [];
-  private readonly encoded: string[] = [];
+  private readonly encoded: QueuedRecord[] = [];
   /** Includes the batch that is being sent. */
   private count = 0;
   private size = 0;
@@ -49,7 +55,7 @@ export class KafkaQueue {
       this.totals.dropped += count;
       return;
     }
-    this.parcels.push({ count, size, encode: keep(), added: performance.now() });
+    this.parcels.push({ count, size, encode: keep(), expires: performance.now() + this.settings.messageTimeout });
     this.count += count;
     this.size += size;
     this.sending ??= this.sendAll();
@@ -65,9 +71,8 @@ export class KafkaQueue {
 
   private async sendAll(): Promise<void> {
     await this.pause(this.settings.linger);
-    while (this.count > 0) {
-      const batch = this.takeBatch();
-      if (batch.length > 0) this.settle(batch.length, (await this.sendWithRetries(batch)) ? 'delivered' : 'dropped');
+    while (this.count > 0 && !this.closed) {
+      await this.sendWithRetries(this.takeBatch());
     }
     this.sending = undefined;
   }
@@ -78,11 +83,11 @@ export class KafkaQueue {
     this.totals[outcome] += count;
   }
 
-  private takeBatch(): string[] {
+  private takeBatch(): QueuedRecord[] {
     const limit = this.settings.maxBatchBytes - BATCH_OVERHEAD;
     let taken = 0;
     for (let size = 0; taken < this.settings.maxBatchMessages && this.encodeUpTo(taken); taken++) {
-      size += Buffer.byteLength(this.encoded[taken]) + RECORD_OVERHEAD;
+      size += Buffer.byteLength(this.encoded[taken].text) + RECORD_OVERHEAD;
       if (size <= limit) continue;
       if (taken === 0) this.settle(this.encoded.splice(0, 1).length, 'dropped');
       break;
@@ -96,22 +101,34 @@ export class KafkaQueue {
       const parcel = this.parcels.shift();
       if (parcel === undefined) return false;
       this.size -= parcel.size;
-      if (performance.now() - parcel.added > this.settings.messageTimeout) this.settle(parcel.count, 'dropped');
-      else for (const message of parcel.encode()) this.encoded.push(message);
+      const { expires } = parcel;
+      if (performance.now() > expires) this.settle(parcel.count, 'dropped');
+      else for (const text of parcel.encode()) this.encoded.push({ text, expires });
     }
     return true;
   }
 
-  private async sendWithRetries(batch: readonly string[]): Promise<boolean> {
-    const deadline = performance.now() + this.settings.messageTimeout;
-    for (let attempt = 0; attempt <= this.settings.retries && performance.now() <= deadline; attempt++) {
+  /** Settles every record of the batch. */
+  private async sendWithRetries(taken: readonly QueuedRecord[]): Promise<void> {
+    let batch = taken;
+    for (let attempt = 0; attempt <= this.settings.retries && batch.length > 0; attempt++) {
       if (this.error !== undefined) await this.pause(this.settings.retryBackoff);
       if (this.closed || (attempt > 0 && this.closing.signal.aborted)) break;
-      const failure = await this.sender.send(batch);
-      this.error = failure && `cannot send to Kafka topic ${this.settings.topic}: ${failure}`;
-      if (failure === undefined) return true;
+      batch = this.dropExpired(batch);
+      if (batch.length === 0) break;
+      const failure = await this.sender.send(batch.map(({ text }) => text));
+      this.error = failure && `cannot send to Kafka topic ${this.settings.topic}: ${failure.reason}`;
+      if (failure === undefined) return this.settle(batch.length, 'delivered');
+      if (failure.isFinal) break;
     }
-    return false;
+    this.settle(batch.length, 'dropped');
+  }
+
+  private dropExpired(batch: readonly QueuedRecord[]): QueuedRecord[] {
+    const now = performance.now();
+    const live = batch.filter(({ expires }) => now <= expires);
+    this.settle(batch.length - live.length, 'dropped');
+    return live;
   }
 
   /** Closing cuts it short. */

@@ -1,27 +1,41 @@
 import { workerData } from 'node:worker_threads';
+import { ProtocolError } from '@platformatic/kafka';
+import { messageOf } from '../../base/errors.js';
 import type { KafkaSettings } from '../../schema/kafka.js';
 import { nameThread } from '../../thread/name.js';
 import { parentCalls } from '../../thread/thread.js';
-import { KafkaConnection, rootCause } from './connection.js';
+import { Producer } from './producer.js';
+
+export interface SendFailure {
+  readonly reason: string;
+  /** The broker refuses these very records, so sending them again would only hold up the others. */
+  readonly isFinal?: boolean;
+}
 
 export interface SenderThread {
-  /** Takes one record a line. Resolves to why it failed, if it did. */
-  send(batch: string): Promise<string | undefined>;
+  /** Takes one record a line. */
+  send(batch: string): Promise<SendFailure | undefined>;
+}
+
+const FINAL_ERRORS = new Set(['MESSAGE_TOO_LARGE', 'RECORD_LIST_TOO_LARGE', 'INVALID_RECORD', 'INVALID_TIMESTAMP']);
+
+/** The library wraps a failure in one layer for each step that it passed through; the innermost says what happened. */
+function rootCause(error: unknown): unknown {
+  const inner = error instanceof AggregateError ? error.errors.at(-1) : error instanceof Error && error.cause;
+  return inner ? rootCause(inner) : error;
 }
 
 nameThread('kafka');
-let connection: KafkaConnection | undefined;
+const producer = new Producer(workerData as KafkaSettings);
 
 parentCalls().serve<SenderThread>({
   async send(batch) {
     try {
-      connection ??= new KafkaConnection(workerData as KafkaSettings);
-      await connection.send(batch.split('\n').map((record) => Buffer.from(record)));
+      await producer.send(batch.split('\n').map((record) => Buffer.from(record)));
       return undefined;
     } catch (error) {
-      connection?.close();
-      connection = undefined;
-      return rootCause(error);
+      const cause = rootCause(error);
+      return { reason: messageOf(cause), isFinal: cause instanceof ProtocolError && FINAL_ERRORS.has(cause.apiId) };
     }
   },
 });

@@ -1,7 +1,7 @@
 import { messageOf } from '../../base/errors.js';
 import type { KafkaSettings } from '../../schema/kafka.js';
 import { Thread } from '../../thread/thread.js';
-import type { SenderThread } from './sender-thread.js';
+import type { SenderThread, SendFailure } from './sender-thread.js';
 
 /** Loading the client takes a while, so a thread that keeps crashing is not started at every retry. */
 const RESTART_MILLISECONDS = 10_000;
@@ -20,8 +20,8 @@ export class KafkaSender {
   constructor(private readonly settings: KafkaSettings) {}
 
   /** Takes one batch at a time, of records without line breaks. Resolves to why it failed, if it did. */
-  async send(records: readonly string[]): Promise<string | undefined> {
-    if (this.crash && performance.now() - this.crash.time < RESTART_MILLISECONDS) return this.crash.reason;
+  async send(records: readonly string[]): Promise<SendFailure | undefined> {
+    if (this.crash && performance.now() - this.crash.time < RESTART_MILLISECONDS) return this.crash;
     const { connectTimeout, socketTimeout } = this.settings;
     const patience = RESTART_MILLISECONDS + MAX_ROUND_TRIPS * Math.max(connectTimeout, socketTimeout);
     const watchdog = setTimeout(() => this.abandon('the client is stuck'), patience);
@@ -29,7 +29,7 @@ export class KafkaSender {
     try {
       return await this.thread.call('send', records.join('\n'));
     } catch (error) {
-      return this.crash?.reason ?? messageOf(error);
+      return this.crash ?? { reason: messageOf(error) };
     } finally {
       clearTimeout(watchdog);
     }

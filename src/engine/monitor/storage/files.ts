@@ -6,6 +6,8 @@ export interface Bounds {
   /** Seconds. */
   readonly duration: number;
   readonly maxSize: number;
+  /** The bytes that may wait for a slow disk. */
+  readonly maxMemory: number;
 }
 
 interface Segment {

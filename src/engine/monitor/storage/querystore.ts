@@ -5,8 +5,6 @@ import { BlockMemory } from './block-memory.js';
 import { type Bounds, SegmentFiles } from './files.js';
 import type { Location } from './segments.js';
 
-/** What may wait for a slow disk. */
-const MAX_WAITING_BYTES = 16 * 1024 * 1024;
 /** With a block's header, these stay within a power of two. */
 export const SMALL_RUN_SIZE = 63 * 1024;
 const LARGE_RUN_SIZE = 255 * 1024;
@@ -53,7 +51,7 @@ export class Querystore {
   /** Keeps a copy. */
   add(records: Uint8Array, count: number): void {
     const size = blockSize(records);
-    if (this.waitingBytes + size > MAX_WAITING_BYTES) {
+    if (this.waitingBytes + size > this.bounds.maxMemory) {
       this.totals.dropped += count;
       return;
     }
@@ -64,7 +62,11 @@ export class Querystore {
   /** Writes when enough has gathered, or a while has passed: few large writes cost less than many small ones. */
   tick(now: number): void {
     if (this.working !== undefined) return;
-    if (this.waitingBytes < WRITE_BYTES && Math.abs(now - this.written) < WRITE_MILLISECONDS) return;
+    if (
+      this.waitingBytes < Math.min(WRITE_BYTES, this.bounds.maxMemory / 2) &&
+      Math.abs(now - this.written) < WRITE_MILLISECONDS
+    )
+      return;
     this.written = now;
     void this.flush();
   }

@@ -1,4 +1,4 @@
-import { listOf } from '../containers.js';
+import { anyValue, listOf, mapOf } from '../containers.js';
 import { EVENT_NAMES } from '../event-names.js';
 import { field, tableOf } from '../fields.js';
 import { kafkaOf } from '../kafka.js';
@@ -28,6 +28,10 @@ function defineMonitoring(source: Source, help: string) {
     directory: field(path, 'Where its files go; the statmon directory unless given.'),
     duration: field(positiveDuration, 'How long queries are kept.', { default: '1d' }),
     'max-size': field(atLeastOneMegabyte, 'How large its files may grow together.', { default: '1G' }),
+    'max-memory': field(size, 'The memory for queries that wait to be written.', {
+      default: '16M',
+      clamp: ['1M', '4G'],
+    }),
     filter: field(filterOf(source), 'Keep only the queries that pass.', { default: [] }),
     'include-answers': field(boolean, 'Keep the answers too.', { default: 'false' }),
     'anonymize-search-results': field(boolean, 'Show clients by pseudonyms.', { default: 'false' }),
@@ -46,6 +50,11 @@ function defineMonitoring(source: Source, help: string) {
         example: '((total { id => busy threshold => (30 50000 40000) }))',
       }),
       kafka: field(kafkaOf(DEFAULT_TOPICS[source]), 'Sends each query to Kafka.', { example: KAFKA_EXAMPLE }),
+      'statmon-kafka': field(kafkaOf(DEFAULT_TOPICS[source]), 'The same as kafka, which wins if both are set.'),
+      'analytics-engine': field(mapOf(anyValue), "Where the original sent queries for Nominum's analytics.", {
+        secret: true,
+        noEffect: 'the protocol of that service is unpublished; use kafka',
+      }),
       filter: field(filterOf(source), 'Monitor only the queries that pass.', {
         default: [],
         example: '((domain (false (example.net))))',
@@ -57,7 +66,8 @@ function defineMonitoring(source: Source, help: string) {
       'anonymization-key-file': keyFile,
       'report-max-memory': field(atLeastOneMegabyte, 'The memory for all reports; no limit unless given.'),
     },
-    rule(object, report) {
+    rule(object, report, warn) {
+      if (object.kafka && object['statmon-kafka']) warn('has no effect while kafka is set', ['statmon-kafka']);
       const files = [object['anonymization-key-file'], object.querystore?.['anonymization-key-file']];
       if (files.includes(undefined) || files[0] === files[1]) return;
       report("differs from the querystore's; there is one key", ['anonymization-key-file']);

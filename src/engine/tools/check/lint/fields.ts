@@ -4,11 +4,9 @@ import type { Inventory, LintFinding } from './inventory.js';
 import { finalAction, testsIn } from './stages.js';
 
 export function* idleFieldsOf(subject: DumpedObject): Generator<LintFinding> {
+  for (const warning of subject.type.warnings(subject.fields)) yield { code: 'no-effect', subject, ...warning };
   for (const [field, value] of Object.entries(subject.fields)) {
     const declared = subject.type.fields[field];
-    if (declared.noEffect !== undefined && value !== 'false') {
-      yield { code: 'no-effect', subject, field, message: `${field} has no effect: ${declared.noEffect}` };
-    }
     if (declared.clamp !== undefined && declared.decode(value) !== declared.type.decode(value)) {
       const [minimum, maximum] = declared.clamp;
       const bound = Number(declared.decode(value)) > Number(declared.type.decode(value)) ? minimum : maximum;
