@@ -65,6 +65,6 @@ export const authenticateWithScram: SASLCustomAuthenticator = (
     );
   logIn(mechanism === 'SCRAM-SHA-512' ? 512 : 256, String(user), String(password), exchange).then(
     (response) => done(null, response),
-    (error: Error) => done(error),
+    (error: Error) => done(error, undefined as never),
   );
 };
