@@ -5,7 +5,7 @@ import { UsageError } from '../cli/failure.js';
 import { withTarget } from '../cli/flags/target.js';
 import { targetFlags } from '../cli/flags/target-flags.js';
 import { formatSize, streamOutput } from '../cli/output/output.js';
-import { confirmReplaceable, copyDatabase, inspectDestination } from '../engine/tools/backup.js';
+import { confirmReplaceable, copyDatabase, finishCopy, inspectDestination } from '../engine/tools/backup.js';
 
 interface Result {
   readonly file: string;
@@ -16,7 +16,7 @@ export default class Backup extends BaseCommand {
   static override summary = 'Copy the database, history included, as it is at one moment.';
 
   static override description =
-    'Works while the daemon runs, also from another host. The copy is a database like any other.';
+    'Works while the daemon runs, also from another host. The copy is a database like any other, and is verified before it replaces FILE.';
 
   static override examples = [
     { description: "Back up the running daemon's database.", command: 'cacheserve backup /var/backups/dns.vdb2' },
@@ -52,6 +52,7 @@ export default class Backup extends BaseCommand {
       await confirmReplaceable(target, file, occupant, flags.force ?? false);
       return writeFileAtomically(file, (write) => copyDatabase(target, write));
     });
+    finishCopy(file, occupant);
     this.log(`Wrote ${formatSize(bytes)} to ${file}.`);
     return { file, bytes };
   }

@@ -1,3 +1,4 @@
+import { notices } from '../../engine/base/notices.js';
 import { waitRules } from '../../engine/base/waits.js';
 import { native } from '../../engine/net/native.js';
 import type { Log } from './log-limit.js';
@@ -14,6 +15,7 @@ export function handleStopSignals(stop: () => void): void {
 /** Makes this thread log its long waits, end them at a signal to stop, and refuse to read pipes and devices. */
 export function useDaemonWaitRules(log: Log): void {
   waitRules.announce = (message) => log('warning', message);
+  notices.warn = (message) => log('warning', message);
   waitRules.stopRequested = () => native?.stopSignalled() === 1;
   waitRules.readsPipes = false;
 }

@@ -63,6 +63,7 @@ function* dumpStored(contents: Contents, type: ObjectType, { layer, match, keysO
 
 /** The tables of a dump, in an order that depends on nothing but the contents. */
 export function* dump(contents: Contents, scope: DumpScope): Generator<Table> {
+  if (scope.type === undefined) contents.integrity.checkStructure();
   for (const type of scope.type ? [scope.type] : objectTypes) {
     if (!scope.entries && BULK_TYPES.includes(type.name)) continue;
     yield* (scope.composed ? dumpComposed : dumpStored)(contents, type, scope);

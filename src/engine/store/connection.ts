@@ -1,5 +1,9 @@
 import Database from 'better-sqlite3';
+import { codeOf } from '../base/errors.js';
+import { explainFailure } from './failure.js';
+import { createTemporaryFile, removeDatabaseFiles } from './files.js';
 import { History } from './history.js';
+import { Integrity } from './integrity.js';
 import { ListStorage } from './lists/storage.js';
 import { WRITER_PATIENCE_MS, waitingForLock } from './lock-wait.js';
 import { Objects } from './objects.js';
@@ -24,16 +28,45 @@ export function openDatabase(file: string): Database.Database {
   }
 }
 
+/** Writes a compact, consistent copy to a temporary file, which the caller removes. */
+export function exportDatabase(database: Database.Database, path: string): string {
+  const file = createTemporaryFile();
+  try {
+    database.prepare('VACUUM INTO ?').run(file);
+    return file;
+  } catch (error) {
+    removeDatabaseFiles(file);
+    throw explainFailure(error, /^SQLITE_(CORRUPT|CONSTRAINT|ERROR)/.test(codeOf(error) ?? '') ? path : file);
+  }
+}
+
 /** What a database holds, as seen by one connection. */
 export interface Contents {
   readonly objects: Objects;
   readonly lists: ListStorage;
   readonly history: History;
   readonly state: State;
+  readonly integrity: Integrity;
 }
 
 export function contentsOf(database: Database.Database): Contents {
   const sql = new Sql(database);
   const lists = new ListStorage(database);
-  return { objects: new Objects(sql), lists, history: new History(sql, lists), state: new State(sql) };
+  const [history, integrity] = [new History(sql, lists), new Integrity(sql, lists)];
+  return { objects: new Objects(sql), lists, history, state: new State(sql), integrity };
+}
+
+/** Returns the name of a temporary copy of `path`, or removes that copy and refuses if it is damaged. */
+export function verifiedCopy(copy: string, path: string): string {
+  let database: Database.Database | undefined;
+  try {
+    database = openDatabase(copy);
+    contentsOf(database).integrity.checkAll();
+    return copy;
+  } catch (error) {
+    removeDatabaseFiles(copy);
+    throw explainFailure(error, path);
+  } finally {
+    database?.close();
+  }
 }

@@ -1,5 +1,6 @@
 import { dirname } from 'node:path';
 import { codeOf, messageOf, Refusal } from '../base/errors.js';
+import { findForbiddenFile } from './permissions.js';
 
 export class DiskFull extends Refusal {
   constructor(path: string) {
@@ -9,7 +10,9 @@ export class DiskFull extends Refusal {
 
 export class ReadOnly extends Refusal {
   constructor(path: string) {
-    super('database is read-only', `${path} or its folder cannot be written; nothing was changed`);
+    const cause = findForbiddenFile(path);
+    const detail = cause === undefined ? `${path} or its folder cannot be written` : `cannot change ${path}: ${cause}`;
+    super('database is read-only', `${detail}; nothing was changed`);
   }
 }
 
@@ -31,13 +34,21 @@ export function explainFailure(error: unknown, path: string): unknown {
   if (isAny('SQLITE_FULL', 'ENOSPC', 'EDQUOT', 'SQLITE_IOERR_SHMSIZE')) return new DiskFull(path);
   if (isAny('SQLITE_READONLY', 'EROFS')) return new ReadOnly(path);
   if (isAny('EACCES', 'EPERM', 'SQLITE_CANTOPEN', 'SQLITE_PERM')) {
-    return new Refusal('permission denied', `cannot open ${path}; check the owner and mode of it and of its folder`);
+    const cause = findForbiddenFile(path) ?? 'check the owner and mode of it and of its folder';
+    return new Refusal('permission denied', `cannot open ${path}: ${cause}`);
   }
   if (isAny('ENOENT', 'ENOTDIR')) return new Refusal('no such folder', dirname(path));
   if (isAny('SQLITE_BUSY')) {
     return new Refusal('database is busy', `another process is still writing to ${path}; nothing was changed`);
   }
   if (isAny('SQLITE_CORRUPT', 'SQLITE_NOTADB')) return new DamagedDatabase(messageOf(error), path);
+  // Our statements are fixed, so these mean that the stored description of the tables has changed.
+  if (
+    isAny('SQLITE_ERROR') &&
+    /^(no such (table|column)|unsupported file format|table \w+ has)/.test(messageOf(error))
+  ) {
+    return new DamagedDatabase(messageOf(error), path);
+  }
   if (isAny('SQLITE_IOERR', 'EIO', 'EFBIG')) {
     return new Refusal('disk error', `${path}: ${code}; the disk is failing, or a quota or file size limit is reached`);
   }

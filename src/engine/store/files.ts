@@ -15,7 +15,7 @@ function isRunning(pid: number): boolean {
   }
 }
 
-/** A process id says nothing about another host or container that shares the folder, so age has to agree. */
+/** The process may run on another host or in a container that shares the folder, so the file must also be old. */
 const ABANDONED_AFTER_MS = 3_600_000;
 
 function removeAbandonedFiles(folder: string): void {
@@ -23,24 +23,52 @@ function removeAbandonedFiles(folder: string): void {
     const pid = TEMPORARY_NAME.exec(name)?.[1];
     if (pid === undefined || isRunning(Number(pid))) continue;
     const status = fs.lstatSync(join(folder, name), { throwIfNoEntry: false });
-    if (status === undefined || status.uid !== process.getuid?.()) continue;
+    if (status === undefined || ![0, status.uid].includes(process.getuid?.() ?? -1)) continue;
     if (Date.now() - status.mtimeMs > ABANDONED_AFTER_MS) fs.rmSync(join(folder, name), { force: true });
   }
 }
 
-/** Makes an empty file that only its owner can read, and clears away those that killed processes left. */
-export function createTemporaryFile(folder: string = tmpdir()): string {
+/** When root makes a file for a daemon, it belongs to the owner of the first of `models` that root does not own. */
+export function ownerFor(...models: string[]): fs.Stats | undefined {
+  if (process.geteuid?.() !== 0) return undefined;
+  return models.map((model) => fs.statSync(model, { throwIfNoEntry: false })).find((status) => status?.uid);
+}
+
+/** Makes an empty file that only its owner can read. It fails if the name is taken. */
+function createPrivateFile(file: string, owner: fs.Stats | undefined): void {
+  const descriptor = fs.openSync(file, 'wx', 0o600);
+  try {
+    if (owner !== undefined) fs.fchownSync(descriptor, owner.uid, owner.gid);
+  } catch {
+    // Root may not give files away on some network file systems, and in some containers.
+  } finally {
+    fs.closeSync(descriptor);
+  }
+}
+
+/** Makes an empty file beside a database, which the database's daemon can open. */
+export function createFileLike(file: string, database: string): void {
+  createPrivateFile(file, ownerFor(dirname(file), database));
+}
+
+/** Makes an empty private file, and removes those that killed processes left. */
+export function createTemporaryFile(folder: string = tmpdir(), owner?: fs.Stats): string {
   const file = join(folder, `.cacheserve-${process.pid}-${randomBytes(6).toString('hex')}`);
-  fs.writeFileSync(file, '', { flag: 'wx', mode: 0o600 });
+  createPrivateFile(file, owner);
   removeAbandonedFiles(folder);
   return file;
+}
+
+/** A temporary file that will become a database in `folder`. SQLite gives its side files the same owner. */
+export function createTemporaryDatabase(folder: string): string {
+  return createTemporaryFile(folder, ownerFor(folder));
 }
 
 export function removeDatabaseFiles(file: string): void {
   for (const ending of ['', ...SIDE_FILES]) fs.rmSync(file + ending, { force: true });
 }
 
-/** A file without content, as `mktemp` makes, counts as absent. */
+/** False for a missing file, and for an empty one as `mktemp` makes. */
 export function hasContent(path: string): boolean {
   const status = fs.statSync(path, { throwIfNoEntry: false });
   return status !== undefined && (status.size > 0 || !status.isFile());

@@ -32,12 +32,15 @@ export function checkHeader(path: string): void {
   refuseNewer(path, header.readUInt32BE(HEADER.version));
 }
 
+export function formatOf(database: Database): number {
+  return Number(database.pragma('user_version', { simple: true }));
+}
+
 /** Brings an empty or older database to the current format, in one transaction. */
 export function migrate(database: Database, path: string): void {
-  const readVersion = (): number => Number(database.pragma('user_version', { simple: true }));
-  if (readVersion() === FORMAT_VERSION) return;
+  if (formatOf(database) === FORMAT_VERSION) return;
   const upgrade = database.transaction(() => {
-    const version = readVersion();
+    const version = formatOf(database);
     refuseNewer(path, version);
     for (const step of MIGRATIONS.slice(version)) step(database);
     database.pragma(`user_version = ${FORMAT_VERSION}`);

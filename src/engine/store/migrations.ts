@@ -1,5 +1,6 @@
 import type { Database } from 'better-sqlite3';
 import { type Cell, CHECKED_TABLES, checksumOf, type TableName } from './checksums.js';
+import { refuseDamagedFormat1 } from './format-1-check.js';
 
 /** "CSRV", in the place that SQLite's file header keeps for telling applications apart. */
 export const APPLICATION_ID = 0x43535256;
@@ -76,6 +77,7 @@ const FEED_COLUMNS = `
 /** Gives every row a checksum, and lets history tell the revisions of feeds from the others. */
 function toFormat2(database: Database): void {
   database.exec(FEED_COLUMNS);
+  refuseDamagedFormat1(database);
   database.function('checksum_of', { varargs: true }, (...cells) => checksumOf(...(cells as Cell[])));
   for (const table of FORMAT_1_TABLE_NAMES) {
     database.exec(`ALTER TABLE ${table} ADD COLUMN checksum INTEGER NOT NULL DEFAULT 0`);

@@ -1,7 +1,8 @@
-import { existsSync, realpathSync, writeFileSync } from 'node:fs';
+import { accessSync, constants, existsSync } from 'node:fs';
 import Database from 'better-sqlite3';
 import { codeOf, Refusal } from '../base/errors.js';
 import { isTable } from '../base/value.js';
+import { createFileLike, followLinks } from './files.js';
 import type { State } from './state.js';
 
 /*
@@ -36,13 +37,19 @@ const OWNER = 'owner';
 const LOCK_PATIENCE_MS = 250;
 
 function lockFileOf(path: string): string {
-  return `${realpathSync(path)}-lock`;
+  return `${followLinks(path)}-lock`;
 }
 
 /** Returns what releases the lock, or nothing if another process holds it. */
 export function takeLock(path: string): (() => void) | undefined {
   const file = lockFileOf(path);
-  if (!existsSync(file)) writeFileSync(file, '', { flag: 'a', mode: 0o600 });
+  try {
+    createFileLike(file, path);
+  } catch (error) {
+    if (codeOf(error) !== 'EEXIST') throw error;
+  }
+  // SQLite would open a file that it cannot write for reading, and then take no exclusive lock.
+  accessSync(file, constants.R_OK | constants.W_OK);
   const lock = new Database(file, { timeout: LOCK_PATIENCE_MS });
   try {
     lock.pragma('journal_mode = MEMORY');
@@ -55,7 +62,8 @@ export function takeLock(path: string): (() => void) | undefined {
   }
 }
 
-function isLocked(path: string): boolean {
+/** Whether a daemon has the database. */
+export function isLocked(path: string): boolean {
   const file = lockFileOf(path);
   if (!existsSync(file)) return false;
   const lock = new Database(file, { readonly: true, timeout: 0 });

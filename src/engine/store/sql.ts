@@ -32,6 +32,11 @@ export class Sql {
     return this.statement(text).all(...parameters) as Row[];
   }
 
+  /** The connection can run nothing else until the last row is taken. */
+  iterate<Row>(text: string): Iterable<Row> {
+    return this.statement(text).iterate() as Iterable<Row>;
+  }
+
   /** The only column of the only row, as of a `count(*)`; 0 for NULL. */
   number(text: string, ...parameters: unknown[]): number {
     const value: unknown = this.statement(text)

@@ -1,15 +1,16 @@
-import { mkdirSync, statSync } from 'node:fs';
-import { dirname } from 'node:path';
+import { statSync } from 'node:fs';
 import type { Database } from 'better-sqlite3';
 import { Refusal } from '../base/errors.js';
 import type { Value } from '../base/value.js';
-import { type Contents, contentsOf, openDatabase } from './connection.js';
+import { type Contents, contentsOf, exportDatabase, openDatabase, verifiedCopy } from './connection.js';
 import { DiskFull, explainFailure, explainingFailures, ReadOnly } from './failure.js';
 import * as files from './files.js';
-import { checkHeader, migrate } from './format.js';
+import { migrate } from './format.js';
 import { waitingForLock } from './lock-wait.js';
+import { checkHeaderUnlessOpen, OpenFile } from './open-file.js';
+import { checkServedPath, OlderDaemon, refuseUpgradeUnderDaemon, startNewDatabase } from './opening.js';
 import { DatabaseInUse, findOwner, type Owner, recordOwner, takeLock } from './ownership.js';
-import { defaultDatabasePath } from './paths.js';
+import { CrashReport, removeReceipt, writeReceipt } from './receipt.js';
 import { DATABASE_ID, plantSeed, type Seed } from './seed.js';
 
 /** What the open file is to the path that the user named. */
@@ -32,18 +33,10 @@ export interface StoreLoan {
 /** SQLite's own default. */
 const CHECKPOINT_PAGES = 1000;
 
-/** Closing any descriptor of a file drops this process's locks on it, so the header of an open file is left unread. */
-const openFiles: string[] = [];
-
-function identityOf(file: string): string {
-  const { dev, ino } = statSync(file);
-  return `${dev}:${ino}`;
-}
-
 /** One database file: opening and creating it, transactions, snapshots and ownership. */
 export class Store {
   private database!: Database;
-  private identity = '';
+  private opened!: OpenFile;
   private checkpoints = true;
   /** Why a read-only copy is one. */
   private obstacle?: Refusal;
@@ -71,26 +64,33 @@ export class Store {
 
   static open(path: string, { create }: { readonly create?: Seed } = {}): Store {
     return explainingFailures(path, () => {
-      if (!files.hasContent(path)) {
-        if (create === undefined) throw new Refusal('no such database', `${path}; serve or loadconf creates one`);
-        if (path === defaultDatabasePath()) mkdirSync(dirname(path), { recursive: true });
-        return new Store(path, files.createTemporaryFile(dirname(files.followLinks(path))), 'unpublished', create);
-      }
-      if (!statSync(path).isFile()) throw new Refusal('not a cacheserve database', `${path} is not a regular file`);
-      if (!openFiles.includes(identityOf(path))) checkHeader(path);
-      if (!files.isUsableInPlace(path)) return Store.readOnlyCopy(path, new ReadOnly(path));
-      try {
-        return new Store(path, path, 'in place');
-      } catch (error) {
-        // Even a reader needs room for the index of the log, and a full disk is just when a backup is wanted.
-        if (error instanceof DiskFull) return Store.readOnlyCopy(path, error);
-        throw error;
-      }
+      const isNew = !files.hasContent(path);
+      const crash = CrashReport.find(path);
+      const store = isNew
+        ? new Store(path, startNewDatabase(path, create !== undefined), 'unpublished', create)
+        : Store.openExisting(path, crash);
+      crash?.warn(store.id, store.contents.history.latest());
+      return store;
     });
   }
 
-  private static readOnlyCopy(path: string, cause: Refusal): Store {
-    const store = new Store(path, files.copyToTemporaryFile(path), 'read-only copy');
+  private static openExisting(path: string, crash: CrashReport | undefined): Store {
+    if (!statSync(path).isFile()) throw new Refusal('not a cacheserve database', `${path} is not a regular file`);
+    checkHeaderUnlessOpen(path);
+    crash?.checkLog();
+    if (!files.isUsableInPlace(path)) return Store.readOnlyCopy(path, new ReadOnly(path));
+    try {
+      return new Store(path, path, 'in place');
+    } catch (error) {
+      // Even a reader needs room for the index of the log, and a full disk is just when a backup is wanted.
+      if (error instanceof DiskFull) return Store.readOnlyCopy(path, error);
+      if (error instanceof OlderDaemon) return Store.readOnlyCopy(path, error, error.copy);
+      throw error;
+    }
+  }
+
+  private static readOnlyCopy(path: string, cause: Refusal, file = files.copyToTemporaryFile(path)): Store {
+    const store = new Store(path, file, 'read-only copy');
     store.obstacle = cause;
     return store;
   }
@@ -115,18 +115,21 @@ export class Store {
 
   /** The daemon that has this database, unless that is this very store. */
   owner(): Owner | undefined {
-    if (this.standing !== 'in place' || this.releaseLock !== undefined) return undefined;
+    const isShared = this.standing === 'in place' || this.obstacle instanceof OlderDaemon;
+    if (!isShared || this.releaseLock !== undefined) return undefined;
     return explainingFailures(this.path, () => findOwner(this.contents.state, this.path));
   }
 
   /** For `Store.borrow`, once this store has claimed the database. */
   loan(): StoreLoan | undefined {
+    if (this.releaseLock !== undefined) this.opened.requirePresent();
     return this.releaseLock && { path: this.path, checkpoints: this.checkpoints };
   }
 
   /** Makes this store the only writer until it is closed. */
   claim(owner: Owner): void {
-    this.write(() => undefined);
+    checkServedPath(this.path);
+    this.write(({ integrity }) => integrity.checkStructure());
     this.releaseLock = explainingFailures(this.path, () => takeLock(this.path));
     if (this.releaseLock === undefined) throw new DatabaseInUse(this.path, this.owner());
     this.write(({ state }) => recordOwner(state, owner));
@@ -138,11 +141,17 @@ export class Store {
    */
   write<Result>(work: (contents: Contents) => Result): Result {
     if (this.standing === 'read-only copy') throw this.obstacle ?? new ReadOnly(this.path);
-    const result = this.transact('COMMIT', (contents) => {
-      const owner = this.owner();
-      if (owner !== undefined) throw new DatabaseInUse(this.path, owner);
-      return work(contents);
-    });
+    const commit = (): Result =>
+      this.transact('COMMIT', (contents) => {
+        const owner = this.owner();
+        if (owner !== undefined) throw new DatabaseInUse(this.path, owner);
+        const made = work(contents);
+        this.opened.requirePresent();
+        return made;
+      });
+    const result = this.keepingReceipt(commit);
+    // A tool's change makes the receipt of a crashed daemon out of date.
+    if (this.standing === 'in place' && !this.isDaemon()) removeReceipt(this.path);
     if (this.standing !== 'unpublished' || explainingFailures(this.path, () => this.publish())) return result;
     return this.write(work);
   }
@@ -170,6 +179,7 @@ export class Store {
   *stream<Item>(produce: (snapshot: Contents) => Iterable<Item>): Generator<Item> {
     let database: Database | undefined;
     try {
+      this.opened.requirePresent();
       database = openDatabase(this.file);
       database.exec('BEGIN');
       yield* produce(contentsOf(database));
@@ -180,21 +190,20 @@ export class Store {
     }
   }
 
-  /** Writes a compact, consistent copy to a temporary file, which the caller removes. */
+  /** Reads the whole file through a new connection, which has nothing cached. */
+  verify(): void {
+    Array.from(this.stream(({ integrity }) => [integrity.checkAll()]));
+  }
+
+  /** Writes a compact, consistent and verified copy to a temporary file, which the caller removes. */
   exportFile(): string {
-    const file = files.createTemporaryFile();
-    try {
-      this.database.prepare('VACUUM INTO ?').run(file);
-      return file;
-    } catch (error) {
-      files.removeDatabaseFiles(file);
-      throw explainFailure(error, file);
-    }
+    this.read(({ integrity }) => integrity.checkStructure());
+    return verifiedCopy(exportDatabase(this.database, this.path), this.path);
   }
 
   /** A scratch database with the same contents. */
   copy(): Store {
-    return new Store(this.path, this.exportFile(), 'scratch');
+    return new Store(this.path, exportDatabase(this.database, this.path), 'scratch');
   }
 
   /** Makes a copy refuse changes, which would only be lost with it. */
@@ -204,7 +213,8 @@ export class Store {
 
   /** Moves the log into the main file. False if a reader's snapshot kept part of it from moving. */
   checkpoint(): boolean {
-    const result = explainingFailures(this.path, () => this.database.pragma('wal_checkpoint(PASSIVE)'));
+    const run = (): unknown => this.database.pragma('wal_checkpoint(PASSIVE)');
+    const result = explainingFailures(this.path, () => this.keepingReceipt(run));
     const [{ log, checkpointed }] = result as { log: number; checkpointed: number }[];
     return log === checkpointed;
   }
@@ -215,11 +225,33 @@ export class Store {
     if (this.database.open) this.database.pragma(`wal_autocheckpoint = ${enabled ? CHECKPOINT_PAGES : 0}`);
   }
 
+  /** Set if the file or its log was deleted or replaced since it was opened. */
+  loss(): Refusal | undefined {
+    return this.opened.loss();
+  }
+
   close(): void {
     if (!this.database.open) return;
+    if (this.releaseLock !== undefined && this.loss() === undefined) removeReceipt(this.path);
     this.disconnect();
     this.releaseLock?.();
     if (this.isTemporary()) files.removeDatabaseFiles(this.file);
+  }
+
+  private isDaemon(): boolean {
+    return this.releaseLock !== undefined || this.standing === 'borrowed';
+  }
+
+  /** For work that may write to the main file. */
+  private keepingReceipt<Result>(work: () => Result): Result {
+    if (!this.isDaemon() || this.loss() !== undefined) return work();
+    const { id, contents } = this;
+    writeReceipt(this.path, id, contents.history.latest(), 'changing');
+    try {
+      return work();
+    } finally {
+      writeReceipt(this.path, id, contents.history.latest(), 'settled');
+    }
   }
 
   private isTemporary(): boolean {
@@ -243,6 +275,7 @@ export class Store {
     try {
       if (this.standing === 'scratch') database.pragma('synchronous = OFF');
       database.pragma('journal_mode = WAL');
+      if (this.standing === 'in place') refuseUpgradeUnderDaemon(database, this.path);
       migrate(database, this.path);
       this.contents = contentsOf(database);
       if (seed !== undefined) database.transaction(plantSeed)(this.contents, seed);
@@ -251,13 +284,12 @@ export class Store {
       throw error;
     }
     this.database = database;
-    this.identity = identityOf(this.file);
-    openFiles.push(this.identity);
+    this.opened = new OpenFile(this.file);
   }
 
   private disconnect(): void {
     this.database.close();
-    openFiles.splice(openFiles.indexOf(this.identity), 1);
+    this.opened.close();
   }
 
   private publish(): boolean {
@@ -268,7 +300,7 @@ export class Store {
       const won = files.publishFile(unpublished, files.followLinks(this.path));
       this.file = this.path;
       this.standing = 'in place';
-      if (!won && !openFiles.includes(identityOf(this.path))) checkHeader(this.path);
+      if (!won) checkHeaderUnlessOpen(this.path);
       this.connect();
       return won;
     } finally {

@@ -1,13 +1,16 @@
-import { existsSync, realpathSync } from 'node:fs';
+import { existsSync, lchownSync, realpathSync } from 'node:fs';
+import { dirname } from 'node:path';
 import { Refusal } from '../base/errors.js';
 import type { Target } from '../control/target.js';
+import { ownerFor } from '../store/files.js';
+import { removeReceipt } from '../store/receipt.js';
 import { Store } from '../store/store.js';
 import { isDatabaseFile } from './file-kind.js';
 
 /** What a backup would take the place of. */
 export type Occupant =
-  | { readonly kind: 'no database' }
-  /** One that cannot be opened has neither. */
+  | { readonly kind: 'nothing' | 'no database' }
+  /** A database that cannot be opened has no id or revision. */
   | { readonly kind: 'database'; readonly id?: string; readonly revision?: number };
 
 function identify(path: string): Occupant {
@@ -29,9 +32,14 @@ function identify(path: string): Occupant {
  * before opening any database, since looking at a file drops this process's locks on it.
  */
 export function inspectDestination(path: string): Occupant {
-  const occupant: Occupant = isDatabaseFile(path) ? identify(path) : { kind: 'no database' };
+  const kind = existsSync(path) ? 'no database' : 'nothing';
+  const occupant: Occupant = isDatabaseFile(path) ? identify(path) : { kind };
   const log = `${existsSync(path) ? realpathSync(path) : path}-wal`;
-  if (existsSync(log)) throw new Refusal(`cannot write ${path}`, `a database there is in use, as ${log} shows`);
+  if (existsSync(log))
+    throw new Refusal(
+      `cannot write ${path}`,
+      `a database there is in use, as ${log} shows; if its daemon has crashed, move that file away`,
+    );
   return occupant;
 }
 
@@ -60,4 +68,24 @@ export async function copyDatabase(source: Target, write: (bytes: Uint8Array) =>
     size += bytes.length;
   }
   return size;
+}
+
+/** Makes a copy that was just written ready for a daemon, since a restore is a backup in the other direction. */
+export function finishCopy(path: string, replaced: Occupant): void {
+  removeReceipt(path);
+  const owner = replaced.kind === 'nothing' ? ownerFor(dirname(path)) : undefined;
+  try {
+    if (owner !== undefined) lchownSync(path, owner.uid, owner.gid);
+  } catch {
+    // Root may not give files away on some file systems. The copy is good all the same.
+  }
+}
+
+/** Refuses if any part of the target's database is damaged. A daemon of an older release cannot tell. */
+export async function verifyDatabase(target: Target): Promise<void> {
+  try {
+    await target.call({ type: 'database.verify' });
+  } catch (error) {
+    if (!(error instanceof Refusal) || error.reason !== 'unknown command') throw error;
+  }
 }

@@ -16,7 +16,7 @@ import { FORMAT_VERSION } from '../../store/format.js';
 import type { Store } from '../../store/store.js';
 import { type Command, defineCommand } from '../command.js';
 import { checkFields } from '../request.js';
-import { manyTables, one } from '../result.js';
+import { manyTables, nothing, one } from '../result.js';
 import { revisionNumber } from './history.js';
 import { ALL_LAYERS, optional, writableFields } from './objects/request.js';
 
@@ -115,8 +115,16 @@ export const databaseCommands: Command[] = [
     },
   }),
   defineCommand({
+    name: 'database.verify',
+    help: 'Reads the whole database, history included, and fails if any part of it is damaged.',
+    access: 'read',
+    readsFile: true,
+    result: nothing,
+    run: (_args, { configuration }) => configuration.store.verify(),
+  }),
+  defineCommand({
     name: 'database.backup',
-    help: 'Returns a consistent copy of the database file, in pieces of base64.',
+    help: 'Returns a consistent copy of the database file, in pieces of base64. A damaged one is refused.',
     access: 'admin',
     storesNothing: true,
     result: manyTables({ data: 'The next piece.' }),

@@ -7,6 +7,7 @@ import { keyFieldsOf } from '../../config/kinds.js';
 import type { Target } from '../../control/target.js';
 import { fileLabel } from '../../text/file.js';
 import { type ParsedTable, readDump } from '../../text/parse.js';
+import { verifyDatabase } from '../backup.js';
 import { type DumpedObject, describeDumped, fromDump, isListEntry } from '../dumped.js';
 import { loadDump } from '../load/load.js';
 import { idleFieldsOf } from './lint/fields.js';
@@ -105,6 +106,7 @@ async function runtimeWarnings(daemon: Target): Promise<Warning[]> {
 }
 
 export async function checkTarget(target: Target): Promise<CheckReport> {
+  await verifyDatabase(target);
   await revalidate(target);
   const report = await review(target);
   if (target instanceof OfflineTarget) return report;

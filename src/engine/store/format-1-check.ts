@@ -1,0 +1,43 @@
+import type { Database } from 'better-sqlite3';
+import { RecordCursor } from '../lists/records.js';
+import { CHECKED_TABLES } from './checksums.js';
+import { DamagedDatabase } from './failure.js';
+import type { Column } from './sql.js';
+
+type ListRow = Record<'type' | 'name' | 'layer', Column> & Record<'id' | 'count', number>;
+
+/** The number of records, or -1 if they are out of order or do not fill their blocks exactly. */
+function countRecords(blocks: Iterable<Buffer>): number {
+  let count = 0;
+  let previous: Buffer | undefined;
+  try {
+    for (const cursor = new RecordCursor(blocks); !cursor.done; cursor.advance()) {
+      if (cursor.end > cursor.bytes.length || (previous && cursor.compareToKey(previous) <= 0)) return -1;
+      previous = cursor.key();
+      count++;
+    }
+  } catch (error) {
+    if (error instanceof RangeError) return -1;
+    throw error;
+  }
+  return count;
+}
+
+/** Format 1 has no checksums. This looks for damage by other means, so that the upgrade does not give it a good one. */
+export function refuseDamagedFormat1(database: Database): void {
+  const JSON_COLUMNS = { objects: 'fields', state: 'value', object_changes: "coalesce(before, '{}')" } as const;
+  for (const table of ['objects', 'state', 'object_changes'] as const) {
+    const query = `SELECT * FROM ${table} WHERE NOT json_valid(${JSON_COLUMNS[table]})`;
+    const row = database.prepare<[], Record<string, Column>>(query).get();
+    if (row !== undefined) throw new DamagedDatabase(`${CHECKED_TABLES[table].describe(row)} is not valid JSON`);
+  }
+  const blocks = database.prepare<[number], Buffer>('SELECT records FROM list_blocks WHERE list = ? ORDER BY first');
+  for (const list of database.prepare<[], ListRow>('SELECT * FROM lists').all()) {
+    const rows = blocks.pluck().iterate(list.id);
+    const count = countRecords(rows);
+    rows.return?.();
+    if (count !== list.count) {
+      throw new DamagedDatabase(`the entries do not match ${CHECKED_TABLES.lists.describe(list)}`);
+    }
+  }
+}
