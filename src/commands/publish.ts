@@ -32,6 +32,7 @@ export default class Publish extends BaseCommand {
   static override flags = {
     layer: Flags.string({ summary: 'The layer to publish.', helpValue: 'LAYER', required: true }),
     once: Flags.boolean({ summary: 'Publish what the stream lacks, and exit.' }),
+    force: Flags.boolean({ summary: 'Publish even if the stream is newer than this source, as after a restore.' }),
     replicas: Flags.integer({
       summary: 'Copies to keep, if the stream has to be created (default: 3 in a cluster, else 1).',
       helpValue: 'N',
@@ -60,6 +61,7 @@ export default class Publish extends BaseCommand {
     const result: PublishResult = { layer: flags.layer, stream: stream.name, images: 0, updates: 0, bytes: 0 };
     await keepPublishing({
       layer: flags.layer,
+      force: flags.force,
       replicas: flags.replicas,
       imageEvery: flags['image-every'],
       stream,

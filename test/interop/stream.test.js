@@ -9,6 +9,7 @@ import { Broker } from '#dist/engine/fleet/broker.js';
 import { Publisher } from '#dist/engine/fleet/publisher.js';
 import { Sandbox } from '#test/cli.js';
 import { Console, scratchFolder } from '#test/control.js';
+import { freePort } from '#test/daemon.js';
 import { FleetNode, until } from '#test/fleet-node.js';
 import { NatsServer } from '#test/nats.js';
 
@@ -178,4 +179,70 @@ test('a credentials file', async (t) => {
     wrong: `credentials-file=${file}.missing`,
     right: `credentials-file=${file}`,
   });
+});
+
+const stateOf = async (broker) => (await broker.manager.streams.info('CACHESERVE')).state;
+const bulky = (name) => inLayer(`name-list.replace name=${name} comment=${randomBytes(400_000).toString('hex')}`);
+
+async function addBulk(source, name) {
+  await source.tell(inLayer(`name-list.add name=${name}`), bulky(name));
+}
+
+test('a source that would take the nodes back is refused unless forced', async (t) => {
+  const box = new Sandbox();
+  const server = await startServer(t, box.folder);
+  const source = await startSource(t, { path: box.path('source.vdb2') });
+  await box.output(['backup', '-c', 'source.vdb2', 'copy.vdb2']);
+  await source.tell(add('a'), add('b'));
+  const { publisher } = await startPublisher(t, source, server);
+  await publisher.publish();
+  const node = await follow(new FleetNode(t), server);
+  const publishCopy = ['publish', '-c', 'copy.vdb2', '--layer', LAYER, '--nats', server.address, '--once'];
+  assert.match((await box.run(publishCopy)).stderr, /stream is newer: .* at revision \d+, .*--force/);
+  const copy = Console.open(t, { path: box.path('copy.vdb2') });
+  await copy.tell(add('x'), add('y'), add('z'));
+  await assert.rejects((await startPublisher(t, copy, server)).publisher.publish(), /made in another copy/);
+  await inStep(node, source);
+  assert.match(await box.output([...publishCopy, '--force']), /as an image/);
+  await inStep(node, copy);
+  await assert.rejects(publisher.publish(), { reason: 'the stream is newer' });
+  await (await startPublisher(t, await startSource(t), server)).publisher.publish();
+  await assert.rejects(publisher.publish(), /another database has replaced this one/);
+});
+
+for (const discard of ['new', 'old']) {
+  test(`a stream that is too small and discards ${discard} messages is an error, and keeps no parts`, async (t) => {
+    const [server, source] = [await startServer(t, scratchFolder(t)), await startSource(t)];
+    const { publisher, broker } = await startPublisher(t, source, server);
+    await broker.manager.streams.update('CACHESERVE', { max_bytes: 700_000, discard });
+    for (const name of ['a', 'b']) await addBulk(source, name);
+    await assert.rejects(publisher.publish(), { reason: 'stream CACHESERVE is too small' });
+    assert.equal((await stateOf(broker)).messages, 0);
+    await source.tell(inLayer('name-list.delete name=b'));
+    assert.equal((await publisher.publish()).kind, 'image');
+    await inStep(await follow(new FleetNode(t), server), source);
+  });
+}
+
+test('the parts of a publisher that died make way, and an image that was pushed out is replaced', async (t) => {
+  const [server, source] = [await startServer(t, scratchFolder(t)), await startSource(t)];
+  const { publisher, broker } = await startPublisher(t, source, server);
+  await broker.manager.streams.update('CACHESERVE', { max_bytes: 700_000, discard: 'new' });
+  await broker.client.publish(broker.subject('part', LAYER), Buffer.alloc(600_000));
+  await addBulk(source, 'a');
+  assert.equal((await publisher.publish()).kind, 'image');
+  await broker.manager.streams.update('CACHESERVE', { max_bytes: 1_200_000, discard: 'old' });
+  for (let round = 0; round < 4; round++) {
+    await source.tell(bulky('a'));
+    await publisher.publish();
+    await inStep(await follow(new FleetNode(t), server), source);
+  }
+});
+
+test('a lone leaf node gets streams with one replica', async (t) => {
+  const leaf = `leafnodes { remotes: [{ url: "nats://127.0.0.1:${await freePort()}" }] }`;
+  const [server, source] = [await startServer(t, scratchFolder(t), leaf), await startSource(t)];
+  const { publisher, broker } = await startPublisher(t, source, server);
+  assert.notEqual(broker.connection.info.cluster, undefined);
+  assert.equal((await publisher.publish()).kind, 'image');
 });

@@ -6,6 +6,7 @@ import type { ConfigUpdate } from '../store/update.js';
 import { changeEvents } from './change-events.js';
 import { Draft, type Tally } from './draft.js';
 import { Effects } from './effects.js';
+import { warnOfIdleFields } from './idle-fields.js';
 import { writePosition } from './position.js';
 import { readRetention } from './retention.js';
 import { checkShrinking } from './shrink.js';
@@ -77,6 +78,7 @@ export function commitChange(
     const effects = new Effects(draft);
     review(draft, effects, options.provisioned);
     if (!options.force && options.provisioned === undefined) warnings = checkShrinking(draft, effects);
+    warnings.push(...warnOfIdleFields(draft));
     if (!options.check) record(draft, turn.time, note, options);
     return [draft, effects];
   };

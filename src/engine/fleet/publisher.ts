@@ -1,12 +1,13 @@
-import { StorageType, type StreamConfig } from '@nats-io/jetstream';
+import { JetStreamApiError, StorageType, type StreamConfig } from '@nats-io/jetstream';
 import { nanos } from '@nats-io/transport-node';
-import { Refusal } from '../base/errors.js';
+import { messageOf, Refusal } from '../base/errors.js';
 import { isTable, type Table } from '../base/value.js';
 import { type Position, positionFromTable, positionToTable } from '../config/position.js';
 import { FORGET_FOLLOWER_AFTER_MS } from '../control/provisioning/followers.js';
 import type { Target } from '../control/target.js';
 import { type Broker, isMissingStream } from './broker.js';
 import { type Entry, type NumberedEntry, PayloadWriter, StreamLog } from './stream-log.js';
+import { refuseOlderSource, replacedSources } from './succession.js';
 
 export interface PublisherOptions {
   readonly layer: string;
@@ -31,8 +32,23 @@ interface Transfers {
 /** Below this, updates are not worth replacing with an image for their size. */
 const MIN_UPDATE_BYTES = 1024 * 1024;
 const CLUSTER_REPLICAS = 3;
+/** No transfer pauses this long, so older parts without an entry are those of a publisher that died. */
+const LOOSE_PART_MS = 300_000;
+const JETSTREAM_ERROR = { accountFull: 10002, noStorage: 10023, notClustered: 10074, storeFailed: 10077 };
 /** The `begin` and `end` of a transfer. */
 const FRAMING_ITEMS = 2;
+
+function hasCode(error: unknown, ...codes: number[]): boolean {
+  return error instanceof JetStreamApiError && codes.includes(error.code);
+}
+
+/** The stream's limits pushed out messages that a new follower would need. */
+class Evicted extends Error {}
+
+function lacksRoom(error: unknown): boolean {
+  const { accountFull, noStorage, storeFailed } = JETSTREAM_ERROR;
+  return error instanceof Evicted || hasCode(error, accountFull, noStorage, storeFailed);
+}
 
 /** Copies a layer's feed from a daemon or database to JetStream. All that it needs to resume is in the stream. */
 export class Publisher {
@@ -58,68 +74,97 @@ export class Publisher {
     });
   }
 
-  /** Publishes what the stream lacks, if anything. */
-  async publish(): Promise<Publication | undefined> {
+  /** Publishes what the stream lacks, if anything. With `force`, also from a source that is older than the stream. */
+  async publish(force = false): Promise<Publication | undefined> {
     try {
-      const { value: head } = await this.log.newestFirst().next();
-      return await this.publishAfter(head);
+      return await this.attempt(force, LOOSE_PART_MS).catch(async (error: unknown) => {
+        if (!lacksRoom(error)) throw error;
+        const head = await this.head();
+        if (head !== undefined) await this.log.trimBefore(startOf(head));
+        return this.attempt(force, 0);
+      });
     } catch (error) {
-      throw this.broker.explain(error);
+      if (!lacksRoom(error)) throw this.broker.explain(error);
+      const advice = 'its limits must allow two images of the layer, and the updates between them';
+      throw new Refusal(`stream ${this.broker.stream} is too small`, `${messageOf(error)}; ${advice}`);
     }
   }
 
-  private async publishAfter(head: NumberedEntry | undefined): Promise<Publication | undefined> {
-    const wantsImage = head !== undefined && (await this.isImageDue(head));
-    const { position, update, image } = await this.readFeed(head?.position, wantsImage);
-    if (position === undefined) throw new Refusal('the feed was cut short');
-    if (image === undefined && update?.payload.length === FRAMING_ITEMS) return undefined;
-    const bytes = (update?.bytes ?? 0) + (image?.bytes ?? 0);
-    const since: Entry['since'] =
-      head === undefined || image !== undefined
-        ? { start: update?.firstPart ?? image?.firstPart ?? 0, imageBytes: image?.bytes ?? 0, bytes: 0, entries: 0 }
-        : { ...head.since, start: startOf(head), bytes: head.since.bytes + bytes, entries: head.since.entries + 1 };
-    const previous = update && head?.number;
-    const entry = { position, time: Date.now(), previous, update: update?.payload, image: image?.payload, since };
-    await this.log.append(entry, head?.number ?? 0);
+  private async head(): Promise<NumberedEntry | undefined> {
+    return (await this.log.newestFirst().next()).value;
+  }
+
+  private async attempt(force: boolean, loosePartMs: number): Promise<Publication | undefined> {
+    const head = await this.head();
+    await this.log.deleteParts(await this.log.looseParts(head?.number ?? 0, loosePartMs));
+    const transfers: Transfers = {};
+    let entry: Entry | undefined;
+    const parts = (): number[] => [transfers.update, transfers.image].flatMap((writer) => writer?.parts ?? []);
+    try {
+      await this.readFeed(transfers, head, force);
+      entry = entryOf(transfers, head);
+      if (entry === undefined) return undefined;
+      if (parts().length > 0) await this.requireMessage(parts()[0]);
+    } catch (error) {
+      await this.log.deleteParts(parts()).catch(() => undefined);
+      throw error;
+    }
+    const appended = await this.log.append(entry, head?.number ?? 0).catch(async (error: unknown) => {
+      // After a timeout the entry may be there, and then it needs its parts.
+      if (error instanceof JetStreamApiError) await this.log.deleteParts(parts());
+      throw error;
+    });
     // The image before this one stays, with all that follows it, for nodes that are reading it or only a little behind.
-    if (image !== undefined && head !== undefined) await this.log.trimBefore(startOf(head));
-    return { kind: image === undefined ? 'update' : 'image', revision: position.revision, bytes };
+    if (entry.image !== undefined && head !== undefined) await this.log.trimBefore(startOf(head));
+    await this.requireMessage(startOf(appended));
+    return { kind: entry.image ? 'image' : 'update', revision: entry.position.revision, bytes: bytesOf(transfers) };
+  }
+
+  /** Limits that an administrator gave the stream make it drop its oldest messages without a word. */
+  private async requireMessage(seq: number): Promise<void> {
+    if ((await this.broker.read({ seq })) === undefined) throw new Evicted('it dropped the start of the image');
   }
 
   private async isImageDue(head: NumberedEntry): Promise<boolean> {
     const { entries, bytes, imageBytes } = head.since;
     if (entries >= this.options.imageEvery || bytes > Math.max(imageBytes, MIN_UPDATE_BYTES)) return true;
-    // Limits that an administrator gave the stream may have taken the image away.
-    return startOf(head) < (await this.broker.manager.streams.info(this.broker.stream)).state.first_seq;
+    return (await this.broker.read({ seq: startOf(head) })) === undefined;
   }
 
-  private async readFeed(since: Position | undefined, wantsImage: boolean): Promise<Transfers> {
+  /** Publishes the parts, and fills in `transfers` as it goes. */
+  private async readFeed(transfers: Transfers, head: NumberedEntry | undefined, force: boolean): Promise<void> {
     const { layer } = this.options;
+    const wantsImage = head !== undefined && (await this.isImageDue(head));
     const request: Table = { type: 'layer.feed', name: layer, image: String(wantsImage) };
-    const transfers: Transfers = {};
+    if (head !== undefined) request.since = positionToTable(head.position);
     let writer: PayloadWriter | undefined;
-    for await (const { type: _type, ...item } of this.target.stream({
-      ...request,
-      ...(since && { since: positionToTable(since) }),
-    })) {
+    for await (const { type: _type, ...item } of this.target.stream(request)) {
       if (isTable(item.begin)) {
         writer = new PayloadWriter(this.broker, layer);
         transfers[item.begin.from === undefined ? 'image' : 'update'] = writer;
         transfers.position = positionFromTable(item.begin.to);
+        if (head && transfers.position && !transfers.update && !force) {
+          await refuseOlderSource(this.target, transfers.position, head);
+        }
       }
       await writer?.add(item);
     }
-    return transfers;
   }
 
   private async ensureStream(config: Partial<StreamConfig> & { name: string }): Promise<void> {
     const { manager, connection } = this.broker;
     const isCluster = connection.info?.cluster !== undefined;
-    const replicas = this.options.replicas ?? (isCluster ? CLUSTER_REPLICAS : 1);
+    const create = (replicas: number): Promise<unknown> =>
+      manager.streams.add({ ...config, storage: StorageType.File, num_replicas: replicas });
     try {
-      await manager.streams.info(config.name).catch((error: unknown) => {
+      await manager.streams.info(config.name).catch(async (error: unknown) => {
         if (!isMissingStream(error)) throw error;
-        return manager.streams.add({ ...config, storage: StorageType.File, num_replicas: replicas });
+        if (this.options.replicas !== undefined || !isCluster) return create(this.options.replicas ?? 1);
+        return create(CLUSTER_REPLICAS).catch((refusal: unknown) => {
+          // A lone leaf node has a cluster name too.
+          if (!hasCode(refusal, JETSTREAM_ERROR.notClustered)) throw refusal;
+          return create(1);
+        });
       });
     } catch (error) {
       throw this.broker.explain(error);
@@ -130,4 +175,33 @@ export class Publisher {
 /** An image without parts starts at its own entry, whose number was not known when that was written. */
 function startOf(entry: NumberedEntry): number {
   return entry.since.start || entry.number;
+}
+
+function bytesOf({ update, image }: Transfers): number {
+  return (update?.bytes ?? 0) + (image?.bytes ?? 0);
+}
+
+/** Undefined if the layer has not changed. */
+function entryOf(transfers: Transfers, head: NumberedEntry | undefined): Entry | undefined {
+  const { position, update, image } = transfers;
+  if (position === undefined) throw new Refusal('the feed was cut short');
+  if (image === undefined && update?.payload.length === FRAMING_ITEMS) return undefined;
+  const since: Entry['since'] =
+    head === undefined || image !== undefined
+      ? { start: update?.parts[0] ?? image?.parts[0] ?? 0, imageBytes: image?.bytes ?? 0, bytes: 0, entries: 0 }
+      : {
+          ...head.since,
+          start: startOf(head),
+          bytes: head.since.bytes + bytesOf(transfers),
+          entries: head.since.entries + 1,
+        };
+  return {
+    position,
+    time: Date.now(),
+    previous: update && head?.number,
+    update: update?.payload,
+    image: image?.payload,
+    replaced: replacedSources(position, head),
+    since,
+  };
 }

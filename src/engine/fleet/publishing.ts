@@ -7,6 +7,8 @@ import { type Publication, Publisher, type PublisherOptions } from './publisher.
 
 export interface PublishingOptions extends PublisherOptions {
   readonly stream: StreamSettings;
+  /** Lets the first round publish a source that is older than the stream. */
+  readonly force?: boolean;
   openTarget(): Promise<Target>;
   /** How often to look for changes that no event announces. */
   readonly pollMs: number;
@@ -16,7 +18,12 @@ export interface PublishingOptions extends PublisherOptions {
   onRetry(message: string, delayMs: number): void;
 }
 
-async function publishWhileConnected(options: PublishingOptions, onRound: () => void): Promise<void> {
+interface Progress {
+  /** In a row. Undefined until a round has succeeded. */
+  failures?: number;
+}
+
+async function publishWhileConnected(options: PublishingOptions, progress: Progress): Promise<void> {
   const { signal } = options;
   const alarm = new Alarm();
   const target = await options.openTarget();
@@ -30,9 +37,9 @@ async function publishWhileConnected(options: PublishingOptions, onRound: () => 
     const publisher = new Publisher(target, broker, options);
     await publisher.prepare();
     do {
-      const publication = await publisher.publish();
+      const publication = await publisher.publish(options.force && progress.failures === undefined);
       if (publication !== undefined) options.onPublished(publication);
-      onRound();
+      progress.failures = 0;
       if (!signal.aborted) await alarm.sleep(options.pollMs);
     } while (!signal.aborted);
     await broker.connection.flush();
@@ -48,16 +55,14 @@ export async function keepPublishing(options: PublishingOptions): Promise<void> 
   const { signal } = options;
   const stopping = new Alarm();
   signal.addEventListener('abort', stopping.ring, { once: true });
-  let failures: number | undefined;
+  const progress: Progress = {};
   do {
     try {
-      await publishWhileConnected(options, () => {
-        failures = 0;
-      });
+      await publishWhileConnected(options, progress);
     } catch (error) {
-      if (failures === undefined) throw error;
+      if (progress.failures === undefined) throw error;
       if (signal.aborted) return;
-      const delay = backOffMs(++failures);
+      const delay = backOffMs(++progress.failures);
       options.onRetry(messageOf(error), delay);
       await stopping.sleep(delay);
     }

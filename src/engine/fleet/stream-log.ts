@@ -1,4 +1,5 @@
 import { deflateSync, inflateSync } from 'node:zlib';
+import { JetStreamApiError } from '@nats-io/jetstream';
 import { codeOf, messageOf, Refusal } from '../base/errors.js';
 import { isTable, type Table, type Value } from '../base/value.js';
 import { type Position, positionFromTable, positionToTable } from '../config/position.js';
@@ -23,6 +24,8 @@ export interface Entry {
   readonly previous?: number;
   readonly update?: Payload;
   readonly image?: Payload;
+  /** The ids of the source databases that published here before the present one. */
+  readonly replaced?: readonly string[];
   /** For the publisher: where the latest image starts in the stream, its size, and what has been added since. */
   readonly since: {
     readonly start: number;
@@ -77,7 +80,11 @@ function decodeEntry(text: string, number: number): NumberedEntry {
   }
   const position = positionFromTable(entry.position ?? undefined);
   const isChained = entry.previous === undefined || (entry.previous < number && entry.update !== undefined);
-  const isWhole = isPayload(entry.update) && isPayload(entry.image) && typeof entry.since?.start === 'number';
+  const isWhole =
+    isPayload(entry.update) &&
+    isPayload(entry.image) &&
+    Array.isArray(entry.replaced ?? []) &&
+    typeof entry.since?.start === 'number';
   if (entry.format !== FORMAT || position === undefined || !isChained || !isWhole) {
     throw new BadFeed(`message ${number} on the stream is not in format ${FORMAT}; is the publisher a newer release?`);
   }
@@ -88,7 +95,8 @@ function decodeEntry(text: string, number: number): NumberedEntry {
 export class PayloadWriter {
   readonly payload: Payload = [];
   bytes = 0;
-  firstPart?: number;
+  /** The numbers of all parts that were published. */
+  readonly parts: number[] = [];
 
   constructor(
     private readonly broker: Broker,
@@ -106,11 +114,10 @@ export class PayloadWriter {
     const size = Math.min(MAX_PART_BYTES, (connection.info?.max_payload ?? MAX_PART_BYTES) - HEADROOM);
     const parts: number[] = [];
     for (let at = 0; at < compressed.length; at += size) {
-      parts.push(
-        (await client.publish(this.broker.subject('part', this.layer), compressed.subarray(at, at + size))).seq,
-      );
+      const { seq } = await client.publish(this.broker.subject('part', this.layer), compressed.subarray(at, at + size));
+      parts.push(seq);
+      this.parts.push(seq);
     }
-    this.firstPart ??= parts[0];
     this.payload.push(parts);
   }
 }
@@ -155,6 +162,31 @@ export class StreamLog {
       await this.broker.manager.streams.purge(this.broker.stream, {
         filter: this.broker.subject(kind, this.layer),
         seq: number,
+      });
+    }
+  }
+
+  /** The parts after entry number `after`, which no entry refers to yet, if the newest is at least that old. */
+  async looseParts(after: number, minimumAgeMs: number): Promise<number[]> {
+    const subject = this.broker.subject('part', this.layer);
+    const newest = await this.broker.read({ last_by_subj: subject });
+    if (newest === undefined || newest.seq < after) return [];
+    if (minimumAgeMs > 0 && Date.now() - newest.time.getTime() < minimumAgeMs) return [];
+    const { first_seq: first } = (await this.broker.manager.streams.info(this.broker.stream)).state;
+    const numbers: number[] = [];
+    for (let seq = Math.max(first, after + 1); seq <= newest.seq; seq++) {
+      if ((await this.broker.read({ seq }))?.subject === subject) numbers.push(seq);
+    }
+    // Another publisher may have finished meanwhile, and then these are its parts.
+    const head = await this.broker.read({ last_by_subj: this.broker.subject('log', this.layer) });
+    return (head?.seq ?? 0) === after ? numbers : [];
+  }
+
+  async deleteParts(numbers: readonly number[]): Promise<void> {
+    for (const seq of numbers) {
+      await this.broker.manager.streams.deleteMessage(this.broker.stream, seq, false).catch((error: unknown) => {
+        // The part is gone already, or the stream does not allow deleting.
+        if (!(error instanceof JetStreamApiError)) throw error;
       });
     }
   }

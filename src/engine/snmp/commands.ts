@@ -89,6 +89,13 @@ const commands: Command<AgentContext>[] = [
     run: (_args, { uuid }) => ({ uuid }),
   }),
   defineCommand({
+    name: 'instance-information',
+    help: 'Returns the same id as uuid. There are no partner processes.',
+    access: 'read',
+    result: one({ 'instance-id': 'The id.', partners: 'Always empty.' }),
+    run: (_args, { uuid }) => ({ 'instance-id': uuid, partners: [] }),
+  }),
+  defineCommand({
     name: 'version',
     help: "Returns the agent's version.",
     access: 'read',

@@ -8,6 +8,7 @@ import { StatisticsView } from '../../engine/control/statistics.js';
 import { KafkaQueue } from '../../engine/monitor/kafka/queue.js';
 import { nameTotals, zeroTotals } from '../../engine/monitor/kafka/statistics.js';
 import { telemetryObject } from '../../engine/schema/objects/monitoring.js';
+import { serverObject } from '../../engine/schema/objects/server.js';
 import type { ConfigUpdate } from '../../engine/store/update.js';
 
 const POLL_MILLISECONDS = 1000;
@@ -17,6 +18,7 @@ export default class Telemetry implements Service {
   private readonly counts = zeroTotals();
   readonly statistics = new StatisticsView(Object.keys(this.totals()));
   readonly identity = { 'node-id': nodeId(), 'host-name': hostname() };
+  private description?: string;
   private queue?: KafkaQueue;
   private events: ReadonlySet<string> = new Set();
   private timers: NodeJS.Timeout[] = [];
@@ -31,6 +33,8 @@ export default class Telemetry implements Service {
   }
 
   async apply({ objects }: ConfigUpdate): Promise<void> {
+    const server = objects.find(({ type }) => type === serverObject.name);
+    if (server !== undefined) this.description = serverObject.decode(server.fields ?? {})['server-description'];
     const change = objects.find(({ type }) => type === telemetryObject.name);
     if (change === undefined) return;
     const config = telemetryObject.decode(change.fields ?? {});
@@ -88,7 +92,7 @@ export default class Telemetry implements Service {
 
   private send(type: 'sample' | 'event', body: object): void {
     const time = this.context.host.now() / 1000;
-    const message = JSON.stringify({ type, time, ...this.identity, ...body });
+    const message = JSON.stringify({ type, time, ...this.identity, 'server-description': this.description, ...body });
     this.queue?.add(1, Buffer.byteLength(message), () => () => [message]);
   }
 }
