@@ -1,6 +1,6 @@
 import assert from 'node:assert/strict';
 import { readdirSync } from 'node:fs';
-import { test } from 'node:test';
+import { beforeEach, test } from 'node:test';
 import { withoutChannelSecrets } from '#dist/cli/failure.js';
 import { objectFlags, selectObject } from '#dist/cli/flags/object-flags.js';
 import { findRequest } from '#dist/cli/launch/usage.js';
@@ -10,7 +10,10 @@ import { objectTypes } from '#dist/engine/schema/registry.js';
 import { Sandbox } from '#test/cli.js';
 import { configured, SITE } from '#test/configuration.js';
 
-const box = new Sandbox();
+let box;
+beforeEach(() => {
+  box = new Sandbox();
+});
 
 test('wrong usage exits with 2 and a failure with 1, with --json too, and neither leaves a database', async () => {
   const usage = await box.run(['loadconf', '--chanel=192.0.2.1#9434#hunter2', '--json']);

@@ -1,6 +1,6 @@
 import assert from 'node:assert/strict';
 import { statSync } from 'node:fs';
-import { before, test } from 'node:test';
+import { afterEach, beforeEach, test } from 'node:test';
 import { Console } from '#test/control.js';
 import { basicConfiguration, Daemon } from '#test/daemon.js';
 import { answersOf, ask } from '#test/dns.js';
@@ -9,20 +9,24 @@ const DATABASE = ['-c', Daemon.database];
 let daemon;
 let box;
 
-before(async () => {
+beforeEach(async () => {
   daemon = await Daemon.start((port) =>
     basicConfiguration(port, { resolver: 'preload => ((portal.test A 192.0.2.1))' }),
   );
   box = daemon.box;
 });
 
+afterEach(() => daemon.stop());
+
 const portal = async () => answersOf(await ask(daemon.port, 'portal.test'));
 
-test('an edit of a database in use is handed to its daemon, and shows what it applied', async () => {
+function movePortal() {
   const env = { EDITOR: 'false', VISUAL: 'sed -i.bak s/192.0.2.1/192.0.2.2/' };
-  const output = await box.output(['editconf', ...DATABASE, '-t', 'resolver', '--name', 'world', '-m', 'Move it'], {
-    env,
-  });
+  return box.output(['editconf', ...DATABASE, '-t', 'resolver', '--name', 'world', '-m', 'Move it'], { env });
+}
+
+test('an edit of a database in use is handed to its daemon, and shows what it applied', async () => {
+  const output = await movePortal();
   assert.match(output, /^- .*192\.0\.2\.1.*\n\+ .*192\.0\.2\.2.*\nRevision 3: 1 changed/m);
   assert.deepEqual(await portal(), ['192.0.2.2']);
 });
@@ -35,6 +39,7 @@ test('without its channel, a write to a database in use is refused with the pid 
 });
 
 test('history says who did what and why, and a rollback takes effect at once', async () => {
+  await movePortal();
   const [{ time, user, ...latest }] = await box.json(['history', '--channel', daemon.channel]);
   assert.deepEqual(latest, { revision: 3, command: 'editconf -t resolver --name world', message: 'Move it' });
   assert.ok(user !== '' && Date.parse(time) <= Date.now());
@@ -44,6 +49,8 @@ test('history says who did what and why, and a rollback takes effect at once', a
 });
 
 test('diff exits with 0, 1 and 2, and replays queries against a running daemon', async () => {
+  await movePortal();
+  await daemon.tell('history.rollback', { revision: '2' });
   await box.output(['dumpconf', '--all', '--json', '-o', 'live.json']);
   const same = await box.run(['diff', 'live.json', Daemon.database]);
   assert.deepEqual([same.status, same.stdout], [0, '']);
@@ -65,5 +72,4 @@ test("a backup is a private copy with the history, and never takes a live databa
     [await live.dump(), await live.items('history.list')],
   );
   assert.match((await box.run(['backup', Daemon.database, '--force'])).stderr, /in use/);
-  await daemon.stop();
 });

@@ -2,7 +2,7 @@ import assert from 'node:assert/strict';
 import { createSocket } from 'node:dgram';
 import { once } from 'node:events';
 import { existsSync } from 'node:fs';
-import { after, before, describe, test } from 'node:test';
+import { after, before, beforeEach, describe, test } from 'node:test';
 import { gzipSync } from 'node:zlib';
 import packet from 'dns-packet';
 import { connect } from '#dist/engine/channel/client.js';
@@ -15,7 +15,10 @@ const MANY = 20_000;
 const manyNames = (prefix) => Array.from({ length: MANY }, (_, index) => `${prefix}${index}.example\n`).join('');
 
 describe('list-load on a database', () => {
-  const box = new Sandbox();
+  let box;
+  beforeEach(() => {
+    box = new Sandbox();
+  });
   const load = (...args) => ['list-load', '-c', 'site.vdb2', '--name', 'ads', ...args];
 
   test('a dry run and a refused load create nothing', async () => {
@@ -37,6 +40,7 @@ describe('list-load on a database', () => {
   });
 
   test('an empty download does not wipe the list, and a replacement reports its counts', async () => {
+    await box.output(load('-'), { input: 'a.example\nb.example\nc.example\ne.example\n' });
     assert.match((await box.run(load('--replace', '-'))).stderr, /--allow-empty/);
     const input = 'a.example\nz.example\n192.0.2.1\n192.0.2.2\n192.0.2.3\n';
     const counts = { added: 1, removed: 3, unchanged: 1, skipped: 3, invalid: 0, count: 2 };
@@ -69,10 +73,14 @@ describe('lists in a daemon', () => {
   after(() => daemon.stop());
   const isBlocked = async (name) => (await ask(daemon.port, name)).rcode === 'REFUSED';
   const load = (input, ...args) => daemon.box.json(['list-load', '--name', 'ads', ...args, '-'], { input });
+  const fill = (prefix) => {
+    const file = daemon.box.write('names', `both.example\n${manyNames(prefix)}`);
+    return daemon.tell('name-list.load', { name: 'ads', file, replace: 'true' });
+  };
   const count = async () => Number((await daemon.tell('name-list.get', { name: 'ads' })).count);
 
   test('a large replacement holds from the next query on, keeps the cache, and leaves no gap between the two lists', async () => {
-    await load(`both.example\n${manyNames('old')}`);
+    await load(`both.example\n${manyNames('old')}`, '--replace');
     assert.equal(await isBlocked('www.old7.example'), true);
     await ask(daemon.port, 'kept.test');
     const askedBefore = upstreamQueries;
@@ -95,14 +103,16 @@ describe('lists in a daemon', () => {
   });
 
   test('a rollback brings the earlier list back', async () => {
+    await fill('old');
+    await fill('new');
     const latest = Number((await daemon.tell('database.information')).revision);
     const { added, deleted } = await daemon.tell('history.rollback', { revision: String(latest - 1) });
     assert.deepEqual([added, deleted], [String(MANY), String(MANY)]);
     assert.deepEqual([await isBlocked('old7.example'), await isBlocked('new7.example')], [true, false]);
-    await daemon.tell('history.rollback', { revision: String(latest) });
   });
 
   test('single edits follow a large load, and all of it survives a kill', async () => {
+    await fill('new');
     await daemon.tell('name-node.add', { list: 'ads', name: 'one.example' });
     await daemon.tell('name-node.delete', { list: 'ads', name: 'new7.example' });
     const blocked = () => Promise.all(['one.example', 'new7.example', 'new8.example'].map(isBlocked));
@@ -114,6 +124,7 @@ describe('lists in a daemon', () => {
   });
 
   test('a dry run, a bad upload and an abandoned one change nothing', async () => {
+    await fill('new');
     const before = await count();
     assert.equal((await load('only.example', '--replace', '--dry-run')).removed, before);
     const client = await connect(daemon.channel);
@@ -129,6 +140,7 @@ describe('lists in a daemon', () => {
   });
 
   test('name-list.load is strict, and reads what name-list.dump writes', async () => {
+    await fill('new');
     const loadFile = (file) => daemon.tell('name-list.load', { name: 'ads', file, replace: 'true' });
     await daemon.tell('name-list.dump', { name: 'ads' });
     const before = await count();

@@ -7,8 +7,15 @@ import { eventually, freePort } from '#test/daemon.js';
 import { ask, askOverTcp } from '#test/dns.js';
 import { startMonitoredDaemon, tellAll } from '#test/monitored-daemon.js';
 
-const { daemon, authority, statmonChannel, control, statmon, stop } = await startMonitoredDaemon();
+const { daemon, statmonChannel, control, statmon, stop } = await startMonitoredDaemon();
 after(stop);
+
+/** For a test that counts from zero, or restarts its daemon. */
+async function startOwnDaemon(context) {
+  const own = await startMonitoredDaemon();
+  context.after(own.stop);
+  return own;
+}
 
 test('nothing is recorded until a querystore is configured', async () => {
   await ask(daemon.port, 'ads.example.test');
@@ -16,8 +23,9 @@ test('nothing is recorded until a querystore is configured', async () => {
   await assert.rejects(statmon('querystore.count'), { reason: 'no querystore', detail: /monitoring.update/ });
 });
 
-test('queries and exchanges can be searched as soon as they are answered', async () => {
-  await control('monitoring.update querystore={duration=5m max-size=100M include-answers=1}');
+test('queries and exchanges can be searched as soon as they are answered, also by statmon_export and top', async (context) => {
+  const { daemon, authority, statmonChannel, control, statmon } = await startOwnDaemon(context);
+  await control('monitoring.update querystore={duration=5m max-size=100M max-memory=64m include-answers=1}');
   await control('auth-monitoring.update querystore={}');
   await ask(daemon.port, 'www.example.test');
   await ask(daemon.port, 'WWW.example.test');
@@ -41,9 +49,8 @@ test('queries and exchanges can be searched as soon as they are answered', async
   assert.equal(`${exchange['server-address']}#${exchange['server-port']}`, authority.endpoint);
   const status = await statmon('querystore.status');
   assert.deepEqual([status.count, status.configuration.duration, status['records-dropped']], ['3', '300', '0']);
-});
+  assert.equal((await control('monitoring.statistics')).statistics['records-produced'], '3');
 
-test('statmon_export and top read the same records', async () => {
   const lines = await daemon.box.output(['--filter', '((policy (true (block))))'], { executable: 'statmon_export' });
   assert.match(lines, /^\d+\.\d{3} 127\.0\.0\.1#\d+ x\.ads\.example\.test IN A NXDOMAIN \d+ world\n$/);
   const frame = await daemon.box.json(['top', '-c', '1', '-w', '0.1', '--duration', '5m']);
@@ -83,7 +90,11 @@ test('a report gives the result of an interval', async () => {
   await assert.rejects(statmon('report.data name=mail start-time=5'), { reason: 'not found' });
 });
 
-test('records, reports and pseudonyms outlast a restart, and a missing key stops recording', async () => {
+test('records, reports and pseudonyms outlast a restart, and a missing key stops recording', async (context) => {
+  const { daemon, control, statmon } = await startOwnDaemon(context);
+  await control('monitoring.update querystore={}');
+  await statmon('report.add name=mail interval=520w search=count');
+  await ask(daemon.port, 'mail.example.test');
   await control('monitoring.update querystore[anonymize-search-results]=true');
   const before = await statmon('querystore.top-clients');
   assert.notEqual(before.address, '127.0.0.1');
@@ -97,7 +108,8 @@ test('records, reports and pseudonyms outlast a restart, and a missing key stops
   await assert.rejects(statmon('querystore.replay'), { detail: /anonymization key/ });
 });
 
-test('the metrics follow metrics-listen', async () => {
+test('the metrics follow metrics-listen', async (context) => {
+  const { daemon, control } = await startOwnDaemon(context);
   const [first, second] = [await freePort(), await freePort()];
   const get = (port, path = '/metrics') => fetch(`http://127.0.0.1:${port}${path}`);
   await control(`server.update metrics-listen=127.0.0.1#${first}`);

@@ -118,7 +118,12 @@ test('a client that speaks no TLS costs only its connection', async () => {
   await eventually(async () => (await daemon.tell('server.statistics')).statistics['tcp-clients'] === undefined);
 });
 
-test('a renewed certificate is taken up without dropping connections, and a broken one is not', async () => {
+test('a renewed certificate is taken up without dropping connections, and a broken one is not', async (context) => {
+  context.after(async () => {
+    install('first');
+    daemon.process.kill('SIGHUP');
+    (await eventually(() => openTls('first'))).destroy();
+  });
   const old = await openTls('first');
   box.write('live.key', 'half written');
   daemon.process.kill('SIGHUP');

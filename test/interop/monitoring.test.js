@@ -11,15 +11,16 @@ import { startMonitoredDaemon } from '#test/monitored-daemon.js';
 const { daemon, control, stop } = await startMonitoredDaemon();
 after(stop);
 
-async function statistic(object, name) {
-  return Number((await control(`${object}.statistics all=true`)).statistics[name]);
-}
-
 test('kcat reads telemetry, queries and exchanges, and a dead broker only costs records', async (context) => {
+  // The counters and the cache must start empty.
+  const { daemon, control, stop } = await startMonitoredDaemon();
+  context.after(stop);
+  const statistic = async (object, name) => Number((await control(`${object}.statistics all=true`)).statistics[name]);
+  await control("server.update server-description='Rack 4'");
   const { kcat, address } = await startMockCluster(context);
   const brokers = `brokers=(${address.replace(':', '#')}) global-properties={retries=2}`;
   await control(`telemetry.update enable=true interval=1 record-events=(resolver.flush) kafka={${brokers}}`);
-  await control(`monitoring.update include-answers=true kafka={${brokers} partition=2}`);
+  await control(`monitoring.update include-answers=true statmon-kafka={${brokers} partition=2}`);
   await control(`auth-monitoring.update kafka={${brokers}}`);
   await ask(daemon.port, 'www.example.test');
   await control('resolver.flush name=world');
@@ -28,6 +29,7 @@ test('kcat reads telemetry, queries and exchanges, and a dead broker only costs 
     'nom-telemetry',
     ({ type, server }) => type === 'sample' && server['requests-received'] === 1,
   );
+  assert.equal(sample['server-description'], 'Rack 4');
   assert.equal(sample.resolvers.world.queries, 1);
   assert.equal(sample['node-id'], (await control('telemetry.statistics'))['node-id']);
   assert.equal((await find('nom-telemetry', ({ event }) => event === 'resolver.flush')).fields.name, 'world');
@@ -111,6 +113,7 @@ test('top draws in tmux, follows a key, and gives the terminal back', async (con
   context.after(() => tmux('kill-server'));
   await shows(/hit ratio.*turn it on with monitoring.update/s);
   await control('monitoring.update querystore={}');
+  context.after(() => control('monitoring.replace'));
   await ask(daemon.port, 'x.ads.example.test');
   await shows(/^example\.test .* 127\.0\.0\.1 .*^block .* NXDOMAIN /ms);
   tmux('send-keys', 'n');
