@@ -1,5 +1,6 @@
 import type { Table } from '../base/value.js';
 import type { ObjectType } from '../schema/object.js';
+import type { Reference } from '../schema/type.js';
 import type { Contents } from '../store/connection.js';
 import { ListEditBuilder, type ListRef } from '../store/lists/storage.js';
 import type { Draft } from './draft.js';
@@ -15,6 +16,8 @@ export interface Item {
   readonly type: ObjectType;
   readonly layer: string;
   readonly fields: Table;
+  /** Present when `fields` have just passed validation, so that they need not be checked again. */
+  readonly references?: readonly Reference[];
 }
 
 export function listOfEntry(kind: EntryKind, { layer, fields }: Omit<Item, 'type'>): ListRef {

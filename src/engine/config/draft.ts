@@ -2,6 +2,7 @@ import { isDeepStrictEqual } from 'node:util';
 import type { Table } from '../base/value.js';
 import { OPERATOR_LAYER } from '../schema/objects/layer.js';
 import { objectType, objectTypes } from '../schema/registry.js';
+import type { Reference } from '../schema/type.js';
 import type { Contents } from '../store/connection.js';
 import type { Counts, EntriesRecord, ObjectRecord } from '../store/history.js';
 import { type ListEdit, ListEditBuilder, type ListRef } from '../store/lists/storage.js';
@@ -16,6 +17,8 @@ export interface Tally extends Counts {
 export interface Touched extends ObjectAddress {
   readonly before?: Table;
   readonly after?: Table;
+  /** Those of `after`, if it was validated on its way in. */
+  readonly references?: readonly Reference[];
 }
 
 export function addressId({ type, key, layer }: ObjectAddress): string {
@@ -53,19 +56,23 @@ export class Draft {
     return this.contents.objects.get(address);
   }
 
-  /** Makes the object exactly these canonical fields, or absent, and leaves what it contains alone. */
-  put(address: ObjectAddress, after: Table | undefined): void {
+  /**
+   * Gives the object exactly these canonical fields, or removes it. The entries of a list and the objects of a layer
+   * stay. A caller that has just validated the fields passes their `references`.
+   */
+  put(address: ObjectAddress, after: Table | undefined, references?: readonly Reference[]): void {
     const stored = this.get(address);
     if (isDeepStrictEqual(stored, after)) {
       if (after !== undefined) this.unchanged++;
       return;
     }
-    this.contents.objects.write(address, stored, after);
+    this.contents.objects.write(address, stored, after, references);
     const id = addressId(address);
     const earlier = this.touched.get(id);
     const before = earlier === undefined ? stored : earlier.before;
     if (earlier !== undefined && isDeepStrictEqual(before, after)) this.touched.delete(id);
-    else this.touched.set(id, { type: address.type, key: address.key, layer: address.layer, before, after });
+    else
+      this.touched.set(id, { type: address.type, key: address.key, layer: address.layer, before, after, references });
   }
 
   /** A list goes with its entries in the same layer, and a layer with everything in it. */

@@ -29,10 +29,10 @@ export function readDumpTable(table: Table, { keyOnly = false } = {}): DumpTable
   if (type === undefined) return invalid(describeUnknownType(object), 'object');
   if (typeof layer !== 'string') return invalid('layer: expected the name of a layer', 'layer');
   if (type.name === 'layer' && layer !== OPERATOR_LAYER) return invalid('a layer is not itself in a layer', 'layer');
-  const { fields, issues } = keyOnly
+  const { fields, issues, references } = keyOnly
     ? type.validateKey(given)
     : type.validate(given, { partial: true, ignoreReadOnly: true });
-  if (issues.length === 0) return { kind: 'valid', item: { type, layer, fields } };
+  if (issues.length === 0) return { kind: 'valid', item: { type, layer, fields, references } };
   const key = type.validateKey(given);
   const subject = describeObject(type.name, key.fields, layer);
   const problems = issues.map((issue: Issue) => ({ ...issue, message: `${subject}: ${describeIssue(issue)}` }));

@@ -1,6 +1,7 @@
 import { isDeepStrictEqual } from 'node:util';
 import type { Table } from '../base/value.js';
 import { objectTypes } from '../schema/registry.js';
+import type { Reference } from '../schema/type.js';
 import type { Contents } from '../store/connection.js';
 import type { ListRef } from '../store/lists/storage.js';
 import type { ObjectName } from '../store/objects.js';
@@ -13,6 +14,8 @@ import { activeFields, compose, composeAll, LayerStack } from './layers.js';
 export interface Effect extends ObjectName {
   readonly was?: Table;
   readonly now?: Table;
+  /** Those of `now`, if it is exactly what one layer got in this revision, and that was validated. */
+  readonly references?: readonly Reference[];
 }
 
 /** The layers that appeared, vanished or changed their rank. */
@@ -83,7 +86,10 @@ export class Effects {
       return fields === undefined ? [] : [{ layer, fields }];
     });
     const was = compose(type, earlier, layersBefore.visible)?.fields;
-    this.objects.set(id, { type, key, was, now: compose(type, versions, this.layers.visible)?.fields });
+    const now = compose(type, versions, this.layers.visible)?.fields;
+    const only = versions.length === 1 ? touched.get(addressId(versions[0])) : undefined;
+    const isWholeObject = this.layers.visible.includes(only?.layer ?? '') && !only?.after?.['post-edits'];
+    this.objects.set(id, { type, key, was, now, references: isWholeObject ? only?.references : undefined });
   }
 }
 

@@ -25,6 +25,7 @@ interface StagedObject extends ObjectAddress {
   readonly step: number;
   /** Absent for a deletion. */
   readonly fields?: Table;
+  readonly references?: Item['references'];
 }
 
 interface StagedList {
@@ -96,7 +97,9 @@ export class Staging {
     this.checkExpectations(draft);
     if (this.replacing !== undefined) this.deleteOthers(draft, this.replacing);
     for (const object of this.objects.values()) if (object.fields === undefined) this.remove(draft, object);
-    for (const object of this.objects.values()) if (object.fields !== undefined) draft.put(object, object.fields);
+    for (const object of this.objects.values()) {
+      if (object.fields !== undefined) draft.put(object, object.fields, object.references);
+    }
     for (const { list, edit } of this.edits) draft.editList(list, edit);
   }
 
@@ -142,6 +145,7 @@ export class Staging {
       layer,
       step,
       fields: verb === 'put' ? fields : undefined,
+      references: item.references,
     };
     if (!this.objects.has(addressId(object))) this.objects.set(addressId(object), object);
     else

@@ -67,7 +67,7 @@ class Review {
       if (!this.isStored(change)) yield* this.checkUnused(change, subject());
       return;
     }
-    for (const target of objectType(type).references(after)) {
+    for (const target of change.references ?? objectType(type).references(after)) {
       if (this.isStored(target)) continue;
       yield this.fieldProblem(subject(), [change], target.path, describeMissing(this.contents, target));
     }
@@ -109,7 +109,10 @@ class Review {
       yield* this.inUse(`${describeObject(type, was ?? {})}, which would be hidden,`, this.places(effect), users);
       return;
     }
-    const { issues, references } = objectType(type).validate(now);
+    const { issues, references } =
+      effect.references === undefined
+        ? objectType(type).validate(now)
+        : { issues: objectType(type).issuesOfWhole(now), references: effect.references };
     for (const { path, message } of issues) {
       yield this.fieldProblem(describeObject(type, now), this.places(effect), path, message);
     }
@@ -147,7 +150,8 @@ class Review {
 
   private activeTargets(name: ObjectName): ObjectName[] {
     const fields: Table | undefined = this.effects.active(name);
-    return fields === undefined ? [] : [...objectType(name.type).references(fields)];
+    if (fields === undefined) return [];
+    return [...(this.effects.objects.get(idOf(name))?.references ?? objectType(name.type).references(fields))];
   }
 
   private stillRefers(user: ObjectName, target: ObjectName): boolean {

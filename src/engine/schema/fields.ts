@@ -113,17 +113,24 @@ export class FieldSet<Declared extends Fields = Fields> {
       else if (name !== undefined) given.set(name, this.checkField(name, written, table[written], context));
       valid &&= fault === undefined && name !== undefined && given.get(name) !== undefined;
     }
-    for (const name of options.demanded ?? this.requiredNames) {
-      if (given.has(name)) continue;
-      context.report(`missing required field '${name}'`);
-      valid = false;
-    }
+    if (!this.hasDemanded(given, context, options.demanded)) valid = false;
     const fields: Table = {};
     for (const name of this.names) {
       const value = given.get(name);
       if (value !== undefined) fields[name] = value;
     }
     return { fields, valid };
+  }
+
+  /** Reports each of the `demanded` fields that is not given. */
+  hasDemanded(given: { has(name: string): boolean }, context: CheckContext, demanded = this.requiredNames): boolean {
+    let hasAll = true;
+    for (const name of demanded) {
+      if (given.has(name)) continue;
+      context.report(`missing required field '${name}'`);
+      hasAll = false;
+    }
+    return hasAll;
   }
 
   decode(table: Table): DecodedFields<Declared> {

@@ -122,6 +122,15 @@ export class ObjectType<Config = DecodedFields<Fields>> {
     return { fields, issues: context.issues, warnings: context.warnings, references: context.references };
   }
 
+  /** What `validate` would add for a whole object whose fields are known to be right, each by itself. */
+  issuesOfWhole(fields: Table): readonly Issue[] {
+    const context = new CheckContext();
+    if (this.fieldSet.hasDemanded(new Set(Object.keys(fields)), context)) {
+      this.declaration.rule?.(this.fieldSet.decode(fields), context.report.bind(context), () => {});
+    }
+    return context.issues;
+  }
+
   /** Checks the key fields of a table, and ignores the others. */
   validateKey(table: Table): Validation {
     const entries = Object.entries(table).filter(([name]) =>

@@ -54,8 +54,8 @@ function objectFromRow(row: ObjectRow): StoredObject {
 }
 
 /** The rows of `links` for an object, without their checksums. */
-function* linksOf(address: ObjectAddress, fields: Table): Generator<Column[]> {
-  for (const target of objectType(address.type).references(fields)) {
+function* linksOf(address: ObjectAddress, fields: Table, targets?: readonly ObjectName[]): Generator<Column[]> {
+  for (const target of targets ?? objectType(address.type).references(fields)) {
     yield [target.type, toColumn(target.key), ...addressColumns(address)];
   }
 }
@@ -130,8 +130,16 @@ export class Objects {
       .map((row) => addressFromRow(verified('links', row)));
   }
 
-  /** Takes an object from `before`, which must be what is stored, to `after`. Absent fields mean no object. */
-  write(address: ObjectAddress, before: Table | undefined, after: Table | undefined): void {
+  /**
+   * Changes an object from `before`, which must be what is stored, to `after`. Absent fields mean no object. `targets`
+   * are the objects that `after` refers to, if the caller knows them.
+   */
+  write(
+    address: ObjectAddress,
+    before: Table | undefined,
+    after: Table | undefined,
+    targets?: readonly ObjectName[],
+  ): void {
     const columns = addressColumns(address);
     if (before !== undefined) {
       const text = 'DELETE FROM links WHERE (target_type, target_key, type, key, layer) = (?, ?, ?, ?, ?)';
@@ -142,7 +150,7 @@ export class Objects {
       return;
     }
     this.sql.run('REPLACE INTO objects VALUES (?, ?, ?, ?, ?)', ...withChecksum(...columns, JSON.stringify(after)));
-    for (const link of linksOf(address, after)) {
+    for (const link of linksOf(address, after, targets)) {
       this.sql.run('INSERT OR IGNORE INTO links VALUES (?, ?, ?, ?, ?, ?)', ...withChecksum(...link));
     }
   }

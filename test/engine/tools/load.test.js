@@ -4,8 +4,10 @@ import fc from 'fast-check';
 import { AS_JSON_ARRAY, AS_TEXT, writeDump } from '#dist/cli/output/dump-output.js';
 import { octetsToString, stringToOctets } from '#dist/engine/base/octets.js';
 import { dumpObjects } from '#dist/engine/client/client.js';
+import { objectType } from '#dist/engine/schema/registry.js';
 import { deleteObject } from '#dist/engine/tools/delete.js';
 import { configured, load, overChannel, refusalOf, SITE, select } from '#test/configuration.js';
+import { Console } from '#test/control.js';
 
 async function dumpText(target, format = AS_TEXT, fields = {}) {
   let text = '';
@@ -124,5 +126,18 @@ test('the responses of get and mget can be loaded, read-only fields and all', as
   assert.match(
     (await refusalOf(load(site.target, "{ type => 'view.list' name => 'homes' }")))[0],
     /missing the field 'object'/,
+  );
+});
+
+test('a load validates each object once, and still applies the rules across fields', async (context) => {
+  const db = Console.open(context);
+  const validate = context.mock.method(objectType('view'), 'validate');
+  await db.load('{ object => view name => a resolver => world } { object => view name => b resolver => world }');
+  assert.equal(validate.mock.callCount(), 2);
+  const { problems } = await db.load(`{ object => view name => c }
+    { object => dns64 name => d prefix => 64:ff9b::/96 suffix => ::1 }`);
+  assert.match(
+    problems.map(({ message }) => message).join('\n'),
+    /missing required field 'resolver'\n.*suffix: overlaps/,
   );
 });
