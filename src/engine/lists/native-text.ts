@@ -1,7 +1,7 @@
 import { nodeAt } from './edit.js';
 import { type ListType, textOfKey } from './keys.js';
-import { HEADING } from './readers/csv-layout.js';
 import { ERROR_WORD } from './readers/detect.js';
+import { HEADING } from './readers/tables/csv-layout.js';
 import { INERT, RecordCursor } from './records.js';
 
 const USUAL_NAME = /^[\w.-]+\.[a-z]+$/;

@@ -1,9 +1,9 @@
 import { Refusal } from '../../base/errors.js';
 import type { ListType } from '../keys.js';
-import { HEADING } from './csv-layout.js';
-import { DNSMASQ_RULE } from './dnsmasq.js';
-import { hostNames } from './hosts.js';
+import { DNSMASQ_RULE } from './formats/dnsmasq.js';
+import { hostNames } from './formats/hosts.js';
 import { COSMETIC_RULE, type ListFormat } from './line-reader.js';
+import { HEADING } from './tables/csv-layout.js';
 
 const MARKUP = /^\s*<(?:!doctype|!--|\?xml|html|head|body|title|meta|script|div|h1|p|br|center|pre)\b|^\s*<!--/i;
 export const ERROR_WORD =

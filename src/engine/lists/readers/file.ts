@@ -1,15 +1,15 @@
 import { plainPunctuation } from '../../text/typography.js';
-import { AdblockReader } from './adblock.js';
-import { CsvReader } from './csv.js';
-import { findLayout } from './csv-layout.js';
 import { detectFormat, isComment, refuseNonList } from './detect.js';
-import { DnsmasqReader } from './dnsmasq.js';
 import type { Entries } from './entries.js';
-import { HostsReader } from './hosts.js';
+import { AdblockReader } from './formats/adblock.js';
+import { DnsmasqReader } from './formats/dnsmasq.js';
+import { HostsReader } from './formats/hosts.js';
+import { NativeReader } from './formats/native.js';
+import { RpzReader } from './formats/rpz.js';
+import { UnboundReader } from './formats/unbound.js';
 import type { LineReader, ListFormat } from './line-reader.js';
-import { NativeReader } from './native.js';
-import { RpzReader } from './rpz.js';
-import { UnboundReader } from './unbound.js';
+import { CsvReader } from './tables/csv.js';
+import { findLayout } from './tables/csv-layout.js';
 
 export interface FileOptions {
   readonly format?: ListFormat;

@@ -1,8 +1,8 @@
-import { Refusal } from '../../base/errors.js';
-import { didYouMean, excerpt } from '../../text/suggest.js';
-import type { ListType } from '../keys.js';
+import { Refusal } from '../../../base/errors.js';
+import { didYouMean, excerpt } from '../../../text/suggest.js';
+import type { ListType } from '../../keys.js';
+import { readToken } from '../token.js';
 import { DELIMITERS, RowSplitter } from './csv-rows.js';
-import { readToken } from './token.js';
 
 export interface CsvLayout {
   readonly delimiter: string;

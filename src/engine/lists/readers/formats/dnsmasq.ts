@@ -1,6 +1,6 @@
-import { excerpt } from '../../text/suggest.js';
-import type { Entries } from './entries.js';
-import type { LineReader } from './line-reader.js';
+import { excerpt } from '../../../text/suggest.js';
+import type { Entries } from '../entries.js';
+import type { LineReader } from '../line-reader.js';
 import { LineShape } from './line-shape.js';
 
 export const DNSMASQ_RULE = /^(?:--)?(address|local|server)\s*=\s*"?\/(\S*)\/([^\s/"]*)"?(?:\s+#.*)?$/i;

@@ -1,5 +1,5 @@
-import type { Entries } from './entries.js';
-import { hasBytesAt } from './line-reader.js';
+import type { Entries } from '../entries.js';
+import { hasBytesAt } from '../line-reader.js';
 
 /** What stood around the name in the last rule. Generated files repeat it on every line, which then needs no parsing. */
 export class LineShape {

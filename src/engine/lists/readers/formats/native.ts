@@ -1,7 +1,7 @@
-import { excerpt } from '../../text/suggest.js';
-import type { Entries, Intent } from './entries.js';
-import { COSMETIC_RULE, hasBytesAt, type LineReader } from './line-reader.js';
-import { readQuotedToken } from './token.js';
+import { excerpt } from '../../../text/suggest.js';
+import type { Entries, Intent } from '../entries.js';
+import { COSMETIC_RULE, hasBytesAt, type LineReader } from '../line-reader.js';
+import { readQuotedToken } from '../token.js';
 
 const WILDCARD = Buffer.from('*.');
 const SPACED_RANGE = /^([\da-f.:]+)\s+-\s+(?=[\da-f]*[.:])/i;

@@ -1,7 +1,7 @@
+import type { Entries } from '../entries.js';
+import type { LineReader } from '../line-reader.js';
 import type { CsvLayout } from './csv-layout.js';
 import { RowSplitter } from './csv-rows.js';
-import type { Entries } from './entries.js';
-import type { LineReader } from './line-reader.js';
 
 /** Characters. Without a limit, the rest of the file would gather in a cell whose quote is never closed. */
 const MAX_ROW_LENGTH = 1024 * 1024;

@@ -1,7 +1,7 @@
-import { excerpt } from '../../text/suggest.js';
-import { DOT } from '../plain-name.js';
-import type { Entries } from './entries.js';
-import type { LineReader } from './line-reader.js';
+import { excerpt } from '../../../text/suggest.js';
+import { DOT } from '../../plain-name.js';
+import type { Entries } from '../entries.js';
+import type { LineReader } from '../line-reader.js';
 
 const WORD = /"(?:\\.|[^"\\])*"|;.*|[()]|(?:\\.|[^\s();"])+/g;
 const TTL_OR_CLASS = /^(?:\d[\dwdhms]*|in)$/;

@@ -1,6 +1,6 @@
-import { excerpt } from '../../text/suggest.js';
-import type { Entries } from './entries.js';
-import type { LineReader } from './line-reader.js';
+import { excerpt } from '../../../text/suggest.js';
+import type { Entries } from '../entries.js';
+import type { LineReader } from '../line-reader.js';
 import { LineShape } from './line-shape.js';
 
 const ZONE = /^(?:server:\s*)?local-zone:\s*(["']?)([^\s"']+)\1\s+(\w+)\s*(?:#.*)?$/i;

@@ -1,7 +1,7 @@
-import type { Entries } from './entries.js';
+import type { Entries } from '../entries.js';
+import { COSMETIC_RULE, hasBytesAt, type LineReader } from '../line-reader.js';
+import { tryParseNetworks } from '../networks.js';
 import { hostNames } from './hosts.js';
-import { COSMETIC_RULE, hasBytesAt, type LineReader } from './line-reader.js';
-import { tryParseNetworks } from './networks.js';
 
 const ANCHOR = Buffer.from('||');
 const SEPARATOR = 0x5e;

@@ -1,6 +1,6 @@
-import { tryParseAddress } from '../../dns/address.js';
-import type { Entries } from './entries.js';
-import { hasBytesAt, type LineReader } from './line-reader.js';
+import { tryParseAddress } from '../../../dns/address.js';
+import type { Entries } from '../entries.js';
+import { hasBytesAt, type LineReader } from '../line-reader.js';
 import { NativeReader } from './native.js';
 
 const LOCAL_NAME = /^(?:localhost[46]?(?:\.localdomain[46]?)?|local|broadcasthost|ip6-[\w-]*)\.?$/i;
