@@ -41,5 +41,5 @@ for (const result of await Promise.allSettled(sources.map(compile))) {
     process.exitCode = 1;
   }
 }
-await bundleAll();
+await Promise.all([bundleAll(), import('./command-index.js')]);
 await import('./build-native.js');

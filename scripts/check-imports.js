@@ -13,6 +13,7 @@ const RESOLVER = [
 const LAYERS = [
   ...ENGINE.split(' ').flatMap((name) => (name === 'resolver' ? RESOLVER : `engine/${name}/`)),
   'engine/',
+  'api/',
   'daemon/',
   'features/',
   'cli/',

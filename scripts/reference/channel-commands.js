@@ -23,7 +23,7 @@ function methodSection(command) {
   ];
 }
 
-function resultSection({ kind, help } = { kind: 'nothing' }) {
+function resultSection({ kind, help }) {
   if (kind === 'nothing') return [];
   const lead = kind === 'sequence' ? 'Each item of the sequence' : 'The response';
   if (typeof help === 'string') return `${lead}: ${prose(help[0].toLowerCase() + help.slice(1))}`;

@@ -8,7 +8,9 @@ import {
   type Step,
   type TransactionOptions,
 } from '../engine/client/client.js';
+import { openForCommands } from '../engine/client/database.js';
 import type { Target } from '../engine/control/target.js';
+import { loadLocalRuntime } from '../engine/load-local-runtime.js';
 import { type InputTable, toTable } from './request.js';
 
 /** A daemon or a database. Both take the same commands, and reject with a `Refusal`. */
@@ -29,9 +31,11 @@ export interface Client {
 export interface ConnectOptions {
   /** Seconds to wait for any one reply; no limit by default. */
   readonly timeout?: number;
+  /** Gets each warning about a change that was made but may be a mistake. */
+  readonly onWarning?: (warning: string) => void;
 }
 
-export interface OpenOptions {
+export interface OpenOptions extends Pick<ConnectOptions, 'onWarning'> {
   /** If there is no database, start from the one that `serve` would create. The file appears with the first change. */
   readonly create?: boolean;
 }
@@ -58,12 +62,21 @@ function clientOf(target: Target): Client {
 }
 
 /** Connects to a daemon. `channel` is a name in channel.conf, or `address#port#secret`. */
-export async function connect(channel: string = DEFAULT_CHANNEL, { timeout }: ConnectOptions = {}): Promise<Client> {
-  return clientOf(await connectToChannel(channel, { timeout }));
+export async function connect(
+  channel: string = DEFAULT_CHANNEL,
+  { timeout, onWarning }: ConnectOptions = {},
+): Promise<Client> {
+  return clientOf(await connectToChannel(channel, { timeout, onWarning }));
 }
 
 /** Runs the engine on a database in this process. If a daemon has the database open, commands go to that daemon. */
-export async function openDatabase(path: string, { create }: OpenOptions = {}): Promise<Client> {
-  const { openForCommands } = await import('../cli/tell/database.js');
-  return clientOf(await openForCommands(path, { write: true, create: create ? 'defaults' : undefined }));
+export async function openDatabase(path: string, { create, onWarning }: OpenOptions = {}): Promise<Client> {
+  return clientOf(
+    await openForCommands(path, {
+      write: true,
+      create: create ? 'defaults' : undefined,
+      runtime: loadLocalRuntime,
+      onWarning,
+    }),
+  );
 }

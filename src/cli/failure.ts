@@ -1,4 +1,5 @@
 import { InvalidInput, MAX_PROBLEMS, messageOf, Refusal } from '../engine/base/errors.js';
+import { withoutSecrets } from '../engine/base/secrets.js';
 import { stackOf } from '../engine/base/stack.js';
 import { coloursFor } from './output/colour.js';
 import { hasWrittenOutput, printable, writeOutput } from './output/output.js';
@@ -8,11 +9,6 @@ export const EXIT_USAGE = 2;
 
 /** The command line itself is wrong. */
 export class UsageError extends Error {}
-
-/** Hides the secret of each literal channel, `address#port#secret`, in a command line or a message that quotes one. */
-export function withoutChannelSecrets(text: string): string {
-  return text.replace(/((?:^|[\s='"])[\w.:%[\]-]+#\d+)#\S+/g, '$1#***');
-}
 
 export function printWarning(message: string): void {
   process.stderr.write(`${coloursFor(process.stderr).yellow('Warning:')} ${printable(message)}\n`);
@@ -31,7 +27,7 @@ function toJson(error: unknown, message: string): object {
  * `{error}`, unless a result has already begun there.
  */
 export function reportFailure(error: unknown, json: boolean): number {
-  const message = withoutChannelSecrets(messageOf(error));
+  const message = withoutSecrets(messageOf(error));
   process.stderr.write(`${coloursFor(process.stderr).red('Error:')} ${printable(message)}\n`);
   if (process.env.CACHESERVE_DEBUG && error instanceof Error) process.stderr.write(`${stackOf(error)}\n`);
   if (json && !hasWrittenOutput()) writeOutput(`${JSON.stringify({ error: toJson(error, message) }, null, 2)}\n`);

@@ -71,7 +71,6 @@ export default class Loadconf extends BaseCommand {
         loadDump(target, readDump(path), {
           ...options,
           force: flags.force,
-          onWarning: (warning) => this.warn(warning),
           history: historyNote(flags.message),
         }),
     );

@@ -1,11 +1,11 @@
 import { once } from 'node:events';
 import { Args, Flags } from '@oclif/core';
 import { BaseCommand } from '../cli/base-command.js';
-import { UsageError } from '../cli/failure.js';
+import { printWarning, UsageError } from '../cli/failure.js';
 import { messageFlag, targetFlags } from '../cli/flags/target-flags.js';
 import { printable, writeOutput } from '../cli/output/output.js';
 import { TellConnection } from '../cli/tell/connection.js';
-import { openDatabase } from '../cli/tell/database.js';
+import { openDatabaseForTell } from '../cli/tell/database.js';
 import { introduceUser, mayChangeConfiguration } from '../cli/tell/history.js';
 import { formatEvent, formatMessage, type TellStyle, tellOrFail } from '../cli/tell/output.js';
 import { Prompt } from '../cli/tell/prompt.js';
@@ -20,7 +20,7 @@ export default class Tell extends BaseCommand {
   static override description =
     `Without a command, it reads commands from standard input: on a terminal at a prompt with completion, help and live events, and otherwise line by line until the first error.
 
-The exit status is 1 when a response holds err. NOM_TELL_HISTFILE names a file that keeps the prompt's history.`;
+The exit status is 1 when a response holds err. NOM_TELL_HISTFILE names a file that keeps the prompt's history. With NOM_TELL_ECHO=1 it prints each request too, under the headings request: and response:, as the original does.`;
 
   static override examples = [
     '<%= config.bin %> tell cacheserve',
@@ -48,6 +48,10 @@ The exit status is 1 when a response holds err. NOM_TELL_HISTFILE names a file t
     json: Flags.boolean({ char: 'j', summary: 'Print one JSON object on each line, with every value a string.' }),
     verbose: Flags.boolean({ char: 'v', summary: 'Show whole messages, both ways.' }),
     follow: Flags.boolean({ summary: 'Stay and print the events subscribed to.' }),
+    'keep-going': Flags.boolean({
+      char: 'k',
+      summary: 'Go on with piped commands after one fails. The exit status is still 1.',
+    }),
     timeout: Flags.integer({
       min: 1,
       max: 86_400,
@@ -79,14 +83,14 @@ The exit status is 1 when a response holds err. NOM_TELL_HISTFILE names a file t
       mayChangeConfiguration(request) ? introduceUser(opened, flags.message) : undefined;
     const target =
       flags.configuration === undefined
-        ? await this.connect(place, style, { timeout: flags.timeout, prepare })
-        : await openDatabase(place, request);
+        ? await this.connect(place, style, { timeout: flags.timeout, prepare, onWarning: printWarning })
+        : await openDatabaseForTell(place, request);
     if (!style.traced) target.onEvent((event) => this.show(formatEvent(event, style.json)));
     try {
       if (flags.configuration !== undefined) await prepare(target);
       if (request !== undefined) await tellOrFail(target, request, style);
       else if (process.stdin.isTTY) return await this.converse(place, target, style);
-      else await runScript(target, style);
+      else await runScript(target, style, flags['keep-going']);
       if (flags.follow && !process.exitCode) await this.follow(target);
     } finally {
       await target.close();

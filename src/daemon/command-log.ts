@@ -1,20 +1,18 @@
 import { shortened } from '../engine/base/cut.js';
 import type { Host } from '../engine/base/host.js';
+import { withoutSecrets } from '../engine/base/secrets.js';
 import type { Table } from '../engine/base/value.js';
+import { redactRequest } from '../engine/control/request.js';
 import type { ControlTable } from '../engine/control/table.js';
 import type { Dispatcher } from '../engine/control/target.js';
 import { serverObject } from '../engine/schema/objects/server.js';
-import { findObjectType } from '../engine/schema/registry.js';
 import { formatInline } from '../engine/text/print.js';
 
 const MAX_LOGGED_LENGTH = 500;
 
-/** A request's fields, less any that may hold a secret. */
-function loggableFields({ type, ...fields }: Table): Table {
-  const [subject] = String(type).split('.');
-  // These carry whole objects of any type, unchecked, or bulk data.
-  if (subject === 'transaction' || subject === 'upload') return {};
-  return findObjectType(subject)?.redact(fields) ?? fields;
+function describeRequest(table: ControlTable, { type, ...given }: Table): string {
+  const fields = formatInline(redactRequest(table.lookUp(String(type)), given));
+  return shortened(withoutSecrets(`${type} ${fields}`), MAX_LOGGED_LENGTH);
 }
 
 /** The control table, with `log-command-channel` and `commands-not-logged` applied. */
@@ -22,11 +20,8 @@ export function withCommandLog(table: ControlTable, host: Host): Dispatcher {
   return {
     dispatch(request, session) {
       const server = serverObject.decode(table.configuration.active('server', '') ?? {});
-      const name = String(request.type);
-      if (server['log-command-channel'] && !server['commands-not-logged'].includes(name)) {
-        const text = `${name} ${formatInline(loggableFields(request))}`;
-        const cut = shortened(text, MAX_LOGGED_LENGTH);
-        host.log('info', `command from ${session.origin}: ${cut}`);
+      if (server['log-command-channel'] && !server['commands-not-logged'].includes(String(request.type))) {
+        host.log('info', `command from ${session.origin}: ${describeRequest(table, request)}`);
       }
       return table.dispatch(request, session);
     },

@@ -15,6 +15,7 @@ const served = await serveDatabase(box);
 after(() => served.close());
 const client = await connect('cacheserve');
 for (const name of ['west', 'w $(reboot)']) await client.call({ type: 'view.add', name, resolver: 'world' });
+await client.call({ type: 'name-list.add', name: 'ads' });
 const catalog = new Catalog(client);
 
 test('the prompt completes commands, fields, values and names', async () => {
@@ -32,6 +33,11 @@ test('the prompt completes commands, fields, values and names', async () => {
     'view.update unset=(resolver com': ['comment'],
     'resolver.update log-dnssec=': ['false', 'true'],
     'connection.update events+=(view.ch': ['view.changed'],
+    'policy.add name=p selector=(qname (': ['ads'],
+    'policy.add name=p selector=(and ((qtype (A)) (not ((qname (a': ['ads'],
+    'policy.add name=p selector=(qname ("a b" exact-': ['exact-or-www'],
+    'policy.add name=p selector=(or ((qname-pre': ['qname-prefix'],
+    'server.update listen-on-matching=({port => 853 protocol => do': ['doh', 'dot'],
     'no.such na': [],
   };
   for (const [text, expected] of Object.entries(cases)) {
@@ -43,6 +49,8 @@ test('help covers everything, an object, and a command', async () => {
   assert.match(await formatHelp(catalog, ''), /Objects:\n.*resolver/s);
   assert.match(await formatHelp(catalog, 'view'), /^view\.add +\S.*\nview\.count/);
   assert.match(await formatHelp(catalog, 'view.add'), /\n {2}name \(required\): /);
+  assert.match(await formatHelp(catalog, 'selectors'), /^\(qname \(name-list-name .*\n {4}The current name/m);
+  assert.match(await formatHelp(catalog, 'refuse'), /^refuse\n.*Works at/s);
   await assert.rejects(formatHelp(catalog, 'view.udpate'), /did you mean 'view.update'/);
 });
 

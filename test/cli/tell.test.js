@@ -102,3 +102,26 @@ test('--follow prints events, and subscribes again when the server is back', asy
   const { status, stderr } = await child.finished;
   assert.deepEqual([status, /Connected again/.test(stderr)], [0, true]);
 });
+
+test('--keep-going runs the commands after one that fails, and names each failure', async () => {
+  const input = 'view.get name=absent\nview.add name=)\nname-list.add name=after-failures\n';
+  const { status, stdout, stderr } = await box.run(['tell', '--keep-going', '-j', 'cacheserve'], { input });
+  assert.deepEqual([status, jsonLines(stdout).map(({ err }) => err)], [1, ['not found', undefined]]);
+  assert.match(stderr, /standard input:1: not found.*standard input:2:\d+: .*Error: 2 of the commands failed\n$/s);
+});
+
+test('NOM_TELL_ECHO prints the request, and a heading before each table', async () => {
+  const options = { executable: 'nom-tell', env: { NOM_TELL_ECHO: '1' } };
+  const text = await box.output(['cacheserve', 'resolver.list'], options);
+  const type = "{\n    type => 'resolver.list'\n";
+  assert.equal(text, `request:\n${type}}\nresponse:\n${type}    name => 'world'\n}\n`);
+});
+
+test('an error is shown once when both outputs go to one place', async () => {
+  const wrapper = ['sh', '-c', '"$@" 2>&1', 'sh'];
+  const single = await box.run(['tell', 'cacheserve', 'view.get', 'name=absent'], { wrapper });
+  const piped = await box.run(['tell', 'cacheserve'], { wrapper, input: 'view.get name=absent\n' });
+  for (const { status, stdout } of [single, piped])
+    assert.deepEqual([status, stdout.match(/not found/g).length], [1, 1]);
+  assert.match(piped.stdout, /standard input:1: /);
+});

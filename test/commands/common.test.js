@@ -1,11 +1,11 @@
 import assert from 'node:assert/strict';
 import { readdirSync } from 'node:fs';
 import { beforeEach, test } from 'node:test';
-import { withoutChannelSecrets } from '#dist/cli/failure.js';
 import { objectFlags, selectObject } from '#dist/cli/flags/object-flags.js';
 import { findRequest } from '#dist/cli/launch/usage.js';
 import { formatTable } from '#dist/cli/output/table.js';
 import Dumpconf from '#dist/commands/dumpconf.js';
+import { withoutSecrets } from '#dist/engine/base/secrets.js';
 import { objectTypes } from '#dist/engine/schema/registry.js';
 import { Sandbox } from '#test/cli.js';
 import { configured, SITE } from '#test/configuration.js';
@@ -78,7 +78,7 @@ test('a long table is laid out like a short one', () => {
 
 test("a literal channel loses its secret, and a table's cell cannot steer the terminal", () => {
   assert.equal(
-    withoutChannelSecrets('diff ::1#9434#a#b --channel=h.test#1#s x#53'),
+    withoutSecrets('diff ::1#9434#a#b --channel=h.test#1#s x#53'),
     'diff ::1#9434#*** --channel=h.test#1#*** x#53',
   );
   assert.equal(

@@ -66,7 +66,7 @@ test('channel frames', (context) =>
       throw error;
     }
     if (message === undefined) return 'incomplete';
-    assert.equal(typeof message._data.type, 'string');
+    assert.equal(typeof message._data, 'object');
     assert.equal(JSON.stringify(decodeTable(encodeTable(message))), JSON.stringify(message));
     return 'opened';
   }));

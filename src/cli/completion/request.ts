@@ -1,10 +1,11 @@
 import { formatInline } from '../../engine/text/print.js';
 import type { Catalog, CommandDescription, FieldDescription } from './catalog.js';
+import { typeAtEnd } from './values.js';
 
 const STRING_OR_COMMENT = /"(?:[^"\\]|\\.)*"|'(?:[^'\\]|\\.)*'|(?:^|\s)#.*/g;
 
 function withoutStrings(line: string): string {
-  return line.replace(STRING_OR_COMMENT, ' ');
+  return line.replace(STRING_OR_COMMENT, (found) => (/^['"]/.test(found) ? '""' : ' '));
 }
 
 /** How many more brackets open than close. */
@@ -44,6 +45,11 @@ function fieldsGiven(text: string): string[] {
   return names;
 }
 
+async function objectNames(catalog: Catalog, type: string, word: string): Promise<string[]> {
+  if (!(await catalog.commands()).has(`${type}.list`)) return [];
+  return (await catalog.objectNames(type, word)).map((name) => (BARE_WORD.test(name) ? name : formatInline(name)));
+}
+
 async function valuesOf(
   catalog: Catalog,
   command: CommandDescription,
@@ -59,8 +65,23 @@ async function valuesOf(
   // The names of a list's nodes are domain names, of which there may be millions.
   const namesOwnObject = field.name === 'name' && method !== 'add' && !object.endsWith('-node');
   const type = field.refersTo ?? (field.name === 'layer' ? 'layer' : namesOwnObject && object);
-  if (!type || !commands.has(`${type}.list`)) return [];
-  return (await catalog.objectNames(type, word)).map((name) => (BARE_WORD.test(name) ? name : formatInline(name)));
+  return type ? objectNames(catalog, type, word) : [];
+}
+
+/** Inside the brackets of an object's field, by this program's own schema. Undefined for any other field. */
+async function nestedValues(
+  catalog: Catalog,
+  command: string,
+  field: string,
+  before: string,
+  word: string,
+): Promise<string[] | undefined> {
+  const { findObjectType } = await import('../../engine/schema/registry.js');
+  const declared = findObjectType(command.split('.')[0])?.fields[field];
+  const [assignment] = [...before.matchAll(/(\])?\s*=(?!>)/g)].slice(-1);
+  if (declared === undefined || assignment === undefined || assignment[1] !== undefined) return undefined;
+  const type = typeAtEnd(declared.type, before.slice(assignment.index + assignment[0].length));
+  return type?.refersTo === undefined ? [...(type?.words ?? [])] : objectNames(catalog, type.refersTo, word);
 }
 
 async function candidatesFor(
@@ -72,7 +93,7 @@ async function candidatesFor(
   const commands = await catalog.commands();
   const [first] = before.trim().split(/\s/, 1);
   if (first === '') return commandNames([...commands.keys(), ...extra], word);
-  if (before.trim() === 'help') return commandNames([...commands.keys()], word);
+  if (before.trim() === 'help') return commandNames([...commands.keys(), 'selectors', 'actions'], word);
   const command = commands.get(first);
   if (command === undefined) return [];
   const given = fieldsGiven(before);
@@ -80,7 +101,10 @@ async function candidatesFor(
     return command.fields.filter(({ name }) => !given.includes(name)).map(({ name }) => `${name}=`);
   }
   const field = command.fields.find(({ name }) => name === given.at(-1));
-  return field === undefined ? [] : valuesOf(catalog, command, field, word);
+  if (field === undefined) return [];
+  const isNested = bracketBalance(before) > 0;
+  const nested = isNested ? await nestedValues(catalog, command.name, field.name, before, word) : undefined;
+  return nested ?? valuesOf(catalog, command, field, word);
 }
 
 /** Completes the end of `COMMAND FIELD=VALUE...`. `extra` are further words that may begin it. */

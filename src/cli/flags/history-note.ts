@@ -1,6 +1,6 @@
 import { userInfo } from 'node:os';
 import { basename } from 'node:path';
-import { withoutChannelSecrets } from '../failure.js';
+import { withoutSecrets } from '../../engine/base/secrets.js';
 import { LEGACY_NAMES } from '../launch/legacy-names.js';
 
 export type HistoryNote = { user: string; command: string; message: string };
@@ -20,7 +20,7 @@ function currentCommand(): string {
   const words = [...(legacy === undefined ? [] : [legacy]), ...process.argv.slice(2)];
   const omitted = /^(?:-c|-m|--configuration|--channel|--message)(=|$)/;
   const kept = words.filter((word, index) => !omitted.test(word) && omitted.exec(words[index - 1] ?? '')?.[1] !== '');
-  return withoutChannelSecrets(kept.join(' '));
+  return withoutSecrets(kept.join(' '));
 }
 
 /** What a writing request carries in its `history` field. Pass `command` when the arguments may hold secrets. */

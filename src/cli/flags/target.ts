@@ -2,35 +2,31 @@ import { ChannelClient, connect } from '../../engine/channel/client.js';
 import { DEFAULT_CHANNEL } from '../../engine/channel/conf.js';
 import { keepOpen } from '../../engine/client/client.js';
 import { CommitWatch } from '../../engine/client/commit-watch.js';
-import type { OfflineOptions } from '../../engine/client/offline.js';
+import { type DatabaseUse, openDatabaseOrOwner } from '../../engine/client/database.js';
 import type { Target } from '../../engine/control/target.js';
-import { UsageError } from '../failure.js';
+import { printWarning, UsageError } from '../failure.js';
 
 export interface TargetChoice {
   readonly channel?: string;
   readonly configuration?: string;
 }
 
-export interface Access extends Pick<OfflineOptions, 'create' | 'runtime'> {
-  /** The command may change something, so a database that a daemon has open is reached through that daemon. */
-  readonly write?: boolean;
+export function checkDatabasePath(path: string): string {
+  if (path === '') throw new UsageError('--configuration needs the path of a database');
+  return path;
 }
 
-/** The daemon or database that the flags name. SQLite is loaded only for a database. */
-export async function openTarget({ channel, configuration }: TargetChoice, access: Access = {}): Promise<Target> {
-  if (configuration === undefined) return connect(channel ?? DEFAULT_CHANNEL);
+/** The daemon or database that the flags name. Its warnings go to standard error. */
+export async function openTarget({ channel, configuration }: TargetChoice, use: DatabaseUse = {}): Promise<Target> {
+  const onWarning = use.onWarning ?? printWarning;
+  if (configuration === undefined) return connect(channel ?? DEFAULT_CHANNEL, { onWarning });
   if (channel !== undefined) throw new UsageError('give either --channel or --configuration, not both');
-  if (configuration === '') throw new UsageError('--configuration needs the path of a database');
-  const { openOffline, ownerOf } = await import('../../engine/client/offline.js');
-  const owner = access.write ? ownerOf(configuration) : undefined;
-  if (owner === undefined) return openOffline(configuration, access);
-  const { connectToOwner } = await import('../../engine/client/handover.js');
-  return connectToOwner(configuration, owner);
+  return openDatabaseOrOwner(checkDatabasePath(configuration), { ...use, onWarning });
 }
 
 export async function withTarget<T>(
   choice: TargetChoice,
-  access: Access,
+  access: DatabaseUse,
   use: (target: Target) => Promise<T>,
 ): Promise<T> {
   const target = await openTarget(choice, access);

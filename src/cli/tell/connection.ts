@@ -1,8 +1,8 @@
 import { Refusal } from '../../engine/base/errors.js';
 import type { Table } from '../../engine/base/value.js';
 import { ReconnectingClient, type ReconnectOptions } from '../../engine/channel/reconnecting.js';
+import { traitsOf } from '../../engine/client/command-index.js';
 
-const SUBSCRIBING = /^(?:connection\.(?:update|replace|subscribe-all)|request-events)$/;
 const RETRY_MILLISECONDS = 1000;
 
 /**
@@ -37,7 +37,7 @@ export class TellConnection extends ReconnectingClient {
 
   override async *stream(request: Table): AsyncGenerator<Table> {
     yield* super.stream(request);
-    if (!SUBSCRIBING.test(String(request.type))) return;
+    if (!traitsOf(request).subscribes) return;
     try {
       const { events } = await this.call({ type: 'connection.get' });
       this.events = Array.isArray(events) ? events.map(String) : [];

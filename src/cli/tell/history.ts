@@ -1,13 +1,12 @@
 import { Refusal } from '../../engine/base/errors.js';
 import type { Table } from '../../engine/base/value.js';
 import { ConnectionLost } from '../../engine/channel/client.js';
+import { traitsOf } from '../../engine/client/command-index.js';
 import type { Target } from '../../engine/control/target.js';
 
-const CHANGES_NOTHING = /^[^.]*$|^connection\.|\.(?:get|mget|list|count|statistics|usage)$/;
-
-/** No request stands for a session, in which any may come. */
+/** Without a request, any command may follow. */
 export function mayChangeConfiguration(request: Table | undefined): boolean {
-  return request === undefined || !CHANGES_NOTHING.test(String(request.type));
+  return request === undefined || traitsOf(request).stores;
 }
 
 /** Tells the server whom history should name for this connection's changes, and why they are made. */

@@ -1,4 +1,6 @@
+import { fstatSync } from 'node:fs';
 import { Refusal } from '../../engine/base/errors.js';
+import { withoutSecrets } from '../../engine/base/secrets.js';
 import type { Table } from '../../engine/base/value.js';
 import { ConnectionLost } from '../../engine/channel/client.js';
 import type { Message } from '../../engine/channel/frame.js';
@@ -14,6 +16,15 @@ export interface TellStyle {
 
 /** The items of a long sequence are gathered up to this size, which saves a system call for each. */
 const WRITE_CHARACTERS = 32 * 1024;
+
+/** With NOM_TELL_ECHO set, the output is that of the original `nom-tell`: each request and response under a heading. */
+function echoes({ json, traced }: TellStyle): boolean {
+  return !json && !traced && !['', '0', 'false', 'no'].includes(process.env.NOM_TELL_ECHO ?? '');
+}
+
+function formatResponse(response: Table, style: TellStyle): string {
+  return (echoes(style) ? 'response:\n' : '') + formatData(response, style.json);
+}
 
 function formatData(data: Table, json: boolean): string {
   return json ? `${JSON.stringify(data)}\n` : formatTable(data, 'tell');
@@ -40,12 +51,28 @@ async function printResponses(responses: AsyncIterable<Table>, style: TellStyle,
       if (style.traced) continue;
       // What has gathered goes out as soon as the next response keeps us waiting.
       if (text === '') setImmediate(() => text !== '' && writeOutput(take()));
-      text += formatData(response, style.json);
+      text += formatResponse(response, style);
       if (text.length >= WRITE_CHARACTERS) await streamOutput(take());
     }
   } finally {
     if (text !== '') await streamOutput(take());
   }
+}
+
+/** Whether standard output and standard error are the same terminal, pipe or file. */
+function sharesOutput(): boolean {
+  const [output, errors] = [fstatSync(1), fstatSync(2)];
+  return output.dev === errors.dev && output.ino === errors.ino;
+}
+
+/** A response would show the lines of a long detail as one quoted string, so a terminal gets them as an error instead. */
+function readsBetterAsText({ message }: Refusal, { json }: TellStyle): boolean {
+  return process.stdout.isTTY && !json && message.includes('\n') && sharesOutput();
+}
+
+/** Whether the reader of standard error has already seen the refusal in the response. */
+export function isAlreadyShown(refusal: Refusal, style: TellStyle): boolean {
+  return !style.traced && sharesOutput() && !readsBetterAsText(refusal, style);
 }
 
 /** Sends a request and prints every response. An `err` response is printed like any other, and also returned. */
@@ -55,22 +82,21 @@ export async function tell(
   style: TellStyle,
   signal?: AbortSignal,
 ): Promise<Refusal | undefined> {
+  if (echoes(style)) writeOutput(`request:\n${formatData(request, false)}`);
   try {
     await printResponses(target.stream(request), style, signal);
     return undefined;
   } catch (error) {
     if (!(error instanceof Refusal) || error instanceof ConnectionLost) throw error;
     const response: Table = { type: request.type, err: error.reason };
-    if (error.detail !== undefined) response.detail = error.detail;
-    if (!style.traced) writeOutput(formatData(response, style.json));
+    if (error.detail !== undefined && !readsBetterAsText(error, style)) response.detail = error.detail;
+    if (!style.traced) writeOutput(formatResponse(response, style));
     return error;
   }
 }
 
-/** Puts a refusal on standard error, unless that would only repeat what the terminal already shows legibly. */
-export function explainRefusal({ message }: Refusal, style: TellStyle): void {
-  const isShown = process.stdout.isTTY && !style.traced && !message.includes('\n');
-  if (!isShown) process.stderr.write(`Error: ${printable(message)}\n`);
+export function explainRefusal(refusal: Refusal, style: TellStyle): void {
+  if (!isAlreadyShown(refusal, style)) process.stderr.write(`Error: ${printable(withoutSecrets(refusal.message))}\n`);
 }
 
 export async function tellOrFail(target: Target, request: Table, style: TellStyle): Promise<void> {

@@ -2,11 +2,13 @@ import { Refusal } from '../../engine/base/errors.js';
 import { didYouMean, excerpt } from '../../engine/text/suggest.js';
 import type { Catalog, CommandDescription } from '../completion/catalog.js';
 import { printable } from '../output/output.js';
+import { policyHelp } from './policy-help.js';
 
 const WIDTH = 80;
 const INTRODUCTION = `Type COMMAND FIELD=VALUE..., with lists in ( ) and tables in { }.
 Tab completes commands, fields and names. An open bracket continues the line.
 help COMMAND lists its fields, help OBJECT lists its commands, and quit leaves.
+help selectors and help actions list what a policy can test and do.
 `;
 
 function wrap(text: string, indent: string): string {
@@ -38,9 +40,14 @@ export async function formatHelp(catalog: Catalog, topic: string): Promise<strin
   const commands = await catalog.commands();
   if (topic === '') return printable(overview([...commands.keys()]));
   const command = commands.get(topic);
-  if (command !== undefined) return printable(describeCommand(command));
+  const variants = policyHelp(topic).map(({ syntax, help }) => wrap(syntax, '') + wrap(help, '    '));
+  // `stop` is both a command and an action.
+  if (command !== undefined) variants.unshift(describeCommand(command));
   const related = [...commands.values()].filter(({ name }) => name.startsWith(topic.replace(/\.?$/, '.')));
-  if (related.length === 0) throw new Refusal('unknown command', excerpt(topic) + didYouMean(topic, commands.keys()));
+  if (command !== undefined || (related.length === 0 && variants.length > 0))
+    return printable(variants.join(command ? '\n' : ''));
+  const topics = [...commands.keys(), 'selectors', 'actions'];
+  if (related.length === 0) throw new Refusal('unknown command', excerpt(topic) + didYouMean(topic, topics));
   const width = Math.max(...related.map(({ name }) => name.length));
   return printable(related.map(({ name, help }) => `${name.padEnd(width)}  ${help}\n`).join(''));
 }

@@ -9,6 +9,9 @@ export type Instruction =
   | { readonly kind: 'help'; readonly topic: string }
   | { readonly kind: 'quit' };
 
+/** Where such a command ends is not known, so no later line can be trusted to start one. */
+export class CommandTooLong extends Refusal {}
+
 /** Words that `tell` acts on itself. */
 export const LOCAL_WORDS = ['exit', 'help', 'quit'];
 
@@ -40,7 +43,7 @@ export class LineJoiner {
     this.size += line.length + 1;
     if (this.size > MAX_MESSAGE_BYTES) {
       this.clear();
-      throw new Refusal('command too long', `a command holds at most ${MAX_MESSAGE_BYTES} bytes`);
+      throw new CommandTooLong('command too long', `a command holds at most ${MAX_MESSAGE_BYTES} bytes`);
     }
     return this.scan.mayEndWith(line) || this.size <= ALWAYS_PARSED ? this.parse(false) : undefined;
   }

@@ -11,9 +11,11 @@ export async function tellOnce(channel: string, command: readonly string[], json
   announceWaits();
   try {
     const request = parseArguments(command);
-    const client = await connect(channel);
+    const warnings: string[] = [];
+    const client = await connect(channel, { onWarning: (warning) => warnings.push(warning) });
     if (mayChangeConfiguration(request)) await introduceUser(client);
     await tellOrFail(client, request, { json, traced: false }).finally(() => client.close());
+    for (const warning of warnings) (await import('../failure.js')).printWarning(warning);
   } catch (error) {
     const { reportFailure } = await import('../failure.js');
     process.exitCode = reportFailure(error, json);

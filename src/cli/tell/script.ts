@@ -1,13 +1,15 @@
 import { InvalidInput, Refusal } from '../../engine/base/errors.js';
 import { octetsToString } from '../../engine/base/octets.js';
+import { ConnectionLost } from '../../engine/channel/client.js';
 import { MAX_MESSAGE_BYTES } from '../../engine/channel/wire.js';
 import type { Target } from '../../engine/control/target.js';
 import { fileLabel, readTextChunks } from '../../engine/text/file.js';
 import { Catalog } from '../completion/catalog.js';
+import { reportFailure } from '../failure.js';
 import { writeOutput } from '../output/output.js';
-import { type TellStyle, tell } from './output.js';
+import { isAlreadyShown, type TellStyle, tell } from './output.js';
 import { formatHelp } from './prompt-help.js';
-import { type Instruction, LineJoiner } from './prompt-lines.js';
+import { CommandTooLong, type Instruction, LineJoiner } from './prompt-lines.js';
 
 async function* readLines(): AsyncGenerator<string> {
   let rest = '';
@@ -33,26 +35,38 @@ function placed(error: unknown, first: number): unknown {
   return new InvalidInput(error.reason, problems);
 }
 
-/** Runs the commands on standard input in order, each as soon as it is complete, and throws the first failure. */
-export async function runScript(target: Target, style: TellStyle): Promise<void> {
+function canGoOnAfter(error: unknown): boolean {
+  return error instanceof Refusal && !(error instanceof ConnectionLost || error instanceof CommandTooLong);
+}
+
+/**
+ * Runs the commands on standard input in order, each as soon as it is complete, and throws the first failure. With
+ * `keepGoing` it reports each failure, goes on, and throws their number at the end. A lost connection always ends it.
+ */
+export async function runScript(target: Target, style: TellStyle, keepGoing = false): Promise<void> {
   const joiner = new LineJoiner();
-  const run = async (instruction: Instruction | undefined): Promise<void> => {
-    if (instruction?.kind === 'help') writeOutput(await formatHelp(new Catalog(target), instruction.topic));
-    const refusal = instruction?.kind === 'command' ? await tell(target, instruction.request, style) : undefined;
-    if (refusal !== undefined) throw refusal;
-  };
   let count = 0;
   let first = 1;
-  try {
-    for await (const line of readLines()) {
-      count++;
-      if (joiner.pending.length === 0) first = count;
-      const instruction = joiner.add(line);
-      if (instruction?.kind === 'quit') return;
-      await run(instruction);
+  let failures = 0;
+  const run = async (read: () => Instruction | undefined): Promise<Instruction | undefined> => {
+    try {
+      const instruction = read();
+      if (instruction?.kind === 'help') writeOutput(await formatHelp(new Catalog(target), instruction.topic));
+      const refusal = instruction?.kind === 'command' ? await tell(target, instruction.request, style) : undefined;
+      if (refusal !== undefined) throw isAlreadyShown(refusal, style) ? new Refusal('this command failed') : refusal;
+      return instruction;
+    } catch (error) {
+      if (!keepGoing || !canGoOnAfter(error)) throw placed(error, first);
+      reportFailure(placed(error, first), false);
+      failures++;
+      return undefined;
     }
-    await run(joiner.finish());
-  } catch (error) {
-    throw placed(error, first);
+  };
+  for await (const line of readLines()) {
+    count++;
+    if (joiner.pending.length === 0) first = count;
+    if ((await run(() => joiner.add(line)))?.kind === 'quit') break;
   }
+  await run(() => joiner.finish());
+  if (failures > 0) throw new Refusal(`${failures} of the commands failed`);
 }

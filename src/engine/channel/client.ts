@@ -8,6 +8,8 @@ import { Link } from './link.js';
 import { ProtocolError } from './wire.js';
 
 export interface ConnectOptions {
+  /** Gets each warning about a command that succeeded. */
+  readonly onWarning?: (warning: string) => void;
   /** Sees every whole message after the opening exchange. Sequences then travel one item at a time. */
   readonly trace?: (kind: 'request' | 'response' | 'event', message: Message) => void;
   /** Seconds to wait for any one reply. By default only the opening exchange has a limit. */
@@ -115,7 +117,12 @@ export class ChannelClient implements Target {
       ? setTimeout(() => this.fail(`no reply within ${seconds} seconds`), seconds * 1000)
       : undefined;
     try {
-      return await new Promise((resolve, reject) => this.pending.set(String(sent._ctrl._sseq), { resolve, reject }));
+      const reply = await new Promise<Message>((resolve, reject) =>
+        this.pending.set(String(sent._ctrl._sseq), { resolve, reject }),
+      );
+      const { _warnings: warnings } = reply._ctrl;
+      if (Array.isArray(warnings)) for (const warning of warnings) this.options.onWarning?.(String(warning));
+      return reply;
     } finally {
       clearTimeout(timer);
     }

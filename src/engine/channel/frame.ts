@@ -92,7 +92,6 @@ function verify(content: Buffer, secret: Buffer | undefined): Buffer {
 function toMessage({ _ctrl, _data, _auth }: Table): Message {
   if (_auth !== undefined) throw new ProtocolError('the signature is of an unknown kind or out of place');
   if (!isTable(_ctrl) || !isTable(_data)) throw new ProtocolError('a message needs the tables _ctrl and _data');
-  if (typeof _data.type !== 'string') throw new ProtocolError('a message needs the string _data.type');
   return { _ctrl, _data };
 }
 

@@ -1,4 +1,4 @@
-import { messageOf, Refusal } from '../base/errors.js';
+import { MAX_PROBLEMS, messageOf, Refusal } from '../base/errors.js';
 import type { Host } from '../base/host.js';
 import type { Table } from '../base/value.js';
 import type { Dispatcher, Session } from '../control/target.js';
@@ -25,7 +25,10 @@ export class Responder {
 
   /** Calls `send` until it succeeds once: a reply that it refuses, as too large, is replaced by the error. */
   async respond({ _ctrl, _data }: Message, send: SendReply): Promise<void> {
-    const type = String(_data.type);
+    const { type } = _data;
+    if (typeof type !== 'string') {
+      return send({}, { type: '', err: 'unknown command', detail: 'a request names its command in type' });
+    }
     try {
       if (type === 'next') await this.continueSequence(_ctrl, send);
       else await this.run(type, _data, send);
@@ -40,7 +43,13 @@ export class Responder {
 
   private async run(type: string, request: Table, send: SendReply): Promise<void> {
     const reply = await this.dispatcher.dispatch(request, this.session);
-    if (reply.kind === 'response') return send({}, { type, ...reply.fields });
+    if (reply.kind === 'response') {
+      // Warnings travel beside the data, so that a script which compares responses sees no difference.
+      return send(reply.warnings ? { _warnings: reply.warnings.slice(0, MAX_PROBLEMS) } : {}, {
+        type,
+        ...reply.fields,
+      });
+    }
     const id = String(++this.sequenceCount);
     const sequence = new Sequence(type, reply.items);
     this.sequences.set(id, sequence);

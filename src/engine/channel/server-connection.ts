@@ -143,7 +143,7 @@ export class ServerConnection implements Session {
 
   private turnAway(request: Message, err: string): void {
     this.host.log('warning', `channel ${this.channel.name}: refused ${this.origin}: ${err}`);
-    this.reply(request, {}, { type: request._data.type, err });
+    this.reply(request, {}, { type: request._data.type ?? '', err });
     this.close();
   }
 

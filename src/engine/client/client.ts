@@ -18,8 +18,6 @@ export interface TransactionOptions {
   readonly replace?: boolean;
   /** Lets `replace` remove more of a list than its `max-shrink`. */
   readonly force?: boolean;
-  /** Gets each warning about a change that was accepted. */
-  onWarning?(warning: string): void;
   /** Narrows `replace`. */
   readonly scope?: { readonly object?: string; readonly layer?: string };
   readonly history?: { readonly user?: string; readonly command?: string; readonly message?: string };
@@ -80,10 +78,9 @@ async function sendSteps(target: Target, steps: Iterable<Step> | AsyncIterable<S
   await inFlight;
 }
 
-async function commit(target: Target, { onWarning }: TransactionOptions): Promise<Outcome> {
+async function commit(target: Target): Promise<Outcome> {
   try {
     const response = await target.call({ type: 'transaction.commit' });
-    for (const warning of (response.warnings ?? []) as string[]) onWarning?.(warning);
     const [revision, added, changed, deleted, unchanged] = ['revision', 'added', 'changed', 'deleted', 'unchanged'].map(
       (name) => Number(response[name]),
     );
@@ -117,5 +114,5 @@ export async function applyTransaction(
     await target.call({ type: 'transaction.abort' }).catch(() => undefined);
     throw error;
   }
-  return commit(target, options);
+  return commit(target);
 }

@@ -2,9 +2,7 @@ import { Refusal } from '../base/errors.js';
 import type { Table } from '../base/value.js';
 import { ConnectionLost } from '../channel/client.js';
 import type { Target } from '../control/target.js';
-
-/** Requests that read, or that only prepare a change. Any other may make one. */
-const CHANGES_NOTHING = /^(?:connection|database)\.|\.(?:get|list|begin|abort)$|^(?:transaction|list-upload)\.add$/;
+import { traitsOf } from './command-index.js';
 
 /** Passes requests on to a daemon, and knows whether it may have acted on one. */
 export class CommitWatch implements Target {
@@ -38,7 +36,7 @@ export class CommitWatch implements Target {
   }
 
   private seen(request: Table): Table {
-    this.mayHaveChanged ||= !CHANGES_NOTHING.test(String(request.type));
+    this.mayHaveChanged ||= traitsOf(request).stores;
     return request;
   }
 }

@@ -1,5 +1,5 @@
 import { messageOf, Refusal } from '../base/errors.js';
-import { connect } from '../channel/client.js';
+import { type ConnectOptions, connect } from '../channel/client.js';
 import { type Channel, describeChannel, findChannel } from '../channel/conf.js';
 import type { Target } from '../control/target.js';
 import { DatabaseInUse, type Owner } from '../store/ownership.js';
@@ -30,10 +30,10 @@ async function confirmIdentity(daemon: Target, path: string, owner: Owner): Prom
 }
 
 /** Connects to the daemon that has the database open, or refuses with its pid and channel. */
-export async function connectToOwner(path: string, owner: Owner): Promise<Target> {
+export async function connectToOwner(path: string, owner: Owner, options?: ConnectOptions): Promise<Target> {
   let daemon: Target | undefined;
   try {
-    daemon = await connect(channelOf(owner));
+    daemon = await connect(channelOf(owner), options);
     await confirmIdentity(daemon, path, owner);
     return daemon;
   } catch (error) {

@@ -22,6 +22,8 @@ export interface OfflineOptions {
   readonly revision?: number;
   /** Starts the query path in this process, the first time that a command needs it. */
   readonly runtime?: (configuration: Configuration, host: Host) => Promise<LocalRuntime>;
+  /** Gets each warning about a command that succeeded. */
+  readonly onWarning?: (warning: string) => void;
   readonly log?: Host['log'];
 }
 
@@ -60,6 +62,7 @@ export class OfflineTarget implements Target {
 
   async *stream(request: Table): AsyncGenerator<Table> {
     const reply = await this.table.dispatch(request, this.session);
+    if (reply.kind === 'response') for (const warning of reply.warnings ?? []) this.options.onWarning?.(warning);
     const items = reply.kind === 'response' ? [reply.fields] : reply.items;
     for await (const item of items) yield { type: request.type, ...item };
   }

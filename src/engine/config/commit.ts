@@ -6,6 +6,7 @@ import type { ConfigUpdate } from '../store/update.js';
 import { changeEvents } from './change-events.js';
 import { Draft, type Tally } from './draft.js';
 import { Effects } from './effects.js';
+import { exposureWarnings } from './exposure-change.js';
 import { warnOfIdleFields } from './idle-fields.js';
 import { writePosition } from './position.js';
 import { readRetention } from './retention.js';
@@ -45,6 +46,8 @@ export interface Committed<Result> {
   /** Absent if nothing changed, or if no update is needed. */
   readonly update?: ConfigUpdate;
   readonly events: readonly Table[];
+  /** Warnings that belong in the daemon's log, whoever made the change. */
+  readonly alerts?: readonly string[];
 }
 
 function record(draft: Draft, time: number, note: Note, { provisioned, automatic }: ChangeOptions): void {
@@ -72,6 +75,7 @@ export function commitChange(
   options: ChangeOptions = {},
 ): Committed<ChangeResult> {
   let warnings: string[] = [];
+  let alerts: string[] = [];
   const prepare = (contents: Contents): [Draft, Effects] => {
     const draft = new Draft(contents);
     edit(draft);
@@ -79,13 +83,15 @@ export function commitChange(
     review(draft, effects, options.provisioned);
     if (!options.force && options.provisioned === undefined) warnings = checkShrinking(draft, effects);
     warnings.push(...warnOfIdleFields(draft));
+    alerts = exposureWarnings(contents, effects);
     if (!options.check) record(draft, turn.time, note, options);
     return [draft, effects];
   };
   const [draft, effects] = options.check ? store.rehearse(prepare) : store.write(prepare);
   const tally = draft.tally();
+  warnings = [...alerts, ...warnings];
   if (options.check || draft.isEmpty())
     return { result: { revision: draft.revision - 1, tally, warnings }, events: [] };
   const update = turn.needsUpdate ? store.read((contents) => effects.update(contents)) : undefined;
-  return { result: { revision: draft.revision, tally, warnings }, update, events: changeEvents(draft) };
+  return { result: { revision: draft.revision, tally, warnings }, update, events: changeEvents(draft), alerts };
 }

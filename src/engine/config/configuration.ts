@@ -59,12 +59,13 @@ export class Configuration {
     await this.queue;
   }
 
-  private async deliver({ update, events }: Committed<unknown>): Promise<void> {
+  private async deliver({ update, events, alerts = [] }: Committed<unknown>): Promise<void> {
     const failures: string[] = [];
     if (update !== undefined) {
       const outcomes = await Promise.allSettled(Array.from(this.subscribers, async (subscriber) => subscriber(update)));
       for (const outcome of outcomes) if (outcome.status === 'rejected') failures.push(messageOf(outcome.reason));
     }
+    for (const alert of alerts) this.host.log('warning', alert);
     for (const event of events) this.host.emit(event);
     if (failures.length === 0) return;
     const detail = `revision ${update?.revision} is saved, but could not be put to use: ${failures.join('; ')}`;

@@ -51,6 +51,8 @@ export interface CommandContext {
   readonly configuration: Configuration;
   readonly host: Host;
   runtime(): Promise<Runtime>;
+  /** Tells the user of something that was accepted but may be a mistake. Every tool prints it on standard error. */
+  warn(...warnings: readonly string[]): void;
 }
 
 /** From the least to the most: reading, changing the entries of lists, changing any object, running the server. */
@@ -84,9 +86,8 @@ export interface CommandDeclaration<Declared extends Fields, Result, Context = C
 }
 
 /** A command of any type, as a table of commands holds it. `defineCommand` makes one. */
-export interface Command<Context = CommandContext> extends Omit<CommandFacts<Fields>, 'access'> {
-  readonly access?: AccessLevel;
-  readonly result?: Pick<ResultType<never>, 'kind' | 'help'>;
+export interface Command<Context = CommandContext> extends CommandFacts<Fields> {
+  readonly result: Pick<ResultType<never>, 'kind' | 'help'>;
   /** The command checks its request itself, and `fields` serves only help, completion and the log. */
   readonly open?: boolean;
   /** Unless the command is `open`, the request has been checked against `fields` and is canonical. */
@@ -137,14 +138,6 @@ export const historyField = field(
 
 export function fieldsOf(command: Pick<Command, 'fields' | 'writes'>): Fields {
   return command.writes ? { ...command.fields, history: historyField } : (command.fields ?? {});
-}
-
-export function respond(fields: Table = {}): Reply {
-  return { kind: 'response', fields };
-}
-
-export function sequence(items: Iterable<Table> | AsyncIterable<Table>): Reply {
-  return { kind: 'sequence', items };
 }
 
 const MAX_NOTE_LENGTH = 4096;

@@ -101,7 +101,8 @@ export class ControlTable implements Dispatcher, Registry {
       : { type: command.name, ...checkFields(fieldsOf(command), partition(request, ['type']).others) };
     const { configuration, host } = this;
     try {
-      return await command.run(checked, {
+      const warnings: string[] = [];
+      const reply = await command.run(checked, {
         request: checked,
         session,
         connection: this.connectionOf(session),
@@ -109,7 +110,9 @@ export class ControlTable implements Dispatcher, Registry {
         configuration,
         host,
         runtime: () => this.options.runtime(),
+        warn: (...more) => void warnings.push(...more),
       });
+      return reply.kind === 'response' && warnings.length > 0 ? { ...reply, warnings } : reply;
     } catch (error) {
       throw isSqliteError(error) ? explainFailure(error, configuration.store.path) : error;
     }
@@ -149,6 +152,10 @@ export class ControlTable implements Dispatcher, Registry {
   async close(): Promise<void> {
     await this.configuration.settled();
     this.state.close();
+  }
+
+  lookUp(name: string): Command | undefined {
+    return this.byName.get(name);
   }
 
   find(type: Value | undefined): Command {

@@ -26,9 +26,9 @@ export interface Session {
   onClose(cleanUp: () => void): void;
 }
 
-/** Responses and items come without `type`; whoever carries them adds it. */
+/** Responses and items have no `type` yet. The channel or the offline target adds it. */
 export type Reply =
-  | { readonly kind: 'response'; readonly fields: Table }
+  | { readonly kind: 'response'; readonly fields: Table; readonly warnings?: readonly string[] }
   | { readonly kind: 'sequence'; readonly items: Iterable<Table> | AsyncIterable<Table> };
 
 /** What a channel serves. A failure is a rejected promise, usually with a `Refusal`. */

@@ -32,6 +32,10 @@ export interface ValueType<T = unknown> {
   readonly refersTo?: string;
   /** The type of a list's element or a table's entry; absent from other types. */
   part?(step: string | number): ValueType | undefined;
+  /** For a tagged value, the type of what follows this keyword. */
+  argumentOf?(keyword: string): ValueType | undefined;
+  /** For a type that contains itself, the type that this one stands for. */
+  resolve?(): ValueType;
   readonly shape?: 'list' | 'table';
   /** Text that sorts values in their natural order, where their own text does not. */
   sortKey?(canonical: Value): string;

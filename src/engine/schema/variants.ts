@@ -59,13 +59,15 @@ export function variantsOf<Declared extends Variants>(
     return { kind, ...variants[kind].argument?.decode(argument) } as DecodedVariant<Declared>;
   }
 
-  return { expected, words, check, decode };
+  const argumentOf = (kind: string): ValueType | undefined => variants[kind]?.argument;
+  return { expected, words, check, decode, argumentOf };
 }
 
 /** Stands for a type that is not defined yet, because it contains itself. */
 export function recursive<T>(expected: string, type: () => ValueType<T>): ValueType<T> {
   return {
     expected,
+    resolve: type,
     check: (value, context) => type().check(value, context),
     decode: (canonical) => type().decode(canonical),
   };

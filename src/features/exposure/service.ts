@@ -1,26 +1,26 @@
 import type { DaemonContext, Service } from '../../daemon/service.js';
+import { type ActiveObjects, Exposure } from '../../engine/config/exposure.js';
+import { viewSelectorObject } from '../../engine/schema/objects/view.js';
 import type { ConfigUpdate } from '../../engine/store/update.js';
 
-/** Warns when the defaults leave the resolver open to anyone. `check` looks for the subtler ways. */
+/** Logs the state at start. `Configuration` logs each later change that makes it worse. */
 export default class ExposureWarning implements Service {
-  private readonly catchAlls = new Set<string>();
-  private listensEverywhere = true;
-  private wasOpen = false;
+  private hasStarted = false;
 
   constructor(private readonly context: DaemonContext) {}
 
-  apply({ objects }: ConfigUpdate): void {
-    for (const { type, key, fields } of objects) {
-      if (type === 'server') this.listensEverywhere = fields?.['listen-on-matching'] === undefined;
-      if (type !== 'view-selector') continue;
-      if (fields && String(fields['source-address'] ?? '/0').endsWith('/0')) this.catchAlls.add(key);
-      else this.catchAlls.delete(key);
-    }
-    const isOpen = this.listensEverywhere && this.catchAlls.size > 0;
-    if (isOpen && !this.wasOpen) {
-      const reason = 'listen-on-matching is unset, and a view-selector takes every client';
-      this.context.host.log('warning', `this is an open resolver: ${reason}`);
-    }
-    this.wasOpen = isOpen;
+  apply({ objects: everything }: ConfigUpdate): void {
+    if (this.hasStarted) return;
+    this.hasStarted = true;
+    const { host, table } = this.context;
+    const objects: ActiveObjects = {
+      get: (type, key) => type.decode(table.configuration.active(type.name, key) ?? {}),
+      *fieldsOfAll({ name }) {
+        for (const { type, fields } of everything) if (type === name && fields !== undefined) yield fields;
+      },
+    };
+    const exposure = new Exposure(objects);
+    const warnings = [...exposure.closedWarnings(), ...exposure.openWarnings(objects.fieldsOfAll(viewSelectorObject))];
+    for (const warning of warnings) host.log('warning', warning);
   }
 }

@@ -209,3 +209,15 @@ test('a client gives up on a server that does not answer', async (context) => {
   await assert.rejects(client.call({ type: 'hang' }), /no reply within 1 s/);
   release({});
 });
+
+test('a request without a type gets an error, and the connection stays usable', async (context) => {
+  const { channel } = await serveChannel(context);
+  const { ask } = await openBareClient(channel);
+  await ask({}, VERSION);
+  for (const data of [{}, { name: 'world' }, { type: ['version'] }]) {
+    assert.equal((await ask({}, data))._data.err, 'unknown command');
+  }
+  assert.equal((await ask({}, VERSION))._data.product, 'test');
+  const other = await openBareClient(channel);
+  assert.match((await other.ask({}, {}))._data.err, /must be version/);
+});

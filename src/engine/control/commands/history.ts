@@ -106,7 +106,8 @@ export const historyCommands: Command[] = [
     result: one({ revision: 'The new revision.', ...countsHelp }),
     async run({ revision: wanted, check = false }, context) {
       const note = noteOf({ ...context.request, type: `history.rollback revision=${wanted}` }, context);
-      const { revision, tally } = await runRollback(context.configuration, { revision: wanted, note, check });
+      const { revision, tally, warnings } = await runRollback(context.configuration, { revision: wanted, note, check });
+      context.warn(...warnings);
       return { revision, added: tally.added, changed: tally.changed, deleted: tally.deleted };
     },
   }),

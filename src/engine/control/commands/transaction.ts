@@ -115,14 +115,14 @@ export const transactionCommands: Command[] = [
       changed: 'How many were changed.',
       deleted: 'How many were deleted.',
       unchanged: 'How many were already as given.',
-      warnings: 'What may be a mistake, if anything.',
     }),
     async run(_args, context) {
       const state = context.connection.state.of(TransactionState);
       const transaction = state.require();
       state.open = undefined;
       const { revision, tally, warnings } = await commit(transaction, context);
-      return { revision, ...tally, warnings: warnings.length > 0 ? warnings : undefined };
+      context.warn(...warnings);
+      return { revision, ...tally };
     },
   }),
   defineCommand({

@@ -3,7 +3,7 @@ import { anyValue, listOf, nonEmpty, tuple } from '../containers.js';
 import { field, required, tableOf } from '../fields.js';
 import { defineObject } from '../object.js';
 import { boolean, integer, nonEmptyString, string } from '../scalars.js';
-import { type Decoded, mapped, REDACTED, refined } from '../type.js';
+import { type Decoded, mapped, REDACTED, refined, type ValueType } from '../type.js';
 import { nameField } from './common.js';
 
 export const OPERATOR_LAYER = 'operator';
@@ -14,10 +14,19 @@ const provisioningServer = {
   redact: (value: Value): Value => (Array.isArray(value) && value.length === 3 ? value.with(2, REDACTED) : REDACTED),
 };
 
-const serverUrl = refined(nonEmptyString, (url, report) => {
-  // They would show wherever the address does, in logs and errors.
-  if (url.includes('@')) report("must not hold credentials; use 'user' and 'password', or 'token'");
-});
+const serverUrl: ValueType<string> = {
+  ...refined(nonEmptyString, (url, report) => {
+    // Credentials would show wherever the address does, in logs and errors.
+    if (url.includes('@')) report("must not hold credentials; use 'user' and 'password', or 'token'");
+  }),
+  redact: (url) => (typeof url === 'string' ? url.replace(/^(\w+:\/\/)?.*@/s, `$1${REDACTED}@`) : REDACTED),
+};
+
+/** A name in channel.conf, or `address#port#secret`. */
+const channel: ValueType<string> = {
+  ...nonEmptyString,
+  redact: (text) => (typeof text === 'string' ? text.replace(/^([^#]*#[^#]*#).+/s, `$1${REDACTED}`) : REDACTED),
+};
 
 const stream = refined(
   tableOf({
@@ -51,7 +60,7 @@ export const layerObject = defineObject({
       example: '10',
     }),
     hidden: field(boolean, 'Keeps its objects out of the active configuration.', { default: 'false' }),
-    channel: field(nonEmptyString, 'A service in channel.conf that provisions the layer.'),
+    channel: field(channel, 'A service in channel.conf that provisions the layer.'),
     server: field(provisioningServer, 'A server that provisions the layer, in place of channel.'),
     stream: field(stream, 'Follows a layer that is published on NATS JetStream.', {
       example: '{ servers => (nats.corp.example:4222) }',

@@ -70,6 +70,7 @@ function loadCommand(type: ListType): Command {
       context.host.log('info', `${subject} loaded: ${added} added, ${removed} removed, ${count} in all${skips}`);
       for (const { message } of read.warnings) context.host.log('warning', `${subject}: ${message}`);
       for (const warning of loaded.warnings) context.host.log('warning', warning);
+      context.warn(...loaded.warnings);
     },
   });
 }

@@ -111,10 +111,14 @@ async function write(verb: Verb, type: ObjectType, request: Table, context: Comm
   };
   const key = keyFieldsOf(type, item.fields);
   const command = `${type.name}.${verb.name}${type.describe(key).slice(type.name.length)}`;
-  const { tally } = await context.configuration.change(noteOf({ ...options, type: command }, context), (draft) => {
-    draft.layersBefore.require(item.layer);
-    verb.apply(draft, item, given);
-  });
+  const { tally, warnings } = await context.configuration.change(
+    noteOf({ ...options, type: command }, context),
+    (draft) => {
+      draft.layersBefore.require(item.layer);
+      verb.apply(draft, item, given);
+    },
+  );
+  context.warn(...warnings);
   // A revision only knows which lists changed, not which of their entries.
   if (entryKindOfNode(type.name) !== undefined && tally.added + tally.changed + tally.deleted > 0) {
     context.host.emit({ type: `${type.name}.changed`, ...key, ...layerField(item.layer) });

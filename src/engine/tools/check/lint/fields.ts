@@ -1,7 +1,7 @@
+import { finalAction, testsIn } from '../../../config/policy-reading.js';
 import { policyObject, ratelimiterObject } from '../../../schema/objects/policy.js';
 import type { DumpedObject } from '../../dumped.js';
 import type { Inventory, LintFinding } from './inventory.js';
-import { finalAction, testsIn } from './stages.js';
 
 export function* idleFieldsOf(subject: DumpedObject): Generator<LintFinding> {
   for (const warning of subject.type.warnings(subject.fields)) yield { code: 'no-effect', subject, ...warning };

@@ -58,6 +58,10 @@ export class Inventory {
     return subjects.map((subject) => ({ subject, config: type.decode(subject.fields) }));
   }
 
+  fieldsOfAll(type: ObjectType<unknown>): Table[] {
+    return Array.from(this.byType.get(type.name)?.values() ?? [], ({ fields }) => fields);
+  }
+
   find(type: string, key: string): DumpedObject | undefined {
     return this.byType.get(type)?.get(key);
   }

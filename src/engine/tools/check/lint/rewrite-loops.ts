@@ -1,3 +1,4 @@
+import { finalAction } from '../../../config/policy-reading.js';
 import { RecordType } from '../../../dns/constants.js';
 import { nameInData } from '../../../dns/message.js';
 import { formatName, isSubdomain, parentName, ROOT } from '../../../dns/name.js';
@@ -8,7 +9,6 @@ import { type BindingConfig, bindingObject, policyObject, selectorObject } from 
 import { resolverObject } from '../../../schema/objects/resolver.js';
 import type { MatchType, Selector } from '../../../schema/selectors.js';
 import type { Inventory, LintFinding } from './inventory.js';
-import { finalAction } from './stages.js';
 
 const WWW = '\x03www';
 /** Actions after which the next policy of the stage runs. */

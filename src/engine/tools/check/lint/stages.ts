@@ -1,32 +1,9 @@
-import { ACTIONS, type Action } from '../../../schema/actions.js';
-import { actionObject, bindingObject, policyObject, selectorObject } from '../../../schema/objects/policy.js';
-import { SELECTORS, type Selector } from '../../../schema/selectors.js';
+import { finalAction, testsIn } from '../../../config/policy-reading.js';
+import { ACTIONS } from '../../../schema/actions.js';
+import { bindingObject, policyObject } from '../../../schema/objects/policy.js';
+import { SELECTORS } from '../../../schema/selectors.js';
 import type { Stage, StagedVariant } from '../../../schema/stages.js';
 import type { Inventory, LintFinding } from './inventory.js';
-
-/** Every kind of test in a selector and in those that it names. */
-export function testsIn(inventory: Inventory, root: Selector): Set<Selector['kind']> {
-  const kinds = new Set<Selector['kind']>();
-  const followed = new Set<string>();
-  const pending = [root];
-  for (const selector of pending) {
-    kinds.add(selector.kind);
-    if (selector.kind === 'and' || selector.kind === 'or') for (const part of selector.selectors) pending.push(part);
-    if (selector.kind === 'not') pending.push(selector.selector);
-    if (selector.kind === 'named-selector' && !followed.has(selector.name)) {
-      followed.add(selector.name);
-      pending.push(inventory.get(selectorObject, selector.name).selector);
-    }
-  }
-  return kinds;
-}
-
-/** Resolves `named-action` references. Valid configurations have no cycles. */
-export function finalAction(inventory: Inventory, first: Action | undefined): Action | undefined {
-  let action = first;
-  while (action?.kind === 'named-action') action = inventory.get(actionObject, action.name).action;
-  return action;
-}
 
 /** The policies that run at each stage: those that are bound there, and their descendants. */
 export function policiesByStage(inventory: Inventory): Map<Stage, Set<string>> {
