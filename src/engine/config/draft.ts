@@ -45,6 +45,8 @@ export class Draft {
   readonly editedLists = new Map<string, EntriesRecord>();
   /** The ids in `editedLists` of the lists that were replaced as a whole. */
   readonly replacedLists = new Set<string>();
+  /** What the edit itself wants the operator to know. */
+  readonly warnings: string[] = [];
   private unchanged = 0;
 
   constructor(readonly contents: Contents) {

@@ -2,6 +2,7 @@ import { Refusal } from '../base/errors.js';
 import type { Contents } from '../store/connection.js';
 import type { Store } from '../store/store.js';
 import { Draft } from './draft.js';
+import { removeUnconfirmed } from './history/unconfirmed.js';
 import { LayerStack } from './layers.js';
 
 export function requireRevision({ history }: Contents, revision: number): void {
@@ -26,6 +27,7 @@ export function rollBack(draft: Draft, revision: number, { evenFollowed = false 
   }
   // The operator asked for exactly that state, so `max-shrink` does not apply.
   draft.replacedLists.clear();
+  removeUnconfirmed(draft.contents, (waiting) => waiting > revision);
 }
 
 /** A read-only copy of the database as it was just after `revision`. The caller closes it. */

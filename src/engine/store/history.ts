@@ -20,6 +20,8 @@ export interface Counts {
   readonly deleted: number;
 }
 
+export type ChangeAction = keyof Counts;
+
 export interface Revision extends Note, Counts {
   readonly revision: number;
   /** Random. A database restored from a backup uses revision numbers a second time, but never their stamps. */
@@ -29,7 +31,7 @@ export interface Revision extends Note, Counts {
 }
 
 export interface ObjectRecord extends ObjectAddress {
-  readonly action: keyof Counts;
+  readonly action: ChangeAction;
   /** The key fields. */
   readonly identity: Table;
   readonly before?: Table;
@@ -118,9 +120,20 @@ export class History {
     return this.bytesThrough(this.latest()) - this.bytesThrough(this.oldest()) + this.automaticTotals().bytes;
   }
 
-  objectsOf(revision: number, limit: number): ObjectRecord[] {
+  /** SQLite reads a negative limit as none. */
+  objectsOf(revision: number, limit = -1): ObjectRecord[] {
     const text = 'SELECT * FROM object_changes WHERE revision = ? LIMIT ?';
     return this.sql.all<ObjectRecordRow>(text, revision, limit).map(objectRecordFromRow);
+  }
+
+  /** What one revision did to the objects of a type, or to those with one key. */
+  objectsOfType(revision: number, type: string, key?: string): ObjectRecord[] {
+    const text = 'SELECT * FROM object_changes WHERE revision = ? AND type = ?';
+    const rows =
+      key === undefined
+        ? this.sql.all<ObjectRecordRow>(text, revision, type)
+        : this.sql.all<ObjectRecordRow>(`${text} AND key = ?`, revision, type, toColumn(key));
+    return rows.map(objectRecordFromRow);
   }
 
   entriesOf(revision: number): EntriesRecord[] {

@@ -9,9 +9,10 @@ import type { ListChange } from '../../lists/registry.js';
 import { Sql } from '../sql.js';
 import { Finder } from './blocks.js';
 import { ListChanges, lowestNetworks, recordsOf } from './changes.js';
+import { type EntryChange, entryChanges, recordAt } from './entry-changes.js';
 import { type ListHead, ListHeads, type ListRef } from './heads.js';
 import { type EditCounts, Merge, type MergeStep } from './merge.js';
-import { UndoLog } from './undo.js';
+import { type KeyChange, UndoLog } from './undo.js';
 
 export { encodeEdit, type ListEdit, ListEditBuilder } from '../../lists/edit.js';
 export type { ListRef };
@@ -90,6 +91,18 @@ export class ListStorage {
   /** Takes the list back to just after `revision`. */
   undoEdit(list: ListRef, revision: number): ListEdit {
     return this.undo.editBackTo(list.type, this.heads.find(list).id, revision);
+  }
+
+  /** The keys that one revision changed, in order. */
+  changesOf(list: ListRef, revision: number): Iterable<EntryChange> {
+    return entryChanges(this.undoEdit(list, revision - 1), this.undoEdit(list, revision), this.heads.find(list).blocks);
+  }
+
+  /** The kept revisions that changed one entry, newest first. */
+  historyOfKey(list: ListRef, keyText: string): Generator<KeyChange> {
+    const { id, blocks } = this.heads.find(list);
+    const key = keyOfText(list.type, keyText);
+    return this.undo.historyOfKey(id, key, recordAt(new Finder(blocks).find(key)));
   }
 
   /** Takes a copy of the list as it was just after `revision` to the present; without one, any copy. */

@@ -3,6 +3,12 @@ import type { ListType } from '../../lists/keys.js';
 import { NO_BYTES, RecordCursor } from '../../lists/records.js';
 import { verified, withChecksum } from '../checksums.js';
 import type { Sql } from '../sql.js';
+import { isSameRecord, recordAt } from './entry-changes.js';
+
+export interface KeyChange {
+  readonly revision: number;
+  readonly action: 'added' | 'changed' | 'deleted';
+}
 
 /** What a row costs beyond its records, roughly. */
 const ROW_BYTES = 48;
@@ -32,11 +38,25 @@ export class UndoLog {
     const emptying = rows.findIndex(({ size }) => size === 0);
     const builder = new ListEditBuilder(type, 'stored');
     for (const { id } of (emptying < 0 ? rows : rows.slice(0, emptying)).reverse()) {
-      const chunks = this.sql.all<{ records: Buffer }>('SELECT * FROM list_undo WHERE id = ?', id);
-      const cursor = new RecordCursor(chunks.map((row) => verified('list_undo', row).records));
+      const cursor = this.read(id);
       for (; !cursor.done; cursor.advance()) builder.addRecord(cursor);
     }
     return builder.finish(emptying >= 0);
+  }
+
+  /** The revisions that changed one key, newest first. `now` is its present record, if it is on the list. */
+  *historyOfKey(list: number, key: Buffer, now: Buffer | undefined): Generator<KeyChange> {
+    const rows = this.rowsSince(list, 0).reverse();
+    let [after, before] = [now, now];
+    for (const [index, { id, revision, size }] of rows.entries()) {
+      const cursor = this.read(id);
+      cursor.skipTo(key);
+      if (size === 0) before = undefined;
+      else if (!cursor.done && cursor.compareToKey(key) === 0) before = recordAt(cursor);
+      if (rows[index + 1]?.revision === revision || isSameRecord(before, after)) continue;
+      yield { revision, action: before === undefined ? 'added' : after === undefined ? 'deleted' : 'changed' };
+      after = before;
+    }
   }
 
   /** The bytes of the records since `revision`; infinite when they do not tell which keys were touched. */
@@ -63,9 +83,14 @@ export class UndoLog {
     for (const list of new Set(lists.map((row) => row.list))) this.sql.run(unused, list, list);
   }
 
-  private rowsSince(list: number, revision: number): { id: number; size: number }[] {
+  private read(id: number): RecordCursor {
+    const rows = this.sql.all<{ records: Buffer }>('SELECT * FROM list_undo WHERE id = ?', id);
+    return new RecordCursor(rows.map((row) => verified('list_undo', row).records));
+  }
+
+  private rowsSince(list: number, revision: number): Record<'id' | 'revision' | 'size', number>[] {
     const query =
-      'SELECT id, length(records) AS size FROM list_undo WHERE list = ? AND revision > ? ORDER BY revision, id';
+      'SELECT id, revision, length(records) AS size FROM list_undo WHERE list = ? AND revision > ? ORDER BY revision, id';
     return this.sql.all(query, list, revision);
   }
 }
