@@ -14,6 +14,7 @@ const keyFlags = {
   name: keyFlag('The name of the object, or the domain name of a name-node.', 'NAME'),
   list: keyFlag('The list that a node is on.', 'LIST'),
   address: keyFlag('The address or network of a node.', 'NETWORK'),
+  rule: keyFlag('The rule of a rule-node.', 'RULE'),
   identifier: keyFlag('The identifier of a device-node.', 'ID'),
   policy: keyFlag('The policy of a binding.', 'POLICY'),
   view: keyFlag('The view of a binding or device-node.', 'VIEW'),

@@ -16,6 +16,8 @@ export interface Counters {
   server: Record<string, number>;
   /** By resolver name. A nested statistic is flattened, as in `responses-by-rcode.NOERROR`. */
   resolvers: Record<string, Record<string, number>>;
+  /** By the name of the rule-list. */
+  ruleLists?: Record<string, Record<string, number>>;
   /** Responses in each of `LATENCY_BUCKETS` (not cumulative), then those slower still, then their total seconds. */
   latency?: number[];
 }

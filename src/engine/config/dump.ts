@@ -19,7 +19,7 @@ export interface DumpScope {
   readonly keysOnly: boolean;
 }
 
-const BULK_TYPES = ['name-node', 'address-node', 'device-node'];
+const BULK_TYPES = ['name-node', 'address-node', 'rule-node', 'device-node'];
 
 /** Each entry comes once, when its strongest layer is reached, so nothing has to be remembered. */
 function* composeEntries(

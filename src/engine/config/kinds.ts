@@ -20,6 +20,7 @@ export interface EntryKind {
 export const ENTRY_KINDS: readonly EntryKind[] = [
   { listType: 'address-list', nodeType: 'address-node', keyField: 'address' },
   { listType: 'name-list', nodeType: 'name-node', keyField: 'name' },
+  { listType: 'rule-list', nodeType: 'rule-node', keyField: 'rule' },
 ];
 
 export function entryKindOfNode(type: string): EntryKind | undefined {

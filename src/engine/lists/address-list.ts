@@ -89,6 +89,11 @@ export class AddressList {
     this.setLowest(lowest);
   }
 
+  setNetwork({ address, prefixLength }: Network, removed: boolean): void {
+    if (isIpv4(address)) this.ipv4.set(address, IPV4_OFFSET, prefixLength, removed);
+    else this.ipv6.set(address, 0, prefixLength, removed);
+  }
+
   private setLowest({ ipv4, ipv6 }: LowestNetworks): void {
     this.lowestIpv4 = ipv4;
     this.lowestIpv6 = ipv6;

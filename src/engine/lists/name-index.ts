@@ -3,16 +3,20 @@ import { indexMemory } from './memory.js';
 import { DOT } from './plain-name.js';
 import { copySpan } from './records.js';
 
-/**
- * A hash table of wire-format names, with linear probing. A name that is not on the list, as most are not, is turned
- * away by `domains` or `tags` alone, which are small enough to stay mostly in the processor's cache.
- */
-export interface NameIndex {
+/** A hash table of wire-format names, with linear probing. */
+export interface NameSlots {
   /** Eight bits of each name's hash; 0 marks a free slot. */
   readonly tags: Uint8Array;
   /** Where in `names` each slot's name starts. */
   readonly offsets: Uint32Array;
   readonly names: Uint8Array;
+}
+
+/**
+ * The names of a name-list. Most searches are for names that are not on it. They read only `domains` or `tags`, which
+ * are small enough to stay mostly in the processor's cache.
+ */
+export interface NameIndex extends NameSlots {
   /**
    * A Bloom filter of the last two labels of the names, with all bits of one in one word. It rules out a name and all
    * of its ancestors in one read, which for a popular domain is a read of a word that the cache already has.
@@ -75,7 +79,7 @@ export function mayHaveDomain({ domains }: NameIndex, hash: number): boolean {
 }
 
 /** The slot of the name whose labels, without the root's, lie from `start` to `end`. */
-export function findName(index: NameIndex, hash: number, bytes: Uint8Array, start: number, end: number): number {
+export function findName(index: NameSlots, hash: number, bytes: Uint8Array, start: number, end: number): number {
   const { tags } = index;
   const mixedHash = mixed(hash);
   const tag = tagOf(mixedHash);
@@ -91,6 +95,15 @@ export function findName(index: NameIndex, hash: number, bytes: Uint8Array, star
     if (at === end && names[offset] === 0) return slot;
   }
   return NOT_FOUND;
+}
+
+/** Makes the name at `offset` of `names` findable. The table must have a free slot. */
+export function linkName({ tags, offsets }: NameSlots, hash: number, offset: number): void {
+  const mixedHash = mixed(hash);
+  let slot = homeSlot(mixedHash, tags.length);
+  while (tags[slot] !== 0) slot = slot + 1 === tags.length ? 0 : slot + 1;
+  tags[slot] = tagOf(mixedHash);
+  offsets[slot] = offset;
 }
 
 export function wireNameOfKey(bytes: Buffer, start: number, end: number): Buffer {

@@ -4,6 +4,8 @@ import { AddressList, type LowestNetworks } from './address-list.js';
 import type { ListType } from './keys.js';
 import type { NameIndex } from './name-index.js';
 import { NameList } from './name-list.js';
+import type { RuleIndex } from './rules/rule-index.js';
+import { RuleList } from './rules/rule-list.js';
 
 export type { AddressList, NameList };
 
@@ -11,6 +13,7 @@ export type { AddressList, NameList };
 export type ListChange = { readonly type: ListType; readonly name: string } & (
   | { readonly kind: 'names'; readonly index: NameIndex }
   | { readonly kind: 'addresses'; readonly index: AddressIndex; readonly lowest: LowestNetworks }
+  | { readonly kind: 'rules'; readonly index: RuleIndex }
   /** Records that each put or remove one key. */
   | { readonly kind: 'edits'; readonly records: Uint8Array; readonly lowest: LowestNetworks }
   | { readonly kind: 'gone' }
@@ -31,6 +34,7 @@ function handleOf<Handle>(handles: Map<string, Handle>, name: string, Kind: new 
 export class ListRegistry {
   private readonly nameLists = new Map<string, NameList>();
   private readonly addressLists = new Map<string, AddressList>();
+  private readonly ruleLists = new Map<string, RuleList>();
   /** For each list, its index and the edits since. */
   private readonly applied = new Map<string, ListChange[]>();
 
@@ -42,9 +46,14 @@ export class ListRegistry {
     return handleOf(this.addressLists, name, AddressList);
   }
 
+  ruleList(name: string): RuleList {
+    return handleOf(this.ruleLists, name, RuleList);
+  }
+
   apply(changes: readonly ListChange[]): void {
     for (const change of changes) {
       if (change.type === 'name-list') this.changeNames(change);
+      else if (change.type === 'rule-list') this.changeRules(change);
       else this.changeAddresses(change);
       const id = `${change.type} ${change.name}`;
       const earlier = this.applied.get(id);
@@ -63,6 +72,12 @@ export class ListRegistry {
     if (change.kind === 'names') this.nameList(change.name).reset(change.index);
     else if (change.kind === 'edits') this.nameList(change.name).edit(asBuffer(change.records));
     else this.nameLists.get(change.name)?.reset();
+  }
+
+  private changeRules(change: ListChange): void {
+    if (change.kind === 'rules') this.ruleList(change.name).reset(change.index);
+    else if (change.kind === 'edits') this.ruleList(change.name).rules.edit(asBuffer(change.records));
+    else this.ruleLists.get(change.name)?.reset();
   }
 
   private changeAddresses(change: ListChange): void {

@@ -114,6 +114,11 @@ export function renderMetrics(snapshot: Snapshot): Promise<string> {
   for (const [resolver, numbers] of bounded(Object.entries(resolvers))) {
     families.addStatistics('cacheserve_resolver', RESOLVER_HELP, { ...zeros(RESOLVER_HELP), ...numbers }, { resolver });
   }
+  for (const [list, numbers] of bounded(Object.entries(snapshot.counters.ruleLists ?? {}))) {
+    const help = 'Queries that a rule matched, by what it did.';
+    for (const [effect, count] of Object.entries(numbers))
+      families.add('cacheserve_rule_list_matches_total', 'counter', help, count, { list, effect });
+  }
   for (const [ratelimiter, numbers] of bounded(snapshot.ratelimiters)) {
     families.addStatistics('cacheserve_ratelimiter', RATELIMITER_HELP, numbers, { ratelimiter });
   }

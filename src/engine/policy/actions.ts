@@ -14,6 +14,7 @@ import {
   recordsProvider,
   resolverProvider,
 } from './providers.js';
+import { applyRules } from './rules/apply-rules.js';
 import type { ObjectSlot } from './slots.js';
 import { sortAddresses } from './sort-addresses.js';
 
@@ -47,13 +48,9 @@ function sendEvent(query: Query, policy: string): Flow {
   return Flow.next;
 }
 
-/** A later value for a key replaces the earlier one. */
 function annotate(key: string, value: string): CompiledAction {
   return (query) => {
-    let index = 0;
-    while (index < query.annotationCount && query.annotations[2 * index] !== key) index++;
-    if (index === query.annotationCount) query.annotations[2 * query.annotationCount++] = key;
-    query.annotations[2 * index + 1] = value;
+    query.annotate(key, value);
     return Flow.next;
   };
 }
@@ -119,6 +116,8 @@ function compileForItsStages(action: Action, objects: PolicyObjects): CompiledAc
   switch (action.kind) {
     case 'annotate':
       return annotate(action.key, action.value);
+    case 'apply-rules':
+      return applyRules(action.lists, objects, (ofRule) => compileAction(ofRule, objects));
     case 'assign':
       return assign({ variable: action.variable, target: nameBytesOf(action.name) });
     case 'dns64': {

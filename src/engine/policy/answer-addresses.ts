@@ -4,6 +4,7 @@ import { RecordType } from '../dns/constants.js';
 import { readUint16 } from '../dns/rdata-layout.js';
 import { answerCount, dataStart, nameEnd, nextRecord, recordAddress, recordType } from '../request/entries.js';
 import type { Query } from '../request/query.js';
+import type { AddressTest } from './list-selectors.js';
 import type { Nat64Prefix } from './nat64-prefix.js';
 
 /** Keys of service parameters (RFC 9460, section 14.3.2). */
@@ -13,15 +14,10 @@ const IPV6_HINT = 6;
 const ipv4Hint = new Uint8Array(16).fill(0xff, 10, 12);
 const ipv6Hint = new Uint8Array(16);
 
-export interface AddressSet {
-  /** Negative when the set does not hold the 16-byte address at `offset`. */
-  longestMatch(bytes: Uint8Array, offset: number): number;
-}
-
-/** Finds the addresses to which an answer can lead a client, and tests them against a set. */
+/** Finds the addresses to which an answer can lead a client, and tests them against a list. */
 export class AnswerAddresses {
   constructor(
-    private readonly set: AddressSet,
+    private readonly isListed: AddressTest,
     private readonly prefixes: readonly Nat64Prefix[],
   ) {}
 
@@ -38,10 +34,10 @@ export class AnswerAddresses {
 
   private matchAddress(query: Query, address: Uint8Array): boolean {
     // The operator's IPv6 networks are meant for real AAAA records, not for those that `dns64` has just made.
-    if (!query.checkingDns64 && this.set.longestMatch(address, 0) >= 0) return true;
+    if (!query.checkingDns64 && this.isListed(query, address, 0)) return true;
     for (let index = 0; index < this.prefixes.length; index++) {
       const embedded = this.prefixes[index].extract(address);
-      if (embedded === undefined || this.set.longestMatch(embedded, 0) < 0) continue;
+      if (embedded === undefined || !this.isListed(query, embedded, 0)) continue;
       query.embeddedMatches++;
       return true;
     }

@@ -6,6 +6,7 @@ import { dns64Object } from '../schema/objects/dns64.js';
 import { deviceNodeObject, nameGroupObject } from '../schema/objects/lists.js';
 import { actionObject, policyObject, selectorObject } from '../schema/objects/policy.js';
 import { resolverObject } from '../schema/objects/resolver.js';
+import { ruleListObject } from '../schema/objects/rules.js';
 import type { ObjectChange } from '../store/update.js';
 import { compileAction } from './actions.js';
 import type { DeviceSet } from './devices.js';
@@ -61,6 +62,7 @@ export class PolicyCatalog {
     if (type === 'policy') this.changePolicy(key, fields);
     else if (type === 'device-node') this.changeDevice(key, fields);
     else if (type === 'resolver') this.changeResolver(key, fields);
+    else if (type === 'rule-list') this.changeRuleList(key, fields);
     else if (type === 'selector')
       objects.selectors.set(key, fields && compileSelector(selectorObject.decode(fields).selector, objects));
     else if (type === 'action') objects.actions.set(key, fields && this.actionOf(actionObject.decode(fields)));
@@ -81,7 +83,7 @@ export class PolicyCatalog {
       this.ruleOfPolicy.delete(name);
       this.objects.policies.delete(name);
     } else {
-      const text = JSON.stringify([fields.selector, fields.action, fields.children]);
+      const text = JSON.stringify([fields.selector, fields.action, fields.children, fields['extended-error']]);
       const rule = this.rules.acquire(text, () => this.compileRule(fields));
       this.ruleOfPolicy.set(name, rule);
       Object.assign(this.objects.policies.get(name), rule.value);
@@ -95,6 +97,7 @@ export class PolicyCatalog {
       selector: compileSelector(config.selector, this.objects),
       action: this.actionOf(config),
       children: config.children.map((child) => this.objects.policies.get(child)),
+      extendedError: config['extended-error'],
     };
   }
 
@@ -103,6 +106,20 @@ export class PolicyCatalog {
     dns64s.set(name, fields && new Dns64(dns64Object.decode(fields)));
     const configured = [...dns64s.values()].flatMap(({ current }) => current?.prefix ?? []);
     nat64Prefixes.splice(0, Infinity, WELL_KNOWN_PREFIX, ...configured);
+    this.objects.usesDns64 = configured.length > 0;
+  }
+
+  private changeRuleList(name: string, fields: Table | undefined): void {
+    if (fields === undefined) {
+      this.objects.ruleLists.delete(name);
+      return;
+    }
+    const config = ruleListObject.decode(fields);
+    const profile = this.objects.ruleLists.get(name);
+    profile.blockAction = config.action && compileAction(config.action, this.objects);
+    profile.onlyLogs = config.mode === 'log';
+    profile.zoneWildcards = config.wildcards === 'zone';
+    profile.extendedError = config['extended-error'];
   }
 
   private changeDevice(key: string, fields: Table | undefined): void {

@@ -1,8 +1,8 @@
 import type { WireName } from '../dns/record.js';
-import type { NameList, NameMatch } from '../lists/name-list.js';
 import { sameBytes } from '../request/entries.js';
 import type { NameBytes } from '../request/query.js';
 import type { MatchType, Selector } from '../schema/selectors.js';
+import { nameOnList } from './list-selectors.js';
 import type { PolicyObjects } from './objects.js';
 import { type CompiledSelector, Match, matchIf } from './policy.js';
 import { nameBytesOf } from './providers.js';
@@ -41,10 +41,6 @@ function matchingName(wire: WireName, match: MatchType): CompiledSelector {
   }
 }
 
-function matchingList(list: NameList, match: NameMatch): CompiledSelector {
-  return ({ step }) => matchIf(list.matches(step.name, 0, match));
-}
-
 /** Runs a named selector or a group, as it is defined at the time. */
 export function throughSlot(slot: ObjectSlot<CompiledSelector>): CompiledSelector {
   return (query) => {
@@ -68,7 +64,7 @@ export function onOriginalName(selector: CompiledSelector): CompiledSelector {
 
 export function groupMembers({ lists, groups }: GroupDefinition, objects: PolicyObjects): CompiledSelector[] {
   return [
-    ...lists.map(({ list, match }) => matchingList(objects.lists.nameList(list), match)),
+    ...lists.map(({ list, match }) => nameOnList(objects, list, match)),
     ...groups.map((group) => throughSlot(objects.groups.get(group))),
   ];
 }
@@ -76,11 +72,11 @@ export function groupMembers({ lists, groups }: GroupDefinition, objects: Policy
 export function compileNameSelector(selector: NameSelector, objects: PolicyObjects): CompiledSelector {
   switch (selector.kind) {
     case 'qname':
-      return matchingList(objects.lists.nameList(selector.list), selector.match);
+      return nameOnList(objects, selector.list, selector.match);
     case 'qname-is':
       return matchingName(selector.name, selector.match);
     case 'qname-prefix':
-      return matchingList(objects.lists.nameList(selector.list), 'first-label');
+      return nameOnList(objects, selector.list, 'first-label');
     case 'qname-in-group':
       return throughSlot(objects.groups.get(selector.group));
   }

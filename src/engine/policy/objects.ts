@@ -8,6 +8,7 @@ import type { Dns64 } from './dns64.js';
 import { type Nat64Prefix, WELL_KNOWN_PREFIX } from './nat64-prefix.js';
 import { type CompiledSelector, NEVER, NOTHING, type Policy } from './policy.js';
 import type { Ratelimiter } from './ratelimiter/limiter.js';
+import { RuleListProfile } from './rules/rule-list-profile.js';
 import { Named, type ObjectSlot, Slots } from './slots.js';
 
 export interface SourceDirectory {
@@ -21,7 +22,13 @@ const NO_CHILDREN: readonly Policy[] = [];
 
 /** Everything that compiled code can refer to by name. */
 export class PolicyObjects {
-  readonly policies = new Named<Policy>((name) => ({ name, selector: NEVER, action: NOTHING, children: NO_CHILDREN }));
+  readonly policies = new Named<Policy>((name) => ({
+    name,
+    selector: NEVER,
+    action: NOTHING,
+    children: NO_CHILDREN,
+    extendedError: undefined,
+  }));
   readonly selectors = new Slots(NEVER);
   readonly actions = new Slots(NOTHING);
   readonly groups = new Slots(NEVER);
@@ -35,6 +42,9 @@ export class PolicyObjects {
   /** By time zone name. The empty name stands for the system's time zone. */
   readonly clocks = new Named((zone) => new ZoneClock(zone === '' ? undefined : zone));
   readonly resolvers: Named<ResolverProfile>;
+  readonly ruleLists = new Named((name) => new RuleListProfile(name, this.lists.ruleList(name)));
+  /** Whether any `dns64` object exists. */
+  usesDns64 = false;
 
   constructor(
     readonly lists: ListRegistry,

@@ -1,5 +1,6 @@
 import type { Table } from '../base/value.js';
 import type { Query } from '../request/query.js';
+import type { ExtendedErrorSetting } from '../schema/extended-error.js';
 import type { Stage } from '../schema/stages.js';
 import type { ObjectSlot } from './slots.js';
 
@@ -32,6 +33,7 @@ export interface Policy {
   selector: CompiledSelector;
   action: CompiledAction;
   children: readonly Policy[];
+  extendedError: ExtendedErrorSetting | undefined;
 }
 
 /** Bindings form a linked list. With a view for each subscriber, an array would cost one more CPU cache miss. */
@@ -49,7 +51,13 @@ function describeBinding({ priority, onServer }: Binding, query: Query): Table {
 function explain(query: Query, policy: Policy, origin: Binding | Policy, match: Match): void {
   const place = 'priority' in origin ? describeBinding(origin, query) : { parent: origin.name };
   query.explanation?.policies.push({ policy: policy.name, ...place, match: String(match === Match.yes) });
-  query.explanation?.notePolicy(query.step.name, query.stage, policy.name, match === Match.yes);
+  query.explanation?.notePolicy(
+    query.step.name,
+    query.stage,
+    policy.name,
+    match === Match.yes,
+    'priority' in origin ? undefined : origin.name,
+  );
 }
 
 function runChildren(query: Query, parent: Policy): Flow {
@@ -66,12 +74,15 @@ function runPolicy(query: Query, policy: Policy, origin: Binding | Policy): Flow
   const match = policy.selector(query);
   if (query.explanation !== undefined) explain(query, policy, origin, match);
   if (match !== Match.yes) return match === Match.no ? Flow.next : Flow.stop;
-  const flow = policy.action(query, policy.name);
+  let flow = policy.action(query, policy.name);
   if (flow === Flow.decided) {
     query.policyName = policy.name;
-    query.explanation?.note(`policy '${policy.name}' decides the response`);
+    query.explanation?.noteDecision(policy.name);
   }
-  return flow === Flow.next && policy.children.length > 0 ? runChildren(query, policy) : flow;
+  if (flow === Flow.next && policy.children.length > 0) flow = runChildren(query, policy);
+  if (flow === Flow.decided && policy.extendedError !== undefined && query.chosenError === undefined)
+    query.chooseError(policy.extendedError);
+  return flow;
 }
 
 function isStop(action: CompiledAction): boolean {
@@ -82,6 +93,7 @@ function isStop(action: CompiledAction): boolean {
 function checkPolicy(query: Query, policy: Policy, origin: Binding | Policy): Flow {
   const before = query.embeddedMatches;
   const match = policy.selector(query);
+  query.explanation?.foundEntries.splice(0);
   if (match !== Match.yes) return match === Match.no ? Flow.next : Flow.stop;
   if (query.embeddedMatches > before) return runPolicy(query, policy, origin);
   let flow: Flow = isStop(policy.action) ? Flow.stop : Flow.next;

@@ -40,9 +40,9 @@ function constantProvider(entry: Uint8Array): Provider {
 export const noDataProvider = constantProvider(NO_DATA);
 export const noNameProvider = constantProvider(fixedEntry(Kind.nxdomain, [], 0, ExtendedError.blocked));
 
-export function aliasProvider(target: WireName): Provider {
+export function aliasProvider(target: WireName, ttl = 0): Provider {
   const record = { type: RecordType.CNAME, data: nameToBytes(target) };
-  return constantProvider(fixedEntry(Kind.cname, [record], 0, ExtendedError.forgedAnswer));
+  return constantProvider(fixedEntry(Kind.cname, [record], ttl, ExtendedError.forgedAnswer));
 }
 
 export function recordsProvider(records: readonly FixedRecord[], ttl: number): Provider {
@@ -97,6 +97,7 @@ export function answerFrom(query: Query, provider: Provider): Flow {
   step.entry = entry;
   step.provider = provider;
   step.sorted = false;
+  if (query.chosenError !== undefined) query.chooseError(undefined);
   if (provider.synthesizes) query.synthesized = true;
   return Flow.decided;
 }

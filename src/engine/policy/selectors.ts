@@ -1,7 +1,6 @@
 import { ENTRY, Kind } from '../cache/entry.js';
 import { aclAllows } from '../dns/address.js';
 import { Flag } from '../dns/constants.js';
-import type { AddressList } from '../lists/registry.js';
 import { answerCount } from '../request/entries.js';
 import { lookUp } from '../request/look-up.js';
 import { NO_ENTRY, type Query } from '../request/query.js';
@@ -10,6 +9,7 @@ import { STAGES, type Stage } from '../schema/stages.js';
 import { AnswerAddresses } from './answer-addresses.js';
 import { compileCalendar } from './calendar.js';
 import { DeviceSet } from './devices.js';
+import { type AddressTest, addressOnList } from './list-selectors.js';
 import { compileNameSelector, onOriginalName, throughSlot } from './name-selectors.js';
 import type { PolicyObjects } from './objects.js';
 import { type CompiledSelector, Match, matchIf } from './policy.js';
@@ -29,7 +29,9 @@ export function sequence(operands: readonly CompiledSelector[], goOn: Match): Co
 
 function negation(operand: CompiledSelector): CompiledSelector {
   return (query) => {
+    const earlier = query.explanation?.foundEntries.length ?? 0;
     const match = operand(query);
+    query.explanation?.negateEntries(earlier);
     return match === Match.halt ? match : matchIf(match === Match.no);
   };
 }
@@ -57,13 +59,13 @@ function deviceAmong(identifiers: readonly string[]): CompiledSelector {
 }
 
 /** Preloaded data and the answers of policies have no origin, and match no list, not even one that holds `::/0`. */
-function serverAddress(list: AddressList): CompiledSelector {
+function serverAddress(isListed: AddressTest): CompiledSelector {
   return (query) => {
     const { bytes } = query.workspace;
     const origin = query.step.entry + ENTRY.origin;
     let bits = 0;
     for (let index = 0; index < 16; index++) bits |= bytes[origin + index];
-    return matchIf(bits !== 0 && list.longestMatch(bytes, origin) >= 0);
+    return matchIf(bits !== 0 && isListed(query, bytes, origin));
   };
 }
 
@@ -86,18 +88,18 @@ function compileAddressSelector(
   }
   if (selector.kind === 'destination-address-is')
     return (query) => matchIf(aclAllows(selector.acl, query.localAddress));
-  const list = objects.lists.addressList(selector.list);
+  const isListed = addressOnList(objects, selector.list, selector.kind);
   switch (selector.kind) {
     case 'client-address':
-      return (query) => matchIf(list.longestMatch(query.clientAddress, 0) >= 0 && hasClient(query));
+      return (query) => matchIf(hasClient(query) && isListed(query, query.clientAddress, 0));
     case 'destination-address':
-      return (query) => matchIf(list.longestMatch(query.localAddress, 0) >= 0);
+      return (query) => matchIf(isListed(query, query.localAddress, 0));
     case 'answer-address': {
-      const addresses = new AnswerAddresses(list, objects.nat64Prefixes);
+      const addresses = new AnswerAddresses(isListed, objects.nat64Prefixes);
       return (query) => matchIf(addresses.match(query));
     }
     case 'server-address':
-      return serverAddress(list);
+      return serverAddress(isListed);
   }
 }
 

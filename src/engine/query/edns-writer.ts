@@ -12,10 +12,15 @@ const OPT_SIZE = 11;
 const OPTION_HEADER = 4;
 /** RFC 8467, section 4.1. */
 const PADDING_BLOCK = 468;
+const NO_TEXT = Buffer.alloc(0);
 
 /** A resolver that does not use client subnets must not echo one (RFC 7871, section 7.2.1). */
 export function echoesSubnet(query: Query): boolean {
   return query.subnetLength >= 0 && query.resolver?.usesSubnets === true;
+}
+
+function errorText({ chosenError }: Query): Uint8Array {
+  return chosenError === undefined ? NO_TEXT : chosenError.text;
 }
 
 function subnetSize(query: Query): number {
@@ -47,7 +52,7 @@ function writeSubnet(query: Query, output: Uint8Array, start: number): number {
 /** The size of the OPT record without padding. `nsid` is empty when none is to be sent. */
 export function ednsSize(query: Query, nsid: Uint8Array): number {
   let size = OPT_SIZE;
-  if (query.extendedError !== NO_EXTENDED_ERROR) size += OPTION_HEADER + 2;
+  if (query.extendedError !== NO_EXTENDED_ERROR) size += OPTION_HEADER + 2 + errorText(query).length;
   if (echoesSubnet(query)) size += OPTION_HEADER + subnetSize(query);
   return nsid.length > 0 ? size + OPTION_HEADER + nsid.length : size;
 }
@@ -73,7 +78,9 @@ export function writeEdns(
   let at = writeUint16(output, writeUint16(output, start + 1, RecordType.OPT), ADVERTISED_SIZE);
   at = writeUint16(output, writeUint16(output, at, (query.rcode >> 4) << 8), query.dnssecOk ? EdnsFlag.DO : 0) + 2;
   if (query.extendedError !== NO_EXTENDED_ERROR) {
-    at = writeUint16(output, beginOption(output, at, EdnsOption.extendedError, 2), query.extendedError);
+    const text = errorText(query);
+    at = writeUint16(output, beginOption(output, at, EdnsOption.extendedError, 2 + text.length), query.extendedError);
+    at = copyBytes(text, 0, text.length, output, at);
   }
   if (echoesSubnet(query)) at = writeSubnet(query, output, at);
   if (nsid.length > 0)

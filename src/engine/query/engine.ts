@@ -74,7 +74,8 @@ export class QueryEngine implements RequestHandler {
   }
 
   counters(): Counters {
-    return this.path.tally.report(this.objects.resolvers.values());
+    const ruleLists = Array.from(this.objects.ruleLists.values(), ({ name, counters }) => [name, counters]);
+    return { ...this.path.tally.report(this.objects.resolvers.values()), ruleLists: Object.fromEntries(ruleLists) };
   }
 
   /** To be called once a second, on one thread. */

@@ -98,6 +98,7 @@ export class QueryPath {
     }
     if (length > 0 && query.explanation === undefined) this.tally.counts[Count.sent]++;
     if (query.verdicts.count > 0) query.verdicts.charge(length);
+    if (query.ruleHits.count > 0) this.recordRuleHits();
     if (query.hitCount > 0) this.sendHits();
     if (this.observer?.enabled && query.initialNameLength > 0)
       this.observer.observe(query, output, start, length, query.now);
@@ -132,6 +133,19 @@ export class QueryPath {
       query.classSource = query.queryClass === RecordClass.CH ? identity.chaos : identity.otherClasses;
     }
     return query.subnetLength < 0 || resolver.source.acceptsSubnet(query);
+  }
+
+  /** Monitoring gets the rules as annotations. Their text is only made while something records queries. */
+  private recordRuleHits(): void {
+    const { query } = this;
+    query.ruleHits.addToCounters();
+    for (let index = 0; index < query.ruleHits.count && this.observer?.enabled; index++) {
+      const { list, match, effect } = query.ruleHits.all[index];
+      const prefix = effect === 'logged' ? 'logged-' : '';
+      query.annotate(`${prefix}rule-list`, list?.name ?? '');
+      query.annotate(`${prefix}rule`, match.rule);
+      if (effect !== 'logged') query.annotate('rule-effect', effect);
+    }
   }
 
   private sendHits(): void {

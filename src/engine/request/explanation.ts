@@ -1,7 +1,16 @@
 import type { Table } from '../base/value.js';
 import { ENTRY, EntryFlag, Kind } from '../cache/entry.js';
 import { describeQuestion, formatName, nameFromBytes } from '../dns/name.js';
+import type { RuleMatch } from '../lists/rules/rule-match.js';
 import type { Stage } from '../schema/stages.js';
+import { describeListMatch, type FoundEntry, type ListMatch, mostTelling } from './list-match.js';
+import type { RuleEffect } from './rule-hits.js';
+
+/** A name of the alias chain, and its position there. */
+interface StepName {
+  readonly name: Uint8Array;
+  readonly index: number;
+}
 
 export interface ExplanationOptions {
   readonly tracing?: boolean;
@@ -24,6 +33,14 @@ export class Explanation {
   readonly dryRun: boolean;
   readonly anonymous: boolean;
   policies: Table[] = [];
+  /** The list entries and rules that matched, in the order in which they did. */
+  matches: ListMatch[] = [];
+  /** The one of `matches` because of which a policy decided the response. */
+  decidingMatch: ListMatch | undefined = undefined;
+  /** What the selector that is running has found so far. */
+  readonly foundEntries: ListMatch[] = [];
+  /** For each policy, what its last run matched, after what its parents had matched. */
+  private readonly reasons = new Map<string, readonly ListMatch[]>();
   /** Present while tracing. */
   messages?: string[];
   /** What the resolver traced, by lookup. It is kept when the query runs again. */
@@ -39,6 +56,9 @@ export class Explanation {
   /** Clears the record before a query runs again from the start. */
   restart(): void {
     this.policies = [];
+    this.matches = [];
+    this.decidingMatch = undefined;
+    this.foundEntries.length = 0;
     if (this.messages !== undefined) this.messages = [];
   }
 
@@ -46,7 +66,39 @@ export class Explanation {
     this.messages?.push(message);
   }
 
-  notePolicy(name: Uint8Array, stage: Stage, policy: string, matches: boolean): void {
+  /** A selector has found an entry. `notePolicy` follows when the whole selector has run. */
+  noteEntry(entry: FoundEntry, step: StepName): void {
+    const alias = step.index > 0 ? formatName(nameFromBytes(step.name)) : undefined;
+    this.foundEntries.push({ ...entry, alias, policy: '', policyMatched: false, negated: false });
+  }
+
+  /** The entries from position `first` of `foundEntries` on were found inside a `not`. */
+  negateEntries(first: number): void {
+    for (const entry of this.foundEntries.slice(first)) entry.negated = !entry.negated;
+  }
+
+  noteRule(policy: string, list: string, match: RuleMatch, effect: RuleEffect, step: StepName): void {
+    const { rule, trigger, subjectText: subject, body } = match;
+    this.noteEntry({ type: 'rule-list', list, entry: rule, by: trigger, subject, effect, tag: body?.tag }, step);
+    const found = this.takeEntries(policy, true);
+    if (effect !== 'logged' && effect !== 'passed') this.reasons.set(policy, found);
+    this.note(`rule-list '${list}': the rule '${rule}' matches ${subject} (${effect})`);
+  }
+
+  noteDecision(policy: string): void {
+    this.decidingMatch = mostTelling(this.reasons.get(policy) ?? []);
+    this.note(`policy '${policy}' decides the response`);
+  }
+
+  /** The matches as `server.query` and `policy.simulate` show them. */
+  describeMatches(): Table[] {
+    return this.matches.map((match) => describeListMatch(match, match === this.decidingMatch));
+  }
+
+  notePolicy(name: Uint8Array, stage: Stage, policy: string, matches: boolean, parent?: string): void {
+    const found = this.takeEntries(policy, matches);
+    const inherited = parent === undefined ? [] : (this.reasons.get(parent) ?? []);
+    this.reasons.set(policy, [...found.filter(({ negated }) => !negated), ...inherited]);
     if (this.messages === undefined) return;
     this.note(
       `${stage} policy '${policy}' ${matches ? 'matches' : 'does not match'} ${formatName(nameFromBytes(name))}`,
@@ -65,5 +117,11 @@ export class Explanation {
     const known =
       entry !== undefined && entry[ENTRY.flags] & EntryFlag.immortal ? 'from the configuration' : 'in the cache';
     this.note(`${lookup}: ${found} ${trace === undefined ? known : 'from resolution'}`);
+  }
+
+  private takeEntries(policy: string, policyMatched: boolean): ListMatch[] {
+    const found = this.foundEntries.splice(0).map((entry) => ({ ...entry, policy, policyMatched }));
+    for (const entry of found) this.matches.push(entry);
+    return found;
   }
 }

@@ -1,12 +1,14 @@
 import { ENTRY, Kind, NO_EXTENDED_ERROR, Security } from '../cache/entry.js';
 import { Rcode } from '../dns/constants.js';
 import type { AnswerSource, Question } from '../resolver/source.js';
+import type { ExtendedErrorSetting } from '../schema/extended-error.js';
 import type { Stage } from '../schema/stages.js';
 import type { Explanation } from './explanation.js';
 import { Lookups } from './lookups.js';
 import { RateVerdicts } from './ratelimit-verdicts.js';
 import { Request } from './request.js';
 import type { ResolverProfile } from './resolver-profile.js';
+import { RuleHits } from './rule-hits.js';
 import { MAX_ALIASES, NAME_ROOM, Workspace } from './workspace.js';
 import { ZoneClock } from './zone-clock.js';
 
@@ -67,6 +69,7 @@ export class Query extends Request implements Question {
   readonly steps = Array.from({ length: MAX_ALIASES + 1 }, (_, index) => new ChainStep(this.workspace, index));
   readonly lookups = new Lookups();
   readonly verdicts = new RateVerdicts();
+  readonly ruleHits = new RuleHits();
   readonly initialName = this.steps[0].name;
   /** The step whose name the selectors see. */
   step = this.steps[0];
@@ -75,6 +78,8 @@ export class Query extends Request implements Question {
   ending: QueryEnding = 'none';
   rcode: number = Rcode.NOERROR;
   extendedError = NO_EXTENDED_ERROR;
+  /** Present when a policy or a rule set `extendedError`. It has the text. */
+  chosenError: ExtendedErrorSetting | undefined = undefined;
   synthesized = false;
   responseSize = -1;
   /** Set by the `dns64` action when it makes AAAA records, until `runStage` has checked their IPv4 addresses. */
@@ -153,11 +158,12 @@ export class Query extends Request implements Question {
     this.workspace.clear();
     this.lookups.clear();
     this.verdicts.clear();
+    this.ruleHits.clear();
     this.stepCount = 0;
     this.addStep().nameLength = 0;
     this.ending = 'none';
     this.rcode = Rcode.NOERROR;
-    this.extendedError = NO_EXTENDED_ERROR;
+    this.chooseError(undefined);
     this.synthesized = false;
     this.responseSize = -1;
     this.madeDns64 = this.checkingDns64 = false;
@@ -190,6 +196,20 @@ export class Query extends Request implements Question {
     this.ending = 'error';
     this.rcode = rcode;
     this.extendedError = extendedError;
+    this.chosenError = undefined;
+  }
+
+  chooseError(error: ExtendedErrorSetting | undefined): void {
+    this.chosenError = error;
+    this.extendedError = error === undefined ? NO_EXTENDED_ERROR : error.code;
+  }
+
+  /** A later value for a key replaces the earlier one. */
+  annotate(key: string, value: string): void {
+    let index = 0;
+    while (index < this.annotationCount && this.annotations[2 * index] !== key) index++;
+    if (index === this.annotationCount) this.annotations[2 * this.annotationCount++] = key;
+    this.annotations[2 * index + 1] = value;
   }
 
   /** Ends the query with SERVFAIL because it reached a work limit. */

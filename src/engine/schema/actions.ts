@@ -57,6 +57,11 @@ export const ACTIONS = {
     stages: BEFORE_SENDING,
     argument: mapped(recordsAndTtl, ([records, seconds]) => ({ records, ttl: seconds })),
   },
+  'apply-rules': {
+    help: 'Does what the first of the rule-lists that has a matching rule says. Without a match, it goes on.',
+    stages: BEFORE_SENDING,
+    argument: mapped(listOf(reference('rule-list')), (lists) => ({ lists })),
+  },
   assign: {
     help: 'Sets a variable to a name for a later answer-by, and goes on.',
     stages: STAGES,

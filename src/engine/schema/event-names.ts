@@ -4,7 +4,8 @@ import { features } from '../../features/index.js';
 const OBJECT_TYPES = [
   'action', 'address-list', 'address-node', 'auth-monitoring', 'auth-server-list', 'auth-server-node', 'binding',
   'device-list', 'device-node', 'dns64', 'layer', 'monitoring', 'name-group', 'name-list', 'name-node', 'policy',
-  'ratelimiter', 'resolver', 'selector', 'server', 'telemetry', 'tls-certificate', 'view', 'view-selector',
+  'ratelimiter', 'resolver', 'rule-list', 'rule-node', 'selector', 'server', 'telemetry', 'tls-certificate',
+  'view', 'view-selector',
 ];
 
 /** Every event there is. The telemetry object names them, so this cannot be derived from the registry of objects. */

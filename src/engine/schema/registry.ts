@@ -19,6 +19,7 @@ import {
 import { authMonitoringObject, monitoringObject, telemetryObject } from './objects/monitoring.js';
 import { actionObject, bindingObject, policyObject, ratelimiterObject, selectorObject } from './objects/policy.js';
 import { resolverObject } from './objects/resolver.js';
+import { ruleListObject, ruleNodeObject } from './objects/rules.js';
 import { serverObject, tlsCertificateObject } from './objects/server.js';
 import { viewObject, viewSelectorObject } from './objects/view.js';
 
@@ -45,10 +46,12 @@ export const objectTypes: readonly ObjectType[] = [
   deviceListObject,
   addressListObject,
   nameListObject,
+  ruleListObject,
   authServerNodeObject,
   deviceNodeObject,
   addressNodeObject,
   nameNodeObject,
+  ruleNodeObject,
 ];
 
 const byName = new Map(objectTypes.map((type) => [type.name, type]));

@@ -5,7 +5,7 @@ import { excerpt } from './suggest.js';
 export type RegexNode =
   /** One character. Bit N of `members` stands for the ASCII character N. */
   | { readonly kind: 'set'; readonly members: bigint }
-  | { readonly kind: 'assert'; readonly at: 'start' | 'end' | 'boundary' | 'no-boundary' }
+  | { readonly kind: 'assert'; readonly at: 'start' | 'end' | 'label-start' | 'boundary' | 'no-boundary' }
   | { readonly kind: 'sequence' | 'choice'; readonly parts: readonly RegexNode[] }
   | { readonly kind: 'repeat'; readonly part: RegexNode; readonly min: number; readonly max: number };
 

@@ -17,7 +17,7 @@ export interface Selection {
   readonly key: Table;
 }
 
-const ENTRY_TYPES = new Set<unknown>(['name-node', 'address-node', 'device-node']);
+const ENTRY_TYPES = new Set<unknown>(['name-node', 'address-node', 'rule-node', 'device-node']);
 
 /** Whether a table's `object` is a type that comes by the million. */
 export function isListEntry(object: unknown): boolean {

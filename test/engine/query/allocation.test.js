@@ -16,6 +16,11 @@ const MAX_BYTES_PER_QUERY = 4;
 
 const POLICIES = `name-list.add name=blocked
   name-node.add list=blocked name=bad.example.test
+  rule-list.add name=rules
+  rule-node.add list=rules rule=*.ads.example.test
+  rule-node.add list=rules rule='/^track[0-9]+\\./' action=(answer ((A 192.0.2.80))) extended-error=(16 Order)
+  rule-node.add list=rules rule=client-ip:10.0.0.0/8
+  rule-node.add list=rules rule=response-ip:10.0.0.0/8
   ratelimiter.add name=clients qps=1000000000 fields=((client-network (24 56)))`;
 
 async function leastBytesPerCall(call) {
@@ -37,6 +42,7 @@ test('an answer from the cache, or from a block list, allocates nothing', async 
   const rig = await QueryRig.start(context, POLICIES);
   await rig.bind('selector=(ratelimiter clients) action=drop');
   await rig.bind('selector=(qname (blocked subdomain)) action=answer-nxdomain');
+  await rig.bind('action=(apply-rules (rules))');
   const { lists } = rig.main;
   const engine = new QueryEngine({ host: rig.host, lists, sources: world.sources, version: '1' });
   engine.apply(rig.shared.snapshot(lists.snapshot()));
@@ -47,6 +53,8 @@ test('an answer from the cache, or from a block list, allocates nothing', async 
     ['alias.example.test', 'www.example.test 198.51.100.1'],
     ['none.example.test', 'NXDOMAIN'],
     ['a.bad.example.test', 'NXDOMAIN'],
+    ['a.ads.example.test', 'NXDOMAIN'],
+    ['track7.example.test', '192.0.2.80'],
   ]) {
     const message = request(name, 'A', { edns: {} });
     const answer = () => engine.handle(message, 0, message.length, peer, undefined, now, output, 0);

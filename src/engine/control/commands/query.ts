@@ -1,7 +1,10 @@
+import { Refusal } from '../../base/errors.js';
 import { isTable, type Table, type Value } from '../../base/value.js';
 import { policySimulation, serverQuery, viewSelectorQuery } from '../../query/inspect/fields.js';
+import { RULE_EFFECTS } from '../../request/rule-hits.js';
 import { required } from '../../schema/fields.js';
 import { reference } from '../../schema/scalars.js';
+import { excerpt } from '../../text/suggest.js';
 import { type Command, type CommandContext, defineCommand } from '../command.js';
 import { manyTables, one } from '../result.js';
 import { StatisticsView, statisticsFields, statisticsHelp } from '../statistics.js';
@@ -22,6 +25,8 @@ class RatelimiterBaselines {
     return view;
   }
 }
+
+class RuleListBaselines extends Map<string, StatisticsView> {}
 
 /** Passes the request to the thread that has a query engine. */
 async function ask({ request, runtime }: CommandContext): Promise<Table[]> {
@@ -70,6 +75,23 @@ export const queryCommands: Command[] = [
       const response = view.respond(args, Object.fromEntries(counts));
       if (Number(response['reset-time']) < Number(created)) response['reset-time'] = created;
       return { name: args.name, 'creation-time': created, ...response };
+    },
+  }),
+  defineCommand({
+    name: 'rule-list.statistics',
+    help: 'Counts the queries that the rules of a list blocked, rewrote, truncated, let through or only logged.',
+    access: 'read',
+    fields: { name: required(reference('rule-list'), 'The rule-list.'), ...statisticsFields },
+    result: one({ name: 'The rule-list.', ...statisticsHelp }),
+    async run(args, { table, configuration, runtime }) {
+      const views = table.state.of(RuleListBaselines);
+      const exists = (list: string): boolean => configuration.active('rule-list', list) !== undefined;
+      for (const known of views.keys()) if (!exists(known)) views.delete(known);
+      if (!exists(args.name)) throw new Refusal('not found', `there is no rule-list ${excerpt(args.name)}`);
+      await runtime();
+      const view = views.get(args.name) ?? new StatisticsView(RULE_EFFECTS);
+      views.set(args.name, view);
+      return { name: args.name, ...view.respond(args, (await table.counters()).ruleLists?.[args.name] ?? {}) };
     },
   }),
   defineCommand({

@@ -56,6 +56,7 @@ function describeResponse(query: Query, options: Options, response: Uint8Array):
     answer: describeRecords(message?.answer.length ? message.answer : recordsOfOtherClass(query, flags)),
     authority: describeRecords(message?.authority),
     ...(query.extendedError !== NO_EXTENDED_ERROR && { 'extended-error': String(query.extendedError) }),
+    ...(query.chosenError && { 'extended-error-text': Buffer.from(query.chosenError.text).toString() }),
     ...(subnet && echoesSubnet(query) && { 'client-subnet': [formatNetwork(subnet), String(scopeOf(query))] }),
     'response-size': String(response.length),
   };
@@ -72,6 +73,7 @@ function describeHandling(query: Query, explanation: Explanation): Table {
     view: query.viewName,
     aliases: query.steps.slice(1, query.stepCount).map(({ name }) => formatName(nameFromBytes(name))),
     policies: explanation.policies,
+    matches: explanation.describeMatches(),
     annotations,
     'trace-messages': explanation.messages ?? [],
   };

@@ -43,6 +43,9 @@ export function runSimulation(inspected: Inspected, options: Options): Promise<T
       return query.view === NO_VIEW ? inspected.views.planOfServer() : plan;
     },
     runStages: (query, plan) => runOneStep(query, plan, qname, initialName !== qname),
-    report: () => ({ policies: explanation.policies }),
+    report: () => ({
+      policies: explanation.policies,
+      ...(explanation.matches.length > 0 && { matches: explanation.describeMatches() }),
+    }),
   });
 }

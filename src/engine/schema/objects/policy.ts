@@ -1,5 +1,6 @@
 import { action } from '../actions.js';
 import { distinctListOf, listOf, tuple } from '../containers.js';
+import { extendedError } from '../extended-error.js';
 import { field, required } from '../fields.js';
 import { defineObject } from '../object.js';
 import { boolean, integer, oneOf, reference } from '../scalars.js';
@@ -25,6 +26,9 @@ export const policyObject = defineObject({
     action: actionField,
     children: field(listOf(reference('policy')), 'Policies that run in order after this one, when it matched.', {
       default: [],
+    }),
+    'extended-error': field(extendedError, 'The Extended DNS Error of the answers that it or its children give.', {
+      example: "(16 'Order 12/345')",
     }),
   },
   retired: { selectors: vantioField("use 'selector'") },

@@ -28,9 +28,17 @@ export const ruleListObject = defineObject({
     mode: field(oneOf('enforce', 'log'), 'With log, its rules are matched and counted, but change no answer.', {
       default: 'enforce',
     }),
+    wildcards: field(
+      oneOf('zone', 'all'),
+      'What *.NAME covers: with zone, only names for which no closer name exists on the list, as in BIND; with all, every name below.',
+      { default: 'zone' },
+    ),
     'extended-error': field(extendedError, 'The Extended DNS Error of the answers that its rules give.', {
       example: "(16 'Order 12/345')",
     }),
+  },
+  rule({ action }, report) {
+    if (action?.kind === 'apply-rules') report('cannot be apply-rules; name both lists in the policy', ['action']);
   },
 });
 

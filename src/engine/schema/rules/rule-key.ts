@@ -175,7 +175,7 @@ export function parseRuleKey(text: string): RuleKey {
   if (text.length > 4 * MAX_RULE_LENGTH) throw badRule(text, `it is longer than ${MAX_RULE_LENGTH} characters`);
   const exception = text.startsWith('@@');
   const rest = exception ? text.slice(2) : text;
-  const dollar = rest.indexOf('$', rest.startsWith('/') ? rest.lastIndexOf('/') : 0);
+  const dollar = rest.startsWith('/') ? rest.indexOf('$', rest.lastIndexOf('/')) : rest.search(/(?<!\\)\$/);
   let key: RuleKey = { trigger: parseTrigger(dollar < 0 ? rest : rest.slice(0, dollar)), exception };
   for (const modifier of dollar < 0 ? [] : rest.slice(dollar + 1).split(',')) {
     if (modifier === 'important') key = { ...key, important: true };

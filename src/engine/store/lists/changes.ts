@@ -5,12 +5,15 @@ import { freeingEach } from '../../lists/memory.js';
 import { RecordPile } from '../../lists/record-pile.js';
 import { ActiveRecords, INERT, REMOVED, RecordCursor, RecordWriter } from '../../lists/records.js';
 import type { ListChange } from '../../lists/registry.js';
+import { buildRuleIndex } from '../../lists/rules/rule-index.js';
 import { Finder } from './blocks.js';
 import type { ListHead } from './heads.js';
 import type { UndoLog } from './undo.js';
 
 /** Every thread applies edits itself, between two packets. More than this at once come as a new index. */
 export const MAX_EDIT_BYTES = 32 * 1024;
+/** The same limit for rules with their fields, which the history of an added rule does not hold. */
+const MAX_RULE_EDIT_BYTES = 8 * MAX_EDIT_BYTES;
 /** Once so many edits lie over an index, it is built anew. */
 const MAX_OVERLAY_ENTRIES = 16_384;
 
@@ -40,6 +43,7 @@ export class ListChanges {
     const records = layers.map(recordsOf);
     if (layers.every(({ count }) => count === 0)) return { kind: 'gone', type, name };
     if (type === 'name-list') return { kind: 'names', type, name, index: buildNameIndex(records) };
+    if (type === 'rule-list') return { kind: 'rules', type, name, index: buildRuleIndex(records) };
     return { kind: 'addresses', type, name, index: buildAddressIndex(records), lowest: lowestNetworks(layers) };
   }
 
@@ -59,8 +63,12 @@ export class ListChanges {
         (found, layer) => found ?? layer.find(key),
         undefined,
       );
-      writer.appendKey(key, 0, key.length, node === undefined || node.header & INERT ? REMOVED : 0);
+      if (node === undefined || node.header & INERT) writer.appendKey(key, 0, key.length, REMOVED);
+      // The fields of a rule say what it does. Those of a name or a network do not affect matching.
+      else if (type === 'rule-list') writer.appendRecord(node);
+      else writer.appendKey(key, 0, key.length, 0);
     }
+    if (type === 'rule-list' && writer.length > MAX_RULE_EDIT_BYTES) return undefined;
     const lowest = type === 'address-list' ? lowestNetworks(layers) : {};
     return { kind: 'edits', type, name, records: writer.take(), lowest };
   }

@@ -6,7 +6,7 @@ import { policiesByStage } from './stages.js';
 /** The types whose objects do nothing until another object names them. Policies have a rule of their own. */
 const PASSIVE_TYPES = new Set([
   ...['action', 'selector', 'ratelimiter', 'dns64', 'resolver', 'view', 'tls-certificate', 'name-group'],
-  ...['name-list', 'address-list', 'device-list', 'auth-server-list'],
+  ...['name-list', 'address-list', 'rule-list', 'device-list', 'auth-server-list'],
 ]);
 
 export function* unboundPolicies(inventory: Inventory): Generator<LintFinding> {

@@ -1,0 +1,162 @@
+import { randomInt } from 'node:crypto';
+import { isIpv4, type Network } from '../../dns/address.js';
+import { MAX_LABEL_LENGTH, MAX_NAME_LENGTH, nameToBytes } from '../../dns/name.js';
+import { ADDRESS_TRIGGERS, type AddressTriggerKind, parseRuleKey } from '../../schema/rules/rule-key.js';
+import type { AddressIndex } from '../address-index.js';
+import { buildAddressIndex, type LayerRecords, visitActive } from '../index-build.js';
+import { compareKeys, keyOfNetwork } from '../keys.js';
+import { ASTERISK, BAR, CARET, DOT, PLAIN_BYTES } from '../plain-name.js';
+import { RecordPile } from '../record-pile.js';
+import { FIELDS_LENGTH_SIZE, HAS_FIELDS, NO_BYTES, type RecordCursor } from '../records.js';
+import { BodyNumbers, type BodyTexts, bodyIdOf, isZoneRule, PLAIN_IDS } from './bodies.js';
+import { type NameRulesData, NameRulesWriter } from './name-rules.js';
+import { PatternCompiler, type PatternProgram } from './pattern-program.js';
+
+/** The rules of one kind of address trigger. `networks` finds the longest network, and `rules` its rule. */
+export interface NetworkRulesData {
+  readonly networks: AddressIndex;
+  readonly rules: NameRulesData;
+}
+
+/** A rule-list as all threads share it. */
+export interface RuleIndex {
+  readonly bodies: BodyTexts;
+  readonly qname: NameRulesData;
+  readonly nsdname: NameRulesData;
+  readonly addresses: Readonly<Record<AddressTriggerKind, NetworkRulesData>>;
+  readonly patterns: PatternProgram | undefined;
+}
+
+export const NETWORK_NAME_SIZE = 19;
+
+/** Writes a network as a name of one label, under which its rule is stored. Host bits are cleared. */
+export function writeNetworkName(address: Uint8Array, prefixLength: number, name: Uint8Array): Uint8Array {
+  const first = isIpv4(address) ? 12 : 0;
+  let at = 0;
+  name[at++] = 17 - first;
+  name[at++] = prefixLength;
+  for (let index = first; index < 16; index++) {
+    const bits = Math.max(0, Math.min(8, prefixLength - 8 * index));
+    name[at++] = address[index] & (0xff00 >> bits);
+  }
+  name[at] = 0;
+  return name;
+}
+
+class NetworkRulesWriter {
+  private readonly keys = new RecordPile('stored');
+  private readonly rules: NameRulesWriter;
+  private readonly name = new Uint8Array(NETWORK_NAME_SIZE);
+
+  constructor(seed: number) {
+    this.rules = new NameRulesWriter(seed, 0, 0);
+  }
+
+  add(network: Network, body: number): void {
+    const key = keyOfNetwork(network);
+    this.keys.add(key, 0, key.length, 0);
+    this.rules.add(writeNetworkName(network.address, network.prefixLength, this.name), body, false);
+  }
+
+  finish(): NetworkRulesData {
+    const chunks = this.keys.sorted();
+    const networks = buildAddressIndex([{ count: this.keys.count, size: 0, chunks: () => chunks }]);
+    return { networks, rules: this.rules.finish() };
+  }
+}
+
+export function byAddressTrigger<T>(create: (kind: AddressTriggerKind) => T): Record<AddressTriggerKind, T> {
+  return Object.fromEntries(ADDRESS_TRIGGERS.map((kind) => [kind, create(kind)])) as Record<AddressTriggerKind, T>;
+}
+
+/** Positions in `PLAIN_IDS`. */
+const [EXACT, WILDCARD, DOMAIN] = [0, 1, 2];
+
+class RuleIndexWriter {
+  private readonly bodies = new BodyNumbers(0);
+  private readonly qname: NameRulesWriter;
+  private readonly nsdname: NameRulesWriter;
+  private readonly addresses: Record<AddressTriggerKind, NetworkRulesWriter>;
+  private patterns: PatternCompiler | undefined;
+  private readonly name = new Uint8Array(MAX_NAME_LENGTH);
+  /** For each plain scope, the fields and the body of its last rule. Neighbours mostly have the same. */
+  private readonly recent = PLAIN_IDS.map((id) => ({ fields: NO_BYTES, body: this.bodies.numberOf(id, '') }));
+
+  constructor(count: number, size: number) {
+    // The seed is random so that nobody who supplies a list can fill it with names that collide.
+    const seed = randomInt(2 ** 30);
+    this.qname = new NameRulesWriter(seed, count, size);
+    this.nsdname = new NameRulesWriter(seed, 0, 0);
+    this.addresses = byAddressTrigger(() => new NetworkRulesWriter(seed));
+  }
+
+  add(cursor: RecordCursor): void {
+    const { bytes, keyStart, keyEnd } = cursor;
+    let scope = bytes[keyStart] === ASTERISK && bytes[keyStart + 1] === DOT ? WILDCARD : EXACT;
+    if (bytes[keyStart] === BAR && bytes[keyStart + 1] === BAR && bytes[keyEnd - 1] === CARET) scope = DOMAIN;
+    if (this.readPlainName(bytes, scope === EXACT ? keyStart : keyStart + 2, scope === DOMAIN ? keyEnd - 1 : keyEnd))
+      this.qname.add(this.name, this.plainBody(cursor, scope), scope !== DOMAIN);
+    else this.addParsed(cursor);
+  }
+
+  finish(): RuleIndex {
+    return {
+      bodies: this.bodies.share(),
+      qname: this.qname.finish(),
+      nsdname: this.nsdname.finish(),
+      addresses: byAddressTrigger((kind) => this.addresses[kind].finish()),
+      patterns: this.patterns?.finish(),
+    };
+  }
+
+  /** Puts the wire form in `name`. False if the text is anything but a name that needs no parser. */
+  private readPlainName(bytes: Buffer, start: number, end: number): boolean {
+    const { name } = this;
+    if (end - start + 2 > name.length || bytes[start] === DOT) return false;
+    let label = 0;
+    for (let at = start, to = 1; at < end; at++, to++) {
+      const byte = bytes[at];
+      if (PLAIN_BYTES[byte] !== byte) return false;
+      name[to] = byte;
+      if (byte !== DOT) continue;
+      name[label] = to - label - 1;
+      if (name[label] === 0 || name[label] > MAX_LABEL_LENGTH) return false;
+      label = to;
+    }
+    name[label] = end - start - label;
+    name[end - start + 1] = 0;
+    return name[label] > 0 && name[label] <= MAX_LABEL_LENGTH;
+  }
+
+  private plainBody(cursor: RecordCursor, scope: number): number {
+    if ((cursor.header & HAS_FIELDS) === 0) return scope;
+    const recent = this.recent[scope];
+    const start = cursor.keyEnd + FIELDS_LENGTH_SIZE;
+    if (compareKeys(cursor.bytes, start, cursor.end, recent.fields, 0, recent.fields.length) !== 0) {
+      recent.fields = Buffer.from(cursor.fields());
+      recent.body = this.bodies.numberOf(PLAIN_IDS[scope], recent.fields.toString());
+    }
+    return recent.body;
+  }
+
+  private addParsed(cursor: RecordCursor): void {
+    const key = parseRuleKey(cursor.key().toString('latin1'));
+    const { trigger } = key;
+    const id = bodyIdOf(key);
+    const body = this.bodies.numberOf(id, cursor.fields().toString());
+    if ('network' in trigger) this.addresses[trigger.kind].add(trigger.network, body);
+    else if ('name' in trigger) this[trigger.kind].add(nameToBytes(trigger.name), body, isZoneRule(id));
+    else {
+      this.patterns ??= new PatternCompiler();
+      this.patterns.add(trigger, body);
+    }
+  }
+}
+
+export function buildRuleIndex(layers: readonly LayerRecords[]): RuleIndex {
+  const count = layers.reduce((sum, layer) => sum + layer.count, 0);
+  const size = layers.reduce((sum, layer) => sum + layer.size, 0);
+  const writer = new RuleIndexWriter(count, size);
+  visitActive(layers, (cursor) => writer.add(cursor));
+  return writer.finish();
+}

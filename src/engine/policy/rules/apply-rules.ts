@@ -1,0 +1,71 @@
+import type { RuleBody } from '../../lists/rules/bodies.js';
+import type { RuleMatch } from '../../lists/rules/rule-match.js';
+import type { Query } from '../../request/query.js';
+import type { Action } from '../../schema/actions.js';
+import type { PolicyObjects } from '../objects.js';
+import { type CompiledAction, Flow } from '../policy.js';
+import { searchResponse, searchServers } from './answer-triggers.js';
+import { type CompiledRule, compileRule, effectOn } from './rule-actions.js';
+import type { RuleListProfile } from './rule-list-profile.js';
+
+/** The action of a rule refers to no object, so one compilation serves every list and policy of the thread. */
+const compiledRules = new WeakMap<RuleBody, CompiledRule>();
+
+function goesOn(query: Query, match: RuleMatch): boolean {
+  return match.body === undefined && query.ending === 'none';
+}
+
+/** Tries the triggers in the order of their precedence. A later one is not looked at, and causes no lookup. */
+function search(query: Query, profile: RuleListProfile, objects: PolicyObjects, match: RuleMatch): void {
+  const { rules } = profile.list;
+  if (!rules.clientIp.isEmpty && query.explanation?.anonymous !== true)
+    rules.clientIp.search(query.clientAddress, match);
+  if (match.body === undefined) rules.searchQname(query.step.name, query.queryType, profile.zoneWildcards, match);
+  if (query.resolver === undefined) return;
+  if (!rules.responseIp.isEmpty && goesOn(query, match))
+    searchResponse(query, rules.responseIp, objects.usesDns64, match);
+  if (rules.hasNsdnameRules && goesOn(query, match)) searchServers(query, profile, false, match);
+  if (!rules.nsip.isEmpty && goesOn(query, match)) searchServers(query, profile, true, match);
+}
+
+/** The `apply-rules` action. `compile` gives the code of a policy's action. */
+export function applyRules(
+  names: readonly string[],
+  objects: PolicyObjects,
+  compile: (action: Action) => CompiledAction,
+): CompiledAction {
+  const profiles = names.map((name) => objects.ruleLists.get(name));
+
+  function act(query: Query, policy: string, profile: RuleListProfile, match: RuleMatch, body: RuleBody): Flow {
+    let rule = compiledRules.get(body);
+    if (rule === undefined) {
+      rule = compileRule(body, compile);
+      compiledRules.set(body, rule);
+    }
+    const effect = profile.onlyLogs ? 'logged' : effectOn(query, rule);
+    query.ruleHits.keep(profile, effect);
+    query.explanation?.noteRule(policy, profile.name, match, effect, query.step);
+    if (effect === 'logged') return Flow.next;
+    query.ruleHits.isSettled = true;
+    if (effect === 'passed') return Flow.next;
+    const flow = ((effect === 'blocked' ? profile.blockAction : undefined) ?? rule.run)(query, policy);
+    const error = body.extendedError ?? profile.extendedError;
+    if (flow === Flow.decided && error !== undefined) query.chooseError(error);
+    return flow;
+  }
+
+  return (query, policy) => {
+    const hits = query.ruleHits;
+    if (query.classSource !== undefined) return Flow.next;
+    for (let index = 0; index < profiles.length && !hits.isSettled; index++) {
+      const profile = profiles[index];
+      if (profile.onlyLogs && hits.has(profile)) continue;
+      const match = hits.begin();
+      search(query, profile, objects, match);
+      if (query.ending !== 'none') return Flow.stop;
+      const flow = match.body === undefined ? Flow.next : act(query, policy, profile, match, match.body);
+      if (flow !== Flow.next) return flow;
+    }
+    return Flow.next;
+  };
+}
