@@ -1,6 +1,7 @@
 import { checkpoints } from './checkpoints/feature.js';
 import { exposure } from './exposure/feature.js';
 import type { Feature } from './feature.js';
+import { feeds } from './feeds/feature.js';
 import { fleet } from './fleet/feature.js';
 import { metrics } from './metrics/feature.js';
 import { statmon } from './statmon/feature.js';
@@ -14,5 +15,6 @@ export const features: readonly Feature[] = [
   statmon,
   telemetry,
   fleet,
+  feeds,
   metrics,
 ];

@@ -11,8 +11,9 @@ import { type Item, listOfEntry, readItem } from './access.js';
 import { approximateSize } from './batches.js';
 import { addressId, type Draft, listAddress } from './draft.js';
 import { readDumpTable, toDumpTable } from './dump-table.js';
-import { describeObject, entryKindOfList, entryKindOfNode } from './kinds.js';
-import { isFollowing } from './layers.js';
+import { feedFills, placedFeeds } from './feeds.js';
+import { describeObject, ENTRY_KINDS, entryKindOfList, entryKindOfNode } from './kinds.js';
+import { isFollowing, LayerStack } from './layers.js';
 import type { ConfigurationProblem, StepProblem } from './problems.js';
 
 /** What a replacing transaction deletes from, unless it puts it. */
@@ -100,6 +101,7 @@ export class Staging {
     for (const object of this.objects.values()) {
       if (object.fields !== undefined) draft.put(object, object.fields, object.references);
     }
+    if (this.replacing !== undefined) this.deleteOtherLists(draft, this.replacing);
     for (const { list, edit } of this.edits) draft.editList(list, edit);
   }
 
@@ -202,15 +204,29 @@ export class Staging {
   }
 
   private deleteOthers(draft: Draft, scope: Scope): void {
-    for (const type of objectTypes.filter(({ name }) => (scope.type ?? name) === name)) {
+    for (const type of objectTypes.filter(({ name }) => (scope.type ?? name) === name && !entryKindOfList(name))) {
       for (const object of draft.contents.objects.scan(type.name, { layer: scope.layer })) {
         if (this.objects.has(addressId(object)) || this.isLeftAlone(draft, object.layer, scope)) continue;
         if (type.singleton && object.layer === OPERATOR_LAYER) draft.put(object, {});
         else if (type.name !== 'layer' || object.key !== OPERATOR_LAYER) draft.delete(object);
       }
     }
+  }
+
+  /** A list that a feed goes on filling stays, with its entries: a file cannot be expected to hold them. */
+  private deleteOtherLists(draft: Draft, scope: Scope): void {
+    const feeds =
+      this.provisioned === undefined ? [...placedFeeds(draft.contents, new LayerStack(draft.contents))] : [];
+    const stays = (list: ListRef): boolean =>
+      this.isLeftAlone(draft, list.layer, scope) || feeds.some((feed) => feedFills(feed, list));
+    for (const { listType: type } of ENTRY_KINDS.filter(({ listType }) => (scope.type ?? listType) === listType)) {
+      for (const object of draft.contents.objects.scan(type, { layer: scope.layer })) {
+        const list = { type, name: object.key, layer: object.layer };
+        if (!this.objects.has(addressId(object)) && !stays(list)) draft.delete(object);
+      }
+    }
     for (const list of draft.contents.lists.refs()) {
-      const isKept = this.lists.has(addressId(listAddress(list))) || this.isLeftAlone(draft, list.layer, scope);
+      const isKept = this.lists.has(addressId(listAddress(list))) || stays(list);
       if (!isKept && this.isReplaced(list)) draft.emptyList(list);
     }
   }

@@ -4,7 +4,8 @@ import { Flag, HEADER_SIZE, Rcode, RecordType, rcodeNames } from '../dns/constan
 import { decodeMessage } from '../dns/message.js';
 import { formatName, isSubdomain } from '../dns/name.js';
 import type { ResourceRecord, WireName } from '../dns/record.js';
-import { ResponseVerifier, signatureOf, type TsigKey } from './tsig.js';
+import { ResponseVerifier, signatureOf } from './tsig.js';
+import type { TsigKey } from './tsig-key.js';
 import { malformed, type RecordPlace, readName, recordPlaces } from './wire.js';
 
 /** The timers are in seconds. */

@@ -21,7 +21,8 @@ import {
   type TransferSummary,
   transferRecords,
 } from './transfer-response.js';
-import { sign, type TsigKey } from './tsig.js';
+import { sign } from './tsig.js';
+import type { TsigKey } from './tsig-key.js';
 import { framed, unframed } from './wire.js';
 
 export interface TransferOptions extends FetchLimits {

@@ -4,22 +4,8 @@ import { Refusal } from '../base/errors.js';
 import { RecordClass, RecordType } from '../dns/constants.js';
 import { formatName, nameToBytes, parseName } from '../dns/name.js';
 import type { WireName } from '../dns/record.js';
+import type { TsigKey } from './tsig-key.js';
 import { malformed, type RecordPlace, readName, recordPlaces } from './wire.js';
-
-export const TSIG_ALGORITHMS = [
-  'hmac-md5',
-  'hmac-sha1',
-  'hmac-sha224',
-  'hmac-sha256',
-  'hmac-sha384',
-  'hmac-sha512',
-] as const;
-
-export interface TsigKey {
-  readonly name: WireName;
-  readonly algorithm: (typeof TSIG_ALGORITHMS)[number];
-  readonly secret: Uint8Array;
-}
 
 /** The TSIG record of a message. */
 export interface Signature {

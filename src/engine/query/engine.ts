@@ -55,6 +55,7 @@ export class QueryEngine implements RequestHandler {
 
   apply(update: RuntimeUpdate): void {
     this.catalog.apply(update.objects, update.ratelimiters);
+    this.path.notifies.apply(update.objects);
     this.views.apply(update.views);
     const server = update.objects.find(({ type }) => type === 'server');
     if (server !== undefined) this.configureServer(server.fields ?? {});

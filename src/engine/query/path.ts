@@ -13,6 +13,7 @@ import type { RateVerdict } from '../request/ratelimit-verdicts.js';
 import { readRequest } from '../request/request-reader.js';
 import { FormerrLoops } from './formerr-loop.js';
 import type { ServerIdentity } from './identity.js';
+import { NotifyReceiver } from './notify.js';
 import { ResponseWriter } from './response-writer.js';
 import { runStages } from './stages.js';
 import { Count, TrafficCounters } from './tally.js';
@@ -44,6 +45,7 @@ export interface SavedProgress {
 export class QueryPath {
   readonly query: Query;
   readonly tally = new TrafficCounters();
+  readonly notifies: NotifyReceiver;
   private readonly writer: ResponseWriter;
   private readonly formerrLoops: FormerrLoops;
   private readonly hitQuota = new EventQuota(HIT_EVENTS_PER_SECOND);
@@ -56,6 +58,7 @@ export class QueryPath {
   ) {
     this.query = new Query(views.names);
     this.writer = new ResponseWriter(this.query, identity);
+    this.notifies = new NotifyReceiver(host);
     this.formerrLoops = new FormerrLoops(host);
   }
 
@@ -76,7 +79,7 @@ export class QueryPath {
   run(input: Uint8Array, start: number, end: number, output: Uint8Array, at: number, simulation?: Simulation): number {
     const { query, writer } = this;
     const rcode = readRequest(query, input, start, end);
-    if (rcode !== Rcode.NOERROR) return this.answerError(rcode, output, at);
+    if (rcode !== Rcode.NOERROR) return this.answerOther(rcode, output, at);
     const selected = this.selectView();
     const plan = simulation === undefined ? selected : simulation.place(query, selected);
     query.resolver = plan.resolver;
@@ -112,6 +115,14 @@ export class QueryPath {
       return this.writer.write(output, at);
     this.tally.counts[Count.formerrLoop]++;
     return NO_RESPONSE;
+  }
+
+  /** For a request that is not a well-formed query. */
+  private answerOther(rcode: number, output: Uint8Array, at: number): number {
+    const answer = this.notifies.handles(this.query) ? this.notifies.answer(this.query) : rcode;
+    if (typeof answer === 'number') return this.answerError(answer, output, at);
+    output.set(answer, at);
+    return answer.length;
   }
 
   private selectView(): Plan {

@@ -9,6 +9,7 @@ import { formatInline } from '../../text/print.js';
 import { type Inspected, refuseMissing } from './context.js';
 import { policySimulation, serverQuery, viewSelectorQuery } from './fields.js';
 import { buildPeer } from './request.js';
+import { resolveWithoutPolicies } from './resolve.js';
 import { runServerQuery } from './server-query.js';
 import { runSimulation } from './simulate.js';
 
@@ -38,6 +39,8 @@ export async function inspect({ type, ...fields }: Table, inspected: Inspected):
   switch (type) {
     case 'server.query':
       return [await runServerQuery(inspected, decodeValue(serverQuery, fields))];
+    case 'server.resolve':
+      return [await resolveWithoutPolicies(inspected, decodeValue(serverQuery, fields))];
     case 'policy.simulate':
       return [await runSimulation(inspected, decodeValue(policySimulation, fields))];
     case 'view-selector.query':

@@ -1,0 +1,153 @@
+// Turns the spooled messages of a zone transfer into an edit of a list.
+import { InvalidInput, MAX_PROBLEMS, Refusal } from '../../engine/base/errors.js';
+import type { Table } from '../../engine/base/value.js';
+import { RecordType, typeNames } from '../../engine/dns/constants.js';
+import { formatName, MAX_NAME_LENGTH } from '../../engine/dns/name.js';
+import { formatRdata } from '../../engine/dns/rdata.js';
+import type { ResourceRecord, WireName } from '../../engine/dns/record.js';
+import { transferRecords } from '../../engine/fetch/transfer-response.js';
+import { unframed } from '../../engine/fetch/wire.js';
+import type { ListEdit } from '../../engine/lists/edit.js';
+import { ASTERISK, DOT, isPlainName, NINE } from '../../engine/lists/plain-name.js';
+import type { ReadOptions } from '../../engine/lists/readers/read.js';
+import { RpzChanges, ruleOfRpzRecord } from '../../engine/lists/rules/rpz.js';
+import type { Rule } from '../../engine/lists/rules/rule.js';
+import { RuleEditBuilder } from '../../engine/lists/rules/rule-edit.js';
+import { readBytes } from '../../engine/text/file.js';
+
+/** The changes of an IXFR do not fit the list, so the whole zone is needed. */
+export const NEEDS_WHOLE_ZONE = 'changes do not apply';
+
+export interface SpooledZone {
+  readonly path: string;
+  readonly zone: WireName;
+  /** Name compression lets a small transfer stand for a large zone, so the records are measured again. */
+  readonly maxBytes: number;
+}
+
+/** The records of each message. */
+async function* recordsOf({ path, zone, maxBytes }: SpooledZone): AsyncGenerator<readonly ResourceRecord[]> {
+  let bytes = 0;
+  for await (const message of unframed(readBytes(path))) {
+    const records = transferRecords(message, zone);
+    for (const { name, data } of records) bytes += name.length - zone.length + data.length;
+    if (bytes > maxBytes) throw new Refusal('too large', `the records hold more than ${maxBytes} bytes`);
+    yield records;
+  }
+}
+
+/** The zone as a file, for the reader that loads policy zones into name-lists and address-lists. */
+export async function* zoneText(spooled: SpooledZone): AsyncGenerator<Buffer> {
+  const line = ({ name, ttl, type, data }: ResourceRecord): string =>
+    `${formatName(name)}. ${ttl} IN ${typeNames.format(type)} ${formatRdata(type, data)}\n`;
+  for await (const records of recordsOf(spooled)) yield Buffer.from(records.map(line).join(''));
+}
+
+/** Counts the records that are no valid rules. */
+export class InvalidRecords {
+  private count = 0;
+  private readonly first: string[] = [];
+
+  /** Runs `use`, and counts a refusal in place of throwing it. */
+  attempt(use: () => void): void {
+    try {
+      use();
+    } catch (error) {
+      if (!(error instanceof Refusal)) throw error;
+      if (this.count++ < MAX_PROBLEMS) this.first.push(error.detail ?? error.reason);
+    }
+  }
+
+  /** Throws if there are too many beside `valid` rules. Else returns the warnings. */
+  judge(valid: number, tolerance: ReadOptions['tolerance']): string[] {
+    const { count, first } = this;
+    if (count === 0) return [];
+    const summary = `${count} of ${valid + count} records ${count === 1 ? 'is' : 'are'} invalid`;
+    if (tolerance === 'any' || (tolerance === 'one percent' && 100 * count <= valid + count)) {
+      return [`${summary}, and left out; the first: ${first[0]}`];
+    }
+    const advice = tolerance === 'none' ? '' : ', which is more than 1% (skip-invalid loads the rest)';
+    throw new InvalidInput(
+      'invalid list',
+      [summary + advice, ...first].map((message) => ({ message })),
+    );
+  }
+}
+
+const text = Buffer.alloc(MAX_NAME_LENGTH);
+
+/** The quick way for `NAME CNAME .` and `*.NAME CNAME .`, which most of a zone is. False for any other record. */
+function addUsualRule(builder: RuleEditBuilder, { name, type, data }: ResourceRecord, zone: WireName): boolean {
+  if (type !== RecordType.CNAME || data.length !== 1) return false;
+  const end = name.length - zone.length - 1;
+  let lastLabel = 0;
+  for (let at = 0, nextLabel = name.charCodeAt(0); at < end; at++) {
+    const octet = name.charCodeAt(at + 1);
+    if (at === nextLabel) [text[at], lastLabel, nextLabel] = [DOT, at + 1, at + 1 + octet];
+    else if (octet === DOT) return false;
+    else text[at] = octet;
+  }
+  const start = end > 2 && text[0] === ASTERISK && text[1] === DOT ? 2 : 0;
+  if (end <= 0 || text[lastLabel] <= NINE || name.startsWith('rpz-', lastLabel + 1)) return false;
+  if (!isPlainName(text, start, end)) return false;
+  builder.addName(text, start, end, start === 0 ? 'exact' : 'wildcard');
+  return true;
+}
+
+/** An edit that replaces a rule-list with the zone. `common` has the fields that every rule gets. */
+export async function readZone(spooled: SpooledZone, common: Table, invalid: InvalidRecords): Promise<ListEdit> {
+  const builder = new RuleEditBuilder(common);
+  for await (const records of recordsOf(spooled)) {
+    for (const record of records) {
+      if (addUsualRule(builder, record, spooled.zone)) continue;
+      invalid.attempt(() => {
+        const rule = ruleOfRpzRecord(record, spooled.zone);
+        if (rule !== undefined) builder.add(rule);
+      });
+    }
+  }
+  return builder.finish(true);
+}
+
+export interface RuleChange {
+  readonly adds: boolean;
+  readonly rule: Rule;
+}
+
+/** The changes of an IXFR, in order. */
+export async function readChanges(spooled: SpooledZone, invalid: InvalidRecords): Promise<RuleChange[]> {
+  const changes: RuleChange[] = [];
+  // An invalid record that is deleted was never loaded.
+  const ignored = new InvalidRecords();
+  let soaCount = 0;
+  for await (const records of recordsOf(spooled)) {
+    for (const record of records) {
+      if (record.type === RecordType.SOA) soaCount++;
+      // After the opening SOA record, each further one switches between deleting and adding.
+      const adds = soaCount % 2 === 1;
+      (adds ? invalid : ignored).attempt(() => {
+        const rule = ruleOfRpzRecord(record, spooled.zone);
+        if (rule !== undefined) changes.push({ adds, rule });
+      });
+    }
+  }
+  return changes;
+}
+
+/** `stored` gives the list's present `rule-node` for a key. */
+export function editOfChanges(
+  changes: readonly RuleChange[],
+  stored: (key: string) => Table | undefined,
+  common: Table,
+): ListEdit {
+  try {
+    const edit = new RpzChanges(stored, common);
+    for (const { adds, rule } of changes) {
+      if (adds) edit.add(rule);
+      else if (!edit.remove(rule)) throw new Refusal('the list lacks a record that the primary deletes');
+    }
+    return edit.finish();
+  } catch (error) {
+    throw error instanceof Refusal ? new Refusal(NEEDS_WHOLE_ZONE, error.message) : error;
+  }
+}
