@@ -2,7 +2,6 @@ import type { Value } from '../../engine/base/value.js';
 import { tryParseName } from '../../engine/dns/name.js';
 import { isBase64, TSIG_ALGORITHMS } from '../../engine/fetch/tsig-key.js';
 import { publicUrl } from '../../engine/fetch/url.js';
-import { FORMATS } from '../../engine/lists/readers/line-reader.js';
 import { listOf, nonEmpty } from '../../engine/schema/containers.js';
 import { acl, address, domainName, endpoint } from '../../engine/schema/dns-types.js';
 import { field, required } from '../../engine/schema/fields.js';
@@ -88,11 +87,6 @@ const tlsFields = {
   'key-file': field(nonEmptyString, 'A PEM file with its key.'),
 };
 
-const fileFields = {
-  format: field(oneOf(...FORMATS), 'The format of the file; told from its content when unset.'),
-  column: field(nonEmptyString, 'The column of a CSV file, by its heading or its number from 1.'),
-};
-
 function refuseFields(feed: Readonly<Record<string, unknown>>, names: string[], why: string, report: Report): void {
   for (const name of names) if (feed[name] !== undefined) report(why, [name]);
 }
@@ -124,7 +118,6 @@ export const feedObject = defineObject({
     'allow-empty': field(boolean, 'Accepts an update without entries, within max-shrink.', { default: 'false' }),
     strict: field(boolean, 'Holds an update back at one invalid entry, not at 1%.', { default: 'false' }),
     'skip-invalid': field(boolean, 'Loads the valid entries, however many are invalid.', { default: 'false' }),
-    ...fileFields,
   },
   rule(feed, report) {
     const sources = (['url', 'url-file', 'zone'] as const).filter((name) => feed[name] !== undefined);
@@ -132,7 +125,7 @@ export const feedObject = defineObject({
     if (feed.zone === undefined)
       refuseFields(feed, Object.keys(transferFields), "is only for a feed with 'zone'", report);
     else {
-      refuseFields(feed, Object.keys({ ...urlFields, ...fileFields }), 'is only for a feed with a URL', report);
+      refuseFields(feed, Object.keys(urlFields), 'is only for a feed with a URL', report);
       if (!feed.tls) refuseFields(feed, ['tls-name', ...Object.keys(tlsFields)], "needs 'tls'", report);
       if (feed.primaries === undefined) report("needs 'primaries'", ['zone']);
     }

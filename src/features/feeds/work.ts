@@ -61,8 +61,7 @@ async function readFile(
     replace: true,
     tolerance: toleranceOf(config),
     allowEmpty: config['allow-empty'],
-    format: fetched.kind === 'file' ? config.format : 'rpz',
-    column: config.column,
+    format: fetched.kind === 'file' ? undefined : 'rpz',
   });
   const warnings = [...reading.warnings, ...reading.problems].map(describeProblem);
   return { type: reading.type, edit: () => ({ edit: reading.edit, warnings }) };
