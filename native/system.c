@@ -113,7 +113,7 @@ static socklen_t make_endpoint(endpoint *to, const uint8_t *address, int port, i
 
 static int set_option(int fd, int level, int name, int value) { return setsockopt(fd, level, name, &value, sizeof value); }
 
-enum { SHARE_PORT = 1, REPORT_LOCAL_ADDRESS = 2 };
+enum { SHARE_PORT = 1, REPORT_LOCAL_ADDRESS = 2, ERROR_QUEUE = 4 };
 
 static napi_value open_socket(napi_env env, napi_callback_info info) {
   ARGUMENTS;
@@ -129,6 +129,7 @@ static napi_value open_socket(napi_env env, napi_callback_info info) {
   // A forged ICMP message must not make us fragment: fragments are the easy half of a response to spoof.
   if (v4) set_option(fd, IPPROTO_IP, IP_MTU_DISCOVER, IP_PMTUDISC_OMIT);
   else set_option(fd, IPPROTO_IPV6, IPV6_MTU_DISCOVER, IPV6_PMTUDISC_OMIT);
+  if (flags & ERROR_QUEUE) set_option(fd, v4 ? IPPROTO_IP : IPPROTO_IPV6, v4 ? IP_RECVERR : IPV6_RECVERR, 1);
   if (flags & SHARE_PORT) set_option(fd, SOL_SOCKET, SO_REUSEPORT, 1);
   if (flags & REPORT_LOCAL_ADDRESS) set_option(fd, v4 ? IPPROTO_IP : IPPROTO_IPV6, v4 ? IP_PKTINFO : IPV6_RECVPKTINFO, 1);
   if (buffer_size > 0) {
@@ -192,7 +193,9 @@ static napi_value receive_batch(napi_env env, napi_callback_info info) {
     message->msg_control = space.controls[index];
     message->msg_controllen = sizeof space.controls[index];
   }
-  int count = recvmmsg(integer(env, argv[0]), space.messages, wanted, MSG_DONTWAIT, NULL);
+  // The error queue has the packets that ICMP reported as undeliverable, each with the address that it was sent to.
+  int queue = flags & ERROR_QUEUE ? MSG_ERRQUEUE : 0;
+  int count = recvmmsg(integer(env, argv[0]), space.messages, wanted, MSG_DONTWAIT | queue, NULL);
   for (int index = 0; index < count; index++) {
     slot_header *header = &packets->headers[index];
     endpoint *peer = &space.peers[index];

@@ -84,9 +84,10 @@ limit('silent-attempts', async () => {
     [3, 'failure'],
   ]) {
     const world = new World(DIRECT).hierarchy();
-    world.zone.script = (_query, usual) => (world.zone.queries.length <= lost ? undefined : usual());
+    world.zone.script = ({ overStream }, usual) =>
+      overStream || world.zone.queries.length <= lost ? undefined : usual();
     assert.equal((await world.ask(NAME)).kind, kind);
-    assert.equal(world.zone.asked.length, 3);
+    assert.equal(world.zone.queries.filter(({ overStream }) => !overStream).length, 3);
     await assertWell(world);
   }
 
@@ -98,7 +99,10 @@ limit('silent-attempts', async () => {
     world.begin(`h${index}.example.test`);
     await world.pass(0.1);
   }
-  assert.deepEqual([dropped.kind, world.zone.asked.filter((text) => text === `${NAME} A`).length], ['failure', 3]);
+  assert.deepEqual(
+    [dropped.kind, world.zone.queries.filter(({ text, overStream }) => !overStream && text === `${NAME} A`).length],
+    ['failure', 3],
+  );
 
   const pair = new World(DIRECT).hierarchy({ tld: glued(2) });
   let first;
@@ -109,6 +113,16 @@ limit('silent-attempts', async () => {
     };
   }
   assert.deepEqual((await pair.ask('far.test')).data, WWW);
+});
+
+limit('tcp-fallbacks', async () => {
+  const world = new World(DIRECT).hierarchy();
+  await world.ask(NAME);
+  world.zone.script = ({ text }, usual) => (text.startsWith('lost') ? undefined : usual());
+  for (let index = 0; index < 100; index++) world.begin(`lost${index}.example.test`);
+  await world.pass(5);
+  assert.equal(world.counters['tcp-requests-sent'], 32);
+  await assertWell(world);
 });
 
 limit('further-servers', async () => {

@@ -22,6 +22,8 @@ class SimulatedNetwork {
   hosts = new Map();
   /** Where each query went. */
   destinations = [];
+  /** Addresses that answer UDP with an ICMP error. */
+  closed = new Set();
   openPorts = new Set();
   nextPort = 40000;
 
@@ -46,6 +48,10 @@ class SimulatedNetwork {
     this.openPorts.add(own);
     return {
       send: (query, address, port) => {
+        if (this.closed.has(formatAddress(address))) {
+          const quoted = Buffer.from(query);
+          this.after(ROUND_TRIP, () => receiver.onUnreachable(quoted, address, port));
+        }
         this.carry(
           { address, port },
           query,

@@ -6,7 +6,7 @@ import type { ResourceRecord, WireName } from '../dns/record.js';
  * policies see each target. The cache, preloaded data and policy answers all use this form, and the query path copies
  * records from it into a response without making an object. Integers are big-endian.
  *
- *   header (see ENTRY), the answer records, the authority records
+ *   header (see ENTRY), the answer records, the authority records, and with `hasCause` a u8 length and ASCII text
  *   record: u8 owner length (0 for the name that was looked up), owner, u16 type, u16 data length, data
  *
  * All records share the entry's TTL. Signatures follow the set that they cover.
@@ -42,6 +42,8 @@ export const EntryFlag = {
   immortal: 1,
   /** Outlives its TTL because a prefetch failed, and is served with TTL 0. */
   extension: 2,
+  /** A line after the records says why the lookup failed or the data is bogus. */
+  hasCause: 4,
 } as const;
 
 export const NO_EXTENDED_ERROR = 0xffff;
@@ -63,16 +65,19 @@ export interface Answer {
   readonly prefetches?: number;
   /** The 16-byte address of the server that gave the data; all zeros when none did. */
   readonly origin?: Uint8Array;
+  /** Why the lookup failed or the data is bogus. It is cut at 255 characters. */
+  readonly cause?: string;
 }
 
 export function encodeEntry(name: WireName, answer: Answer): Buffer {
   const records = [...answer.answer, ...answer.authority];
-  let size = ENTRY.records;
+  const cause = answer.cause?.slice(0, 255);
+  let size = ENTRY.records + (cause === undefined ? 0 : 1 + cause.length);
   for (const record of records) size += 5 + (record.name === name ? 0 : record.name.length) + record.data.length;
   const entry = Buffer.allocUnsafe(size);
   entry[ENTRY.kind] = answer.kind;
   entry[ENTRY.security] = answer.security ?? Security.unchecked;
-  entry[ENTRY.flags] = answer.flags ?? 0;
+  entry[ENTRY.flags] = ((answer.flags ?? 0) & ~EntryFlag.hasCause) | (cause === undefined ? 0 : EntryFlag.hasCause);
   entry[ENTRY.scope] = answer.scope ?? 0;
   entry.writeUInt16BE(answer.extendedError ?? NO_EXTENDED_ERROR, ENTRY.extendedError);
   entry.writeUInt16BE(answer.answer.length, ENTRY.answerCount);
@@ -90,6 +95,7 @@ export function encodeEntry(name: WireName, answer: Answer): Buffer {
     entry.set(record.data, at);
     at += record.data.length;
   }
+  if (cause !== undefined) entry[at] = entry.write(cause, at + 1, 'latin1');
   return entry;
 }
 
@@ -121,5 +127,6 @@ export function decodeEntry(name: WireName, bytes: Uint8Array): Answer {
     extendedError: extendedError === NO_EXTENDED_ERROR ? undefined : extendedError,
     prefetches: entry.readUInt16BE(ENTRY.prefetches),
     origin: entry.subarray(ENTRY.origin, ENTRY.records),
+    cause: entry[ENTRY.flags] & EntryFlag.hasCause ? entry.toString('latin1', at + 1, at + 1 + entry[at]) : undefined,
   };
 }

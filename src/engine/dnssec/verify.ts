@@ -53,11 +53,18 @@ function describe(set: RecordSet): string {
   return `${formatName(set.name)}/${typeNames.format(set.type)}`;
 }
 
+/** A signer's clock may be ahead of ours. The tolerance is a tenth of the signature's lifetime, within these seconds. */
+const CLOCK_SKEW = { least: 60, most: 900 } as const;
+
+function inceptionTolerance({ inception, expiration }: Signature): number {
+  return Math.min(Math.max(secondsUntil(expiration, inception) / 10, CLOCK_SKEW.least), CLOCK_SKEW.most);
+}
+
 function timeFault(set: RecordSet, signature: Signature, now: number): Bogus | undefined {
   if (secondsUntil(signature.expiration, now) < 0) {
     return bogus(`the signature of ${describe(set)} has expired`, ExtendedError.signatureExpired);
   }
-  if (secondsUntil(signature.inception, now) > 0) {
+  if (secondsUntil(signature.inception, now) > inceptionTolerance(signature)) {
     return bogus(`the signature of ${describe(set)} is not valid yet`, ExtendedError.signatureNotYetValid);
   }
   return undefined;

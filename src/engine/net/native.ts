@@ -1,7 +1,7 @@
 import { createRequire } from 'node:module';
 import { getSystemErrorMap } from 'node:util';
 
-export const SocketFlag = { sharePort: 1, reportLocalAddress: 2 } as const;
+export const SocketFlag = { sharePort: 1, reportLocalAddress: 2, errorQueue: 4 } as const;
 
 /** `native/system.c`. A negative result is minus errno. */
 export interface Native {

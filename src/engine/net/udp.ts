@@ -1,11 +1,13 @@
 import { createSocket } from 'node:dgram';
 import { type Address, formatAddress, isIpv4, parseAddress } from '../dns/address.js';
 import { Batch } from './batch.js';
-import { checked, type Native, native } from './native.js';
+import { checked, type Native, native, SocketFlag } from './native.js';
 
 export interface UdpReceiver {
   /** The packet and the address last only for this call. */
   onMessage(packet: Buffer, address: Address, port: number): void;
+  /** ICMP reported a packet as undeliverable. `packet` is as much of it as was quoted. Needs the C file. */
+  onUnreachable?(packet: Buffer, address: Address, port: number): void;
   /** The socket could not be bound, and will send nothing. */
   onError(error: Error): void;
 }
@@ -29,12 +31,16 @@ let batches: { incoming: Batch; outgoing: Batch } | undefined;
 function openBatched(system: Native, address: Address, port: number, receiver: UdpReceiver): UdpSocket {
   batches ??= { incoming: new Batch(), outgoing: new Batch() };
   const { incoming, outgoing } = batches;
-  const fd = checked(system.open(address, port, 0, 0, 0));
+  const fd = checked(system.open(address, port, 0, SocketFlag.errorQueue, 0));
   let watcher: object | undefined = system.watch(fd, () => {
-    const count = system.receive(fd, incoming.bytes, RECEIVE_AT_ONCE, 0);
+    let count = system.receive(fd, incoming.bytes, RECEIVE_AT_ONCE, 0);
+    const readsErrors = count < 0;
+    if (readsErrors) count = system.receive(fd, incoming.bytes, RECEIVE_AT_ONCE, SocketFlag.errorQueue);
     for (let index = 0; index < count && watcher; index++) {
       const slot = incoming.slots[index];
-      receiver.onMessage(Buffer.from(incoming.bytes.buffer, slot.start, slot.length), slot.remote, slot.port);
+      const packet = Buffer.from(incoming.bytes.buffer, slot.start, slot.length);
+      if (readsErrors) receiver.onUnreachable?.(packet, slot.remote, slot.port);
+      else receiver.onMessage(packet, slot.remote, slot.port);
     }
   });
   return {
@@ -42,7 +48,9 @@ function openBatched(system: Native, address: Address, port: number, receiver: U
       const [slot] = outgoing.slots;
       slot.addressTo(to, toPort, 0, packet.length);
       outgoing.bytes.set(packet, slot.start);
-      return watcher !== undefined && system.send(fd, outgoing.bytes, 1, 0) === 0;
+      if (watcher === undefined) return false;
+      // After an ICMP error about an earlier packet, the next send fails once, whatever its destination.
+      return system.send(fd, outgoing.bytes, 1, 0) === 0 || system.send(fd, outgoing.bytes, 1, 0) === 0;
     },
     close(): void {
       if (watcher) system.close(watcher);

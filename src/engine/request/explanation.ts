@@ -1,5 +1,5 @@
 import type { Table } from '../base/value.js';
-import { ENTRY, EntryFlag, Kind } from '../cache/entry.js';
+import { decodeEntry, ENTRY, EntryFlag, Kind } from '../cache/entry.js';
 import { describeQuestion, formatName, nameFromBytes } from '../dns/name.js';
 import type { RuleMatch } from '../lists/rules/rule-match.js';
 import type { Stage } from '../schema/stages.js';
@@ -41,6 +41,8 @@ export class Explanation {
   readonly foundEntries: ListMatch[] = [];
   /** For each policy, what its last run matched, after what its parents had matched. */
   private readonly reasons = new Map<string, readonly ListMatch[]>();
+  /** Why the last lookup that failed, or gave bogus data, did so. */
+  failureCause?: string;
   /** Present while tracing. */
   messages?: string[];
   /** What the resolver traced, by lookup. It is kept when the query runs again. */
@@ -59,6 +61,7 @@ export class Explanation {
     this.matches = [];
     this.decidingMatch = undefined;
     this.foundEntries.length = 0;
+    this.failureCause = undefined;
     if (this.messages !== undefined) this.messages = [];
   }
 
@@ -111,6 +114,8 @@ export class Explanation {
 
   noteLookup(name: Uint8Array, type: number, entry: Uint8Array | undefined): void {
     const lookup = describeQuestion(nameFromBytes(name), type);
+    if (entry !== undefined && entry[ENTRY.flags] & EntryFlag.hasCause)
+      this.failureCause = decodeEntry(nameFromBytes(name), entry).cause;
     const trace = this.resolutions.get(lookup);
     if (trace !== undefined) for (const message of [`resolving ${lookup}`, ...trace]) this.note(message);
     const found = entry === undefined ? 'no answer' : kindName(entry[ENTRY.kind]);

@@ -64,7 +64,12 @@ export class Recursor {
   lookup(request: LookupRequest, done: (resolution: Resolution) => void): void {
     const handler = this.handlers.get(request.resolver);
     if (handler !== undefined) handler.lookUp(request, done);
-    else done({ outcome: 'answered', entry: failureEntry(ExtendedError.notReady), workSpent: request.workSpent });
+    else
+      done({
+        outcome: 'answered',
+        entry: failureEntry(ExtendedError.notReady, 'the resolver is not active'),
+        workSpent: request.workSpent,
+      });
   }
 
   /** Drops a request that waited too long. Requests that did not come over UDP are still resolved. */
@@ -96,7 +101,7 @@ export class Recursor {
 
   errors(): { type: string; key: string; message: string }[] {
     return [...this.handlers].flatMap(([key, { resolver }]) =>
-      resolver.transport.errors().map((message) => ({ type: resolverObject.name, key, message })),
+      resolver.errors().map((message) => ({ type: resolverObject.name, key, message })),
     );
   }
 

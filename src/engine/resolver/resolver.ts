@@ -12,6 +12,7 @@ import type { Goal, Purpose, Task } from './common/task.js';
 import { zeroCounters } from './counters.js';
 import { type CacheFilter, invalidatedBy } from './invalidation.js';
 import type { IteratorContext, ZoneLoad } from './iterator/context.js';
+import { SharedLookups } from './iterator/shared-lookups.js';
 import type { ResolverSettings } from './settings.js';
 import type { Admission } from './tasks/admission.js';
 import type { HandlerContext } from './tasks/request-handler.js';
@@ -43,6 +44,7 @@ export class Resolver implements IteratorContext, HandlerContext {
   readonly servers = new ServerTable();
   readonly transport: UpstreamTransport;
   readonly counters = zeroCounters();
+  readonly sharedLookups = new SharedLookups();
   readonly trust = new TrustCache();
   readonly spoofing = new SpoofingMonitor();
   readonly zoneLoads = new BoundedMap<ZoneLoad>(ZONES_WITH_LOAD_COUNTED);
@@ -77,6 +79,9 @@ export class Resolver implements IteratorContext, HandlerContext {
     this.anchors = new TrustAnchors(settings.config, saved);
     if (saved !== undefined) this.saveKeyState();
     this.remove(invalid);
+    // New anchors may need their keys sooner.
+    this.cancelKeyCheck?.();
+    this.cancelKeyCheck = undefined;
   }
 
   lookUp(parent: Task, purpose: Purpose, name: WireName, type: number): Promise<Answer> {
@@ -109,7 +114,9 @@ export class Resolver implements IteratorContext, HandlerContext {
       keys.noteAttempt(this.now());
       this.lookUpInBackground('answer', keys.zone, RecordType.DNSKEY);
     }
-    this.cancelKeyCheck ??= this.environment.network.after(KEY_CHECK_INTERVAL, () => {
+    if (this.cancelKeyCheck !== undefined) return;
+    const seconds = Math.min(...managed.map(({ nextFetch }) => nextFetch - this.now()));
+    this.cancelKeyCheck = this.environment.network.after(Math.min(1000 * seconds, KEY_CHECK_INTERVAL), () => {
       this.cancelKeyCheck = undefined;
       this.refreshManagedKeys();
     });
@@ -119,6 +126,11 @@ export class Resolver implements IteratorContext, HandlerContext {
     this.trust.signers.delete(zone);
     this.saveKeyState();
     if (trustChanged) this.flushDomain(zone);
+  }
+
+  errors(): string[] {
+    const unvalidated = this.anchors.managed.filter(({ hasValidated }) => !hasValidated);
+    return [...this.transport.errors(), ...unvalidated.flatMap(({ failure }) => failure ?? [])];
   }
 
   flushDomain(domain: WireName): void {

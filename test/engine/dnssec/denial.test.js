@@ -88,7 +88,7 @@ for (const [chain, nsec3] of Object.entries(CHAINS)) {
     await world.pass(10);
     const below = await world.askInZone('other.gone MX');
     assert.deepEqual([below.kind, below.security, below.ttl], ['nxdomain', 'secure', 50]);
-    assert.deepEqual(world.zone.asked, ['gone.example.test NS', 'example.test DNSKEY']);
+    assert.deepEqual(world.zone.asked, ['gone.example.test A', 'example.test DNSKEY']);
     await world.pass(50);
     await world.askInZone('third.gone A');
     assert.equal(world.zone.asked.length, 3);

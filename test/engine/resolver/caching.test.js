@@ -115,7 +115,8 @@ test('a failure is cached, for longer each time, and a success ends that', async
     assert.deepEqual([kind, ttl], ['failure', seconds]);
     await world.pass(seconds);
   }
-  assert.equal(world.zone.asked.filter((text) => text === `${NAME} A`).length, 6);
+  // A server that sends SERVFAIL is asked twice each time.
+  assert.equal(world.zone.asked.filter((text) => text === `${NAME} A`).length, 2 * 6);
   world.zone.script = script;
   assert.equal((await world.ask(NAME)).kind, 'data');
 });

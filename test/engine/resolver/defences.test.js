@@ -40,11 +40,32 @@ test('query-source-pool opens the ports that it names, at most 2048, and reports
   assert.equal(world.network.openPorts.size, 2048);
 });
 
-test('a wrong id moves the query to TCP, with an event and a log line', async () => {
+test('one response with a wrong id moves the query to TCP, and raises no alarm', async () => {
+  const world = new World('log-id-spoofing => true').hierarchy();
+  world.zone.script = ({ id, overStream }, usual) => (overStream ? usual() : { ...FORGED, id: id ^ 1 });
+  for (let index = 0; index < 10; index++) {
+    assert.equal((await world.ask(`h${index}.example.test`)).kind, 'nxdomain');
+    await world.pass(5);
+  }
+  assert.deepEqual([world.events, world.logs, world.counters['id-spoofing-defense-queries']], [[], [], 10]);
+});
+
+test('wrong ids for one query after another raise the alarm', async () => {
+  const world = new World().hierarchy();
+  world.zone.script = ({ id, overStream }, usual) => (overStream ? usual() : { ...FORGED, id: id ^ 1 });
+  for (let index = 0; index < 8; index++) await world.ask(`h${index}.example.test`);
+  assert.deepEqual(
+    world.events.map(({ type }) => type),
+    ['resolver.id-spoofing-suspected'],
+  );
+});
+
+test('many wrong ids move the query to TCP, with an event and a log line', async () => {
   for (const logs of [true, false]) {
     const world = new World(`log-id-spoofing => ${logs}`).hierarchy();
-    // The second forgery has guessed right, too late.
-    world.zone.script = ({ id, overStream }, usual) => (overStream ? usual() : [{ ...FORGED, id: id ^ 1 }, FORGED]);
+    // The last forgery has guessed right, too late.
+    world.zone.script = ({ id, overStream }, usual) =>
+      overStream ? usual() : [...times(20, (index) => ({ ...FORGED, id: id ^ (index + 1) })), FORGED];
     assert.deepEqual((await world.ask(NAME)).data, WWW);
     assert.deepEqual(world.events, [
       { type: 'resolver.id-spoofing-suspected', name: 'world', qname: NAME, qtype: 'A' },

@@ -13,8 +13,8 @@ test('sends nothing until asked, primes, and tells each level one label', async 
   await world.pass(7200);
   assert.deepEqual(world.network.destinations, []);
   assert.deepEqual(await addressOf(world), WWW);
-  assert.deepEqual(world.root.asked, ['. NS', 'test NS']);
-  assert.deepEqual(world.tld.asked, ['example.test NS']);
+  assert.deepEqual(world.root.asked, ['. NS', 'test A']);
+  assert.deepEqual(world.tld.asked, ['example.test A']);
   assert.deepEqual(world.zone.asked, ['www.example.test A']);
   assert.ok(world.zone.queries.every((query) => !query.recursionDesired && !query.dnssecOk && query.udpSize === 1232));
 });
@@ -24,7 +24,7 @@ test('priming finds root servers that the hints lack, and the hints do alone whe
   const current = world.serve('192.0.2.9', ...world.root.zones);
   world.root.script = () => ({ aa: true, answer: '. 86400 NS b.root', additional: 'b.root A 192.0.2.9' });
   assert.deepEqual(await addressOf(world), WWW);
-  assert.deepEqual(current.asked, ['test NS']);
+  assert.deepEqual(current.asked, ['test A']);
 
   const unprimed = new World().hierarchy();
   unprimed.root.script = ({ text }, usual) => (text === '. NS' ? { rcode: 5 } : usual());
@@ -44,9 +44,9 @@ for (const [fault, reply] of Object.entries({
 })) {
   test(`asks the full name of a server that ${fault} minimised queries`, async () => {
     const world = new World().hierarchy({ zone: 'a.b.c.example.test A 198.51.100.2' });
-    world.zone.script = ({ type }, usual) => (type === 2 ? reply : usual());
+    world.zone.script = ({ text }, usual) => (text.startsWith('c.') ? reply : usual());
     assert.deepEqual(await addressOf(world, 'a.b.c.example.test'), ['198.51.100.2']);
-    assert.deepEqual(world.zone.asked, ['c.example.test NS', 'a.b.c.example.test A']);
+    assert.deepEqual(world.zone.asked, ['c.example.test A', 'a.b.c.example.test A']);
   });
 }
 
@@ -160,7 +160,7 @@ test('survives a lost packet, takes a late answer, and gives up on silence after
   const result = await silent.ask('www.example.test');
   assert.deepEqual([result.kind, result.extendedError], ['failure', ExtendedError.noReachableAuthority]);
   assert.ok(result.took < 8000);
-  assert.equal(silent.zone.asked.length, 3);
+  assert.equal(silent.zone.queries.filter(({ overStream }) => !overStream).length, 3);
 });
 
 test('falls back from EDNS and remembers it', async () => {

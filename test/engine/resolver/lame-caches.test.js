@@ -21,7 +21,9 @@ function actAsCache(authority, shrug = SHRUGS.refuses, change = (reply) => reply
 }
 
 const flagsSent = (authority, question = `${NAME} A`) =>
-  authority.queries.filter(({ text }) => text === question).map(({ recursionDesired }) => recursionDesired);
+  authority.queries
+    .filter(({ text, overStream }) => text === question && !overStream)
+    .map(({ recursionDesired }) => recursionDesired);
 
 for (const [manner, shrug] of Object.entries(SHRUGS)) {
   test(`a cache that ${manner} without RD is asked with it, when it is the only server`, async () => {

@@ -68,6 +68,7 @@ function describeHandling(query: Query, explanation: Explanation): Table {
     setEntry(annotations, query.annotations[2 * index], query.annotations[2 * index + 1]);
   }
   return {
+    ...(query.rcode === Rcode.SERVFAIL && explanation.failureCause && { 'failure-cause': explanation.failureCause }),
     ...(query.recursed && { resolution: 'true' }),
     resolver: query.resolverName,
     view: query.viewName,

@@ -28,6 +28,12 @@ export interface Delegation {
   readonly expires: number;
   /** How many questions its servers have been asked since it was decoded. */
   uses?: number;
+  /** The server that last answered with data. */
+  lastDataFrom?: ServerKey;
+  /** How many minimised queries in a row its servers failed, though they answered for the full name. */
+  failedProbes?: number;
+  /** The parent gave this referral for a full name, and not only for a minimised one. */
+  confirmed?: boolean;
   /** Who gave the referral. */
   readonly parent?: { readonly zone: WireName; readonly server: ServerKey };
   /** The DS set or its denial, as the referral had it: not validated. */

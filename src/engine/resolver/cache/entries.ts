@@ -3,7 +3,7 @@ import { ENTRY, encodeEntry, Kind, Security } from '../../cache/entry.js';
 import { ExtendedError } from '../../dns/constants.js';
 import { ROOT } from '../../dns/name.js';
 
-export function failureEntry(extendedError: number, ttl = 0, now = 0, scope = 0): Buffer {
+export function failureEntry(extendedError: number, cause: string, ttl = 0, now = 0, scope = 0): Buffer {
   return encodeEntry(ROOT, {
     kind: Kind.failure,
     answer: [],
@@ -12,6 +12,7 @@ export function failureEntry(extendedError: number, ttl = 0, now = 0, scope = 0)
     expires: now + ttl,
     extendedError,
     scope,
+    cause,
   });
 }
 

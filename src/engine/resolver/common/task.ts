@@ -73,6 +73,8 @@ export class Task<Context = unknown> implements Goal, TaskOrigin {
   nextInBucket: Task<Context> | undefined;
   place = -1;
   waitingOn: Task | undefined;
+  /** It waits only to save a query, and can go on by itself when woken. */
+  isFollowing = false;
   /** Ends the present wait early. */
   wake: (() => void) | undefined;
   /** Nobody wants the result any more. */
@@ -81,6 +83,8 @@ export class Task<Context = unknown> implements Goal, TaskOrigin {
   obsolete = false;
   /** A limit of this resolver got in the way, so a failure is not cached. */
   hitLocalLimit = false;
+  /** Why it has failed, in one line. */
+  cause: string | undefined;
   /** It runs though the cache has an answer. */
   refreshes = false;
   /** How often the entry that it refreshes has been prefetched, counting this time. */
@@ -106,6 +110,18 @@ export class Task<Context = unknown> implements Goal, TaskOrigin {
 
   hasGoal({ name, type, subnet, purpose }: Goal): boolean {
     return this.name === name && this.type === type && this.subnet === subnet && this.purpose === purpose;
+  }
+
+  /** Whether this is `other`, or waits for it through any number of tasks. */
+  waitsFor(other: Task): boolean {
+    for (let task: Task | undefined = this; task !== undefined; task = task.waitingOn) if (task === other) return true;
+    return false;
+  }
+
+  /** Wakes a task that only follows another, if this one waits for it. That breaks a cycle of waits. */
+  wakeFollower(): void {
+    if (this.isFollowing) this.wake?.();
+    else this.waitingOn?.wakeFollower();
   }
 
   get mustStop(): boolean {

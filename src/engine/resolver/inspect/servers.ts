@@ -6,7 +6,7 @@ import type { WireName } from '../../dns/record.js';
 import type { Delegation, NameServer } from '../cache/delegation.js';
 import type { ServerKey } from '../common/server-key.js';
 import { endpointOf } from '../common/server-key.js';
-import { knownAddresses } from '../iterator/server-choice.js';
+import { knownAddresses } from '../iterator/server-addresses.js';
 import type { Resolver } from '../resolver.js';
 import { addressType } from '../settings.js';
 import type { Server } from '../upstream/servers.js';
@@ -30,7 +30,7 @@ function describeAddresses(resolver: Resolver, zone: WireName, type: number, key
   let status = 'usable';
   if (servers.length === 0) status = 'nonexistent';
   else if (servers.every((server) => server.isLameFor(zone, now))) status = 'lame';
-  else if (servers.every((server) => server.isBackedOff(now))) status = 'unresponsive';
+  else if (servers.every((server) => server.isUnresponsive)) status = 'unresponsive';
   return { type: typeNames.format(type), addresses, status };
 }
 

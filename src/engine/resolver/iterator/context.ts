@@ -5,6 +5,7 @@ import type { Purpose, Task } from '../common/task.js';
 import type { UpstreamContext } from '../upstream/context.js';
 import type { ServerTable } from '../upstream/servers.js';
 import type { ValidatorContext } from '../validator/context.js';
+import type { SharedLookups } from './shared-lookups.js';
 
 export interface ZoneLoad {
   /** How many tasks are asking the zone's servers. */
@@ -24,5 +25,5 @@ export interface ZoneQueryContext extends UpstreamContext, Pick<ValidatorContext
 export type ZoneQueryTask = Task<ZoneQueryContext>;
 
 /** Iteration asks servers and validates what they say. */
-export type IteratorContext = ZoneQueryContext & ValidatorContext;
+export type IteratorContext = ZoneQueryContext & ValidatorContext & { readonly sharedLookups: SharedLookups };
 export type IteratorTask = Task<IteratorContext>;

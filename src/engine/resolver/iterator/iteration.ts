@@ -1,28 +1,25 @@
 import { Kind } from '../../cache/entry.js';
 import { RecordType } from '../../dns/constants.js';
-import { formatName, isSubdomain, labelCount, nameSuffix, ROOT } from '../../dns/name.js';
+import { formatName, isSubdomain, labelCount, nameSuffix, parentName, ROOT } from '../../dns/name.js';
 import type { WireName } from '../../dns/record.js';
 import { type Delegation, shortestTtl } from '../cache/delegation.js';
-import { MAX_MINIMISED_QUERIES, MAX_OTHER_SERVERS_ASKED, SINGLE_LABEL_QUERIES } from '../common/limits.js';
+import { MAX_OTHER_SERVERS_ASKED } from '../common/limits.js';
 import type { AnswerStep } from '../common/step.js';
 import { isDenial } from '../common/step.js';
 import { authorityName } from '../common/task.js';
 import type { Forwarding, StartingPoint } from '../settings.js';
 import { claimedSigners } from '../validator/check-step.js';
-import { recordVerdict, type Validated, validate } from '../validator/validator.js';
+import type { Validated } from '../validator/validator.js';
 import type { IteratorTask } from './context.js';
+import { acceptsProbes, isRegistry, nextProbe } from './minimise.js';
 import { cachedNxdomainAbove, nxdomainBelow } from './nxdomain-cut.js';
 import { adoptReferral, noteAllServersFailed, noteChildServers } from './referrals.js';
-import type { ResolvedStep, ResolvedSteps } from './resolved-step.js';
-import { type Referral, readAliasChain } from './response.js';
-import { type Effort, ZoneQuery, type ZoneReply } from './zone-query.js';
-
-/** An old parent server answers a DS query with a referral, which may still contain the DS set or its denial. */
-function digestsIn({ zone, proof }: Referral): AnswerStep | undefined {
-  if (proof.length === 0) return undefined;
-  if (proof[0].type === RecordType.DS) return { name: zone, kind: Kind.data, answer: proof, authority: [] };
-  return { name: zone, kind: Kind.nxrrset, answer: [], authority: proof };
-}
+import { confirmedReply, digestsIn, resolvedStep, validateFrom, withAliasChain } from './replies.js';
+import type { ResolvedSteps } from './resolved-step.js';
+import type { Referral } from './response.js';
+import type { CutResult } from './shared-lookups.js';
+import { type Effort, ZoneQuery } from './zone-query.js';
+import type { ZoneReply } from './zone-reply.js';
 
 /** Follows referrals from the closest known zone cut down to the answer (RFC 1034, section 5.3.3). */
 export class Iteration {
@@ -60,11 +57,13 @@ export class Iteration {
     const absence = cachedNxdomainAbove(task, this.reached);
     if (absence !== undefined) return [absence];
     while (!task.mustStop) {
-      const probe = this.nextProbe();
-      const result =
-        probe === undefined
-          ? await this.askInFull(delegation, 'thorough', this.mayLearnSubnet(delegation))
-          : await this.askMinimised(delegation, probe);
+      const minimises = this.minimises && acceptsProbes(delegation);
+      const probe = minimises ? nextProbe(task.name, this.reached, this.minimisedQueries) : undefined;
+      let result: ResolvedSteps | Delegation | undefined;
+      if (probe !== undefined) result = await this.askMinimised(delegation, probe);
+      else if (isRegistry(delegation)) result = await this.askOrFollow(delegation);
+      else result = await this.askInFull(delegation, 'thorough', true);
+      result ??= await this.askParentInFull(delegation);
       if (result === undefined || !('zone' in result)) return result;
       if (result !== delegation) this.reached = result.zone;
       delegation = result;
@@ -87,47 +86,28 @@ export class Iteration {
     return context.delegations.get(ROOT, context.now()) ?? this.start.delegation;
   }
 
-  /** The next longer name to ask about, or nothing when it is time for the real question (RFC 9156). */
-  private nextProbe(): WireName | undefined {
-    const { name } = this.task;
-    const left = MAX_MINIMISED_QUERIES - this.minimisedQueries;
-    if (!this.minimises || left === 0 || name.length - this.reached.length <= name.charCodeAt(0) + 1) return undefined;
-    const [have, total] = [labelCount(this.reached), labelCount(name)];
-    const stride = this.minimisedQueries < SINGLE_LABEL_QUERIES ? 1 : Math.ceil((total - have) / (left + 1));
-    const probe = nameSuffix(name, have + stride);
-    // Labels such as _tcp do not start zones of other owners.
-    return probe === name || probe[1] === '_' ? undefined : probe;
-  }
-
   /** Gives the next delegation, which is the same one unless `probe` is a zone cut or provably does not exist. */
   private async askMinimised(delegation: Delegation, probe: WireName): Promise<ResolvedSteps | Delegation> {
     const { task } = this;
-    const query = new ZoneQuery(
-      task,
-      delegation,
-      { name: probe, type: RecordType.NS, subnet: '' },
-      this.start.onLoopback,
-    );
+    const result = await (task.context.sharedLookups.follow(task, delegation.zone, probe) ??
+      this.sendProbe(delegation, probe));
+    if (result === undefined) return delegation;
     this.minimisedQueries++;
-    const reply = await this.confirmedReply(query, 'brief').finally(() => query.close());
-    if (reply === undefined && !query.stoppedByLocalLimit) this.failedProbe = delegation;
-    if (reply?.response.kind === 'referral') return adoptReferral(task, delegation, reply.response, reply.server);
-    const step = reply?.response.step;
-    if (reply !== undefined && step?.kind === Kind.nxdomain && claimedSigners(step, probe, ROOT).length > 0) {
-      const checked =
-        task.context.anchors.covering(this.home) === task.context.anchors.covering(probe)
-          ? await this.validate(step, delegation)
-          : undefined;
-      if (checked?.verdict.status === 'secure' && checked.step.kind === Kind.nxdomain) {
-        const above = this.resolvedStep(step, checked, reply, delegation);
-        return [nxdomainBelow(above, task.name), above];
-      }
-    }
-    // Servers that fail on such queries, or deny empty non-terminals, still answer for the full name.
-    if (step === undefined || step.kind === Kind.nxdomain) {
-      task.trace?.push('falling back to the full name');
-      this.reached = task.name;
-      return delegation;
+    const { child, reply } = result;
+    if (child !== undefined) return isSubdomain(this.home, child.zone) ? child : this.stopMinimising(delegation);
+    const step = reply?.response.kind === 'answer' ? reply.response.step : undefined;
+    if (reply === undefined || step?.name !== probe) return this.stopMinimising(delegation);
+    delegation.failedProbes = 0;
+    if (step.kind === Kind.nxdomain) {
+      const { anchors } = task.context;
+      const isSigned =
+        claimedSigners(step, probe, ROOT).length > 0 && anchors.covering(this.home) === anchors.covering(probe);
+      const checked = isSigned ? await validateFrom(task, step, delegation) : undefined;
+      // Some servers deny empty non-terminals, and still answer for the full name.
+      if (checked?.verdict.status !== 'secure' || checked.step.kind !== Kind.nxdomain)
+        return this.stopMinimising(delegation);
+      const above = resolvedStep(task, step, checked, reply, delegation);
+      return [nxdomainBelow(above, task.name), above];
     }
     this.reached = probe;
     const ttl = Math.min(
@@ -138,20 +118,83 @@ export class Iteration {
     return delegation;
   }
 
-  /** With `ignore-first-referral`, a forger must win two races in a row to take over a zone. */
-  private async confirmedReply(query: ZoneQuery, effort: Effort): Promise<ZoneReply | undefined> {
-    const { context, trace } = this.task;
-    const reply = await query.next(effort);
-    if (reply?.response.kind !== 'referral' || !context.settings.config['ignore-first-referral']) return reply;
-    context.counters['ignored-referral-lookups']++;
-    trace?.push(`ignoring the first referral to ${formatName(reply.response.zone)}`);
-    query.repeat(reply.server);
-    return query.next(effort);
+  /** Asks for A, the type that even load balancers answer (RFC 9156, section 2.1). */
+  private async sendProbe(delegation: Delegation, probe: WireName): Promise<CutResult> {
+    const { task } = this;
+    const share = task.context.sharedLookups.lead(task, delegation.zone, probe);
+    const query = new ZoneQuery(
+      task,
+      delegation,
+      { name: probe, type: RecordType.A, subnet: '' },
+      this.start.onLoopback,
+    );
+    let result: CutResult | undefined;
+    try {
+      const reply = await confirmedReply(task, query, 'brief');
+      if (reply === undefined && !query.stoppedByLocalLimit) this.failedProbe = delegation;
+      result =
+        reply?.response.kind === 'referral'
+          ? { child: adoptReferral(task, delegation, reply.response, reply.server) }
+          : { reply };
+      return result;
+    } finally {
+      query.close();
+      share(task.mustStop ? undefined : result);
+    }
   }
 
-  /** The root and top-level servers only refer, and need not know who is asking (RFC 7871, section 12.1). */
-  private mayLearnSubnet({ source, zone }: Delegation): boolean {
-    return this.task.subnet === '' || source === 'stub' || labelCount(zone) > 1;
+  private stopMinimising(delegation: Delegation): Delegation {
+    this.task.trace?.push('falling back to the full name');
+    this.reached = this.task.name;
+    return delegation;
+  }
+
+  /**
+   * The root and top-level servers mostly refer. Tasks for the same child zone therefore share one full question, and
+   * it goes without the client's subnet (RFC 7871, section 12.1).
+   */
+  private async askOrFollow(delegation: Delegation): Promise<ResolvedSteps | Delegation | undefined> {
+    const { task, home } = this;
+    const { sharedLookups } = task.context;
+    const cut = nameSuffix(home, labelCount(delegation.zone) + 1);
+    const ask = (): ReturnType<Iteration['askInFull']> => this.askInFull(delegation, 'thorough', task.subnet === '');
+    if (cut === home) return ask();
+    const shared = sharedLookups.follow(task, delegation.zone, cut);
+    const child = shared && (await shared)?.child;
+    if (child !== undefined && isSubdomain(home, child.zone)) return child;
+    if (task.mustStop) return undefined;
+    const share = sharedLookups.lead(task, delegation.zone, cut);
+    let result: ResolvedSteps | Delegation | undefined;
+    try {
+      result = await ask();
+      return result;
+    } finally {
+      share(result !== undefined && 'zone' in result && result !== delegation ? { child: result } : undefined);
+    }
+  }
+
+  /**
+   * Some load balancers answer a minimised query with a referral that leads nowhere, and the full name with data.
+   * When a delegation fails, its parent is therefore asked the full name, once.
+   */
+  private async askParentInFull(failed: Delegation): Promise<ResolvedSteps | Delegation | undefined> {
+    const { task } = this;
+    const { context } = task;
+    if (failed.confirmed || failed.parent === undefined || !this.minimises || task.mustStop) return undefined;
+    const stub = this.start.delegation.source === 'stub' ? this.start.delegation : undefined;
+    const parent = context.delegations.closest(parentName(failed.zone), stub, context.now()).delegation;
+    if (parent?.zone !== failed.parent.zone || isRegistry(parent)) return undefined;
+    failed.confirmed = true;
+    this.stopMinimising(parent);
+    const { cause } = task;
+    const result = await this.askInFull(parent, 'light', true);
+    task.cause = cause;
+    if (result !== undefined && 'zone' in result) {
+      result.confirmed = true;
+      return result.zone === failed.zone ? undefined : result;
+    }
+    if (result !== undefined) context.delegations.putInside(task, failed.zone, failed.expires);
+    return result;
   }
 
   private async askInFull(
@@ -167,7 +210,7 @@ export class Iteration {
       for (let asked = 0; asked <= MAX_OTHER_SERVERS_ASKED; asked++) {
         // A non-authoritative answer is usable, so do not wait long for a better one.
         const further = best?.checked?.verdict.status === 'bogus' ? 'once' : 'light';
-        const heard = await this.confirmedReply(query, asked === 0 ? effort : further);
+        const heard = await confirmedReply(task, query, asked === 0 ? effort : further);
         const reply = heard ?? (best === undefined ? query.lastResort : undefined);
         if (reply === undefined) break;
         const { response, server } = reply;
@@ -177,7 +220,7 @@ export class Iteration {
         if (step === undefined) return adoptReferral(task, delegation, response as Referral, server);
         if (!withSubnet && !isDenial(step)) return await this.askInFull(delegation, effort, true);
         if (this.answeredByChild(step, delegation)) return delegation;
-        const checked = await this.validate(step, delegation);
+        const checked = await validateFrom(task, step, delegation);
         const isBogus = checked?.verdict.status === 'bogus';
         const isNonAuthoritative = response.kind === 'answer' && response.nonAuthoritative;
         if (best === undefined || (!isBogus && (!isNonAuthoritative || best.checked?.verdict.status === 'bogus'))) {
@@ -192,13 +235,15 @@ export class Iteration {
     if (best === undefined) {
       const serversFailed = !query.stoppedByLocalLimit || this.failedProbe === delegation;
       if (delegation.source === 'referral' && serversFailed) noteAllServersFailed(task, delegation);
+      task.cause = query.describeFailure();
       return undefined;
     }
+    if (this.failedProbe === delegation) delegation.failedProbes = (delegation.failedProbes ?? 0) + 1;
     const { reply, step, checked } = best;
     noteChildServers(task, delegation, reply.message);
-    const first = this.resolvedStep(step, checked, reply, delegation);
+    const first = resolvedStep(task, step, checked, reply, delegation);
     return step.kind === Kind.cname || step.kind === Kind.dname
-      ? this.withAliasChain(first, reply, query, delegation)
+      ? withAliasChain(task, first, reply, query, delegation)
       : [first];
   }
 
@@ -211,56 +256,5 @@ export class Iteration {
     if (isFromParent || this.reached.length >= this.home.length) return false;
     this.minimises = true;
     return true;
-  }
-
-  private validate(step: AnswerStep, { zone, source }: Delegation): Promise<Validated> | undefined {
-    const { purpose, context, type } = this.task;
-    const anchor = purpose === 'answer' ? context.anchors.covering(authorityName(step.name, type)) : undefined;
-    return anchor && validate(this.task, step, source === 'referral' ? zone : ROOT, anchor);
-  }
-
-  private resolvedStep(
-    step: AnswerStep,
-    checked: Validated | undefined,
-    { server, scope }: ZoneReply,
-    { zone }: Delegation,
-  ): ResolvedStep {
-    if (checked === undefined) return { step, ttl: Infinity, zone, origin: server.address, scope };
-    return { ...recordVerdict(this.task, checked), zone, origin: server.address, scope };
-  }
-
-  /**
-   * Takes an alias's target from the same response only if we would have asked these very servers about it. An
-   * authoritative server is trusted for the alias alone (RFC 2181, section 5.4.1), so the rest must be signed.
-   */
-  private async withAliasChain(
-    first: ResolvedStep,
-    reply: ZoneReply,
-    query: ZoneQuery,
-    delegation: Delegation,
-  ): Promise<ResolvedSteps> {
-    const { task } = this;
-    const steps: [ResolvedStep, ...ResolvedStep[]] = [first];
-    if (first.verdict?.status === 'bogus' || task.type === RecordType.DS) return steps;
-    const isInBailiwick = (name: WireName): boolean => this.isServedBy(name, delegation);
-    for (const step of readAliasChain(reply.message, query.bailiwick, first.step, task.type, isInBailiwick)) {
-      const checked = await this.validate(step, delegation);
-      const status = checked?.verdict.status;
-      if (delegation.source === 'forward' ? status === 'bogus' : status !== 'secure') break;
-      steps.push(this.resolvedStep(step, checked, reply, delegation));
-    }
-    return steps;
-  }
-
-  private isServedBy(name: WireName, delegation: Delegation): boolean {
-    const { context } = this.task;
-    const { settings } = context;
-    const forwarders = settings.forwardingFor(name)?.forwarders;
-    if (forwarders !== undefined || delegation.source === 'forward') return forwarders === delegation;
-    const stub = settings.stubs.closestTo(name)?.delegation;
-    return (
-      isSubdomain(name, delegation.zone) &&
-      context.delegations.closest(name, stub, context.now()).delegation === delegation
-    );
   }
 }

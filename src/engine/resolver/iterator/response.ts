@@ -24,6 +24,8 @@ export interface AnswerResponse {
   readonly step: AnswerStep;
   /** It seems to come from a cache, not from an authoritative server, so another server should be asked too. */
   readonly nonAuthoritative: boolean;
+  /** It is empty but for the zone's own NS set, without AA. Old servers mean no data by that, and lame ones nothing. */
+  readonly isSelfReferral?: boolean;
 }
 
 export type ClassifiedResponse = Referral | AnswerResponse | { readonly kind: 'lame'; readonly reason: string };
@@ -157,12 +159,23 @@ function referral(message: Message, bailiwick: Bailiwick, zone: WireName): Refer
   };
 }
 
+/** Every zone has these at its apex. */
+function isApexType(type: number): boolean {
+  return type === RecordType.NS || type === RecordType.SOA;
+}
+
 function lame(reason: string): ClassifiedResponse {
   return { kind: 'lame', reason };
 }
 
 /** Classifies a response without an answer as a denial, a referral or lame (RFC 2308, section 2). */
-function readEmpty(message: Message, bailiwick: Bailiwick, name: WireName, fromCache: boolean): ClassifiedResponse {
+function readEmpty(
+  message: Message,
+  bailiwick: Bailiwick,
+  name: WireName,
+  type: number,
+  fromCache: boolean,
+): ClassifiedResponse {
   const soa = enclosing(message, RecordType.SOA, name, bailiwick.highestZone);
   const step = denial(message, bailiwick, name, soa);
   if (soa !== undefined) return { kind: 'answer', step, nonAuthoritative: fromCache };
@@ -174,7 +187,11 @@ function readEmpty(message: Message, bailiwick: Bailiwick, name: WireName, fromC
   // Load balancers are often set up with the zone above their own, and put its SOA in their denials.
   const isDenial = entitled && (cut !== undefined || message.authority.some(({ type }) => type === RecordType.SOA));
   if (namesServers && message.rcode === Rcode.NOERROR && !isDenial) {
-    return lame('a referral that leads no closer');
+    const mayBeNoData =
+      cut === bailiwick.zone && !bailiwick.recursive && !fromCache && !(name === cut && isApexType(type));
+    return mayBeNoData
+      ? { kind: 'answer', step, nonAuthoritative: false, isSelfReferral: true }
+      : lame('a referral that leads no closer');
   }
   return { kind: 'answer', step, nonAuthoritative: !entitled };
 }
@@ -190,7 +207,7 @@ export function classifyResponse(
   const isResult = rcode === Rcode.NOERROR || rcode === Rcode.NXDOMAIN;
   const step = isResult || rcode === Rcode.YXDOMAIN ? readData(message, bailiwick, name, type) : undefined;
   if (step !== undefined) return { kind: 'answer', step, nonAuthoritative: fromCache };
-  return isResult ? readEmpty(message, bailiwick, name, fromCache) : lame(`rcode ${rcodeNames.format(rcode)}`);
+  return isResult ? readEmpty(message, bailiwick, name, type, fromCache) : lame(`rcode ${rcodeNames.format(rcode)}`);
 }
 
 /** Whether the response comes from a cache that has no answer but offers recursion. */

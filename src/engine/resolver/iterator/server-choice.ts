@@ -1,26 +1,26 @@
-import { type Answer, decodeEntry, Kind } from '../../cache/entry.js';
+import { Kind } from '../../cache/entry.js';
 import { isIpv4, isLoopback } from '../../dns/address.js';
-import { formatName, isSubdomain, parentName, ROOT } from '../../dns/name.js';
-import type { WireName } from '../../dns/record.js';
-import { addressKeys, type Delegation, type NameServer, type Resolved } from '../cache/delegation.js';
-import { Space } from '../cache/key.js';
+import { formatName, isSubdomain } from '../../dns/name.js';
+import type { Delegation, NameServer } from '../cache/delegation.js';
 import { MAX_ATTEMPTS_PER_ADDRESS, MAX_FAILED_SERVER_LOOKUPS, WORK_COST } from '../common/limits.js';
 import { random16 } from '../common/random.js';
 import type { ServerKey } from '../common/server-key.js';
-import { aliasTarget } from '../common/step.js';
 import { addressType } from '../settings.js';
 import type { Server } from '../upstream/servers.js';
 import type { ZoneQueryContext, ZoneQueryTask } from './context.js';
-import { logLame } from './lame-log.js';
+import { glueElsewhere, knownAddresses, lookUpAddresses } from './server-addresses.js';
 
 /* Added to a server's round-trip time, in milliseconds. */
-const PENALTY = { secondFamily: 1000, reserve: 2000, backedOff: 4000, lame: 8000 } as const;
+const PENALTY = { secondFamily: 1000, reserve: 2000, timedOut: 4000, eachTimeout: 200, lame: 8000 } as const;
 /** Servers about equally near share the queries, which also keeps their measurements fresh. */
 const RTT_JITTER = 24;
 /** A zone in steady use has one more of its servers looked up after each so many questions, to widen the choice. */
 const USES_PER_BACKGROUND_LOOKUP = 16;
-/** RFC 2181 forbids an alias as a server's name, but operators use them. */
-const MAX_SERVER_ALIASES = 3;
+
+/**
+ * Which name servers to look up: those without glue, also those outside the zone whose glue may be out of date, or all.
+ */
+export type LookupScope = 'glueless' | 'out-of-zone' | 'all';
 
 interface Candidate {
   readonly server: Server;
@@ -36,35 +36,12 @@ function isUnicast({ address }: Server): boolean {
   return address[0] !== 0xff && (address[0] !== 0 || isLoopback(address));
 }
 
-function remember(
-  context: ZoneQueryContext,
-  server: NameServer,
-  type: number,
-  { answer }: Answer,
-  expires: number,
-): Resolved {
-  const records = answer.filter((record) => record.type === type);
-  const resolved = { addresses: addressKeys(records, context.settings.upstreamPort), expires };
-  server.resolved ??= new Map();
-  server.resolved.set(type, resolved);
-  return resolved;
-}
-
-/** What an earlier lookup of the server's name gave, if that still holds. */
-export function knownAddresses(context: ZoneQueryContext, server: NameServer, type: number): Resolved | undefined {
-  const now = context.now();
-  const known = server.resolved?.get(type);
-  if (known !== undefined && known.expires > now) return known;
-  const entry = context.cache.get(Space.serverAddress, server.name, type);
-  const answer = entry && decodeEntry(server.name, entry);
-  if (answer === undefined || answer.expires <= now || answer.kind === Kind.failure) return undefined;
-  return aliasTarget(answer) === undefined ? remember(context, server, type, answer, answer.expires) : undefined;
-}
-
 /** Decides whom to ask next about one question: known addresses by speed, then servers yet to be looked up. */
 export class ServerChoice {
   /** A server was passed over because too many queries wait on it. */
   limited = false;
+  /** Why the last lookup of a server gave no address. */
+  lookupFault: string | undefined;
   private readonly context: ZoneQueryContext;
   private readonly candidates: Candidate[] = [];
   private lookups: { readonly server: NameServer; readonly type: number }[] | undefined;
@@ -75,6 +52,7 @@ export class ServerChoice {
   constructor(
     private readonly task: ZoneQueryTask,
     private readonly delegation: Delegation,
+    private readonly type: number,
     private readonly allowsLoopback: boolean,
   ) {
     this.context = task.context;
@@ -82,17 +60,19 @@ export class ServerChoice {
     let widen = delegation.uses % USES_PER_BACKGROUND_LOOKUP === 0;
     for (const server of delegation.servers) {
       this.add(server.glue, server.reserve, delegation.source !== 'referral' || server.reserve);
-      if (server.glue.length > 0 || server.reserve) continue;
+      const hasOwnAddresses = server.glue.length > 0 || server.reserve;
+      // Such a server was looked up only because its glue failed, so what that gave is used from then on.
+      if (hasOwnAddresses && server.resolved === undefined) continue;
       for (const type of this.context.settings.addressTypes) {
         const addresses = knownAddresses(this.context, server, type)?.addresses;
         if (addresses !== undefined) this.add(addresses, false, false);
-        else if (widen) this.context.lookUpInBackground('address', server.name, type);
+        else if (widen && !hasOwnAddresses) this.context.lookUpInBackground('address', server.name, type);
         widen &&= addresses !== undefined;
       }
     }
   }
 
-  /** The best address not asked yet. With `healthyOnly`, only one that is not lame, backed off or a fallback. */
+  /** The best address not asked yet. With `healthyOnly`, only one that has not timed out and is not lame or a fallback. */
   untried(healthyOnly: boolean): Server | undefined {
     return this.take((candidate) => candidate.attempts === 0 && !(healthyOnly && candidate.score >= PENALTY.reserve));
   }
@@ -100,41 +80,98 @@ export class ServerChoice {
   /** An address that has been silent so far. */
   retry(): Server | undefined {
     return this.take(
-      ({ attempts, finished, server }) => !finished && attempts < MAX_ATTEMPTS_PER_ADDRESS && !server.seemsDown,
+      ({ attempts, finished, server }) =>
+        !finished && attempts < MAX_ATTEMPTS_PER_ADDRESS && !server.seemsDown(this.type),
     );
+  }
+
+  /** An address that usually answers and has just timed out, if all the others have a worse record. */
+  retryBestKnown(): Server | undefined {
+    const open = this.candidates.filter(({ finished }) => !finished);
+    const isBest = ({ server }: Candidate): boolean =>
+      open.every(
+        (other) => other.server === server || other.server.failureScore(this.type) > server.failureScore(this.type),
+      );
+    if (open.length < 2) return undefined;
+    return this.take(
+      (each) =>
+        each.attempts > 0 &&
+        each.attempts < MAX_ATTEMPTS_PER_ADDRESS &&
+        !each.finished &&
+        each.server.rtt !== undefined &&
+        isBest(each),
+    );
+  }
+
+  get hasUntried(): boolean {
+    return this.candidates.some(({ attempts, score }) => attempts === 0 && score < PENALTY.reserve);
+  }
+
+  /** Every known address has failed, and by more than one lost packet. */
+  get allAddressesFail(): boolean {
+    const now = this.task.clock.elapsed();
+    const scores = this.candidates.map(({ server }) =>
+      server.isLameFor(this.delegation.zone, now) ? 2 : server.timeoutsFor(this.type),
+    );
+    return !scores.includes(0) && scores.reduce((sum, score) => sum + score, 0) > 1;
+  }
+
+  /** An address that timed out earlier and has not been asked now, if it is time to see whether it is back. */
+  dueForProbe(): Server | undefined {
+    for (const { server, score, attempts } of this.candidates) {
+      if (score < PENALTY.timedOut || attempts > 0) continue;
+      if (server.takeProbeTurn(this.type, this.task.clock.elapsed())) return server;
+    }
+    return undefined;
   }
 
   attemptsOn(server: Server): number {
     return this.candidates.find((candidate) => candidate.server === server)?.attempts ?? 0;
   }
 
+  /** For a server that has answered, and is asked once more. */
+  countRepeat(server: Server): void {
+    for (const candidate of this.candidates) if (candidate.server === server) candidate.attempts++;
+  }
+
   finish(server: Server, finished: boolean): void {
     for (const candidate of this.candidates) if (candidate.server === server) candidate.finished = finished;
   }
 
-  /**
-   * Looks up one more server, and says whether there was one. A server with glue, or that only the zone itself names,
-   * is looked up only as a `lastResort`.
-   */
-  async discover(lastResort: boolean): Promise<boolean> {
-    this.lookups ??= this.planLookups();
-    const index = this.lookups.findIndex(
-      ({ server }) =>
-        (lastResort || (server.glue.length === 0 && !server.reserve)) &&
-        (this.failedLookups < MAX_FAILED_SERVER_LOOKUPS || this.otherFamily.includes(server)),
-    );
-    if (index < 0) return false;
+  canDiscover(scope: LookupScope): boolean {
+    return this.nextLookup(scope) >= 0;
+  }
+
+  /** Looks up one more server, and says whether there was one. */
+  async discover(scope: LookupScope): Promise<boolean> {
+    const index = this.nextLookup(scope);
+    if (index < 0 || this.lookups === undefined) return false;
     const [{ server, type }] = this.lookups.splice(index, 1);
     // A name inside the zone can come only from the zone's own servers.
     const needsOwnZone =
       isSubdomain(server.name, this.delegation.zone) &&
-      this.candidates.every((each) => each.attempts > 0 && !each.finished);
+      this.candidates.every((each) => each.attempts > 0 && (!each.finished || each.server.isUnresponsive));
     if (needsOwnZone || !this.task.budget.spend(WORK_COST.serverLookup)) return true;
-    const addresses = await this.lookUp(server, type);
+    const { addresses, answer } = await lookUpAddresses(this.task, this.delegation.zone, server, type);
     this.add(addresses, false, false);
-    this.add(this.glueElsewhere(server.name), true, false);
-    if (addresses.length === 0) this.failedLookups++;
+    this.add(glueElsewhere(this.context, server.name), true, false);
+    if (answer.kind === Kind.nxrrset) this.otherFamily.push(server);
+    if (addresses.length > 0) return true;
+    this.failedLookups++;
+    const fault = answer.kind === Kind.nxdomain ? 'does not exist' : 'has no address';
+    this.lookupFault = `${formatName(server.name)} ${answer.cause ? `cannot be resolved: ${answer.cause}` : fault}`;
     return true;
+  }
+
+  private nextLookup(scope: LookupScope): number {
+    this.lookups ??= this.planLookups();
+    const isInScope = ({ name, glue, reserve }: NameServer): boolean =>
+      scope === 'all' ||
+      (!reserve && (glue.length === 0 || (scope === 'out-of-zone' && !isSubdomain(name, this.delegation.zone))));
+    return this.lookups.findIndex(
+      ({ server }) =>
+        isInScope(server) && (this.failedLookups < MAX_FAILED_SERVER_LOOKUPS || this.otherFamily.includes(server)),
+    );
   }
 
   private planLookups(): { server: NameServer; type: number }[] {
@@ -145,31 +182,6 @@ export class ServerChoice {
       .map((server) => ({ server, rank: rank(server) }))
       .sort((left, right) => left.rank - right.rank);
     return this.context.settings.addressTypes.flatMap((type) => ranked.map(({ server }) => ({ server, type })));
-  }
-
-  private async lookUp(server: NameServer, type: number): Promise<readonly ServerKey[]> {
-    let expires = Infinity;
-    let name: WireName | undefined = server.name;
-    for (let aliases = 0; aliases <= MAX_SERVER_ALIASES; aliases++) {
-      const answer: Answer = await this.context.lookUp(this.task, 'address', name, type);
-      expires = Math.min(expires, answer.expires);
-      name = aliasTarget(answer);
-      if (answer.kind === Kind.failure) break;
-      if (answer.kind === Kind.nxrrset) this.otherFamily.push(server);
-      if (name === undefined) return remember(this.context, server, type, answer, expires).addresses;
-      logLame(this.context, this.delegation.zone, () => `its server ${formatName(server.name)} is an alias`);
-    }
-    return [];
-  }
-
-  /** The glue for the server in its own zone's delegation. It helps when that zone is wrong or down. */
-  private glueElsewhere(name: WireName): readonly ServerKey[] {
-    for (let zone = name; zone !== ROOT; zone = parentName(zone)) {
-      const { servers = [] } = this.context.delegations.get(zone, this.context.now()) ?? {};
-      const glue = servers.find((server) => server.name === name)?.glue ?? [];
-      if (glue.length > 0) return glue;
-    }
-    return [];
   }
 
   private add(keys: readonly ServerKey[], reserve: boolean, configured: boolean): void {
@@ -186,7 +198,8 @@ export class ServerChoice {
       let score = server.expectedRtt(now) + (random16() * RTT_JITTER) / 0x10000;
       if (family > 0) score += PENALTY.secondFamily;
       if (reserve) score += PENALTY.reserve;
-      if (server.isBackedOff(now)) score += PENALTY.backedOff;
+      const failures = server.failureScore(this.type);
+      if (failures > 0) score += PENALTY.timedOut + PENALTY.eachTimeout * Math.min(failures, 10);
       if (server.isLameFor(this.delegation.zone, now)) score += PENALTY.lame;
       this.candidates.push({ server, score, attempts: 0, finished: false });
     }
@@ -196,7 +209,7 @@ export class ServerChoice {
     let best: Candidate | undefined;
     for (const candidate of this.candidates) {
       if (!eligible(candidate)) continue;
-      if (candidate.server.isSaturated) this.limited = true;
+      if (candidate.server.isSaturated(this.type)) this.limited = true;
       else if (best === undefined || (candidate.attempts - best.attempts || candidate.score - best.score) < 0)
         best = candidate;
     }

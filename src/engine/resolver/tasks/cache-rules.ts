@@ -36,6 +36,7 @@ export function answerOf(task: Task<CacheContext>, resolved: ResolvedStep, prefe
     scope: resolved.scope,
     extendedError: verdict?.status === 'secure' ? undefined : verdict?.extendedError,
     prefetches,
+    cause: verdict?.status === 'bogus' ? verdict.reason : undefined,
     origin: resolved.origin,
   };
 }

@@ -41,7 +41,7 @@ function interrupt(slot: RecursionSlot): void {
   const { task } = slot;
   task.dismiss(slot);
   task.context.counters[task.aborted ? 'interrupted-recursions' : 'interrupted-recursion-waits']++;
-  slot.settle(failureEntry(ExtendedError.other));
+  slot.settle(failureEntry(ExtendedError.other, 'max-recursive-clients is reached'));
 }
 
 /** Takes the query threads' requests for one resolver, and decides which start a recursion, join one, or are shed. */
@@ -68,7 +68,9 @@ export class RequestHandler<Owner extends HandlerContext> {
     const trace = flags & LookupFlag.tracing ? [`resolving ${describeQuestion(name, type)}`] : undefined;
     // The answer may have arrived while the request was on its way here.
     const cached = forced ? undefined : resolver.cache.find(goal, resolver.now())?.entry;
-    const entry = isResolvable(type) ? cached : failureEntry(ExtendedError.notSupported);
+    const entry = isResolvable(type)
+      ? cached
+      : failureEntry(ExtendedError.notSupported, 'queries of this type are not resolved');
     if (entry !== undefined) {
       done({ outcome: 'answered', entry, workSpent, trace });
       return;
@@ -91,7 +93,11 @@ export class RequestHandler<Owner extends HandlerContext> {
       this.admission.admit(running, overStream, done);
     } else {
       resolver.counters['interrupted-before-recursion']++;
-      done({ outcome: 'answered', entry: failureEntry(ExtendedError.other), workSpent });
+      done({
+        outcome: 'answered',
+        entry: failureEntry(ExtendedError.other, 'too many clients are waiting for this name'),
+        workSpent,
+      });
     }
   }
 

@@ -56,11 +56,20 @@ function storeFailure(task: Task<CacheContext>): Buffer {
   const { context } = task;
   const now = context.now();
   const code = task.budget.exhausted ? ExtendedError.other : ExtendedError.noReachableAuthority;
-  if (task.aborted || task.hitLocalLimit || task.ranOutOfSharedBudget) return failureEntry(code);
+  const cause = task.budget.exhausted
+    ? 'the lookup takes more work than one query may'
+    : (task.cause ?? 'the lookup ran out of time');
+  if (task.aborted || task.hitLocalLimit || task.ranOutOfSharedBudget) return failureEntry(code, cause);
   const last = context.cache.find(task, now - FAILURE_SECONDS.longest);
   const lastTtl = last?.entry[ENTRY.kind] === Kind.failure ? last.entry.readUInt32BE(ENTRY.ttl) : 0;
   const ttl = Math.min(Math.max(2 * lastTtl, FAILURE_SECONDS.first), FAILURE_SECONDS.longest);
-  const entry = failureEntry(code, ttl, now, task.subnet === '' ? 0 : task.subnet.charCodeAt(SUBNET.sourceLength));
+  const entry = failureEntry(
+    code,
+    cause,
+    ttl,
+    now,
+    task.subnet === '' ? 0 : task.subnet.charCodeAt(SUBNET.sourceLength),
+  );
   store(task, task.name, false, entry, now + ttl + FAILURE_SECONDS.longest);
   return entry;
 }

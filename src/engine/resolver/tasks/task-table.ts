@@ -50,12 +50,15 @@ export class TaskTable {
   /** Runs or joins the task that `parent` needs, unless that would have it wait for itself. */
   awaitGoal(parent: Task, goal: Goal): Promise<Answer> {
     const existing = this.find(goal);
-    if (parent.mustStop || parent.depth >= MAX_LOOKUP_DEPTH || (existing !== undefined && leadsTo(existing, parent))) {
+    if (existing?.waitsFor(parent)) existing.wakeFollower();
+    if (parent.mustStop || parent.depth >= MAX_LOOKUP_DEPTH || existing?.waitsFor(parent)) {
       parent.trace?.push(
         `not looking up ${describeQuestion(goal.name, goal.type)}: it depends on itself or exceeds a limit`,
       );
       parent.hitLocalLimit ||= parent.depth > 0;
-      return Promise.resolve(decodeEntry(goal.name, failureEntry(ExtendedError.other)));
+      return Promise.resolve(
+        decodeEntry(goal.name, failureEntry(ExtendedError.other, 'the lookup depends on itself or exceeds a limit')),
+      );
     }
     parent.trace?.push(`looking up ${describeQuestion(goal.name, goal.type)}`);
     const task = existing ?? new Task(this.context, goal, parent, parent.depth + 1);
@@ -78,7 +81,7 @@ export class TaskTable {
       parent.waitingOn = task;
       parent.wake = (): void => {
         task.dismiss(waiter);
-        waiter.settle(failureEntry(ExtendedError.other));
+        waiter.settle(failureEntry(ExtendedError.other, 'the lookup ran out of time'));
       };
       task.waiters.push(waiter);
       if (existing === undefined) this.start(task);
@@ -92,7 +95,9 @@ export class TaskTable {
 
   private conclude(task: IteratorTask, steps: ResolvedSteps | undefined): Buffer {
     try {
-      return task.purpose === 'priming' ? failureEntry(ExtendedError.other) : storeResult(task, steps);
+      return task.purpose === 'priming'
+        ? failureEntry(ExtendedError.other, 'priming gives no answer')
+        : storeResult(task, steps);
     } catch (error) {
       return this.failUnexpectedly(task, error);
     }
@@ -111,11 +116,6 @@ export class TaskTable {
       'error',
       `resolver ${name}: resolving ${describeQuestion(task.name, task.type)}: ${messageOf(error)}`,
     );
-    return failureEntry(ExtendedError.other);
+    return failureEntry(ExtendedError.other, 'an internal error; see the log');
   }
-}
-
-function leadsTo(from: Task, to: Task): boolean {
-  for (let task: Task | undefined = from; task !== undefined; task = task.waitingOn) if (task === to) return true;
-  return false;
 }

@@ -23,6 +23,8 @@ export class SourcePort<Query> {
   readonly waiting = new Roster<Wait<Query>>();
   /** Ids that we used and no longer wait for. A response with one is late, not forged. */
   readonly abandoned: number[] = [];
+  /** The last query here that got a response with a wrong id. Further such responses to it are counted. */
+  targeted: Query | undefined;
   readonly socket: UdpSocket;
   uses = 0;
   failure: { readonly message: string; readonly time: number } | undefined;
@@ -45,6 +47,7 @@ export class SourcePort<Query> {
 
 export interface PoolListener<Query> {
   onPacket(port: SourcePort<Query>, packet: Buffer, address: Address, fromPort: number): void;
+  onUnreachable(port: SourcePort<Query>, packet: Buffer, address: Address, toPort: number): void;
   onFailure(port: SourcePort<Query>, message: string): void;
 }
 
@@ -97,6 +100,7 @@ export class PortPool<Query> {
     const opened = new SourcePort<Query>((port) =>
       this.network.openUdp(address, number, {
         onMessage: (packet, from, fromPort) => this.listener.onPacket(port, packet, from, fromPort),
+        onUnreachable: (packet, to, toPort) => this.listener.onUnreachable(port, packet, to, toPort),
         onError: (error) => {
           const message = `opening UDP source socket ${formatEndpoint({ address, port: number })}: ${error.message}`;
           port.failure = { message, time: this.network.elapsed() };

@@ -14,8 +14,10 @@ export interface CallListener {
   onResponse(call: Call, response: Buffer): void;
   /** A UDP call keeps listening after its timeout, so a late response is still accepted. */
   onTimeout(call: Call): void;
-  /** The right server seems to have answered the right question, with the wrong id. The call has ended. */
-  onWrongId(call: Call): void;
+  /** The right server seems to have answered the right question, with the wrong id. The first one ends the call. */
+  onWrongId(call: Call, id: number, isFirst: boolean): void;
+  /** ICMP says that the query was not delivered. The call has ended. */
+  onUnreachable(call: Call): void;
   /** The call has ended. It is never reported before `send` returns. */
   onFailure(call: Call, reason: string): void;
 }
@@ -28,6 +30,8 @@ export class Call {
   deadline = 0;
   /** The deadline of the recursion made its timeout shorter than usual. */
   hasShortTimeout = false;
+  /** A TCP copy of a query that UDP has not answered. Nobody waits for it, and its failure is not reported. */
+  isTcpFallback = false;
   /** The place among the calls that have yet to time out, or -1. */
   place = -1;
   wait: Wait<Call> | undefined;
@@ -109,7 +113,7 @@ export class UpstreamTransport implements PoolListener<Call> {
     call.sentAt = this.network.elapsed();
     call.deadline = call.sentAt + timeout;
     this.timed.add(call);
-    call.server.outstanding++;
+    call.server.addOutstanding(call.query.type, 1);
     this.cancelSweep ??= this.network.after(SWEEP_INTERVAL, () => this.sweep());
     return 'sent';
   }
@@ -137,10 +141,22 @@ export class UpstreamTransport implements PoolListener<Call> {
       for (const { query: other } of port.waiting.members) {
         if (other.id === id || !comesFrom(other, address, fromPort) || !hasQuestion(packet, other.query)) continue;
         this.abandon(other);
-        other.listener.onWrongId(other);
+        port.targeted = other;
+        other.listener.onWrongId(other, id, true);
         return;
       }
+      const { targeted } = port;
+      if (targeted !== undefined && comesFrom(targeted, address, fromPort) && hasQuestion(packet, targeted.query))
+        targeted.listener.onWrongId(targeted, id, false);
     }
+  }
+
+  /** The quoted packet must have the query's id, so that a forged ICMP message is as hard to make as a response. */
+  onUnreachable(port: SourcePort<Call>, packet: Buffer, address: Address, toPort: number): void {
+    const call = packet.length < 2 ? undefined : this.waitingFor(port, readUint16(packet, 0));
+    if (call === undefined || !comesFrom(call, address, toPort)) return;
+    this.end(call);
+    call.listener.onUnreachable(call);
   }
 
   onFailure(port: SourcePort<Call>, message: string): void {
@@ -198,7 +214,7 @@ export class UpstreamTransport implements PoolListener<Call> {
   private stopTiming(call: Call): void {
     if (call.place < 0) return;
     this.timed.delete(call);
-    call.server.outstanding--;
+    call.server.addOutstanding(call.query.type, -1);
   }
 
   private sweep(): void {

@@ -33,6 +33,15 @@ export type ExchangeResult =
 const STREAM_TIMEOUT = 3000;
 /** A forwarder may have a whole recursion to do, however near it is. */
 const FORWARDER_TIMEOUT = 1500;
+/** For a server that has never answered, while others are left to ask. Its late response is still accepted. */
+const FIRST_CONTACT_TIMEOUT = 400;
+/** Some servers are slow for some names only, so the last attempt waits at least this long. */
+const LAST_ATTEMPT_TIMEOUT = 2000;
+/** A UDP size that every path carries. */
+const SMALL_UDP_SIZE = 512;
+
+/** `hurried` means that other servers are left to ask, and `last` that this server will not be asked again. */
+export type Attempt = 'hurried' | 'normal' | 'last';
 
 /**
  * One question, put to the servers of one zone. It also repeats a query to the same server in
@@ -45,6 +54,7 @@ export class UpstreamQuery implements CallListener {
   private deliver: ((outcome: ExchangeResult | undefined) => void) | undefined;
   /** Servers of a zone that are asked as forwarders are. */
   private recursing: Server[] | undefined;
+  private attempt: Attempt = 'normal';
 
   constructor(
     private readonly task: Task<UpstreamContext>,
@@ -56,7 +66,7 @@ export class UpstreamQuery implements CallListener {
 
   /** A result is ready, or a query is still in flight. */
   get isBusy(): boolean {
-    return this.outcomes.length > 0 || this.calls.some((call) => call.place >= 0);
+    return this.outcomes.length > 0 || this.calls.some((call) => call.place >= 0 && !call.isTcpFallback);
   }
 
   asksToRecurse(server: Server): boolean {
@@ -68,22 +78,50 @@ export class UpstreamQuery implements CallListener {
     this.recursing = [...(this.recursing ?? []), server];
   }
 
-  ask(server: Server, withoutEdns: boolean): void {
+  ask(server: Server, attempt: Attempt = 'normal'): void {
+    this.attempt = attempt;
+    // Some firewalls drop whatever has EDNS, so the last attempt on a server that never answered goes without.
+    this.send(server, this.queryFor(server, attempt === 'last' && server.rtt === undefined), false);
+  }
+
+  /** Sends a copy of the query over TCP, in case UDP responses are being lost. Half of the TCP quota stays free. */
+  askOverTcpToo(server: Server): boolean {
+    const { transport, settings } = this.context;
+    if (2 * transport.openStreams >= settings.config['max-tcp-recursions']) return false;
+    if (this.calls.some((call) => call.server === server && call.overStream)) return false;
+    if (!server.takeTcpFallback(this.question.type, this.task.clock.elapsed())) return false;
+    if (!this.task.budget.spend(WORK_COST.exchange)) return false;
+    const call = new Call(server, this.queryFor(server, false), true, this);
+    call.isTcpFallback = true;
+    this.dispatch(call);
+    return true;
+  }
+
+  /** Asks only to learn whether the server is back. Nobody waits for the result, and this closes itself. */
+  probe(server: Server): void {
+    this.deliver = () => this.close();
+    this.ask(server);
+  }
+
+  private queryFor(server: Server, withoutEdns: boolean): OutgoingQuery {
     const { settings, environment } = this.context;
     const { config } = settings;
     const { name, type, subnet } = this.question;
     const rule = environment.serverRules.ruleFor(config['auth-server-list'], server);
-    const plain = withoutEdns || rule?.edns === false || server.plainTimeLeft(environment.network.elapsed()) > 0;
+    const now = environment.network.elapsed();
+    const plain = withoutEdns || rule?.edns === false || server.plainTimeLeft(now) > 0;
+    const udpSize = server.losesLargeUdp(now)
+      ? SMALL_UDP_SIZE
+      : (rule?.['max-edns-udp-size'] ?? config['max-edns-udp-size']);
     const mixesCase = config['qname-case-randomization'] !== 'off' && settings.keepsCase.closestTo(name) === undefined;
-    const query: OutgoingQuery = {
+    return {
       name: mixesCase ? randomizeCase(name) : name,
       type,
       flags: this.asksToRecurse(server) ? this.forwardingFlags(name) : 0,
-      udpSize: plain ? 0 : (rule?.['max-edns-udp-size'] ?? config['max-edns-udp-size']),
+      udpSize: plain ? 0 : udpSize,
       dnssecOk: rule?.['dnssec-aware'] ?? settings.wantsSignatures,
       subnet: plain ? '' : subnet,
     };
-    this.send(server, query, false);
   }
 
   /** Nothing when the task is aborted. */
@@ -105,41 +143,56 @@ export class UpstreamQuery implements CallListener {
     const { server, query } = call;
     const now = this.context.environment.network.elapsed();
     this.context.counters['responses-received']++;
-    if (!call.overStream) server.noteResponse(now - call.sentAt, now);
+    server.noteResponse(query.type, now);
+    if (!call.overStream) server.noteRoundTrip(now - call.sentAt);
+    if (call.isTcpFallback) server.noteTcpFallbackAnswer(response.length > SMALL_UDP_SIZE, now);
     this.observe(call, response);
     if (!this.checkCase(call, response)) this.defend(call);
-    else if (!call.overStream && (readUint16(response, 2) & Flag.TC) !== 0) this.send(server, query, true);
-    else this.onMessage(call, decodeMessage(response));
+    else if ((readUint16(response, 2) & Flag.TC) === 0) this.onMessage(call, decodeMessage(response));
+    else if (call.overStream) this.report({ kind: 'failure', server, reason: 'a truncated response over TCP' });
+    else this.send(server, query, true);
   }
 
   onTimeout(call: Call): void {
     const { server } = call;
     this.observe(call, undefined);
+    if (call.isTcpFallback) return;
     if (call.hasShortTimeout) {
       this.report({ kind: 'local-limit', server, reason: 'the time for the recursion is up' });
       return;
     }
     // A timeout over TCP does not count against the server's UDP service.
-    if (!call.overStream) server.noteTimeout(call.sentAt, this.context.environment.network.elapsed());
+    if (call.overStream) server.noteTcpFailure();
+    else server.noteTimeout(call.query.type, call.sentAt, this.task.clock.elapsed());
     this.report({ kind: 'timeout', server });
   }
 
-  onWrongId(call: Call): void {
+  onWrongId(call: Call, id: number, isFirst: boolean): void {
     const { name, type } = this.question;
-    const { host } = this.context.environment;
-    if (this.context.spoofing.mayReport('spoofing', this.task.clock.elapsed())) {
+    const {
+      spoofing,
+      environment: { host },
+    } = this.context;
+    const now = this.task.clock.elapsed();
+    if (spoofing.noteWrongId(call.server.key, id, now) && spoofing.mayReport('spoofing', now)) {
       const [qname, qtype] = [formatName(name), typeNames.format(type)];
       host.emit({ type: 'resolver.id-spoofing-suspected', name: this.context.name, qname, qtype });
       if (this.context.settings.config['log-id-spoofing']) {
         host.log('warning', `resolver ${this.context.name}: ID spoofing suspected: ${this.describe(call)}`);
       }
     }
-    this.defend(call);
+    if (isFirst) this.defend(call);
+  }
+
+  onUnreachable(call: Call): void {
+    call.server.noteTimeout(call.query.type, call.sentAt, this.task.clock.elapsed());
+    this.onFailure(call, 'unreachable (ICMP)');
   }
 
   onFailure(call: Call, reason: string): void {
     this.observe(call, undefined);
-    this.report({ kind: 'failure', server: call.server, reason });
+    if (call.overStream) call.server.noteTcpFailure();
+    if (!call.isTcpFallback) this.report({ kind: 'failure', server: call.server, reason });
   }
 
   /** Sets CD for names that we validate ourselves, or have been told not to validate (RFC 6840, section 5.9). */
@@ -150,7 +203,13 @@ export class UpstreamQuery implements CallListener {
   private onMessage(call: Call, message: Message | undefined): void {
     const { server, query, overStream } = call;
     const rcode = message?.rcode ?? Rcode.FORMERR;
-    const rejected = rcode === Rcode.FORMERR || rcode === Rcode.NOTIMP || rcode === Rcode.BADVERS;
+    // A server that does not know EDNS leaves the OPT record out, and does not always pick the right rcode.
+    const failed = rcode === Rcode.SERVFAIL || rcode === Rcode.REFUSED;
+    const rejected =
+      rcode === Rcode.FORMERR ||
+      rcode === Rcode.NOTIMP ||
+      rcode === Rcode.BADVERS ||
+      (failed && message?.edns === undefined);
     if (query.subnet !== '' && (rejected || rcode === Rcode.REFUSED)) {
       this.send(server, { ...query, subnet: '' }, overStream);
     } else if (query.udpSize > 0 && rejected) {
@@ -206,8 +265,7 @@ export class UpstreamQuery implements CallListener {
     const { server, query, overStream } = call;
     const { task } = this;
     const now = environment.network.elapsed();
-    const overUdp = this.asksToRecurse(server) ? server.timeout(FORWARDER_TIMEOUT) : server.timeout();
-    const timeout = overStream ? STREAM_TIMEOUT : overUdp;
+    const timeout = overStream ? STREAM_TIMEOUT : this.udpTimeout(server);
     call.hasShortTimeout = task.deadline - now < timeout;
     const result = transport.send(call, Math.min(timeout, task.deadline - now));
     if (result === 'sent') {
@@ -221,9 +279,16 @@ export class UpstreamQuery implements CallListener {
       task.hitLocalLimit = true;
       this.report({ kind: 'local-limit', server, reason: 'too many queries wait on the source port' });
     } else {
-      server.noteTimeout(now, now);
+      server.noteTimeout(query.type, now, now);
       this.report({ kind: 'failure', server, reason: 'the network is unreachable' });
     }
+  }
+
+  private udpTimeout(server: Server): number {
+    const { type } = this.question;
+    if (this.asksToRecurse(server)) return server.timeout(type, FORWARDER_TIMEOUT);
+    if (this.attempt === 'last') return Math.max(server.timeout(type), LAST_ATTEMPT_TIMEOUT);
+    return server.timeout(type, undefined, this.attempt === 'hurried' ? FIRST_CONTACT_TIMEOUT : undefined);
   }
 
   private report(outcome: ExchangeResult): void {

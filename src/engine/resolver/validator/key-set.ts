@@ -61,6 +61,9 @@ export function checkManagedKeySet(
     managed.accept({ keys, originalTtl: checked.ttl, signatureExpires: now + Math.max(validFor, checked.ttl) }, now);
   }
   const allRevoked = wasTrusted && isEmpty;
-  context.onManagedKeysChange(step.name, allRevoked || (!wasTrusted && managed.hasValidated && managed.hasFailed));
+  context.onManagedKeysChange(
+    step.name,
+    allRevoked || (!wasTrusted && managed.hasValidated && managed.failure !== undefined),
+  );
   return allRevoked ? withVerdict(step, INSECURE) : checked;
 }

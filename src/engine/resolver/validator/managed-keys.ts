@@ -10,6 +10,8 @@ const DAY = 24 * HOUR;
 /** RFC 5011, sections 2.3 and 2.4. */
 const HOLD_DOWN = 30 * DAY;
 const LONGEST_REFRESH = 15 * DAY;
+/** Until a key set has validated, the wait before the next fetch doubles between these bounds. */
+const FIRST_FETCH_RETRY = { first: 2, longest: 60 } as const;
 const MAX_TRACKED_KEYS = 32;
 
 type KeyState = 'add-pending' | 'valid' | 'missing' | 'revoked' | 'removed';
@@ -62,8 +64,9 @@ function describeInitial({ keys, digests }: EntryPoints, now: number): Table[] {
 /** One trust point of RFC 5011. Times are in seconds since the epoch. */
 export class ManagedKeys {
   hasValidated = false;
-  /** Answers have been passed as insecure because no key set validated. */
-  hasFailed = false;
+  /** Why the key set failed to validate, while none has yet. */
+  failure: string | undefined;
+  private attempts = 0;
   nextFetch = 0;
   private lastFetch = 0;
   private expire = 0;
@@ -77,7 +80,7 @@ export class ManagedKeys {
   ) {
     if (!isTable(saved) || !Array.isArray(saved.keys)) return;
     this.hasValidated = saved['has-validated'] === 'true';
-    this.nextFetch = Number(saved['next-fetch'] ?? 0);
+    this.nextFetch = this.hasValidated ? Number(saved['next-fetch'] ?? 0) : 0;
     this.lastFetch = Number(saved['last-fetch'] ?? 0);
     this.expire = Number(saved.expire ?? 0);
     this.keys = this.hasValidated ? saved.keys.filter(isTable).map(restoreKey) : [];
@@ -123,7 +126,8 @@ export class ManagedKeys {
 
   /** When to try again, unless the fetch that is starting succeeds. */
   noteAttempt(now: number): void {
-    this.nextFetch = now + HOUR;
+    const retry = Math.min(FIRST_FETCH_RETRY.first * 2 ** this.attempts++, FIRST_FETCH_RETRY.longest);
+    this.nextFetch = now + (this.hasValidated ? HOUR : retry);
   }
 
   /** As `managed-keys-state` shows it, and as it is saved. */

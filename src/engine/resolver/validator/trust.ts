@@ -28,12 +28,13 @@ function statusOfEntryPoints(points: EntryPoints): DelegationStatus {
 
 /** The fault in a DS or DNSKEY answer, if it has one. */
 function brokenLink(answer: Answer, what: string, zone: WireName): Bogus | undefined {
+  const because = answer.cause === undefined ? '' : `: ${answer.cause}`;
   // A stale set that has outlived its signatures is no longer secure, but is no sign that its zone is unsigned.
   if (answer.kind === Kind.failure || (isStale(answer) && answer.security === Security.unchecked)) {
-    return bogus(`the ${what} set of ${formatName(zone)} cannot be fetched`, ExtendedError.dnskeyMissing);
+    return bogus(`the ${what} set of ${formatName(zone)} cannot be fetched${because}`, ExtendedError.dnskeyMissing);
   }
   if (answer.security !== Security.bogus) return undefined;
-  return bogus(`the ${what} set of ${formatName(zone)} is bogus`, answer.extendedError);
+  return bogus(answer.cause ?? `the ${what} set of ${formatName(zone)} is bogus`, answer.extendedError);
 }
 
 /** `step` is a secure answer to the question for the DS set of its name. */

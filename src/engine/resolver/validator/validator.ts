@@ -89,21 +89,20 @@ export async function validate(
   return result.verdict.status === 'bogus' && task.budget.exhausted ? withVerdict(step, OUT_OF_BUDGET) : result;
 }
 
-/** While a managed anchor has never validated, a bogus DNSKEY set makes its zone insecure. */
+/** While a managed anchor has never validated, a bogus DNSKEY set makes its zone insecure, unless told otherwise. */
 function failOpen(task: ValidatorTask, verdict: Verdict): Verdict {
-  const { anchors, environment, name } = task.context;
-  const anchor =
-    task.type === RecordType.DNSKEY && verdict.status === 'bogus' ? anchors.covering(task.name) : undefined;
+  if (task.type !== RecordType.DNSKEY || verdict.status !== 'bogus') return verdict;
+  const { anchors, environment, name, settings } = task.context;
+  const anchor = anchors.covering(task.name);
   const managed = anchor?.zone === task.name ? anchor.managed : undefined;
   if (anchor === undefined || managed === undefined || managed.hasValidated || task.mustStop) return verdict;
-  if (anchor.fixed.keys.length + anchor.fixed.digests.length > 0) return verdict;
-  managed.hasFailed = true;
-  const zone = formatName(task.name);
-  environment.host.log(
-    'warning',
-    `dnssec: resolver ${name}: no managed key of ${zone} signs its keys; it is not validated`,
-  );
-  return INSECURE;
+  const isFirst = managed.failure === undefined;
+  const failsClosed =
+    settings.config['managed-keys-fail-closed'] || anchor.fixed.keys.length + anchor.fixed.digests.length > 0;
+  const effect = failsClosed ? 'its names fail' : 'it is not validated';
+  managed.failure = `no managed key of ${formatName(task.name)} signs its keys; ${effect} (${verdict.reason})`;
+  if (isFirst) environment.host.log('warning', `dnssec: resolver ${name}: ${managed.failure}`);
+  return failsClosed ? verdict : INSECURE;
 }
 
 const COUNTERS = {

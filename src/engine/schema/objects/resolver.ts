@@ -148,6 +148,11 @@ const dnssec = {
     default: [],
     example: '((. ()))',
   }),
+  'managed-keys-fail-closed': field(
+    boolean,
+    'Fails the names under a managed key that has never validated, instead of serving them unvalidated.',
+    { invalidates: 'everything', default: 'false' },
+  ),
   'negative-trust-anchors': field(names, 'Domains that are not validated.', {
     invalidates: 'listed-domains',
     default: [],
