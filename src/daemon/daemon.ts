@@ -13,11 +13,11 @@ import type { ConfigUpdate } from '../engine/store/update.js';
 import { features } from '../features/index.js';
 import { withCommandLog } from './command-log.js';
 import { parsePortAcl } from './listeners/port-acl.js';
+import { Listening } from './listening.js';
 import type { Channels, ServerOptions } from './options.js';
 import type { Log } from './process/log-limit.js';
 import { RuntimeErrors } from './runtime-errors.js';
 import type { DaemonContext, Service } from './service.js';
-import { Listening } from './services/listening.js';
 import { Threads } from './threads/threads.js';
 
 /** How long a stopping daemon waits for the queries that it has in hand. */
@@ -128,9 +128,9 @@ export class Daemon {
   async close({ kind }: Ending): Promise<void> {
     clearInterval(this.errorPoll);
     if (kind !== 'crash') this.table.emit({ type: `server.${kind}` });
-    await this.listening.close();
     if (kind !== 'crash')
       await Promise.race([this.threads.drain(), sleep(DRAIN_MILLISECONDS, undefined, { ref: false })]);
+    await this.listening.close();
     await Promise.all(this.services.map((service) => this.attempt('stopping a service', () => service.close?.())));
     await Promise.all(this.servers.map((server) => server.close()));
     await this.table.close();

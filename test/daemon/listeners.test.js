@@ -110,7 +110,7 @@ for (const [path, env] of [
       assert.deepEqual(answersOf(await ask(port, 'a.test')), ['192.0.2.1']);
     });
 
-    test('refuses connections beyond max-tcp-clients, and counts them', async () => {
+    test('at max-tcp-clients, refuses the address that holds most and admits another', async () => {
       const statistics = async () => (await daemon.tell('server.statistics', { all: 'true' })).statistics;
       await daemon.tell('server.update', { 'max-tcp-clients': '1' });
       await eventually(async () => (await statistics())['tcp-clients'] === '0');
@@ -118,14 +118,21 @@ for (const [path, env] of [
       await eventually(async () => (await statistics())['tcp-clients'] === '1');
       await once(connect(daemon.port, '127.0.0.1').resume(), 'close');
       assert.equal((await statistics())['tcp-connections-rejected'], '1');
-      first.destroy();
+      const evicted = once(first.resume(), 'close');
+      const other = connect({ port: daemon.port, host: '127.0.0.1', localAddress: '127.0.0.2' });
+      for await (const response of responsesOf(other.end(framed(question('a.test'))))) assert.ok(response.answers[0]);
+      await evicted;
+      assert.equal((await statistics())['tcp-connections-evicted'], '1');
+      await daemon.tell('server.update', { unset: ['max-tcp-clients'] });
     });
 
-    test('SIGTERM lets a query in hand finish', async () => {
+    test('after SIGTERM a waiting query can finish, and others are answered meanwhile', async () => {
       const response = ask(daemon.port, 'last.slow.test');
       await eventually(() => forwarder.held.length > 0);
       const stopped = daemon.stop();
       await eventually(() => daemon.log.includes('asked to stop'));
+      assert.deepEqual(answersOf(await ask(daemon.port, 'a.test')), ['192.0.2.1']);
+      assert.deepEqual(answersOf(await askOverTcp(daemon.port, 'a.test')), ['192.0.2.1']);
       await forwarder.release();
       assert.deepEqual(answersOf(await response), ['192.0.2.99']);
       assert.equal((await stopped).status, 0);

@@ -100,6 +100,23 @@ if (insideNamespace(import.meta.url)) {
     });
   }
 
+  test("a cgroup's limits set the number of threads and the default cache, and a small receive buffer is reported", async (context) => {
+    const daemon = await Daemon.prepare((port) => configure(port).replace('instances => 1', ''));
+    // The files of a cgroup, in a mount namespace of the daemon's own. Without CAP_NET_ADMIN, rmem_max holds.
+    const script = `mount -t tmpfs none /sys/fs/cgroup && cd /sys/fs/cgroup && echo 50000 100000 >cpu.max &&
+      echo ${2 ** 29} >memory.max && cd "$OLDPWD" && exec setpriv --bounding-set -net_admin "$@"`;
+    daemon.wrapper = ['unshare', '--mount', 'sh', '-c', script, 'sh'];
+    await daemon.start();
+    context.after(() => daemon.stop());
+    assert.equal((await daemon.tell('server.usage'))['thread-groups'].udp.threads, '1');
+    assert.match(daemon.log, /resolver world gets a cache of 256 MiB/);
+    assert.equal((await daemon.tell('server.get')).errors, undefined);
+    await daemon.tell('resolver.update', { name: 'world', 'max-cache-size': '1G' });
+    assert.match(String((await daemon.tell('server.get')).errors), /grow to 1024 MiB.*limit is 512 MiB/);
+    const isSmall = Number(readFileSync('/proc/sys/net/core/rmem_max', 'utf8')) < 4 * 2 ** 20;
+    assert.equal(/warning: the system limits UDP receive buffers/.test(daemon.log), isSmall);
+  });
+
   test('the demo serves a preloaded and a blocked name without the internet', async (context) => {
     const box = new Sandbox();
     for (const name of ['bin', 'examples']) symlinkSync(`${process.cwd()}/${name}`, box.path(name));

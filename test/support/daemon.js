@@ -77,7 +77,10 @@ export class Daemon {
   /** Resolves when it serves. It may be called again after `stop`. */
   async start() {
     this.log = '';
-    this.process = this.box.spawn(['serve', '-f', '-c', Daemon.database, ...this.args], { env: this.env });
+    this.process = this.box.spawn(['serve', '-f', '-c', Daemon.database, ...this.args], {
+      env: this.env,
+      wrapper: this.wrapper,
+    });
     await new Promise((resolve, reject) => {
       this.process.stderr.on('data', (text) => {
         this.log += text;

@@ -1,22 +1,21 @@
 import type { EventEmitter } from 'node:events';
 import type { Socket } from 'node:net';
-import { type Peer, Protocol } from '../../engine/query/transport.js';
-import { IDLE_MILLISECONDS, MAX_PIPELINED, peerOf, type StreamExchange } from './stream-exchange.js';
+import type { ClientConnection } from './client-table.js';
+import { IDLE_MILLISECONDS, MAX_PIPELINED, type StreamExchange } from './stream-exchange.js';
 
-/** How a version of HTTP takes part in the bounds. */
-export interface Carrier {
-  /** Says whether requests are waiting for their turn. */
+/** The parts of flow control that differ between HTTP/1.1 and HTTP/2. */
+export interface HttpControl {
+  /** Stops or resumes reading from the connection. */
   hold?(holding: boolean): void;
   /** Runs just before an idle connection is closed. */
   sayGoodbye?(): void;
 }
 
 /**
- * Holds one DoH client to the bounds of a plain stream. Node's HTTP servers do not: any byte keeps their connections
+ * Gives a DoH connection the same limits as a TCP one. Node's HTTP servers lack them: any byte keeps their connections
  * alive, HTTP/1.1 pipelines without end, and a cancelled HTTP/2 request gives up its place while its query still waits.
  */
 export class DohConnection {
-  private readonly peer: Peer;
   private readonly idle: NodeJS.Timeout;
   /** Starts the requests that were read while too many were in flight. Oldest first. */
   private readonly deferred = new Set<() => void>();
@@ -24,12 +23,12 @@ export class DohConnection {
 
   constructor(
     socket: Socket,
+    private readonly client: ClientConnection,
     readonly exchange: StreamExchange,
-    private readonly carrier: Carrier,
+    private readonly http: HttpControl,
   ) {
-    this.peer = peerOf(socket, Protocol.doh);
     this.idle = setTimeout(() => {
-      carrier.sayGoodbye?.();
+      http.sayGoodbye?.();
       socket.destroy();
     }, IDLE_MILLISECONDS);
     socket.on('close', () => {
@@ -47,10 +46,10 @@ export class DohConnection {
   answer(query: Uint8Array, response: EventEmitter, done: (message: Uint8Array | undefined) => void): void {
     const start = (): void => {
       this.inFlight++;
-      this.exchange.answer(query, this.peer, (message) => {
+      this.exchange.answer(query, this.client, (message) => {
         this.inFlight--;
         done(message);
-        // The query path is still on the stack, so the next request waits until it has returned.
+        // The query engine is calling us and is not re-entrant, so the next request starts in a microtask.
         if (this.deferred.size > 0) queueMicrotask(() => this.advance());
       });
     };
@@ -60,16 +59,16 @@ export class DohConnection {
     }
     this.deferred.add(start);
     response.on('close', () => this.deferred.delete(start));
-    this.carrier.hold?.(true);
+    this.http.hold?.(true);
   }
 
   private advance(): void {
     for (const start of this.deferred) {
-      if (this.inFlight >= MAX_PIPELINED || this.exchange.draining) return;
+      if (this.inFlight >= MAX_PIPELINED) return;
       this.deferred.delete(start);
       this.noteRequest();
       start();
     }
-    this.carrier.hold?.(false);
+    this.http.hold?.(false);
   }
 }

@@ -5,6 +5,7 @@ import type { Readable } from 'node:stream';
 import { HEADER_SIZE } from '../../engine/dns/constants.js';
 import { skipName } from '../../engine/dns/message-bytes.js';
 import { MAX_STREAM_RESPONSE } from '../../engine/query/transport.js';
+import type { PartialBodies } from './doh-bodies.js';
 import type { DohConnection } from './doh-connection.js';
 import { IDLE_MILLISECONDS } from './stream-exchange.js';
 
@@ -14,12 +15,12 @@ const MEDIA_TYPE = 'application/dns-message';
 /* What the two versions of HTTP have in common. */
 type Request = Readable & Pick<IncomingMessage | Http2ServerRequest, 'url' | 'method' | 'headers'>;
 interface Response extends EventEmitter {
-  readonly headersSent: boolean;
+  destroy(): unknown;
   writeHead(status: number, headers: OutgoingHttpHeaders): unknown;
   end(body: string | Buffer): unknown;
 }
 
-/** The least TTL among the answer and authority records of one of our own responses (RFC 8484 section 5.1). */
+/** The lowest TTL among the answer and authority records of one of our own responses (RFC 8484 section 5.1). */
 function freshness(response: Buffer): number {
   const records = response.readUInt16BE(6) + response.readUInt16BE(8);
   let least = records > 0 ? Number.POSITIVE_INFINITY : 0;
@@ -37,20 +38,23 @@ function refuse(response: Response, status: number, reason: string): void {
   response.end(`${reason}\n`);
 }
 
-function readBody(request: Request, response: Response, done: (body: Buffer) => void): void {
-  const chunks: Buffer[] = [];
-  let size = 0;
-  const deadline = setTimeout(() => request.destroy(), IDLE_MILLISECONDS);
-  request.on('close', () => clearTimeout(deadline));
+function readBody(bodies: PartialBodies, request: Request, response: Response, done: (body: Buffer) => void): void {
+  const abort = (): void => void response.destroy();
+  const body = bodies.begin(abort);
+  const deadline = setTimeout(abort, IDLE_MILLISECONDS);
+  const end = (): Buffer | undefined => {
+    clearTimeout(deadline);
+    return bodies.end(body);
+  };
   request.on('data', (chunk: Buffer) => {
-    size += chunk.length;
-    if (size <= MAX_STREAM_RESPONSE) chunks.push(chunk);
-    else if (!response.headersSent) refuse(response, 413, `a DNS message has at most ${MAX_STREAM_RESPONSE} bytes`);
+    if (body.length + chunk.length <= MAX_STREAM_RESPONSE) bodies.append(body, chunk);
+    else if (bodies.end(body)) refuse(response, 413, `a DNS message has at most ${MAX_STREAM_RESPONSE} bytes`);
   });
   request.on('end', () => {
-    clearTimeout(deadline);
-    if (!response.headersSent) done(Buffer.concat(chunks));
+    const whole = end();
+    if (whole) done(whole);
   });
+  request.on('aborted', end).on('close', end);
 }
 
 /** Answers one HTTP request as RFC 8484 describes. */
@@ -58,7 +62,6 @@ export function serveDoh(connection: DohConnection, request: Request, response: 
   const answer = (query: Buffer): void => {
     connection.noteRequest();
     if (query.length < HEADER_SIZE) refuse(response, 400, 'not a DNS message');
-    else if (connection.exchange.draining) refuse(response, 503, 'the server is stopping');
     else connection.answer(query, response, send);
   };
   const send = (message: Uint8Array | undefined): void => {
@@ -86,7 +89,7 @@ export function serveDoh(connection: DohConnection, request: Request, response: 
   } else if (request.headers['content-type']?.split(';')[0].trim().toLowerCase() !== MEDIA_TYPE) {
     refuse(response, 415, `the content type must be ${MEDIA_TYPE}`);
   } else {
-    readBody(request, response, answer);
+    readBody(connection.exchange.bodies, request, response, answer);
     return;
   }
   connection.noteRequest();

@@ -1,39 +1,39 @@
 import { createServer as createHttp1Server } from 'node:http';
 import { createServer as createHttp2Server, type Http2Session } from 'node:http2';
 import { createServer, type Server, type TLSSocket } from 'node:tls';
-import { Protocol } from '../../engine/query/transport.js';
+import type { ClientConnection } from './client-table.js';
 import { serveDoh } from './doh.js';
 import { DohConnection } from './doh-connection.js';
 import type { Certificate } from './listener.js';
+import { ReadGate } from './read-gate.js';
 import { StreamConnection } from './stream-connection.js';
-import { MAX_PIPELINED, peerOf, type StreamExchange } from './stream-exchange.js';
-import { Valve } from './valve.js';
+import { MAX_PIPELINED, type StreamExchange } from './stream-exchange.js';
 
 const HANDSHAKE_MILLISECONDS = 10_000;
 const APPLICATION_PROTOCOLS = { dot: ['dot'], doh: ['h2', 'http/1.1'] };
 const HTTP1_OPTIONS = { keepAliveTimeout: 0, requireHostHeader: false };
 const HTTP2_OPTIONS = { maxSessionMemory: 2, settings: { maxConcurrentStreams: MAX_PIPELINED } };
 
-/* An HTTP server that listens nowhere is a small object. With one for each connection, a request knows which is its own. */
+/* Each connection gets its own HTTP server object, which is small. That is how a request finds its `DohConnection`. */
 
-function serveHttp1(socket: TLSSocket, exchange: StreamExchange): void {
-  const valve = new Valve(socket);
-  const connection = new DohConnection(socket, exchange, valve);
+function serveHttp1(socket: TLSSocket, client: ClientConnection, exchange: StreamExchange): void {
+  const gate = new ReadGate(socket);
+  const connection = new DohConnection(socket, client, exchange, gate);
   createHttp1Server(HTTP1_OPTIONS, (request, response) => serveDoh(connection, request, response)).emit(
     'connection',
-    valve,
+    gate,
   );
 }
 
-function serveHttp2(socket: TLSSocket, exchange: StreamExchange): void {
+function serveHttp2(socket: TLSSocket, client: ClientConnection, exchange: StreamExchange): void {
   let session: Http2Session | undefined;
-  const connection = new DohConnection(socket, exchange, { sayGoodbye: () => session?.destroy() });
+  const connection = new DohConnection(socket, client, exchange, { sayGoodbye: () => session?.destroy() });
   createHttp2Server(HTTP2_OPTIONS, (request, response) => serveDoh(connection, request, response))
     .on('session', (started) => (session = started))
     .emit('connection', socket);
 }
 
-/** A server that listens nowhere: connections that have been accepted and counted are handed to it. */
+/** A TLS server without a socket. The caller accepts and counts connections, and then emits them on it. */
 export function createEncryptedServer(
   protocol: 'dot' | 'doh',
   certificate: Certificate,
@@ -45,8 +45,10 @@ export function createEncryptedServer(
     ALPNProtocols: APPLICATION_PROTOCOLS[protocol],
   };
   return createServer(options, (socket) => {
-    if (protocol === 'dot') new StreamConnection(socket, peerOf(socket, Protocol.dot), exchange);
-    else if (socket.alpnProtocol === 'h2') serveHttp2(socket, exchange);
-    else serveHttp1(socket, exchange);
+    const client = exchange.clients.find(socket);
+    if (client === undefined) socket.destroy();
+    else if (protocol === 'dot') new StreamConnection(socket, client, exchange);
+    else if (socket.alpnProtocol === 'h2') serveHttp2(socket, client, exchange);
+    else serveHttp1(socket, client, exchange);
   }).on('tlsClientError', (_error, socket) => socket.destroy());
 }

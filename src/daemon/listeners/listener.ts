@@ -1,3 +1,6 @@
+import type { Peer, Responder } from '../../engine/query/transport.js';
+
+/** A certificate chain and its private key, in PEM. */
 export interface Certificate {
   readonly cert: string;
   readonly key: string;
@@ -20,7 +23,7 @@ export function describeListener({ host, port, protocol }: Listener): string {
   return `${host}#${port}${protocol === 'dns' ? '' : ` (${protocol})`}`;
 }
 
-/** Counts requests that wait for the network, so that a stopping server can let them finish. */
+/** Counts requests that wait for recursion, so that a stopping server can let them finish. */
 export class PendingCount {
   private count = 0;
   private onZero?: () => void;
@@ -38,15 +41,37 @@ export class PendingCount {
   }
 }
 
+/** Sends the responses of the requests that it counts. A socket takes a new one to tell old requests from later ones. */
+export class CountingResponder extends PendingCount implements Responder {
+  constructor(private readonly send: (peer: Peer, response: Uint8Array) => void) {
+    super();
+  }
+
+  respond(peer: Peer, response: Uint8Array | undefined): void {
+    if (response !== undefined) this.send(peer, response);
+    this.remove();
+  }
+}
+
 export function isWildcard({ host }: Listener): boolean {
   return host === '0.0.0.0' || host === '::';
 }
 
-/** Holds a few thousand queries, which is a pause of tens of milliseconds at full speed. */
+/** Room for a few thousand queries, so that a thread can pause for tens of milliseconds at full load and lose none. */
 export const SOCKET_BUFFER_BYTES = 4 * 1024 * 1024;
 
+/** Totals of one thread's sockets. */
+export interface UdpLosses {
+  /** Responses that the kernel refused to send. */
+  failedSends: number;
+  /** Packets that the kernel dropped before we read them, mostly because the receive buffer was full. */
+  receiveDrops: number;
+}
+
 export interface UdpListener {
-  /** Takes no more requests, and resolves when those in hand are answered. */
+  /** Resolves when the requests that wait now are answered. New ones are served meanwhile. */
   drain(): Promise<void>;
+  /** Adds the kernel's drops since the last call to the thread's losses. */
+  countDrops(): void;
   close(): void;
 }

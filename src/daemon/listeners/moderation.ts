@@ -1,14 +1,14 @@
-/** Linux adds about as much again. */
+/** Linux's timer slack makes the real pause about twice as long. */
 const PAUSE_MILLISECONDS = 0.05;
 const WINDOW_MILLISECONDS = 4;
-/** Below 50,000 queries a second a pause would gather too few to be worth their wait. */
+/** Below 50,000 queries a second a pause collects too few packets to be worth the delay. */
 const BUSY_PACKETS_PER_WINDOW = 200;
 
 const NEVER_SIGNALLED = new Int32Array(new SharedArrayBuffer(4));
 
 /**
- * Waking for a packet costs more than answering it. So a busy thread that has emptied its socket pauses for a moment,
- * as a network card holds back its interrupts, and then takes several packets at once.
+ * Waking a thread for a packet costs more CPU time than answering the packet. So a busy thread that has emptied its
+ * socket pauses for a moment, and then reads several packets at once. Network cards call this interrupt moderation.
  */
 export class Moderation {
   private windowStart = 0;

@@ -1,33 +1,36 @@
-import { networkInterfaces } from 'node:os';
-import { type Address, compareAddresses, isIpv4, isLoopback } from '../../engine/dns/address.js';
-import { socketAddress } from '../../engine/net/udp.js';
+import { type Address, compareAddresses, formatAddress, isIpv4, isLoopback } from '../../engine/dns/address.js';
+import { type LocalAddress, localAddresses } from '../../engine/net/interfaces.js';
+import { native } from '../../engine/net/native.js';
 import { isWildcard, type Listener } from './listener.js';
 
-export interface LocalAddress {
-  readonly interface: string;
-  readonly address: Address;
-  /** The interface index of a link-local address, else 0. */
-  readonly scope: number;
-}
+const keyOf = (local: LocalAddress): string => `${formatAddress(local.address)}%${local.interface}`;
 
-export function localAddresses(): LocalAddress[] {
-  return Object.entries(networkInterfaces()).flatMap(([name, addresses = []]) =>
-    addresses.map(({ address, scopeid }) => ({
-      interface: name,
-      address: socketAddress(address),
-      scope: scopeid ?? 0,
-    })),
-  );
+/** The addresses to listen on. One that could be bound before stays in the list while its link is interrupted. */
+export class BindableAddresses {
+  private previous = new Map<string, LocalAddress>();
+
+  read(): LocalAddress[] {
+    const present = localAddresses();
+    // IPv6 checks an address for duplicates again when its link comes back.
+    const usable = present.filter((local) => !local.tentative || this.previous.has(keyOf(local)));
+    if (!native) {
+      // Node hides a whole link that has lost its carrier, though the link keeps its addresses.
+      const shown = new Set(present.map((local) => local.interface));
+      usable.push(...[...this.previous.values()].filter((local) => !shown.has(local.interface)));
+    }
+    this.previous = new Map(usable.map((local) => [keyOf(local), local]));
+    return usable;
+  }
 }
 
 /** Tells whether a query to an address and port would come back to this daemon. */
 export function ownAddressTest(listeners: readonly Listener[]): (address: Address, port: number) => boolean {
   const plain = listeners.filter(({ protocol }) => protocol === 'dns');
   const local = plain.some(isWildcard) ? localAddresses() : [];
-  const takes = (listener: Listener, address: Address): boolean => {
+  const receives = (listener: Listener, address: Address): boolean => {
     if (!isWildcard(listener)) return compareAddresses(listener.address, address) === 0;
     if (isIpv4(listener.address) !== isIpv4(address)) return false;
     return isLoopback(address) || local.some((own) => compareAddresses(own.address, address) === 0);
   };
-  return (address, port) => plain.some((listener) => listener.port === port && takes(listener, address));
+  return (address, port) => plain.some((listener) => listener.port === port && receives(listener, address));
 }

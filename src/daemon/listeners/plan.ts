@@ -7,11 +7,11 @@ import {
   parseAclElement,
   parseAddress,
 } from '../../engine/dns/address.js';
+import type { LocalAddress } from '../../engine/net/interfaces.js';
 import type { ListenerConfig } from '../../engine/schema/objects/server.js';
 import { describeListener, type Listener } from './listener.js';
-import type { LocalAddress } from './own-addresses.js';
 
-export interface Machine {
+export interface MachineFacts {
   readonly addresses: readonly LocalAddress[];
   /** Whether a socket bound to every address can reply from the one that was asked. */
   readonly canUseWildcard: boolean;
@@ -33,18 +33,19 @@ function coversFamily(patterns: readonly AclElement[], ipv4: boolean): boolean {
 }
 
 /** Linux lets a socket bind any address of 127.0.0.0/8, though an interface shows only the first. */
-function namedLoopbacks(patterns: readonly AclElement[], machine: Machine): LocalAddress[] {
+function namedLoopbacks(patterns: readonly AclElement[], machine: MachineFacts): LocalAddress[] {
   const loopback = machine.addresses.find(({ address }) => isIpv4(address) && address[12] === 127);
   if (!loopback) return [];
   return patterns
     .filter(({ network: { address, prefixLength } }) => prefixLength === 128 && isIpv4(address) && address[12] === 127)
-    .map(({ network }) => ({ ...loopback, address: network.address }));
+    .map(({ network }) => ({ ...loopback, label: undefined, address: network.address }));
 }
 
-function addressesOf(config: ListenerConfig, machine: Machine, ownsPort: boolean): LocalAddress[] {
+function addressesOf(config: ListenerConfig, machine: MachineFacts, ownsPort: boolean): LocalAddress[] {
   const patterns = config.patterns ?? EVERYWHERE;
   const matching = [...machine.addresses, ...namedLoopbacks(patterns, machine)].filter(
-    (local) => (config.interface ?? local.interface) === local.interface && aclAllows(patterns, local.address),
+    (local) =>
+      [undefined, local.interface, local.label].includes(config.interface) && aclAllows(patterns, local.address),
   );
   if (!machine.canUseWildcard || !ownsPort || config.interface !== undefined) return matching;
   return WILDCARDS.flatMap((wildcard) => {
@@ -54,10 +55,10 @@ function addressesOf(config: ListenerConfig, machine: Machine, ownsPort: boolean
   });
 }
 
-/** What `listen-on-matching` means on this machine. Where two elements claim one address and port, the first wins. */
+/** The listeners that `listen-on-matching` gives on this machine. If two elements name one address and port, the first wins. */
 export function planListeners(
   configs: readonly ListenerConfig[] | undefined,
-  machine: Machine,
+  machine: MachineFacts,
 ): { listeners: PlannedListener[]; errors: string[] } {
   const elements = configs ?? [{ port: 0, instances: 0, protocol: 'dns' } as ListenerConfig];
   const portOf = ({ port, protocol }: ListenerConfig): number =>

@@ -1,14 +1,16 @@
 import type { Socket } from 'node:net';
-import type { Peer } from '../../engine/query/transport.js';
+import type { ClientConnection } from './client-table.js';
 import { IDLE_MILLISECONDS, MAX_PIPELINED, type StreamExchange } from './stream-exchange.js';
 
 const LENGTH_BYTES = 2;
+/** More chunks than this are joined. A request that is sent byte by byte would otherwise cost an object for each. */
+const MAX_CHUNKS = 64;
 
 /** DNS over TCP or TLS: requests may be pipelined, and each is answered as soon as it can be (RFC 7766). */
 export class StreamConnection {
   private chunks: Buffer[] = [];
   private buffered = 0;
-  /** How many bytes must be in hand before there is anything to do. */
+  /** How many bytes must be buffered before the next length or request can be read. */
   private needed = LENGTH_BYTES;
   private inFlight = 0;
   private reading = false;
@@ -16,13 +18,13 @@ export class StreamConnection {
 
   constructor(
     private readonly socket: Socket,
-    private readonly peer: Peer,
+    private readonly client: ClientConnection,
     private readonly exchange: StreamExchange,
   ) {
     // Only a whole request restarts the timer, so a client cannot hold its place by sending a byte now and then.
     this.idle = setTimeout(() => socket.destroy(), IDLE_MILLISECONDS);
     socket.on('data', (chunk: Buffer) => {
-      this.chunks.push(chunk);
+      if (this.chunks.push(chunk) > MAX_CHUNKS) this.chunks = [Buffer.concat(this.chunks)];
       this.buffered += chunk.length;
       this.advance();
     });
@@ -33,7 +35,7 @@ export class StreamConnection {
   }
 
   private get blocked(): boolean {
-    return this.inFlight >= MAX_PIPELINED || this.socket.writableNeedDrain || this.exchange.draining;
+    return this.inFlight >= MAX_PIPELINED || this.socket.writableNeedDrain;
   }
 
   private advance(): void {
@@ -53,7 +55,7 @@ export class StreamConnection {
       this.needed = LENGTH_BYTES + (input.length - at < LENGTH_BYTES ? 0 : input.readUInt16BE(at));
       if (input.length - at < this.needed || this.blocked) break;
       this.inFlight++;
-      this.exchange.answer(input.subarray(at + LENGTH_BYTES, at + this.needed), this.peer, this.onAnswer);
+      this.exchange.answer(input.subarray(at + LENGTH_BYTES, at + this.needed), this.client, this.onAnswer);
       at += this.needed;
     }
     this.socket.uncork();
@@ -71,7 +73,7 @@ export class StreamConnection {
       frame.set(response, LENGTH_BYTES);
       this.socket.write(frame);
     }
-    // The query path is still on the stack, so the next request waits until it has returned.
+    // The query engine is calling us and is not re-entrant, so the next request starts in a microtask.
     if (!this.reading) queueMicrotask(() => this.advance());
   };
 }

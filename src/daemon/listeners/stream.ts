@@ -1,12 +1,13 @@
 import { once } from 'node:events';
-import { createServer, type Server, type Socket } from 'node:net';
+import { createServer, type Server } from 'node:net';
 import type { Server as TlsServer } from 'node:tls';
 import { messageOf } from '../../engine/base/errors.js';
 import type { Host } from '../../engine/base/host.js';
 import { Protocol, type RequestHandler } from '../../engine/query/transport.js';
+import { ClientConnection } from './client-table.js';
 import { type Certificate, describeListener, type Listener } from './listener.js';
 import { StreamConnection } from './stream-connection.js';
-import { peerOf, StreamExchange } from './stream-exchange.js';
+import { StreamExchange } from './stream-exchange.js';
 
 const BACKLOG = 4096;
 const LIMIT_EVENT_INTERVAL_MILLISECONDS = 60_000;
@@ -19,7 +20,11 @@ interface OpenListener {
 
 /** The TCP, DoT and DoH listeners, which share `max-tcp-clients`. */
 export class StreamListeners {
-  readonly counts = { 'tcp-clients': 0, 'tcp-connections-accepted': 0, 'tcp-connections-rejected': 0 };
+  private readonly counts = {
+    'tcp-connections-accepted': 0,
+    'tcp-connections-evicted': 0,
+    'tcp-connections-rejected': 0,
+  };
   private readonly open = new Map<string, OpenListener>();
   private readonly exchange: StreamExchange;
   private maxClients = 0;
@@ -32,7 +37,7 @@ export class StreamListeners {
     this.exchange = new StreamExchange(handler);
   }
 
-  /** Makes these the open listeners; connections already made stay up. Returns what went wrong. */
+  /** Opens the listeners that are new and closes those that are not listed; connections stay open. Returns what went wrong. */
   async listen(listeners: readonly Listener[], maxClients: number): Promise<string[]> {
     this.maxClients = maxClients;
     const wanted = new Map(listeners.map((listener) => [describeListener(listener), listener]));
@@ -54,9 +59,19 @@ export class StreamListeners {
     return errors;
   }
 
-  async drain(): Promise<void> {
-    await this.listen([], 0);
-    await this.exchange.drain();
+  drain(): Promise<void> {
+    return this.exchange.drain();
+  }
+
+  /** The query engine counts each response as sent, so the failures are taken off here. */
+  counters(): Record<string, number> {
+    const { clients, failedSends } = this.exchange;
+    return {
+      ...this.counts,
+      'tcp-clients': clients.size,
+      'responses-sent': -failedSends,
+      'responses-not-sent': failedSends,
+    };
   }
 
   private async bind({ protocol, host, port, certificate }: Listener): Promise<OpenListener> {
@@ -65,30 +80,39 @@ export class StreamListeners {
         ? (await import('./encrypted.js')).createEncryptedServer(protocol, certificate, this.exchange)
         : undefined;
     const server = createServer({ allowHalfOpen: protocol !== 'doh', noDelay: true }, (socket) => {
-      if (!this.admit(socket)) socket.destroy();
+      const client = new ClientConnection(socket, protocol === 'dns' ? Protocol.tcp : Protocol[protocol]);
+      if (!this.admit(client)) socket.destroy();
       else if (encryption) encryption.emit('connection', socket);
-      else new StreamConnection(socket, peerOf(socket, Protocol.tcp), this.exchange);
+      else new StreamConnection(socket, client, this.exchange);
     });
     await once(server.listen({ host, port, backlog: BACKLOG, ipv6Only: true }), 'listening');
     server.on('error', (error) => this.host.log('warning', `cannot accept on ${host}#${port}: ${error.message}`));
     return { server, encryption, certificate };
   }
 
-  private admit(socket: Socket): boolean {
+  private admit(client: ClientConnection): boolean {
+    const { socket } = client;
+    const { clients } = this.exchange;
     socket.on('error', () => socket.destroy());
-    if (this.counts['tcp-clients'] < this.maxClients) {
-      this.counts['tcp-connections-accepted']++;
-      this.counts['tcp-clients']++;
-      socket.once('close', () => this.counts['tcp-clients']--);
-      return true;
+    if (clients.size >= this.maxClients) {
+      const evicted = clients.chooseToEvict(client);
+      this.warnOfLimit(evicted ? 'closing TCP connections to make room' : 'refusing TCP clients');
+      this.counts[evicted ? 'tcp-connections-evicted' : 'tcp-connections-rejected']++;
+      if (evicted === undefined) return false;
+      clients.remove(evicted);
+      evicted.socket.destroy();
     }
-    this.counts['tcp-connections-rejected']++;
-    if (this.host.now() - this.lastLimitEvent >= LIMIT_EVENT_INTERVAL_MILLISECONDS) {
-      this.lastLimitEvent = this.host.now();
-      this.host.log('warning', `refusing TCP clients: max-tcp-clients (${this.maxClients}) is reached`);
-      this.host.emit({ type: 'server.tcp-client-limit' });
-    }
-    return false;
+    this.counts['tcp-connections-accepted']++;
+    clients.add(client);
+    socket.once('close', () => clients.remove(client));
+    return true;
+  }
+
+  private warnOfLimit(action: string): void {
+    if (this.host.now() - this.lastLimitEvent < LIMIT_EVENT_INTERVAL_MILLISECONDS) return;
+    this.lastLimitEvent = this.host.now();
+    this.host.log('warning', `${action}: max-tcp-clients (${this.maxClients}) is reached`);
+    this.host.emit({ type: 'server.tcp-client-limit' });
   }
 }
 

@@ -1,12 +1,19 @@
 import { BATCH_SLOTS, Batch } from '../../engine/net/batch.js';
 import { checked, type Native, SocketFlag } from '../../engine/net/native.js';
-import { PENDING, type Peer, Protocol, type RequestHandler, type Responder } from '../../engine/query/transport.js';
-import { isWildcard, type Listener, PendingCount, SOCKET_BUFFER_BYTES, type UdpListener } from './listener.js';
+import { PENDING, type Peer, Protocol, type RequestHandler } from '../../engine/query/transport.js';
+import {
+  CountingResponder,
+  isWildcard,
+  type Listener,
+  SOCKET_BUFFER_BYTES,
+  type UdpListener,
+  type UdpLosses,
+} from './listener.js';
 import { Moderation } from './moderation.js';
 
 /** After this many full batches the event loop gets a turn, for resolved queries and configuration changes. */
 const BATCHES_PER_TURN = 16;
-/** A batch of this size has paid for its waking, and the next one is likely to be there already. */
+/** After a batch of this size the thread does not pause, since more packets are probably waiting. */
 const WORTHWHILE_BATCH = 16;
 
 class SlotPeer implements Peer {
@@ -24,23 +31,26 @@ class SlotPeer implements Peer {
 /** A thread serves one socket at a time, so all its sockets share these. */
 const requests = new Batch();
 const responses = new Batch();
+const receiveState = new Uint32Array(2);
 
-/** One of the sockets that share a port, read and written many packets to a system call. */
-export class BatchedUdpListener implements UdpListener, Responder {
+/** One of the sockets that share a port, with many packets in each system call. */
+export class BatchedUdpListener implements UdpListener {
   private readonly fd: number;
   private readonly flags: number;
   private readonly peers: readonly SlotPeer[];
-  private readonly pending = new PendingCount();
+  private pending = new CountingResponder((peer, response) => this.queueLate(peer, response));
+  /** Responses to requests that had to wait for recursion. */
   private readonly late = new Batch();
   private readonly moderation = new Moderation();
   private lateCount = 0;
   private watcher?: object;
-  private draining = false;
+  private dropsCounted = 0;
 
   constructor(
     private readonly native: Native,
     listener: Listener,
     private readonly handler: RequestHandler,
+    private readonly losses: UdpLosses,
   ) {
     const wildcard = isWildcard(listener);
     this.flags = SocketFlag.sharePort | (wildcard ? SocketFlag.reportLocalAddress : 0);
@@ -51,38 +61,50 @@ export class BatchedUdpListener implements UdpListener, Responder {
     this.watcher = native.watch(this.fd, () => this.onReadable());
   }
 
-  respond(peer: Peer, response: Uint8Array | undefined): void {
-    if (response !== undefined) {
-      if (this.lateCount === 0) queueMicrotask(this.sendLate);
-      const slot = this.late.slots[this.lateCount++];
-      slot.addressTo(peer.clientAddress, peer.clientPort, peer.clientScope, response.length);
-      slot.local.set(peer.localAddress);
-      this.late.bytes.set(response, slot.start);
-      if (this.lateCount === BATCH_SLOTS) this.sendLate();
-    }
-    this.pending.remove();
+  drain(): Promise<void> {
+    const { pending } = this;
+    this.pending = new CountingResponder((peer, response) => this.queueLate(peer, response));
+    return pending.settled();
   }
 
-  drain(): Promise<void> {
-    this.draining = true;
-    return this.pending.settled();
+  countDrops(): void {
+    if (this.native.receiveState(this.fd, new Uint8Array(receiveState.buffer)) < 0) return;
+    // The kernel's counter has 32 bits, and wraps.
+    this.losses.receiveDrops += (receiveState[1] - this.dropsCounted) >>> 0;
+    this.dropsCounted = receiveState[1];
   }
 
   close(): void {
+    if (!this.watcher) return;
     this.sendLate();
-    if (this.watcher) this.native.close(this.watcher);
+    this.countDrops();
+    this.native.close(this.watcher);
     this.watcher = undefined;
   }
 
+  private queueLate(peer: Peer, response: Uint8Array): void {
+    if (this.lateCount === 0) queueMicrotask(this.sendLate);
+    const slot = this.late.slots[this.lateCount++];
+    slot.addressTo(peer.clientAddress, peer.clientPort, peer.clientScope, response.length);
+    slot.local.set(peer.localAddress);
+    this.late.bytes.set(response, slot.start);
+    if (this.lateCount === BATCH_SLOTS) this.sendLate();
+  }
+
   private readonly sendLate = (): void => {
-    if (this.watcher && this.lateCount > 0) this.native.send(this.fd, this.late.bytes, this.lateCount, this.flags);
+    if (this.lateCount > 0) this.send(this.late, this.lateCount);
     this.lateCount = 0;
   };
+
+  private send(batch: Batch, count: number): void {
+    const refused = this.watcher ? this.native.send(this.fd, batch.bytes, count, this.flags) : count;
+    if (refused !== 0) this.losses.failedSends += refused < 0 ? count : refused;
+  }
 
   private onReadable(): void {
     for (let round = 0; round < BATCHES_PER_TURN; round++) {
       const count = this.native.receive(this.fd, requests.bytes, BATCH_SLOTS, this.flags);
-      if (count <= 0 || this.draining) return;
+      if (count <= 0) return;
       const now = Date.now();
       this.answer(count, now);
       const busy = this.moderation.count(count, now);
@@ -93,6 +115,7 @@ export class BatchedUdpListener implements UdpListener, Responder {
   }
 
   private answer(count: number, now: number): void {
+    const { pending } = this;
     let answered = 0;
     this.handler.expect?.(this.peers, count);
     for (let index = 0; index < count; index++) {
@@ -103,14 +126,23 @@ export class BatchedUdpListener implements UdpListener, Responder {
       peer.clientScope = request.scope;
       const { start } = request;
       const end = start + request.length;
-      const length = this.handler.handle(requests.bytes, start, end, peer, this, now, responses.bytes, response.start);
+      const length = this.handler.handle(
+        requests.bytes,
+        start,
+        end,
+        peer,
+        pending,
+        now,
+        responses.bytes,
+        response.start,
+      );
       if (length > 0) {
         response.replyTo(request, length);
         answered++;
       } else if (length === PENDING) {
-        this.pending.add();
+        pending.add();
       }
     }
-    if (answered > 0) this.native.send(this.fd, responses.bytes, answered, this.flags);
+    if (answered > 0) this.send(responses, answered);
   }
 }

@@ -1,16 +1,17 @@
 import { messageOf } from '../../engine/base/errors.js';
 import { native } from '../../engine/net/native.js';
 import type { RequestHandler } from '../../engine/query/transport.js';
-import { describeListener, type Listener, type UdpListener } from './listener.js';
+import { describeListener, type Listener, type UdpListener, type UdpLosses } from './listener.js';
 import { BatchedUdpListener } from './udp-batched.js';
 
 /** One thread's UDP sockets. */
 export class UdpListeners {
   private readonly open = new Map<string, UdpListener>();
+  private readonly losses: UdpLosses = { failedSends: 0, receiveDrops: 0 };
 
   constructor(private readonly handler: RequestHandler) {}
 
-  /** Makes these the open sockets, leaving alone those that already are. Returns what went wrong. */
+  /** Opens the sockets that are new and closes those that are not listed. Returns what went wrong. */
   async listen(listeners: readonly Listener[]): Promise<string[]> {
     const wanted = new Map(listeners.map((listener) => [describeListener(listener), listener]));
     for (const [name, socket] of this.open) {
@@ -33,9 +34,16 @@ export class UdpListeners {
     await Promise.all([...this.open.values()].map((socket) => socket.drain()));
   }
 
+  /** The query engine counts each response as sent, so the failures are taken off here. */
+  counters(): Record<string, number> {
+    for (const socket of this.open.values()) socket.countDrops();
+    const { failedSends, receiveDrops } = this.losses;
+    return { 'responses-sent': -failedSends, 'responses-not-sent': failedSends, 'udp-receive-drops': receiveDrops };
+  }
+
   private async bind(listener: Listener): Promise<UdpListener> {
-    if (native) return new BatchedUdpListener(native, listener, this.handler);
+    if (native) return new BatchedUdpListener(native, listener, this.handler, this.losses);
     const { PortableUdpListener } = await import('./udp-portable.js');
-    return PortableUdpListener.open(listener, this.handler);
+    return PortableUdpListener.open(listener, this.handler, this.losses);
   }
 }

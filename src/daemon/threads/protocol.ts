@@ -3,6 +3,7 @@ import type { Counters, LogLevel } from '../../engine/base/host.js';
 import type { Table, Value } from '../../engine/base/value.js';
 import type { RuntimeError } from '../../engine/control/runtime.js';
 import type { RingMemory } from '../../engine/monitor/ring.js';
+import type { UpstreamLimits } from '../../engine/net/upstream-limits.js';
 import type { RuntimeUpdate } from '../../engine/query/shared-state.js';
 import type { Listener } from '../listeners/listener.js';
 
@@ -26,6 +27,7 @@ export interface EngineThread {
 export interface QueryThread extends EngineThread {
   /** Returns what went wrong. */
   listen(listeners: readonly Listener[], maxClients: number): Promise<string[]>;
+  /** Resolves when the requests that wait now are answered. New ones are served meanwhile. */
   drain(): Promise<void>;
 }
 
@@ -39,6 +41,7 @@ export interface RecursorThread extends EngineThread {
   serveLookups(port: MessagePort): void;
   restoreKeyState(resolver: string, state: Value | undefined): void;
   setOwnListeners(listeners: readonly Listener[]): void;
+  setUpstreamLimits(limits: UpstreamLimits): void;
   errors(): RuntimeError[];
 }
 

@@ -31,8 +31,7 @@ main.serve<QueryThread>({
   drain: () => listeners.drain(),
   inspect: (request) => engine.inspect(request),
   counters() {
-    const server = listeners instanceof StreamListeners ? listeners.counts : {};
-    return sumCounters([engine.counters(), sources.counters(), { server, resolvers: {} }]);
+    return sumCounters([engine.counters(), sources.counters(), { server: listeners.counters(), resolvers: {} }]);
   },
   systemId: systemThreadId,
   collectGarbage,

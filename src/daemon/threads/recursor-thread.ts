@@ -4,6 +4,7 @@ import { workerData } from 'node:worker_threads';
 import type { Value } from '../../engine/base/value.js';
 import { ListRegistry } from '../../engine/lists/registry.js';
 import { ExchangeTap } from '../../engine/monitor/tap.js';
+import { upstreamLimits } from '../../engine/net/upstream-limits.js';
 import { applyUpdate } from '../../engine/query/apply-update.js';
 import { Recursor } from '../../engine/resolver/recursor.js';
 import type { SendLookup } from '../../engine/resolver/source.js';
@@ -49,6 +50,7 @@ main.serve<RecursorThread>({
   setOwnListeners(listeners) {
     isOwnAddress = ownAddressTest(listeners);
   },
+  setUpstreamLimits: (limits) => void Object.assign(upstreamLimits, limits),
   inspect: (request) => recursor.inspect(request),
   counters: () => recursor.counters(),
   errors: () => recursor.errors(),

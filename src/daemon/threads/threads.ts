@@ -21,7 +21,7 @@ import type {
 import { type GroupUsage, systemThreadId, threadGroupUsage } from './usage.js';
 
 /** More threads than this would only compete for the same cores. */
-const MAX_UDP_THREADS = 64;
+export const MAX_UDP_THREADS = 64;
 /** Changes that replace shared memory in quick succession share one garbage collection. */
 const COLLECT_DELAY_MILLISECONDS = 200;
 

@@ -28,12 +28,15 @@ export const SERVER_HELP: Help = {
   'recursion-contexts-in-use': 'Clients that are waiting for a recursion.',
   'requests-no-view': 'Requests refused for want of a view.',
   'requests-received': 'Requests received from clients.',
+  'responses-not-sent': 'Responses that the kernel refused, or whose connection had closed.',
   'responses-received': 'Responses received from upstream.',
   'responses-sent': 'Responses sent to clients.',
   'suppressed-duplicate-queries': 'Repeats of a request that was still being answered.',
   'tcp-clients': 'Client connections that are open.',
   'tcp-connections-accepted': 'Client connections accepted.',
   'tcp-connections-rejected': 'Client connections refused at the limit.',
+  'tcp-connections-evicted': 'Client connections closed at the limit, to make room for another client.',
+  'udp-receive-drops': 'Requests that the kernel dropped because a receive buffer was full.',
 };
 
 export const RESOLVER_HELP: Help = {

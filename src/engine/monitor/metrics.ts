@@ -15,6 +15,8 @@ export interface Snapshot {
   readonly monitoring: ReadonlyMap<string, Numbers>;
   /** The `provisioning` field of each layer that follows a source. */
   readonly layers: ReadonlyMap<string, Table>;
+  /** The days left of each `tls-certificate` that is in service. */
+  readonly certificates?: ReadonlyMap<string, number>;
   readonly version: string;
   readonly revision: number;
   readonly configurationErrors: number;
@@ -127,6 +129,10 @@ export function renderMetrics(snapshot: Snapshot): Promise<string> {
   }
   for (const [layer, numbers] of bounded([...snapshot.layers].map(layerNumbers))) {
     families.addStatistics('cacheserve_layer', LAYER_HELP, numbers, { layer });
+  }
+  for (const [certificate, days] of [...(snapshot.certificates ?? [])].slice(0, MAX_LABEL_VALUES)) {
+    const help = 'Whole days until the certificate in service expires.';
+    families.add('cacheserve_tls_certificate_days_left', 'gauge', help, days, { certificate });
   }
   families.addProcess(snapshot);
   const registry = new Registry();

@@ -32,7 +32,7 @@ export class Slot {
     return this.header[2];
   }
 
-  /** Addresses this slot to where another came from. */
+  /** Makes this slot the reply to `request`: it gets the same addresses, port and scope. */
   replyTo(request: Slot, length: number): void {
     const header = this.header;
     const from = request.header;

@@ -5,6 +5,7 @@ import { isSubdomain, parseName, ROOT } from '../dns/name.js';
 import type { WireName } from '../dns/record.js';
 import type { ResolverConfig } from '../schema/objects/resolver.js';
 import type { ForwardZone, StubZone } from '../schema/objects/resolver-types.js';
+import { DEFAULT_POOL_SIZE } from '../schema/objects/resolver-types.js';
 import { configuredDelegation, type Delegation, type NameServer } from './cache/delegation.js';
 import { NameTable, nameSet } from './common/name-table.js';
 import { ROOT_SERVERS } from './common/root.js';
@@ -25,7 +26,6 @@ export interface StartingPoint {
 }
 
 /** Leaves room for clients under a limit of 1024 open files. */
-const DEFAULT_POOL_SIZE = 256;
 
 export interface PoolSettings {
   readonly count: number;

@@ -41,6 +41,17 @@ async function provisioningStates({ table }: DaemonContext): Promise<Map<string,
   return byName;
 }
 
+async function certificateDays({ table }: DaemonContext): Promise<Map<string, number>> {
+  const byName = new Map<string, number>();
+  for (const { key: name, fields } of [...table.configuration.activeOfType('tls-certificate')]) {
+    for (const provide of table.providersOf('tls-certificate')) {
+      const days = (await provide(name, fields))['days-left'];
+      if (days !== undefined) byName.set(name, Number(days));
+    }
+  }
+  return byName;
+}
+
 export async function takeSnapshot(context: DaemonContext, revision: number): Promise<Snapshot> {
   const statmon = context.table.service(Statmon);
   return {
@@ -52,6 +63,7 @@ export async function takeSnapshot(context: DaemonContext, revision: number): Pr
       ['telemetry', context.table.service(Telemetry).totals()],
     ]),
     layers: await provisioningStates(context),
+    certificates: await certificateDays(context),
     version: productVersion(),
     revision,
     configurationErrors: context.runtime.errors().length,

@@ -22,13 +22,16 @@ export const SERVER_STATISTICS: readonly string[] = [
   'requests-no-view',
   'requests-received',
   'requests-sent',
+  'responses-not-sent',
   'responses-received',
   'responses-sent',
   'suppressed-duplicate-queries',
   'tcp-clients',
   'tcp-connections-accepted',
+  'tcp-connections-evicted',
   'tcp-connections-rejected',
   'tcp-requests-sent',
+  'udp-receive-drops',
 ];
 
 class ServerState {

@@ -1,7 +1,12 @@
+import { memoryLimit } from '../../base/cgroup.js';
 import { messageOf } from '../../base/errors.js';
+import type { Table } from '../../base/value.js';
 import { allocateCache, type CacheMemory } from '../../cache/memory.js';
 import { resolverObject } from '../../schema/objects/resolver.js';
 import type { ConfigUpdate } from '../../store/update.js';
+
+const MEBIBYTE = 2 ** 20;
+const MIN_CACHE_MEBIBYTES = 64;
 
 export interface CacheGrant {
   readonly resolver: string;
@@ -21,6 +26,13 @@ function allocateFor(resolver: string, size: number): CacheMemory {
   }
 }
 
+/** A resolver's `max-cache-size`. When that is unset, the default is cut to half of the cgroup's memory limit. */
+export function cacheSizeOf(fields: Table): number {
+  const size = resolverObject.decode(fields)['max-cache-size'];
+  if (fields['max-cache-size'] !== undefined) return size;
+  return Math.min(size, Math.max(MIN_CACHE_MEBIBYTES, Math.floor(memoryLimit() / 2 / MEBIBYTE)) * MEBIBYTE);
+}
+
 /** Gives each resolver its shared memory, on the thread that hands updates to the others. */
 export class CacheAllocator {
   private sizes = new Map<string, number>();
@@ -33,7 +45,7 @@ export class CacheAllocator {
     for (const { type, key, fields } of update.objects) {
       if (type !== resolverObject.name) continue;
       sizes ??= new Map(this.sizes);
-      const size = fields && resolverObject.decode(fields)['max-cache-size'];
+      const size = fields && cacheSizeOf(fields);
       if (size === undefined) sizes.delete(key);
       else if (size !== sizes.get(key)) {
         grants.push({ resolver: key, memory: allocateFor(key, size) });

@@ -1,5 +1,6 @@
 import { type Address, formatEndpoint } from '../../dns/address.js';
 import type { UdpSocket } from '../../net/udp.js';
+import { upstreamLimits } from '../../net/upstream-limits.js';
 import { random16 } from '../common/random.js';
 import { Roster } from '../roster.js';
 import type { PoolSettings } from '../settings.js';
@@ -63,7 +64,9 @@ export class PortPool<Query> {
 
   /** A random port, or the next one that works. */
   pick(): SourcePort<Query> | undefined {
-    const { count, configured } = this.settings;
+    const { configured } = this.settings;
+    const count = Math.min(this.settings.count, upstreamLimits.portsPerPool);
+    while (this.ports.length > count) this.ports.pop()?.retire();
     if (configured && this.ports.length === 0) for (let index = 0; index < count; index++) this.open(index);
     const first = random16() % count;
     for (let step = 0; step < count; step++) {

@@ -64,6 +64,9 @@ const anchorOf = (list: typeof keys): ValueType<{ name: WireName; keys: Decoded<
 export const trustedKeys = listOf(anchorOf(nonEmpty(keys)));
 export const managedKeys = byDomain(lenient(anchorOf(keys), lastOptional(2, [])));
 
+/** The source ports of an address family whose pool is not configured. */
+export const DEFAULT_POOL_SIZE = 256;
+
 /** A port of 0 asks for random ports. A larger count than the most that is allowed counts as that. */
 export function sourcePool(family: Family): ValueType<Endpoint & { readonly size: number }> {
   const anyAddress = family === 4 ? '0.0.0.0' : '::';

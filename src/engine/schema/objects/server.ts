@@ -8,7 +8,7 @@ import { nameField, vantioField } from './common.js';
 
 const listener = refined(
   tableOf({
-    interface: field(nonEmptyString, 'Only addresses of this network interface.'),
+    interface: field(nonEmptyString, 'Only addresses of this network interface, or with this label, such as lo:dns.'),
     patterns: field(acl, 'The local addresses to listen on; all of them when unset.'),
     port: field(uint16, 'The port; 0 stands for --dns-port, or 853 for dot and 443 for doh.', { default: '0' }),
     instances: field(integer(0, 1024), 'UDP sockets for each address; 0 lets the daemon choose.', { default: '0' }),
@@ -88,6 +88,10 @@ export const tlsCertificateObject = defineObject({
       example: '/etc/ssl/resolver.pem',
     }),
     'key-file': required(nonEmptyString, 'A PEM file with the private key.', { example: '/etc/ssl/resolver.key' }),
+    'days-left': field(string, 'Whole days until the certificate in service expires; negative after that.', {
+      readOnly: true,
+    }),
+    'not-after': field(string, 'When the certificate in service expires.', { readOnly: true }),
   },
 });
 

@@ -2,10 +2,10 @@ import type { Socket } from 'node:net';
 import { Duplex } from 'node:stream';
 
 /**
- * Stands between a socket and Node's HTTP/1.1 server, so that reading can be held back. That server resumes a socket
- * of its own accord, and when it pauses a TLS socket itself, it takes the records that still arrive for bad requests.
+ * A stream between a socket and Node's HTTP/1.1 server, with which we can stop reading. Pausing the socket itself does
+ * not work: that server resumes it, and treats TLS records that arrive during its own pauses as bad requests.
  */
-export class Valve extends Duplex {
+export class ReadGate extends Duplex {
   private holding = false;
 
   constructor(private readonly socket: Socket) {

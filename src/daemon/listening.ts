@@ -1,0 +1,172 @@
+import { usableCores } from '../engine/base/cgroup.js';
+import { messageOf } from '../engine/base/errors.js';
+import type { Table } from '../engine/base/value.js';
+import { watchAddresses } from '../engine/net/interfaces.js';
+import { native } from '../engine/net/native.js';
+import { type ServerConfig, serverObject, tlsCertificateObject } from '../engine/schema/objects/server.js';
+import type { ConfigUpdate } from '../engine/store/update.js';
+import { Certificates } from './listeners/certificates.js';
+import { describeListener, type Listener, SOCKET_BUFFER_BYTES } from './listeners/listener.js';
+import { BindableAddresses } from './listeners/own-addresses.js';
+import { planListeners } from './listeners/plan.js';
+import { type PortAcl, permits } from './listeners/port-acl.js';
+import { bindProblem, grantedReceiveBuffer } from './listeners/udp-probe.js';
+import { Capacity } from './process/capacity.js';
+import type { DaemonContext, Service } from './service.js';
+import { MAX_UDP_THREADS, type Threads } from './threads/threads.js';
+
+/** Renewed certificates and ports that have come free are noticed this soon. New addresses are noticed at once. */
+const RESCAN_MILLISECONDS = 10_000;
+const RETRY_MILLISECONDS = 100;
+/** By default no more UDP threads than this, however many cores: beyond it the one recursion thread is the limit. */
+const MAX_DEFAULT_INSTANCES = 16;
+/** For the event loop of a thread. */
+const DESCRIPTORS_PER_THREAD = 5;
+
+export interface ListeningOptions {
+  readonly dnsPort: number;
+  readonly tcpAcl?: PortAcl;
+  readonly udpAcl?: PortAcl;
+}
+
+function descriptorsOf(udp: readonly Listener[], tcp: readonly Listener[]): number {
+  const sockets = udp.map(({ instances }) => Math.min(instances, MAX_UDP_THREADS));
+  return sockets.reduce((sum, count) => sum + count, tcp.length) + Math.max(0, ...sockets) * DESCRIPTORS_PER_THREAD;
+}
+
+/** Keeps the daemon's sockets as `listen-on-matching` and the machine's addresses say. */
+export class Listening implements Service {
+  private server: ServerConfig = serverObject.decode({});
+  private readonly certificates: Certificates;
+  private readonly capacity: Capacity;
+  private readonly addresses = new BindableAddresses();
+  private timer?: NodeJS.Timeout;
+  private retry?: NodeJS.Timeout;
+  private stopWatching?: () => void;
+  private boundForUdp = new Set<string>();
+  private announced = '';
+  private lastScan: Promise<void> = Promise.resolve();
+  private isScanQueued = false;
+  private closed = false;
+
+  constructor(
+    private readonly context: DaemonContext,
+    private readonly threads: Threads,
+    private readonly options: ListeningOptions,
+  ) {
+    const { host, table } = context;
+    this.certificates = new Certificates(host, (name, errors) =>
+      context.setErrors('files', 'tls-certificate', name, errors),
+    );
+    this.capacity = new Capacity(host, (type, key, errors) => context.setErrors('capacity', type, key, errors));
+    table.provideFields('tls-certificate', async (name): Promise<Table> => {
+      const expiry = this.certificates.expiryOf(name);
+      return expiry
+        ? { 'days-left': String(expiry.daysLeft), 'not-after': new Date(expiry.notAfter).toISOString() }
+        : {};
+    });
+  }
+
+  async apply({ objects }: ConfigUpdate): Promise<void> {
+    for (const { type, key, fields } of objects) {
+      if (type === 'server') this.server = serverObject.decode(fields ?? {});
+      if (type === 'resolver') this.capacity.noteResolver(key, fields);
+      if (type === 'tls-certificate') this.certificates.configure(key, fields && tlsCertificateObject.decode(fields));
+    }
+    // Not before the first configuration: without one, the daemon would listen on every address.
+    if (this.timer === undefined && !this.closed) await this.begin();
+    else if (objects.some(({ type }) => type === 'server' || type === 'tls-certificate')) await this.rescan();
+    else if (objects.some(({ type }) => type === 'resolver')) await this.queueScan();
+  }
+
+  /** Reads the certificate files again, and then binds what is missing. */
+  async rescan(): Promise<void> {
+    if (this.timer === undefined) return;
+    await this.certificates.reload();
+    await this.queueScan();
+  }
+
+  /** Closes every listener, so that clients are refused at once while the rest of the daemon stops. */
+  async close(): Promise<void> {
+    this.closed = true;
+    clearInterval(this.timer);
+    this.stopWatching?.();
+    await this.lastScan;
+    // The calls fail if a thread has crashed, and its sockets are closed then.
+    await Promise.allSettled([this.threads.listenForUdp([]), this.threads.listenForTcp([], 0)]);
+  }
+
+  private async begin(): Promise<void> {
+    this.timer = setInterval(() => this.rescan(), RESCAN_MILLISECONDS);
+    await this.certificates.reload();
+    this.stopWatching = watchAddresses(() => this.queueScan());
+    await this.queueScan();
+    const granted = await grantedReceiveBuffer().catch(() => SOCKET_BUFFER_BYTES);
+    if (granted >= SOCKET_BUFFER_BYTES) return;
+    const advice = `a burst of queries may be dropped; set net.core.rmem_max to ${SOCKET_BUFFER_BYTES}`;
+    this.context.host.log('warning', `the system limits UDP receive buffers to ${granted} bytes: ${advice}`);
+  }
+
+  /** Scans never overlap, and many requests during one scan lead to only one more. */
+  private queueScan(): Promise<void> {
+    if (this.isScanQueued) return this.lastScan;
+    this.isScanQueued = true;
+    this.lastScan = this.lastScan
+      .then(() => {
+        this.isScanQueued = false;
+        return this.closed ? undefined : this.scan();
+      })
+      .catch((error) => this.context.setErrors('listeners', 'server', '', [`cannot listen: ${messageOf(error)}`]));
+    return this.lastScan;
+  }
+
+  private async scan(): Promise<void> {
+    const { threads } = this;
+    const { dnsPort, tcpAcl, udpAcl } = this.options;
+    const { listeners: planned, errors } = planListeners(this.server['listen-on-matching'], {
+      addresses: this.addresses.read(),
+      canUseWildcard: native !== undefined && !tcpAcl && !udpAcl,
+      dnsPort,
+      defaultInstances: Math.min(usableCores(), MAX_DEFAULT_INSTANCES),
+    });
+    const unless = (listener: Listener, problem: string | false | undefined): boolean => {
+      if (problem) errors.push(`cannot listen on ${describeListener(listener)}: ${problem}`);
+      return !problem;
+    };
+    const listeners = planned
+      .map((listener) => ({ ...listener, certificate: this.certificates.get(listener.certificateName) }))
+      .filter((listener) =>
+        unless(listener, listener.protocol !== 'dns' && !listener.certificate && 'it has no usable certificate'),
+      );
+    const tcp = listeners.filter((listener) => unless(listener, !permits(tcpAcl, listener) && '--tcp-acl forbids it'));
+    const wantedForUdp = listeners
+      .filter(({ protocol }) => protocol === 'dns')
+      .filter((listener) => unless(listener, !permits(udpAcl, listener) && '--udp-acl forbids it'));
+    const shares = this.capacity.share(descriptorsOf(wantedForUdp, tcp), this.server['max-tcp-clients']);
+    threads.recursor.notify('setUpstreamLimits', shares.upstream);
+
+    // Old sockets are closed first, as they may hold a port that a new one needs.
+    const kept = wantedForUdp.filter((listener) => this.boundForUdp.has(describeListener(listener)));
+    if (kept.length < this.boundForUdp.size) await threads.listenForUdp(kept);
+    const udp = wantedForUdp.filter((listener) => kept.includes(listener) || unless(listener, bindProblem(listener)));
+    this.boundForUdp = new Set(udp.map(describeListener));
+    errors.push(
+      ...(await Promise.all([threads.listenForUdp(udp), threads.listenForTcp(tcp, shares.tcpClients)])).flat(),
+    );
+    this.context.setErrors('listeners', 'server', '', [...new Set(errors)]);
+    // Without the C file, nothing tells when an IPv6 address has passed its duplicate check.
+    clearTimeout(this.retry);
+    if (!native && errors.some((error) => error.includes('EADDRNOTAVAIL'))) {
+      this.retry = setTimeout(() => this.queueScan(), RETRY_MILLISECONDS).unref();
+    }
+    this.announce(
+      listeners.map(describeListener).filter((name) => !errors.some((error) => error.includes(`on ${name}`))),
+    );
+  }
+
+  private announce(names: readonly string[]): void {
+    const text = names.join(', ') || 'no address';
+    if (text !== this.announced) this.context.host.log('info', `listening on ${text}`);
+    this.announced = text;
+  }
+}
