@@ -1,6 +1,7 @@
 import { Flags } from '@oclif/core';
 import { BaseCommand } from '../cli/base-command.js';
 import { editText } from '../cli/edit/edit-file.js';
+import { confirmFlag } from '../cli/flags/history-flags.js';
 import { historyNote } from '../cli/flags/history-note.js';
 import { objectFlags, selectObject, selectObjects } from '../cli/flags/object-flags.js';
 import { withTarget } from '../cli/flags/target.js';
@@ -41,6 +42,7 @@ export default class Editconf extends BaseCommand {
     ...objectFlags,
     ...layerFlag,
     ...messageFlag,
+    ...confirmFlag,
     all: Flags.boolean({
       summary: 'Everything but list entries; -t and --layer narrow it. What you remove is deleted.',
     }),
@@ -53,12 +55,14 @@ export default class Editconf extends BaseCommand {
 
     // Nothing stays open while the user types: a connection would time out, and the daemon may stop or start meanwhile.
     const base = await withTarget(flags, { write: true }, async (target) => {
-      if (flags.configuration !== undefined) await requireWritable(target);
+      if (flags.configuration !== undefined) await requireWritable(target, flags.confirm);
       return readEditBase(target, { all, selection, layer });
     });
     const outcome = await editText(selection?.type.name ?? 'all', base.text, async (text) => {
       if (isBlank(text)) return undefined;
-      return withTarget(flags, { write: true }, (target) => applyEdit(target, base, text, historyNote(flags.message)));
+      return withTarget(flags, { write: true }, (target) =>
+        applyEdit(target, base, text, historyNote(flags.message), flags.confirm),
+      );
     });
 
     if (outcome.kind === 'cancelled') {

@@ -1,20 +1,48 @@
-import { Args, Flags } from '@oclif/core';
+import { Args, Flags, type Interfaces } from '@oclif/core';
 import { BaseCommand } from '../cli/base-command.js';
 import { UsageError } from '../cli/failure.js';
+import { parseRevision } from '../cli/flags/history-flags.js';
+import { objectFlags, selectObjects } from '../cli/flags/object-flags.js';
 import { checkFlag } from '../cli/flags/query-flags.js';
 import { withTarget } from '../cli/flags/target.js';
 import { targetFlags } from '../cli/flags/target-flags.js';
 import { renderRetention, renderRevision, renderRevisions } from '../cli/output/render-history.js';
+import type { Table } from '../engine/base/value.js';
 import { MAX_KEPT_REVISIONS } from '../engine/config/retention.js';
-import { size } from '../engine/schema/scalars.js';
+import { pointInTime } from '../engine/schema/query-search.js';
+import { seconds, size } from '../engine/schema/scalars.js';
+import { checkValue } from '../engine/schema/type.js';
 import {
   listRevisions,
-  type Retention,
-  type Revision,
+  type RetentionReport,
   type RevisionDetail,
+  type RevisionSummary,
   readRevision,
   updateRetention,
 } from '../engine/tools/revisions.js';
+
+/** A duration counts back from now. A plain number of nine digits or more is seconds since the epoch. */
+function timeOf(flag: string, text: string): string {
+  const { value: duration } = /^\d{9}/.test(text) ? {} : checkValue(seconds, text);
+  const { value: time } = checkValue(pointInTime, text);
+  if (duration !== undefined) return Math.max(0, Date.now() / 1000 - seconds.decode(duration)).toFixed(3);
+  if (time !== undefined) return (Math.max(0, pointInTime.decode(time)) / 1000).toFixed(3);
+  throw new UsageError(`--${flag}: expected a duration such as 12h or 7d, or a time such as 2031-05-17T13:30`);
+}
+
+/** The fields of `history.list` that the flags ask for. */
+function filterOf(flags: Omit<Interfaces.InferredFlags<typeof History.flags>, 'json'>): Table {
+  const { limit, since, until, user, layer } = flags;
+  const selection = selectObjects(flags);
+  return {
+    ...(limit !== undefined && { 'max-results': String(limit) }),
+    ...(since !== undefined && { since: timeOf('since', since) }),
+    ...(until !== undefined && { until: timeOf('until', until) }),
+    ...(user !== undefined && { user }),
+    ...(layer !== undefined && { layer }),
+    ...(selection && { object: selection.type.name, match: selection.key }),
+  };
+}
 
 export default class History extends BaseCommand {
   static override summary = 'List the revisions of the configuration, newest first.';
@@ -25,14 +53,28 @@ export default class History extends BaseCommand {
   static override examples = [
     { description: "The running daemon's last ten changes.", command: 'cacheserve history -n 10' },
     { description: 'What revision 42 touched.', command: 'cacheserve history -c site.vdb2 42' },
+    { description: "One person's changes of the last day.", command: 'cacheserve history --since 1d --user alice' },
+    {
+      description: 'Who put a name on a list.',
+      command: 'cacheserve history -t name-node --list blocked --name shop.example',
+    },
     { description: 'Keep more history.', command: 'cacheserve history --keep 5000 --keep-size 2G' },
   ];
 
-  static override args = { revision: Args.integer({ description: 'The one revision to show.', min: 0 }) };
+  static override args = { revision: Args.string({ description: 'The one revision to show.' }) };
 
   static override flags = {
     ...targetFlags,
     limit: Flags.integer({ char: 'n', summary: 'List at most this many.', min: 1, helpValue: 'COUNT' }),
+    since: Flags.string({ summary: 'Only those of the last 12h or 7d, say, or since a date.', helpValue: 'TIME' }),
+    until: Flags.string({ summary: 'Only those up to this time, given in the same way.', helpValue: 'TIME' }),
+    user: Flags.string({ summary: 'Only those of this user.', helpValue: 'USER' }),
+    ...objectFlags,
+    layer: Flags.string({
+      summary: 'With -t, only changes in this layer.',
+      helpValue: 'LAYER',
+      dependsOn: ['object-type'],
+    }),
     retention: Flags.boolean({ summary: 'Show how much history is kept.' }),
     keep: Flags.integer({
       summary: 'From now on, keep at most this many revisions.',
@@ -43,13 +85,14 @@ export default class History extends BaseCommand {
     'keep-size': Flags.string({ summary: 'From now on, let them take at most this much space.', helpValue: 'SIZE' }),
   };
 
-  async run(): Promise<Revision[] | RevisionDetail | Retention> {
+  async run(): Promise<RevisionSummary[] | RevisionDetail | RetentionReport> {
     const { args, flags } = await this.parse(History);
-    const { revision } = args;
+    const revision = args.revision === undefined ? undefined : parseRevision(args.revision);
+    const filter = filterOf(flags);
     const write = flags.keep !== undefined || flags['keep-size'] !== undefined;
-    const modes = [write || flags.retention, revision !== undefined, flags.limit !== undefined];
+    const modes = [write || flags.retention, revision !== undefined, Object.keys(filter).length > 0];
     if (modes.filter(Boolean).length > 1)
-      throw new UsageError('give only one of REVISION, --limit and the retention flags');
+      throw new UsageError('give only one of REVISION, --limit or a filter, and the retention flags');
     if (flags['keep-size'] !== undefined) checkFlag('keep-size', size, flags['keep-size']);
 
     return withTarget(flags, { write }, async (target) => {
@@ -63,7 +106,7 @@ export default class History extends BaseCommand {
         this.log(renderRevision(detail));
         return detail;
       }
-      const revisions = await listRevisions(target, flags.limit);
+      const revisions = await listRevisions(target, filter);
       if (!this.jsonEnabled()) this.log(renderRevisions(revisions));
       return revisions.map(({ added: _added, changed: _changed, deleted: _deleted, ...entry }) => entry);
     });

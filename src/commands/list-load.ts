@@ -2,6 +2,7 @@ import { statSync } from 'node:fs';
 import { Args, Flags, type Interfaces } from '@oclif/core';
 import { BaseCommand } from '../cli/base-command.js';
 import { UsageError } from '../cli/failure.js';
+import { confirmFlag } from '../cli/flags/history-flags.js';
 import { historyNote } from '../cli/flags/history-note.js';
 import { withTarget } from '../cli/flags/target.js';
 import { layerFlag, messageFlag, targetFlags } from '../cli/flags/target-flags.js';
@@ -62,6 +63,7 @@ async function load(target: Target, files: string[], flags: Options, progress: P
     layer,
     check: flags['dry-run'],
     force: flags.force,
+    confirm: flags.confirm,
     history: historyNote(flags.message),
     onSent: progress.advance,
     onArrived: () => progress.stage(flags['dry-run'] ? 'Comparing' : 'Storing'),
@@ -115,6 +117,7 @@ export default class ListLoad extends BaseCommand {
     'dry-run': Flags.boolean({ summary: 'Say what would change, and change nothing.', default: false }),
     ...layerFlag,
     ...messageFlag,
+    ...confirmFlag,
   };
 
   async run(): Promise<Result> {

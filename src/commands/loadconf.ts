@@ -1,6 +1,7 @@
 import { Args, Flags } from '@oclif/core';
 import { BaseCommand } from '../cli/base-command.js';
 import { UsageError } from '../cli/failure.js';
+import { confirmFlag } from '../cli/flags/history-flags.js';
 import { historyNote } from '../cli/flags/history-note.js';
 import { objectFlags, selectObjects } from '../cli/flags/object-flags.js';
 import { withTarget } from '../cli/flags/target.js';
@@ -40,6 +41,7 @@ export default class Loadconf extends BaseCommand {
     ...objectFlags,
     ...layerFlag,
     ...messageFlag,
+    ...confirmFlag,
     all: Flags.boolean({ summary: 'Load every object of the file; with -t, those of that type.' }),
     check: Flags.boolean({ summary: 'Validate and count, but change nothing.' }),
     replace: Flags.boolean({ summary: 'Also delete what the file lacks, within -t and --layer.', dependsOn: ['all'] }),
@@ -71,6 +73,7 @@ export default class Loadconf extends BaseCommand {
         loadDump(target, readDump(path), {
           ...options,
           force: flags.force,
+          confirm: flags.confirm,
           history: historyNote(flags.message),
         }),
     );

@@ -1,14 +1,13 @@
 import { Args, Flags } from '@oclif/core';
 import { BaseCommand } from '../cli/base-command.js';
+import { parseRevision } from '../cli/flags/history-flags.js';
 import { historyNote } from '../cli/flags/history-note.js';
 import { withTarget } from '../cli/flags/target.js';
 import { messageFlag, targetFlags } from '../cli/flags/target-flags.js';
-import { describeOutcome } from '../cli/output/render-tally.js';
-import { type Counts, rollBackTo } from '../engine/tools/revisions.js';
+import { renderUndo } from '../cli/output/render-history.js';
+import { type UndoResult, undoRevision } from '../engine/tools/revisions.js';
 
-interface Result extends Counts {
-  /** The revision that the rollback made. */
-  readonly revision: number;
+interface Result extends UndoResult {
   readonly restored: number;
   readonly checkOnly: boolean;
 }
@@ -26,28 +25,29 @@ export default class Rollback extends BaseCommand {
       command: "cacheserve rollback 41 -m 'The feed blocked a bank'",
     },
     {
-      description: 'Count what that would change in a database.',
+      description: 'See what that would change in a database.',
       command: 'cacheserve rollback -c site.vdb2 41 --check',
     },
   ];
 
   static override args = {
-    revision: Args.integer({ description: 'A number from history.', required: true, min: 0 }),
+    revision: Args.string({ description: 'A number from history.', required: true }),
   };
 
   static override flags = {
     ...targetFlags,
     ...messageFlag,
-    check: Flags.boolean({ summary: 'Validate and count, but change nothing.' }),
+    check: Flags.boolean({ summary: 'Name what it would change, and change nothing.' }),
   };
 
   async run(): Promise<Result> {
     const { args, flags } = await this.parse(Rollback);
+    const revision = parseRevision(args.revision);
     const { check = false } = flags;
     const outcome = await withTarget(flags, { write: true }, (target) =>
-      rollBackTo(target, args.revision, { check, history: historyNote(flags.message) }),
+      undoRevision(target, 'rollback', revision, { check, history: historyNote(flags.message) }),
     );
-    this.log(describeOutcome(outcome, check));
-    return { ...outcome, restored: args.revision, checkOnly: check };
+    this.log(renderUndo(outcome, check));
+    return { ...outcome, restored: revision, checkOnly: check };
   }
 }

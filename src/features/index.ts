@@ -1,4 +1,5 @@
 import { checkpoints } from './checkpoints/feature.js';
+import { confirm } from './confirm/feature.js';
 import { exposure } from './exposure/feature.js';
 import type { Feature } from './feature.js';
 import { feeds } from './feeds/feature.js';
@@ -10,6 +11,7 @@ import { telemetry } from './telemetry/feature.js';
 /** Every feature. Their services start, and get each change, in this order. */
 // biome-ignore format: one line for each feature
 export const features: readonly Feature[] = [
+  confirm,
   checkpoints,
   exposure,
   statmon,

@@ -1,9 +1,17 @@
 import { shortened } from '../../engine/base/cut.js';
 import { describeObject } from '../../engine/config/kinds.js';
-import type { Counts, Retention, Revision, RevisionChange, RevisionDetail } from '../../engine/tools/revisions.js';
+import type { Counts } from '../../engine/store/history.js';
+import type {
+  RetentionReport,
+  RevisionChange,
+  RevisionDetail,
+  RevisionSummary,
+  UnconfirmedRevision,
+  UndoResult,
+} from '../../engine/tools/revisions.js';
 import { colourByMark, MARKS } from './marks.js';
 import { countOf, formatCount, formatSize, printable } from './output.js';
-import { describeTally } from './render-tally.js';
+import { describeOutcome, describeTally } from './render-tally.js';
 import { formatTable } from './table.js';
 
 const COMMAND_WIDTH = 60;
@@ -17,20 +25,37 @@ function shortCounts(counts: Counts): string {
   return kinds.map((kind) => `${MARKS[kind]}${counts[kind]}`).join(' ');
 }
 
-export function renderRevisions(revisions: readonly (Revision & Counts)[]): string {
-  const titles = ['TIME', 'USER', 'CHANGES', 'COMMAND', 'MESSAGE'].map((title) => ({ title }));
+export function renderRevisions(revisions: readonly (RevisionSummary & Counts)[]): string {
+  const hasActions = revisions.some(({ action }) => action !== undefined);
+  const titles = ['TIME', 'USER', hasActions ? 'ACTION' : 'CHANGES', 'COMMAND', 'MESSAGE'].map((title) => ({ title }));
   const rows = revisions.map((entry) => {
     const { revision, time, user, command, message } = entry;
     const shortCommand = command.length > COMMAND_WIDTH ? shortened(command, COMMAND_WIDTH - 3) : command;
-    return [revision, shortTime(time), user, shortCounts(entry), shortCommand, message];
+    return [revision, shortTime(time), user, entry.action ?? shortCounts(entry), shortCommand, message];
   });
   return formatTable([{ title: 'REVISION', align: 'right' }, ...titles], rows);
 }
 
-function renderChange({ object, layer, key, action, entries }: RevisionChange): string {
+function totalOf({ added, changed, deleted }: Counts): number {
+  return added + changed + deleted;
+}
+
+function renderChange({ object, layer, key, action, entries, fields, examples = [] }: RevisionChange): string[] {
   const subject = describeObject(object, key, layer);
-  if (action !== 'entries') return `${MARKS[action]} ${subject}`;
-  return `${MARKS.changed} entries of ${subject}${entries === undefined ? '' : `: ${describeTally(entries)}`}`;
+  if (action !== 'entries') return [`${MARKS[action]} ${subject}${fields ? `: ${fields.join(', ')}` : ''}`];
+  const more = entries && examples.length > 0 ? totalOf(entries) - examples.length : 0;
+  return [
+    `${MARKS.changed} entries of ${subject}${entries === undefined ? '' : `: ${describeTally(entries)}`}`,
+    ...examples.map((example) => `    ${MARKS[example.action]} ${printable(example.entry)}`),
+    ...(more > 0 ? [`      and ${formatCount(more)} more`] : []),
+  ];
+}
+
+function renderChanges(changes: readonly RevisionChange[], counts: Counts): string {
+  const listed = changes.reduce((sum, { entries }) => sum + (entries ? totalOf(entries) : 1), 0);
+  const unlisted = totalOf(counts) - listed;
+  const more = unlisted > 0 && listed > 0 ? [`  and ${formatCount(unlisted)} more`] : [];
+  return colourByMark([...changes.flatMap(renderChange), ...more]);
 }
 
 export function renderRevision(detail: RevisionDetail): string {
@@ -39,19 +64,22 @@ export function renderRevision(detail: RevisionDetail): string {
   const heading = Object.entries({ ...facts, Changes: describeTally(detail) })
     .filter(([, value]) => value !== '')
     .map(([name, value]) => `${`${name}:`.padEnd(10)}${printable(String(value)).replaceAll('\n', '\n'.padEnd(11))}`);
-  const listed = changes.reduce(
-    (sum, { entries }) => sum + (entries ? entries.added + entries.changed + entries.deleted : 1),
-    0,
-  );
-  const unlisted = detail.added + detail.changed + detail.deleted - listed;
-  const lines = [
-    ...changes.map(renderChange),
-    ...(unlisted > 0 && listed > 0 ? [`  and ${formatCount(unlisted)} more`] : []),
-  ];
-  return [...heading, '', colourByMark(lines)].join('\n').trimEnd();
+  return [...heading, '', renderChanges(changes, detail)].join('\n').trimEnd();
 }
 
-export function renderRetention({ revisions, bytes, maxRevisions, maxBytes }: Retention): string {
+export function renderUndo(result: UndoResult, checked: boolean): string {
+  const changes = result.changes?.length ? [renderChanges(result.changes, result)] : [];
+  return [...changes, describeOutcome(result, checked)].join('\n');
+}
+
+export function renderUnconfirmed(waiting: readonly UnconfirmedRevision[]): string {
+  if (waiting.length === 0) return 'No change is waiting to be confirmed.';
+  const titles = ['UNDONE AT', 'USER', 'COMMAND'].map((title) => ({ title }));
+  const rows = waiting.map(({ revision, deadline, user, command }) => [revision, shortTime(deadline), user, command]);
+  return formatTable([{ title: 'REVISION', align: 'right' }, ...titles], rows);
+}
+
+export function renderRetention({ revisions, bytes, maxRevisions, maxBytes }: RetentionReport): string {
   const bounds = `${countOf(maxRevisions, 'revision')} and ${formatSize(maxBytes)}`;
   return `History holds ${countOf(revisions, 'revision')} in ${formatSize(bytes)}; the bounds are ${bounds}.`;
 }

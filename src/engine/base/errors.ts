@@ -1,3 +1,5 @@
+import type { Table } from './value.js';
+
 /** Where in a user's file something stands. Lines and columns count from 1. */
 export interface Place {
   readonly file?: string;
@@ -29,6 +31,17 @@ export class Refusal extends Error {
     readonly detail?: string,
   ) {
     super(detail === undefined ? reason : `${reason}${detail.includes('\n') ? ':\n' : ': '}${detail}`);
+  }
+}
+
+/** A refusal with facts that a program can read. On the Command Channel, `fields` travel beside `err` and `detail`. */
+export class StructuredRefusal extends Refusal {
+  constructor(
+    reason: string,
+    detail: string | undefined,
+    readonly fields: Table,
+  ) {
+    super(reason, detail);
   }
 }
 

@@ -1,5 +1,5 @@
 import { createConnection, type Socket } from 'node:net';
-import { codeOf, messageOf, Refusal } from '../base/errors.js';
+import { codeOf, messageOf, Refusal, StructuredRefusal } from '../base/errors.js';
 import { isTable, type Table } from '../base/value.js';
 import type { Target } from '../control/target.js';
 import { type Channel, describeChannel, findChannel, isLoopbackHost } from './conf.js';
@@ -30,7 +30,11 @@ const WILDCARD_TO_LOOPBACK: Record<string, string> = { '0.0.0.0': '127.0.0.1', '
 
 function checked(data: Table): Table {
   if (data.err === undefined) return data;
-  throw new Refusal(String(data.err), typeof data.detail === 'string' ? data.detail : undefined);
+  const { type: _, err, detail, ...fields } = data;
+  const text = typeof detail === 'string' ? detail : undefined;
+  throw Object.keys(fields).length > 0
+    ? new StructuredRefusal(String(err), text, fields)
+    : new Refusal(String(err), text);
 }
 
 function itemsOf({ _ctrl, _data }: Message, batched: boolean): Table[] {

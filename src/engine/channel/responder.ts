@@ -1,4 +1,4 @@
-import { MAX_PROBLEMS, messageOf, Refusal } from '../base/errors.js';
+import { MAX_PROBLEMS, messageOf, Refusal, StructuredRefusal } from '../base/errors.js';
 import type { Host } from '../base/host.js';
 import type { Table } from '../base/value.js';
 import type { Dispatcher, Session } from '../control/target.js';
@@ -98,9 +98,10 @@ export class Responder {
       this.host.log('error', `command ${JSON.stringify(type)} failed: ${messageOf(error)}`);
       return { type, err: 'internal error', detail: messageOf(error).slice(0, MAX_ERROR_CHARACTERS) };
     }
+    const fields = error instanceof StructuredRefusal ? error.fields : {};
     const err = error.reason.slice(0, MAX_ERROR_CHARACTERS);
     return error.detail === undefined
-      ? { type, err }
-      : { type, err, detail: error.detail.slice(0, MAX_ERROR_CHARACTERS) };
+      ? { type, err, ...fields }
+      : { type, err, detail: error.detail.slice(0, MAX_ERROR_CHARACTERS), ...fields };
   }
 }

@@ -1,7 +1,7 @@
-import { Refusal } from '../base/errors.js';
-import type { Table } from '../base/value.js';
+import { Refusal, StructuredRefusal } from '../base/errors.js';
+import { isTable, type Table } from '../base/value.js';
 import { Batcher } from '../config/batches.js';
-import type { StepProblem } from '../config/problems.js';
+import { problemFromTable, STEP_REASONS, type StepProblem } from '../config/problems.js';
 import type { Target } from '../control/target.js';
 
 /** Each table is as in a dump: `object`, `layer` and fields. */
@@ -18,6 +18,8 @@ export interface TransactionOptions {
   readonly replace?: boolean;
   /** Lets `replace` remove more of a list than its `max-shrink`. */
   readonly force?: boolean;
+  /** Seconds after which the daemon undoes the change, unless `history.confirm` comes first. */
+  readonly confirm?: number;
   /** Narrows `replace`. */
   readonly scope?: { readonly object?: string; readonly layer?: string };
   readonly history?: { readonly user?: string; readonly command?: string; readonly message?: string };
@@ -49,15 +51,14 @@ function withoutUndefined(fields: Readonly<Record<string, string | undefined>> =
   );
 }
 
-function problemFromTable({ step, path, message, 'at-key': atKey }: Table): StepProblem {
-  // A key and an index are both strings on the wire, so an index travels in a list of its own.
-  const parts = (path as (string | string[])[]).map((part) => (Array.isArray(part) ? Number(part[0]) : part));
-  return {
-    ...(step === undefined ? {} : { step: Number(step) }),
-    ...(atKey === 'true' ? { atKey: true } : {}),
-    path: parts,
-    message: String(message),
-  };
+/** Empty if the refusal is not about the steps, as when the disk is full. */
+async function problemsOf(refusal: Refusal, target: Target): Promise<StepProblem[]> {
+  let answer: Table = refusal instanceof StructuredRefusal ? refusal.fields : {};
+  // A daemon of an older release has to be asked.
+  if (answer.problems === undefined && STEP_REASONS.includes(refusal.reason)) {
+    answer = await target.call({ type: 'transaction.problems' }).catch((): Table => ({}));
+  }
+  return Array.isArray(answer.problems) ? answer.problems.filter(isTable).map(problemFromTable) : [];
 }
 
 async function sendSteps(target: Target, steps: Iterable<Step> | AsyncIterable<Step>): Promise<void> {
@@ -87,9 +88,9 @@ async function commit(target: Target): Promise<Outcome> {
     return { kind: 'applied', revision, added, changed, deleted, unchanged };
   } catch (error) {
     if (!(error instanceof Refusal)) throw error;
-    const { problems } = await target.call({ type: 'transaction.problems' }).catch((): Table => ({}));
-    if (!Array.isArray(problems) || problems.length === 0) throw error;
-    return { kind: 'refused', reason: error.reason, problems: (problems as Table[]).map(problemFromTable) };
+    const problems = await problemsOf(error, target);
+    if (problems.length === 0) throw error;
+    return { kind: 'refused', reason: error.reason, problems };
   }
 }
 
@@ -104,7 +105,7 @@ export async function applyTransaction(
     check: String(options.check ?? false),
     replace: String(options.replace ?? false),
     ...(options.force ? { force: 'true' } : {}),
-    ...withoutUndefined(options.scope),
+    ...withoutUndefined({ ...options.scope, confirm: options.confirm?.toString() }),
     history: withoutUndefined(options.history),
   });
   try {

@@ -13,6 +13,8 @@ export interface UploadOptions {
   readonly layer?: string;
   readonly check: boolean;
   readonly force?: boolean;
+  /** In seconds. */
+  readonly confirm?: number;
   readonly history: Table;
   /** Gets the bytes of each piece once it has arrived. */
   onSent?(bytes: number): void;
@@ -63,6 +65,7 @@ export async function uploadList(target: Target, edit: ListEdit, options: Upload
     size: String(sizeOfEdit(edit)),
     history,
     ...(options.force ? { force: 'true' } : {}),
+    ...(options.confirm === undefined ? {} : { confirm: String(options.confirm) }),
     ...(layer === undefined ? {} : { layer }),
   };
   await target.call(begin);

@@ -7,9 +7,11 @@ import { changeEvents } from './change-events.js';
 import { Draft, type Tally } from './draft.js';
 import { Effects } from './effects.js';
 import { exposureWarnings } from './exposure-change.js';
+import { changesOfDraft } from './history/changes.js';
+import { addUnconfirmed, describeDeadline, warnOfUnconfirmed } from './history/unconfirmed.js';
 import { warnOfIdleFields } from './idle-fields.js';
 import { writePosition } from './position.js';
-import { readRetention } from './retention.js';
+import { pruneHistory } from './retention.js';
 import { checkShrinking } from './shrink.js';
 import { review } from './validate.js';
 
@@ -22,6 +24,10 @@ export interface ChangeOptions {
   readonly force?: boolean;
   /** A feed makes it. If it changes only entries, history counts it apart from the operator's revisions. */
   readonly automatic?: boolean;
+  /** Seconds after which the daemon undoes it, unless it is confirmed. */
+  readonly confirm?: number;
+  /** The result also has `changes`. */
+  readonly describes?: boolean;
 }
 
 export interface ChangeResult {
@@ -30,6 +36,8 @@ export interface ChangeResult {
   readonly tally: Tally;
   /** About a change that was accepted but may be a mistake. */
   readonly warnings: readonly string[];
+  /** As `changesOfDraft` gives them. */
+  readonly changes?: readonly Table[];
 }
 
 /** What `Configuration` tells a change when all earlier ones are done. It can be posted to another thread. */
@@ -50,17 +58,46 @@ export interface Committed<Result> {
   readonly alerts?: readonly string[];
 }
 
-function record(draft: Draft, time: number, note: Note, { provisioned, automatic }: ChangeOptions): void {
+function record(draft: Draft, time: number, note: Note, { provisioned, automatic, confirm }: ChangeOptions): void {
   if (draft.isEmpty()) return;
   const { contents, revision } = draft;
   const isAutomatic = (automatic || provisioned !== undefined) && draft.touched.size === 0;
   const summary = { revision, time, ...note, ...draft.tally() };
   contents.history.record(summary, draft.records(), draft.editedLists.values(), isAutomatic);
-  contents.history.prune(readRetention(contents));
+  if (confirm !== undefined) addUnconfirmed(contents, revision, time, confirm);
+  pruneHistory(contents);
   // A layer that was edited here no longer equals any revision of its source, so following it again starts afresh.
   const edited = draft.editedLayers();
   for (const { type, key, after } of draft.touched.values()) if (type === 'layer' && !after) edited.add(key);
   for (const layer of edited) if (layer !== provisioned) writePosition(contents, layer, undefined);
+}
+
+interface Prepared {
+  readonly draft: Draft;
+  readonly effects: Effects;
+  readonly alerts: readonly string[];
+  readonly result: ChangeResult;
+}
+
+/** Edits, and refuses a result that is not acceptable. It runs inside a transaction. */
+function prepare(contents: Contents, time: number, edit: (draft: Draft) => void, options: ChangeOptions): Prepared {
+  const draft = new Draft(contents);
+  edit(draft);
+  const effects = new Effects(draft);
+  review(draft, effects, options.provisioned);
+  const makesRevision = !options.check && !draft.isEmpty();
+  const alerts = exposureWarnings(contents, effects);
+  const warnings = [
+    ...alerts,
+    ...draft.warnings,
+    ...(options.force || options.provisioned !== undefined ? [] : checkShrinking(draft, effects)),
+    ...warnOfIdleFields(draft),
+    ...warnOfUnconfirmed(draft),
+    ...(makesRevision && options.confirm ? [describeDeadline(draft.revision, time + 1000 * options.confirm)] : []),
+  ];
+  const revision = makesRevision ? draft.revision : draft.revision - 1;
+  const changes = options.describes ? { changes: changesOfDraft(draft) } : {};
+  return { draft, effects, alerts, result: { revision, tally: draft.tally(), warnings, ...changes } };
 }
 
 /**
@@ -74,24 +111,13 @@ export function commitChange(
   edit: (draft: Draft) => void,
   options: ChangeOptions = {},
 ): Committed<ChangeResult> {
-  let warnings: string[] = [];
-  let alerts: string[] = [];
-  const prepare = (contents: Contents): [Draft, Effects] => {
-    const draft = new Draft(contents);
-    edit(draft);
-    const effects = new Effects(draft);
-    review(draft, effects, options.provisioned);
-    if (!options.force && options.provisioned === undefined) warnings = checkShrinking(draft, effects);
-    warnings.push(...warnOfIdleFields(draft));
-    alerts = exposureWarnings(contents, effects);
-    if (!options.check) record(draft, turn.time, note, options);
-    return [draft, effects];
+  const work = (contents: Contents): Prepared => {
+    const prepared = prepare(contents, turn.time, edit, options);
+    if (!options.check) record(prepared.draft, turn.time, note, options);
+    return prepared;
   };
-  const [draft, effects] = options.check ? store.rehearse(prepare) : store.write(prepare);
-  const tally = draft.tally();
-  warnings = [...alerts, ...warnings];
-  if (options.check || draft.isEmpty())
-    return { result: { revision: draft.revision - 1, tally, warnings }, events: [] };
+  const { draft, effects, alerts, result } = options.check ? store.rehearse(work) : store.write(work);
+  if (options.check || draft.isEmpty()) return { result, events: [] };
   const update = turn.needsUpdate ? store.read((contents) => effects.update(contents)) : undefined;
-  return { result: { revision: draft.revision, tally, warnings }, update, events: changeEvents(draft), alerts };
+  return { result, update, events: changeEvents(draft), alerts };
 }

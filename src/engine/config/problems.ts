@@ -1,4 +1,5 @@
 import { MAX_PROBLEMS, Refusal } from '../base/errors.js';
+import type { Table } from '../base/value.js';
 import type { Contents } from '../store/connection.js';
 import type { ObjectAddress, ObjectName } from '../store/objects.js';
 import type { Path } from '../text/parser.js';
@@ -10,10 +11,13 @@ export interface ConfigurationProblem {
   /** Where a client could mend it, best first. `path` leads to the field within the first of them. */
   readonly culprits: readonly ObjectAddress[];
   readonly path: Path;
-  readonly reason?: 'in use' | 'layer is provisioned';
+  readonly reason?: (typeof SPECIAL_REASONS)[number];
 }
 
 export const INVALID_CONFIGURATION = 'invalid configuration';
+const SPECIAL_REASONS = ['in use', 'layer is provisioned', 'assertion failed'] as const;
+/** The reasons of the refusals that come with `StepProblem`s. */
+export const STEP_REASONS: readonly string[] = [INVALID_CONFIGURATION, ...SPECIAL_REASONS];
 
 /** A change would leave the configuration inconsistent. */
 export class InvalidConfiguration extends Refusal {
@@ -43,4 +47,24 @@ export interface StepProblem {
   /** The name of the field is wrong, rather than its value. */
   readonly atKey?: boolean;
   readonly message: string;
+}
+
+export function problemToTable({ step, path, message, atKey }: StepProblem): Table {
+  return {
+    ...(step === undefined ? {} : { step: String(step) }),
+    ...(atKey ? { 'at-key': 'true' } : {}),
+    path: path.map((part) => (typeof part === 'number' ? [String(part)] : part)),
+    message,
+  };
+}
+
+export function problemFromTable({ step, path, message, 'at-key': atKey }: Table): StepProblem {
+  // A key and an index are both strings on the wire, so an index travels in a list of its own.
+  const parts = (path as (string | string[])[]).map((part) => (Array.isArray(part) ? Number(part[0]) : part));
+  return {
+    ...(step === undefined ? {} : { step: Number(step) }),
+    ...(atKey === 'true' ? { atKey: true } : {}),
+    path: parts,
+    message: String(message),
+  };
 }

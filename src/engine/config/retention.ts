@@ -1,6 +1,7 @@
 import { isTable } from '../base/value.js';
 import type { Contents } from '../store/connection.js';
 import type { Retention } from '../store/history.js';
+import { readUnconfirmed } from './history/unconfirmed.js';
 
 export const MAX_KEPT_REVISIONS = 1_000_000;
 
@@ -13,7 +14,15 @@ export function readRetention({ state }: Contents): Retention {
   return { maxRevisions: Number(saved['max-revisions']), maxBytes: Number(saved['max-bytes']) };
 }
 
-export function setRetention({ state, history }: Contents, retention: Retention): void {
-  state.set(STATE_NAME, { 'max-revisions': String(retention.maxRevisions), 'max-bytes': String(retention.maxBytes) });
-  history.prune(retention);
+/** Nothing is forgotten while a revision waits to be confirmed, because undoing it needs its history. */
+export function pruneHistory(contents: Contents): void {
+  if (readUnconfirmed(contents).length === 0) contents.history.prune(readRetention(contents));
+}
+
+export function setRetention(contents: Contents, retention: Retention): void {
+  contents.state.set(STATE_NAME, {
+    'max-revisions': String(retention.maxRevisions),
+    'max-bytes': String(retention.maxBytes),
+  });
+  pruneHistory(contents);
 }

@@ -1,17 +1,12 @@
 import type { Table } from '../base/value.js';
 import type { TransactionOptions } from '../client/client.js';
-import { keyFieldsOf } from '../config/kinds.js';
+import { keyFieldsOf, pickFields } from '../config/kinds.js';
 import type { Target } from '../control/target.js';
 import { OPERATOR_LAYER } from '../schema/objects/layer.js';
 import { objectType } from '../schema/registry.js';
+import type { ChangeAction, Counts } from '../store/history.js';
 
-export interface Counts {
-  readonly added: number;
-  readonly changed: number;
-  readonly deleted: number;
-}
-
-export interface Revision {
+export interface RevisionSummary {
   readonly revision: number;
   /** ISO 8601, in UTC. */
   readonly time: string;
@@ -20,6 +15,8 @@ export interface Revision {
   readonly message: string;
   /** The feed that made it, if one did. */
   readonly feed?: string;
+  /** What it did to the object or entry that was asked about. */
+  readonly action?: RevisionChange['action'];
 }
 
 export interface RevisionChange {
@@ -27,16 +24,31 @@ export interface RevisionChange {
   readonly layer: string;
   readonly key: Table;
   /** `entries` stands for changes to the entries of a list, and comes with their counts. */
-  readonly action: 'added' | 'changed' | 'deleted' | 'entries';
+  readonly action: ChangeAction | 'entries';
   readonly entries?: Counts;
+  /** The fields that change, and the first entries that do. Only the check of an undo has these. */
+  readonly fields?: readonly string[];
+  readonly examples?: readonly { readonly entry: string; readonly action: ChangeAction }[];
 }
 
-export interface RevisionDetail extends Revision, Counts {
+export interface UndoResult extends Counts {
+  /** The revision that it made. */
+  readonly revision: number;
+  /** What it would change, when it was only checked. */
+  readonly changes?: readonly RevisionChange[];
+}
+
+export interface UnconfirmedRevision extends Pick<RevisionSummary, 'revision' | 'user' | 'command'> {
+  /** ISO 8601, in UTC. */
+  readonly deadline: string;
+}
+
+export interface RevisionDetail extends RevisionSummary, Counts {
   /** Of a large revision, only the first ones. */
   readonly changes: readonly RevisionChange[];
 }
 
-export interface Retention {
+export interface RetentionReport {
   readonly maxRevisions: number;
   readonly maxBytes: number;
   readonly revisions: number;
@@ -47,10 +59,11 @@ function countsOf({ added, changed, deleted }: Table): Counts {
   return { added: Number(added), changed: Number(changed), deleted: Number(deleted) };
 }
 
-function revisionOf(table: Table): Revision & Counts {
+function revisionOf(table: Table): RevisionSummary & Counts {
   const [time, user, command, message] = [table.time, table.user, table.command, table.message].map(String);
   const feed = table.feed === undefined ? {} : { feed: String(table.feed) };
-  return { revision: Number(table.revision), time, user, command, message, ...feed, ...countsOf(table) };
+  const action = table.action === undefined ? {} : { action: table.action as RevisionChange['action'] };
+  return { revision: Number(table.revision), time, user, command, message, ...feed, ...action, ...countsOf(table) };
 }
 
 function changeOf(table: Table): RevisionChange {
@@ -58,14 +71,14 @@ function changeOf(table: Table): RevisionChange {
   const action = table.action as RevisionChange['action'];
   const key = keyFieldsOf(objectType(object), table);
   const entries = action === 'entries' ? countsOf(table) : undefined;
-  return { object, layer: String(table.layer ?? OPERATOR_LAYER), key, action, entries };
+  const details = pickFields(table, ['fields', 'examples']) as Pick<RevisionChange, 'fields' | 'examples'>;
+  return { object, layer: String(table.layer ?? OPERATOR_LAYER), key, action, entries, ...details };
 }
 
-/** Newest first. */
-export async function listRevisions(target: Target, limit: number | undefined): Promise<(Revision & Counts)[]> {
-  const revisions: (Revision & Counts)[] = [];
-  const paging: Table = limit === undefined ? {} : { 'max-results': String(limit) };
-  for await (const table of target.stream({ type: 'history.list', ...paging })) revisions.push(revisionOf(table));
+/** Newest first. `filter` holds fields of `history.list`. */
+export async function listRevisions(target: Target, filter: Table = {}): Promise<(RevisionSummary & Counts)[]> {
+  const revisions: (RevisionSummary & Counts)[] = [];
+  for await (const table of target.stream({ ...filter, type: 'history.list' })) revisions.push(revisionOf(table));
   return revisions;
 }
 
@@ -75,7 +88,7 @@ export async function readRevision(target: Target, revision: number): Promise<Re
 }
 
 /** Sets the bounds that are given, and returns what then holds. */
-export async function updateRetention(target: Target, revisions?: number, size?: string): Promise<Retention> {
+export async function updateRetention(target: Target, revisions?: number, size?: string): Promise<RetentionReport> {
   const table = await target.call({
     type: 'history.retention',
     ...(revisions === undefined ? {} : { 'max-revisions': String(revisions) }),
@@ -85,12 +98,30 @@ export async function updateRetention(target: Target, revisions?: number, size?:
   return { ...limits, revisions: Number(table.revisions), bytes: Number(table.bytes) };
 }
 
-export async function rollBackTo(
+export async function undoRevision(
   target: Target,
+  kind: 'rollback' | 'revert',
   revision: number,
   { check = false, history = {} }: Pick<TransactionOptions, 'check' | 'history'>,
-): Promise<Counts & { readonly revision: number }> {
-  const request = { type: 'history.rollback', revision: String(revision), check: String(check) };
+): Promise<UndoResult> {
+  const request = { type: `history.${kind}`, revision: String(revision), check: String(check) };
   const table = await target.call({ ...request, history: { ...history } });
-  return { revision: Number(table.revision), ...countsOf(table) };
+  const changes = table.changes === undefined ? {} : { changes: (table.changes as Table[]).map(changeOf) };
+  return { revision: Number(table.revision), ...countsOf(table), ...changes };
+}
+
+/** Confirms one revision or all that are waiting, and returns their numbers. */
+export async function confirmRevisions(target: Target, revision: number | undefined): Promise<number[]> {
+  const only: Table = revision === undefined ? {} : { revision: String(revision) };
+  const { confirmed } = await target.call({ type: 'history.confirm', ...only });
+  return (confirmed as string[]).map(Number);
+}
+
+export async function listUnconfirmed(target: Target): Promise<UnconfirmedRevision[]> {
+  const waiting: UnconfirmedRevision[] = [];
+  for await (const table of target.stream({ type: 'history.unconfirmed' })) {
+    const [deadline, user, command] = [table.deadline, table.user, table.command].map(String);
+    waiting.push({ revision: Number(table.revision), deadline, user, command });
+  }
+  return waiting;
 }

@@ -55,13 +55,18 @@ export function removeUnconfirmed(contents: Contents, isChosen: (revision: numbe
   return chosen;
 }
 
+export function describeDeadline(revision: number, deadline: number): string {
+  const time = new Date(deadline).toISOString().replace(/\.\d+Z$/, 'Z');
+  return `revision ${revision} will be undone at ${time}, unless you run: cacheserve confirm`;
+}
+
 /** A warning for each unconfirmed revision that changed one of the objects or lists that the draft changes. */
-export function warnOfUnconfirmed(draft: Draft, waiting: readonly Unconfirmed[]): string[] {
+export function warnOfUnconfirmed(draft: Draft): string[] {
   const { history } = draft.contents;
   const overlaps = (revision: number): boolean =>
     history.objectsOf(revision).some((record) => draft.touched.has(addressId(record))) ||
     history.entriesOf(revision).some((list) => draft.editedLists.has(addressId(listAddress(list))));
-  return waiting
+  return readUnconfirmed(draft.contents)
     .filter(({ revision }) => overlaps(revision))
     .map(({ revision }) => `revision ${revision} changed the same objects, and will be undone unless it is confirmed`);
 }

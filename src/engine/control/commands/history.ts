@@ -1,16 +1,21 @@
 import { Refusal } from '../../base/errors.js';
-import { layerField } from '../../config/kinds.js';
+import { changesOfRevision } from '../../config/history/changes.js';
+import { findRevisions, type RevisionFilter, type Subject } from '../../config/history/search.js';
+import { objectTypeName } from '../../config/kinds.js';
 import { MAX_KEPT_REVISIONS, readRetention, setRetention } from '../../config/retention.js';
 import { requireRevision } from '../../config/rollback.js';
-import { field, required } from '../../schema/fields.js';
-import { boolean, integer, size } from '../../schema/scalars.js';
+import { anyValue, mapOf } from '../../schema/containers.js';
+import { type DecodedFields, field, required } from '../../schema/fields.js';
+import { pointInTime } from '../../schema/query-search.js';
+import { objectType } from '../../schema/registry.js';
+import { boolean, integer, reference, size, string } from '../../schema/scalars.js';
 import type { Contents } from '../../store/connection.js';
 import type { Revision } from '../../store/history.js';
 import { type Command, defineCommand, noteOf } from '../command.js';
-import { runRollback } from '../list-jobs/job.js';
-import { many, one, type ReturnedTable } from '../result.js';
-
-const MAX_CHANGES_SHOWN = 1000;
+import { runUndo } from '../list-jobs/job.js';
+import { checkFields } from '../request.js';
+import { many, one } from '../result.js';
+import { ALL_LAYERS, keyDeclarations, optional } from './objects/request.js';
 
 export const revisionNumber = integer(0, Number.MAX_SAFE_INTEGER);
 
@@ -32,40 +37,63 @@ const revisionHelp = {
 
 type RevisionRow = Record<keyof typeof revisionHelp, string | number | undefined>;
 
-function revisionToTable({
-  revision,
-  time,
-  user,
-  command,
-  message,
-  feed,
-  added,
-  changed,
-  deleted,
-}: Revision): RevisionRow {
+function revisionToTable(found: Revision): RevisionRow {
+  const { revision, time, user, command, message, feed, added, changed, deleted } = found;
   return { revision, time: new Date(time).toISOString(), user, command, message, feed, added, changed, deleted };
 }
 
-function changesOf({ history }: Contents, revision: number): ReturnedTable[] {
-  const objects = history
-    .objectsOf(revision, MAX_CHANGES_SHOWN)
-    .map(({ type, layer, identity, action }) => ({ object: type, ...layerField(layer), ...identity, action }));
-  const entries = history.entriesOf(revision).map(({ type, layer, name, ...counts }) => ({
-    object: type,
-    ...layerField(layer),
-    name,
-    action: 'entries',
-    ...counts,
-  }));
-  return [...objects, ...entries.slice(0, MAX_CHANGES_SHOWN)];
+const listFields = {
+  'max-results': field(integer(), 'Returns at most this many.'),
+  since: field(pointInTime, 'Only those made at or after this time.'),
+  until: field(pointInTime, 'Only those made at or before this time. The first is the one that was in force then.'),
+  user: field(string, 'Only those of this user.'),
+  object: field(objectTypeName, 'Only those that changed an object, or a list entry, of this type.'),
+  match: field(mapOf(anyValue), 'Narrows object to those with these key fields.'),
+  layer: field(reference('layer'), 'Narrows object to this layer.'),
+};
+
+function subjectOf({ object, match, layer }: DecodedFields<typeof listFields>): Subject | undefined {
+  if (object === undefined) {
+    if (match?.size || layer !== undefined) throw new Refusal('syntax error', 'match and layer need object');
+    return undefined;
+  }
+  const type = objectType(object);
+  const key = checkFields(optional(keyDeclarations(type)), Object.fromEntries(match ?? []));
+  return { type, match: key, layer: layer === ALL_LAYERS ? undefined : layer };
 }
 
-function* newestFirst({ history }: Contents, limit: number): Generator<RevisionRow> {
-  let revision = history.get(history.latest());
-  for (let left = limit; left > 0 && revision !== undefined; left--) {
-    yield revisionToTable(revision);
-    revision = history.before(revision.revision);
+function* listRows(
+  contents: Contents,
+  filter: RevisionFilter,
+  limit: number,
+): Generator<RevisionRow & Record<'action', string | undefined>> {
+  if (limit === 0) return;
+  let count = 0;
+  for (const found of findRevisions(contents, filter)) {
+    yield { ...revisionToTable(found), action: found.action };
+    if (++count === limit) return;
   }
+}
+
+function undoCommand(kind: 'rollback' | 'revert', help: string, revisionHelp: string): Command {
+  return defineCommand({
+    name: `history.${kind}`,
+    help,
+    access: 'write',
+    writes: true,
+    fields: {
+      revision: required(revisionNumber, revisionHelp),
+      check: field(boolean, 'Only says what it would do.'),
+    },
+    result: one({ revision: 'The new revision.', ...countsHelp, changes: 'With check, what it would change.' }),
+    async run({ revision: wanted, check = false }, context) {
+      const note = noteOf({ ...context.request, type: `history.${kind} revision=${wanted}` }, context);
+      const options = { kind, revision: wanted, note, check, describes: check };
+      const { revision, tally, warnings, changes } = await runUndo(context.configuration, options);
+      context.warn(...warnings);
+      return { revision, added: tally.added, changed: tally.changed, deleted: tally.deleted, changes };
+    },
+  });
 }
 
 export const historyCommands: Command[] = [
@@ -74,10 +102,13 @@ export const historyCommands: Command[] = [
     help: 'Lists the revisions that are kept, newest first.',
     access: 'read',
     readsFile: true,
-    fields: { 'max-results': field(integer(), 'Returns at most this many.') },
-    result: many(revisionHelp),
-    run: ({ 'max-results': limit = Number.POSITIVE_INFINITY }, { configuration }) =>
-      configuration.store.stream((contents) => newestFirst(contents, limit)),
+    fields: listFields,
+    result: many({ ...revisionHelp, action: 'With object, what it did to that: added, changed, deleted or entries.' }),
+    run(args, { configuration }) {
+      const { since, until, user, 'max-results': limit = Number.POSITIVE_INFINITY } = args;
+      const filter = { since, until, user, subject: subjectOf(args) };
+      return configuration.store.stream((contents) => listRows(contents, filter, limit));
+    },
   }),
   defineCommand({
     name: 'history.get',
@@ -91,26 +122,19 @@ export const historyCommands: Command[] = [
         requireRevision(contents, number);
         const revision = contents.history.get(number);
         if (revision === undefined) throw new Refusal('no such revision', `revision ${number} is no longer kept`);
-        return { ...revisionToTable(revision), changes: changesOf(contents, number) };
+        return { ...revisionToTable(revision), changes: changesOfRevision(contents, number) };
       }),
   }),
-  defineCommand({
-    name: 'history.rollback',
-    help: 'Makes a new revision that restores objects and lists to how they were just after an earlier one.',
-    access: 'write',
-    writes: true,
-    fields: {
-      revision: required(revisionNumber, 'The revision to go back to.'),
-      check: field(boolean, 'Only says what it would do.'),
-    },
-    result: one({ revision: 'The new revision.', ...countsHelp }),
-    async run({ revision: wanted, check = false }, context) {
-      const note = noteOf({ ...context.request, type: `history.rollback revision=${wanted}` }, context);
-      const { revision, tally, warnings } = await runRollback(context.configuration, { revision: wanted, note, check });
-      context.warn(...warnings);
-      return { revision, added: tally.added, changed: tally.changed, deleted: tally.deleted };
-    },
-  }),
+  undoCommand(
+    'rollback',
+    'Makes a new revision that restores objects and lists to how they were just after an earlier one.',
+    'The revision to go back to.',
+  ),
+  undoCommand(
+    'revert',
+    'Makes a new revision that undoes one earlier revision, and keeps those after it.',
+    'The revision to undo.',
+  ),
   defineCommand({
     name: 'history.retention',
     help: 'Shows or sets how much history is kept. The latest change can always be undone.',

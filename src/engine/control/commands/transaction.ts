@@ -1,9 +1,13 @@
-import { MAX_PROBLEMS, Refusal } from '../../base/errors.js';
-import { isTable, type Table } from '../../base/value.js';
+import { MAX_PROBLEMS, Refusal, StructuredRefusal } from '../../base/errors.js';
+import { isTable } from '../../base/value.js';
 import type { ChangeResult } from '../../config/configuration.js';
 import { objectTypeName } from '../../config/kinds.js';
-import type { StepProblem } from '../../config/problems.js';
-import { INVALID_CONFIGURATION, InvalidConfiguration } from '../../config/problems.js';
+import {
+  INVALID_CONFIGURATION,
+  InvalidConfiguration,
+  problemToTable,
+  type StepProblem,
+} from '../../config/problems.js';
 import { Staging } from '../../config/staging.js';
 import { anyValue, listOf } from '../../schema/containers.js';
 import { field, required } from '../../schema/fields.js';
@@ -11,12 +15,14 @@ import { boolean, reference } from '../../schema/scalars.js';
 import type { Note } from '../../store/history.js';
 import { type Command, type CommandContext, defineCommand, noteOf } from '../command.js';
 import { nothing, one } from '../result.js';
+import { checkConfirm, confirmField } from './confirm-field.js';
 
 interface Transaction {
   readonly staging: Staging;
   readonly note: Note;
   readonly check: boolean;
   readonly force?: boolean;
+  readonly confirm?: number;
 }
 
 /** A connection's open transaction, and why its last commit was refused. */
@@ -30,23 +36,14 @@ class TransactionState {
   }
 }
 
-function problemToTable({ step, path, message, atKey }: StepProblem): Table {
-  return {
-    ...(step === undefined ? {} : { step: String(step) }),
-    ...(atKey ? { 'at-key': 'true' } : {}),
-    path: path.map((part) => (typeof part === 'number' ? [String(part)] : part)),
-    message,
-  };
-}
-
-async function commit({ staging, note, check, force }: Transaction, context: CommandContext): Promise<ChangeResult> {
+async function commit({ staging, note, check, ...given }: Transaction, context: CommandContext): Promise<ChangeResult> {
   staging.finish();
   const problems = [...staging.problems];
   const faultySteps = new Set(problems.map(({ step }) => step));
   let reason = INVALID_CONFIGURATION;
   try {
     // After a faulty step the rest is still checked, so that all errors are reported at once.
-    const options = { check: check || problems.length > 0, force };
+    const options = { ...given, check: check || problems.length > 0 };
     const result = await context.configuration.change(note, (draft) => staging.apply(draft), options);
     if (problems.length === 0) return result;
   } catch (error) {
@@ -58,7 +55,8 @@ async function commit({ staging, note, check, force }: Transaction, context: Com
   const order = ({ step }: StepProblem): number => step ?? Number.MAX_SAFE_INTEGER;
   const shown = problems.sort((first, second) => order(first) - order(second)).slice(0, MAX_PROBLEMS);
   context.connection.state.of(TransactionState).lastProblems = shown;
-  throw new Refusal(reason, shown.map(({ message }) => message).join('\n'));
+  const detail = shown.map(({ message }) => message).join('\n');
+  throw new StructuredRefusal(reason, detail, { problems: shown.map(problemToTable) });
 }
 
 export const transactionCommands: Command[] = [
@@ -72,15 +70,17 @@ export const transactionCommands: Command[] = [
       check: field(boolean, 'The commit only says what it would do.'),
       replace: field(boolean, 'The commit also deletes whatever the steps do not put.'),
       force: field(boolean, 'Lets replace remove more of a list than its max-shrink.'),
+      confirm: confirmField,
       object: field(objectTypeName, 'Narrows replace to this type.'),
       layer: field(reference('layer'), 'Narrows replace to this layer.'),
     },
     result: nothing,
-    run({ check = false, replace, force, object, layer }, context) {
+    run({ check = false, replace, force, confirm, object, layer }, context) {
       const state = context.connection.state.of(TransactionState);
       if (state.open !== undefined) throw new Refusal('transaction in progress', 'commit or abort it first');
       const staging = new Staging(replace ? { type: object, layer } : undefined);
-      state.open = { staging, note: noteOf({ ...context.request, type: 'transaction' }, context), check, force };
+      const note = noteOf({ ...context.request, type: 'transaction' }, context);
+      state.open = { staging, note, check, force, confirm: checkConfirm(confirm, context) };
       state.lastProblems = [];
     },
   }),
@@ -107,7 +107,7 @@ export const transactionCommands: Command[] = [
   }),
   defineCommand({
     name: 'transaction.commit',
-    help: 'Applies the transaction, wholly or not at all, and ends it.',
+    help: 'Applies the transaction, wholly or not at all, and ends it. A refusal has the problems, as transaction.problems does.',
     access: 'write',
     result: one({
       revision: 'The revision after the commit.',

@@ -1,15 +1,15 @@
 import { Refusal } from '../../base/errors.js';
 import type { ChangeResult, Committed, Turn } from '../../config/commit.js';
 import type { Configuration } from '../../config/configuration.js';
+import { applyUndo, listsToUndo } from '../../config/history/undo.js';
 import { LayerStack } from '../../config/layers.js';
-import { rollBack } from '../../config/rollback.js';
 import { native } from '../../net/native.js';
 import { MAX_EDIT_BYTES } from '../../store/lists/changes.js';
 import type { ListRef } from '../../store/lists/storage.js';
 import type { Store } from '../../store/store.js';
 import { type Caller, callsTo, type Methods } from '../../thread/calls.js';
 import { Thread } from '../../thread/thread.js';
-import type { Loaded, LoadOptions, RollbackOptions } from './list-change.js';
+import type { Loaded, LoadOptions, UndoOptions } from './list-change.js';
 import { ListWork, type StoreAccess } from './work.js';
 
 /** A smaller job is done in less time than a thread takes to start. */
@@ -115,15 +115,12 @@ export async function withJob<Running extends { close(): Promise<void> }, Result
   }
 }
 
-/** Makes a revision that restores an earlier one, on a thread if that takes back much of a list. */
-export function runRollback(configuration: Configuration, options: RollbackOptions): Promise<ChangeResult> {
+/** Makes a revision that undoes earlier ones, on a thread if that changes much of a list. */
+export function runUndo(configuration: Configuration, options: UndoOptions): Promise<ChangeResult> {
   const { store } = configuration;
-  const { note, revision } = options;
-  const edits = store.read(({ history, lists }) =>
-    history.listsSince(revision).map((list) => ({ list, bytes: lists.undoSize(list, revision), readsList: false })),
-  );
+  const edits = store.read((contents) => listsToUndo(contents, options)).map((edit) => ({ ...edit, readsList: false }));
   const large = edits.find((edit) => needsThread(store, edit.list, edit));
-  if (large === undefined) return configuration.change(note, (draft) => rollBack(draft, revision), options);
+  if (large === undefined) return configuration.change(options.note, (draft) => applyUndo(draft, options), options);
   const job = new ListJob(configuration, large.list, large);
-  return job.change((access, turn) => job.call('rollBack', access, turn, options));
+  return job.change((access, turn) => job.call('undo', access, turn, options));
 }

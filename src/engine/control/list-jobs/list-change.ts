@@ -1,5 +1,6 @@
 import { type ChangeOptions, type Committed, commitChange, type Turn } from '../../config/commit.js';
 import { type Draft, listAddress } from '../../config/draft.js';
+import type { Undo } from '../../config/history/undo.js';
 import type { ListEdit } from '../../lists/edit.js';
 import type { Note } from '../../store/history.js';
 import type { ListRef } from '../../store/lists/storage.js';
@@ -11,9 +12,8 @@ export interface LoadOptions extends ChangeOptions {
   readonly replace: boolean;
 }
 
-export interface RollbackOptions extends ChangeOptions {
+export interface UndoOptions extends ChangeOptions, Undo {
   readonly note: Note;
-  readonly revision: number;
 }
 
 export interface Loaded {

@@ -2,12 +2,12 @@ import { randomBytes } from 'node:crypto';
 import { open, rename, rm, writeFile } from 'node:fs/promises';
 import { codeOf, messageOf, Refusal } from '../../base/errors.js';
 import { type ChangeResult, type Committed, commitChange, type Turn } from '../../config/commit.js';
-import { rollBack } from '../../config/rollback.js';
+import { applyUndo } from '../../config/history/undo.js';
 import { type ListEdit, ListEditBuilder } from '../../lists/edit.js';
 import type { Reading, ReadOptions } from '../../lists/readers/read.js';
 import type { ListRef } from '../../store/lists/storage.js';
 import { Store, type StoreLoan } from '../../store/store.js';
-import { type Loaded, type LoadOptions, loadEntries, type RollbackOptions } from './list-change.js';
+import { type Loaded, type LoadOptions, loadEntries, type UndoOptions } from './list-change.js';
 
 /** The store itself on the thread that owns it, and a loan of it on any other. */
 export type StoreAccess = Store | StoreLoan;
@@ -80,9 +80,9 @@ export class ListWork {
   }
 
   /** Takes back every list and object, not only this job's list. */
-  rollBack(access: StoreAccess, turn: Turn, options: RollbackOptions): Promise<Committed<ChangeResult>> {
-    const { note, revision } = options;
-    return withStore(access, (store) => commitChange(store, turn, note, (draft) => rollBack(draft, revision), options));
+  undo(access: StoreAccess, turn: Turn, options: UndoOptions): Promise<Committed<ChangeResult>> {
+    const { note } = options;
+    return withStore(access, (store) => commitChange(store, turn, note, (draft) => applyUndo(draft, options), options));
   }
 
   async dump(access: StoreAccess, path: string): Promise<void> {

@@ -36,8 +36,8 @@ export interface Edited extends Applied {
 }
 
 /** Finds out before the user types, and not after, that a database cannot be written. */
-export async function requireWritable(target: Target): Promise<void> {
-  await applyTransaction(target, {}, []);
+export async function requireWritable(target: Target, confirm?: number): Promise<void> {
+  await applyTransaction(target, { confirm }, []);
 }
 
 export async function readEditBase(target: Target, scope: Scope): Promise<EditBase> {
@@ -158,6 +158,7 @@ export async function applyEdit(
   base: EditBase,
   text: string,
   history: TransactionOptions['history'],
+  confirm?: number,
 ): Promise<Edited> {
   const plan = new Plan(base);
   try {
@@ -172,5 +173,5 @@ export async function applyEdit(
     yield* plan.steps;
     if (plan.problems.length > 0) throw refuseText(plan.problems);
   }
-  return { ...(await applyText(target, { history }, steps())), changes: plan.changes };
+  return { ...(await applyText(target, { history, confirm }, steps())), changes: plan.changes };
 }

@@ -8,6 +8,7 @@ import type { Connection } from '../../connection.js';
 import { ListJob } from '../../list-jobs/job.js';
 import type { LoadOptions } from '../../list-jobs/list-change.js';
 import { nothing, one } from '../../result.js';
+import { checkConfirm, confirmField } from '../confirm-field.js';
 import { forceField, layerField, replaceField } from './fields.js';
 
 /** A connection's open upload. It ends with the connection, so a client that disconnects leaves nothing behind. */
@@ -50,6 +51,7 @@ export const listUploadCommands: Command[] = [
       layer: layerField,
       replace: replaceField,
       force: forceField,
+      confirm: confirmField,
       check: field(boolean, 'The commit only says what it would do.', { default: 'false' }),
       size: field(
         integer(),
@@ -57,13 +59,14 @@ export const listUploadCommands: Command[] = [
       ),
     },
     result: nothing,
-    async run({ object: type, name, layer, replace, force, check, size = Number.POSITIVE_INFINITY }, context) {
+    async run({ object: type, name, layer, replace, force, check, confirm, size = Number.POSITIVE_INFINITY }, context) {
       const { configuration, connection, request } = context;
       const state = connection.state.of(UploadState);
       const closing = state.close();
       configuration.store.read((contents) => new LayerStack(contents).require(layer));
+      const note = noteOf({ ...request, type: 'list-upload' }, context);
       state.open = {
-        options: { note: noteOf({ ...request, type: 'list-upload' }, context), replace, force, check },
+        options: { note, replace, force, check, confirm: checkConfirm(confirm, context) },
         job: new ListJob(configuration, { type, name, layer }, { bytes: size, readsList: replace }),
       };
       await closing;
