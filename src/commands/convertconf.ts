@@ -1,5 +1,5 @@
 import { Args, Flags } from '@oclif/core';
-import { writeFileAtomically } from '../cli/atomic-file.js';
+import { writeFileAtomically } from '../engine/base/atomic-file.js';
 import { BaseCommand } from '../cli/base-command.js';
 import { UsageError } from '../cli/failure.js';
 import { historyNote } from '../cli/flags/history-note.js';

@@ -1,5 +1,5 @@
 import { Flags } from '@oclif/core';
-import { writeFileAtomically } from '../cli/atomic-file.js';
+import { writeFileAtomically } from '../engine/base/atomic-file.js';
 import { BaseCommand } from '../cli/base-command.js';
 import { objectFlags, selectObject, selectObjects } from '../cli/flags/object-flags.js';
 import { withTarget } from '../cli/flags/target.js';

@@ -1,5 +1,5 @@
 import { Flags } from '@oclif/core';
-import { writeFileAtomically } from '../cli/atomic-file.js';
+import { writeFileAtomically } from '../engine/base/atomic-file.js';
 import { BaseCommand } from '../cli/base-command.js';
 import { checkFilterFlag, checkFlag, filterFlag } from '../cli/flags/query-flags.js';
 import { printable, streamOutput } from '../cli/output/output.js';

@@ -3,7 +3,7 @@ import { tmpdir } from 'node:os';
 import { dirname, join } from 'node:path';
 import { InvalidInput, MAX_PROBLEMS, messageOf, type Problem, Refusal } from '../../engine/base/errors.js';
 import { readTextFile } from '../../engine/text/file.js';
-import { writeFileAtomically } from '../atomic-file.js';
+import { writeFileAtomically } from '../../engine/base/atomic-file.js';
 import { runEditor } from './editor.js';
 
 /** Starts the comment lines that are ours, and are taken out again before the text is read. */

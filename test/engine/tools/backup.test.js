@@ -2,7 +2,7 @@ import assert from 'node:assert/strict';
 import { writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { test } from 'node:test';
-import { writeFileAtomically } from '#dist/cli/atomic-file.js';
+import { writeFileAtomically } from '#dist/engine/base/atomic-file.js';
 import { refuseToOverwriteDatabase } from '#dist/cli/output/output-path.js';
 import { confirmReplaceable, copyDatabase, inspectDestination } from '#dist/engine/tools/backup.js';
 import { configured } from '#test/configuration.js';
