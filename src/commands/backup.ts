@@ -1,10 +1,10 @@
 import { Args, Flags } from '@oclif/core';
-import { writeFileAtomically } from '../engine/base/atomic-file.js';
 import { BaseCommand } from '../cli/base-command.js';
 import { UsageError } from '../cli/failure.js';
 import { withTarget } from '../cli/flags/target.js';
 import { targetFlags } from '../cli/flags/target-flags.js';
 import { formatSize, streamOutput } from '../cli/output/output.js';
+import { writeFileAtomically } from '../engine/base/atomic-file.js';
 import { confirmReplaceable, copyDatabase, finishCopy, inspectDestination } from '../engine/tools/backup.js';
 
 interface Result {

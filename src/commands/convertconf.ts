@@ -1,5 +1,4 @@
 import { Args, Flags } from '@oclif/core';
-import { writeFileAtomically } from '../engine/base/atomic-file.js';
 import { BaseCommand } from '../cli/base-command.js';
 import { UsageError } from '../cli/failure.js';
 import { historyNote } from '../cli/flags/history-note.js';
@@ -9,6 +8,7 @@ import { countOutcomes, describeOutcomes, formatReport } from '../cli/output/con
 import { AS_TEXT, writeDump } from '../cli/output/dump-output.js';
 import { countOf, streamOutput } from '../cli/output/output.js';
 import { refuseToOverwriteDatabase, refuseToOverwriteInput } from '../cli/output/output-path.js';
+import { writeFileAtomically } from '../engine/base/atomic-file.js';
 import { InvalidInput, MAX_PROBLEMS, Refusal } from '../engine/base/errors.js';
 import type { Table } from '../engine/base/value.js';
 import { applyTransaction, dumpObjects, type Step, type TransactionOptions } from '../engine/client/client.js';

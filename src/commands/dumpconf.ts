@@ -1,5 +1,4 @@
 import { Flags } from '@oclif/core';
-import { writeFileAtomically } from '../engine/base/atomic-file.js';
 import { BaseCommand } from '../cli/base-command.js';
 import { objectFlags, selectObject, selectObjects } from '../cli/flags/object-flags.js';
 import { withTarget } from '../cli/flags/target.js';
@@ -15,6 +14,7 @@ import {
 } from '../cli/output/dump-output.js';
 import { streamOutput } from '../cli/output/output.js';
 import { refuseToOverwriteDatabase } from '../cli/output/output-path.js';
+import { writeFileAtomically } from '../engine/base/atomic-file.js';
 import { dumpObjects } from '../engine/client/client.js';
 import { dumpScope, requireObject, requireReferred, type Selection, versionFields } from '../engine/tools/dumped.js';
 

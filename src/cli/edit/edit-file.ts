@@ -1,9 +1,9 @@
 import { existsSync, mkdtempSync, rmSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { dirname, join } from 'node:path';
+import { writeFileAtomically } from '../../engine/base/atomic-file.js';
 import { InvalidInput, MAX_PROBLEMS, messageOf, type Problem, Refusal } from '../../engine/base/errors.js';
 import { readTextFile } from '../../engine/text/file.js';
-import { writeFileAtomically } from '../../engine/base/atomic-file.js';
 import { runEditor } from './editor.js';
 
 /** Starts the comment lines that are ours, and are taken out again before the text is read. */

@@ -1,18 +1,9 @@
-import { userInfo } from 'node:os';
 import { basename } from 'node:path';
 import { withoutSecrets } from '../../engine/base/secrets.js';
+import { currentUser } from '../../engine/base/user.js';
 import { LEGACY_NAMES } from '../launch/legacy-names.js';
 
 export type HistoryNote = { user: string; command: string; message: string };
-
-/** Under sudo the person matters more than the account. */
-function currentUser(): string {
-  try {
-    return process.env.SUDO_USER || userInfo().username;
-  } catch {
-    return `uid ${process.getuid?.()}`;
-  }
-}
 
 /** This process's command line, less the target and the message, which say nothing about the change. */
 function currentCommand(): string {

@@ -1,4 +1,4 @@
-import type { SingleBar } from 'cli-progress';
+import type { Options, SingleBar } from 'cli-progress';
 import { coloursFor } from './colour.js';
 
 export interface Progress {
@@ -23,30 +23,29 @@ export async function startProgress(): Promise<Progress> {
   if (!process.stderr.isTTY || process.env.TERM === 'dumb') return UNSEEN;
   const { default: library } = await import('cli-progress');
   const colours = coloursFor(process.stderr);
-  let stage: { label: string; total?: number; done: number } = { label: '', done: 0 };
-  const describe = (): string => {
-    const { label, total, done } = stage;
-    if (!total) return done > 0 ? `${label} ${megabytes(done)}` : `${label}...`;
-    const share = Math.min(1, done / total);
-    const figures = `${Math.floor(100 * share)}% of ${megabytes(total)}`;
-    const width = Math.min(BAR_WIDTH, (process.stderr.columns || 80) - TEXT_WIDTH);
-    if (width <= 0) return `${label} ${figures}`;
-    const filled = Math.round(share * width);
-    const drawn = colours.cyan('\u2588'.repeat(filled)) + '\u2591'.repeat(width - filled);
-    return `${label} ${drawn} ${figures}`;
-  };
-  // With `linewrap` the library leaves the terminal's modes alone, so an interrupt has nothing to restore.
-  const bar: SingleBar = new library.SingleBar({ format: describe, clearOnComplete: true, linewrap: true, fps: 15 });
+  const width = Math.min(BAR_WIDTH, (process.stderr.columns || 80) - TEXT_WIDTH);
+  const drawn = width > 0 ? ` ${colours.cyan('{bar}')}` : '';
+  let bar: SingleBar | undefined;
   return {
     stage(label, total) {
-      stage = { label, total, done: 0 };
-      if (bar.isActive) bar.render();
-      else bar.start(1, 0);
+      bar?.stop();
+      const options: Options = {
+        format: total ? `{label}${drawn} {percentage}% of {total}` : '{label}{value}',
+        formatValue(value, _options, part) {
+          if (part === 'percentage') return String(value);
+          if (part === 'total') return megabytes(value);
+          return value > 0 ? ` ${megabytes(value)}` : '...';
+        },
+        barsize: Math.max(width, 1),
+        clearOnComplete: true,
+        // With `linewrap` the library leaves the terminal's modes alone, so an interrupt has nothing to restore.
+        linewrap: true,
+        fps: 15,
+      };
+      bar = new library.SingleBar(options, library.Presets.shades_classic);
+      bar.start(total || Number.MAX_SAFE_INTEGER, 0, { label });
     },
-    advance(bytes) {
-      stage.done += bytes;
-      bar.update(0);
-    },
-    end: () => bar.stop(),
+    advance: (bytes) => bar?.increment(bytes),
+    end: () => bar?.stop(),
   };
 }

@@ -12,9 +12,8 @@ const BORDER_PARTS = ['top', 'bottom', 'left', 'right', 'mid'].flatMap((side) =>
 });
 const NO_BORDERS = { ...Object.fromEntries(BORDER_PARTS.map((part) => [part, ''])), middle: '  ' };
 
-/** cli-table3 knows how wide each character shows, but needs seconds for a full history. */
-const MAX_MEASURED_ROWS = 500;
-const NOT_ONE_COLUMN_EACH = /[^ -~]/;
+/** Measured, cli-table3 needs 0.7 CPU-seconds for 2,000 rows, and 10 for the 10,000 of a full history. */
+const MAX_LIBRARY_ROWS = 500;
 
 function alignByWidth(columns: readonly Column[], rows: string[][]): string[] {
   const table = new Table({
@@ -38,9 +37,7 @@ function alignByLength(columns: readonly Column[], rows: string[][]): string[] {
 /** Aligned columns under a heading, one line a row and no borders, so that `grep` and `awk` can read them too. */
 export function formatTable(columns: readonly Column[], rows: readonly (readonly (string | number)[])[]): string {
   const cells = rows.map((row) => row.map((cell) => printable(String(cell).replace(/[\t\n]/g, ' '))));
-  const needsMeasuring =
-    rows.length <= MAX_MEASURED_ROWS && cells.flat().some((cell) => NOT_ONE_COLUMN_EACH.test(cell));
-  const align = needsMeasuring ? alignByWidth : alignByLength;
+  const align = rows.length <= MAX_LIBRARY_ROWS ? alignByWidth : alignByLength;
   const [heading, ...lines] = align(columns, [columns.map((column) => column.title), ...cells]);
   return [coloursFor(process.stdout).bold(heading.trimEnd()), ...lines.map((line) => line.trimEnd())].join('\n');
 }

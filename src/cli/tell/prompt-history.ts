@@ -1,7 +1,7 @@
 import { appendFileSync, existsSync } from 'node:fs';
+import { writeFileAtomically } from '../../engine/base/atomic-file.js';
 import { messageOf } from '../../engine/base/errors.js';
 import { readTextFile } from '../../engine/text/file.js';
-import { writeFileAtomically } from '../../engine/base/atomic-file.js';
 import { printWarning } from '../failure.js';
 
 export const HISTORY_LINES = 1000;

@@ -25,12 +25,18 @@ function removeAtExit(path: string): () => void {
     for (const signal of ENDING_SIGNALS) process.off(signal, endBySignal);
   };
   process.on('exit', remove);
-  for (const signal of ENDING_SIGNALS) process.on(signal, endBySignal);
+  // A process that handles a signal itself, as the daemon does, decides whether to end.
+  for (const signal of ENDING_SIGNALS) if (process.listenerCount(signal) === 0) process.on(signal, endBySignal);
   return release;
 }
 
-async function withFile<T>(path: string, flags: string, use: (file: FileHandle) => Promise<T>): Promise<T> {
-  const file = await open(path, flags, NEW_FILE_MODE);
+async function withFile<T>(
+  path: string,
+  flags: string,
+  use: (file: FileHandle) => Promise<T>,
+  mode = NEW_FILE_MODE,
+): Promise<T> {
+  const file = await open(path, flags, mode);
   try {
     return await use(file);
   } finally {
@@ -42,19 +48,32 @@ function writerFor(file: FileHandle): Write {
   return (data) => file.writeFile(typeof data === 'string' ? stringToOctets(data) : data);
 }
 
-async function replaceFile<T>(path: string, old: Stats | undefined, produce: (write: Write) => Promise<T>): Promise<T> {
+/**
+ * Puts a new file in the place of whatever has that name, whole or not at all. It takes the owner and mode of `old`,
+ * or else has `mode` less the umask.
+ */
+export async function replaceFile<T>(
+  path: string,
+  produce: (write: Write) => Promise<T>,
+  { old, mode }: { readonly old?: Stats; readonly mode?: number } = {},
+): Promise<T> {
   const temporary = join(dirname(path), `.${basename(path).slice(0, 100)}.${randomBytes(4).toString('hex')}.tmp`);
   const release = removeAtExit(temporary);
   try {
-    const result = await withFile(temporary, 'wx', async (file) => {
-      const produced = await produce(writerFor(file));
-      if (old !== undefined) {
-        if (process.geteuid?.() === 0) await file.chown(old.uid, old.gid);
-        await file.chmod(old.mode & 0o777);
-      }
-      await file.sync();
-      return produced;
-    });
+    const result = await withFile(
+      temporary,
+      'wx',
+      async (file) => {
+        const produced = await produce(writerFor(file));
+        if (old !== undefined) {
+          if (process.geteuid?.() === 0) await file.chown(old.uid, old.gid);
+          await file.chmod(old.mode & 0o777);
+        }
+        await file.sync();
+        return produced;
+      },
+      mode,
+    );
     await rename(temporary, path);
     await withFile(dirname(path), 'r', (folder) => folder.sync());
     return result;
@@ -70,8 +89,8 @@ async function replaceFile<T>(path: string, old: Stats | undefined, produce: (wr
 export async function writeFileAtomically<T>(path: string, produce: (write: Write) => Promise<T>): Promise<T> {
   try {
     const old = await stat(path).catch(() => undefined);
-    if (old === undefined) return await replaceFile(path, old, produce);
-    if (old.isFile()) return await replaceFile(await realpath(path), old, produce);
+    if (old === undefined) return await replaceFile(path, produce);
+    if (old.isFile()) return await replaceFile(await realpath(path), produce, { old });
     return await withFile(path, 'w', (file) => produce(writerFor(file)));
   } catch (error) {
     if (error instanceof Refusal || codeOf(error) === undefined) throw error;

@@ -1,5 +1,6 @@
 import { Refusal } from '../base/errors.js';
 import type { Host } from '../base/host.js';
+import { currentUser } from '../base/user.js';
 import type { Table } from '../base/value.js';
 import type { Configuration } from '../config/configuration.js';
 import { copyAtRevision } from '../config/rollback.js';
@@ -10,7 +11,7 @@ import type { Session, Target } from '../control/target.js';
 import { hasContent } from '../store/files.js';
 import type { Owner } from '../store/ownership.js';
 import { resolveDatabasePath } from '../store/paths.js';
-import { localUser, type Seed } from '../store/seed.js';
+import type { Seed } from '../store/seed.js';
 import { Store } from '../store/store.js';
 
 type LocalRuntime = Runtime & { close(): void | Promise<void> };
@@ -42,7 +43,7 @@ export class OfflineTarget implements Target {
     const host = { now: Date.now, log: options.log ?? ((): void => undefined) };
     this.table = new ControlTable({ store, host, runtime: () => this.startRuntime() });
     this.session = {
-      origin: localUser(),
+      origin: currentUser(),
       sendEvent: (event) => {
         for (const listener of this.listeners) listener(event);
       },

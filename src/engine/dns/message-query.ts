@@ -6,12 +6,16 @@ export interface OutgoingQuery {
   /** Written in the case that it has. */
   readonly name: WireName;
   readonly type: number;
+  /** IN unless given. */
+  readonly qclass?: number;
   readonly flags: number;
   /** The size to advertise, or 0 for a query without EDNS. */
   readonly udpSize: number;
   readonly dnssecOk: boolean;
   /** The data of a client-subnet option, one character an octet, or empty. */
   readonly subnet: string;
+  /** Further EDNS options, each with its code and length, one character an octet. */
+  readonly options?: string;
 }
 
 export const MAX_QUERY_SIZE = 320;
@@ -32,16 +36,27 @@ export function encodeQuery(id: number, query: OutgoingQuery, into: Uint8Array):
   writeUint16(into, 10, query.udpSize === 0 ? 0 : 1);
   let at = writeOctets(into, HEADER_SIZE, query.name);
   at = writeUint16(into, at, query.type);
-  at = writeUint16(into, at, RecordClass.IN);
+  at = writeUint16(into, at, query.qclass ?? RecordClass.IN);
   if (query.udpSize === 0) return at;
   into[at++] = 0;
   at = writeUint16(into, at, RecordType.OPT);
   at = writeUint16(into, at, query.udpSize);
   at = writeUint16(into, at, 0);
   at = writeUint16(into, at, query.dnssecOk ? EdnsFlag.DO : 0);
-  if (query.subnet === '') return writeUint16(into, at, 0);
-  at = writeUint16(into, at, 4 + query.subnet.length);
-  at = writeUint16(into, at, EdnsOption.clientSubnet);
-  at = writeUint16(into, at, query.subnet.length);
-  return writeOctets(into, at, query.subnet);
+  const { subnet, options = '' } = query;
+  at = writeUint16(into, at, (subnet === '' ? 0 : 4 + subnet.length) + options.length);
+  if (subnet !== '') {
+    at = writeUint16(into, at, EdnsOption.clientSubnet);
+    at = writeUint16(into, at, subnet.length);
+    at = writeOctets(into, at, subnet);
+  }
+  return writeOctets(into, at, options);
+}
+
+const PLAIN_QUERY = { flags: 0, udpSize: 0, dnssecOk: false, subnet: '' };
+
+/** A query in a buffer of its own, for callers off the packet path. It has no flags and no EDNS unless given. */
+export function queryBytes(query: Pick<OutgoingQuery, 'name' | 'type'> & Partial<OutgoingQuery>, id = 0): Buffer {
+  const bytes = Buffer.allocUnsafe(MAX_QUERY_SIZE + (query.options?.length ?? 0));
+  return Buffer.from(bytes.subarray(0, encodeQuery(id, { ...PLAIN_QUERY, ...query }, bytes)));
 }

@@ -4,7 +4,7 @@ import { connect, type Socket } from 'node:net';
 import { Refusal } from '../base/errors.js';
 import { type Endpoint, formatAddress, formatEndpoint } from '../dns/address.js';
 import { HEADER_SIZE, RecordClass, RecordType } from '../dns/constants.js';
-import { encodeQuery, MAX_QUERY_SIZE } from '../dns/message-query.js';
+import { queryBytes } from '../dns/message-query.js';
 import type { ResourceRecord, WireName } from '../dns/record.js';
 import {
   CONNECT_SECONDS,
@@ -36,9 +36,7 @@ export interface TransferOptions extends FetchLimits {
 const QUESTION_TYPES = { axfr: RecordType.AXFR, ixfr: RecordType.IXFR, soa: RecordType.SOA };
 
 function encodeRequest(id: number, { zone, type, serial = 0 }: TransferQuestion): Buffer {
-  const bytes = Buffer.alloc(MAX_QUERY_SIZE);
-  const query = { name: zone, type: QUESTION_TYPES[type], flags: 0, udpSize: 0, dnssecOk: false, subnet: '' };
-  const request = bytes.subarray(0, encodeQuery(id, query, bytes));
+  const request = queryBytes({ name: zone, type: QUESTION_TYPES[type] }, id);
   if (type !== 'ixfr') return request;
   // The authority section holds a SOA record, of which only the serial matters. Its two names are the root.
   const soa = Buffer.alloc(34);

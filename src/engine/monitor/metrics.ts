@@ -1,4 +1,4 @@
-import { type Metric, Registry } from 'prom-client';
+import { AggregatorRegistry, Registry } from 'prom-client';
 import { features } from '../../features/index.js';
 import { type Counters, LATENCY_BUCKETS } from '../base/host.js';
 import type { Table } from '../base/value.js';
@@ -135,10 +135,7 @@ export function renderMetrics(snapshot: Snapshot): Promise<string> {
     families.add('cacheserve_tls_certificate_days_left', 'gauge', help, days, { certificate });
   }
   families.addProcess(snapshot);
-  const registry = new Registry();
-  // The counting happens on other threads, so each metric is a finished value in place of one of the library's own.
-  for (const family of families.byName.values()) {
-    registry.registerMetric({ ...family, get: async () => family } as unknown as Metric);
-  }
-  return registry.metrics();
+  // The counting happens on other threads. This is the library's way to take in values that were counted elsewhere.
+  const counted = Array.from(families.byName.values(), (family) => ({ ...family, aggregator: 'sum' }));
+  return AggregatorRegistry.aggregate([counted]).metrics();
 }

@@ -1,5 +1,5 @@
 import { randomUUID } from 'node:crypto';
-import { userInfo } from 'node:os';
+import { currentUser } from '../base/user.js';
 import type { Table } from '../base/value.js';
 import { OPERATOR_LAYER } from '../schema/objects/layer.js';
 import { objectType, objectTypes } from '../schema/registry.js';
@@ -17,18 +17,6 @@ const WORLD: [string, Table][] = [
   ['view-selector', { view: 'world' }],
 ];
 
-/** The person behind this process, for history. */
-export function localUser(): string {
-  try {
-    const { username } = userInfo();
-    const { SUDO_USER } = process.env;
-    return SUDO_USER && SUDO_USER !== username ? `${SUDO_USER} (as ${username})` : username;
-  } catch {
-    // Containers often run under a uid that has no passwd entry.
-    return `uid ${process.getuid?.()}`;
-  }
-}
-
 /** Fills a new database, as its revision 1. */
 export function plantSeed(contents: Contents, seed: Seed): void {
   const objects: [string, Table][] = [['layer', { name: OPERATOR_LAYER, priority: '0' }]];
@@ -39,7 +27,7 @@ export function plantSeed(contents: Contents, seed: Seed): void {
   for (const [type, fields] of objects) {
     contents.objects.write({ type, key: objectType(type).keyOf(fields), layer: OPERATOR_LAYER }, undefined, fields);
   }
-  const note = { user: localUser(), command: 'create database', message: '' };
+  const note = { user: currentUser(), command: 'create database', message: '' };
   contents.history.record(
     { revision: 1, time: Date.now(), ...note, added: objects.length, changed: 0, deleted: 0 },
     [],

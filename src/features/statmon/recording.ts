@@ -79,7 +79,7 @@ export class Recording {
 
   private async update(): Promise<void> {
     clearTimeout(this.retry);
-    for (const source of SOURCES) this.decide(source);
+    for (const source of SOURCES) await this.decide(source);
     const wanted = SOURCES.some((source) => modeOf(this.sources[source].settings) !== Mode.off);
     if (wanted && this.running === undefined) this.start();
     const configured = SOURCES.map((source) => this.running?.call('configure', source, this.sources[source].settings));
@@ -89,20 +89,21 @@ export class Recording {
     if (SOURCES.some((source) => this.sources[source].obstacle !== undefined)) this.retryLater();
   }
 
-  private decide(source: Source): void {
+  private async decide(source: Source): Promise<void> {
     const { store, statmon, statmonDirectory = `${store.path}.statmon` } = this.context;
     const state = this.sources[source];
     const config = MONITORING_OBJECTS[source].decode(state.fields);
-    Object.assign(state, { settings: NOT_RECORDING, obstacle: undefined });
-    if (this.closed) return;
+    let [settings, obstacle]: [SourceSettings, string?] = [NOT_RECORDING];
     const hasDestination = config.querystore || config.kafka || config['statmon-kafka'];
-    if (!hasDestination && config.querythreshold.length + state.reports.length === 0) return;
-    try {
-      if (!statmon) throw new Error('nothing is recorded, because the server runs with --no-statmon');
-      state.settings = settingsOf(source, config, state.reports, statmonDirectory);
-    } catch (error) {
-      state.obstacle = messageOf(error);
+    if (!this.closed && (hasDestination || config.querythreshold.length + state.reports.length > 0)) {
+      try {
+        if (!statmon) throw new Error('nothing is recorded, because the server runs with --no-statmon');
+        settings = await settingsOf(source, config, state.reports, statmonDirectory);
+      } catch (error) {
+        obstacle = messageOf(error);
+      }
     }
+    Object.assign(state, { settings, obstacle });
   }
 
   private start(): void {

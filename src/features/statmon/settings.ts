@@ -1,6 +1,7 @@
 import { randomBytes } from 'node:crypto';
-import { existsSync, mkdirSync, readFileSync, renameSync, statSync, writeFileSync } from 'node:fs';
+import { existsSync, mkdirSync, readFileSync, statSync } from 'node:fs';
 import { join, resolve } from 'node:path';
+import { replaceFile } from '../../engine/base/atomic-file.js';
 import { messageOf } from '../../engine/base/errors.js';
 import { nodeId } from '../../engine/control/process-facts.js';
 import type { SourceSettings } from '../../engine/monitor/settings.js';
@@ -14,12 +15,11 @@ const KEY_SIZE = { least: 16, most: 4096, made: 32 };
 const MAX_KEY_FILE_SIZE = 2 * KEY_SIZE.most;
 
 /** A key that is made once and kept, so that a client has the same pseudonym after a restart. */
-function ownKeyFile(directory: string): string {
+async function ownKeyFile(directory: string): Promise<string> {
   const path = join(directory, 'anonymization.key');
   if (existsSync(path)) return path;
   mkdirSync(directory, { recursive: true, mode: 0o700 });
-  writeFileSync(`${path}.new`, `${randomBytes(KEY_SIZE.made).toString('hex')}\n`, { mode: 0o600, flush: true });
-  renameSync(`${path}.new`, path);
+  await replaceFile(path, (write) => write(`${randomBytes(KEY_SIZE.made).toString('hex')}\n`));
   return path;
 }
 
@@ -33,11 +33,11 @@ function readKey(path: string): Uint8Array {
   return Uint8Array.from(key, (character) => character.charCodeAt(0));
 }
 
-function anonymizationOf(config: MonitoringConfig, directory: string): SourceSettings['anonymization'] {
+async function anonymizationOf(config: MonitoringConfig, directory: string): Promise<SourceSettings['anonymization']> {
   if (!config.anonymize && !config.querystore?.['anonymize-search-results']) return undefined;
   const given = config['anonymization-key-file'] ?? config.querystore?.['anonymization-key-file'];
   try {
-    const key = readKey(given ?? (existsSync(SYSTEM_KEY_FILE) ? SYSTEM_KEY_FILE : ownKeyFile(directory)));
+    const key = readKey(given ?? (existsSync(SYSTEM_KEY_FILE) ? SYSTEM_KEY_FILE : await ownKeyFile(directory)));
     return { key, of: config.anonymize ? 'records' : 'results' };
   } catch (error) {
     throw new Error(`nothing is recorded without the anonymization key: ${messageOf(error)}`);
@@ -45,12 +45,12 @@ function anonymizationOf(config: MonitoringConfig, directory: string): SourceSet
 }
 
 /** `directory` is the statmon directory. Throws when a key is needed and cannot be had. */
-export function settingsOf(
+export async function settingsOf(
   source: Source,
   config: MonitoringConfig,
   reports: readonly ReportDefinition[],
   directory: string,
-): SourceSettings {
+): Promise<SourceSettings> {
   const { querystore, kafka = config['statmon-kafka'] } = config;
   return {
     filter: config.filter,
@@ -64,7 +64,7 @@ export function settingsOf(
     reports,
     reportMaxMemory: config['report-max-memory'] ?? Infinity,
     answers: (config['include-answers'] && 'everywhere') || (querystore?.['include-answers'] ? 'querystore' : 'none'),
-    anonymization: anonymizationOf(config, directory),
+    anonymization: await anonymizationOf(config, directory),
     nodeId: nodeId(),
   };
 }

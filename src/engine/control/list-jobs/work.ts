@@ -1,5 +1,4 @@
-import { randomBytes } from 'node:crypto';
-import { open, rename, rm, writeFile } from 'node:fs/promises';
+import { replaceFile, type Write } from '../../base/atomic-file.js';
 import { codeOf, messageOf, Refusal } from '../../base/errors.js';
 import { type ChangeResult, type Committed, commitChange, type Turn } from '../../config/commit.js';
 import { applyUndo } from '../../config/history/undo.js';
@@ -30,18 +29,12 @@ export async function withStore<Result>(
 }
 
 async function writeWhole(path: string, pieces: Iterable<string>): Promise<void> {
-  const temporary = `${path}.${randomBytes(4).toString('hex')}.tmp`;
+  const produce = async (write: Write): Promise<void> => {
+    for (const piece of pieces) await write(Buffer.from(piece));
+  };
   try {
-    const file = await open(temporary, 'wx');
-    try {
-      await writeFile(file, pieces);
-      await file.sync();
-    } finally {
-      await file.close();
-    }
-    await rename(temporary, path);
+    await replaceFile(path, produce, { mode: 0o666 });
   } catch (error) {
-    await rm(temporary, { force: true });
     throw error instanceof Refusal
       ? error
       : new Refusal('cannot write file', `${path}: ${codeOf(error) ?? messageOf(error)}`);

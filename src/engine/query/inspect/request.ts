@@ -8,8 +8,8 @@ import {
   type Network,
   parseEndpoint,
 } from '../../dns/address.js';
-import { DNS_PORT, EdnsFlag, EdnsOption, Flag, RecordType } from '../../dns/constants.js';
-import { nameToBytes } from '../../dns/name.js';
+import { DNS_PORT, EdnsOption, Flag } from '../../dns/constants.js';
+import { queryBytes } from '../../dns/message-query.js';
 import type { WireName } from '../../dns/record.js';
 import { SubnetFamily } from '../../request/request-reader.js';
 import { type Peer, Protocol } from '../transport.js';
@@ -37,44 +37,34 @@ function words(...values: number[]): Buffer {
   return Buffer.from(values.flatMap((value) => [value >> 8, value & 0xff]));
 }
 
-function option(code: number, data: Uint8Array): Buffer {
-  return Buffer.concat([words(code, data.length), data]);
-}
-
-function subnetOption({ address, prefixLength }: Network): Buffer {
+function subnetData({ address, prefixLength }: Network): string {
   const length = isIpv4(address) ? prefixLength - IPV4_PREFIX_LENGTH : prefixLength;
   const header = words(isIpv4(address) ? SubnetFamily.ipv4 : SubnetFamily.ipv6, length << 8);
-  return option(
-    EdnsOption.clientSubnet,
-    Buffer.concat([header, addressToBytes(address).subarray(0, (length + 7) >> 3)]),
-  );
+  return Buffer.concat([header, addressToBytes(address).subarray(0, (length + 7) >> 3)]).toString('latin1');
 }
 
-function deviceOption(identifier: string): Buffer {
+function deviceOption(identifier: string): string {
   const octets = stringToOctets(identifier);
   if (octets.length > MAX_DEVICE_ID) throw new Refusal('invalid request', 'device-id is too long for a DNS message');
-  return option(EdnsOption.deviceId, octets);
-}
-
-function optRecord(parts: RequestParts): Buffer[] {
-  const { 'edns-flags': flags, 'edns-buffer-size': size, 'client-subnet': subnet, 'device-id': device } = parts;
-  if ((flags ?? size ?? subnet ?? device) === undefined) return [];
-  const options = Buffer.concat([
-    ...(subnet === undefined ? [] : [subnetOption(subnet)]),
-    ...(device === undefined ? [] : [deviceOption(device)]),
-  ]);
-  const bits = flags?.includes('do') ? EdnsFlag.DO : 0;
-  return [
-    Buffer.concat([Buffer.of(0), words(RecordType.OPT, size ?? DEFAULT_BUFFER_SIZE, 0, bits, options.length), options]),
-  ];
+  return Buffer.concat([words(EdnsOption.deviceId, octets.length), octets]).toString('latin1');
 }
 
 /** Encodes the query that a client would send with these options. */
 export function buildRequest(parts: RequestParts): Uint8Array {
-  const opt = optRecord(parts);
-  const flags = parts.flags.reduce((bits, flag) => bits | flagBit(flag), 0);
-  const header = words(0, flags, 1, 0, 0, opt.length);
-  return new Uint8Array(Buffer.concat([header, nameToBytes(parts.qname), words(parts.qtype, parts.qclass), ...opt]));
+  const { 'edns-flags': flags, 'edns-buffer-size': size, 'client-subnet': subnet, 'device-id': device } = parts;
+  const hasEdns = (flags ?? size ?? subnet ?? device) !== undefined;
+  const request = queryBytes({
+    name: parts.qname,
+    type: parts.qtype,
+    qclass: parts.qclass,
+    flags: parts.flags.reduce((bits, flag) => bits | flagBit(flag), 0),
+    // Every size below 512 means 512, and 0 would leave out the OPT record.
+    udpSize: hasEdns ? Math.max(size ?? DEFAULT_BUFFER_SIZE, 1) : 0,
+    dnssecOk: flags?.includes('do') ?? false,
+    subnet: subnet === undefined ? '' : subnetData(subnet),
+    options: device === undefined ? '' : deviceOption(device),
+  });
+  return new Uint8Array(request);
 }
 
 /** Without a destination, the client asks the loopback address of its own family. */

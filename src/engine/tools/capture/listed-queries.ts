@@ -1,21 +1,11 @@
 import { InvalidInput, MAX_PROBLEMS, type Problem, Refusal } from '../../base/errors.js';
 import { parseAddress } from '../../dns/address.js';
-import { Flag, HEADER_SIZE, RecordClass, RecordType, typeNames } from '../../dns/constants.js';
+import { Flag, RecordType, typeNames } from '../../dns/constants.js';
+import { queryBytes } from '../../dns/message-query.js';
 import { parseName } from '../../dns/name.js';
-import type { WireName } from '../../dns/record.js';
 import type { Peer } from '../../query/transport.js';
 import { didYouMean, excerpt } from '../../text/suggest.js';
 import type { LoggedQuery } from './logged-query.js';
-
-function encodeQuery(name: WireName, type: number): Buffer {
-  const request = Buffer.alloc(HEADER_SIZE + name.length + 4);
-  request.writeUInt16BE(Flag.RD, 2);
-  request.writeUInt16BE(1, 4);
-  request.write(name, HEADER_SIZE, 'latin1');
-  request.writeUInt16BE(type, HEADER_SIZE + name.length);
-  request.writeUInt16BE(RecordClass.IN, HEADER_SIZE + name.length + 2);
-  return request;
-}
 
 function parseLine(line: string, peer: Peer): LoggedQuery | undefined {
   const text = line.replace(/(?:^|\s)[#;].*/s, '').trim();
@@ -30,7 +20,7 @@ function parseLine(line: string, peer: Peer): LoggedQuery | undefined {
     throw new Refusal(`unknown record type ${excerpt(typeText)}${didYouMean(typeText, typeNames.names)}`);
   }
   const from = client === undefined ? peer : { ...peer, clientAddress: parseAddress(client) };
-  return { name, type, request: encodeQuery(name, type), peer: from };
+  return { name, type, request: queryBytes({ name, type, flags: Flag.RD }), peer: from };
 }
 
 /** Reads dnsperf's format, `NAME TYPE` on each line, in batches. A third column overrides the client of `peer`. */
