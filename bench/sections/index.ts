@@ -1,6 +1,7 @@
 import type { Lab } from '../lab/lab.js';
 import type { Section } from '../report/model.js';
 import { connections } from './connections.js';
+import { feeds } from './feeds.js';
 import { fleet } from './fleet.js';
 import { hits } from './hits.js';
 import { latency } from './latency.js';
@@ -15,6 +16,7 @@ export const SECTIONS: Readonly<Record<string, (lab: Lab) => Promise<Section>>> 
   hits,
   misses,
   start,
+  feeds,
   latency,
   overhead,
   tools,

@@ -52,10 +52,13 @@ export default [
     access: 'read',
     fields: { name: field(reference('feed'), 'Only this feed.') },
     result: many(statusHelp),
-    run: ({ name }, context) =>
-      context.configuration.store.read((contents) => {
+    async run({ name }, context) {
+      // An update that is saved is not reported before it is in force.
+      await context.configuration.settled();
+      return context.configuration.store.read((contents) => {
         if (name !== undefined) requireFeed(contents, name);
         return feedStatuses(contents, context.host.now(), runnersOf(context), name);
-      }),
+      });
+    },
   }),
 ];

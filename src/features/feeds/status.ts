@@ -3,12 +3,12 @@ import { publicUrl } from '../../engine/fetch/url.js';
 import type { Contents } from '../../engine/store/connection.js';
 import { activeFeeds, type Feed, listTypesOf } from './feed.js';
 import type { FeedRunner } from './runner.js';
-import { type FeedState, readState } from './state.js';
+import { type FeedState, readState, usableLoad } from './state.js';
 
 export const statusHelp = {
   name: 'The feed.',
   state:
-    'new, current, failing, held (an update arrived and was refused), or follower (the source of its layer fetches it).',
+    'new, current, failing, held (an update arrived and was refused), edited (the feed or its list was changed since the last update), or follower (the source of its layer fetches it).',
   source: 'Its URL without secrets, or its zone.',
   list: 'Its list.',
   'list-type': 'The type of that list, once it is known.',
@@ -35,10 +35,11 @@ function isoTime(time: number | undefined): string | undefined {
   return time === undefined ? undefined : new Date(time).toISOString();
 }
 
-function stateName({ isFollowed }: Feed, { failure, checked }: FeedState): string {
-  if (isFollowed) return 'follower';
+function stateName(contents: Contents, feed: Feed, { failure, checked }: FeedState): string {
+  if (feed.isFollowed) return 'follower';
   if (failure !== undefined) return failure.isHeld ? 'held' : 'failing';
-  return checked === undefined ? 'new' : 'current';
+  if (checked === undefined) return 'new';
+  return usableLoad(contents, feed) === undefined ? 'edited' : 'current';
 }
 
 function sourceOf({ config: { zone, url, 'url-file': urlFile } }: Feed): string {
@@ -62,7 +63,7 @@ export function feedStatuses(
     const runner = runners?.get(name);
     return {
       name,
-      state: stateName(feed, state),
+      state: stateName(contents, feed, state),
       source: sourceOf(feed),
       list: config.list,
       'list-type': type,
