@@ -17,7 +17,7 @@ import { FORMATS } from '../engine/lists/readers/line-reader.js';
 import { type Reading, readLists, totalSkipped } from '../engine/lists/readers/read.js';
 import { fileLabel, readTextChunks } from '../engine/text/file.js';
 
-interface Result extends Omit<Loaded, 'revision' | 'warnings'> {
+interface Result extends Omit<Loaded, 'revision'> {
   readonly list: string;
   readonly format: string;
   readonly skipped: number;
@@ -133,7 +133,6 @@ export default class ListLoad extends BaseCommand {
     );
     const [reading, loaded] = await work.finally(progress.end);
     for (const problem of [...reading.problems, ...reading.warnings]) this.warn(describeProblem(problem));
-    for (const warning of loaded.warnings) this.warn(warning);
     for (const line of summarizeLoad(flags.name, reading, loaded, flags['dry-run'])) this.log(line);
     const { added, removed, unchanged, count } = loaded;
     const [format, skipped] = [reading.formats.join(','), totalSkipped(reading)];

@@ -126,7 +126,7 @@ test("feed revisions never push the operator's out of history, and can all be ro
   assert.deepEqual(
     kept
       .filter(({ feed }) => !feed)
-      .map(({ command }) => command)
+      .map(({ command }) => command.split(' ')[0])
       .slice(0, 3),
     ['view.add', 'name-node.add', 'name-list.add'],
   );
@@ -158,7 +158,7 @@ test("a follower gets a feed's entries without fetching, also across a gap in th
     await source.update(names(count));
     await hasCount(count);
   }
-  assert.ok((await follower.column('history.list', 'command')).includes('layer.add'));
+  assert.ok((await follower.column('history.list', 'command')).some((command) => command.startsWith('layer.add')));
 });
 
 test('IXFR is used when it can be, and AXFR when it cannot', async (context) => {

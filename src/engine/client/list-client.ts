@@ -73,20 +73,12 @@ export async function uploadList(target: Target, edit: ListEdit, options: Upload
     await (await import('../control/commands/lists/upload.js')).addEditToUpload(target.connection, edit);
   else await sendEdit(target, edit, options.onSent);
   options.onArrived?.();
-  const {
-    revision,
-    added,
-    removed,
-    unchanged,
-    count,
-    warnings = [],
-  } = await target.call({ type: 'list-upload.commit' });
+  const { revision, added, removed, unchanged, count } = await target.call({ type: 'list-upload.commit' });
   return {
     revision: Number(revision),
     added: Number(added),
     removed: Number(removed),
     unchanged: Number(unchanged),
     count: Number(count),
-    warnings: warnings as string[],
   };
 }

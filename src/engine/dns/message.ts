@@ -148,7 +148,7 @@ class Decoder {
 
   private owner(): WireName | undefined {
     const bytes = this.bytes;
-    if (bytes[this.at] === POINTER && bytes[this.at + 1] === HEADER_SIZE) {
+    if (bytes[this.at] === POINTER && bytes[this.at + 1] === HEADER_SIZE && this.questionName !== undefined) {
       this.at += 2;
       return this.questionName;
     }

@@ -32,18 +32,14 @@ export default [
       changed: 'How many were changed.',
       removed: 'How many were removed.',
       count: 'How many the list has now.',
-      warnings: 'What may be a mistake, if anything.',
     }),
     async run({ name, force }, context) {
       const options = { force, note: noteOf({ ...context.request, type: `feed.refresh name=${name}` }, context) };
       const runner = runnersOf(context)?.get(name);
       const { kind, warnings, ...counts } = await (runner?.refresh(options) ??
         (await import('./refresh.js')).refreshFeed(context.configuration, name, options));
-      return {
-        received: kind ? RECEIVED[kind] : 'nothing',
-        ...counts,
-        warnings: warnings.length ? warnings : undefined,
-      };
+      context.warn(...warnings);
+      return { received: kind ? RECEIVED[kind] : 'nothing', ...counts };
     },
   }),
   defineCommand({

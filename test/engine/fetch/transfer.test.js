@@ -59,6 +59,17 @@ test('a response that is not a whole, orderly transfer is refused', async (conte
   );
 });
 
+test('a message without a question may point to its first owner', async (context) => {
+  const script = ({ id }) => {
+    const [first, middle, last] = messagesOf(id, [[soa(7)], [rule('a', '192.0.2.1', 'A')], [soa(7)]]);
+    const packed = Buffer.concat([middle, Buffer.of(0xc0, 12, 0, 1, 0, 1, 0, 0, 0, 60, 0, 4, 192, 0, 2, 2)]);
+    packed.writeUInt16BE(2, 6);
+    return [first, packed, last];
+  };
+  const [, one, two] = await transferZone(zone, await scripted(context, script));
+  assert.deepEqual([two.name, [...two.data]], [one.name, [192, 0, 2, 2]]);
+});
+
 test('with a key, only verified messages are passed on', async (context) => {
   const attempt = async (signing, tamper = (messages) => messages) => {
     const script = ({ id, mac }) => tamper(signAll(messagesOf(id, inGroups(WHOLE, 1)), mac, signing));

@@ -9,7 +9,7 @@ import type { ListRef } from '../../store/lists/storage.js';
 import type { Store } from '../../store/store.js';
 import { type Caller, callsTo, type Methods } from '../../thread/calls.js';
 import { Thread } from '../../thread/thread.js';
-import type { Loaded, LoadOptions, UndoOptions } from './list-change.js';
+import type { LoadOptions, LoadResult, UndoOptions } from './list-change.js';
 import { ListWork, type StoreAccess } from './work.js';
 
 /** A smaller job is done in less time than a thread takes to start. */
@@ -95,7 +95,7 @@ export class ListJob extends Job<ListWork> {
     super(configuration, { Work: ListWork, script: new URL('./worker.js', import.meta.url) }, list, size);
   }
 
-  commit(options: LoadOptions): Promise<Loaded> {
+  commit(options: LoadOptions): Promise<LoadResult> {
     return this.change((access, turn) => this.call('commit', access, turn, options));
   }
 

@@ -1,4 +1,4 @@
-import { type ChangeOptions, type Committed, commitChange, type Turn } from '../../config/commit.js';
+import { type ChangeOptions, type ChangeResult, type Committed, commitChange, type Turn } from '../../config/commit.js';
 import { type Draft, listAddress } from '../../config/draft.js';
 import type { Undo } from '../../config/history/undo.js';
 import type { ListEdit } from '../../lists/edit.js';
@@ -23,8 +23,9 @@ export interface Loaded {
   /** Entries that were given and already there. */
   readonly unchanged: number;
   readonly count: number;
-  readonly warnings: readonly string[];
 }
+
+export type LoadResult = Loaded & Pick<ChangeResult, 'warnings'>;
 
 /** Loads entries as one revision, and creates the list if the layer lacks it. A merge leaves existing entries alone. */
 export function loadEntries(
@@ -33,7 +34,7 @@ export function loadEntries(
   list: ListRef,
   edit: ListEdit,
   options: LoadOptions,
-): Committed<Loaded> {
+): Committed<LoadResult> {
   let counts = { added: 0, removed: 0, unchanged: 0, count: 0 };
   const load = (draft: Draft): void => {
     const address = listAddress(list);

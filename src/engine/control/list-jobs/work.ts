@@ -6,7 +6,7 @@ import { type ListEdit, ListEditBuilder } from '../../lists/edit.js';
 import type { Reading, ReadOptions } from '../../lists/readers/read.js';
 import type { ListRef } from '../../store/lists/storage.js';
 import { Store, type StoreLoan } from '../../store/store.js';
-import { type Loaded, type LoadOptions, loadEntries, type UndoOptions } from './list-change.js';
+import { type LoadOptions, type LoadResult, loadEntries, type UndoOptions } from './list-change.js';
 
 /** The store itself on the thread that owns it, and a loan of it on any other. */
 export type StoreAccess = Store | StoreLoan;
@@ -67,7 +67,7 @@ export class ListWork {
     return { skipped, warnings };
   }
 
-  commit(access: StoreAccess, turn: Turn, options: LoadOptions): Promise<Committed<Loaded>> {
+  commit(access: StoreAccess, turn: Turn, options: LoadOptions): Promise<Committed<LoadResult>> {
     const edit = this.edit ?? (this.builder ?? new ListEditBuilder(this.list.type)).finish(options.replace);
     return withStore(access, (store) => loadEntries(store, turn, this.list, edit, options));
   }

@@ -102,14 +102,14 @@ export const listUploadCommands: Command[] = [
       removed: 'How many were removed.',
       unchanged: 'How many were there already.',
       count: 'How many the list has now.',
-      warnings: 'What may be a mistake, if anything.',
     }),
-    async run(_args, { connection }) {
+    async run(_args, { connection, warn }) {
       const state = connection.state.of(UploadState);
       const { job, options } = state.require();
       try {
         const { warnings, ...counts } = await job.commit(options);
-        return { ...counts, warnings: warnings.length > 0 ? warnings : undefined };
+        warn(...warnings);
+        return counts;
       } finally {
         await state.close();
       }
