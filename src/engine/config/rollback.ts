@@ -25,6 +25,10 @@ export function rollBack(draft: Draft, revision: number, { evenFollowed = false 
   for (const list of history.listsSince(revision)) {
     if (isOurs(list.layer)) draft.editList(list, lists.undoEdit(list, revision));
   }
+  if (!history.isCompleteSince(revision)) {
+    const consequence = 'so their lists go back only as far as history reaches';
+    draft.warnings.push(`some revisions that feeds made after revision ${revision} are no longer kept, ${consequence}`);
+  }
   // The operator asked for exactly that state, so `max-shrink` does not apply.
   draft.replacedLists.clear();
   removeUnconfirmed(draft.contents, (waiting) => waiting > revision);

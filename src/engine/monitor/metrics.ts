@@ -7,6 +7,15 @@ import { GAUGES, LAYER_HELP, MONITORING_HELP, RATELIMITER_HELP, RESOLVER_HELP, S
 type Numbers = Readonly<Record<string, number>>;
 type Labels = Readonly<Record<string, string>>;
 
+/** A metric of a feature, with one value for each object of a type. */
+export interface ObjectGauge {
+  readonly name: string;
+  readonly help: string;
+  /** The label that holds the object's name. */
+  readonly label: string;
+  readonly values: ReadonlyMap<string, number>;
+}
+
 /** What the daemon knows at one moment. */
 export interface Snapshot {
   readonly counters: Counters;
@@ -17,6 +26,7 @@ export interface Snapshot {
   readonly layers: ReadonlyMap<string, Table>;
   /** The days left of each `tls-certificate` that is in service. */
   readonly certificates?: ReadonlyMap<string, number>;
+  readonly gauges?: readonly ObjectGauge[];
   readonly version: string;
   readonly revision: number;
   readonly configurationErrors: number;
@@ -133,6 +143,11 @@ export function renderMetrics(snapshot: Snapshot): Promise<string> {
   for (const [certificate, days] of [...(snapshot.certificates ?? [])].slice(0, MAX_LABEL_VALUES)) {
     const help = 'Whole days until the certificate in service expires.';
     families.add('cacheserve_tls_certificate_days_left', 'gauge', help, days, { certificate });
+  }
+  for (const { name, help, label, values } of snapshot.gauges ?? []) {
+    for (const [object, { value }] of bounded(Array.from(values, ([key, value]) => [key, { value }] as const))) {
+      families.add(name, 'gauge', help, value, { [label]: object });
+    }
   }
   families.addProcess(snapshot);
   // The counting happens on other threads. This is the library's way to take in values that were counted elsewhere.

@@ -2,6 +2,7 @@ import type { DaemonContext } from '../../daemon/service.js';
 import { isTable, type Table } from '../../engine/base/value.js';
 import { productVersion, startTime } from '../../engine/control/process-facts.js';
 import type { Snapshot } from '../../engine/monitor/metrics.js';
+import { feedGauges } from '../feeds/metrics.js';
 import Statmon from '../statmon/service.js';
 import Telemetry from '../telemetry/service.js';
 
@@ -64,6 +65,7 @@ export async function takeSnapshot(context: DaemonContext, revision: number): Pr
     ]),
     layers: await provisioningStates(context),
     certificates: await certificateDays(context),
+    gauges: feedGauges(context),
     version: productVersion(),
     revision,
     configurationErrors: context.runtime.errors().length,
