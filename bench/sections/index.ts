@@ -9,6 +9,7 @@ import { matrix } from './matrix.js';
 import { misses } from './misses.js';
 import { overhead } from './overhead.js';
 import { ramp } from './ramp.js';
+import { policyZone, ruleHits } from './rules.js';
 import { start } from './start.js';
 import { tools } from './tools.js';
 
@@ -19,6 +20,8 @@ export const SECTIONS: Readonly<Record<string, (lab: Lab) => Promise<Section>>> 
   feeds,
   latency,
   overhead,
+  'policy-zone': policyZone,
+  'rule-hits': ruleHits,
   tools,
   ramp,
   matrix,
@@ -27,4 +30,4 @@ export const SECTIONS: Readonly<Record<string, (lab: Lab) => Promise<Section>>> 
 };
 
 /** Starting their many servers takes long, so a quick run leaves them out unless they are named. */
-export const FULL_RUN_ONLY: readonly string[] = ['overhead', 'fleet'];
+export const FULL_RUN_ONLY: readonly string[] = ['overhead', 'policy-zone', 'rule-hits', 'fleet'];

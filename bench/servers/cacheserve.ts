@@ -3,6 +3,7 @@ import { join } from 'node:path';
 import { fileURLToPath } from 'node:url';
 import { AUTHORITIES, ROOT_SERVER } from '../lab/authorities.js';
 import { type Launch, run } from '../lab/process.js';
+import { policyZone } from './peers.js';
 import type { Program, Resolver, Site } from './server.js';
 
 export const CACHESERVE = [process.execPath, fileURLToPath(new URL('../../bin/run.js', import.meta.url))];
@@ -37,9 +38,12 @@ function listeners({ port, streamPort, threads, stream }: Site): string {
 }
 
 function configuration(site: Site): string {
+  const [type, policy] = site.asPolicyZone
+    ? ['rule-list', `selector => (and ()) action => (apply-rules (${LIST}))`]
+    : ['name-list', `selector => (qname (${LIST} subdomain)) action => answer-nxdomain`];
   const blocking = `
-    { object => name-list name => ${LIST} }
-    { object => policy name => block selector => (qname (${LIST} subdomain)) action => answer-nxdomain }
+    { object => ${type} name => ${LIST} }
+    { object => policy name => block ${policy} }
     { object => binding policy => block server => 1 priority => 10 }`;
   return `${listeners(site)}
     { object => resolver name => world max-cache-size => ${site.cacheMegabytes}M
@@ -63,12 +67,13 @@ export function cacheserveWith(name: string, objects = '', variables: NodeJS.Pro
       );
       writeFileSync(join(folder, 'channel.conf'), channels.join(''), { mode: 0o600 });
       writeFileSync(join(folder, 'bench.conf'), configuration(site) + objects);
+      const list = blockList && site.asPolicyZone ? policyZone(site, blockList) : blockList;
       return {
         command: [...CACHESERVE, 'serve', '-f', '-c', DATABASE],
         env,
         async load() {
           await tool({ folder, cores, env }, 'loadconf', '--all', '-c', DATABASE, 'bench.conf');
-          if (blockList) await tool({ folder, cores, env }, 'list-load', '-c', DATABASE, '--name', LIST, blockList);
+          if (list) await tool({ folder, cores, env }, 'list-load', '-c', DATABASE, '--name', LIST, list);
         },
       };
     },

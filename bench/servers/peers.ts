@@ -19,7 +19,7 @@ function rewriteList(blockList: string, line: string): string {
 }
 
 /** A response policy zone needs one rule for a name and another for its subdomains. */
-function policyZone(site: Site, blockList: string): string {
+export function policyZone(site: Site, blockList: string): string {
   const start = '$ORIGIN blocked.\n$TTL 300\n@ SOA ns admin 1 3600 600 86400 300\n@ NS ns.bench.\n';
   return write(site, 'blocked.rpz', start + rewriteList(blockList, '$1 CNAME .\n*.$1 CNAME .'));
 }
@@ -38,10 +38,13 @@ export const unbound: Resolver = {
          tls-service-key: "${stream.certificate.key}"
          incoming-num-tcp: ${stream.connections}`
       : '';
+    let blocking = '';
+    if (blockList && site.asPolicyZone) blocking = `rpz:\n name: blocked\n zonefile: "${policyZone(site, blockList)}"`;
+    else if (blockList) blocking = rewriteList(blockList, 'local-zone: $1 always_nxdomain');
     const settings = `server:
       interface: 127.0.0.1@${port}
       root-hints: "${hints(site)}"
-      module-config: "iterator"
+      module-config: "${site.asPolicyZone ? 'respip iterator' : 'iterator'}"
       num-threads: ${threads}
       msg-cache-size: ${cacheMegabytes / 2}m
       rrset-cache-size: ${cacheMegabytes / 2}m
@@ -54,7 +57,7 @@ export const unbound: Resolver = {
       pidfile: ""
       use-syslog: no
       ${streams}
-      ${blockList ? rewriteList(blockList, 'local-zone: $1 always_nxdomain') : ''}\n`;
+      ${blocking}\n`;
     return { command: ['unbound', '-d', '-c', write(site, 'unbound.conf', settings)] };
   },
 };

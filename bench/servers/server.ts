@@ -13,6 +13,8 @@ export interface Settings {
   readonly cacheMegabytes: number;
   /** A file of names that get NXDOMAIN, and their subdomains too. */
   readonly blockList?: string;
+  /** Every resolver gets the block list as one and the same response policy zone. */
+  readonly asPolicyZone?: boolean;
   /** Room for so many client connections, with a listener for the protocol at `streamPort`. */
   readonly stream?: { readonly protocol: Protocol; readonly connections: number; readonly certificate: Certificate };
   readonly cores: readonly number[];

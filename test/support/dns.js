@@ -48,8 +48,8 @@ export async function* responsesOf(socket) {
   }
 }
 
-export async function askOverTcp(port, name, type = 'A', { server = '127.0.0.1', ...options } = {}) {
-  const socket = connect(port, server);
+export async function askOverTcp(port, name, type = 'A', { server = '127.0.0.1', source, ...options } = {}) {
+  const socket = connect({ port, host: server, localAddress: source });
   socket.write(framed(question(name, type, options)));
   for await (const response of responsesOf(socket)) return response;
 }

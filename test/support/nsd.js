@@ -17,7 +17,8 @@ export class Hierarchy {
    * Serves `.`, `test` and the given children of `test`, each level on its own loopback address and all on one port:
    * start the daemon with `daemonArguments` and `hints`. A zone is its text, with relative names, or `{ text, signing,
    * delegated, tamper }`. `signing` is `{ algorithm, options }` for ldns-keygen and ldns-signzone, `delegated(ds)`
-   * changes the DS line that the parent has, and `tamper(text)` the signed file. With `signed`, the root and `test`
+   * changes the DS line that the parent has, `moreServers` is NS records and glue for both sides of the cut, and
+   * `tamper(text)` the signed file. With `signed`, the root and `test`
    * are signed, and `rootDigest` is the data of the root's DS record.
    */
   static async start(zones, { signed = false, port } = {}) {
@@ -66,9 +67,13 @@ export class Hierarchy {
     ]);
   }
 
-  writeZone(origin, address, { text, signing, delegated = (line) => line, tamper = (signed) => signed }) {
+  writeZone(
+    origin,
+    address,
+    { text, moreServers = '', signing, delegated = (line) => line, tamper = (signed) => signed },
+  ) {
     const server = origin === '.' ? 'ns.root.' : `ns.${origin}`;
-    const servers = `${origin} 3600 NS ${server}\n${server} 3600 A ${address}\n`;
+    const servers = `${origin} 3600 NS ${server}\n${server} 3600 A ${address}\n${moreServers}`;
     const file = join(this.folder, `${origin}zone`);
     writeFileSync(
       file,

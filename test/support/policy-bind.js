@@ -17,7 +17,7 @@ export class PolicyBind {
   folder = mkdtempSync(join(tmpdir(), 'cacheserve-named-'));
   log = '';
 
-  /** Each view is `{ address, zones }`: the local address that selects it, and its policy zones' lines, in order. */
+  /** Each view is `{ clients, zones }`: the network of its clients, and its policy zones' lines, in order. */
   static async start(hierarchy, views) {
     const bind = Object.assign(new PolicyBind(), { port: await freePort() });
     const write = (name, text) => {
@@ -25,8 +25,8 @@ export class PolicyBind {
       return name;
     };
     write('hints', `. 3600 NS ns.root.\nns.root. 3600 A ${hierarchy.rootAddress}\n`);
-    const describeView = ({ address, zones }, view) => `view v${view} {
-      match-destinations { ${address}; };
+    const describeView = ({ clients, zones }, view) => `view v${view} {
+      match-clients { ${clients}; };
       response-policy { ${zones.map((_, index) => `zone z${index};`).join(' ')} } ${OPTIONS};
       zone . { type hint; file "hints"; };
       ${zones.map((lines, index) => `zone z${index} { type primary; notify no; file "${write(`v${view}z${index}`, policyZone(lines))}"; };`).join('\n')}
@@ -35,7 +35,7 @@ export class PolicyBind {
       'named.conf',
       `options {
         directory "${bind.folder}"; pid-file none; session-keyfile none; port ${hierarchy.port};
-        listen-on port ${bind.port} { ${views.map(({ address }) => `${address};`).join(' ')} }; listen-on-v6 { none; };
+        listen-on port ${bind.port} { 127.0.0.1; }; listen-on-v6 { none; };
         allow-query { any; }; allow-recursion { any; }; dnssec-validation no; empty-zones-enable no;
         minimal-responses yes; max-cache-size 4M; check-names primary ignore; servfail-ttl 0;
       };

@@ -2,17 +2,17 @@ import { IPV4_PREFIX_LENGTH } from '../dns/address.js';
 import { indexMemory } from './memory.js';
 
 /**
- * The networks of one family, by address and then length. The longest one that holds an address is the last one that
- * does not start above it, or else one of the networks around that one.
+ * The networks of one family, sorted by address and then by prefix length. A search finds the last network that starts
+ * at or before the address. If that network does not hold the address, the search tries the networks that contain it.
  */
 export interface NetworkTable {
   /** 1 for IPv4, 4 for IPv6. */
   readonly width: number;
   /** `width` words of each address. */
   readonly words: Uint32Array;
-  /** The nearest network around each one. */
+  /** For each network, the smallest network that contains it, or `NONE`. */
   readonly parents: Int32Array;
-  /** Counted over 128 bits. */
+  /** Prefix lengths, counted over 128 bits. */
   readonly lengths: Uint8Array;
   count: number;
 }
@@ -24,7 +24,7 @@ export interface AddressIndex {
 
 export const NONE = -1;
 
-/** The address in hand. */
+/** The address that is being searched for or added. */
 const sought = new Uint32Array(4);
 
 function readAddress(bytes: Uint8Array, offset: number, width: number): void {
@@ -54,7 +54,7 @@ function outwardsFrom(table: NetworkTable, start: number): number {
   return entry;
 }
 
-/** The longest network that holds the address, which is 4 or 16 bytes as the table's are. */
+/** The longest network that holds the address. The address has 4 or 16 bytes, like those of the table. */
 export function findNetwork(table: NetworkTable, bytes: Uint8Array, offset: number): number {
   readAddress(bytes, offset, table.width);
   let low = 0;
@@ -78,7 +78,7 @@ export function createNetworkTable(width: number, capacity: number): NetworkTabl
   };
 }
 
-/** Keys come in ascending order. */
+/** Keys must be added in ascending order. */
 export function appendNetwork(table: NetworkTable, key: Uint8Array, start: number, end: number): void {
   const entry = table.count++;
   readAddress(key, start + 1, table.width);

@@ -19,11 +19,11 @@ function bitAt(bytes: Uint8Array, offset: number, bit: number): number {
   return (bytes[offset + (bit >> 3)] >> (7 - (bit & 7))) & 1;
 }
 
-/** The shared table of one family, with marks for what has left it since, and a binary trie of what has come. */
+/** The shared table of one family, with marks on the networks removed from it, and a binary trie of those added. */
 class Family {
   private readonly removed: Marks;
   private readonly trie: number[] = [0, 0, 0];
-  /** The bits of a prefix length that lie before this family's own. */
+  /** 96 for IPv4, whose prefix lengths are counted as those of mapped IPv6 addresses; else 0. */
   private readonly skipped: number;
 
   constructor(private readonly table: NetworkTable) {

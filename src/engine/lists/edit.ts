@@ -19,7 +19,7 @@ import {
   textOfKey,
 } from './keys.js';
 import { ASTERISK, BAR, CARET, DOT, isPlainName, NINE } from './plain-name.js';
-import { type Origin, RecordPile } from './record-pile.js';
+import { type RecordOrigin, RecordPile } from './record-pile.js';
 import {
   FIELDS_LENGTH_SIZE,
   HAS_FIELDS,
@@ -36,15 +36,15 @@ import {
 
 /** Puts and removals for one list in one layer. It never changes, so it can be applied any number of times. */
 export interface ListEdit {
-  /** Whatever it does not put leaves the list. */
+  /** Entries that the edit does not put are removed. */
   readonly replace: boolean;
   /** An entry that is on the list already keeps its fields. */
   readonly keepsExisting?: boolean;
   /** History keeps the whole list as it was, so that it can be restored without the revisions that follow. */
   readonly savesCopy?: boolean;
-  /** Of its records. */
+  /** The number of its records. */
   readonly count: number;
-  /** Whole records in order of key, one for each. */
+  /** Whole records in order of key, one record for each key. */
   readonly chunks: readonly Buffer[];
 }
 
@@ -54,7 +54,7 @@ const NODE_TYPES = {
   'rule-list': ruleNodeObject,
 } as const;
 const WIRE_CHUNK_SIZE = 512 * 1024;
-/** A tag and a comment of the longest, with every character escaped. */
+/** Enough for the longest tag and comment, with every character escaped. */
 const MAX_FIELDS_SIZE = 16 * 1024 * 1024;
 
 function isInert(fields: Table): boolean {
@@ -155,7 +155,7 @@ function wholeRecordsEnd(bytes: Buffer): number {
   return start;
 }
 
-/** Gathers an edit as bytes, so that millions of entries cost little more than their text. A later word on a key wins. */
+/** Gathers an edit as bytes, so that millions of entries cost little more than their text. For each key, the last put or removal counts. */
 export class ListEditBuilder {
   private readonly pile: RecordPile;
   private unfinished = NO_BYTES;
@@ -164,7 +164,7 @@ export class ListEditBuilder {
 
   constructor(
     private readonly type: ListType,
-    private readonly origin: Origin = 'new',
+    private readonly origin: RecordOrigin = 'new',
   ) {
     this.pile = new RecordPile(origin);
   }
@@ -180,17 +180,17 @@ export class ListEditBuilder {
     this.pile.add(key, 0, key.length, REMOVED);
   }
 
-  /** A record without fields, from a key that is known to be canonical. */
+  /** Adds a record without fields, from a key that is known to be canonical. */
   addKey(bytes: Uint8Array, start: number, end: number, flags: number): void {
     this.pile.add(bytes, start, end, flags);
   }
 
-  /** A record from the database. */
+  /** Adds a record from the database without checking it. */
   addRecord(cursor: RecordCursor): void {
     this.pile.add(cursor.bytes, cursor.keyStart, cursor.keyEnd, cursor.header & (REMOVED | INERT), cursor.fields());
   }
 
-  /** The next piece of `encodeEdit`. It comes from elsewhere, so all of it is checked. */
+  /** The next piece of `encodeEdit`. It comes from another process, so all of it is checked. */
   addChunk(chunk: Uint8Array): void {
     const bytes = this.unfinished.length === 0 ? asBuffer(chunk) : Buffer.concat([this.unfinished, chunk]);
     const end = wholeRecordsEnd(bytes);

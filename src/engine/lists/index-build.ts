@@ -4,7 +4,7 @@ import { IPV4_FAMILY } from './keys.js';
 import { type NameIndex, NameIndexWriter } from './name-index.js';
 import { ActiveRecords, type RecordCursor } from './records.js';
 
-/** One layer's share of a list. */
+/** The records that one layer has for a list. */
 export interface LayerRecords {
   readonly count: number;
   readonly size: number;
@@ -18,7 +18,7 @@ export function visitActive(layers: readonly LayerRecords[], visit: (cursor: Rec
 
 export function buildNameIndex(layers: readonly LayerRecords[]): NameIndex {
   const count = layers.reduce((sum, layer) => sum + layer.count, 0);
-  // Room that fields and shadowed names leave unused is never touched, so it takes no memory.
+  // The size is an upper bound. Pages that are never written take no memory.
   const size = layers.reduce((sum, layer) => sum + layer.size, 0);
   // The seed is random so that nobody who supplies a list can fill it with names that collide.
   const writer = new NameIndexWriter(count, size, randomInt(2 ** 30));

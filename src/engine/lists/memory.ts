@@ -13,8 +13,8 @@ export function indexMemory(size: number): ArrayBufferLike {
 let drain: MessagePort | undefined;
 
 /**
- * Frees a buffer that has its memory to itself, now. A pass over a list makes so little other garbage that the collector
- * would let all of its blocks pile up. Memory that is transferred to a closed port is dropped.
+ * Frees a buffer at once by transferring it to a closed port, unless it shares its memory with other buffers. Reading a
+ * list makes little other garbage, so the collector would not run, and every block would stay in memory.
  */
 function free(bytes: Buffer): void {
   if (drain === undefined) {
@@ -24,7 +24,7 @@ function free(bytes: Buffer): void {
   if (bytes.length === bytes.buffer.byteLength) drain.postMessage(undefined, [bytes.buffer as ArrayBuffer]);
 }
 
-/** For a reader that is done with each chunk when it asks for the next, which is when that chunk is freed. */
+/** Frees each chunk when the reader asks for the next one. The reader must not keep any part of it. */
 export function* freeingEach(chunks: Iterable<Buffer>): Generator<Buffer> {
   for (const chunk of chunks) {
     yield chunk;

@@ -18,12 +18,12 @@ export interface NameSlots {
  */
 export interface NameIndex extends NameSlots {
   /**
-   * A Bloom filter of the last two labels of the names, with all bits of one in one word. It rules out a name and all
-   * of its ancestors in one read, which for a popular domain is a read of a word that the cache already has.
+   * A Bloom filter of the last two labels of each name. All bits for one domain are in one word, so one read can rule
+   * out a name and its ancestors. For a popular domain, that word is usually in the processor's cache.
    */
   readonly domains: Int32Array;
   readonly seed: number;
-  /** The `depthBit` of every label count that occurs, so that no other is looked up. */
+  /** The `depthBit` of every label count that the names have. Names with other counts are not looked up. */
   depths: number;
 }
 
@@ -115,7 +115,7 @@ export class NameIndexWriter {
   readonly index: NameIndex;
   private count = 0;
   private used = 0;
-  /** Of each name that is written but not linked yet: its hash, its domain's and its offset. */
+  /** Three integers for each name that waits for `flush`: its hash, its domain's hash and its offset. */
   private readonly batch: Int32Array;
   private batched = 0;
   /** Keeps the compiler from dropping reads whose only purpose is to fill the cache. */

@@ -21,7 +21,7 @@ const WWW_SIZE = 4;
 const FIRST_OVERLAY_SIZE = 8;
 const USUAL_NAME_SIZE = 32;
 
-/** Where each label of the name in hand starts. */
+/** Where each label of the name that is being searched for starts. */
 const labelStarts = new Int32Array(MAX_NAME_LENGTH);
 
 function startsWithWww(bytes: Uint8Array, start: number): boolean {

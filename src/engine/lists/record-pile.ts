@@ -19,7 +19,7 @@ const OFFSET_MASK = PAGE_SIZE - 1;
 const FIRST_PAGE_SIZE = 1024;
 /** About 40 million names of ordinary length. */
 const MAX_BYTES = 1024 * PAGE_SIZE;
-/** As many as a place can name. */
+/** The most pages that a 32-bit place can refer to. */
 const MAX_PAGES = 2 ** (32 - PAGE_BITS);
 const CHUNK_SIZE = 256 * 1024;
 
@@ -27,15 +27,15 @@ const WORD_SIZE = 4;
 const SMALL_GROUP = 10;
 /** Records that are fetched at once, so that the waits for memory overlap. */
 const FETCH_AHEAD = 64;
-/** The halves of a 64-bit integer. */
+/** Which 32-bit half of a 64-bit integer is the low one, and which the high one. */
 const [PLACE, WORD] = endianness() === 'LE' ? [0, 1] : [1, 0];
 
 /** Makes one record of several that have the same key, given in the order in which they came. */
 export type MergeRecords = (records: readonly Buffer[]) => Buffer;
 
 /**
- * Sorts records by key, four bytes at a time. Those bytes and the record's place make one 64-bit integer, which the
- * native sort orders without calling back, and which keeps records of one key in the order in which they came.
+ * Sorts records by key, four bytes at a time. The four bytes and the record's place form one 64-bit integer. The native
+ * sort needs no comparison function for these, and records with the same key stay in the order in which they came.
  */
 class Sorter {
   private readonly halves: Uint32Array;
@@ -61,7 +61,7 @@ class Sorter {
     }
   }
 
-  /** In chunks, with one record for each key. */
+  /** Returns the records in chunks, with one record for each key. */
   sorted(): Buffer[] {
     this.sortGroup(0, this.count, 0);
     return this.writer.length > 0 ? [...this.chunks, this.writer.take()] : this.chunks;
@@ -140,7 +140,7 @@ class Sorter {
     }
   }
 
-  /** One pass over a long shared prefix, where sorting by its words would take many. */
+  /** The length of the prefix that all these keys share. Skipping it saves one sorting pass for every four bytes. */
   private sharedLength(low: number, high: number, known: number): number {
     const first = this.placeAt(low);
     const firstPage = this.pages[first >>> PAGE_BITS];
@@ -189,8 +189,8 @@ class Sorter {
   }
 }
 
-/** Whether records are on their way into a database, or come out of one: from its history, or from a source. */
-export type Origin = 'new' | 'stored';
+/** `new` records come from a user. `stored` ones come from a database: from its history, or from a fleet's source. */
+export type RecordOrigin = 'new' | 'stored';
 
 /** Takes records in any order and gives them back sorted. Of those with one key, the last one counts, or `merge` decides. */
 export class RecordPile {
@@ -203,9 +203,9 @@ export class RecordPile {
   private lastStart = 0;
   private isSorted = true;
 
-  /** Records that a database holds already may have come in several changes, and cannot be taken in parts. */
+  /** The limit on one change does not apply to `stored` records, because several changes may have added them. */
   constructor(
-    private readonly origin: Origin = 'new',
+    private readonly origin: RecordOrigin = 'new',
     private readonly merge?: MergeRecords,
   ) {}
 
@@ -229,7 +229,7 @@ export class RecordPile {
     this.count++;
   }
 
-  /** Chunks of whole records. The pile keeps them, and lets go of the unsorted ones. */
+  /** Returns chunks of whole records. From then on the pile holds these, and frees the unsorted ones. */
   sorted(): Buffer[] {
     this.closePage();
     if (!this.isSorted) {

@@ -12,9 +12,9 @@ export const HEADER_SIZE = 2;
 export const FIELDS_LENGTH_SIZE = 4;
 export const KEY_LENGTH_MASK = 0x03ff;
 export const HAS_FIELDS = 0x8000;
-/** In an edit: the key leaves the list. */
+/** In an edit: the key is removed from the list. */
 export const REMOVED = 0x4000;
-/** The node is stored but matches nothing, and neither does its namesake in a weaker layer. */
+/** The node is stored but matches nothing, and it hides the node with the same key in weaker layers. */
 export const INERT = 0x2000;
 
 export const NO_BYTES: Buffer = Buffer.alloc(0);
@@ -32,7 +32,7 @@ export function recordEndAt(bytes: Buffer, start: number): number {
   return headerAt(bytes, start) & HAS_FIELDS ? keyEnd + FIELDS_LENGTH_SIZE + bytes.readUInt32BE(keyEnd) : keyEnd;
 }
 
-/** Below this, a loop is quicker than a native copy. */
+/** For fewer bytes than this, a loop is quicker than a native copy. */
 const SHORT_COPY = 96;
 
 export function copySpan(from: Uint8Array, start: number, end: number, to: Uint8Array, offset: number): void {
@@ -61,7 +61,7 @@ export class RecordCursor {
     this.moveTo(this.end);
   }
 
-  /** To the record that starts at this offset of the current chunk. */
+  /** Moves to the record that starts at this offset of the current chunk. */
   moveTo(start: number): void {
     this.header = headerAt(this.bytes, start);
     this.start = start;
@@ -83,7 +83,7 @@ export class RecordCursor {
     return compareKeys(this.bytes, this.keyStart, this.keyEnd, key, 0, key.length);
   }
 
-  /** Given that the keys are equal. */
+  /** The keys of both records must be equal. */
   hasSameFields(other: RecordCursor): boolean {
     if (this.header !== other.header) return false;
     return compareKeys(this.bytes, this.keyEnd, this.end, other.bytes, other.keyEnd, other.end) === 0;
@@ -114,7 +114,7 @@ export class RecordCursor {
 export class RecordWriter {
   length = 0;
   private bytes = NO_BYTES;
-  /** The last bytes are not copied yet: records mostly come in runs of neighbours, which one copy then moves. */
+  /** The last bytes are not copied yet. Records are often adjacent in their source, and are then copied together. */
   private run: Uint8Array = NO_BYTES;
   private runStart = 0;
   private runEnd = 0;
@@ -133,7 +133,7 @@ export class RecordWriter {
     this.append(bytes, start, end);
   }
 
-  /** A record without fields. */
+  /** Appends a record without fields. */
   appendKey(from: Uint8Array, start: number, end: number, flags: number): void {
     this.copyRun(HEADER_SIZE);
     this.bytes[this.length++] = (flags | (end - start)) >> 8;

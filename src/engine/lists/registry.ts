@@ -9,7 +9,7 @@ import { RuleList } from './rules/rule-list.js';
 
 export type { AddressList, NameList };
 
-/** What became of one list. It can be posted to another thread, which then shares the index rather than copying it. */
+/** A change to one list. It can be posted to another thread, which then shares the index rather than copying it. */
 export type ListChange = { readonly type: ListType; readonly name: string } & (
   | { readonly kind: 'names'; readonly index: NameIndex }
   | { readonly kind: 'addresses'; readonly index: AddressIndex; readonly lowest: LowestNetworks }
@@ -19,7 +19,7 @@ export type ListChange = { readonly type: ListType; readonly name: string } & (
   | { readonly kind: 'gone' }
 );
 
-/** Whether applying these lets go of an index, whose memory is only returned by a garbage collection. */
+/** Whether applying these drops an index. Its memory is only returned by a garbage collection. */
 export function releasesMemory(changes: readonly ListChange[]): boolean {
   return changes.some(({ kind }) => kind !== 'edits');
 }
@@ -30,7 +30,7 @@ function handleOf<Handle>(handles: Map<string, Handle>, name: string, Kind: new 
   return handle;
 }
 
-/** One thread's lists. A handle stays valid whatever happens to its list, and is empty while there is none. */
+/** One thread's lists. A handle stays valid when its list changes, and is empty while the list does not exist. */
 export class ListRegistry {
   private readonly nameLists = new Map<string, NameList>();
   private readonly addressLists = new Map<string, AddressList>();

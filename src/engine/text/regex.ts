@@ -66,12 +66,16 @@ class RegexParser {
       this.fail('only ASCII can match a name; write an international label as xn--');
     const node = this.choice(0);
     if (this.at < this.source.length) this.fail("a ')' has no '('");
-    if (sizeOfRegex(node) > MAX_REGEX_SIZE) this.fail(`its repetitions make it longer than ${MAX_REGEX_SIZE} parts`);
+    if (sizeOfRegex(node) > MAX_REGEX_SIZE) this.failAsTooLong();
     return node;
   }
 
   private fail(why: string): never {
     throw new Refusal('bad pattern', `${excerpt(this.source)} is not a usable regular expression: ${why}`);
+  }
+
+  private failAsTooLong(): never {
+    return this.fail(`its repetitions make it longer than ${MAX_REGEX_SIZE} parts`);
   }
 
   private take(form: RegExp): RegExpExecArray | undefined {
@@ -100,6 +104,7 @@ class RegexParser {
     const min = sign === '+' ? 1 : Number(least);
     let max = sign === '?' ? 1 : Number.POSITIVE_INFINITY;
     if (sign === undefined) max = Number(onlyMost ?? (comma === undefined ? least : most || max));
+    if ([least, most, onlyMost].some((count) => Number(count) > MAX_REGEX_SIZE)) this.failAsTooLong();
     if (max < min) this.fail(`${match[0]} counts downwards`);
     return { kind: 'repeat', part, min, max };
   }

@@ -152,6 +152,15 @@ test('server.query names the list, the entry or rule, and the alias that matched
   );
 });
 
+test('a closer name stops a wildcard, as a trace says, unless the list has wildcards=all', async (context) => {
+  const rig = await firewall(context, { rules: '*.test action=refuse\nwww.ok.test' });
+  const { rcode, 'trace-messages': trace } = await rig.tell('server.query qname=ok.test tracing=true');
+  assert.equal(rcode, 'NOERROR');
+  assert.match(trace.join('\n'), /the rule '\*\.test' does not cover ok\.test, because the list has a closer name/);
+  await rig.tell('rule-list.update name=rules wildcards=all');
+  assert.equal(await rig.gist('ok.test'), 'REFUSED');
+});
+
 test('rules follow layers and rollback, in running threads and after a restart', async (context) => {
   const rig = await firewall(context, { rules: 'ok.test\nad.test\n/^x/' });
   const { revision } = await rig.tell('history.list max-results=1');

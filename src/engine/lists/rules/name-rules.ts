@@ -15,9 +15,9 @@ export interface NameRulesData {
 /** Without shallow rules, a search starts at names of this many labels. */
 const FIRST_DEEP_LEVEL = 2;
 
-/** For the name in hand: where each label starts, then where the root label is. */
+/** For the current name: where each label starts, then where the root label is. */
 const labelStarts = new Int32Array(MAX_NAME_LENGTH);
-/** For the name in hand, by number of labels: the node of each ancestor, and whether it is in the overlay. */
+/** For the current name, by number of labels: the node of each ancestor, and whether it is in the overlay. */
 const pathNodes = new Uint32Array(MAX_NAME_LENGTH);
 const pathEdited = new Uint8Array(MAX_NAME_LENGTH);
 

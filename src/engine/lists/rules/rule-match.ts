@@ -1,17 +1,12 @@
 import { copyBytes } from '../../base/octets.js';
 import { formatAddress, networkOf } from '../../dns/address.js';
-import { childName, compareNames, formatName, MAX_NAME_LENGTH, nameFromBytes } from '../../dns/name.js';
-import type { WireName } from '../../dns/record.js';
+import { compareNames, formatName, MAX_NAME_LENGTH, nameFromBytes } from '../../dns/name.js';
 import { type AddressTriggerKind, formatRuleKey } from '../../schema/rules/rule-key.js';
 import { compareKeys } from '../keys.js';
 import type { RuleBody } from './bodies.js';
 import type { Trigger } from './rule.js';
 
 export type TriggerKind = 'qname' | 'nsdname' | AddressTriggerKind;
-
-function ownerName({ scope }: RuleBody, name: WireName): WireName {
-  return scope === 'exact' ? name : childName('*', name);
-}
 
 /** The rule that matched, if any. It is filled in place, so that matching allocates nothing. */
 export class RuleMatch {
@@ -34,12 +29,9 @@ export class RuleMatch {
     return isName ? formatName(nameFromBytes(this.subject)) : formatAddress(this.subject);
   }
 
-  /** Of several name servers that match, the one whose rule comes last in DNSSEC order decides. */
+  /** Of several name servers that match, the one whose name comes last in DNSSEC order decides. */
   offerName(body: RuleBody, trigger: 'qname' | 'nsdname', name: Uint8Array, ruleStart: number): void {
-    if (this.body !== undefined) {
-      const offered = ownerName(body, nameFromBytes(name, ruleStart));
-      if (compareNames(offered, ownerName(this.body, nameFromBytes(this.subject, this.extent))) <= 0) return;
-    }
+    if (this.body !== undefined && compareNames(nameFromBytes(name), nameFromBytes(this.subject)) <= 0) return;
     let end = 0;
     while (name[end] !== 0) end += name[end] + 1;
     copyBytes(name, 0, end + 1, this.subject, 0);

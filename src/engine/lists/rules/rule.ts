@@ -1,7 +1,7 @@
 import { Refusal } from '../../base/errors.js';
 import type { Table, Value } from '../../base/value.js';
 import { RecordType, typeNames } from '../../dns/constants.js';
-import { formatName, isSubdomain, nameFromBytes, parseName } from '../../dns/name.js';
+import { formatName, nameFromBytes, parentName, parseName, ROOT } from '../../dns/name.js';
 import { formatRdata } from '../../dns/rdata.js';
 import type { WireName } from '../../dns/record.js';
 import type { RuleAction } from '../../schema/rules/rule-action.js';
@@ -60,10 +60,11 @@ export function recordsOfNode({ action }: Table): Value[] | undefined {
 /** The domains that lie in both lists of domains. */
 function commonDomains(left: readonly string[], right: readonly string[]): string[] {
   const within = (names: readonly string[], domains: readonly string[]): string[] => {
-    const parsed = domains.map(parseName);
+    const parsed = new Set(domains.map(parseName));
     return names.filter((text) => {
-      const name = parseName(text);
-      return parsed.some((domain) => isSubdomain(name, domain));
+      let name = parseName(text);
+      while (name !== ROOT && !parsed.has(name)) name = parentName(name);
+      return parsed.has(name);
     });
   };
   return [...new Set([...within(left, right), ...within(right, left)])].sort();

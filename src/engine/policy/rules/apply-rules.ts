@@ -1,5 +1,5 @@
 import type { RuleBody } from '../../lists/rules/bodies.js';
-import type { RuleMatch } from '../../lists/rules/rule-match.js';
+import { RuleMatch } from '../../lists/rules/rule-match.js';
 import type { Query } from '../../request/query.js';
 import type { Action } from '../../schema/actions.js';
 import type { PolicyObjects } from '../objects.js';
@@ -26,6 +26,17 @@ function search(query: Query, profile: RuleListProfile, objects: PolicyObjects, 
     searchResponse(query, rules.responseIp, objects.usesDns64, match);
   if (rules.hasNsdnameRules && goesOn(query, match)) searchServers(query, profile, false, match);
   if (!rules.nsip.isEmpty && goesOn(query, match)) searchServers(query, profile, true, match);
+}
+
+/** A wildcard that does not cover a name below it surprises most readers of a trace. */
+function explainWildcard({ step, queryType, explanation }: Query, { name, list }: RuleListProfile): void {
+  const match = new RuleMatch();
+  list.rules.searchQname(step.name, queryType, false, match);
+  if (match.body === undefined) return;
+  const why = 'the list has a closer name (see the field wildcards)';
+  explanation?.note(
+    `rule-list '${name}': the rule '${match.rule}' does not cover ${match.subjectText}, because ${why}`,
+  );
 }
 
 /** The `apply-rules` action. `compile` gives the code of a policy's action. */
@@ -63,6 +74,7 @@ export function applyRules(
       const match = hits.begin();
       search(query, profile, objects, match);
       if (query.ending !== 'none') return Flow.stop;
+      if (match.body === undefined && query.tracing) explainWildcard(query, profile);
       const flow = match.body === undefined ? Flow.next : act(query, policy, profile, match, match.body);
       if (flow !== Flow.next) return flow;
     }

@@ -11,6 +11,7 @@ export const WARNING_CODES = [
   'hidden-stub',
   'private-under-anchor',
   'wrong-stage',
+  'rules-skip-types',
   'unbound-policy',
   'tied-priority',
   'no-effect',

@@ -4,6 +4,7 @@ import type { Inventory, LintFinding } from './inventory.js';
 import { tiedBindings, tiedLayers } from './priorities.js';
 import { resolutionFaults } from './resolution.js';
 import { rewriteLoops } from './rewrite-loops.js';
+import { rulesForAddressTypesOnly } from './rule-selectors.js';
 import { misplacedAtStage } from './stages.js';
 import { unboundPolicies, unusedObjects } from './unused.js';
 
@@ -14,6 +15,7 @@ const RULES: readonly ((inventory: Inventory) => Iterable<LintFinding>)[] = [
   rewriteLoops,
   resolutionFaults,
   misplacedAtStage,
+  rulesForAddressTypesOnly,
   unboundPolicies,
   tiedBindings,
   tiedLayers,

@@ -1,0 +1,134 @@
+import { type Lab, MILLION } from '../lab/lab.js';
+import { listNames, seededRandom } from '../lab/names.js';
+import { interleaved, medianOf, medianRatio } from '../lab/statistics.js';
+import { type HitRates, hitRates } from '../load/batched.js';
+import { isBlocked, untilAnswer } from '../load/probe.js';
+import { atMost, barsOf, type Section, type Table } from '../report/model.js';
+import { cacheserve, cacheserveWith, tool } from '../servers/cacheserve.js';
+import { PEERS, peersOf } from '../servers/peers.js';
+import { type Server, startWarm, withServers } from '../servers/server.js';
+import { type Start, startWithList } from './start.js';
+
+const LISTS = ['one', 'two', 'three', 'four', 'five'];
+const PATTERNS = 1000;
+/** Without a rule, each of these would have an address. */
+const BLOCKED_BY_NAME = 'www.last.site2.bench';
+const BLOCKED_BY_PATTERN = 'track7.site3.bench';
+
+export async function policyZone(lab: Lab): Promise<Section> {
+  const resolvers = [cacheserve, ...peersOf(lab, [PEERS.powerdns]).filter((peer) => peer !== PEERS.knot)];
+  const rounds = lab.options.quick ? 1 : 3;
+  const settings = { blockList: lab.blockList(MILLION / 2), asPolicyZone: true };
+  const results = await interleaved(resolvers, rounds, (resolver) => startWithList(lab, resolver, settings));
+  const medians = (key: keyof Start): number[] => results.map((runs) => medianOf(runs, key));
+  const [seconds, megabytes] = [medians('seconds'), medians('megabytes')];
+  const toBestPeer = ([ours, ...theirs]: number[]): number => ours / Math.min(...theirs);
+  const table: Table = {
+    columns: ['server', 'seconds to a blocked answer', 'resident MB'],
+    rows: resolvers.map(({ name }, index) => [name, seconds[index], megabytes[index]]),
+  };
+  return {
+    title: 'A million RPZ rules, from file to a blocked answer',
+    method: `On one core. Every server reads the same zone file, which has a rule for each of 500,000 names and another for
+      its subdomains. For cacheserve the time covers loadconf, list-load and serve. Memory is that of all processes at
+      the first blocked answer. Medians of ${rounds}.`,
+    table,
+    charts: [barsOf(table, 1), barsOf(table, 2)],
+    targets: [
+      atMost('policy zone to blocked answer / best peer', toBestPeer(seconds), 0.5),
+      atMost('memory with a policy zone / best peer', toBestPeer(megabytes), 0.5),
+    ],
+  };
+}
+
+/** In the shapes of public Adblock filters and Pi-hole lists. Some begin like the names that are asked for. */
+function* patterns(count: number): Generator<string> {
+  const random = seededRandom(2);
+  let index = 0;
+  for (const name of listNames(count - 1, 9)) {
+    const [ending, word] = name.split('.').reverse();
+    const host = ['www', 'ads', 'cdn', 'site', 'log'][Math.floor(random() * 5)];
+    yield [
+      `||${host}*.${word}.${ending}^`,
+      `||${word}-*.${ending}^`,
+      `||${word}.*`,
+      `-${word}.`,
+      `/(^|\\.)${word}[0-9]*\\.(com|net|${ending})$/`,
+      `/^(.+[_.-])?${word}s?[0-9]*[_.-]/`,
+      `/^[a-z0-9]{3,8}\\.${word}\\.${ending}$/`,
+    ][index++ % 7];
+  }
+  yield '/^track[0-9]+\\./';
+}
+
+async function startWithRules(lab: Lab, title: string, withPatterns: boolean): Promise<Server> {
+  const objects = `${LISTS.map((name) => `{ object => rule-list name => ${name} }`).join('\n')}
+    { object => policy name => firewall selector => (and ()) action => (apply-rules (${LISTS.join(' ')})) }
+    { object => binding policy => firewall server => 1 priority => 10 }`;
+  const server = await startWarm(lab, cacheserveWith(`cacheserve, ${title}`, objects));
+  const rules = lab.options.quick ? 20_000 : MILLION / LISTS.length;
+  try {
+    for (const [index, name] of LISTS.entries()) {
+      const file = lab.file(`rules-${name}-${withPatterns}.txt`, function* () {
+        for (const domain of listNames(rules, index + 1)) yield `||${domain}^`;
+        if (index === LISTS.length - 1) yield `||${BLOCKED_BY_NAME}^`;
+        if (withPatterns) yield* [...patterns(PATTERNS)].filter((_, position) => position % LISTS.length === index);
+      });
+      await tool(
+        server.launch,
+        'list-load',
+        '-t',
+        'rule-list',
+        '--format',
+        'adblock',
+        '--strict',
+        '--name',
+        name,
+        file,
+      );
+    }
+    for (const name of withPatterns ? [BLOCKED_BY_NAME, BLOCKED_BY_PATTERN] : [BLOCKED_BY_NAME])
+      await untilAnswer(server, name, isBlocked);
+    return server;
+  } catch (error) {
+    await server.service.stop();
+    throw error;
+  }
+}
+
+export function ruleHits(lab: Lab): Promise<Section> {
+  const rounds = lab.options.quick ? 3 : 7;
+  const starters = [
+    () => startWarm(lab, cacheserveWith('cacheserve, bare')),
+    () => startWithRules(lab, 'five rule-lists', false),
+    () => startWithRules(lab, `and ${PATTERNS} patterns`, true),
+  ];
+  return withServers(starters, async (servers) => {
+    const measure = (server: Server): Promise<HitRates> => hitRates(lab, server, lab.seconds * 0.75);
+    await interleaved(servers, 1, measure);
+    const results = await interleaved(servers, rounds, measure);
+    const cost = (index: number, key: keyof HitRates = 'perCpuSecond'): number =>
+      medianRatio(results[0], results[index], key);
+    const table: Table = {
+      columns: ['configuration', 'hits per CPU-second', 'cost', 'cost, batching generator'],
+      rows: servers.map(({ name }, index) => [
+        name,
+        medianOf(results[index], 'perCpuSecond'),
+        cost(index),
+        cost(index, 'saturated'),
+      ]),
+    };
+    return {
+      title: 'What rule-lists cost a cache hit',
+      method: `No rule matches the names that are asked for, so each query passes all five lists. They hold a million rules
+        in all (100,000 in a quick run), and the patterns are spread evenly over them. Cost is CPU time for a hit,
+        relative to the bare configuration. Medians of ${rounds} interleaved runs.`,
+      table,
+      charts: [barsOf(table, 2), barsOf(table, 3)],
+      targets: [
+        atMost('cost of a hit through five rule-lists / bare', cost(1), 1.2),
+        atMost(`the same with ${PATTERNS} patterns`, cost(2), 1.5),
+      ],
+    };
+  });
+}
