@@ -30,6 +30,8 @@ export interface RefreshOptions {
   /** The address that sent NOTIFY. */
   readonly notifier?: string;
   readonly signal?: AbortSignal;
+  /** Runs the loading of a whole list when it is this feed's turn. Each load may take a thread and much memory. */
+  inTurn?<Result>(load: () => Promise<Result>): Promise<Result>;
   /** Gives the addresses of a host name, in place of the system's resolver. */
   lookUp?(host: string, feed: Feed): Promise<string[]>;
 }
@@ -37,6 +39,10 @@ export interface RefreshOptions {
 export interface Refreshed extends FeedChange {
   /** What arrived; nothing if the source had not changed. */
   readonly kind?: Fetched['kind'];
+}
+
+function refuseCancelled(signal: AbortSignal | undefined): void {
+  if (signal?.aborted) throw new Refusal('cancelled', 'stopped before the end');
 }
 
 class Refresh {
@@ -109,7 +115,7 @@ class Refresh {
 
   private load(fetched: Fetched, type: ListType | undefined): Promise<Refreshed> {
     const { configuration, feed } = this;
-    const { force = false, note: asked, signal } = this.options;
+    const { force = false, note: asked, signal, inTurn } = this.options;
     const { kind, bytes, label } = fetched;
     if (kind === 'changes' && bytes > MAX_CHANGES_BYTES) throw new Refusal(NEEDS_WHOLE_ZONE, 'they are too many');
     this.hasArrived = true;
@@ -124,13 +130,17 @@ class Refresh {
     const list = { type: type ?? 'name-list', name: feed.config.list, layer: feed.layer };
     const size = { bytes: kind === 'file' ? bytes * USUAL_PACKING : bytes, readsList: kind !== 'changes' };
     const work = { Work: FeedWork, script: new URL('./worker.js', import.meta.url) };
-    return withJob(new Job(configuration, work, list, size), async (job) => {
-      const cancel = (): void => void job.close();
-      signal?.addEventListener('abort', cancel);
-      await job.call('prepare', update).finally(() => signal?.removeEventListener('abort', cancel));
-      if (signal?.aborted) throw new Refusal('cancelled', 'stopped before the end');
-      return { kind, ...(await job.change((access, turn) => job.call('commit', access, turn, update))) };
-    });
+    const load = async (): Promise<Refreshed> => {
+      refuseCancelled(signal);
+      return withJob(new Job(configuration, work, list, size), async (job) => {
+        const cancel = (): void => void job.close();
+        signal?.addEventListener('abort', cancel);
+        await job.call('prepare', update).finally(() => signal?.removeEventListener('abort', cancel));
+        refuseCancelled(signal);
+        return { kind, ...(await job.change((access, turn) => job.call('commit', access, turn, update))) };
+      });
+    };
+    return kind === 'changes' || inTurn === undefined ? load() : inTurn(load);
   }
 }
 

@@ -20,6 +20,7 @@ export class FeedRunner {
   constructor(
     private readonly context: DaemonContext,
     readonly feed: Feed,
+    private readonly inTurn: RefreshOptions['inTurn'],
   ) {}
 
   get isUpdating(): boolean {
@@ -72,7 +73,7 @@ export class FeedRunner {
   }
 
   private async update(options: RefreshOptions): Promise<Refreshed> {
-    const { context, feed } = this;
+    const { context, feed, inTurn } = this;
     const { signal } = this.stopping;
     const { refreshFeed } = await import('./refresh.js');
     if (signal.aborted) throw new Refusal('cancelled', 'the feed was changed or deleted meanwhile');
@@ -80,7 +81,7 @@ export class FeedRunner {
     this.hasWaitingNotify = false;
     const lookUp = (host: string): Promise<string[]> => this.lookUp(host);
     try {
-      const result = await refreshFeed(context.table.configuration, feed.name, { ...options, signal, lookUp });
+      const result = await refreshFeed(context.table.configuration, feed.name, { ...options, signal, lookUp, inTurn });
       this.schedule(waitSeconds(feed.config, this.state()));
       this.reportSuccess(result);
       return result;

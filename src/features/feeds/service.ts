@@ -12,6 +12,7 @@ const RELEVANT_TYPES: ReadonlySet<string> = new Set(['feed', 'tsig-key', 'layer'
 export default class Feeds implements Service {
   readonly runners = new Map<string, FeedRunner>();
   private stopped: Promise<unknown> = Promise.resolve();
+  private loads: Promise<unknown> = Promise.resolve();
   private hasSwept = false;
   private isClosed = false;
 
@@ -44,6 +45,13 @@ export default class Feeds implements Service {
     await this.stopped;
   }
 
+  /** Downloads run side by side, but whole lists are loaded one at a time. */
+  private inTurn<Result>(load: () => Promise<Result>): Promise<Result> {
+    const result = this.loads.then(load);
+    this.loads = result.catch(() => {});
+    return result;
+  }
+
   private reconcile(changedKeys: ReadonlySet<string | undefined> = new Set()): void {
     const feeds = this.isClosed ? [] : this.context.store.read(activeFeeds).filter((feed) => !feed.isFollowed);
     const wanted = new Map(feeds.map((feed) => [feed.name, feed]));
@@ -55,7 +63,7 @@ export default class Feeds implements Service {
       this.stopped = Promise.all([this.stopped, runner.stop()]).then(() => {});
     }
     for (const feed of feeds.filter(({ name }) => !this.runners.has(name))) {
-      const runner = new FeedRunner(this.context, feed);
+      const runner = new FeedRunner(this.context, feed, (load) => this.inTurn(load));
       this.runners.set(feed.name, runner);
       runner.start();
     }
