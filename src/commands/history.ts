@@ -39,6 +39,7 @@ function filterOf(flags: Omit<Interfaces.InferredFlags<typeof History.flags>, 'j
     ...(since !== undefined && { since: timeOf('since', since) }),
     ...(until !== undefined && { until: timeOf('until', until) }),
     ...(user !== undefined && { user }),
+    ...(flags['no-feeds'] && { feeds: 'false' }),
     ...(layer !== undefined && { layer }),
     ...(selection && { object: selection.type.name, match: selection.key }),
   };
@@ -69,6 +70,7 @@ export default class History extends BaseCommand {
     since: Flags.string({ summary: 'Only those of the last 12h or 7d, say, or since a date.', helpValue: 'TIME' }),
     until: Flags.string({ summary: 'Only those up to this time, given in the same way.', helpValue: 'TIME' }),
     user: Flags.string({ summary: 'Only those of this user.', helpValue: 'USER' }),
+    'no-feeds': Flags.boolean({ summary: 'Leave out those that feeds made.' }),
     ...objectFlags,
     layer: Flags.string({
       summary: 'With -t, only changes in this layer.',

@@ -130,6 +130,10 @@ test("feed revisions never push the operator's out of history, and can all be ro
       .slice(0, 3),
     ['view.add', 'name-node.add', 'name-list.add'],
   );
+  assert.deepEqual(
+    await console.items('history.list feeds=false'),
+    kept.filter(({ feed }) => !feed),
+  );
   assert.equal(kept.filter(({ feed }) => feed === 'f').length, 7);
   await assert.rejects(console.tell(`history.get revision=${beforeFeed + 3}`), /no longer kept/);
   await console.tell(`history.rollback revision=${kept[2].revision}`);

@@ -19,6 +19,8 @@ export interface RevisionFilter {
   readonly since?: number;
   readonly until?: number;
   readonly user?: string;
+  /** False leaves out the revisions that feeds made. */
+  readonly feeds?: boolean;
   readonly subject?: Subject;
 }
 
@@ -83,6 +85,7 @@ export function* findRevisions(contents: Contents, filter: RevisionFilter): Gene
   // The clock may have been set back, so an old time does not end the search.
   for (let found = history.get(history.latest()); found !== undefined; found = history.before(found.revision)) {
     if (found.time < since || found.time > until || (user !== undefined && !isUser(found.user, user))) continue;
+    if (filter.feeds === false && found.feed !== undefined) continue;
     const action = actionOf?.(found.revision);
     if (actionOf === undefined || action !== undefined) yield { ...found, action };
   }

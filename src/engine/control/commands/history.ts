@@ -47,6 +47,7 @@ const listFields = {
   since: field(pointInTime, 'Only those made at or after this time.'),
   until: field(pointInTime, 'Only those made at or before this time. The first is the one that was in force then.'),
   user: field(string, 'Only those of this user.'),
+  feeds: field(boolean, 'Includes those that feeds made.', { default: 'true' }),
   object: field(objectTypeName, 'Only those that changed an object, or a list entry, of this type.'),
   match: field(mapOf(anyValue), 'Narrows object to those with these key fields.'),
   layer: field(reference('layer'), 'Narrows object to this layer.'),
@@ -105,8 +106,8 @@ export const historyCommands: Command[] = [
     fields: listFields,
     result: many({ ...revisionHelp, action: 'With object, what it did to that: added, changed, deleted or entries.' }),
     run(args, { configuration }) {
-      const { since, until, user, 'max-results': limit = Number.POSITIVE_INFINITY } = args;
-      const filter = { since, until, user, subject: subjectOf(args) };
+      const { since, until, user, feeds, 'max-results': limit = Number.POSITIVE_INFINITY } = args;
+      const filter = { since, until, user, feeds, subject: subjectOf(args) };
       return configuration.store.stream((contents) => listRows(contents, filter, limit));
     },
   }),
