@@ -5,6 +5,7 @@ import { formatSeconds } from '../engine/base/seconds.js';
 import type { Table } from '../engine/base/value.js';
 import { describeChannel } from '../engine/channel/conf.js';
 import { ChannelServer } from '../engine/channel/server.js';
+import { AssertionGuard } from '../engine/config/assertions/guard.js';
 import type { Runtime } from '../engine/control/runtime.js';
 import { ControlTable } from '../engine/control/table.js';
 import { managedKeysStateName } from '../engine/store/managed-keys.js';
@@ -110,6 +111,7 @@ export class Daemon {
     });
     await this.startServices();
     await this.table.configuration.subscribe((update) => this.apply(update));
+    AssertionGuard.of(this.store).servedLists = () => this.threads.lists.snapshot();
     const dispatcher = withCommandLog(this.table, this.host);
     for (const channel of this.channels.control) {
       this.servers.push(await ChannelServer.listen(channel, dispatcher, this.host));

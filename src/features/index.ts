@@ -1,3 +1,4 @@
+import { assertions } from './assertions/feature.js';
 import { checkpoints } from './checkpoints/feature.js';
 import { confirm } from './confirm/feature.js';
 import { exposure } from './exposure/feature.js';
@@ -11,6 +12,7 @@ import { telemetry } from './telemetry/feature.js';
 /** Every feature. Their services start, and get each change, in this order. */
 // biome-ignore format: one line for each feature
 export const features: readonly Feature[] = [
+  assertions,
   confirm,
   checkpoints,
   exposure,

@@ -44,7 +44,7 @@ export class Threads {
   readonly tcp: Thread<QueryThread>;
   private readonly udp: Thread<QueryThread>[] = [];
   private readonly shared = new SharedState();
-  private readonly lists = new ListRegistry();
+  readonly lists = new ListRegistry();
   private collection?: NodeJS.Timeout;
 
   constructor(

@@ -2,6 +2,7 @@ import { Refusal } from '../base/errors.js';
 import type { Host } from '../base/host.js';
 import { currentUser } from '../base/user.js';
 import type { Table } from '../base/value.js';
+import { AssertionGuard } from '../config/assertions/guard.js';
 import type { Configuration } from '../config/configuration.js';
 import { copyAtRevision } from '../config/rollback.js';
 import type { Connection } from '../control/connection.js';
@@ -21,6 +22,8 @@ export interface OfflineOptions {
   readonly create?: Seed;
   /** Read the database as it was just after this revision. */
   readonly revision?: number;
+  /** Whether a change that breaks an assertion is refused. It is, except by default in a scratch database. */
+  readonly enforceAssertions?: boolean;
   /** Starts the query path in this process, the first time that a command needs it. */
   readonly runtime?: (configuration: Configuration, host: Host) => Promise<LocalRuntime>;
   /** Gets each warning about a command that succeeded. */
@@ -42,6 +45,7 @@ export class OfflineTarget implements Target {
   ) {
     const host = { now: Date.now, log: options.log ?? ((): void => undefined) };
     this.table = new ControlTable({ store, host, runtime: () => this.startRuntime() });
+    AssertionGuard.of(store).enforces = options.enforceAssertions ?? !store.isScratch;
     this.session = {
       origin: currentUser(),
       sendEvent: (event) => {

@@ -1,8 +1,10 @@
 import type { Table } from '../base/value.js';
+import type { ListChange } from '../lists/registry.js';
 import type { Contents } from '../store/connection.js';
 import type { Note } from '../store/history.js';
 import type { Store } from '../store/store.js';
 import type { ConfigUpdate } from '../store/update.js';
+import { AssertionGuard } from './assertions/guard.js';
 import { changeEvents } from './change-events.js';
 import { Draft, type Tally } from './draft.js';
 import { Effects } from './effects.js';
@@ -18,6 +20,8 @@ import { review } from './validate.js';
 export interface ChangeOptions {
   /** Validate and count, but keep nothing. */
   readonly check?: boolean;
+  /** With `check`: a part of the change was faulty and is left out, so assertions would fail for no good reason. */
+  readonly isIncomplete?: boolean;
   /** The followed layer that this change brings up to date. */
   readonly provisioned?: string;
   /** Lets a replacement remove more of a list than its `max-shrink`. */
@@ -46,6 +50,8 @@ export interface Turn {
   readonly time: number;
   /** Something serves this configuration, and needs a `ConfigUpdate` for each revision. */
   readonly needsUpdate: boolean;
+  /** The list indexes that a daemon is serving, if assertions will need them. */
+  readonly lists?: readonly ListChange[];
 }
 
 /** A change that is on disk, and what `Configuration` has to pass on. It can be posted to another thread. */
@@ -104,20 +110,26 @@ function prepare(contents: Contents, time: number, edit: (draft: Draft) => void,
  * Checks a change and commits it, in one transaction. Every change passes through here, on the main thread or on the
  * thread of a list job. Call it only inside `Configuration.commit`.
  */
-export function commitChange(
+export async function commitChange(
   store: Store,
   turn: Turn,
   note: Note,
   edit: (draft: Draft) => void,
   options: ChangeOptions = {},
-): Committed<ChangeResult> {
+): Promise<Committed<ChangeResult>> {
+  const guard = AssertionGuard.of(store);
+  let update: ConfigUpdate | undefined;
   const work = (contents: Contents): Prepared => {
+    guard.begin(contents, turn.lists);
     const prepared = prepare(contents, turn.time, edit, options);
-    if (!options.check) record(prepared.draft, turn.time, note, options);
+    const { draft, effects } = prepared;
+    update = draft.isEmpty() || options.isIncomplete ? undefined : guard.check(contents, effects, turn.time);
+    if (!options.check) record(draft, turn.time, note, options);
     return prepared;
   };
-  const { draft, effects, alerts, result } = options.check ? store.rehearse(work) : store.write(work);
+  const transaction = (): Prepared => (options.check ? store.rehearse(work) : store.write(work));
+  const { draft, effects, alerts, result } = await guard.around(transaction, !options.check);
   if (options.check || draft.isEmpty()) return { result, events: [] };
-  const update = turn.needsUpdate ? store.read((contents) => effects.update(contents)) : undefined;
+  update = turn.needsUpdate ? (update ?? store.read((contents) => effects.update(contents))) : undefined;
   return { result, update, events: changeEvents(draft), alerts };
 }

@@ -4,6 +4,7 @@ import type { Table } from '../base/value.js';
 import type { Note } from '../store/history.js';
 import type { Store } from '../store/store.js';
 import type { ConfigUpdate } from '../store/update.js';
+import { AssertionGuard } from './assertions/guard.js';
 import { type ChangeOptions, type ChangeResult, type Committed, commitChange, type Turn } from './commit.js';
 import type { Draft } from './draft.js';
 import { completeUpdate } from './effects.js';
@@ -48,8 +49,11 @@ export class Configuration {
   /** Waits for earlier changes, runs `work`, and puts its revision to use. `work` calls `commitChange` on any thread. */
   commit<Result>(work: (turn: Turn) => Committed<Result> | Promise<Committed<Result>>): Promise<Result> {
     return this.inTurn(async () => {
-      const committed = await work({ time: Math.floor(this.host.now()), needsUpdate: this.subscribers.size > 0 });
+      const guard = AssertionGuard.of(this.store);
+      const time = Math.floor(this.host.now());
+      const committed = await work({ time, needsUpdate: this.subscribers.size > 0, lists: guard.listsToShare() });
       await this.deliver(committed);
+      if (committed.update !== undefined) guard.follow(committed.update);
       return committed.result;
     });
   }

@@ -1,5 +1,6 @@
 import { isDeepStrictEqual } from 'node:util';
 import type { Table } from '../base/value.js';
+import type { ListChange } from '../lists/registry.js';
 import { objectTypes } from '../schema/registry.js';
 import type { Reference } from '../schema/type.js';
 import type { Contents } from '../store/connection.js';
@@ -93,17 +94,19 @@ export class Effects {
   }
 }
 
-/** The whole active configuration, as the first update that a consumer gets. */
-export function completeUpdate(contents: Contents): ConfigUpdate {
+/** The whole active configuration, as the first update that a consumer gets. `built` saves building the lists. */
+export function completeUpdate(contents: Contents, built?: readonly ListChange[]): ConfigUpdate {
   const layers = new LayerStack(contents);
   const objects: ObjectChange[] = [];
   for (const { name: type } of objectTypes) {
     for (const { key, fields } of composeAll(contents, type, layers)) objects.push({ type, key, fields });
   }
-  const lists = ENTRY_KINDS.flatMap(({ listType }) =>
-    objects
-      .filter(({ type }) => type === listType)
-      .map(({ key }) => contents.lists.listChange(listType, key, [...layers.visible])),
-  );
+  const lists =
+    built ??
+    ENTRY_KINDS.flatMap(({ listType }) =>
+      objects
+        .filter(({ type }) => type === listType)
+        .map(({ key }) => contents.lists.listChange(listType, key, [...layers.visible])),
+    );
   return { revision: contents.history.latest(), objects, lists };
 }

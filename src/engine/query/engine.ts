@@ -8,6 +8,7 @@ import { NO_ROUTE, type RouteQuery } from '../policy/views/route-table.js';
 import { Views } from '../policy/views/views.js';
 import { serverObject } from '../schema/objects/server.js';
 import { ServerIdentity } from './identity.js';
+import type { Inspected } from './inspect/context.js';
 import { QueryPath } from './path.js';
 import { Scheduler } from './scheduler.js';
 import type { RuntimeUpdate } from './shared-state.js';
@@ -65,7 +66,11 @@ export class QueryEngine implements RequestHandler {
   async inspect(request: Table): Promise<Table[]> {
     // Loaded on demand, because most threads never get these commands.
     const { inspect } = await import('./inspect/inspect.js');
-    return inspect(request, { host: this.host, objects: this.objects, views: this.views, scheduler: this.scheduler });
+    return inspect(request, this.parts());
+  }
+
+  parts(): Inspected {
+    return { host: this.host, objects: this.objects, views: this.views, scheduler: this.scheduler };
   }
 
   /** The view that the view-selectors give to a query, or the empty string if none matches. */

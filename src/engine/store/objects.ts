@@ -93,6 +93,10 @@ export class Objects {
     return this.sql.number('SELECT count(*) FROM objects WHERE type = ? AND key = ?', type, toColumn(key)) > 0;
   }
 
+  hasAny(type: string): boolean {
+    return this.sql.get('SELECT 1 FROM objects WHERE type = ? LIMIT 1', type) !== undefined;
+  }
+
   /** What each layer holds for one object. */
   versions({ type, key }: ObjectName): StoredObject[] {
     const text = 'SELECT * FROM objects WHERE type = ? AND key = ?';

@@ -108,6 +108,10 @@ export class Store {
     return new Store(file, file, 'scratch', seed);
   }
 
+  get isScratch(): boolean {
+    return this.standing === 'scratch';
+  }
+
   /** Stays the same for the life of the database, and in its backups. */
   get id(): string {
     return String(this.state.get(DATABASE_ID));

@@ -126,7 +126,7 @@ export class FeedWork {
     const { name, fingerprint } = feed;
     const list = { type: read.type, name: feed.config.list, layer: feed.layer };
     const address = listAddress(list);
-    return withStore(access, (store) => {
+    return withStore(access, async (store) => {
       const state = store.read((contents) => readState(contents, name));
       // The first update replaces the operator's own entries, which history must be able to bring back.
       const isFirst = state.load === undefined || addressId(listAddress(state.load.list)) !== addressId(address);
@@ -149,7 +149,7 @@ export class FeedWork {
           change: draft.isEmpty() ? state.change : { time: turn.time, revision, added, removed },
         });
       };
-      const committed = commitChange(store, turn, note, apply, { force, automatic: !isFirst });
+      const committed = await commitChange(store, turn, note, apply, { force, automatic: !isFirst });
       const { revision, warnings } = committed.result;
       return { ...committed, result: { ...change, revision, warnings: [...change.warnings, ...warnings] } };
     });

@@ -43,7 +43,7 @@ async function commit({ staging, note, check, ...given }: Transaction, context: 
   let reason = INVALID_CONFIGURATION;
   try {
     // After a faulty step the rest is still checked, so that all errors are reported at once.
-    const options = { ...given, check: check || problems.length > 0 };
+    const options = { ...given, check: check || problems.length > 0, isIncomplete: problems.length > 0 };
     const result = await context.configuration.change(note, (draft) => staging.apply(draft), options);
     if (problems.length === 0) return result;
   } catch (error) {

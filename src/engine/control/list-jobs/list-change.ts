@@ -28,13 +28,13 @@ export interface Loaded {
 export type LoadResult = Loaded & Pick<ChangeResult, 'warnings'>;
 
 /** Loads entries as one revision, and creates the list if the layer lacks it. A merge leaves existing entries alone. */
-export function loadEntries(
+export async function loadEntries(
   store: Store,
   turn: Turn,
   list: ListRef,
   edit: ListEdit,
   options: LoadOptions,
-): Committed<LoadResult> {
+): Promise<Committed<LoadResult>> {
   let counts = { added: 0, removed: 0, unchanged: 0, count: 0 };
   const load = (draft: Draft): void => {
     const address = listAddress(list);
@@ -42,7 +42,7 @@ export function loadEntries(
     const { added, removed, changed, unchanged } = draft.editList(list, { ...edit, keepsExisting: !edit.replace });
     counts = { added, removed, unchanged: unchanged + changed, count: draft.contents.lists.count(list) };
   };
-  const committed = commitChange(store, turn, options.note, load, options);
+  const committed = await commitChange(store, turn, options.note, load, options);
   const { revision, warnings } = committed.result;
   return { ...committed, result: { revision, warnings, ...counts } };
 }

@@ -9,6 +9,7 @@ import { applyUpdate } from '../apply-update.js';
 import { QueryEngine } from '../engine.js';
 import { SharedState } from '../shared-state.js';
 import { MAX_STREAM_RESPONSE, type ObservedQuery, PENDING, type Peer, type Responder } from '../transport.js';
+import { type DryRun, DryRunner } from './dry-run.js';
 import type { Observation } from './treatment.js';
 import { SimulatedNetwork, type Upstream } from './upstream.js';
 
@@ -28,6 +29,7 @@ export class Simulator {
   private readonly engine: QueryEngine;
   private readonly network = new SimulatedNetwork();
   private readonly output = Buffer.alloc(MAX_STREAM_RESPONSE);
+  private dryRunner?: DryRunner;
   private decision = NO_DECISION;
   private time = Date.now();
 
@@ -56,6 +58,13 @@ export class Simulator {
 
   viewOf(ends: RouteQuery): string {
     return this.engine.viewOf(ends);
+  }
+
+  /** As `run`, but no ratelimiter counts the query, and each step is explained. `view` overrides the view-selectors. */
+  dryRun(query: SimulatedQuery, time: number, upstream: Upstream | undefined, view?: string): DryRun & Observation {
+    this.dryRunner ??= new DryRunner(this.engine.parts());
+    this.network.beginQuery(upstream);
+    return { ...this.dryRunner.run(query.request, query.peer, time, view), askedUpstream: this.network.wasAsked };
   }
 
   /** The response is overwritten by the next query. */

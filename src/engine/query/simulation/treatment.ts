@@ -22,7 +22,7 @@ export interface Treatment extends Pick<Observation, 'policy'> {
   readonly signature: string;
 }
 
-function outcomeOf({ policy, askedUpstream }: Observation, message: Message | undefined): Outcome {
+export function outcomeOf({ policy, askedUpstream }: Observation, message: Message | undefined): Outcome {
   if (message === undefined) return 'dropped';
   if (message.rcode === Rcode.REFUSED) return 'refused';
   if (message.rcode !== Rcode.NOERROR && message.rcode !== Rcode.NXDOMAIN) return 'failed';

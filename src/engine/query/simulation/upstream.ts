@@ -6,7 +6,7 @@ import type { ResourceRecord, WireName } from '../../dns/record.js';
 import type { AnswerSource } from '../../resolver/source.js';
 
 /** A private-use type. One such record stands for whatever the internet would say, and no selector can test it. */
-const UNKNOWN_DATA = 65280;
+export const UNKNOWN_DATA = 65280;
 const TTL = 300;
 
 /** What the internet says about one name and type. */
