@@ -42,7 +42,7 @@ export function depthBit(labels: number): number {
   return 1 << Math.min(labels, LAST_DEPTH_BIT);
 }
 
-function hashByte(hash: number, byte: number): number {
+export function hashByte(hash: number, byte: number): number {
   return Math.imul(((hash << 5) | (hash >>> 27)) ^ byte, 0x9e3779b1);
 }
 
@@ -95,6 +95,12 @@ export function findName(index: NameSlots, hash: number, bytes: Uint8Array, star
     if (at === end && names[offset] === 0) return slot;
   }
   return NOT_FOUND;
+}
+
+/** Reads the slot where a search for this hash starts, so that the processor fetches it. The result means nothing. */
+export function touchSlot({ tags, offsets }: NameSlots, hash: number): number {
+  const slot = homeSlot(mixed(hash), tags.length);
+  return tags[slot] ^ offsets[slot];
 }
 
 /** Makes the name at `offset` of `names` findable. The table must have a free slot. */

@@ -13,7 +13,7 @@ export interface NameRulesData {
 }
 
 /** Without shallow rules, a search starts at names of this many labels. */
-const FIRST_DEEP_LEVEL = 2;
+export const FIRST_DEEP_LEVEL = 2;
 
 /** For the current name: where each label starts, then where the root label is. */
 const labelStarts = new Int32Array(MAX_NAME_LENGTH);
@@ -27,39 +27,6 @@ function splitLabels(name: Uint8Array): number {
   for (; name[at] !== 0; at += name[at] + 1) labelStarts[count++] = at;
   labelStarts[count] = at;
   return count;
-}
-
-/** Fills the table that all threads will share. No rule may come twice. */
-export class NameRulesWriter {
-  private readonly table: NodeTable;
-  private readonly root: number;
-  private rules = 0;
-  private shallowRules = 0;
-
-  constructor(seed: number, expectedRules: number, expectedBytes: number) {
-    this.table = NodeTable.create(seed, expectedRules, expectedBytes);
-    this.root = this.table.insert(seed, this.table.names, 0, 0);
-  }
-
-  add(name: Uint8Array, body: number, zoneRule: boolean): void {
-    const { table } = this;
-    const count = splitLabels(name);
-    const end = labelStarts[count];
-    let node = this.root;
-    for (let label = count - 1, hash = table.seed; label >= 0; label--) {
-      const start = labelStarts[label];
-      hash = extendHash(hash, name, start, labelStarts[label + 1]);
-      node = table.find(hash, name, start, end) || table.insert(hash, name, start, end);
-      if (zoneRule) table.countZoneRules(node, 1);
-    }
-    table.addBody(node, body);
-    this.rules++;
-    if (count < FIRST_DEEP_LEVEL) this.shallowRules++;
-  }
-
-  finish(): NameRulesData {
-    return { table: this.table.data, rules: this.rules, shallowRules: this.shallowRules };
-  }
 }
 
 /** One thread's view of rules that are found by a name. An edit copies the nodes that it changes into an overlay. */

@@ -1,15 +1,16 @@
 import { randomInt } from 'node:crypto';
 import { isIpv4, type Network } from '../../dns/address.js';
-import { MAX_LABEL_LENGTH, MAX_NAME_LENGTH, nameToBytes } from '../../dns/name.js';
+import { nameToBytes } from '../../dns/name.js';
 import { ADDRESS_TRIGGERS, type AddressTriggerKind, parseRuleKey } from '../../schema/rules/rule-key.js';
 import type { AddressIndex } from '../address-index.js';
 import { buildAddressIndex, type LayerRecords, visitActive } from '../index-build.js';
 import { compareKeys, keyOfNetwork } from '../keys.js';
-import { ASTERISK, BAR, CARET, DOT, PLAIN_BYTES } from '../plain-name.js';
+import { ASTERISK, BAR, CARET, DOT } from '../plain-name.js';
 import { RecordPile } from '../record-pile.js';
 import { FIELDS_LENGTH_SIZE, HAS_FIELDS, NO_BYTES, type RecordCursor } from '../records.js';
 import { BodyNumbers, type BodyTexts, bodyIdOf, isZoneRule, PLAIN_IDS } from './bodies.js';
-import { type NameRulesData, NameRulesWriter } from './name-rules.js';
+import type { NameRulesData } from './name-rules.js';
+import { NameRulesWriter } from './name-rules-writer.js';
 import { PatternCompiler, type PatternProgram } from './pattern-program.js';
 
 /** The rules of one kind of address trigger. `networks` finds the longest network, and `rules` its rule. */
@@ -78,7 +79,6 @@ class RuleIndexWriter {
   private readonly nsdname: NameRulesWriter;
   private readonly addresses: Record<AddressTriggerKind, NetworkRulesWriter>;
   private patterns: PatternCompiler | undefined;
-  private readonly name = new Uint8Array(MAX_NAME_LENGTH);
   /** For each plain scope, the fields and the body of its last rule. Neighbours mostly have the same. */
   private readonly recent = PLAIN_IDS.map((id) => ({ fields: NO_BYTES, body: this.bodies.numberOf(id, '') }));
 
@@ -94,8 +94,9 @@ class RuleIndexWriter {
     const { bytes, keyStart, keyEnd } = cursor;
     let scope = bytes[keyStart] === ASTERISK && bytes[keyStart + 1] === DOT ? WILDCARD : EXACT;
     if (bytes[keyStart] === BAR && bytes[keyStart + 1] === BAR && bytes[keyEnd - 1] === CARET) scope = DOMAIN;
-    if (this.readPlainName(bytes, scope === EXACT ? keyStart : keyStart + 2, scope === DOMAIN ? keyEnd - 1 : keyEnd))
-      this.qname.add(this.name, this.plainBody(cursor, scope), scope !== DOMAIN);
+    const start = scope === EXACT ? keyStart : keyStart + 2;
+    const isPlain = this.qname.readPlainName(bytes, start, scope === DOMAIN ? keyEnd - 1 : keyEnd);
+    if (isPlain) this.qname.addRule(this.plainBody(cursor, scope), scope !== DOMAIN);
     else this.addParsed(cursor);
   }
 
@@ -107,25 +108,6 @@ class RuleIndexWriter {
       addresses: byAddressTrigger((kind) => this.addresses[kind].finish()),
       patterns: this.patterns?.finish(),
     };
-  }
-
-  /** Puts the wire form in `name`. False if the text is anything but a name that needs no parser. */
-  private readPlainName(bytes: Buffer, start: number, end: number): boolean {
-    const { name } = this;
-    if (end - start + 2 > name.length || bytes[start] === DOT) return false;
-    let label = 0;
-    for (let at = start, to = 1; at < end; at++, to++) {
-      const byte = bytes[at];
-      if (PLAIN_BYTES[byte] !== byte) return false;
-      name[to] = byte;
-      if (byte !== DOT) continue;
-      name[label] = to - label - 1;
-      if (name[label] === 0 || name[label] > MAX_LABEL_LENGTH) return false;
-      label = to;
-    }
-    name[label] = end - start - label;
-    name[end - start + 1] = 0;
-    return name[label] > 0 && name[label] <= MAX_LABEL_LENGTH;
   }
 
   private plainBody(cursor: RecordCursor, scope: number): number {
