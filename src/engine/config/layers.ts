@@ -1,12 +1,12 @@
 import { Refusal } from '../base/errors.js';
-import { isTable, type Table, type Value } from '../base/value.js';
+import type { Table } from '../base/value.js';
+import { type Composition, composeFields, type LayerFields } from '../schema/compose.js';
 import { objectType } from '../schema/registry.js';
 import type { Contents } from '../store/connection.js';
 import type { ObjectName, ObjectRange, StoredObject } from '../store/objects.js';
 import { didYouMean, excerpt } from '../text/suggest.js';
 
 export const SOURCE_FIELDS = ['channel', 'server', 'stream'];
-const EDIT_FIELDS = ['pre-edits', 'post-edits'];
 
 export function isFollowing(layer: Table): boolean {
   return SOURCE_FIELDS.some((name) => layer[name] !== undefined);
@@ -51,50 +51,16 @@ export class LayerStack {
   }
 }
 
-export interface Composition {
-  readonly fields: Table;
-  /** The layer that gave each field. */
-  readonly origins: Table;
-}
-
-type Version = Pick<StoredObject, 'layer' | 'fields'>;
-
-function applyEdits(start: Composition | undefined, edits: Value | undefined, type: string): Composition | undefined {
-  if (start === undefined || !Array.isArray(edits)) return start;
-  const { keyFields } = objectType(type);
-  for (const edit of edits) {
-    const [operation, names] = Array.isArray(edit) ? edit : [edit];
-    if (operation === 'hide') return undefined;
-    const chosen = Array.isArray(names) && names.length > 0 ? names : Object.keys(start.fields);
-    for (const name of chosen) {
-      if (isTable(name) || Array.isArray(name) || keyFields.includes(name)) continue;
-      delete start.fields[name];
-      delete start.origins[name];
-    }
-  }
-  return start;
-}
+export type { Composition };
 
 /** What the visible layers, weakest first, make of one object. Nothing if none has it, or one hides it. */
 export function compose(
   type: string,
-  versions: readonly Version[],
+  versions: readonly LayerFields[],
   visible: readonly string[],
 ): Composition | undefined {
-  let result: Composition | undefined;
-  for (const layer of visible) {
-    const fields = versions.find((version) => version.layer === layer)?.fields;
-    if (fields === undefined) continue;
-    result = applyEdits(result, fields['pre-edits'], type) ?? { fields: {}, origins: {} };
-    for (const name of Object.keys(fields)) {
-      if (EDIT_FIELDS.includes(name)) continue;
-      result.fields[name] = fields[name];
-      result.origins[name] = layer;
-    }
-    result = applyEdits(result, fields['post-edits'], type);
-  }
-  // A singleton always exists, so hiding it only takes it back to its defaults.
-  return result ?? (objectType(type).singleton ? { fields: {}, origins: {} } : undefined);
+  const ordered = visible.flatMap((layer) => versions.find((version) => version.layer === layer) ?? []);
+  return composeFields(objectType(type), ordered);
 }
 
 export function activeFields(contents: Contents, name: ObjectName, layers: LayerStack): Table | undefined {

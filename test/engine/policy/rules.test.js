@@ -1,6 +1,6 @@
 import assert from 'node:assert/strict';
 import { test } from 'node:test';
-import { extendedErrorOf, optionOf, QueryRig } from '#test/query-rig.js';
+import { extendedErrorOf, gist, optionOf, QueryRig } from '#test/query-rig.js';
 
 /** Each list is its rules, one a line, with any further fields after the rule. `_` holds the fields of the list. */
 async function firewall(context, lists, policyFields = '') {
@@ -15,9 +15,9 @@ async function firewall(context, lists, policyFields = '') {
   return rig.script('ok.test A', '192.0.2.1').script('ad.test A', '198.51.100.1');
 }
 
-async function gists(rig, ...questions) {
+async function gists(asker, ...questions) {
   const results = [];
-  for (const question of questions) results.push(await rig.gist(...question.split(' ')));
+  for (const question of questions) results.push(gist(await asker.ask(...question.split(' '))));
   return results;
 }
 
@@ -161,6 +161,24 @@ test('a closer name stops a wildcard, as a trace says, unless the list has wildc
   assert.equal(await rig.gist('ok.test'), 'REFUSED');
 });
 
+test('the fields of a rule compose over layers, as get shows them', async (context) => {
+  const rig = await firewall(context, { rules: 'other.test' });
+  await rig.tell(`layer.add name=vendor priority=7
+    rule-node.add layer=vendor list=rules rule=ok.test action=passthru
+    rule-node.add layer=vendor list=rules rule=ad.test action=drop
+    rule-node.add layer=vendor list=rules rule=own.test action=drop post-edits=((defaults (action)))
+    rule-node.add list=rules rule=ok.test tag=reviewed
+    rule-node.add list=rules rule=ad.test pre-edits=((defaults ()))`);
+  assert.equal((await rig.tell('rule-node.get list=rules rule=ok.test composed=true')).action, 'passthru');
+  for (const thread of [rig.main, await rig.compileAfresh()])
+    assert.deepEqual(await gists(thread, 'ok.test', 'ad.test', 'own.test'), ['192.0.2.1', 'NXDOMAIN', 'NXDOMAIN']);
+});
+
+test('a CNAME among the records of an answer is followed', async (context) => {
+  const rig = await firewall(context, { rules: 'ad.test action=(answer ((CNAME ok.test)))' });
+  assert.equal(await rig.gist('ad.test'), 'ok.test 192.0.2.1');
+});
+
 test('rules follow layers and rollback, in running threads and after a restart', async (context) => {
   const rig = await firewall(context, { rules: 'ok.test\nad.test\n/^x/' });
   const { revision } = await rig.tell('history.list max-results=1');
@@ -173,8 +191,7 @@ test('rules follow layers and rollback, in running threads and after a restart',
   rig.script('x.test A', '192.0.2.2');
   const questions = ['ok.test', 'ad.test', 'new.test', 'x.test'];
   for (const thread of [rig.main, rig.compileSnapshot(), await rig.compileAfresh()]) {
-    const asker = { gist: QueryRig.prototype.gist, ask: (...question) => thread.ask(...question) };
-    assert.deepEqual(await gists(asker, ...questions), ['192.0.2.1', '192.0.2.99', 'REFUSED', '192.0.2.2']);
+    assert.deepEqual(await gists(thread, ...questions), ['192.0.2.1', '192.0.2.99', 'REFUSED', '192.0.2.2']);
   }
   await rig.tell(`history.rollback revision=${revision}`);
   assert.deepEqual(await gists(rig, ...questions), Array(4).fill('NXDOMAIN'));

@@ -1,5 +1,6 @@
 import { asBuffer } from '../../base/octets.js';
 import { nameToBytes, ROOT } from '../../dns/name.js';
+import { composeFields } from '../../schema/compose.js';
 import type { ExtendedErrorSetting } from '../../schema/extended-error.js';
 import { ruleNodeObject } from '../../schema/objects/rules.js';
 import { formatRuleKey, parseRuleKey } from '../../schema/rules/rule-key.js';
@@ -60,7 +61,11 @@ function decodeBody(text: string): RuleBody {
   const split = text.indexOf('\n');
   const id = text.slice(0, split);
   const key = parseRuleKey(id);
-  const fields = ruleNodeObject.decode({ list: '', rule: id, ...JSON.parse(text.slice(split + 1) || '{}') });
+  const stored = { list: '', rule: id, ...JSON.parse(text.slice(split + 1) || '{}') };
+  // The node's own `post-edits` may reset some of its fields.
+  const fields = ruleNodeObject.decode(
+    composeFields(ruleNodeObject, [{ layer: '', fields: stored }])?.fields ?? stored,
+  );
   return {
     id,
     key,

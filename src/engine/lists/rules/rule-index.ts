@@ -3,12 +3,13 @@ import { isIpv4, type Network } from '../../dns/address.js';
 import { nameToBytes } from '../../dns/name.js';
 import { ADDRESS_TRIGGERS, type AddressTriggerKind, parseRuleKey } from '../../schema/rules/rule-key.js';
 import type { AddressIndex } from '../address-index.js';
-import { buildAddressIndex, type LayerRecords, visitActive } from '../index-build.js';
+import { buildAddressIndex, type LayerRecords } from '../index-build.js';
 import { compareKeys, keyOfNetwork } from '../keys.js';
 import { ASTERISK, BAR, CARET, DOT } from '../plain-name.js';
 import { RecordPile } from '../record-pile.js';
 import { FIELDS_LENGTH_SIZE, HAS_FIELDS, NO_BYTES, type RecordCursor } from '../records.js';
 import { BodyNumbers, type BodyTexts, bodyIdOf, isZoneRule, PLAIN_IDS } from './bodies.js';
+import { visitRules } from './layered.js';
 import type { NameRulesData } from './name-rules.js';
 import { NameRulesWriter } from './name-rules-writer.js';
 import { PatternCompiler, type PatternProgram } from './pattern-program.js';
@@ -139,6 +140,6 @@ export function buildRuleIndex(layers: readonly LayerRecords[]): RuleIndex {
   const count = layers.reduce((sum, layer) => sum + layer.count, 0);
   const size = layers.reduce((sum, layer) => sum + layer.size, 0);
   const writer = new RuleIndexWriter(count, size);
-  visitActive(layers, (cursor) => writer.add(cursor));
+  visitRules(layers, (cursor) => writer.add(cursor));
   return writer.finish();
 }

@@ -2,7 +2,7 @@ import { copyBytes } from '../../base/octets.js';
 import { ENTRY, Kind } from '../../cache/entry.js';
 import { ExtendedError, RecordType } from '../../dns/constants.js';
 import { writeUint16 } from '../../dns/message-bytes.js';
-import { MAX_NAME_LENGTH, nameToBytes, parentName } from '../../dns/name.js';
+import { MAX_NAME_LENGTH, nameFromBytes, nameToBytes, parentName } from '../../dns/name.js';
 import type { WireName } from '../../dns/record.js';
 import type { RuleBody } from '../../lists/rules/bodies.js';
 import { sameBytes } from '../../request/entries.js';
@@ -53,6 +53,7 @@ export function compileRule({ action, ttl }: RuleBody, compile: (action: Action)
     case 'answer-cname':
       return compileAlias(action.name, ttl);
     case 'answer':
+      if (action.records[0]?.type === RecordType.CNAME) return compileAlias(nameFromBytes(action.records[0].data), ttl);
       return { effect: 'rewritten', run: compile({ kind: 'answer-ttl', records: action.records, ttl }) };
     case 'truncate':
       return { effect: 'truncated', run: compile(action) };

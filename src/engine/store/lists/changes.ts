@@ -5,6 +5,7 @@ import { freeingEach } from '../../lists/memory.js';
 import { RecordPile } from '../../lists/record-pile.js';
 import { ActiveRecords, INERT, REMOVED, RecordCursor, RecordWriter } from '../../lists/records.js';
 import type { ListChange } from '../../lists/registry.js';
+import { composeRule } from '../../lists/rules/layered.js';
 import { buildRuleIndex } from '../../lists/rules/rule-index.js';
 import { Finder } from './blocks.js';
 import type { ListHead } from './heads.js';
@@ -55,14 +56,12 @@ export class ListChanges {
     const overlaySize = (this.overlaySizes.get(`${type} ${name}`) ?? 0) + touched.count;
     if (overlaySize > MAX_OVERLAY_ENTRIES) return undefined;
     this.overlaySizes.set(`${type} ${name}`, overlaySize);
-    const strongestFirst = layers.map(({ blocks }) => new Finder(blocks)).reverse();
+    const finders = layers.map(({ blocks }) => new Finder(blocks));
     const writer = new RecordWriter();
     for (const cursor = new RecordCursor(touched.sorted()); !cursor.done; cursor.advance()) {
       const key = cursor.key();
-      const node = strongestFirst.reduce<RecordCursor | undefined>(
-        (found, layer) => found ?? layer.find(key),
-        undefined,
-      );
+      const versions = finders.flatMap((finder) => finder.find(key) ?? []);
+      const node = type === 'rule-list' ? composeRule(versions) : versions.at(-1);
       if (node === undefined || node.header & INERT) writer.appendKey(key, 0, key.length, REMOVED);
       // The fields of a rule say what it does. Those of a name or a network do not affect matching.
       else if (type === 'rule-list') writer.appendRecord(node);
