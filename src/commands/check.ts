@@ -4,16 +4,16 @@ import { EXIT_FAILED, UsageError } from '../cli/failure.js';
 import { withTarget } from '../cli/flags/target.js';
 import { targetFlags } from '../cli/flags/target-flags.js';
 import { countOf } from '../cli/output/output.js';
-import { describeProblem } from '../engine/base/errors.js';
 import { type CheckReport, checkFile, checkTarget } from '../engine/tools/check/check.js';
 import { WARNING_CODES } from '../engine/tools/check/lint/inventory.js';
+import { describeWarning } from '../engine/tools/check/warnings.js';
 import { namesDatabase } from '../engine/tools/file-kind.js';
 
 export default class Check extends BaseCommand {
   static override summary = 'Validate a configuration, and warn of what is probably a mistake.';
 
   static override description =
-    'Warns of an open resolver, policies that never run, selectors and actions at a stage where they do nothing, ' +
+    'Warns of an open resolver, policies that never run or that an earlier one shadows, selectors and actions at a stage where they do nothing, ' +
     'tied priorities, fields without effect and unused objects. Warnings alone leave the exit status 0.';
 
   static override examples = [
@@ -53,11 +53,7 @@ export default class Check extends BaseCommand {
         : await checkFile(file);
 
     const warnings = report.warnings.filter(({ code }) => !flags.ignore?.includes(code));
-    for (const { code, message, file, line, column } of warnings) {
-      this.warn(
-        `${describeProblem({ message, place: line === undefined ? undefined : { file, line, column } })} [${code}]`,
-      );
-    }
+    for (const warning of warnings) this.warn(describeWarning(warning));
     const size = `${countOf(report.objects, 'object')} and ${countOf(report.entries, 'list entry', 'list entries')}`;
     this.log(
       `Valid: ${size}, with ${warnings.length === 0 ? 'nothing to remark' : countOf(warnings.length, 'warning')}.`,

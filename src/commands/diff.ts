@@ -2,19 +2,17 @@ import { Args, Flags } from '@oclif/core';
 import { BaseCommand } from '../cli/base-command.js';
 import { EXIT_USAGE, UsageError } from '../cli/failure.js';
 import { objectFlags, selectObjects } from '../cli/flags/object-flags.js';
+import { queryFileFlags, queryFileOf } from '../cli/flags/query-file-flags.js';
 import { colourByMark } from '../cli/output/marks.js';
 import { countOf, formatCount } from '../cli/output/output.js';
 import { renderDifferences, renderListDifferences } from '../cli/output/render-differences.js';
 import { renderImpact } from '../cli/output/render-impact.js';
-import { parseAddress, parseEndpoint } from '../engine/dns/address.js';
-import { DNS_PORT } from '../engine/dns/constants.js';
 import { type DiffReport, diff } from '../engine/tools/diff/diff.js';
 import { identifySource } from '../engine/tools/diff/sides.js';
 import { dumpScope } from '../engine/tools/dumped.js';
 import type { ReplayReport } from '../engine/tools/replay/replay.js';
 
 const EXIT_DIFFERENT = 1;
-const LOOPBACK = '127.0.0.1';
 
 export default class Diff extends BaseCommand {
   static override summary = 'Compare two configurations, and what they would do to real queries.';
@@ -47,37 +45,21 @@ export default class Diff extends BaseCommand {
       min: 0,
       helpValue: 'COUNT',
     }),
-    queries: Flags.string({
-      summary: 'Try these queries on both sides: pcap, pcapng or dnsperf format.',
-      helpValue: 'FILE',
-    }),
-    client: Flags.string({
-      summary: `Who asks the queries of a dnsperf file (default: ${LOOPBACK}).`,
-      helpValue: 'ADDRESS',
-      dependsOn: ['queries'],
-    }),
-    destination: Flags.string({
-      summary: `Where they ask them (default: ${LOOPBACK}#${DNS_PORT}).`,
-      helpValue: 'ADDRESS',
-      dependsOn: ['queries'],
-    }),
+    ...queryFileFlags,
   };
 
   protected override readonly failureStatus = EXIT_USAGE;
 
   async run(): Promise<DiffReport> {
     const { args, flags } = await this.parse(Diff);
-    const { overlay = false, queries: path, client = LOOPBACK, destination = LOOPBACK } = flags;
-    if ([args.old, args.new, path].filter((name) => name === '-').length > 1) {
+    const { overlay = false } = flags;
+    if ([args.old, args.new, flags.queries].filter((name) => name === '-').length > 1) {
       throw new UsageError('standard input can be read only once');
     }
     const scope = dumpScope(selectObjects(flags), flags.layer);
     const [first, second] = [identifySource(args.old), identifySource(args.new)];
     if (overlay && second.kind !== 'file') throw new UsageError('with --overlay, NEW must be a file');
-    const queries =
-      path === undefined
-        ? undefined
-        : { path, client: parseAddress(client), destination: parseEndpoint(destination, DNS_PORT) };
+    const queries = queryFileOf(flags);
 
     const report = await diff(first, second, { scope, sampleSize: flags.sample, overlay, queries });
     if (!report.identical) process.exitCode = EXIT_DIFFERENT;

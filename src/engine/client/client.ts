@@ -20,6 +20,8 @@ export interface TransactionOptions {
   readonly force?: boolean;
   /** Seconds after which the daemon undoes the change, unless `history.confirm` comes first. */
   readonly confirm?: number;
+  /** The steps bring each list that they edit to a whole new state, so its `max-shrink` applies. */
+  readonly wholeLists?: boolean;
   /** Narrows `replace`. */
   readonly scope?: { readonly object?: string; readonly layer?: string };
   readonly history?: { readonly user?: string; readonly command?: string; readonly message?: string };
@@ -105,6 +107,7 @@ export async function applyTransaction(
     check: String(options.check ?? false),
     replace: String(options.replace ?? false),
     ...(options.force ? { force: 'true' } : {}),
+    ...(options.wholeLists ? { 'whole-lists': 'true' } : {}),
     ...withoutUndefined({ ...options.scope, confirm: options.confirm?.toString() }),
     history: withoutUndefined(options.history),
   });

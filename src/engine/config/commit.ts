@@ -26,6 +26,8 @@ export interface ChangeOptions {
   readonly provisioned?: string;
   /** Lets a replacement remove more of a list than its `max-shrink`. */
   readonly force?: boolean;
+  /** Counts every list that the change edits as replaced, for `max-shrink`. */
+  readonly wholeLists?: boolean;
   /** A feed makes it. If it changes only entries, history counts it apart from the operator's revisions. */
   readonly automatic?: boolean;
   /** Seconds after which the daemon undoes it, unless it is confirmed. */
@@ -89,6 +91,7 @@ interface Prepared {
 function prepare(contents: Contents, time: number, edit: (draft: Draft) => void, options: ChangeOptions): Prepared {
   const draft = new Draft(contents);
   edit(draft);
+  if (options.wholeLists) for (const id of draft.editedLists.keys()) draft.replacedLists.add(id);
   const effects = new Effects(draft);
   review(draft, effects, options.provisioned);
   const makesRevision = !options.check && !draft.isEmpty();

@@ -95,7 +95,7 @@ export class PolicyCatalog {
     const config = policyObject.decode(fields);
     return {
       selector: compileSelector(config.selector, this.objects),
-      action: this.actionOf(config),
+      action: this.objects.hooks.action(this.actionOf(config)),
       children: config.children.map((child) => this.objects.policies.get(child)),
       extendedError: config['extended-error'],
     };

@@ -6,7 +6,7 @@ import type { Selector } from '../schema/selectors.js';
 import { DeviceSet } from './devices.js';
 import type { Dns64 } from './dns64.js';
 import { type Nat64Prefix, WELL_KNOWN_PREFIX } from './nat64-prefix.js';
-import { type CompiledSelector, NEVER, NOTHING, type Policy } from './policy.js';
+import { type CompiledAction, type CompiledSelector, NEVER, NOTHING, type Policy } from './policy.js';
 import type { Ratelimiter } from './ratelimiter/limiter.js';
 import { RuleListProfile } from './rules/rule-list-profile.js';
 import { Named, type ObjectSlot, Slots } from './slots.js';
@@ -15,8 +15,14 @@ export interface SourceDirectory {
   get(resolver: string): AnswerSource;
 }
 
-/** Lets a simulation watch a selector, or replace it. It is called once, when the selector is compiled. */
-export type SelectorHook = (selector: Selector, compiled: CompiledSelector) => CompiledSelector;
+/** Lets a simulation watch or replace compiled code. Each hook is called once, at compilation. */
+export interface PolicyHooks {
+  selector(selector: Selector, compiled: CompiledSelector): CompiledSelector;
+  /** Gets the whole action of a policy, also of one that has none. */
+  action(compiled: CompiledAction): CompiledAction;
+}
+
+const NO_HOOKS: PolicyHooks = { selector: (_selector, compiled) => compiled, action: (compiled) => compiled };
 
 const NO_CHILDREN: readonly Policy[] = [];
 
@@ -49,7 +55,7 @@ export class PolicyObjects {
   constructor(
     readonly lists: ListRegistry,
     sources: SourceDirectory,
-    readonly selectorHook: SelectorHook = (_selector, compiled) => compiled,
+    readonly hooks: PolicyHooks = NO_HOOKS,
   ) {
     this.resolvers = new Named((name) => new ResolverProfile(name, sources.get(name)));
   }

@@ -167,7 +167,7 @@ function resultAmong(results: Of<'result'>['results']): CompiledSelector {
 
 /** At a stage where a selector has no meaning, it does not match. */
 export function compileSelector(selector: Selector, objects: PolicyObjects): CompiledSelector {
-  const compiled = objects.selectorHook(selector, compileForItsStages(selector, objects));
+  const compiled = objects.hooks.selector(selector, compileForItsStages(selector, objects));
   const stages: readonly Stage[] = SELECTORS[selector.kind].stages;
   if (stages.length === STAGES.length) return compiled;
   return (query) => (stages.includes(query.stage) ? compiled(query) : Match.no);

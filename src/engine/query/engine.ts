@@ -3,7 +3,7 @@ import type { Table } from '../base/value.js';
 import type { ListRegistry } from '../lists/registry.js';
 import { PolicyCatalog } from '../policy/catalog.js';
 import { LookAhead } from '../policy/look-ahead.js';
-import { PolicyObjects, type SelectorHook, type SourceDirectory } from '../policy/objects.js';
+import { type PolicyHooks, PolicyObjects, type SourceDirectory } from '../policy/objects.js';
 import { NO_ROUTE, type RouteQuery } from '../policy/views/route-table.js';
 import { Views } from '../policy/views/views.js';
 import { serverObject } from '../schema/objects/server.js';
@@ -20,7 +20,7 @@ export interface QueryEngineParts {
   readonly lists: ListRegistry;
   readonly sources: SourceDirectory;
   readonly observer?: QueryObserver;
-  readonly selectorHook?: SelectorHook;
+  readonly hooks?: PolicyHooks;
   /** The product's version, for `version.bind`. */
   readonly version: string;
 }
@@ -37,9 +37,9 @@ export class QueryEngine implements RequestHandler {
   private readonly path: QueryPath;
   private readonly scheduler: Scheduler;
 
-  constructor({ host, lists, sources, observer, selectorHook, version }: QueryEngineParts) {
+  constructor({ host, lists, sources, observer, hooks, version }: QueryEngineParts) {
     this.host = host;
-    this.objects = new PolicyObjects(lists, sources, selectorHook);
+    this.objects = new PolicyObjects(lists, sources, hooks);
     this.catalog = new PolicyCatalog(this.objects, host);
     this.views = new Views(this.objects);
     this.lookAhead = new LookAhead(this.views, this.objects);

@@ -102,6 +102,11 @@ export class Store {
     return store;
   }
 
+  /** Takes over a temporary copy of a database as a scratch database. */
+  static adopt(file: string): Store {
+    return new Store(file, file, 'scratch');
+  }
+
   /** A database that is gone once it is closed. */
   static scratch(seed: Seed = 'bare'): Store {
     const file = files.createTemporaryFile();

@@ -2,8 +2,10 @@ import assert from 'node:assert/strict';
 import { writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { test } from 'node:test';
+import { completeUpdate } from '#dist/engine/config/effects.js';
 import { parseAddress, parseEndpoint } from '#dist/engine/dns/address.js';
-import { replay } from '#dist/engine/tools/replay/replay.js';
+import { Simulator } from '#dist/engine/query/simulation/simulator.js';
+import { queriesOfFile, replay } from '#dist/engine/tools/replay/replay.js';
 import { exchange, pcap } from '#test/capture.js';
 import { configured, load } from '#test/configuration.js';
 import { scratchFolder } from '#test/control.js';
@@ -18,9 +20,11 @@ async function impactOf(context, change, queries) {
     path,
     client: parseAddress('10.0.0.1'),
     destination: parseEndpoint('192.0.2.53', 53),
-    sampleSize: 5,
   };
-  const report = await replay(before.target.table.configuration, after.target.table.configuration, options);
+  const [old, current] = [before, after].map(
+    ({ target }) => new Simulator(target.table.configuration.store.read(completeUpdate)),
+  );
+  const report = await replay(old, current, queriesOfFile(options), 5);
   return {
     ...report,
     lines: report.groups.map((group) => `${group.policy} ${group.before} ${group.after} ${group.queries}`),

@@ -61,7 +61,10 @@ function withSmallCache(change: ObjectChange): ObjectChange {
 /** The daemon's own query path over one configuration, and that configuration's assertions. It follows each change. */
 export class AssertionRunner {
   private readonly calendars = new CalendarTimes();
-  private readonly simulator = new Simulator({ revision: 0, objects: [], lists: [] }, this.calendars.hook);
+  private readonly simulator = new Simulator(
+    { revision: 0, objects: [], lists: [] },
+    { selector: this.calendars.hook, action: (compiled) => compiled },
+  );
   private readonly assertions = new Map<string, Assertion>();
 
   /** `whole` holds the whole configuration. */

@@ -22,6 +22,7 @@ interface Transaction {
   readonly note: Note;
   readonly check: boolean;
   readonly force?: boolean;
+  readonly wholeLists?: boolean;
   readonly confirm?: number;
 }
 
@@ -71,16 +72,17 @@ export const transactionCommands: Command[] = [
       replace: field(boolean, 'The commit also deletes whatever the steps do not put.'),
       force: field(boolean, 'Lets replace remove more of a list than its max-shrink.'),
       confirm: confirmField,
+      'whole-lists': field(boolean, 'Applies max-shrink to every list that the steps edit, as to a replacement.'),
       object: field(objectTypeName, 'Narrows replace to this type.'),
       layer: field(reference('layer'), 'Narrows replace to this layer.'),
     },
     result: nothing,
-    run({ check = false, replace, force, confirm, object, layer }, context) {
+    run({ check = false, replace, force, confirm, 'whole-lists': wholeLists, object, layer }, context) {
       const state = context.connection.state.of(TransactionState);
       if (state.open !== undefined) throw new Refusal('transaction in progress', 'commit or abort it first');
       const staging = new Staging(replace ? { type: object, layer } : undefined);
       const note = noteOf({ ...context.request, type: 'transaction' }, context);
-      state.open = { staging, note, check, force, confirm: checkConfirm(confirm, context) };
+      state.open = { staging, note, check, force, wholeLists, confirm: checkConfirm(confirm, context) };
       state.lastProblems = [];
     },
   }),

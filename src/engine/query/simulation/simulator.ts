@@ -1,13 +1,13 @@
 import type { Host } from '../../base/host.js';
 import { ListRegistry } from '../../lists/registry.js';
-import type { SelectorHook } from '../../policy/objects.js';
+import type { PolicyHooks } from '../../policy/objects.js';
 import type { RouteQuery } from '../../policy/views/route-table.js';
 import { AnswerSources } from '../../resolver/front/front.js';
 import type { AnswerSource } from '../../resolver/source.js';
 import type { ConfigUpdate } from '../../store/update.js';
 import { applyUpdate } from '../apply-update.js';
 import { QueryEngine } from '../engine.js';
-import { SharedState } from '../shared-state.js';
+import { type RuntimeUpdate, SharedState } from '../shared-state.js';
 import { MAX_STREAM_RESPONSE, type ObservedQuery, PENDING, type Peer, type Responder } from '../transport.js';
 import { type DryRun, DryRunner } from './dry-run.js';
 import type { Observation } from './treatment.js';
@@ -24,7 +24,6 @@ const NOBODY: Responder = { respond: () => undefined };
 /** The daemon's own query path over one configuration, with a clock that follows the queries and no network. */
 export class Simulator {
   readonly lists = new ListRegistry();
-  private readonly shared = new SharedState();
   private readonly local = new AnswerSources(this.lists, (_request, done) => done({ outcome: 'dropped' }));
   private readonly engine: QueryEngine;
   private readonly network = new SimulatedNetwork();
@@ -34,7 +33,11 @@ export class Simulator {
   private time = Date.now();
 
   /** `update` holds the whole configuration. */
-  constructor(update: ConfigUpdate, selectorHook?: SelectorHook) {
+  constructor(
+    update: ConfigUpdate | undefined,
+    hooks?: PolicyHooks,
+    private readonly shared = new SharedState(),
+  ) {
     const host: Host = { now: () => this.time, log: () => undefined, emit: () => undefined };
     const sources = { get: (name: string): AnswerSource => this.network.behind(name, this.local.get(name)) };
     const observe = ({ viewName, resolverName, policyName }: ObservedQuery): void => {
@@ -44,15 +47,32 @@ export class Simulator {
       host,
       lists: this.lists,
       sources,
-      selectorHook,
+      hooks,
       observer: { enabled: true, observe },
       version: 'simulation',
     });
-    this.apply(update);
+    if (update !== undefined) this.apply(update);
+  }
+
+  /**
+   * A configuration before and after a change. Views are compiled once for both, as they are for the daemon's threads.
+   * The two also share the counts of their ratelimiters.
+   */
+  static pair(whole: ConfigUpdate, change: ConfigUpdate, hooks?: PolicyHooks): [Simulator, Simulator] {
+    const shared = new SharedState();
+    const prepared = shared.prepare(whole);
+    const [before, after] = [0, 1].map(() => new Simulator(undefined, hooks, shared));
+    before.install(prepared);
+    after.install(prepared);
+    after.apply(change);
+    return [before, after];
   }
 
   apply(update: ConfigUpdate): void {
-    const prepared = this.shared.prepare(update);
+    this.install(this.shared.prepare(update));
+  }
+
+  private install(prepared: RuntimeUpdate): void {
     applyUpdate({ lists: this.lists, sources: this.local, engine: this.engine }, prepared);
   }
 

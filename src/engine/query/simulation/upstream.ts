@@ -72,7 +72,7 @@ export class SimulatedNetwork {
 
   private entryFor(resolver: string, name: WireName, type: number, now: number): Uint8Array {
     this.wasAsked = true;
-    const answer = this.upstream?.(name, type, resolver) ?? unknownData(name, resolver);
-    return encodeEntry(name, { ...answer, authority: [], ttl: TTL, expires: now + TTL });
+    const { kind, answer, origin } = this.upstream?.(name, type, resolver) ?? unknownData(name, resolver);
+    return encodeEntry(name, { kind, answer, origin, authority: [], ttl: TTL, expires: now + TTL });
   }
 }

@@ -1,27 +1,28 @@
-import { InvalidInput, type Place } from '../../base/errors.js';
-import type { Table } from '../../base/value.js';
+import { InvalidInput } from '../../base/errors.js';
 import { applyTransaction, dumpObjects, type Step } from '../../client/client.js';
 import { OfflineTarget, openScratch } from '../../client/offline.js';
 import { readDumpTable } from '../../config/dump-table.js';
-import { keyFieldsOf } from '../../config/kinds.js';
+import { completeUpdate } from '../../config/effects.js';
+import { nodeTypeOf } from '../../config/kinds.js';
+import { LayerStack } from '../../config/layers.js';
 import type { Target } from '../../control/target.js';
+import { nodeAt } from '../../lists/edit.js';
+import { HAS_FIELDS, NO_BYTES, RecordCursor } from '../../lists/records.js';
+import { OPERATOR_LAYER } from '../../schema/objects/layer.js';
+import { objectType } from '../../schema/registry.js';
+import type { Contents } from '../../store/connection.js';
 import { fileLabel } from '../../text/file.js';
 import { type ParsedTable, readDump } from '../../text/parse.js';
 import { verifyDatabase } from '../backup.js';
-import { type DumpedObject, describeDumped, fromDump, isListEntry } from '../dumped.js';
+import { type DumpedObject, fromDump, isListEntry } from '../dumped.js';
+import { Explorer } from '../impact/explorer.js';
+import type { SimulatedSide } from '../impact/sides.js';
+import { storedChange } from '../impact/stored-change.js';
 import { loadDump } from '../load/load.js';
+import { localCopy } from '../local-copy.js';
 import { idleFieldsOf } from './lint/fields.js';
-import { Inventory, type LintFinding } from './lint/inventory.js';
-import { namesOfRewriteTargets } from './lint/rewrite-loops.js';
-import { lint } from './lint/rules.js';
-
-export interface Warning extends Partial<Place> {
-  readonly code: string;
-  readonly object: string;
-  readonly key: Table;
-  /** Names the object too. */
-  readonly message: string;
-}
+import type { LintFinding } from './lint/inventory.js';
+import { reviewSide, toWarning, type Warning } from './warnings.js';
 
 export interface CheckReport {
   readonly objects: number;
@@ -36,30 +37,37 @@ function nameOf({ type, fields }: DumpedObject): string {
   return `${type.name} ${type.keyOf(fields)}`;
 }
 
-function toWarning({ code, subject, field, message }: LintFinding, sources?: Map<string, ParsedTable>): Warning {
-  const place = sources?.get(nameOf(subject))?.locate(field === undefined ? [] : [field], true);
-  const key = keyFieldsOf(subject.type, subject.fields);
-  return { code, object: subject.type.name, key, message: `${describeDumped(subject)}: ${message}`, ...place };
+/** Only an entry that has fields can have one without effect. */
+function* idleEntries({ lists }: Contents, { objects }: SimulatedSide): Generator<LintFinding> {
+  for (const list of lists.refs()) {
+    if (objects.get(list.type, list.name) === undefined) continue;
+    const type = objectType(nodeTypeOf(list.type) ?? '');
+    let last = NO_BYTES;
+    for (const record = new RecordCursor(lists.chunks(list)); !record.done; record.advance()) {
+      if (!(record.header & HAS_FIELDS) || record.fields().equals(last)) continue;
+      const findings = [...idleFieldsOf({ type, layer: OPERATOR_LAYER, fields: nodeAt(record, list.type, list.name) })];
+      if (findings.length === 0) last = record.fields();
+      yield* findings;
+    }
+  }
 }
 
-async function review(target: Target, sources?: Map<string, ParsedTable>): Promise<CheckReport> {
-  const objects: DumpedObject[] = [];
-  for await (const table of dumpObjects(target, { composed: 'true', entries: 'false' })) {
-    if (!isListEntry(table.object)) objects.push(fromDump(table));
-  }
-  const inventory = new Inventory(objects);
-  const wanted = namesOfRewriteTargets(inventory);
-  const ofEntries: LintFinding[] = [];
-  let entries = 0;
-  for await (const table of dumpObjects(target, { composed: 'true' })) {
-    if (!isListEntry(table.object)) continue;
-    entries++;
-    if (table.object === 'name-node' && wanted.has(String(table.name)))
-      inventory.addEntry(String(table.list), String(table.name));
-    if (ofEntries.length < MAX_ENTRY_WARNINGS) ofEntries.push(...idleFieldsOf(fromDump(table)));
-  }
-  const findings = [...lint(inventory), ...ofEntries.slice(0, MAX_ENTRY_WARNINGS)];
-  return { objects: objects.length, entries, warnings: findings.map((finding) => toWarning(finding, sources)) };
+function review({ table }: OfflineTarget, sources?: Map<string, ParsedTable>): CheckReport {
+  return table.configuration.store.read((contents) => {
+    const whole = completeUpdate(contents);
+    const explorer = new Explorer(storedChange(contents, whole));
+    const findings = reviewSide(explorer, 1);
+    const room = findings.length + MAX_ENTRY_WARNINGS;
+    for (const finding of idleEntries(contents, explorer.sides.after)) if (findings.push(finding) === room) break;
+    const { visible } = new LayerStack(contents);
+    const nodes = whole.objects.filter(({ type }) => isListEntry(type)).length;
+    const entries = whole.lists.reduce(
+      (sum, { type, name }) => sum + contents.lists.activeCount(type, name, visible),
+      nodes,
+    );
+    const warnings = findings.map((finding) => toWarning(finding, (object) => sources?.get(nameOf(object))));
+    return { objects: whole.objects.length - nodes, entries, warnings };
+  });
 }
 
 /** Validates a file as a whole configuration, as `loadconf --all` into a new database would, and reviews it. */
@@ -75,7 +83,7 @@ export async function checkFile(path: string): Promise<CheckReport> {
   const scratch = openScratch();
   try {
     await loadDump(scratch, remembering(), { all: true, file: fileLabel(path) });
-    return await review(scratch, sources);
+    return review(scratch, sources);
   } finally {
     await scratch.close();
   }
@@ -108,7 +116,12 @@ async function runtimeWarnings(daemon: Target): Promise<Warning[]> {
 export async function checkTarget(target: Target): Promise<CheckReport> {
   await verifyDatabase(target);
   await revalidate(target);
-  const report = await review(target);
-  if (target instanceof OfflineTarget) return report;
-  return { ...report, warnings: [...(await runtimeWarnings(target)), ...report.warnings] };
+  if (target instanceof OfflineTarget) return review(target);
+  const copy = await localCopy(target);
+  try {
+    const report = review(copy);
+    return { ...report, warnings: [...(await runtimeWarnings(target)), ...report.warnings] };
+  } finally {
+    await copy.close();
+  }
 }

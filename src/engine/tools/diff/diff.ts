@@ -1,6 +1,7 @@
 import type { Table } from '../../base/value.js';
+import { completeUpdate } from '../../config/effects.js';
 import type { Target } from '../../control/target.js';
-import type { ReplayOptions, ReplayReport } from '../replay/replay.js';
+import type { QueryFileOptions, ReplayReport } from '../replay/replay.js';
 import { type Comparison, compareSides } from './compare.js';
 import { openLocally, openSide, overlay, type Source } from './sides.js';
 
@@ -10,7 +11,7 @@ export interface DiffOptions {
   readonly sampleSize: number;
   /** The second source is a file to load over the first, and not a whole configuration. */
   readonly overlay: boolean;
-  readonly queries?: Omit<ReplayOptions, 'sampleSize'>;
+  readonly queries?: QueryFileOptions;
 }
 
 export interface DiffReport extends Comparison {
@@ -46,8 +47,12 @@ async function compareLocally(
     sampleSize,
   );
   if (queries === undefined) return comparison;
-  const { replay } = await import('../replay/replay.js');
-  const report = await replay(before.table.configuration, after.table.configuration, { ...queries, sampleSize });
+  const { queriesOfFile, replay } = await import('../replay/replay.js');
+  const { Simulator } = await import('../../query/simulation/simulator.js');
+  const [old, current] = [before, after].map(
+    ({ table }) => new Simulator(table.configuration.store.read(completeUpdate)),
+  );
+  const report = await replay(old, current, queriesOfFile(queries), sampleSize);
   return { ...comparison, queries: report };
 }
 

@@ -1,21 +1,25 @@
 import { Refusal } from '../../base/errors.js';
-import type { Configuration } from '../../config/configuration.js';
-import { completeUpdate } from '../../config/effects.js';
 import type { Address, Endpoint } from '../../dns/address.js';
-import { Simulator } from '../../query/simulation/simulator.js';
+import type { Simulator } from '../../query/simulation/simulator.js';
 import { treatmentOf } from '../../query/simulation/treatment.js';
 import { upstreamOf } from '../../query/simulation/upstream.js';
 import { type Peer, Protocol } from '../../query/transport.js';
 import { fileLabel } from '../../text/file.js';
+import type { LoggedQuery, Skip } from '../capture/logged-query.js';
 import { readQueryFile } from '../capture/query-file.js';
 import { Impact, type ImpactGroup } from './impact.js';
 
-export interface ReplayOptions {
+export interface QueryFileOptions {
   readonly path: string;
   /** Both stand in for what a list of queries does not say. */
   readonly client: Address;
   readonly destination: Endpoint;
-  readonly sampleSize: number;
+}
+
+export interface QuerySource {
+  /** Names it in messages. */
+  readonly label: string;
+  read(skip: Skip): AsyncIterable<readonly LoggedQuery[]>;
 }
 
 export interface ReplayReport {
@@ -32,18 +36,25 @@ const CLIENT_PORT = 49152;
 /** Queries without times come this far apart, so that no rate limit mistakes the file for a flood. */
 const UNTIMED_INTERVAL_MS = 1000;
 
-function peerOf({ client, destination }: ReplayOptions): Peer {
+export function queriesOfFile({ path, client, destination }: QueryFileOptions): QuerySource {
   const local = { localAddress: destination.address, localPort: destination.port };
-  return { protocol: Protocol.udp, clientAddress: client, clientPort: CLIENT_PORT, clientScope: 0, ...local };
+  const peer: Peer = {
+    protocol: Protocol.udp,
+    clientAddress: client,
+    clientPort: CLIENT_PORT,
+    clientScope: 0,
+    ...local,
+  };
+  return { label: fileLabel(path), read: (skip) => readQueryFile(path, peer, skip) };
 }
 
-/** Runs each query of a file under two configurations, and reports those that they treat differently. */
+/** Runs each query under two configurations, and reports those that they treat differently. */
 export async function replay(
-  first: Configuration,
-  second: Configuration,
-  options: ReplayOptions,
+  old: Simulator,
+  current: Simulator,
+  source: QuerySource,
+  sampleSize: number,
 ): Promise<ReplayReport> {
-  const [old, current] = [first, second].map(({ store }) => new Simulator(store.read(completeUpdate)));
   const impact = new Impact();
   const skipped: Record<string, number> = {};
   const skip = (reason: string): void => {
@@ -52,7 +63,7 @@ export async function replay(
   const counts = { total: 0, changed: 0, withoutView: 0 };
   const start = Date.now();
   let time = 0;
-  for await (const queries of readQueryFile(options.path, peerOf(options), skip)) {
+  for await (const queries of source.read(skip)) {
     for (const query of queries) {
       time = Math.max(time, query.time ?? start + counts.total * UNTIMED_INTERVAL_MS);
       counts.total++;
@@ -67,6 +78,6 @@ export async function replay(
       impact.add(query, was, is);
     }
   }
-  if (counts.total === 0) throw new Refusal('no queries', `${fileLabel(options.path)} holds no query of a client`);
-  return { ...counts, skipped, groups: impact.groups(options.sampleSize) };
+  if (counts.total === 0) throw new Refusal('no queries', `${source.label} holds no query of a client`);
+  return { ...counts, skipped, groups: impact.groups(sampleSize) };
 }

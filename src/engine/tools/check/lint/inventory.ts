@@ -13,6 +13,7 @@ export const WARNING_CODES = [
   'wrong-stage',
   'rules-skip-types',
   'unbound-policy',
+  'shadowed',
   'tied-priority',
   'no-effect',
   'clamped',

@@ -1,0 +1,127 @@
+import {
+  type Address,
+  formatAddress,
+  formatNetwork,
+  type Network,
+  parseAddress,
+  parseNetwork,
+} from '../../dns/address.js';
+
+/** Addresses as numbers, with IPv4 mapped into IPv6. `end` is the first that is not part of it. */
+export interface AddressRange {
+  readonly start: bigint;
+  readonly end: bigint;
+}
+
+function numberOf(address: Address): bigint {
+  const view = new DataView(address.buffer, address.byteOffset, 16);
+  return (view.getBigUint64(0) << 64n) | view.getBigUint64(8);
+}
+
+export function addressOf(number: bigint): Address {
+  const address = new Uint8Array(16);
+  for (let word = 3, rest = number; word >= 0 && rest > 0n; word--, rest >>= 32n) {
+    const value = Number(rest & 0xffffffffn);
+    for (let octet = 0; octet < 4; octet++) address[4 * word + octet] = value >>> (24 - 8 * octet);
+  }
+  return address;
+}
+
+export function rangeOf({ address, prefixLength }: Network): AddressRange {
+  const start = numberOf(address);
+  return { start, end: start + (1n << BigInt(128 - prefixLength)) };
+}
+
+export const ALL_ADDRESSES = rangeOf(parseNetwork('::/0'));
+const IPV4 = rangeOf(parseNetwork('0.0.0.0/0'));
+const EXAMPLES = ['203.0.113.9', '198.51.100.9', '192.0.2.9', '2001:db8::9'].map((text) =>
+  numberOf(parseAddress(text)),
+);
+
+function compare(left: bigint, right: bigint): number {
+  return left < right ? -1 : Number(left > right);
+}
+
+export function isIpv4Range({ start }: AddressRange): boolean {
+  return start >= IPV4.start && start < IPV4.end;
+}
+
+/** The addresses at which a network, or IPv4, starts or ends. */
+export class Boundaries {
+  private readonly sorted: bigint[];
+
+  constructor(networks: Iterable<Network>) {
+    const all = [IPV4.start, IPV4.end];
+    for (const network of networks) {
+      const { start, end } = rangeOf(network);
+      all.push(start, end);
+    }
+    this.sorted = all.sort(compare).filter((number, index) => number !== all[index - 1]);
+  }
+
+  /** Cuts a range into pieces, each of which lies wholly inside or wholly outside every network. */
+  *split({ start, end }: AddressRange): Generator<AddressRange> {
+    const { sorted } = this;
+    let [low, high] = [0, sorted.length];
+    while (low < high) {
+      const middle = (low + high) >> 1;
+      if (sorted[middle] <= start) low = middle + 1;
+      else high = middle;
+    }
+    let from = start;
+    for (; low < sorted.length && sorted[low] < end; from = sorted[low++]) yield { start: from, end: sorted[low] };
+    yield { start: from, end };
+  }
+}
+
+/** An address that reads well as an example: IPv4 before IPv6, and not the address of the network itself. */
+export function exampleOf(ranges: readonly AddressRange[]): Address {
+  const ipv4 = ranges.filter(isIpv4Range);
+  const candidates = ipv4.length > 0 ? ipv4 : ranges;
+  const usual = EXAMPLES.find((number) => candidates.some(({ start, end }) => start <= number && number < end));
+  const { start, end } = candidates[0];
+  return addressOf(usual ?? (end - start > 1n && start % 2n === 0n ? start + 1n : start));
+}
+
+export function mergeRanges(ranges: readonly AddressRange[]): AddressRange[] {
+  const merged: AddressRange[] = [];
+  for (const range of ranges.toSorted((left, right) => compare(left.start, right.start))) {
+    const last = merged.at(-1);
+    if (last === undefined || last.end < range.start) merged.push(range);
+    else if (last.end < range.end) merged[merged.length - 1] = { start: last.start, end: range.end };
+  }
+  return merged;
+}
+
+/** The smallest network that holds all of some merged ranges, and the parts of it that they leave out. */
+export function enclose(ranges: readonly AddressRange[]): { network: AddressRange; holes: AddressRange[] } {
+  const [first, last] = [ranges[0].start, ranges[ranges.length - 1].end - 1n];
+  const bits = first === last ? 0n : BigInt((first ^ last).toString(2).length);
+  const start = (first >> bits) << bits;
+  const network = { start, end: start + (1n << bits) };
+  const ends = [...ranges, { start: network.end, end: network.end }];
+  const holes = ends
+    .map(({ start }, index) => ({ start: ends[index - 1]?.end ?? network.start, end: start }))
+    .filter(({ start, end }) => start < end);
+  return { network, holes };
+}
+
+/** Roughly how many subscribers the ranges can hold: each has one IPv4 address or one IPv6 /48. */
+export function weightOf(ranges: readonly AddressRange[]): number {
+  const subscribers = ({ start, end }: AddressRange): number =>
+    start >= IPV4.start && end <= IPV4.end ? Number(end - start) : Math.min(2 ** 32, Number((end - start) >> 80n) || 1);
+  return ranges.reduce((sum, range) => sum + subscribers(range), 0);
+}
+
+/** As networks. A range that would take more than two is written as its first and last address. */
+export function formatRange({ start, end }: AddressRange): string[] {
+  const networks: string[] = [];
+  for (let from = start; from < end; ) {
+    if (networks.length === 2) return [`${formatAddress(addressOf(start))}-${formatAddress(addressOf(end - 1n))}`];
+    let bits = 0n;
+    while (bits < 128n && from % (2n << bits) === 0n && from + (2n << bits) <= end) bits++;
+    networks.push(formatNetwork({ address: addressOf(from), prefixLength: 128 - Number(bits) }));
+    from += 1n << bits;
+  }
+  return networks;
+}

@@ -1,0 +1,93 @@
+import { InvalidInput } from '../../base/errors.js';
+import type { Step } from '../../client/client.js';
+import type { OfflineTarget } from '../../client/offline.js';
+import { toDumpTable } from '../../config/dump-table.js';
+import type { Target } from '../../control/target.js';
+import { type DumpedObject, identityOf } from '../dumped.js';
+import { applyText, type SourcedStep } from '../load/text-transaction.js';
+import { localCopy } from '../local-copy.js';
+import type { QuerySource, ReplayReport } from '../replay/replay.js';
+import { changesSince, type PlannedChange } from './changes.js';
+import { type Preview, previewOf, tryChange } from './preview.js';
+import { stepsTowards } from './steps.js';
+import type { WantedState } from './wanted.js';
+
+export interface PlanOptions {
+  /** How many entries of a list to show of each kind. */
+  readonly sampleSize: number;
+  /** Lets a list lose more than its `max-shrink`. */
+  readonly force?: boolean;
+  readonly queries?: QuerySource;
+}
+
+/** What a change would do. */
+export interface PlanReport extends Preview {
+  /** The revision that it starts from. */
+  readonly revision: number;
+  readonly changes: readonly PlannedChange[];
+  readonly assertions: readonly { readonly message: string }[];
+  /** How real queries fare, when some were given. */
+  readonly traffic?: ReplayReport;
+}
+
+export interface ChangePlan {
+  readonly report: PlanReport;
+  readonly steps: readonly Step[];
+  /** The database's id; absent while it has no revision of its own, as when it does not exist yet. */
+  readonly database?: string;
+}
+
+/**
+ * Only what changes is sent, so a fault in an object that stays, such as a reference to a deleted one, has no place in
+ * the files. A second try with every object finds the places.
+ */
+async function explainRefusal(scratch: Target, steps: readonly SourcedStep[], wanted: WantedState): Promise<void> {
+  const sent = new Set(steps.map(({ source }) => source));
+  const unchanged = [...wanted.values()].filter(({ source }) => !sent.has(source));
+  const all = [...steps, ...unchanged.map((object) => ({ step: { put: toDumpTable(object) }, source: object.source }))];
+  await applyText(scratch, { check: true, force: true }, all);
+}
+
+async function planSteps(
+  scratch: OfflineTarget,
+  steps: readonly SourcedStep[],
+  { sampleSize, force, queries }: PlanOptions,
+  wanted?: WantedState,
+): Promise<PlanReport> {
+  const { contents } = scratch.table.configuration.store;
+  const revision = contents.history.latest();
+  if (steps.length === 0) return { revision, changes: [], warnings: [], assertions: [], impact: [], unexamined: [] };
+  const change = await tryChange(scratch, async () => {
+    try {
+      await applyText(scratch, { force, wholeLists: true }, steps);
+    } catch (error) {
+      if (error instanceof InvalidInput && wanted !== undefined) await explainRefusal(scratch, steps, wanted);
+      throw error;
+    }
+  });
+  const preview = previewOf(change, (object: DumpedObject) => wanted?.get(identityOf(object))?.source);
+  const changes = changesSince(contents, revision, sampleSize);
+  const report = { revision, changes, ...preview, assertions: [] };
+  if (queries === undefined) return report;
+  const { weighClasses } = await import('./traffic.js');
+  return { ...report, traffic: await weighClasses(change, preview.impact, queries) };
+}
+
+/** Works out, on a copy of the target's database, what these files or the steps of a saved plan would do to it. */
+export async function makePlan(
+  target: Target,
+  goal: WantedState | readonly Step[],
+  options: PlanOptions,
+): Promise<ChangePlan> {
+  const scratch = await localCopy(target);
+  try {
+    const { store } = scratch.table.configuration;
+    const wanted = 'size' in goal ? goal : undefined;
+    const steps =
+      'size' in goal ? store.read((contents) => stepsTowards(contents, goal)) : goal.map((step) => ({ step }));
+    const report = await planSteps(scratch, steps, options, wanted);
+    return { report, steps: steps.map(({ step }) => step), database: report.revision > 1 ? store.id : undefined };
+  } finally {
+    await scratch.close();
+  }
+}
