@@ -246,3 +246,15 @@ test('a lone leaf node gets streams with one replica', async (t) => {
   assert.notEqual(broker.connection.info.cluster, undefined);
   assert.equal((await publisher.publish()).kind, 'image');
 });
+
+for (const [login, flags, env, field] of [
+  ['token: hunter2', [], { NATS_TOKEN: 'hunter2' }, 'token-file'],
+  ['user: fleet, password: hunter2', ['--user', 'fleet'], { NATS_PASSWORD: 'hunter2' }, 'user=fleet password-file'],
+]) {
+  test(`a secret that is given as ${field}`, async (t) => {
+    const box = new Sandbox();
+    const server = await startServer(t, box.folder, `authorization { ${login} }`);
+    const [wrong, right] = [box.path('missing'), box.write('secret', 'hunter2\n')].map((path) => `${field}=${path}`);
+    await checkAccess(t, server, { flags, env, wrong, right });
+  });
+}

@@ -12,6 +12,7 @@ import { messageOf, Refusal } from '../base/errors.js';
 import { stringToOctets } from '../base/octets.js';
 import { readSmallFileSync } from '../base/small-file.js';
 import type { LayerConfig } from '../schema/objects/layer.js';
+import { readSecret } from '../text/secret-file.js';
 import { excerpt } from '../text/suggest.js';
 import { connectToNats } from './transport.js';
 
@@ -41,8 +42,8 @@ function connectionOptions(settings: StreamSettings): NodeConnectionOptions {
     timeout: REQUEST_TIMEOUT_MS,
     pingInterval: PING_INTERVAL_MS,
     user: settings.user,
-    pass: settings.password,
-    token: settings.token,
+    pass: readSecret(settings.password, settings['password-file']),
+    token: readSecret(settings.token, settings['token-file']),
     ...(credentials && { authenticator: credsAuthenticator(readSmallFileSync(credentials)) }),
     ...(demandsTls && { tls: { caFile, certFile, keyFile } }),
   };

@@ -75,6 +75,7 @@ export const globalProperties = tableOf({
   'ssl.certificate.location': field(nonEmptyString, 'A PEM file with the client certificate.'),
   'ssl.key.location': field(nonEmptyString, 'A PEM file with its key.'),
   'ssl.key.password': field(string, 'The password of that key.', { secret: true }),
+  'ssl.key.password.location': field(nonEmptyString, 'A file that holds that password.'),
   'ssl.ca.pem': field(nonEmptyString, 'The authorities themselves, in place of a file.'),
   'ssl.certificate.pem': field(nonEmptyString, 'The client certificate itself.'),
   'ssl.key.pem': field(nonEmptyString, 'Its key itself.', { secret: true }),
@@ -83,6 +84,7 @@ export const globalProperties = tableOf({
   'sasl.mechanisms': field(mechanism, 'How to log in.', { alias: 'sasl.mechanism' }),
   'sasl.username': field(string, 'The user to log in as.'),
   'sasl.password': field(string, "That user's password.", { secret: true }),
+  'sasl.password.location': field(nonEmptyString, 'A file that holds that password.'),
   ...topicFields,
   ...unsupported(`allow.auto.create.topics api.version.fallback.ms api.version.request api.version.request.timeout.ms
     batch.size broker.address.family broker.address.ttl broker.version.fallback builtin.features client.dns.lookup

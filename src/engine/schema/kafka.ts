@@ -31,6 +31,7 @@ export interface KafkaSettings {
     readonly certificateFile?: string;
     readonly keyFile?: string;
     readonly keyPassword?: string;
+    readonly keyPasswordFile?: string;
     readonly authority?: string;
     readonly certificate?: string;
     readonly key?: string;
@@ -41,6 +42,7 @@ export interface KafkaSettings {
     readonly mechanism: 'PLAIN' | 'SCRAM-SHA-256' | 'SCRAM-SHA-512' | 'GSSAPI' | 'OAUTHBEARER';
     readonly username?: string;
     readonly password?: string;
+    readonly passwordFile?: string;
   };
 }
 
@@ -62,7 +64,12 @@ function checkSecurity(properties: GlobalProperties, report: Report): void {
     report(`has no effect unless security.protocol includes ${layer}`, [name]);
   }
   const takesPassword = protocol.includes('sasl') && /^(?:PLAIN|SCRAM)/.test(properties['sasl.mechanisms'] ?? 'PLAIN');
-  if (takesPassword && (!properties['sasl.username'] || properties['sasl.password'] === undefined)) {
+  for (const name of ['sasl.password', 'ssl.key.password'] as const) {
+    const file = `${name}.location` as const;
+    if (properties[name] !== undefined && properties[file]) report(`cannot be given together with ${name}`, [file]);
+  }
+  const password = properties['sasl.password'] ?? properties['sasl.password.location'];
+  if (takesPassword && (!properties['sasl.username'] || password === undefined)) {
     report('needs sasl.username and sasl.password', ['security.protocol']);
   }
   const certificate = properties['ssl.certificate.location'] ?? properties['ssl.certificate.pem'];
@@ -93,6 +100,7 @@ function securityOf(properties: GlobalProperties): Pick<KafkaSettings, 'tls' | '
     certificateFile: properties['ssl.certificate.location'],
     keyFile: properties['ssl.key.location'],
     keyPassword: properties['ssl.key.password'],
+    keyPasswordFile: properties['ssl.key.password.location'],
     authority: properties['ssl.ca.pem'],
     certificate: properties['ssl.certificate.pem'],
     key: properties['ssl.key.pem'],
@@ -103,6 +111,7 @@ function securityOf(properties: GlobalProperties): Pick<KafkaSettings, 'tls' | '
     mechanism: properties['sasl.mechanisms'] ?? 'PLAIN',
     username: properties['sasl.username'],
     password: properties['sasl.password'],
+    passwordFile: properties['sasl.password.location'],
   };
   return { tls: protocol.includes('ssl') ? tls : undefined, sasl: protocol.includes('sasl') ? sasl : undefined };
 }

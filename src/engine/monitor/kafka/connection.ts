@@ -5,6 +5,7 @@ import { messageOf } from '../../base/errors.js';
 import { readSmallFileSync } from '../../base/small-file.js';
 import type { KafkaSettings } from '../../schema/kafka.js';
 import type { KafkaBroker } from '../../schema/kafka-broker.js';
+import { readSecret } from '../../text/secret-file.js';
 import { type Metadata, metadataRequest, produceRequest, type Versions, versionsRequest } from './requests.js';
 import { authenticateWithScram } from './scram.js';
 
@@ -15,13 +16,14 @@ function tlsOptions(tls: NonNullable<KafkaSettings['tls']>): TlsOptions {
     ca: tls.authority ?? read(tls.authorityFile),
     cert: tls.certificate ?? read(tls.certificateFile),
     key: tls.key ?? read(tls.keyFile),
-    passphrase: tls.keyPassword,
+    passphrase: readSecret(tls.keyPassword, tls.keyPasswordFile),
     rejectUnauthorized: tls.verify,
     ...(!tls.verifyName && { checkServerIdentity: () => undefined }),
   };
 }
 
-function saslOptions(sasl: NonNullable<KafkaSettings['sasl']>): SASLOptions {
+function saslOptions({ passwordFile, ...given }: NonNullable<KafkaSettings['sasl']>): SASLOptions {
+  const sasl = { ...given, password: readSecret(given.password, passwordFile) };
   if (sasl.mechanism === 'PLAIN') return sasl;
   if (sasl.mechanism.startsWith('SCRAM')) return { ...sasl, authenticate: authenticateWithScram };
   throw new Error(`the SASL mechanism ${sasl.mechanism} is not supported`);

@@ -35,7 +35,9 @@ const stream = refined(
     'credentials-file': field(nonEmptyString, 'A NATS .creds file.'),
     user: field(nonEmptyString, 'The user to log in as.'),
     password: field(string, "That user's password.", { secret: true }),
+    'password-file': field(nonEmptyString, 'A file that holds the password.'),
     token: field(nonEmptyString, 'A token to log in with.', { secret: true }),
+    'token-file': field(nonEmptyString, 'A file that holds the token.'),
     tls: field(boolean, 'Demands TLS.', { default: 'false' }),
     'ca-file': field(nonEmptyString, 'A PEM file with the authorities to trust.'),
     'certificate-file': field(nonEmptyString, 'A PEM file with a client certificate.'),
@@ -45,7 +47,13 @@ const stream = refined(
     if ((settings['certificate-file'] === undefined) !== (settings['key-file'] === undefined)) {
       report("'certificate-file' and 'key-file' go together");
     }
-    if (settings.password !== undefined && settings.user === undefined) report("needs a 'user'", ['password']);
+    for (const name of ['password', 'password-file'] as const) {
+      if (settings[name] !== undefined && settings.user === undefined) report("needs a 'user'", [name]);
+    }
+    for (const name of ['password', 'token'] as const) {
+      const file = `${name}-file` as const;
+      if (settings[name] !== undefined && settings[file]) report(`cannot be given together with '${name}'`, [file]);
+    }
   },
 );
 
