@@ -5,6 +5,7 @@ import { exposure } from './exposure/feature.js';
 import type { Feature } from './feature.js';
 import { feeds } from './feeds/feature.js';
 import { fleet } from './fleet/feature.js';
+import { localZones } from './local-zones/feature.js';
 import { metrics } from './metrics/feature.js';
 import { statmon } from './statmon/feature.js';
 import { telemetry } from './telemetry/feature.js';
@@ -16,6 +17,7 @@ export const features: readonly Feature[] = [
   confirm,
   checkpoints,
   exposure,
+  localZones,
   statmon,
   telemetry,
   fleet,

@@ -27,7 +27,7 @@ six NS ns.six
 ns.six AAAA ::1`;
 
 const RESOLVER = `max-cache-size => 64M server-address-lookup-order => (A AAAA) log-id-spoofing => true
-  client-subnet => { whitelist => (cdn.scripted.example.test) valid-addresses => (10.0.0.0/8) }`;
+  client-subnet => { whitelist => (cdn.scripted.example.test) valid-addresses => (10.0.0.0/8) private-networks => true }`;
 
 function residentMegabytes({ process: { pid } }) {
   return (1024 * readFileSync(`/proc/${pid}/status`, 'utf8').match(/VmRSS:\s+(\d+)/)[1]) / MEGABYTE;

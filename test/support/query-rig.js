@@ -143,6 +143,8 @@ export class QueryRig {
     });
     // The default would reserve 1 GiB for each rig, and a test may start many.
     await rig.tell('resolver.update name=world max-cache-size=64M');
+    // Names under `test` are resolved only by a resolver that has a root of its own.
+    await rig.tell('resolver.update name=world hints=(. ((root.test (127.255.255.254))))');
     await rig.target.table.configuration.subscribe((change) => {
       const update = rig.shared.prepare(change);
       for (const thread of rig.threads) thread.apply(update);

@@ -42,6 +42,9 @@ export const EntryFlag = {
   immortal: 1,
   /** Outlives its TTL because a prefetch failed, and is served with TTL 0. */
   extension: 2,
+  /** On a `failure` from a local zone: the client gets REFUSED, or no response, in place of SERVFAIL. */
+  refuse: 64,
+  drop: 128,
   /** A line after the records says why the lookup failed or the data is bogus. */
   hasCause: 4,
 } as const;

@@ -78,6 +78,18 @@ export function parseName(text: string): WireName {
   return lowerName(parseNameKeepingCase(text));
 }
 
+/** Reads a name as a zone file has it: `@` is the origin, and a name without a final dot is below the origin. */
+export function parseNameAt(text: string, origin: WireName): WireName {
+  if (text === '@') return origin;
+  const name = parseName(text);
+  const isAbsolute = /(?<!\\)(?:\\\\)*\.$/.test(text);
+  if (isAbsolute) return name;
+  if (name.length - 1 + origin.length > MAX_NAME_LENGTH) {
+    throw new BadName(text, `with its origin it is longer than ${MAX_NAME_LENGTH} octets`);
+  }
+  return name.slice(0, -1) + origin;
+}
+
 export function tryParseName(text: string): WireName | undefined {
   try {
     return parseName(text);

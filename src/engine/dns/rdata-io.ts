@@ -1,6 +1,7 @@
 import { Refusal } from '../base/errors.js';
 import { asBuffer, stringToOctets } from '../base/octets.js';
 import { excerpt } from '../text/suggest.js';
+import type { WireName } from './record.js';
 
 /** Record data, in either form, that is not what its type calls for. */
 export class BadRdata extends Refusal {
@@ -24,7 +25,11 @@ export class TokenReader {
   private readonly tokens: Token[] = [];
   private index = 0;
 
-  constructor(text: string) {
+  /** With an `origin`, names are read as in a zone file. Without one, every name is complete. */
+  constructor(
+    text: string,
+    readonly origin?: WireName,
+  ) {
     for (let at = 0; at < text.length; ) {
       TOKEN.lastIndex = at;
       const match = TOKEN.exec(text);

@@ -1,6 +1,6 @@
 import { addressFromBytes, formatAddress, formatIpv6, tryParseAddress } from './address.js';
 import { typeNames } from './constants.js';
-import { formatName, MAX_LABEL_LENGTH, MAX_NAME_LENGTH, nameToBytes, parseName } from './name.js';
+import { formatName, MAX_LABEL_LENGTH, MAX_NAME_LENGTH, nameToBytes, parseName, parseNameAt } from './name.js';
 import {
   BadRdata,
   integerBytes,
@@ -95,7 +95,10 @@ export const ipv6: Part = {
 };
 
 export const name: Part = {
-  parse: (tokens) => nameToBytes(parseName(tokens.next('a name'))),
+  parse(tokens) {
+    const text = tokens.next('a name');
+    return nameToBytes(tokens.origin === undefined ? parseName(text) : parseNameAt(text, tokens.origin));
+  },
   format(bytes) {
     let wire = '';
     for (let length = -1; length !== 0; ) {

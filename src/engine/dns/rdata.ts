@@ -5,6 +5,7 @@ import { RecordType, typeNames } from './constants.js';
 import { BadRdata, ByteReader, type Part, parseHex, parseInteger, TokenReader } from './rdata-io.js';
 import * as part from './rdata-parts.js';
 import { serviceParameters } from './rdata-svcb.js';
+import type { WireName } from './record.js';
 
 const MAX_RDATA_SIZE = 0xffff;
 /** The longest data with every octet written as `\DDD`, and room for its quotes and spaces. */
@@ -99,10 +100,10 @@ function parseParts(parts: readonly Part[] | undefined, tokens: TokenReader): Ui
 }
 
 /** Record data from zone file text, or from the generic form of RFC 3597. Names end up in lower case. Throws a `Refusal`. */
-export function parseRdata(type: number, text: string): Uint8Array {
+export function parseRdata(type: number, text: string, origin?: WireName): Uint8Array {
   const parts = layouts.get(type);
   try {
-    const data = text.length > MAX_TEXT_LENGTH ? undefined : parseParts(parts, new TokenReader(text));
+    const data = text.length > MAX_TEXT_LENGTH ? undefined : parseParts(parts, new TokenReader(text, origin));
     if (data === undefined || data.length > MAX_RDATA_SIZE)
       throw new BadRdata(`it is longer than ${MAX_RDATA_SIZE} octets`);
     // Reading it back holds the generic form to the rules of the type too.

@@ -4,7 +4,6 @@ import { RecordType } from '../dns/constants.js';
 import { readUint16 } from '../dns/rdata-layout.js';
 import { answerCount, dataStart, nameEnd, nextRecord, recordAddress, recordType } from '../request/entries.js';
 import type { Query } from '../request/query.js';
-import type { AddressTest } from './list-selectors.js';
 import type { Nat64Prefix } from './nat64-prefix.js';
 
 /** Keys of service parameters (RFC 9460, section 14.3.2). */
@@ -13,6 +12,9 @@ const IPV6_HINT = 6;
 
 const ipv4Hint = new Uint8Array(16).fill(0xff, 10, 12);
 const ipv6Hint = new Uint8Array(16);
+
+/** Tests the 16-byte address at `offset`. */
+export type AddressTest = (query: Query, bytes: Uint8Array, offset: number) => boolean;
 
 /** Finds the addresses to which an answer can lead a client, and tests them against a list. */
 export class AnswerAddresses {
@@ -26,10 +28,14 @@ export class AnswerAddresses {
     const { bytes } = query.workspace;
     let record = query.step.entry + ENTRY.records;
     for (let left = answerCount(bytes, query.step.entry); left > 0; left--, record = nextRecord(bytes, record)) {
-      const address = recordAddress(bytes, record);
-      if (address === undefined ? this.matchHints(query, record) : this.matchAddress(query, address)) return true;
+      if (this.matchRecord(query, record)) return true;
     }
     return false;
+  }
+
+  matchRecord(query: Query, record: number): boolean {
+    const address = recordAddress(query.workspace.bytes, record);
+    return address === undefined ? this.matchHints(query, record) : this.matchAddress(query, address);
   }
 
   private matchAddress(query: Query, address: Uint8Array): boolean {

@@ -18,6 +18,7 @@ import { type CompiledAction, Match, NOTHING, type Policy } from './policy.js';
 import { RatelimiterEvents } from './ratelimiter/events.js';
 import type { RatelimiterGrant } from './ratelimiter/grants.js';
 import { Ratelimiter } from './ratelimiter/limiter.js';
+import { rebindingRulesOf } from './rebinding.js';
 import { compileSelector, sequence } from './selectors.js';
 import { type Share, Shares } from './slots.js';
 
@@ -143,6 +144,7 @@ export class PolicyCatalog {
     profile.maxClientTtl = Math.min(config['max-client-ttl'] ?? MAX_TTL, MAX_TTL);
     profile.order = config['rrset-order'];
     profile.usesSubnets = config['client-subnet'] !== undefined;
+    profile.rebinding = rebindingRulesOf(config);
     profile.negativeTtl = config['local-negative-ttl'];
   }
 }

@@ -9,6 +9,7 @@ import { NO_ENTRY, type Query } from '../request/query.js';
 import type { Dns64Config } from '../schema/objects/dns64.js';
 import { Nat64Prefix } from './nat64-prefix.js';
 import { Flow } from './policy.js';
+import { withoutRebinding } from './rebinding.js';
 
 /** The cap on a TTL when no SOA gives one (RFC 6147, section 5.1.7). */
 const DEFAULT_TTL = 600;
@@ -126,7 +127,9 @@ export class Dns64 {
   private synthesize(query: Query, maxTtl: number): Flow {
     const { step, workspace } = query;
     const { bytes } = workspace;
-    const source = step.provider?.provide(query, RecordType.A) ?? lookUp(query, undefined, step, RecordType.A);
+    const source =
+      step.provider?.provide(query, RecordType.A) ??
+      withoutRebinding(query, lookUp(query, undefined, step, RecordType.A));
     if (source === NO_ENTRY) return Flow.stop;
     if (query.resultOf(source) === Kind.failure) {
       step.entry = source;

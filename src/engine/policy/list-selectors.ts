@@ -2,7 +2,7 @@ import { formatAddress, formatNetwork, networkOf } from '../dns/address.js';
 import { childName, formatName, nameFromBytes, nameToBytes, parentName, ROOT } from '../dns/name.js';
 import type { WireName } from '../dns/record.js';
 import type { NameList, NameMatch } from '../lists/name-list.js';
-import type { Query } from '../request/query.js';
+import type { AddressTest } from './answer-addresses.js';
 import type { PolicyObjects } from './objects.js';
 import { type CompiledSelector, Match } from './policy.js';
 
@@ -27,9 +27,6 @@ export function nameOnList(objects: PolicyObjects, name: string, match: NameMatc
     return Match.yes;
   };
 }
-
-/** Tests the 16-byte address at `offset`. */
-export type AddressTest = (query: Query, bytes: Uint8Array, offset: number) => boolean;
 
 /** `by` is the selector that asks. */
 export function addressOnList(objects: PolicyObjects, name: string, by: string): AddressTest {

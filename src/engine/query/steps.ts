@@ -1,6 +1,7 @@
 import { copyLowered } from '../base/words.js';
-import { ENTRY, Kind, NO_EXTENDED_ERROR, Security } from '../cache/entry.js';
+import { ENTRY, EntryFlag, Kind, NO_EXTENDED_ERROR, Security } from '../cache/entry.js';
 import { ExtendedError, isMetaType, Rcode, RecordType } from '../dns/constants.js';
+import { withoutRebinding } from '../policy/rebinding.js';
 import { answerCount, dataStart, nameEnd, nextRecord, recordType } from '../request/entries.js';
 import { lookUp } from '../request/look-up.js';
 import type { Query } from '../request/query.js';
@@ -10,7 +11,8 @@ import { addNegativeSoa } from './negative-soa.js';
 /** Gives the current step the answer of the view's resolver. */
 export function lookUpStep(query: Query): void {
   const type = query.queryType;
-  if (!isMetaType(type) || type === RecordType.ANY) query.step.entry = lookUp(query, undefined, query.step, type);
+  if (!isMetaType(type) || type === RecordType.ANY)
+    query.step.entry = withoutRebinding(query, lookUp(query, undefined, query.step, type));
   else if (type === RecordType.AXFR || type === RecordType.IXFR)
     query.reject(Rcode.REFUSED, ExtendedError.notSupported);
   else if (type === RecordType.OPT || type === RecordType.TSIG) query.reject(Rcode.FORMERR);
@@ -60,6 +62,9 @@ export function conclude(query: Query): void {
   else if (result === Kind.failure) {
     const own = view.getUint16(entry + ENTRY.extendedError);
     const bogus = bytes[entry + ENTRY.security] === Security.bogus;
-    query.reject(Rcode.SERVFAIL, own === NO_EXTENDED_ERROR && bogus ? ExtendedError.dnssecBogus : own);
+    const flags = bytes[entry + ENTRY.flags];
+    if (flags & EntryFlag.drop) query.ending = 'dropped';
+    else if (flags & EntryFlag.refuse) query.reject(Rcode.REFUSED, own);
+    else query.reject(Rcode.SERVFAIL, own === NO_EXTENDED_ERROR && bogus ? ExtendedError.dnssecBogus : own);
   }
 }

@@ -168,7 +168,8 @@ export class ObjectType<Config = DecodedFields<Fields>> {
     // Most objects, and nearly all list entries, have no field that could warn, and are not checked again.
     const mayWarn = (name: string): boolean =>
       this.fields[name]?.noEffect !== undefined || this.fields[name]?.type.shape === 'table';
-    if (!Object.keys(fields).some(mayWarn)) return [];
+    const ruleTakesWarn = this.declaration.rule?.length === 3;
+    if (!ruleTakesWarn && !Object.keys(fields).some(mayWarn)) return [];
     return this.validate(fields, { ignoreReadOnly: true }).warnings.map(({ path, message }) => ({
       field: String(path[0]),
       message: `${describePath(path)}${message.startsWith('has ') ? '' : ':'} ${message}`,

@@ -5,7 +5,7 @@ import { formatRdata, parseRdata } from '../dns/rdata.js';
 import type { WireName } from '../dns/record.js';
 import { listOf, tuple } from './containers.js';
 import { domainName, recordType } from './dns-types.js';
-import { scalar, string } from './scalars.js';
+import { scalar, seconds, string } from './scalars.js';
 import { mapped, type Report, refined, type ValueType } from './type.js';
 
 export interface TypedData {
@@ -72,8 +72,7 @@ const ownedRecord = mapped(withRdata(tuple(domainName, dataType, rdataText)), ([
   data: parseRdata(type, text),
 }));
 
-/** `((name type rdata) ...)`. */
-export const ownedRecords = refined(listOf(ownedRecord), (records, report) => {
+function checkNodes(records: readonly (TypedData & { readonly name: WireName })[], report: Report): void {
   const byName = new Map<WireName, [number, TypedData][]>();
   for (const [index, record] of records.entries()) {
     const node = byName.get(record.name) ?? [];
@@ -81,7 +80,50 @@ export const ownedRecords = refined(listOf(ownedRecord), (records, report) => {
     byName.set(record.name, node);
   }
   for (const [name, node] of byName) checkNode(node, formatName(name), report);
+}
+
+/** `((name type rdata) ...)`. */
+export const ownedRecords = refined(listOf(ownedRecord), checkNodes);
+
+/** Every query thread compiles a changed zone between two queries, so its size is the length of a pause. */
+export const MAX_ZONE_RECORDS = 20_000;
+const MAX_RECORD_TTL = 0x7fffffff;
+
+export const recordTtl = refined(seconds, (ttl, report) => {
+  if (ttl > MAX_RECORD_TTL) report(`a TTL is at most ${MAX_RECORD_TTL} seconds`);
 });
+
+const timedRecord = mapped(withRdata(tuple(domainName, recordTtl, dataType, rdataText)), ([name, ttl, type, text]) => ({
+  name,
+  ttl,
+  type,
+  data: parseRdata(type, text),
+}));
+
+type ZoneRecord = TypedData & { readonly name: WireName; readonly ttl?: number };
+
+/** No type starts with a digit, so the second word tells the two forms apart. */
+function formOf(value: Value): ValueType<ZoneRecord> {
+  return Array.isArray(value) && /^\d/.test(String(value[1])) ? timedRecord : ownedRecord;
+}
+
+const zoneRecordList = refined(
+  listOf<ZoneRecord>({
+    expected: '(name [ttl] type rdata)',
+    check: (value, context) => formOf(value).check(value, context),
+    decode: (canonical) => formOf(canonical).decode(canonical),
+  }),
+  checkNodes,
+);
+
+/** `((name type rdata) (name ttl type rdata) ...)`. */
+export const zoneRecords: ValueType<readonly ZoneRecord[]> = {
+  ...zoneRecordList,
+  check: (value, context) =>
+    Array.isArray(value) && value.length > MAX_ZONE_RECORDS
+      ? context.report(`a zone holds at most ${MAX_ZONE_RECORDS} records`)
+      : zoneRecordList.check(value, context),
+};
 
 function parseAnchor(text: string): TypedData {
   const [, keyword = 'DNSKEY', rest] = /^(?:(DS|DNSKEY)\s+)?(.*)$/is.exec(text) ?? [];

@@ -37,7 +37,10 @@ const CASES = [
 ];
 
 test('each action decides the queries that its policy matches, at the stages where it works', async (context) => {
-  const rig = await start(context, 'resolver.add name=second\naction.add name=shared action=answer-nxdomain');
+  const rig = await start(
+    context,
+    'resolver.add name=second hints=(. ((root.test (127.255.255.254))))\naction.add name=shared action=answer-nxdomain',
+  );
   rig.script('second hit.test A', '192.0.2.3').script('second other.test A', '192.0.2.4');
   await rig.bind(HIT);
   for (const when of ALL) {

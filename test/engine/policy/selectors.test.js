@@ -117,7 +117,7 @@ test('a policy without a selector matches A and AAAA', async (context) => {
 test('synthesized matches what a policy made, but not preloaded data or another resolver', async (context) => {
   const rig = await QueryRig.start(
     context,
-    'resolver.update name=world synthesize-nxdomain=(gone.test)\nresolver.add name=other',
+    'resolver.update name=world synthesize-nxdomain=(gone.test)\nresolver.add name=other hints=(. ((root.test (127.255.255.254))))',
   );
   await rig.bind('selector=(qname-is (blocked.test exact)) action=answer-nxdomain');
   await rig.bind('selector=(qname-is (far.test exact)) action=(answer-byresolver other)');

@@ -5,7 +5,7 @@ import { basicConfiguration } from '#test/daemon.js';
 import { QueryRig } from '#test/query-rig.js';
 
 const SETUP = `
-  resolver.add name=second
+  resolver.add name=second hints=(. ((root.test (127.255.255.254))))
   view.add name=office resolver=second
   view-selector.add source-address=10.0.0.0/8 view=office
   view-selector.add destination-address=192.0.2.53#5353 view=office

@@ -7,7 +7,9 @@ const NAME = 'www.example.test';
 
 /** The zone answers TXT with the option that it got, and with the scope that `scopeFor(option)` gives. */
 function subnetWorld(fields = '', scopeFor = (subnet) => subnet[2]) {
-  const world = new World(`client-subnet => { whitelist => (example.test) ${fields} }`).hierarchy();
+  const world = new World(
+    `client-subnet => { whitelist => (example.test) private-networks => true ${fields} }`,
+  ).hierarchy();
   world.zone.script = ({ text, subnet }) => {
     const told = subnet ? `${subnet.subarray(4).join('.')}/${subnet[2]}` : 'none';
     return { aa: true, answer: `${text.split(' ')[0]} TXT "${told}"`, scope: subnet && scopeFor(subnet) };
@@ -93,7 +95,9 @@ test('an equivalence class is one subnet, named by its lowest network or its rep
     'address-node.add list=town address=10.5.0.0/20',
     'address-node.add list=town address=172.20.0.0/16',
   );
-  world.configure('client-subnet => { whitelist => (example.test) equivalence-classes => (town) }');
+  world.configure(
+    'client-subnet => { whitelist => (example.test) equivalence-classes => (town) private-networks => true }',
+  );
   assert.throws(() => world.command('inspect', { domain: NAME }), { reason: 'domain not found' });
   assert.equal(await world.told({ client: '172.20.9.9' }), '10.5.0/20');
   const shared = world.begin(NAME, 'TXT', { subnet: '10.5.3.0/24' });
@@ -116,4 +120,27 @@ test('a prefetch renews the subnet that asked, and flushing a name drops them al
   ]);
   world.command('flush', { target: ['name', NAME] });
   assert.throws(() => world.command('inspect', { domain: NAME }), { reason: 'domain not found' });
+});
+
+test('a private subnet is sent only on request', async () => {
+  const world = new World('client-subnet => { whitelist => (example.test) }').hierarchy();
+  world.zone.script = ({ text, subnet }) => ({
+    aa: true,
+    answer: `${text.split(' ')[0]} TXT "${subnet !== undefined}"`,
+  });
+  const clients = [
+    '10.1.2.3',
+    '100.64.0.1',
+    '127.0.0.1',
+    '192.168.0.1',
+    'fd00::1',
+    'fe80::1',
+    '100.128.0.1',
+    '2001:db8::1',
+  ];
+  const told = [];
+  for (const [index, client] of clients.entries()) {
+    if ((await world.ask(`n${index}.example.test`, 'TXT', { client })).data[0] === '"true"') told.push(client);
+  }
+  assert.deepEqual(told, ['100.128.0.1', '2001:db8::1']);
 });

@@ -1,5 +1,13 @@
-import { aclAllows, IPV4_PREFIX_LENGTH, isIpv4, type Network, networkContains } from '../../dns/address.js';
+import {
+  aclAllows,
+  IPV4_PREFIX_LENGTH,
+  isIpv4,
+  type Network,
+  networkContains,
+  parseAclElement,
+} from '../../dns/address.js';
 import { RecordType } from '../../dns/constants.js';
+import { PRIVATE_NETWORKS } from '../../dns/private-networks.js';
 import type { AddressList, ListRegistry } from '../../lists/registry.js';
 import type { ResolverConfig } from '../../schema/objects/resolver.js';
 import { NameTable } from '../common/name-table.js';
@@ -10,6 +18,8 @@ type SubnetConfig = NonNullable<ResolverConfig['client-subnet']>;
 
 /** What address-lists have set by hand, by list name. */
 export type Representatives = ReadonlyMap<string, { readonly ipv4?: Network; readonly ipv6?: Network }>;
+
+const PRIVATE = PRIVATE_NETWORKS.map(parseAclElement);
 
 /** A zone's structure and keys are the same for everybody (RFC 7871, section 7.2.1). */
 function mayVary(type: number): boolean {
@@ -22,6 +32,8 @@ export class ClientSubnets {
   readonly subnet = Buffer.alloc(SUBNET.maxSize);
   /** When an equivalence class stood in for the client, the scope that the client may be told; else -1. */
   clientScope = -1;
+  /** The last representative network was set by the operator. */
+  private isChosenByHand = false;
   private readonly domains: NameTable<boolean>;
   private readonly classes: readonly { readonly name: string; readonly list: AddressList }[];
   private readonly claimed = { address: new Uint8Array(16), prefixLength: 0 };
@@ -57,7 +69,15 @@ export class ClientSubnets {
     const longest = ipv4 ? this.config['max-source-prefix-v4'] : this.config['max-source-prefix-v6'];
     const known = subnetLength > 0 ? subnetLength : 128 - base;
     this.clientScope = -1;
+    this.isChosenByHand = false;
     const representative = this.representativeOf(address, ipv4, base, known);
+    // A private subnet tells a server on the internet nothing about where the client is (RFC 7871, section 11.3).
+    if (
+      !this.isChosenByHand &&
+      !this.config['private-networks'] &&
+      aclAllows(PRIVATE, representative?.address ?? address)
+    )
+      return 0;
     if (representative === undefined) return writeSubnet(address, Math.min(known, longest), this.subnet);
     return writeSubnet(representative.address, Math.min(representative.prefixLength - base, longest), this.subnet);
   }
@@ -73,6 +93,7 @@ export class ClientSubnets {
       best = length;
       const chosen = this.representatives.get(name);
       representative = ipv4 ? (chosen?.ipv4 ?? list.lowestIpv4) : (chosen?.ipv6 ?? list.lowestIpv6);
+      this.isChosenByHand = (ipv4 ? chosen?.ipv4 : chosen?.ipv6) !== undefined;
       this.clientScope = known;
     }
     return representative;

@@ -20,6 +20,7 @@ import {
 } from '../source.js';
 import { ClientSubnets } from './client-subnet.js';
 import { LocalData, NO_SUCH_TYPE } from './local-data.js';
+import { ResolverZones, ZoneCatalog } from './local-zones.js';
 
 const PREFETCH_SLOTS = 4096;
 
@@ -35,6 +36,7 @@ class ResolverFront implements AnswerSource {
   misses = 0;
   cache: CacheView | undefined;
   local: LocalData | undefined;
+  zones: ResolverZones | undefined;
   subnets: ClientSubnets | undefined;
   prefetchRatio = 0;
   private readonly hashKey = randomHashKey();
@@ -48,7 +50,7 @@ class ResolverFront implements AnswerSource {
 
   read(question: Question, now: number, into: Uint8Array, offset: number): number {
     this.lookups++;
-    const fixed = this.local?.find(question.name, question.nameLength, question.type);
+    const fixed = this.findFixed(question);
     if (fixed !== undefined) {
       into.set(fixed, offset);
       return fixed.length;
@@ -69,8 +71,7 @@ class ResolverFront implements AnswerSource {
       this.misses++;
       return 0;
     }
-    if (into[offset + ENTRY.kind] !== Kind.nxdomain || !this.local?.hasName(question.name, question.nameLength))
-      return length;
+    if (into[offset + ENTRY.kind] !== Kind.nxdomain || !this.hasName(question)) return length;
     into.set(NO_SUCH_TYPE, offset);
     return NO_SUCH_TYPE.length;
   }
@@ -82,7 +83,7 @@ class ResolverFront implements AnswerSource {
       (question.tracing ? LookupFlag.tracing : 0);
     const request = this.requestFor(question, flags, question.workSpent);
     const clientScope = request.subnet === '' ? -1 : (this.subnets?.clientScope ?? -1);
-    const exists = this.local?.hasName(question.name, question.nameLength) === true;
+    const exists = this.hasName(question);
     if (clientScope < 0 && !exists) {
       this.send(request, done);
       return;
@@ -99,6 +100,20 @@ class ResolverFront implements AnswerSource {
 
   acceptsSubnet(question: Question): boolean {
     return this.subnets?.accepts(question) ?? true;
+  }
+
+  /** The answer from the configuration, if it has one. */
+  private findFixed(question: Question): Buffer | undefined {
+    const { name, nameLength, type } = question;
+    const { local, zones } = this;
+    const preloaded = local?.findPreloaded(name, nameLength, type);
+    if (preloaded !== undefined) return preloaded;
+    const entry = zones?.find(name, nameLength, type) ?? local?.findSynthesized(name, nameLength);
+    return entry !== undefined && entry[ENTRY.kind] === Kind.nxdomain && this.hasName(question) ? NO_SUCH_TYPE : entry;
+  }
+
+  private hasName({ name, nameLength }: Question): boolean {
+    return this.local?.hasName(name, nameLength) === true || this.zones?.hasName(name, nameLength) === true;
   }
 
   private prefetch(question: Question, { key }: CacheView, now: number): void {
@@ -126,6 +141,7 @@ class ResolverFront implements AnswerSource {
 export class AnswerSources {
   private readonly sources = new Map<string, ResolverFront>();
   private readonly representatives = new Map<string, { ipv4?: Network; ipv6?: Network }>();
+  private readonly zones = new ZoneCatalog();
   private retiredLookups = 0;
 
   constructor(
@@ -139,6 +155,7 @@ export class AnswerSources {
   }
 
   apply(update: ResolverUpdate): void {
+    this.zones.apply(update.objects);
     for (const change of update.objects) {
       if (change.type === resolverObject.name) this.applyResolver(change);
       else if (change.type === addressListObject.name) this.applyAddressList(change);
@@ -167,6 +184,7 @@ export class AnswerSources {
     const config = fields && resolverObject.decode(fields);
     const subnetConfig = config?.['client-subnet'];
     source.local = config && new LocalData(config);
+    source.zones = config && new ResolverZones(config, this.zones.of(key), this.zones.shared);
     source.subnets = subnetConfig && new ClientSubnets(subnetConfig, this.lists, this.representatives);
     source.prefetchRatio = config?.['prefetch-ratio'] ?? 0;
     if (config !== undefined) return;

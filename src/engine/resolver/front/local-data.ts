@@ -105,12 +105,17 @@ export class LocalData {
     this.spared = nameSet(parents.filter((parent) => !domains.some((domain) => covers(domain, parent))));
   }
 
-  find(name: Uint8Array, length: number, type: number): Buffer | undefined {
+  findPreloaded(name: Uint8Array, length: number, type: number): Buffer | undefined {
     const node = this.nodeFor(name, length);
-    const fixed = node?.types.get(type) ?? node?.otherwise;
-    if (fixed !== undefined || !this.isAbsent(name, length)) return fixed;
+    return node?.types.get(type) ?? node?.otherwise;
+  }
+
+  findSynthesized(name: Uint8Array, length: number): Buffer | undefined {
+    if (!this.isAbsent(name, length)) return undefined;
     // NXDOMAIN for one type would make clients forget the types that the name does have.
-    return node !== undefined || this.existing.exact(name, 0, length) ? NO_SUCH_TYPE : NO_SUCH_NAME;
+    return this.nodeFor(name, length) !== undefined || this.existing.exact(name, 0, length)
+      ? NO_SUCH_TYPE
+      : NO_SUCH_NAME;
   }
 
   /** Whether preloaded records make the name exist. NXDOMAIN from upstream must then become no-data. */
@@ -120,7 +125,8 @@ export class LocalData {
   }
 
   findName(name: WireName, type: number): Buffer | undefined {
-    return this.find(scratch, writeOctets(scratch, 0, name), type);
+    const length = writeOctets(scratch, 0, name);
+    return this.findPreloaded(scratch, length, type) ?? this.findSynthesized(scratch, length);
   }
 
   typesAt(name: WireName): number[] {

@@ -2,12 +2,13 @@ import type { Value } from '../../base/value.js';
 import type { Endpoint } from '../../dns/address.js';
 import { DNS_PORT } from '../../dns/constants.js';
 import { formatName, ROOT } from '../../dns/name.js';
+import { PRIVATE_NETWORKS } from '../../dns/private-networks.js';
 import type { WireName } from '../../dns/record.js';
 import { distinctListOf, listOf, nonEmpty, tuple } from '../containers.js';
 import { acl, domainName, endpoint, type Family } from '../dns-types.js';
 import { field, tableOf } from '../fields.js';
 import { trustAnchorKey } from '../records.js';
-import { integer, oneOf, reference } from '../scalars.js';
+import { boolean, integer, oneOf, reference } from '../scalars.js';
 import { type Decoded, lenient, mapped, refined, type ValueType } from '../type.js';
 
 const MAX_POOL_SIZE = 2048;
@@ -88,5 +89,13 @@ export const clientSubnet = tableOf({
   'equivalence-classes': field(listOf(reference('address-list')), 'Lists whose clients all count as one subnet.', {
     default: [],
   }),
+  'private-networks': field(boolean, 'Also sends subnets that are private, such as those in 10.0.0.0/8.', {
+    default: 'false',
+  }),
   'valid-addresses': field(acl, 'Subnets that a client may claim though it is not in them.', { default: [] }),
+});
+
+export const rebindingProtection = tableOf({
+  networks: field(acl, 'The addresses that public names may not have.', { default: [...PRIVATE_NETWORKS] }),
+  'allowed-domains': field(names, 'Domains that may have them all the same.', { default: [] }),
 });

@@ -12,6 +12,7 @@ import {
   forwardZones,
   managedKeys,
   names,
+  rebindingProtection,
   rootHints,
   sourcePool,
   stubZones,
@@ -46,6 +47,14 @@ const sources = {
   'synthesize-nxdomain': field(names, 'Whole domains that do not exist.', {
     default: [],
     example: '(168.192.in-addr.arpa)',
+  }),
+  'special-use-zones': field(
+    boolean,
+    'Answers localhost, the reverse zones of private networks and similar domains without asking any server.',
+    { default: 'true' },
+  ),
+  'rebinding-protection': field(rebindingProtection, 'Removes private addresses from the answers for public names.', {
+    example: '{ allowed-domains => (devices.example) }',
   }),
 };
 

@@ -36,7 +36,7 @@ function requireStored(draft: Draft, item: Item): Table {
 }
 
 /** A database may hold an object that is past the limits already, and that one stays editable. */
-function put(draft: Draft, item: Item, before?: Table): void {
+export function putWithinLimits(draft: Draft, item: Item, before?: Table): void {
   const misfit = misfitOf(toDumpTable(item));
   if (misfit && !(before && misfitOf(toDumpTable({ ...item, fields: before })))) throw refusalOf([misfit]);
   putItem(draft, item);
@@ -51,7 +51,7 @@ const add: Verb = {
     if (readItem(draft.contents, item) !== undefined) {
       throw new Refusal('already exists', describeObject(item.type.name, item.fields, item.layer));
     }
-    put(draft, item);
+    putWithinLimits(draft, item);
   },
 };
 
@@ -60,7 +60,7 @@ const replace: Verb = {
   help: ({ name }) => `Sets all fields of a ${name} at once, creating it if need be. Those not given become unset.`,
   fields: (type) => ({ ...shared.writableFields(type), ...shared.keyDeclarations(type) }),
   check: checkWhole,
-  apply: (draft, item) => put(draft, item),
+  apply: (draft, item) => putWithinLimits(draft, item),
 };
 
 const update: Verb = {
@@ -81,7 +81,7 @@ const update: Verb = {
     if (type.keyOf(fields) !== type.keyOf(item.fields)) {
       throw new Refusal('syntax error', `an update cannot change a key field (${type.keyFields.join(', ')})`);
     }
-    put(draft, { ...item, fields }, stored);
+    putWithinLimits(draft, { ...item, fields }, stored);
   },
 };
 

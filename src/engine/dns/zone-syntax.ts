@@ -1,0 +1,74 @@
+import { Refusal } from '../base/errors.js';
+import { excerpt } from '../text/suggest.js';
+
+/** One record or directive of a zone file, which parentheses may spread over several lines. */
+export interface ZoneStatement {
+  readonly line: number;
+  /** With their quotes and escapes. There is at least one, unless there is a `fault`. */
+  readonly words: readonly string[];
+  /** Its line starts with a blank, so it has the name of the record before it. */
+  readonly isIndented: boolean;
+  readonly fault?: string;
+}
+
+const QUOTED = /"(?:\\.|[^"\\])*"|“(?:\\.|[^“”"\\])*[”"]/.source;
+/** A comment, a parenthesis, a word, or a quote or backslash that cannot be part of a word. */
+const PIECE = new RegExp(`;.*|[()]|${QUOTED}|(?:=(?:${QUOTED})|\\\\.|[^\\s();"\\\\])+|\\S`, 'g');
+/** The longest record data, with every octet written as `\DDD`. */
+const MAX_LINE_LENGTH = 5 * 0xffff;
+const MAX_NUMBER = 2 ** 31 - 1;
+const MAX_WIDTH = 127;
+
+export function* statementsOf(text: string): Generator<ZoneStatement> {
+  let statement = { line: 0, words: [] as string[], isIndented: false };
+  let depth = 0;
+  for (const [index, line] of text.split('\n').entries()) {
+    if (depth === 0) statement = { line: index + 1, words: [], isIndented: /^\s/.test(line) };
+    let fault = line.length > MAX_LINE_LENGTH ? 'the line is longer than any record' : undefined;
+    for (const [piece] of fault === undefined ? line.matchAll(PIECE) : []) {
+      if (piece === '"' || piece === '\\') fault = 'a quote is never closed, or a backslash ends the line';
+      else if (piece === '(') depth++;
+      else if (piece === ')' && depth === 0) fault = "a ')' has no '(' before it";
+      else if (piece === ')') depth--;
+      else if (!piece.startsWith(';')) statement.words.push(piece);
+      if (fault !== undefined) break;
+    }
+    if (fault !== undefined) {
+      yield { ...statement, line: index + 1, fault };
+      depth = 0;
+    } else if (depth === 0 && statement.words.length > 0) yield statement;
+  }
+  if (depth > 0) yield { ...statement, fault: "a '(' is never closed" };
+}
+
+/** The numbers of a `$GENERATE` range: `start-stop` or `start-stop/step`. */
+export function* generatedNumbers(range: string): Generator<number> {
+  const match = /^(\d+)-(\d+)(?:\/(\d+))?$/.exec(range);
+  const [start, stop, step] = [match?.[1], match?.[2], match?.[3] ?? '1'].map(Number);
+  if (!(start <= stop && stop <= MAX_NUMBER && step > 0)) {
+    throw new Refusal(`expected a range such as 1-254 or 0-252/4, found ${excerpt(range)}`);
+  }
+  for (let number = start; number <= stop; number += step) yield number;
+}
+
+/** `modifiers` is `offset[,width[,base]]`. The bases `n` and `N` give the reversed nibbles of ip6.arpa. */
+function formatNumber(number: number, modifiers: string): string {
+  const [, offset, width = '0', base = 'd'] = /^([+-]?\d{1,10})(?:,(\d+)(?:,([doxXnN]))?)?$/.exec(modifiers) ?? [];
+  const value = number + Number(offset);
+  if (!(value >= 0) || Number(width) > MAX_WIDTH) {
+    throw new Refusal(`expected an offset, width and base such as 0,3,d, found ${excerpt(modifiers)}`);
+  }
+  const lower = value.toString(base === 'd' ? 10 : base === 'o' ? 8 : 16);
+  const digits = base === 'X' || base === 'N' ? lower.toUpperCase() : lower;
+  if (base.toLowerCase() !== 'n') return digits.padStart(Number(width), '0');
+  const nibbles = [...digits].reverse().join('.');
+  return nibbles.padEnd(Number(width), '.0');
+}
+
+/** Puts the number in place of each `$` and `${modifiers}`. `$$` and `\$` stand for a dollar sign. */
+export function expandTemplate(template: string, number: number): string {
+  return template.replace(/\\.|\$\$|\$(?:\{([^{}]*)\})?/g, (found, modifiers: string | undefined) => {
+    if (found.startsWith('\\')) return found;
+    return found === '$$' ? '$' : formatNumber(number, modifiers ?? '0');
+  });
+}
