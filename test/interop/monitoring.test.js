@@ -83,8 +83,8 @@ test('records get through TLS and SASL only with the right authority and passwor
   await failsWith(/self-signed certificate/);
   await sendWith('wrong', 'ssl.ca.location=cert.pem sasl.password=hunter3');
   await failsWith(/authentication failed/i);
-  await sendWith('missing', 'ssl.ca.location=cert.pem sasl.password.location=password');
-  await failsWith(/password: no such file/);
+  await sendWith('missing', 'ssl.ca.location=cert.pem sasl.password.location=absent');
+  await failsWith(/absent: no such file/);
   box.write('password', 'hunter2\n');
   await sendWith('right', 'ssl.ca.location=cert.pem sasl.password.location=password');
   const [first] = await eventually(async () => {
