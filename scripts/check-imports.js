@@ -3,7 +3,7 @@ import { readdirSync, readFileSync } from 'node:fs';
 import { dirname, join } from 'node:path';
 
 const ENGINE =
-  'base thread text dns net fetch schema cache dnssec lists convert store resolver request policy query config monitor control channel fleet snmp client tools';
+  'base thread text dns net fetch schema cache dnssec lists convert store resolver request policy query config monitor control channel fleet snmp client tools language';
 const RESOLVER = [
   ...'source.ts counters.ts roster.ts common/ cache/ front/ settings.ts invalidation.ts'.split(' '),
   ...'upstream/ validator/ iterator/ tasks/ resolver.ts inspect/'.split(' '),

@@ -1,6 +1,7 @@
 import type { Lab } from '../lab/lab.js';
 import type { Section } from '../report/model.js';
 import { connections } from './connections.js';
+import { editor } from './editor.js';
 import { feeds } from './feeds.js';
 import { fleet } from './fleet.js';
 import { hits } from './hits.js';
@@ -23,6 +24,7 @@ export const SECTIONS: Readonly<Record<string, (lab: Lab) => Promise<Section>>> 
   'policy-zone': policyZone,
   'rule-hits': ruleHits,
   tools,
+  editor,
   ramp,
   matrix,
   connections,

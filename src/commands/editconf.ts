@@ -1,16 +1,17 @@
 import { Flags } from '@oclif/core';
 import { BaseCommand } from '../cli/base-command.js';
-import { editText } from '../cli/edit/edit-file.js';
+import { type ApplyText, editText } from '../cli/edit/edit-file.js';
 import { confirmFlag } from '../cli/flags/history-flags.js';
 import { historyNote } from '../cli/flags/history-note.js';
 import { objectFlags, selectObject, selectObjects } from '../cli/flags/object-flags.js';
 import { withTarget } from '../cli/flags/target.js';
 import { layerFlag, messageFlag, targetFlags } from '../cli/flags/target-flags.js';
+import { editContextOf } from '../cli/lsp/edit-context.js';
 import { colourByMark } from '../cli/output/marks.js';
 import { renderDifferences } from '../cli/output/render-differences.js';
 import { describeOutcome } from '../cli/output/render-tally.js';
 import type { ObjectDifference } from '../engine/tools/diff/differences.js';
-import { applyEdit, isBlank, readEditBase, requireWritable } from '../engine/tools/edit/edit.js';
+import { applyEdit, type Edited, isBlank, readEditBase, requireWritable } from '../engine/tools/edit/edit.js';
 
 interface Result {
   readonly outcome: 'applied' | 'cancelled';
@@ -58,12 +59,13 @@ export default class Editconf extends BaseCommand {
       if (flags.configuration !== undefined) await requireWritable(target, flags.confirm);
       return readEditBase(target, { all, selection, layer });
     });
-    const outcome = await editText(selection?.type.name ?? 'all', base.text, async (text) => {
+    const apply: ApplyText<Edited> = async (text) => {
       if (isBlank(text)) return undefined;
       return withTarget(flags, { write: true }, (target) =>
         applyEdit(target, base, text, historyNote(flags.message), flags.confirm),
       );
-    });
+    };
+    const outcome = await editText(selection?.type.name ?? 'all', base.text, apply, editContextOf(flags, base));
 
     if (outcome.kind === 'cancelled') {
       this.log(`Cancelled: the text is ${outcome.because}.`);

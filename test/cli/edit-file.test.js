@@ -57,7 +57,7 @@ test('refused text opens again under its errors, which have the right lines and 
 });
 
 test('typed work is kept whatever goes wrong', async () => {
-  assert.match(await keptText(edit('echo bad work > "$1"').outcome, /test.conf:3:2: it is/), /^bad work$/m);
+  assert.match(await keptText(edit('echo bad work > "$1"').outcome, /test.cacheserve.conf:3:2: it is/), /^bad work$/m);
   assert.match(await keptText(edit('echo bad >> "$1"').outcome, /invalid/), /^start\n(bad\n){10}$/m);
   assert.equal(await keptText(edit('echo work > "$1"; exit 3').outcome, /status 3/), 'work\n');
   assert.equal(await keptText(edit('echo work > "$1"', new Refusal('conflict')).outcome, /conflict/), 'work\n');

@@ -4,6 +4,7 @@ import { dirname, join } from 'node:path';
 import { writeFileAtomically } from '../../engine/base/atomic-file.js';
 import { InvalidInput, MAX_PROBLEMS, messageOf, type Problem, Refusal } from '../../engine/base/errors.js';
 import { readTextFile } from '../../engine/text/file.js';
+import { EDIT_FOLDER_PREFIX, type EditContext, writeEditContext } from '../lsp/edit-context.js';
 import { runEditor } from './editor.js';
 
 /** Starts the comment lines that are ours, and are taken out again before the text is read. */
@@ -86,8 +87,11 @@ export async function editText<Result>(
   name: string,
   initial: string,
   apply: ApplyText<Result>,
+  context?: EditContext,
 ): Promise<EditOutcome<Result>> {
-  const path = join(mkdtempSync(join(tmpdir(), 'cacheserve-edit-')), `${name}.conf`);
+  // This ending selects the Vim syntax, and an editor that lacks it still sees a `.conf` file.
+  const path = join(mkdtempSync(join(tmpdir(), EDIT_FOLDER_PREFIX)), `${name}.cacheserve.conf`);
+  if (context !== undefined) writeEditContext(dirname(path), context);
   await writeFileAtomically(path, (write) => write(initial));
   try {
     const outcome = await tellingOnSignal(['SIGTERM', 'SIGHUP'], path, () => editUntilValid(path, initial, apply));

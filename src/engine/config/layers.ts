@@ -13,7 +13,7 @@ export function isFollowing(layer: Table): boolean {
 }
 
 /** Weakest first. Of two with one priority, the name that sorts first is the stronger. */
-function compareStrength(first: Table, second: Table): number {
+export function compareStrength(first: Table, second: Table): number {
   return Number(second.priority) - Number(first.priority) || (first.name < second.name ? 1 : -1);
 }
 

@@ -1,6 +1,6 @@
 import { didYouMean } from '../text/suggest.js';
 import { plainPunctuation } from '../text/typography.js';
-import type { ValueType } from './type.js';
+import type { ValueType, WordForm } from './type.js';
 
 const UINT32_MAX = 0xffffffff;
 const SIZE_UNITS: Readonly<Record<string, number>> = { '': 1, K: 2 ** 10, M: 2 ** 20, G: 2 ** 30 };
@@ -11,16 +11,25 @@ interface Scalar<T> {
   /** What a message says it should have been, where `expected` is too terse. */
   readonly explained?: string;
   readonly words?: readonly string[];
+  readonly wordForm?: WordForm;
   /** Returns undefined, or throws a `Refusal` that says more, when the text is wrong. */
   canonical(text: string): string | undefined;
   decode(canonical: string): T;
 }
 
 /** A type whose values are single words, so blanks around them and typographic dashes in them mean nothing. */
-export function scalar<T>({ expected, explained = expected, words, canonical, decode }: Scalar<T>): ValueType<T> {
+export function scalar<T>({
+  expected,
+  explained = expected,
+  words,
+  wordForm = { kind: 'text' },
+  canonical,
+  decode,
+}: Scalar<T>): ValueType<T> {
   return {
     expected,
     words,
+    wordForm,
     check(value, context) {
       if (typeof value !== 'string') return context.mismatch(explained, value);
       const text = plainPunctuation(value);
@@ -37,6 +46,7 @@ export function scalar<T>({ expected, explained = expected, words, canonical, de
 /** Any octets, or none. */
 export const string: ValueType<string> = {
   expected: 'string',
+  wordForm: { kind: 'text' },
   check: (value, context) => (typeof value === 'string' ? value : context.mismatch('a string', value)),
   decode: (value) => value as string,
 };
@@ -67,6 +77,7 @@ export const boolean = scalar({
   expected: 'boolean',
   explained: 'a boolean (true or false)',
   words: ['true', 'false'],
+  wordForm: { kind: 'boolean' },
   canonical(text) {
     if (/^(?:true|t|yes|0*[1-9]\d*)$/i.test(text)) return 'true';
     return /^(?:false|f|no|0+)$/i.test(text) ? 'false' : undefined;
@@ -78,6 +89,7 @@ export function integer(minimum = 0, maximum = UINT32_MAX): ValueType<number> {
   return scalar({
     expected: maximum >= UINT32_MAX ? 'integer' : `${minimum}..${maximum}`,
     explained: `an integer from ${minimum} to ${maximum}`,
+    wordForm: { kind: 'integer', minimum, maximum },
     canonical(text) {
       const value = Number(text);
       return /^[+-]?\d+$/.test(text) && value >= minimum && value <= maximum ? String(value) : undefined;
@@ -129,6 +141,7 @@ export function oneOf<const Words extends readonly string[]>(...words: Words): V
     expected: words.join('|'),
     explained: `one of ${words.join(', ')}`,
     words,
+    wordForm: { kind: 'keyword' },
     canonical: (text) => byLowerCase.get(text.toLowerCase()),
     decode: (text) => text,
   });

@@ -18,6 +18,11 @@ export interface Reference {
   readonly path: Path;
 }
 
+/** What a type of single words takes, as far as a JSON Schema can say it. A `keyword` is one of the type's `words`. */
+export type WordForm =
+  | { readonly kind: 'text' | 'keyword' | 'boolean' }
+  | { readonly kind: 'integer'; readonly minimum: number; readonly maximum: number };
+
 /** One kind of value: how it is checked, stored and read. */
 export interface ValueType<T = unknown> {
   /** Its form, for messages and references: `boolean`, `(name ...)`. */
@@ -37,6 +42,8 @@ export interface ValueType<T = unknown> {
   /** For a type that contains itself, the type that this one stands for. */
   resolve?(): ValueType;
   readonly shape?: 'list' | 'table';
+  /** Absent unless its values are single words. */
+  readonly wordForm?: WordForm;
   /** Text that sorts values in their natural order, where their own text does not. */
   sortKey?(canonical: Value): string;
   /** Replaces the secrets inside; absent where there are none. */

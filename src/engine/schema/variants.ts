@@ -60,7 +60,13 @@ export function variantsOf<Declared extends Variants>(
   }
 
   const argumentOf = (kind: string): ValueType | undefined => variants[kind]?.argument;
-  return { expected, words, check, decode, argumentOf };
+  const type = { variants, expected, words, check, decode, argumentOf };
+  return type;
+}
+
+/** The forms of a type that `variantsOf` made. */
+export function variantsIn(type: ValueType): Variants | undefined {
+  return 'variants' in type ? (type.variants as Variants) : undefined;
 }
 
 /** Stands for a type that is not defined yet, because it contains itself. */

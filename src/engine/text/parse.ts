@@ -8,7 +8,7 @@ const START: Place = { line: 1, column: 1 };
 /** In characters. Reading also ends when this much follows an error without another object. */
 export const MAX_OBJECT_LENGTH = 32 * 1024 * 1024;
 const TOO_LONG = 'an object or comment is longer than 32 MiB';
-const JSON_START = /^\s*(?:\[|\{\s*"[^"\n]*"\s*:)/;
+export const JSON_START = /^\s*(?:\[|\{\s*"[^"\n]*"\s*:)/;
 
 /** The place of `text[to]`, given that of `text[from]`. */
 function advance(place: Place, text: string, from: number, to: number): Place {
