@@ -6,7 +6,7 @@ import { writeFileAtomically } from '../engine/base/atomic-file.js';
 import type { Table } from '../engine/base/value.js';
 import { connect } from '../engine/channel/client.js';
 import { channelNames, DEFAULT_CHANNEL } from '../engine/channel/conf.js';
-import { filterOf, SOURCE_PREFIX, type Source } from '../engine/schema/query-filter.js';
+import { filterOf, type RecordSource, SOURCE_PREFIX } from '../engine/schema/query-filter.js';
 import { pointInTime, positiveDuration } from '../engine/schema/query-search.js';
 
 const STATMON_CHANNELS = ['statmon', 'cacheserve-statmon'];
@@ -19,7 +19,7 @@ function asWord(text: string): string {
   return /^[^\s"\p{C}]+$/u.test(text) ? text : printable(JSON.stringify(text));
 }
 
-function formatLine(record: Table, source: Source): string {
+function formatLine(record: Table, source: RecordSource): string {
   const end = source === 'queries' ? 'client' : 'server';
   const last = source === 'queries' ? record.view : record.resolver;
   return [
@@ -89,7 +89,7 @@ export default class StatmonExport extends BaseCommand {
 
   private async copy(
     records: AsyncIterable<Table>,
-    source: Source,
+    source: RecordSource,
     write: (text: string) => Promise<void>,
   ): Promise<void> {
     const json = this.jsonEnabled();

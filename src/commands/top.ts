@@ -6,7 +6,7 @@ import { checkFilterFlag, checkFlag, filterFlag } from '../cli/flags/query-flags
 import { targetFlags } from '../cli/flags/target-flags.js';
 import { printable, streamOutput } from '../cli/output/output.js';
 import type { Sample } from '../cli/stats/interval.js';
-import { type Frame, type TopSearch, takeFrame, takeSample } from '../cli/top/frame.js';
+import { type TopFrame, type TopSearch, takeFrame, takeSample } from '../cli/top/frame.js';
 import { drawFrame, rowsThatFit } from '../cli/top/layout.js';
 import { Screen } from '../cli/top/screen.js';
 import { ConnectionLost } from '../engine/channel/client.js';
@@ -107,7 +107,7 @@ On a terminal, n switches between core domains and whole names, and q quits. Wit
     return this.screen ? rowsThatFit(process.stdout.columns || 80, process.stdout.rows || 24) : ROWS_WITHOUT_SCREEN;
   }
 
-  private async show(frame: Frame, title: string): Promise<void> {
+  private async show(frame: TopFrame, title: string): Promise<void> {
     this.history = [...this.history.slice(-MAX_HISTORY), frame.requests];
     const draw = (): string[] =>
       drawFrame(frame, { title, columns: process.stdout.columns || 100, rows: this.rows, history: this.history });

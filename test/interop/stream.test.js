@@ -5,7 +5,7 @@ import { writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { test } from 'node:test';
 import { nkeys } from '@nats-io/transport-node';
-import { Broker } from '#dist/engine/fleet/broker.js';
+import { NatsBroker } from '#dist/engine/fleet/broker.js';
 import { Publisher } from '#dist/engine/fleet/publisher.js';
 import { Sandbox } from '#test/cli.js';
 import { Console, scratchFolder } from '#test/control.js';
@@ -30,7 +30,7 @@ async function startSource(t, options) {
 }
 
 async function startPublisher(t, source, server, imageEvery = 1000) {
-  const broker = await Broker.connect({ servers: [server.address], name: 'CACHESERVE' });
+  const broker = await NatsBroker.connect({ servers: [server.address], name: 'CACHESERVE' });
   t.after(() => broker.close());
   const publisher = new Publisher(source.target, broker, { layer: LAYER, imageEvery });
   await publisher.prepare();

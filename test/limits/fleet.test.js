@@ -1,7 +1,7 @@
 import assert from 'node:assert/strict';
 import { once } from 'node:events';
 import { connect, createServer } from 'node:net';
-import { Broker } from '#dist/engine/fleet/broker.js';
+import { NatsBroker } from '#dist/engine/fleet/broker.js';
 import { Publisher } from '#dist/engine/fleet/publisher.js';
 import { PayloadWriter, StreamLog } from '#dist/engine/fleet/stream-log.js';
 import { scratchFolder } from '#test/control.js';
@@ -22,7 +22,7 @@ async function startSource(context) {
 async function startStream(context) {
   const source = await startSource(context);
   const server = await NatsServer.start(scratchFolder(context), 'single');
-  const broker = await Broker.connect({ servers: [server.address], name: 'CACHESERVE' });
+  const broker = await NatsBroker.connect({ servers: [server.address], name: 'CACHESERVE' });
   context.after(() => broker.close().finally(() => server.kill()));
   const publisher = new Publisher(source.target, broker, { layer: 'feed', imageEvery: 1000 });
   await publisher.prepare();

@@ -1,9 +1,9 @@
 // Turns what the engine finds, at offsets, into the forms of the Language Server Protocol.
 import * as lsp from 'vscode-languageserver/node.js';
 import { TextDocument } from 'vscode-languageserver-textdocument';
-import type { Completion, Suggestion } from '../../engine/language/completion.js';
+import type { Suggestion, SuggestionList } from '../../engine/language/completion.js';
 import type { ConfigDocument, Finding } from '../../engine/language/document.js';
-import { type Location, locationIn } from '../../engine/language/project.js';
+import { locationIn, type TextLocation } from '../../engine/language/project.js';
 import type { Span } from '../../engine/language/syntax.js';
 
 const ITEM_KINDS: Readonly<Record<Suggestion['kind'], lsp.CompletionItemKind>> = {
@@ -21,7 +21,7 @@ export function rangeOf(document: ConfigDocument, { start, end }: Span): lsp.Ran
   return { start: lines.positionAt(start), end: lines.positionAt(end) };
 }
 
-export function toLocation(location: Location): lsp.Location {
+export function toLocation(location: TextLocation): lsp.Location {
   return { uri: location.document.uri, range: rangeOf(location.document, location) };
 }
 
@@ -42,7 +42,7 @@ export function markdown(value: string): lsp.MarkupContent {
 
 export function toCompletionList(
   document: ConfigDocument,
-  completion: Completion,
+  completion: SuggestionList,
   hasSnippets: boolean,
 ): lsp.CompletionList {
   const range = rangeOf(document, completion);

@@ -2,7 +2,7 @@ import { statSync } from 'node:fs';
 import { Refusal } from '../../engine/base/errors.js';
 import { isDatabaseFile } from '../../engine/tools/file-kind.js';
 
-/** Catches `-o` typed for `-c`, which would put text in place of the configuration. */
+/** Catches `-o` typed in place of `-c`, which would overwrite a database with text. */
 export function refuseToOverwriteDatabase(path: string): void {
   if (isDatabaseFile(path)) throw new Refusal(`cannot write ${path}`, 'it is a database, which would be lost');
 }

@@ -29,7 +29,9 @@ export function endOnOutputError(): void {
   process.stderr.on('error', () => {});
 }
 
-/** Spells out control characters, so that text from a file or another user cannot steer the terminal. */
+/**
+ * Spells out control characters, so that text from a file or another user cannot send escape sequences to the terminal.
+ */
 export function printable(text: string): string {
   return text.replace(/[\x00-\x08\x0b-\x1f\x7f-\x9f]/g, (found) => {
     return `\\x${found.charCodeAt(0).toString(16).padStart(2, '0')}`;

@@ -2,7 +2,7 @@ import Table from 'cli-table3';
 import { coloursFor } from './colour.js';
 import { printable } from './output.js';
 
-export interface Column {
+export interface TableColumn {
   readonly title: string;
   readonly align?: 'left' | 'right';
 }
@@ -15,7 +15,7 @@ const NO_BORDERS = { ...Object.fromEntries(BORDER_PARTS.map((part) => [part, '']
 /** Measured, cli-table3 needs 0.7 CPU-seconds for 2,000 rows, and 10 for the 10,000 of a full history. */
 const MAX_LIBRARY_ROWS = 500;
 
-function alignByWidth(columns: readonly Column[], rows: string[][]): string[] {
+function alignByWidth(columns: readonly TableColumn[], rows: string[][]): string[] {
   const table = new Table({
     chars: NO_BORDERS,
     colAligns: columns.map((column) => column.align ?? 'left'),
@@ -25,7 +25,7 @@ function alignByWidth(columns: readonly Column[], rows: string[][]): string[] {
   return table.toString().split('\n');
 }
 
-function alignByLength(columns: readonly Column[], rows: string[][]): string[] {
+function alignByLength(columns: readonly TableColumn[], rows: string[][]): string[] {
   const widths = columns.map((_, index) => rows.reduce((widest, row) => Math.max(widest, row[index].length), 0));
   const pad = (cell: string, index: number): string => {
     if (columns[index].align === 'right') return cell.padStart(widths[index]);
@@ -35,7 +35,7 @@ function alignByLength(columns: readonly Column[], rows: string[][]): string[] {
 }
 
 /** Aligned columns under a heading, one line a row and no borders, so that `grep` and `awk` can read them too. */
-export function formatTable(columns: readonly Column[], rows: readonly (readonly (string | number)[])[]): string {
+export function formatTable(columns: readonly TableColumn[], rows: readonly (readonly (string | number)[])[]): string {
   const cells = rows.map((row) => row.map((cell) => printable(String(cell).replace(/[\t\n]/g, ' '))));
   const align = rows.length <= MAX_LIBRARY_ROWS ? alignByWidth : alignByLength;
   const [heading, ...lines] = align(columns, [columns.map((column) => column.title), ...cells]);

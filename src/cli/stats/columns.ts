@@ -3,7 +3,7 @@ import { didYouMean, excerpt } from '../../engine/text/suggest.js';
 import { UsageError } from '../failure.js';
 import { type Interval, numberIn } from './interval.js';
 
-export interface Column {
+export interface StatsColumn {
   readonly name: string;
   /** Two lines. */
   readonly heading: readonly [string, string];
@@ -11,7 +11,7 @@ export interface Column {
   readonly decimals: number;
   /** Whether it needs `server.usage`. */
   readonly perGroup?: true;
-  /** Undefined when the interval gives it no meaning. */
+  /** Undefined when it cannot be computed for this interval, as with a ratio of zero queries. */
   measure(interval: Interval): number | undefined;
 }
 
@@ -24,25 +24,31 @@ const CPU_PARTS = { user: ['user-time'], sys: ['system-time'], total: ['user-tim
 /** Below this share of one core, rounding would dominate the efficiency. */
 const LEAST_CPU_SHARE = 0.01;
 
-function column(name: string, heading: string, width: number, decimals: number, measure: Column['measure']): Column {
+function column(
+  name: string,
+  heading: string,
+  width: number,
+  decimals: number,
+  measure: StatsColumn['measure'],
+): StatsColumn {
   const [top, bottom] = heading.split('|');
   return { name, heading: [top, bottom], width: Math.max(width, top.length, bottom.length), decimals, measure };
 }
 
-function rate(name: string, heading: string): Column {
+function rate(name: string, heading: string): StatsColumn {
   return column(name, heading, 7, 0, (interval) => interval.rate(name));
 }
 
-function gauge(name: string, heading: string): Column {
+function gauge(name: string, heading: string): StatsColumn {
   return column(name, heading, 5, 0, ({ statistics }) => numberIn(statistics.statistics, name));
 }
 
-function cpu(name: string, heading: string, fields: readonly string[], group?: string): Column {
+function cpu(name: string, heading: string, fields: readonly string[], group?: string): StatsColumn {
   const percent = column(name, heading, 5, 1, (interval) => 100 * interval.cpuShare(fields, group));
   return group === undefined ? percent : { ...percent, perGroup: true };
 }
 
-const STATISTICS: readonly Column[] = [
+const STATISTICS: readonly StatsColumn[] = [
   column('current-time', 'current|time', 10, 0, ({ statistics }) => Math.floor(numberIn(statistics, 'current-time'))),
   rate('requests-received', 'clnt|req/s'),
   rate('responses-sent', 'clnt|resp/s'),
@@ -77,7 +83,7 @@ const STATISTICS: readonly Column[] = [
   ),
 ];
 
-function columnsOfGroup(group: string): Column[] {
+function columnsOfGroup(group: string): StatsColumn[] {
   return Object.entries(CPU_PARTS).map(([part, fields]) =>
     cpu(`${group}-${part}`, `${group}|${part}`, fields, group === 'proc' ? undefined : group),
   );
@@ -88,12 +94,12 @@ export function statisticNames(): string[] {
 }
 
 /** Reads the list given to `-o`. A thread group stands for its three columns; `usage` tells which groups are in use. */
-export function chooseColumns(list: string | undefined, cpuMode: boolean, usage: Table = {}): Column[] {
+export function chooseColumns(list: string | undefined, cpuMode: boolean, usage: Table = {}): StatsColumn[] {
   const inUse = isTable(usage['thread-groups']) ? Object.keys(usage['thread-groups']) : [];
   const groups = new Map(['proc', ...THREAD_GROUPS, ...inUse].map((group) => [group, columnsOfGroup(group)]));
-  const choices = new Map<string, readonly Column[]>([
+  const choices = new Map<string, readonly StatsColumn[]>([
     ['all', cpuMode ? ['proc', ...inUse].flatMap(columnsOfGroup) : STATISTICS],
-    ...[...STATISTICS, ...[...groups.values()].flat()].map((one): [string, Column[]] => [one.name, [one]]),
+    ...[...STATISTICS, ...[...groups.values()].flat()].map((one): [string, StatsColumn[]] => [one.name, [one]]),
     ...groups,
   ]);
   const names = (list ?? (cpuMode ? DEFAULT_GROUPS : DEFAULT_COLUMNS)).split(/[\s,]+/).filter((name) => name !== '');

@@ -29,7 +29,7 @@ export class Interval {
     this.statistics = after.statistics;
   }
 
-  /** After a reset or a restart, a counter tells only of the time since. */
+  /** After a reset or a restart, a counter covers only the time since then. */
   rate(counter: string): number {
     const total = numberIn(this.statistics, 'statistics', counter);
     if (this.statistics['reset-time'] !== this.before.statistics['reset-time']) {

@@ -13,7 +13,7 @@ export interface TopRow {
 }
 
 /** What one screen shows, and one line of `--json`. */
-export interface Frame {
+export interface TopFrame {
   /** Seconds since the epoch. */
   readonly time: number;
   readonly requests: number;
@@ -40,7 +40,7 @@ export interface TopSearch {
   readonly wholeNames: boolean;
 }
 
-type Lists = Pick<Frame, 'domains' | 'clients' | 'policies' | 'results' | 'notice'>;
+type Lists = Pick<TopFrame, 'domains' | 'clients' | 'policies' | 'results' | 'notice'>;
 
 async function fetchLists(target: Target, { duration, filter, rows, wholeNames }: TopSearch): Promise<Lists> {
   const top = async (property: string, limit = rows): Promise<TopRow[]> => {
@@ -70,7 +70,7 @@ export async function takeSample(target: Target): Promise<Sample> {
   return { statistics: await target.call({ type: 'server.statistics' }) };
 }
 
-export async function takeFrame(target: Target, before: Sample, after: Sample, search: TopSearch): Promise<Frame> {
+export async function takeFrame(target: Target, before: Sample, after: Sample, search: TopSearch): Promise<TopFrame> {
   const interval = new Interval(before, after);
   const { statistics } = after;
   const lookups = interval.rate('lookups');

@@ -1,6 +1,6 @@
 import { coloursFor } from '../output/colour.js';
 import { printable } from '../output/output.js';
-import type { Frame, TopRow } from './frame.js';
+import type { TopFrame, TopRow } from './frame.js';
 
 export interface Layout {
   readonly title: string;
@@ -27,7 +27,7 @@ function rounded(value: number): string {
   return value.toLocaleString('en-US', { maximumFractionDigits: value < 100 ? 1 : 0 });
 }
 
-/** The end of a long name says more than its start. */
+/** A long name is cut at its start, because its end is the more useful part. */
 function fit(text: string, width: number): string {
   const plain = printable(text.replace(/[\t\n]/g, ' '));
   return plain.length <= width ? plain.padEnd(width) : `…${plain.slice(plain.length - width + 1)}`;
@@ -48,7 +48,7 @@ function sideBySide(left: string[], right: string[], width: number, height: numb
   );
 }
 
-function lists(frame: Frame, { columns, rows }: Layout): string[] {
+function lists(frame: TopFrame, { columns, rows }: Layout): string[] {
   const width = columns >= TWO_COLUMNS_FROM ? Math.floor((columns - GAP) / 2) : columns;
   const [domains, clients, policies, results] = [
     panel('DOMAIN', frame.domains.slice(0, rows), width),
@@ -67,7 +67,7 @@ function sparkline(history: readonly number[], width: number): string {
   return shown.map((value) => BARS[Math.ceil((value / peak) * (BARS.length - 1))]).join('');
 }
 
-export function drawFrame(frame: Frame, layout: Layout): string[] {
+export function drawFrame(frame: TopFrame, layout: Layout): string[] {
   const clock = new Date(frame.time * 1000).toTimeString().slice(0, 8);
   const hits = frame.hitRatio === undefined ? '-' : `${frame.hitRatio.toFixed(1)}%`;
   const rates = [

@@ -2,14 +2,14 @@ import { existsSync, statSync } from 'node:fs';
 import { join, resolve } from 'node:path';
 import { Refusal } from '../../engine/base/errors.js';
 import { lookUpChannel } from '../../engine/channel/conf.js';
-import type { Settings } from '../../engine/snmp/directives.js';
+import type { AgentSettings } from '../../engine/snmp/directives.js';
 import { defaultSettings, readSettings } from '../../engine/snmp/settings.js';
 
 export const DEFAULT_FILE = '/etc/snmpagent.conf';
 const DEFAULT_DIRECTORY = '/var/nom/snmpagent';
 
 /** Reads snmpagent.conf, and then the file with Net-SNMP's directives for the chosen role. */
-export function loadAgentSettings(file: string | undefined, master: boolean): Settings {
+export function loadAgentSettings(file: string | undefined, master: boolean): AgentSettings {
   const settings = defaultSettings();
   if (file !== undefined || existsSync(DEFAULT_FILE)) readSettings(settings, file ?? DEFAULT_FILE, 'snmpagent');
   settings.master ||= master;

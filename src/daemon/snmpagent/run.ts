@@ -3,7 +3,7 @@ import { describeChannel } from '../../engine/channel/conf.js';
 import { ChannelServer } from '../../engine/channel/server.js';
 import { SnmpAgent } from '../../engine/snmp/agent.js';
 import { agentDispatcher } from '../../engine/snmp/commands.js';
-import type { Settings } from '../../engine/snmp/directives.js';
+import type { AgentSettings } from '../../engine/snmp/directives.js';
 import type { Job } from '../process/background.js';
 import { openLog } from '../process/log.js';
 import { limitLog } from '../process/log-limit.js';
@@ -11,7 +11,7 @@ import { type Account, becomeUser } from '../process/privileges.js';
 import { handleStopSignals, useDaemonWaitRules } from '../process/stopping.js';
 
 export interface AgentOptions {
-  readonly settings: Settings;
+  readonly settings: AgentSettings;
   readonly account?: Account;
 }
 
@@ -38,7 +38,7 @@ export async function runAgent(job: Omit<Job<AgentOptions>, 'script'>, ready: ()
   try {
     await agent.start();
     server = settings.channel && (await ChannelServer.listen(settings.channel, agentDispatcher(agent, stop), { log }));
-    // Only now, as channel.conf and the master's socket may be root's alone.
+    // The user changes only now, because channel.conf and the master's socket may be readable only by root.
     if (account !== undefined) becomeUser(account);
     const channel = settings.channel === undefined ? 'no channel' : `channel ${describeChannel(settings.channel)}`;
     log('notice', `running as a ${settings.master ? 'master agent' : 'subagent'}, with ${channel}`);

@@ -21,7 +21,7 @@ export class Alarm {
   }
 }
 
-/** A look this often finds a peer that died without a word, and keeps a channel from closing as idle. */
+/** A request at this interval detects a dead peer, and keeps the channel from being closed as idle. */
 export const HEARTBEAT_MS = 10_000;
 
 const FIRST_DELAY_MS = 1000;

@@ -54,7 +54,7 @@ export function isMissingStream(error: unknown): boolean {
 }
 
 /** A connection to NATS, and the names that a fleet uses there. */
-export class Broker {
+export class NatsBroker {
   readonly client: JetStreamClient;
   /** Followers write only here, so their credentials need no right to change the feed. */
   readonly statusStream: string;
@@ -68,14 +68,14 @@ export class Broker {
     this.statusStream = `${stream}_STATUS`;
   }
 
-  static async connect(settings: StreamSettings): Promise<Broker> {
+  static async connect(settings: StreamSettings): Promise<NatsBroker> {
     if (!STREAM_NAME.test(settings.name)) {
       throw new Refusal('invalid stream name', `${excerpt(settings.name)} may hold only letters, digits, - and _`);
     }
     try {
       const connection = await connectToNats(connectionOptions(settings));
       const manager = await jetstreamManager(connection, { timeout: REQUEST_TIMEOUT_MS, checkAPI: false });
-      return new Broker(connection, manager, settings.name);
+      return new NatsBroker(connection, manager, settings.name);
     } catch (error) {
       throw new Refusal(`cannot connect to NATS at ${settings.servers.join(', ')}`, messageOf(error));
     }

@@ -2,7 +2,7 @@ import { connect } from '../channel/client.js';
 import type { Channel } from '../channel/conf.js';
 import { positionToTable } from '../config/position.js';
 import { FEED_READY } from '../control/provisioning/followers.js';
-import type { Source } from './source.js';
+import type { LayerSource } from './source.js';
 
 /** The source answers between its own changes, and a very large one takes a while. */
 const REPLY_SECONDS = 120;
@@ -12,7 +12,7 @@ export async function openChannelSource(
   channel: Channel | string,
   layer: string,
   onChange: () => void,
-): Promise<Source> {
+): Promise<LayerSource> {
   const client = await connect(channel, { timeout: REPLY_SECONDS });
   client.onEvent((event) => {
     if (event.type === FEED_READY) onChange();

@@ -6,9 +6,9 @@ import type { ControlTable } from '../control/table.js';
 import { type LayerConfig, layerObject } from '../schema/objects/layer.js';
 import { openChannelSource } from './channel-source.js';
 import { Follower } from './follower.js';
-import type { Source } from './source.js';
+import type { LayerSource } from './source.js';
 
-async function openSource({ name, channel, server, stream }: LayerConfig, onChange: () => void): Promise<Source> {
+async function openSource({ name, channel, server, stream }: LayerConfig, onChange: () => void): Promise<LayerSource> {
   if (stream !== undefined) return (await import('./stream-source.js')).openStreamSource(stream, name, onChange);
   if (server === undefined) return openChannelSource(String(channel), name, onChange);
   const { host, port, secret } = server;
@@ -57,7 +57,7 @@ export class Fleet {
 
   private start(layer: string, fields: Table): void {
     const { configuration, host, resumers } = this.table;
-    const open = (onChange: () => void): Promise<Source> => openSource(layerObject.decode(fields), onChange);
+    const open = (onChange: () => void): Promise<LayerSource> => openSource(layerObject.decode(fields), onChange);
     const showFault = (message?: string): void => this.setErrors(layer, message === undefined ? [] : [message]);
     const follower = new Follower({ layer, configuration, host, open, showFault });
     this.running.set(layer, { settings: pickFields(fields, SOURCE_FIELDS), follower });

@@ -10,7 +10,7 @@ import { MAX_REPORT_TEXT } from '../control/provisioning/followers.js';
 import { excerpt } from '../text/suggest.js';
 import { Alarm, backOffMs, HEARTBEAT_MS } from './alarm.js';
 import { Intake } from './intake.js';
-import { BadFeed, type Source } from './source.js';
+import { BadFeed, type LayerSource } from './source.js';
 
 type Status = 'initial' | 'connecting' | 'handshake' | 'wait' | 'update' | 'faulted';
 
@@ -19,13 +19,13 @@ export interface FollowerOptions {
   readonly configuration: Configuration;
   readonly host: Host;
   /** Connects. The callback is for when the source may have more. */
-  open(onChange: () => void): Promise<Source>;
+  open(onChange: () => void): Promise<LayerSource>;
   /** Takes the reason when the layer faults, and nothing when that ends. */
   showFault(message?: string): void;
 }
 
-/** The layer was reimaged, edited or unhooked while a transfer was on its way. */
-class Overtaken extends Error {}
+/** During a transfer, the layer was reimaged or edited, or stopped following its source. */
+class LayerChanged extends Error {}
 
 /** Keeps one layer equal to its source. Content and position are committed together, so nothing applies twice. */
 export class Follower {
@@ -36,7 +36,7 @@ export class Follower {
   private failures = 0;
   private owesConnectedEvent = false;
   private stopped = false;
-  private source?: Source;
+  private source?: LayerSource;
   private alarm = new Alarm();
 
   constructor(private readonly options: FollowerOptions) {
@@ -115,7 +115,7 @@ export class Follower {
     else this.announce('connection-failure', message);
   }
 
-  private async follow(source: Source, alarm: Alarm): Promise<void> {
+  private async follow(source: LayerSource, alarm: Alarm): Promise<void> {
     this.status = 'handshake';
     if (!this.stopped) await source.report(this.report());
     if (this.owesConnectedEvent) this.announce('connected');
@@ -144,7 +144,7 @@ export class Follower {
     };
   }
 
-  private async catchUp(source: Source): Promise<void> {
+  private async catchUp(source: LayerSource): Promise<void> {
     const start = this.position();
     const intake = new Intake(this.options.layer, start);
     try {
@@ -157,7 +157,7 @@ export class Follower {
       intake.finish();
       if (intake.hasContent || !isSamePosition(start, intake.position)) await this.apply(intake, start);
     } catch (error) {
-      if (error instanceof Overtaken) return;
+      if (error instanceof LayerChanged) return;
       const isFault = error instanceof BadFeed || error instanceof InvalidConfiguration;
       if (!this.stopped && (isFault || intake.hasContent)) this.announce('update-failure', messageOf(error));
       if (!isFault) throw error;
@@ -173,7 +173,7 @@ export class Follower {
     const note = { user: 'provisioning', command, message: `revision ${intake.position?.revision} of its source` };
     const edit = (draft: Draft): void => {
       const isCurrent = !this.stopped && isSamePosition(readPosition(draft.contents, layer), start);
-      if (!isCurrent || !draft.layersBefore.isFollowed(layer)) throw new Overtaken();
+      if (!isCurrent || !draft.layersBefore.isFollowed(layer)) throw new LayerChanged();
       for (const staging of intake.stagings) staging.apply(draft);
       writePosition(draft.contents, layer, intake.position);
     };

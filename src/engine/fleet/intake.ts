@@ -67,7 +67,7 @@ export class Intake {
     this.current = undefined;
   }
 
-  /** Whatever layer a step names, a source only ever reaches the one that follows it. */
+  /** The layer in a step is ignored: a source can change only the layer that follows it. */
   private addStep(staging: Staging, step: Value): void {
     const verb = isTable(step) && step.put !== undefined ? 'put' : 'delete';
     const table = isTable(step) ? step[verb] : undefined;

@@ -5,8 +5,8 @@ import { isTable, type Table } from '../base/value.js';
 import { type Position, positionFromTable, positionToTable } from '../config/position.js';
 import { FORGET_FOLLOWER_AFTER_MS } from '../control/provisioning/followers.js';
 import type { Target } from '../control/target.js';
-import { type Broker, isMissingStream } from './broker.js';
-import { type Entry, type NumberedEntry, PayloadWriter, StreamLog } from './stream-log.js';
+import { isMissingStream, type NatsBroker } from './broker.js';
+import { type LogEntry, type NumberedEntry, PayloadWriter, StreamLog } from './stream-log.js';
 import { refuseOlderSource, replacedSources } from './succession.js';
 
 export interface PublisherOptions {
@@ -29,7 +29,7 @@ interface Transfers {
   image?: PayloadWriter;
 }
 
-/** Below this, updates are not worth replacing with an image for their size. */
+/** Updates smaller than this in total never cause a new image. */
 const MIN_UPDATE_BYTES = 1024 * 1024;
 const CLUSTER_REPLICAS = 3;
 /** No transfer pauses this long, so older parts without an entry are those of a publisher that died. */
@@ -56,7 +56,7 @@ export class Publisher {
 
   constructor(
     private readonly target: Target,
-    private readonly broker: Broker,
+    private readonly broker: NatsBroker,
     private readonly options: PublisherOptions,
   ) {
     this.log = new StreamLog(broker, options.layer);
@@ -98,7 +98,7 @@ export class Publisher {
     const head = await this.head();
     await this.log.deleteParts(await this.log.looseParts(head?.number ?? 0, loosePartMs));
     const transfers: Transfers = {};
-    let entry: Entry | undefined;
+    let entry: LogEntry | undefined;
     const parts = (): number[] => [transfers.update, transfers.image].flatMap((writer) => writer?.parts ?? []);
     try {
       await this.readFeed(transfers, head, force);
@@ -120,7 +120,7 @@ export class Publisher {
     return { kind: entry.image ? 'image' : 'update', revision: entry.position.revision, bytes: bytesOf(transfers) };
   }
 
-  /** Limits that an administrator gave the stream make it drop its oldest messages without a word. */
+  /** Limits that an administrator gave the stream make it drop its oldest messages, and no error says so. */
   private async requireMessage(seq: number): Promise<void> {
     if ((await this.broker.read({ seq })) === undefined) throw new Evicted('it dropped the start of the image');
   }
@@ -182,11 +182,11 @@ function bytesOf({ update, image }: Transfers): number {
 }
 
 /** Undefined if the layer has not changed. */
-function entryOf(transfers: Transfers, head: NumberedEntry | undefined): Entry | undefined {
+function entryOf(transfers: Transfers, head: NumberedEntry | undefined): LogEntry | undefined {
   const { position, update, image } = transfers;
   if (position === undefined) throw new Refusal('the feed was cut short');
   if (image === undefined && update?.payload.length === FRAMING_ITEMS) return undefined;
-  const since: Entry['since'] =
+  const since: LogEntry['since'] =
     head === undefined || image !== undefined
       ? { start: update?.parts[0] ?? image?.parts[0] ?? 0, imageBytes: image?.bytes ?? 0, bytes: 0, entries: 0 }
       : {

@@ -2,7 +2,7 @@ import { messageOf } from '../base/errors.js';
 import { FEED_READY } from '../control/provisioning/followers.js';
 import type { Target } from '../control/target.js';
 import { Alarm, backOffMs } from './alarm.js';
-import { Broker, type StreamSettings } from './broker.js';
+import { NatsBroker, type StreamSettings } from './broker.js';
 import { type Publication, Publisher, type PublisherOptions } from './publisher.js';
 
 export interface PublishingOptions extends PublisherOptions {
@@ -27,12 +27,12 @@ async function publishWhileConnected(options: PublishingOptions, progress: Progr
   const { signal } = options;
   const alarm = new Alarm();
   const target = await options.openTarget();
-  let broker: Broker | undefined;
+  let broker: NatsBroker | undefined;
   signal.addEventListener('abort', alarm.ring);
   try {
     target.onEvent((event) => event.type === FEED_READY && alarm.ring());
     await target.call({ type: 'layer.get', name: options.layer });
-    broker = await Broker.connect(options.stream);
+    broker = await NatsBroker.connect(options.stream);
     void broker.connection.closed().then(alarm.ring);
     const publisher = new Publisher(target, broker, options);
     await publisher.prepare();
@@ -50,7 +50,7 @@ async function publishWhileConnected(options: PublishingOptions, progress: Progr
   }
 }
 
-/** A failure before the first round has succeeded is thrown, as it is likely a mistake. Later ones are waited out. */
+/** A failure before the first round has succeeded is thrown, as it is likely a mistake. Later ones are retried. */
 export async function keepPublishing(options: PublishingOptions): Promise<void> {
   const { signal } = options;
   const stopping = new Alarm();

@@ -3,7 +3,7 @@ import type { Table } from '../base/value.js';
 import type { Position } from '../config/position.js';
 
 /** One connection to where a layer comes from. */
-export interface Source {
+export interface LayerSource {
   /** The transfers that take a copy from `position` to the present, one after another. There may be none. */
   read(position: Position | undefined): AsyncIterable<Table>;
   /** Takes the fields of `layer.report`. */

@@ -1,8 +1,8 @@
 import { octetsToString } from '../base/octets.js';
 import type { Table } from '../base/value.js';
 import { isSamePosition, type Position, positionFromTable, positionToTable } from '../config/position.js';
-import { Broker, type StreamSettings } from './broker.js';
-import { type Entry, StreamLog } from './stream-log.js';
+import { NatsBroker, type StreamSettings } from './broker.js';
+import { type LogEntry, StreamLog } from './stream-log.js';
 
 function readReport(bytes: Uint8Array): { report: Table; position?: Position } | undefined {
   try {
@@ -21,7 +21,7 @@ function readReport(bytes: Uint8Array): { report: Table; position?: Position } |
 
 /** Reads a layer's entries from the newest back, no further than the follower that is most behind needs. */
 function lagMeter(log: StreamLog): (position: Position) => Promise<Table> {
-  const entries: Entry[] = [];
+  const entries: LogEntry[] = [];
   const older = log.newestFirst();
   return async (position): Promise<Table> => {
     for (let behind = 0; ; behind++) {
@@ -39,7 +39,7 @@ function lagMeter(log: StreamLog): (position: Position) => Promise<Table> {
 
 /** The last report of each node that follows a stream, in the form that `layer.followers` gives. */
 export async function listStreamFollowers(settings: StreamSettings, layer?: string): Promise<Table[]> {
-  const broker = await Broker.connect(settings);
+  const broker = await NatsBroker.connect(settings);
   try {
     const filter = layer === undefined ? '>' : `${broker.subject('status', layer)}.*`;
     const { state } = await broker.manager.streams.info(broker.statusStream, { subjects_filter: filter });

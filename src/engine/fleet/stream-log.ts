@@ -4,7 +4,7 @@ import { codeOf, messageOf, Refusal } from '../base/errors.js';
 import { isTable, type Table, type Value } from '../base/value.js';
 import { type Position, positionFromTable, positionToTable } from '../config/position.js';
 import { MAX_NESTING } from '../text/parser.js';
-import type { Broker } from './broker.js';
+import type { NatsBroker } from './broker.js';
 import { BadFeed } from './source.js';
 
 /*
@@ -16,7 +16,7 @@ import { BadFeed } from './source.js';
 /** The items of one transfer. Each is compressed JSON: base64 if it is short, else the numbers of its parts. */
 export type Payload = (string | number[])[];
 
-export interface Entry {
+export interface LogEntry {
   readonly position: Position;
   /** Milliseconds since the epoch. */
   readonly time: number;
@@ -35,7 +35,7 @@ export interface Entry {
   };
 }
 
-export interface NumberedEntry extends Entry {
+export interface NumberedEntry extends LogEntry {
   readonly number: number;
 }
 
@@ -72,7 +72,7 @@ function isPayload(value: unknown): boolean {
 }
 
 function decodeEntry(text: string, number: number): NumberedEntry {
-  let entry: Omit<Entry, 'position'> & { format?: number; position?: Value };
+  let entry: Omit<LogEntry, 'position'> & { format?: number; position?: Value };
   try {
     entry = { ...JSON.parse(text) };
   } catch {
@@ -99,7 +99,7 @@ export class PayloadWriter {
   readonly parts: number[] = [];
 
   constructor(
-    private readonly broker: Broker,
+    private readonly broker: NatsBroker,
     private readonly layer: string,
   ) {}
 
@@ -124,7 +124,7 @@ export class PayloadWriter {
 
 export class StreamLog {
   constructor(
-    private readonly broker: Broker,
+    private readonly broker: NatsBroker,
     private readonly layer: string,
   ) {}
 
@@ -146,7 +146,7 @@ export class StreamLog {
   }
 
   /** Fails unless the newest entry is still number `after`, where 0 means none. */
-  async append(entry: Entry, after: number): Promise<NumberedEntry> {
+  async append(entry: LogEntry, after: number): Promise<NumberedEntry> {
     const { client, connection } = this.broker;
     const text = JSON.stringify({ format: FORMAT, ...entry, position: positionToTable(entry.position) });
     const options = { expect: { lastSubjectSequence: after } };
@@ -156,7 +156,7 @@ export class StreamLog {
   }
 
   async trimBefore(number: number): Promise<void> {
-    // Nothing lies before the first message, and the server takes a purge up to it for a purge of everything.
+    // Nothing lies before the first message, and the server treats a purge up to message 1 as a purge of everything.
     if (number <= 1) return;
     for (const kind of ['log', 'part'] as const) {
       await this.broker.manager.streams.purge(this.broker.stream, {

@@ -2,8 +2,8 @@ import { Refusal } from '../base/errors.js';
 import type { Table } from '../base/value.js';
 import { isSamePosition, type Position } from '../config/position.js';
 import { excerpt } from '../text/suggest.js';
-import { Broker, type StreamSettings, subjectToken } from './broker.js';
-import type { Source } from './source.js';
+import { NatsBroker, type StreamSettings, subjectToken } from './broker.js';
+import type { LayerSource } from './source.js';
 import { type Payload, StreamLog } from './stream-log.js';
 
 /** The updates since `position` if the stream still has them all, else the newest image and the updates after it. */
@@ -22,8 +22,12 @@ async function plan(log: StreamLog, position: Position | undefined): Promise<Pay
 }
 
 /** Follows a layer on JetStream. It needs no consumer there, so a node that goes away leaves nothing behind. */
-export async function openStreamSource(settings: StreamSettings, layer: string, onChange: () => void): Promise<Source> {
-  const broker = await Broker.connect(settings);
+export async function openStreamSource(
+  settings: StreamSettings,
+  layer: string,
+  onChange: () => void,
+): Promise<LayerSource> {
+  const broker = await NatsBroker.connect(settings);
   const log = new StreamLog(broker, layer);
   try {
     broker.connection.subscribe(broker.subject('ready', layer), { callback: onChange });

@@ -1,7 +1,7 @@
 import { Refusal } from '../base/errors.js';
 import type { Position } from '../config/position.js';
 import type { Target } from '../control/target.js';
-import type { Entry } from './stream-log.js';
+import type { LogEntry } from './stream-log.js';
 
 const MAX_REPLACED_SOURCES = 16;
 
@@ -15,26 +15,26 @@ async function hasRevision(target: Target, revision: number): Promise<boolean> {
   }
 }
 
-async function whyOlder(target: Target, own: Position, { position, replaced }: Entry): Promise<string | undefined> {
+async function whyOlder(target: Target, own: Position, { position, replaced }: LogEntry): Promise<string | undefined> {
   if (own.databaseId !== position.databaseId) {
     return replaced?.includes(own.databaseId) ? 'another database has replaced this one on the stream' : undefined;
   }
   if (own.revision < position.revision) {
     return `this database is at revision ${own.revision}, and the stream at revision ${position.revision}`;
   }
-  // A source that has only forgotten that revision is the same source, further on.
+  // If history no longer keeps that revision, this may well be the same source at a later revision.
   if (!(await hasRevision(target, position.revision))) return undefined;
   return `revision ${position.revision} on the stream was made in another copy of this database`;
 }
 
 /** For a source whose history lacks the stream's newest entry. Refuses one that would take the followers back. */
-export async function refuseOlderSource(target: Target, own: Position, head: Entry): Promise<void> {
+export async function refuseOlderSource(target: Target, own: Position, head: LogEntry): Promise<void> {
   const reason = await whyOlder(target, own, head);
   if (reason !== undefined) throw new Refusal('the stream is newer', `${reason}; --force publishes it all the same`);
 }
 
 /** The `replaced` of the entry that follows `head`. */
-export function replacedSources(own: Position, head: Entry | undefined): string[] | undefined {
+export function replacedSources(own: Position, head: LogEntry | undefined): string[] | undefined {
   const earlier = head === undefined ? [] : [...(head.replaced ?? []), head.position.databaseId];
   const ids = earlier.filter((id) => id !== own.databaseId).slice(-MAX_REPLACED_SOURCES);
   return ids.length === 0 ? undefined : ids;

@@ -7,7 +7,9 @@ import {
 } from '@nats-io/transport-node';
 import { NodeTransport, nodeResolveHost } from '@nats-io/transport-node/lib/node_transport.js';
 
-/** The library's own leaves the socket open when it gives up on a server that accepts it and then says nothing. */
+/**
+ * The library's transport leaves the socket open when it gives up on a server that accepts it and then says nothing.
+ */
 class TidyTransport extends NodeTransport {
   override close(error?: Error): Promise<void> {
     if (!this.connected) {

@@ -19,7 +19,7 @@ export interface Suggestion {
   readonly after?: string;
 }
 
-export interface Completion extends Span {
+export interface SuggestionList extends Span {
   readonly suggestions: readonly Suggestion[];
   /** There are more names than are offered, so the editor must ask again as the word grows. */
   readonly isIncomplete: boolean;
@@ -97,7 +97,7 @@ function valuesFor(slot: ValueSlot, project: Project, spelling: Spelling, typed:
 }
 
 /** What may stand at `offset`, and the text that it would replace. */
-export function complete(project: Project, document: ConfigDocument, offset: number): Completion | undefined {
+export function complete(project: Project, document: ConfigDocument, offset: number): SuggestionList | undefined {
   const { text, json } = document;
   if (isInComment(text, offset)) return undefined;
   const object = document.objectAt(offset);

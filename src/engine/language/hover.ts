@@ -7,7 +7,7 @@ import type { ObjectName } from '../store/objects.js';
 import { formatInline, formatTable } from '../text/print.js';
 import type { ConfigDocument } from './document.js';
 import { locationIn, type Project } from './project.js';
-import { findField, findVariant, OBJECT_FIELD, type Slot, slotAt } from './slots.js';
+import { findField, findVariant, OBJECT_FIELD, type SyntaxSlot, slotAt } from './slots.js';
 import type { Span } from './syntax.js';
 
 const MAX_SHOWN_LINES = 20;
@@ -53,7 +53,7 @@ function describeName(project: Project, name: ObjectName): string | undefined {
   return written.length > 0 ? written.join('\n') : stored && `In the target:\n${showItem(stored)}`;
 }
 
-function describeSlot(project: Project, slot: Slot, word: string): string | undefined {
+function describeSlot(project: Project, slot: SyntaxSlot, word: string): string | undefined {
   const field = slot.role === 'key' ? findField(slot.fields, word) : slot.field;
   if (field === undefined) return undefined;
   if (slot.role !== 'key') {

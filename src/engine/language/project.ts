@@ -4,11 +4,11 @@ import type { ObjectName } from '../store/objects.js';
 import type { ConfigDocument, PlacedObject } from './document.js';
 import type { Span } from './syntax.js';
 
-export interface Location extends Span {
+export interface TextLocation extends Span {
   readonly document: ConfigDocument;
 }
 
-export function locationIn({ document, start: base }: PlacedObject, { start, end }: Span): Location {
+export function locationIn({ document, start: base }: PlacedObject, { start, end }: Span): TextLocation {
   return { document, start: base + start, end: base + end };
 }
 
@@ -68,11 +68,11 @@ export class Project {
     return found && { type: found.type, key: found.word.value, ...locationIn(object, found.word) };
   }
 
-  definitionLocations(name: ObjectName): Location[] {
+  definitionLocations(name: ObjectName): TextLocation[] {
     return this.definitionsOf(name).map((object) => locationIn(object, object.source.spanOf([])));
   }
 
-  mentionLocations({ type, key }: ObjectName): Location[] {
+  mentionLocations({ type, key }: ObjectName): TextLocation[] {
     return this.objects.flatMap((object) => {
       const { item } = object.source;
       // A valid object already knows what it refers to, which spares reading its text again.

@@ -24,7 +24,7 @@ export interface ValueSlot {
 }
 
 /** What belongs at one place, and the word that stands there. */
-export type Slot = KeySlot | ValueSlot;
+export type SyntaxSlot = KeySlot | ValueSlot;
 
 export const OBJECT_FIELD = required(objectTypeName, 'The type of this object.');
 const LAYER_FIELD = field(reference('layer'), 'The layer that holds this object.', { default: 'operator' });
@@ -93,9 +93,9 @@ function slotInTable(
   fields: Fields | undefined,
   offset: number,
   outer?: ValueSlot,
-): Slot | undefined {
+): SyntaxSlot | undefined {
   const entry = table.entries.findLast(({ key }) => key.start <= offset);
-  const keySlot = (word?: WordNode): Slot | undefined => fields && { role: 'key', fields, table, word };
+  const keySlot = (word?: WordNode): SyntaxSlot | undefined => fields && { role: 'key', fields, table, word };
   if (entry === undefined) return keySlot();
   const { key, value, arrowEnd } = entry;
   if (offset <= key.end) return keySlot(key);
@@ -105,7 +105,7 @@ function slotInTable(
   return arrowEnd !== undefined && offset >= arrowEnd ? entrySlot(fields, outer, key.value) : undefined;
 }
 
-function slotIn(node: SyntaxNode, slot: ValueSlot | undefined, offset: number): Slot | undefined {
+function slotIn(node: SyntaxNode, slot: ValueSlot | undefined, offset: number): SyntaxSlot | undefined {
   if (slot === undefined) return undefined;
   if (node.kind === 'word') return { ...slot, word: node };
   if (node.kind === 'table') return slotInTable(node, fieldsIn(slot.type), offset, slot);
@@ -115,7 +115,7 @@ function slotIn(node: SyntaxNode, slot: ValueSlot | undefined, offset: number): 
   return itemSlot(slot, { ...node, items: before }, before.length);
 }
 
-export function slotAt(root: TableNode, offset: number): Slot | undefined {
+export function slotAt(root: TableNode, offset: number): SyntaxSlot | undefined {
   return contains(root, offset) ? slotInTable(root, topFields(root), offset) : undefined;
 }
 

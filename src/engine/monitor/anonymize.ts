@@ -1,14 +1,14 @@
 import { type Cipher, createCipheriv, createHash } from 'node:crypto';
 import { skipName } from '../dns/message-bytes.js';
-import type { Source } from '../schema/query-filter.js';
+import type { RecordSource } from '../schema/query-filter.js';
 import { FIELD, Mark } from './layout.js';
-import type { RecordCursor } from './record.js';
+import type { QueryRecordCursor } from './record.js';
 
 const BLOCK_SIZE = 16;
 const MAX_REMEMBERED = 200_000;
 const DNS_HEADER = { questionCount: 4, answerCount: 6, authorityCount: 8, size: 12 } as const;
 
-/** Wipes the sections after the answers, where a client-subnet option or a cookie would give the client away. */
+/** Wipes the sections after the answers, where a client-subnet option or a cookie would identify the client. */
 function keepOnlyAnswers(message: Buffer): void {
   if (message.length < DNS_HEADER.size) return;
   let at: number = DNS_HEADER.size;
@@ -25,7 +25,7 @@ function keepOnlyAnswers(message: Buffer): void {
 
 /**
  * Replaces client addresses with pseudonyms by the Crypto-PAn construction: each bit is flipped by a keyed function of
- * the bits before it. The mapping is one to one and keeps common prefixes, so a network can still be told as one.
+ * the bits before it. The mapping is one to one and keeps common prefixes, so the clients of one network still share a prefix.
  */
 export class Anonymizer {
   private readonly cipher: Cipher;
@@ -34,15 +34,15 @@ export class Anonymizer {
 
   constructor(
     key: Uint8Array,
-    private readonly source: Source,
+    private readonly source: RecordSource,
   ) {
     const digest = createHash('sha256').update(key).digest();
     this.cipher = createCipheriv('aes-128-ecb', digest.subarray(0, BLOCK_SIZE), null).setAutoPadding(false);
     this.pad = this.cipher.update(digest.subarray(BLOCK_SIZE));
   }
 
-  /** Changes the record where it lies, unless that was done before. */
-  apply(record: RecordCursor): void {
+  /** Changes the record in place, unless it is already anonymized. */
+  apply(record: QueryRecordCursor): void {
     if (record.has(Mark.anonymized)) return;
     const { bytes, remoteAt } = record;
     bytes[record.start + FIELD.marks] |= Mark.anonymized;

@@ -3,29 +3,29 @@ import { typeNames } from '../dns/constants.js';
 import { decodeMessage } from '../dns/message.js';
 import { formatName } from '../dns/name.js';
 import { formatRdata } from '../dns/rdata.js';
-import { type GroupProperty, NONE, type Source } from '../schema/query-filter.js';
+import { type GroupProperty, NONE, type RecordSource } from '../schema/query-filter.js';
 import { FIELD } from './layout.js';
 import { flagsOf, PROPERTIES, resultCodeOf } from './properties.js';
-import type { RecordCursor } from './record.js';
+import type { QueryRecordCursor } from './record.js';
 
-type Detail = string | number | Detail[] | Description;
+type Detail = string | number | Detail[] | RecordDescription;
 
 /** A record as people and other programs get it: as JSON on Kafka, and with numbers as text in `replay`. */
-export interface Description {
+export interface RecordDescription {
   [field: string]: Detail;
 }
 
-const SHOWN: Readonly<Record<Source, readonly GroupProperty[]>> = {
+const SHOWN: Readonly<Record<RecordSource, readonly GroupProperty[]>> = {
   queries: ['name', 'core-domain', 'query-type', 'query-class', 'client-address', 'server-address', 'protocol'],
   exchanges: ['name', 'core-domain', 'query-type', 'query-class', 'server-address', 'protocol'],
 };
 
-const SHOWN_IF_KNOWN: Readonly<Record<Source, readonly GroupProperty[]>> = {
+const SHOWN_IF_KNOWN: Readonly<Record<RecordSource, readonly GroupProperty[]>> = {
   queries: ['view', 'resolver', 'policy'],
   exchanges: ['resolver', 'client-qname', 'zone'],
 };
 
-function describeAnswers(response: Uint8Array): Description[] | undefined {
+function describeAnswers(response: Uint8Array): RecordDescription[] | undefined {
   return decodeMessage(response)?.answer.map(({ name, ttl, type, data }) => ({
     name: formatName(name),
     ttl,
@@ -34,9 +34,13 @@ function describeAnswers(response: Uint8Array): Description[] | undefined {
   }));
 }
 
-export function describeRecord(record: RecordCursor, source: Source, withAnswers: boolean): Description {
+export function describeRecord(
+  record: QueryRecordCursor,
+  source: RecordSource,
+  withAnswers: boolean,
+): RecordDescription {
   const read = (name: GroupProperty): string => PROPERTIES[source][name].show(PROPERTIES[source][name].key(record));
-  const description: Description = { time: Math.round(record.time) / 1000 };
+  const description: RecordDescription = { time: Math.round(record.time) / 1000 };
   for (const name of SHOWN[source]) description[name] = read(name);
   if (source === 'queries') description['client-port'] = record.word(FIELD.remotePort);
   description['server-port'] = record.word(source === 'queries' ? FIELD.localPort : FIELD.remotePort);
@@ -61,7 +65,7 @@ function toValue(detail: Detail): Value {
   return Array.isArray(detail) ? detail.map(toValue) : toTable(detail);
 }
 
-export function toTable(description: Description): Table {
+export function toTable(description: RecordDescription): Table {
   const table: Table = {};
   for (const field in description) setEntry(table, field, toValue(description[field]));
   return table;

@@ -2,14 +2,14 @@ import type { Value } from '../base/value.js';
 import { networkContains, parseNetwork } from '../dns/address.js';
 import { parentName, parseName, ROOT } from '../dns/name.js';
 import type { WireName } from '../dns/record.js';
-import type { Filter, FilterProperty, Rule, Source } from '../schema/query-filter.js';
+import type { Filter, FilterProperty, FilterRule, RecordSource } from '../schema/query-filter.js';
 import { FIELD, recordedLength } from './layout.js';
 import { flagsOf, nameOf, PROPERTIES } from './properties.js';
-import { RecordCursor, Text } from './record.js';
+import { QueryRecordCursor, Text } from './record.js';
 
-export type Test = (record: RecordCursor) => boolean;
+export type RecordTest = (record: QueryRecordCursor) => boolean;
 
-function withinDomains(read: (record: RecordCursor) => WireName, values: readonly string[]): Test {
+function withinDomains(read: (record: QueryRecordCursor) => WireName, values: readonly string[]): RecordTest {
   const domains = new Set(values.map((value) => parseName(value)));
   return (record) => {
     for (let name = read(record); name !== ''; name = name === ROOT ? '' : parentName(name)) {
@@ -19,7 +19,7 @@ function withinDomains(read: (record: RecordCursor) => WireName, values: readonl
   };
 }
 
-function withinNetworks(read: (record: RecordCursor) => string, values: readonly string[]): Test {
+function withinNetworks(read: (record: QueryRecordCursor) => string, values: readonly string[]): RecordTest {
   const networks = values.map((value) => parseNetwork(value));
   const address = new Uint8Array(16);
   return (record) => {
@@ -31,29 +31,29 @@ function withinNetworks(read: (record: RecordCursor) => string, values: readonly
   };
 }
 
-function atLeast(read: (record: RecordCursor) => number, values: readonly string[]): Test {
+function atLeast(read: (record: QueryRecordCursor) => number, values: readonly string[]): RecordTest {
   const limit = values.reduce((least, value) => Math.min(least, Number(value)), Infinity);
   return (record) => read(record) >= limit;
 }
 
-function atMost(read: (record: RecordCursor) => number, values: readonly string[]): Test {
+function atMost(read: (record: QueryRecordCursor) => number, values: readonly string[]): RecordTest {
   const limit = values.reduce((most, value) => Math.max(most, Number(value)), -Infinity);
   return (record) => read(record) <= limit;
 }
 
-/** A long text is found by as much of it as a record keeps. */
+/** A record keeps only the start of a long text, so only that start is compared. */
 function asRecorded(text: string): string {
   return text.slice(0, recordedLength(text));
 }
 
 /** Each value is a key, or a key and the value that it must have. */
-function annotated(values: readonly Value[]): Test {
+function annotated(values: readonly Value[]): RecordTest {
   const wanted = values.map((value) => (Array.isArray(value) ? value : [value]).map(String).map(asRecorded));
   return (record) =>
     record.annotations.some((pair) => wanted.some((parts) => parts.every((part, index) => part === pair[index])));
 }
 
-function compileTest(property: FilterProperty, given: readonly Value[], source: Source): Test {
+function compileTest(property: FilterProperty, given: readonly Value[], source: RecordSource): RecordTest {
   const values = given as readonly string[];
   const properties = PROPERTIES[source];
   switch (property) {
@@ -95,7 +95,7 @@ function compileTest(property: FilterProperty, given: readonly Value[], source: 
   }
 }
 
-function compileRule(rule: Rule, source: Source): Test {
+function compileRule(rule: FilterRule, source: RecordSource): RecordTest {
   if (rule.kind === 'test') {
     const test = compileTest(rule.property, rule.values, source);
     return rule.expected ? test : (record) => !test(record);
@@ -109,16 +109,16 @@ function compileRule(rule: Rule, source: Source): Test {
   };
 }
 
-export function compileFilter(filter: Filter, source: Source): Test {
+export function compileFilter(filter: Filter, source: RecordSource): RecordTest {
   return compileRule({ kind: 'and', rules: filter }, source);
 }
 
 /** A copy of the records that pass, and how many did not. */
-export function selectRecords(records: Uint8Array, test: Test): { kept: Buffer; rejected: number } {
+export function selectRecords(records: Uint8Array, test: RecordTest): { kept: Buffer; rejected: number } {
   const kept = Buffer.allocUnsafe(records.length);
   let size = 0;
   let rejected = 0;
-  for (const record = new RecordCursor(records); record.advance(); ) {
+  for (const record = new QueryRecordCursor(records); record.advance(); ) {
     if (test(record)) size += record.bytes.copy(kept, size, record.start, record.end);
     else rejected++;
   }

@@ -17,7 +17,7 @@ export interface ObjectGauge {
 }
 
 /** What the daemon knows at one moment. */
-export interface Snapshot {
+export interface MetricsSnapshot {
   readonly counters: Counters;
   /** These two are by the name of the object. */
   readonly ratelimiters: ReadonlyMap<string, Numbers>;
@@ -51,7 +51,7 @@ const BY_RCODE = 'responses-by-rcode.';
 function bounded(objects: Iterable<readonly [string, Numbers]>): Map<string, Numbers> {
   const kept = new Map<string, Record<string, number>>();
   for (const [name, numbers] of [...objects].sort(([one], [other]) => (one < other ? -1 : 1))) {
-    // Names that are not UTF-8 can come out alike, and a series must not appear twice.
+    // Different names that are not UTF-8 can give the same label, and a series must not appear twice.
     const label = kept.size < MAX_LABEL_VALUES ? Buffer.from(name).toString() : OTHERS;
     const sums = kept.get(label) ?? {};
     for (const [statistic, value] of Object.entries(numbers)) sums[statistic] = (sums[statistic] ?? 0) + value;
@@ -104,7 +104,7 @@ class Families {
     this.byName.set(name, { name, type: 'histogram', help: 'The time from a request to its response.', values });
   }
 
-  addProcess({ version, revision, configurationErrors, startTime }: Snapshot): void {
+  addProcess({ version, revision, configurationErrors, startTime }: MetricsSnapshot): void {
     const { user, system } = process.cpuUsage();
     this.add('cacheserve_build_info', 'gauge', 'Always 1; the label has the version.', 1, { version });
     this.add('cacheserve_configuration_revision', 'gauge', 'The revision that is being served.', revision);
@@ -115,8 +115,8 @@ class Families {
   }
 }
 
-/** The Prometheus text format. A statistic that has not moved yet is there as 0, so that rates start right. */
-export function renderMetrics(snapshot: Snapshot): Promise<string> {
+/** The Prometheus text format. A counter that is still zero is included, so that Prometheus sees its first increase. */
+export function renderMetrics(snapshot: MetricsSnapshot): Promise<string> {
   const { server, resolvers, latency = [] } = snapshot.counters;
   const families = new Families();
   const ofFeatures = features.flatMap(({ counters = [] }) => counters.map(({ name, help }) => [name, help]));

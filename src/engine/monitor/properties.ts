@@ -2,14 +2,14 @@ import { addressFromBytes, formatAddress } from '../dns/address.js';
 import { classNames, Flag, rcodeNames, typeNames } from '../dns/constants.js';
 import { formatName, ROOT } from '../dns/name.js';
 import type { WireName } from '../dns/record.js';
-import { type GroupProperty, NONE, PROTOCOLS, type Source, UNANSWERED } from '../schema/query-filter.js';
+import { type GroupProperty, NONE, PROTOCOLS, type RecordSource, UNANSWERED } from '../schema/query-filter.js';
 import { coreDomain } from './core-domain.js';
 import { FIELD, Mark } from './layout.js';
-import { type RecordCursor, Text } from './record.js';
+import { type QueryRecordCursor, Text } from './record.js';
 
-/** Something that records are grouped by. Keys are cheap to read, and only those that reach a result are shown. */
+/** Something that records are grouped by. Keys are cheap to read, and are formatted only for the rows of a result. */
 export interface Property {
-  key(record: RecordCursor): string;
+  key(record: QueryRecordCursor): string;
   show(key: string): string;
 }
 
@@ -17,17 +17,17 @@ export interface Property {
 const NETWORK_OCTETS = { ipv4: 3, ipv6: 6 };
 
 /** A query without a question has no name. */
-export function nameOf(record: RecordCursor): WireName {
+export function nameOf(record: QueryRecordCursor): WireName {
   return record.name || ROOT;
 }
 
-export function resultCodeOf(record: RecordCursor, source: Source): string {
+export function resultCodeOf(record: QueryRecordCursor, source: RecordSource): string {
   if (record.answered) return rcodeNames.format(record.word(FIELD.rcode));
   return UNANSWERED[source];
 }
 
 /** The header flags of the response, those that the request asked with, and what the server did. */
-export function flagsOf(record: RecordCursor): string[] {
+export function flagsOf(record: QueryRecordCursor): string[] {
   const bits = record.word(FIELD.responseFlags) | (record.word(FIELD.requestFlags) & (Flag.RD | Flag.CD));
   const flags: string[] = (['AA', 'TC', 'RD', 'RA', 'AD', 'CD'] as const).filter((flag) => bits & Flag[flag]);
   if (record.has(Mark.recursed)) flags.push('RECURSED');
@@ -43,11 +43,11 @@ function showNetwork(octets: string): string {
   return `${showAddress(octets.padEnd(octets.length === NETWORK_OCTETS.ipv4 ? 4 : 16, '\0'))}/${octets.length * 8}`;
 }
 
-function networkKey(record: RecordCursor): string {
+function networkKey(record: QueryRecordCursor): string {
   return record.remoteAddress.slice(0, record.has(Mark.remoteIpv6) ? NETWORK_OCTETS.ipv6 : NETWORK_OCTETS.ipv4);
 }
 
-function plain(key: (record: RecordCursor) => string): Property {
+function plain(key: (record: QueryRecordCursor) => string): Property {
   return { key, show: (text) => text };
 }
 
@@ -59,7 +59,7 @@ function optionalName(index: number): Property {
   return { key: (record) => record.text(index), show: (key) => (key === '' ? NONE : formatName(key)) };
 }
 
-function propertiesOf(source: Source): Record<GroupProperty, Property> {
+function propertiesOf(source: RecordSource): Record<GroupProperty, Property> {
   const remoteAddress: Property = { key: (record) => record.remoteAddress, show: showAddress };
   const localAddress: Property = { key: (record) => record.localAddress, show: showAddress };
   const core: Property = { key: (record) => coreDomain(nameOf(record)), show: formatName };
@@ -88,7 +88,7 @@ function propertiesOf(source: Source): Record<GroupProperty, Property> {
   };
 }
 
-export const PROPERTIES: Readonly<Record<Source, Record<GroupProperty, Property>>> = {
+export const PROPERTIES: Readonly<Record<RecordSource, Record<GroupProperty, Property>>> = {
   queries: propertiesOf('queries'),
   exchanges: propertiesOf('exchanges'),
 };

@@ -5,8 +5,8 @@ import { FIELD, Mark, WIDE_UNIT } from './layout.js';
 /** The texts of a record, in order. A client query and an exchange use the same places for different things. */
 export const Text = { view: 0, clientName: 0, resolver: 1, policy: 2, zone: 2, annotations: 3 } as const;
 
-/** Reads records where they lie (see `layout.ts`). One cursor moves over many, so nothing may keep it. */
-export class RecordCursor {
+/** Reads records in place (see `layout.ts`). The cursor moves on to the next record, so callers must not store it. */
+export class QueryRecordCursor {
   readonly bytes: Buffer;
   private readonly view: DataView;
   start = 0;

@@ -1,15 +1,15 @@
 import { isDeepStrictEqual } from 'node:util';
 import type { Host } from '../base/host.js';
 import type { Table } from '../base/value.js';
-import type { Filter, Source } from '../schema/query-filter.js';
+import type { Filter, RecordSource } from '../schema/query-filter.js';
 import { Anonymizer } from './anonymize.js';
 import { describeRecord } from './describe.js';
-import { compileFilter, selectRecords, type Test } from './filter.js';
+import { compileFilter, type RecordTest, selectRecords } from './filter.js';
 import { KafkaQueue } from './kafka/queue.js';
 import { nameTotals, zeroTotals } from './kafka/statistics.js';
 import { Reports } from './live/reports.js';
 import { ThresholdWatch } from './live/threshold.js';
-import { RecordCursor } from './record.js';
+import { QueryRecordCursor } from './record.js';
 import { Mode, Ring, type RingMemory } from './ring.js';
 import { modeOf, NOT_RECORDING, type SourceSettings } from './settings.js';
 import { Querystore, SMALL_RUN_SIZE, type StoreStatus } from './storage/querystore.js';
@@ -19,7 +19,7 @@ interface Run {
   readonly count: number;
 }
 
-function select(run: Run, test: Test | undefined): Run {
+function select(run: Run, test: RecordTest | undefined): Run {
   if (test === undefined) return run;
   const { kept, rejected } = selectRecords(run.records, test);
   return { records: kept, count: run.count - rejected };
@@ -30,7 +30,7 @@ export class Recorder {
   readonly reports: Reports;
   private readonly rings: readonly Ring[];
   private settings = NOT_RECORDING;
-  private tests: { readonly all?: Test; readonly store?: Test } = {};
+  private tests: { readonly all?: RecordTest; readonly store?: RecordTest } = {};
   private anonymizer?: Anonymizer;
   private store?: Querystore;
   private kafka?: KafkaQueue;
@@ -40,7 +40,7 @@ export class Recorder {
   private readonly totals = { received: 0, filtered: 0, produced: 0, missed: 0 };
 
   constructor(
-    private readonly source: Source,
+    private readonly source: RecordSource,
     rings: readonly RingMemory[],
     private readonly host: Host,
   ) {
@@ -106,7 +106,7 @@ export class Recorder {
     return [this.store?.error, this.kafka?.error].filter((error) => error !== undefined);
   }
 
-  private compile(filter: Filter | undefined): Test | undefined {
+  private compile(filter: Filter | undefined): RecordTest | undefined {
     return filter?.length ? compileFilter(filter, this.source) : undefined;
   }
 
@@ -151,11 +151,11 @@ export class Recorder {
   }
 
   private anonymize(records: Uint8Array): void {
-    for (const record = new RecordCursor(records); record.advance(); ) this.anonymizer?.apply(record);
+    for (const record = new QueryRecordCursor(records); record.advance(); ) this.anonymizer?.apply(record);
   }
 
   private analyze(records: Uint8Array): void {
-    for (const record = new RecordCursor(records); record.advance(); ) {
+    for (const record = new QueryRecordCursor(records); record.advance(); ) {
       this.anonymizer?.apply(record);
       for (const threshold of this.thresholds) threshold.add(record);
       this.reports.add(record);
@@ -168,7 +168,7 @@ export class Recorder {
     const head = `{"type":"${this.source === 'queries' ? 'query' : 'auth-query'}","node-id":"${nodeId}",`;
     return () => {
       const messages: string[] = [];
-      for (const record = new RecordCursor(copy); record.advance(); ) {
+      for (const record = new QueryRecordCursor(copy); record.advance(); ) {
         const fields = JSON.stringify(describeRecord(record, this.source, answers === 'everywhere'));
         messages.push(head + fields.slice(1));
       }

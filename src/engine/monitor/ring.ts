@@ -3,10 +3,10 @@ import { FIELD } from './layout.js';
 /** The memory of one ring. It can be posted to a thread, and its pages stay untouched until something is recorded. */
 export type RingMemory = SharedArrayBuffer;
 
-/** About 90,000 queries: what one thread answers at full speed while the reader misses a turn or two. */
+/** About 90,000 queries. That is enough for one thread at full speed, even if the reader is late once or twice. */
 const RING_CAPACITY = 8 * 1024 * 1024;
 
-/** Indexes of 32-bit words. What the reader writes is a cache line away from what the writer does. */
+/** Indexes of 32-bit words. The reader's words and the writer's words are in different CPU cache lines. */
 const Control = { mode: 0, written: 1, dropped: 2, read: 16 } as const;
 const CONTROL_SIZE = 128;
 
@@ -27,7 +27,9 @@ export class Ring {
   readonly view: DataView;
   private readonly control: Int32Array;
   private droppedBefore: number;
-  /** How far the writer knows that it may go, which spares it a look at the reader for each record. */
+  /**
+   * The end of the space that is known to be free. With it, the writer need not read the reader's position each time.
+   */
   private freeUpTo = 0;
 
   constructor(memory: RingMemory) {
@@ -71,7 +73,9 @@ export class Ring {
     Atomics.store(this.control, Control.written, end);
   }
 
-  /** Hands over runs of whole records, each at most `runSize` bytes or one record. A run does not outlive the call. */
+  /**
+   * Passes on runs of whole records, each at most `runSize` bytes or one record. A run is valid only during the call.
+   */
   drain(runSize: number, take: (records: Uint8Array, count: number) => void): void {
     const written = Atomics.load(this.control, Control.written);
     let at = this.control[Control.read];

@@ -3,13 +3,17 @@ import type { Filter } from '../schema/query-filter.js';
 import type { ReportDefinition } from '../schema/query-search.js';
 import type { Threshold } from '../schema/query-threshold.js';
 import { Mode } from './ring.js';
-import type { Bounds } from './storage/files.js';
-import type { Location } from './storage/segments.js';
+import type { QuerystoreBounds } from './storage/files.js';
+import type { QuerystoreLocation } from './storage/segments.js';
 
 /** What is to be done with the records of one source. It can be posted to a thread. */
 export interface SourceSettings {
   readonly filter: Filter;
-  readonly querystore?: { readonly location: Location; readonly bounds: Bounds; readonly filter: Filter };
+  readonly querystore?: {
+    readonly location: QuerystoreLocation;
+    readonly bounds: QuerystoreBounds;
+    readonly filter: Filter;
+  };
   readonly kafka?: KafkaSettings;
   readonly thresholds: readonly Threshold[];
   readonly reports: readonly ReportDefinition[];

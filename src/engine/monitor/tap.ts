@@ -6,7 +6,7 @@ import { Mode, Ring, type RingMemory } from './ring.js';
 
 const MAX_MICROSECONDS = 0xffffffff;
 
-/** Written out, since the steps of a loop would cost more than the reads. */
+/** The loop is unrolled, because its overhead would cost more than the reads. */
 function isIpv6(address: Uint8Array): boolean {
   const first = address[0] | address[1] | address[2] | address[3] | address[4];
   const second = address[5] | address[6] | address[7] | address[8] | address[9];
@@ -101,7 +101,7 @@ abstract class Tap {
   }
 }
 
-/** Records the client queries of one thread. It never waits and makes no object. */
+/** Records the client queries of one thread. It never waits and allocates nothing. */
 export class QueryTap extends Tap implements QueryObserver {
   private readonly names = new Copier();
   private readonly responses = new Copier();

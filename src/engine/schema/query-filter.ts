@@ -7,11 +7,11 @@ import { boolean, number, oneOf, scalar, string, uint16 } from './scalars.js';
 import { type CheckContext, lenient, type ValueType } from './type.js';
 
 /** What is monitored: the queries of clients, or the exchanges of the resolvers with other servers. */
-export type Source = 'queries' | 'exchanges';
-export const SOURCES: readonly Source[] = ['queries', 'exchanges'];
+export type RecordSource = 'queries' | 'exchanges';
+export const SOURCES: readonly RecordSource[] = ['queries', 'exchanges'];
 
 /** What the names of a source's object, commands and events begin with. */
-export const SOURCE_PREFIX: Readonly<Record<Source, string>> = { queries: '', exchanges: 'auth-' };
+export const SOURCE_PREFIX: Readonly<Record<RecordSource, string>> = { queries: '', exchanges: 'auth-' };
 
 /** Stands for the view, policy or other name of a query that had none. */
 export const NONE = '<none>';
@@ -20,9 +20,9 @@ export const NONE = '<none>';
 export const PROTOCOLS = ['udp', 'tcp', 'dot', 'doh'] as const;
 
 /** The result code of a query that got no response. */
-export const UNANSWERED: Readonly<Record<Source, string>> = { queries: 'DROPPED', exchanges: 'TIMEOUT' };
+export const UNANSWERED: Readonly<Record<RecordSource, string>> = { queries: 'DROPPED', exchanges: 'TIMEOUT' };
 
-function resultCode(source: Source): ValueType<string> {
+function resultCode(source: RecordSource): ValueType<string> {
   return scalar({
     expected: 'result-code',
     explained: `a result code such as NOERROR, NXDOMAIN or ${UNANSWERED[source]}`,
@@ -86,7 +86,7 @@ const COMPARISONS = {
   'response-time-ge': number,
 };
 
-const FILTERABLE: Readonly<Record<Source, Readonly<Record<string, ValueType>>>> = {
+const FILTERABLE: Readonly<Record<RecordSource, Readonly<Record<string, ValueType>>>> = {
   queries: { ...GROUPABLE.queries, ...COMPARISONS },
   exchanges: { ...GROUPABLE.exchanges, 'client-domain': domainName, ...COMPARISONS },
 };
@@ -95,24 +95,24 @@ export type GroupProperty = keyof typeof GROUPABLE.queries | keyof typeof GROUPA
 export type FilterProperty = GroupProperty | keyof typeof COMPARISONS | 'client-domain';
 
 /** A test's values are canonical text. */
-export type Rule =
-  | { readonly kind: 'and' | 'or'; readonly rules: readonly Rule[] }
+export type FilterRule =
+  | { readonly kind: 'and' | 'or'; readonly rules: readonly FilterRule[] }
   | { readonly kind: 'test'; readonly property: FilterProperty; readonly expected: boolean; readonly values: Value[] };
 
 /** Rules that must all hold. */
-export type Filter = readonly Rule[];
+export type Filter = readonly FilterRule[];
 
-export function groupProperties(source: Source): GroupProperty[] {
+export function groupProperties(source: RecordSource): GroupProperty[] {
   return Object.keys(GROUPABLE[source]) as GroupProperty[];
 }
 
-export function valuesOf(source: Source, property: FilterProperty): ValueType<readonly unknown[]> {
+export function valuesOf(source: RecordSource, property: FilterProperty): ValueType<readonly unknown[]> {
   return nonEmpty(listOf(FILTERABLE[source][property]));
 }
 
 const RULE_FORM = '(PROPERTY (true|false (VALUE ...)))';
 
-function checkRule(source: Source, value: Value, context: CheckContext): Value | undefined {
+function checkRule(source: RecordSource, value: Value, context: CheckContext): Value | undefined {
   const names = Object.keys(FILTERABLE[source]);
   const listing = `; the properties are ${names.join(', ')}`;
   if (!Array.isArray(value) || value.length !== 2 || typeof value[0] !== 'string') {
@@ -128,7 +128,7 @@ function checkRule(source: Source, value: Value, context: CheckContext): Value |
   return canonical && [name, canonical];
 }
 
-function decodeRule(canonical: Value): Rule {
+function decodeRule(canonical: Value): FilterRule {
   const [name, argument] = canonical as [string, Value[]];
   if (name === 'and' || name === 'or') return { kind: name, rules: argument.map(decodeRule) };
   const [expected, values] = argument as [string, Value[]];
@@ -136,8 +136,8 @@ function decodeRule(canonical: Value): Rule {
 }
 
 /** A single rule may stand without the list around it. */
-export function filterOf(source: Source): ValueType<Filter> {
-  const rule: ValueType<Rule> = {
+export function filterOf(source: RecordSource): ValueType<Filter> {
+  const rule: ValueType<FilterRule> = {
     expected: RULE_FORM,
     words: [...Object.keys(FILTERABLE[source]), 'and', 'or'],
     check: (value, context) => checkRule(source, value, context),

@@ -1,7 +1,7 @@
 import type { Table, Value } from '../base/value.js';
 import { anyValue, distinctListOf, nonEmpty, tuple } from './containers.js';
 import { type Field, type Fields, field, required, tableOf } from './fields.js';
-import { type Filter, filterOf, type GroupProperty, groupProperties, type Source } from './query-filter.js';
+import { type Filter, filterOf, type GroupProperty, groupProperties, type RecordSource } from './query-filter.js';
 import { integer, oneOf, scalar, seconds } from './scalars.js';
 import { lenient, refined, type ValueType } from './type.js';
 
@@ -76,12 +76,12 @@ export const periodFields = {
   ),
 };
 
-export function filterField(source: Source): { filter: Field<Filter> } {
+export function filterField(source: RecordSource): { filter: Field<Filter> } {
   return { filter: field(filterOf(source), 'Rules that a query must all pass.', { default: [] }) };
 }
 
 /** The fields of a search, apart from its period. */
-export function searchFields(kind: SummaryKind, source: Source): Fields {
+export function searchFields(kind: SummaryKind, source: RecordSource): Fields {
   const properties = nonEmpty(distinctListOf(oneOf(...groupProperties(source)), (name) => name));
   const isTop = kind.startsWith('top-');
   return {
@@ -96,7 +96,7 @@ export function searchFields(kind: SummaryKind, source: Source): Fields {
 }
 
 /** Takes fields that were checked against `searchFields`. */
-export function decodeSearch(kind: SummaryKind, source: Source, canonical: Table): Search {
+export function decodeSearch(kind: SummaryKind, source: RecordSource, canonical: Table): Search {
   const fields = tableOf(searchFields(kind, source)).decode(canonical);
   const groupBy = (fields['group-by'] ?? []) as GroupProperty[];
   const maxResults = fields['max-results'] as number | undefined;
@@ -105,7 +105,7 @@ export function decodeSearch(kind: SummaryKind, source: Source, canonical: Table
 }
 
 /** A search as a report names it: `(count {filter => ...})`, or just `count`. */
-export function searchOf(source: Source): ValueType<Search> {
+export function searchOf(source: RecordSource): ValueType<Search> {
   const pair = tuple(oneOf(...SUMMARY_KINDS), anyValue);
   const search: ValueType<Search> = {
     expected: '(SEARCH {filter group-by max-results})',

@@ -2,7 +2,14 @@ import type { Table, Value } from '../base/value.js';
 import { excerpt } from '../text/suggest.js';
 import { anyValue, distinctListOf, tuple } from './containers.js';
 import { field, required, tableOf } from './fields.js';
-import { type Filter, filterOf, type GroupProperty, groupProperties, type Source, valuesOf } from './query-filter.js';
+import {
+  type Filter,
+  filterOf,
+  type GroupProperty,
+  groupProperties,
+  type RecordSource,
+  valuesOf,
+} from './query-filter.js';
 import { integer, nonEmptyString, number, oneOf, seconds } from './scalars.js';
 import { lenient, refined, type ValueType } from './type.js';
 
@@ -31,7 +38,7 @@ function levels(level: ValueType<number>, highest: number): ValueType<readonly [
   });
 }
 
-function settingsOf(source: Source, property: Threshold['property']): ValueType<Threshold> {
+function settingsOf(source: RecordSource, property: Threshold['property']): ValueType<Threshold> {
   const table = tableOf({
     id: required(nonEmptyString, 'Names the threshold in logs, events and statistics.'),
     threshold: field(
@@ -60,7 +67,7 @@ function settingsOf(source: Source, property: Threshold['property']): ValueType<
 }
 
 /** `((PROPERTY {id threshold ...}) ...)` */
-export function thresholdsOf(source: Source): ValueType<readonly Threshold[]> {
+export function thresholdsOf(source: RecordSource): ValueType<readonly Threshold[]> {
   const pair = tuple(oneOf('total', ...groupProperties(source)), anyValue);
   const expected = '(total|PROPERTY {id threshold ratio target filter action})';
   const entry: ValueType<Threshold> = {

@@ -4,33 +4,35 @@ import type { Host } from '../base/host.js';
 import type { Table } from '../base/value.js';
 import { findChannel, lookUpChannel } from '../channel/conf.js';
 import { excerpt } from '../text/suggest.js';
-import type { DriverSettings, Settings } from './directives.js';
+import type { AgentSettings, DriverSettings } from './directives.js';
 import { discoverEngines } from './discovery.js';
 import { Driver } from './driver.js';
 import { MasterAgent } from './master.js';
 import { CLEARED, notificationFor, variablesOf } from './notifications.js';
 import { takeSnapshot } from './snapshot.js';
 import { Subagent } from './subagent.js';
-import type { LogSwitch, Source, Transport, Variables } from './variables.js';
+import type { LogSwitch, SnmpTransport, VariableSource, Variables } from './variables.js';
 
-/** A walk is many requests, which share what was read this recently. */
+/** Statistics are cached this long, so that the many requests of one walk share them. */
 const FRESH_MILLISECONDS = 1000;
-/** Managers give up after a second, so a slow engine is answered for with what it said last. */
+/** Managers give up after a second, so for a slow engine the last values are used. */
 const READ_MILLISECONDS = 700;
-/** Of one kind in a second. `policy.hit` can come at the rate of queries, which no trap receiver survives. */
+/**
+ * The most notifications of one kind in a second. `policy.hit` can come as often as queries, too often for a receiver.
+ */
 const MAX_NOTIFICATIONS = 50;
 
 /** Serves the statistics of its engines over SNMP, and turns their events into notifications. */
-export class SnmpAgent implements Source {
+export class SnmpAgent implements VariableSource {
   readonly drivers = new Map<string, Driver>();
   /** An engine keeps its number when its driver is loaded again. */
   private readonly indexes = new Map<string, number>();
   private readonly recentCounts = new Map<string, number>();
   private snapshot: { variables: Promise<Variables>; expires: number } | undefined;
-  private transport: Transport | undefined;
+  private transport: SnmpTransport | undefined;
 
   constructor(
-    private readonly settings: Settings,
+    private readonly settings: AgentSettings,
     readonly log: Host['log'],
   ) {}
 
@@ -54,7 +56,7 @@ export class SnmpAgent implements Source {
     events = this.settings.events,
     minimalEvents = this.settings.minimalEvents,
   }: DriverSettings): Promise<void> {
-    // The original's files call the statmon by a longer name than channel.conf may.
+    // The original's files say `cacheserve-statmon`, where channel.conf may say `statmon`.
     const channel = lookUpChannel(engine) ?? findChannel(engine.replace(/^cacheserve-(?=statmon$)/, ''));
     const name = engine.includes('#') ? channel.name : engine;
     if (this.drivers.has(name)) throw new Refusal('already exists', `a driver for ${excerpt(name)} is loaded`);

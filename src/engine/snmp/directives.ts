@@ -24,7 +24,7 @@ export interface HostPort {
 }
 
 /** Plain data, so that it can be handed to a process in the background. */
-export interface Settings {
+export interface AgentSettings {
   master: boolean;
   channel?: Channel;
   directory?: string;
@@ -35,7 +35,7 @@ export interface Settings {
   /** By the name of a notification. */
   severities: Record<string, number>;
   observer: string;
-  /** For the drivers that do not say. */
+  /** The default for drivers that do not set it. */
   events?: string[];
   minimalEvents: boolean;
   listen: HostPort[];
@@ -48,7 +48,7 @@ export interface Settings {
   warnings: string[];
 }
 
-type Directive = (settings: Settings, value: string, warn: (message: string) => void) => void;
+type Directive = (settings: AgentSettings, value: string, warn: (message: string) => void) => void;
 
 export const SNMP_PORT = 161;
 const TRAP_PORT = 162;
@@ -161,11 +161,11 @@ const setSeverity: Directive = (settings, value, warn) => {
     );
 };
 
-function single(change: (word: string) => Partial<Settings>): Directive {
+function single(change: (word: string) => Partial<AgentSettings>): Directive {
   return (settings, value) => void Object.assign(settings, change(wordsOf(value, 1, 1, 'one value')[0]));
 }
 
-function system(change: (text: string) => Settings['system']): Directive {
+function system(change: (text: string) => AgentSettings['system']): Directive {
   return (settings, value) => void Object.assign(settings.system, change(value));
 }
 

@@ -31,7 +31,7 @@ export class Driver {
   private client: ChannelClient | undefined;
   private timer: NodeJS.Timeout | undefined;
   private version = '';
-  /** Tells apart the processes behind channels. */
+  /** Identifies the engine's process, which may have several channels. */
   private identity = '';
   private relayed: readonly string[] = [];
   private lastFailure = '';
@@ -75,7 +75,7 @@ export class Driver {
     }
   }
 
-  /** Whether this driver passes on the very events of that type that `other` gets: one process has several channels. */
+  /** Whether this driver and `other` get the same events of that type, from two channels of one process. */
   duplicates(other: Driver, type: string): boolean {
     return this.client !== undefined && this.identity === other.identity && this.relayed.includes(type);
   }

@@ -27,13 +27,13 @@ export interface RequestMessage {
   };
 }
 
-export type RequestHandler = (socket: Socket, message: RequestMessage, sender: RemoteInfo) => void;
+export type PduHandler = (socket: Socket, message: RequestMessage, sender: RemoteInfo) => void;
 
 export interface LibraryAgent {
-  getRequest: RequestHandler;
-  getNextRequest: RequestHandler;
-  getBulkRequest: RequestHandler;
-  setRequest: RequestHandler;
+  getRequest: PduHandler;
+  getNextRequest: PduHandler;
+  getBulkRequest: PduHandler;
+  setRequest: PduHandler;
   onMsg(socket: Socket, packet: Buffer, sender: RemoteInfo): void;
   getAuthorizer(): { addCommunity(name: string): void };
   sendResponse(socket: Socket, receiver: RemoteInfo, request: RequestMessage, response: ResponsePdu): void;

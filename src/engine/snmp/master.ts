@@ -2,12 +2,12 @@ import { createSocket, type RemoteInfo, type Socket } from 'node:dgram';
 import { once } from 'node:events';
 import { messageOf, Refusal } from '../base/errors.js';
 import { networkContains, parseNetwork, tryParseAddress } from '../dns/address.js';
-import { type HostPort, type Settings, SNMP_PORT } from './directives.js';
+import { type AgentSettings, type HostPort, SNMP_PORT } from './directives.js';
 import {
   type LibraryAgent,
   type LibrarySession,
   type LibraryVarbind,
-  type RequestHandler,
+  type PduHandler,
   type RequestMessage,
   snmp,
   toVarbind,
@@ -16,9 +16,9 @@ import {
   type Oid,
   parseOid,
   type Range,
-  type Source,
-  type Transport,
+  type SnmpTransport,
   type Variable,
+  type VariableSource,
   type Variables,
 } from './variables.js';
 
@@ -47,17 +47,17 @@ function socketType({ host }: HostPort): 'udp4' | 'udp6' {
 }
 
 /**
- * An SNMPv2c agent on its own UDP sockets. The library decodes, checks communities and encodes. The searches are ours,
- * because its own need values ahead of time and put no bound on GETBULK.
+ * An SNMPv2c agent on its own UDP sockets. The library decodes, checks communities and encodes. Lookups of variables are done here,
+ * because the library needs all values in advance and does not limit GETBULK.
  */
-export class MasterAgent implements Transport {
+export class MasterAgent implements SnmpTransport {
   private readonly agent: LibraryAgent;
   private readonly sockets: Socket[] = [];
   private readonly sinks: { name: string; session: LibrarySession; inform: boolean }[] = [];
 
   private constructor(
-    private readonly settings: Settings,
-    private readonly source: Source,
+    private readonly settings: AgentSettings,
+    private readonly source: VariableSource,
   ) {
     this.agent = snmp.createAgent(
       { sockets: [] },
@@ -79,7 +79,7 @@ export class MasterAgent implements Transport {
     };
   }
 
-  static async start(settings: Settings, source: Source): Promise<MasterAgent> {
+  static async start(settings: AgentSettings, source: VariableSource): Promise<MasterAgent> {
     const master = new MasterAgent(settings, source);
     try {
       for (const place of settings.listen.length > 0 ? settings.listen : [{ host: '0.0.0.0', port: SNMP_PORT }]) {
@@ -127,7 +127,7 @@ export class MasterAgent implements Transport {
     });
   }
 
-  private openSink(sink: Settings['sinks'][number]): void {
+  private openSink(sink: AgentSettings['sinks'][number]): void {
     const options = { version: snmp.Version2c, transport: socketType(sink), port: sink.port, trapPort: sink.port };
     const session = snmp.createSession(sink.host, sink.community, options);
     const name = `${sink.host}#${sink.port}`;
@@ -144,8 +144,8 @@ export class MasterAgent implements Transport {
     );
   }
 
-  private reader(operation: string, search: Search): RequestHandler {
-    const answer = async (...[socket, message, sender]: Parameters<RequestHandler>): Promise<void> => {
+  private reader(operation: string, search: Search): PduHandler {
+    const answer = async (...[socket, message, sender]: Parameters<PduHandler>): Promise<void> => {
       const { pdu } = message;
       this.source.trace(
         'snmp/get',

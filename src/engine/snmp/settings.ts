@@ -2,9 +2,9 @@ import { InvalidInput, MAX_PROBLEMS, messageOf, type Problem, Refusal } from '..
 import { numberedLines, readTextFile } from '../text/file.js';
 import { didYouMean, excerpt } from '../text/suggest.js';
 import { plainPunctuation } from '../text/typography.js';
-import { DIRECTIVES, type Settings, UNSUPPORTED } from './directives.js';
+import { type AgentSettings, DIRECTIVES, UNSUPPORTED } from './directives.js';
 
-export function defaultSettings(): Settings {
+export function defaultSettings(): AgentSettings {
   return {
     master: false,
     drivers: [],
@@ -25,9 +25,9 @@ export function defaultSettings(): Settings {
 
 /**
  * Adds a file's directives to `settings`, or throws all its faults. A file in Net-SNMP's own format may hold any of that
- * agent's many directives, so one that is unknown there only earns a warning.
+ * agent's many directives, so an unknown one there is only a warning.
  */
-export function readSettings(settings: Settings, file: string, format: 'snmpagent' | 'net-snmp'): void {
+export function readSettings(settings: AgentSettings, file: string, format: 'snmpagent' | 'net-snmp'): void {
   const problems: Problem[] = [];
   for (const [number, line] of numberedLines(readTextFile(file))) {
     if (problems.length === MAX_PROBLEMS) break;

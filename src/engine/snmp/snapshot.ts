@@ -2,7 +2,7 @@ import { hostname } from 'node:os';
 import { stringToOctets } from '../base/octets.js';
 import type { Table } from '../base/value.js';
 import { productVersion } from '../control/process-facts.js';
-import type { Settings } from './directives.js';
+import type { AgentSettings } from './directives.js';
 import type { Driver } from './driver.js';
 import { FIRST_COLUMN, MAX_NAME_OCTETS, MIB_ROOT, MIB_TABLES, operStatus, tableOid } from './mib.js';
 import { type Datum, displayString, type Oid, timeTicks, type Variable, Variables } from './variables.js';
@@ -10,7 +10,7 @@ import { type Datum, displayString, type Oid, timeTicks, type Variable, Variable
 const SYSTEM_GROUP: Oid = [1, 3, 6, 1, 2, 1, 1];
 /** Of NETWORK-SERVICES-MIB (RFC 2788), where managers of the original look engines up. */
 export const APPL_TABLE: Oid = [1, 3, 6, 1, 2, 1, 27, 1];
-/** An end host that offers applications. */
+/** The value of sysServices for an end host that offers applications. */
 const DEFAULT_SERVICES = 72;
 
 interface PlacedColumn {
@@ -35,7 +35,12 @@ const COLUMNS: readonly PlacedColumn[] = [
 
 const SYSTEM_DESCRIPTION = displayString(`cacheserve snmpagent ${productVersion()}`);
 
-function systemGroup({ contact = '', location = '', name = hostname(), services }: Settings['system']): Variable[] {
+function systemGroup({
+  contact = '',
+  location = '',
+  name = hostname(),
+  services,
+}: AgentSettings['system']): Variable[] {
   const data: Datum[] = [
     SYSTEM_DESCRIPTION,
     { type: 'OID', value: MIB_ROOT.join('.') },
@@ -59,7 +64,7 @@ function variablesOf({ index, rows }: Driver): Variable[] {
 }
 
 /** Everything that the agent serves. A subagent leaves the system group to its master. */
-export function takeSnapshot(drivers: readonly Driver[], { master, system }: Settings): Variables {
+export function takeSnapshot(drivers: readonly Driver[], { master, system }: AgentSettings): Variables {
   const scalars = master ? systemGroup(system) : [];
   const objects = [...scalars.map(({ oid }) => oid.slice(0, -1)), ...COLUMNS.map(({ oid }) => oid)];
   return new Variables([...scalars, ...drivers.flatMap(variablesOf)], objects);

@@ -1,10 +1,10 @@
 import { createConnection, type Socket } from 'node:net';
 import { messageOf } from '../base/errors.js';
-import type { Settings } from './directives.js';
+import type { AgentSettings } from './directives.js';
 import { type AgentXPdu, type AgentXPduName, snmp, toVarbind } from './library.js';
 import { MIB_ROOT } from './mib.js';
 import { APPL_TABLE } from './snapshot.js';
-import { type Oid, parseOid, type Source, type Transport, type Variable } from './variables.js';
+import { type Oid, parseOid, type SnmpTransport, type Variable, type VariableSource } from './variables.js';
 
 const HEADER_BYTES = 20;
 const MAX_PAYLOAD_BYTES = 1024 * 1024;
@@ -30,10 +30,10 @@ async function* readPdus(socket: Socket): AsyncGenerator<AgentXPdu, void> {
 }
 
 /**
- * An AgentX session (RFC 2741) that comes back when its master does. The library encodes and decodes; its own subagent
+ * An AgentX session (RFC 2741) that reconnects when its master restarts. The library encodes and decodes; its own subagent
  * cannot use a Unix socket, which is where snmpd listens by default.
  */
-export class Subagent implements Transport {
+export class Subagent implements SnmpTransport {
   private socket: Socket | undefined;
   /** Present while the session is open. */
   private sessionId: number | undefined;
@@ -42,12 +42,12 @@ export class Subagent implements Transport {
   private closed = false;
 
   private constructor(
-    private readonly master: Settings['agentx'],
-    private readonly source: Source,
+    private readonly master: AgentSettings['agentx'],
+    private readonly source: VariableSource,
   ) {}
 
-  /** Resolves after the first attempt to connect, whatever came of it. */
-  static async start(settings: Settings, source: Source): Promise<Subagent> {
+  /** Resolves after the first attempt to connect, whether or not it succeeded. */
+  static async start(settings: AgentSettings, source: VariableSource): Promise<Subagent> {
     const subagent = new Subagent(settings.agentx, source);
     await new Promise<void>((attempted) => void subagent.run(attempted));
     return subagent;

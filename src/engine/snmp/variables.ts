@@ -98,14 +98,14 @@ export const LOG_SWITCHES = ['snmp/get', 'snmp/set', 'snmp/trap', 'snmp/status']
 export type LogSwitch = (typeof LOG_SWITCHES)[number];
 
 /** What a transport needs from the agent. */
-export interface Source extends Pick<Host, 'log'> {
+export interface VariableSource extends Pick<Host, 'log'> {
   variables(): Promise<Variables>;
   /** Logs only when that switch is on. */
   trace(kind: LogSwitch, message: string): void;
 }
 
 /** How SNMP reaches the agent's data, and how its notifications leave: as a master agent or as a subagent. */
-export interface Transport {
+export interface SnmpTransport {
   notify(notification: Oid, variables: readonly Variable[]): void;
   close(): Promise<void>;
 }

@@ -110,7 +110,7 @@ export default class Metrics implements Service {
       return send(405, 'Use GET.\n');
     }
     try {
-      // Requests that come together share one page, which takes a question to each thread and can be megabytes long.
+      // Requests that come together share one page, which needs a call to each thread and can be megabytes long.
       this.rendering ??= this.render().finally(() => {
         this.rendering = undefined;
       });

@@ -1,17 +1,17 @@
 import type { DaemonContext } from '../../daemon/service.js';
 import { isTable, type Table } from '../../engine/base/value.js';
 import { productVersion, startTime } from '../../engine/control/process-facts.js';
-import type { Snapshot } from '../../engine/monitor/metrics.js';
+import type { MetricsSnapshot } from '../../engine/monitor/metrics.js';
 import { feedGauges } from '../feeds/metrics.js';
 import Statmon from '../statmon/service.js';
 import Telemetry from '../telemetry/service.js';
 
 type Numbers = Record<string, number>;
 
-async function countersWithCaches({ runtime, table }: DaemonContext): Promise<Snapshot['counters']> {
+async function countersWithCaches({ runtime, table }: DaemonContext): Promise<MetricsSnapshot['counters']> {
   const counters = await table.counters();
   const withCache = async ([name, numbers]: [string, Numbers]): Promise<[string, Numbers]> => {
-    // A resolver may be deleted between the two questions.
+    // A resolver may be deleted between the two calls.
     const [state] = await runtime.askRecursor({ type: 'resolver.state', name }).catch(() => []);
     return [name, { ...numbers, 'cache-memory-in-use': Number(state?.['cache-memory-in-use'] ?? 0) }];
   };
@@ -53,7 +53,7 @@ async function certificateDays({ table }: DaemonContext): Promise<Map<string, nu
   return byName;
 }
 
-export async function takeSnapshot(context: DaemonContext, revision: number): Promise<Snapshot> {
+export async function takeSnapshot(context: DaemonContext, revision: number): Promise<MetricsSnapshot> {
   const statmon = context.table.service(Statmon);
   return {
     counters: await countersWithCaches(context),

@@ -12,7 +12,10 @@ function countFitting(sizes: readonly number[], room: number): { count: number; 
   return { count, bytes };
 }
 
-/** Shortens lists of rows until together they fit one channel message. What a short list leaves goes to the longer. */
+/**
+ * Shortens lists of rows until together they fit one channel message. Room that a short list does not use goes to the
+ * longer lists.
+ */
 export function fitInMessage(lists: readonly (readonly Table[])[]): Table[][] {
   const measured = lists.map((rows, index) => {
     const sizes = rows.map((row) => encodeTable(row).length + ROW_OVERHEAD);

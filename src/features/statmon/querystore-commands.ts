@@ -3,9 +3,9 @@ import { formatSeconds } from '../../engine/base/seconds.js';
 import type { Table } from '../../engine/base/value.js';
 import { type Command, type CommandContext, defineCommand } from '../../engine/control/command.js';
 import { manyTables, one, type ReturnedTable } from '../../engine/control/result.js';
-import type { Scope } from '../../engine/monitor/search/scan.js';
+import type { SearchScope } from '../../engine/monitor/search/scan.js';
 import { type DecodedFields, field } from '../../engine/schema/fields.js';
-import { type Filter, SOURCE_PREFIX, type Source } from '../../engine/schema/query-filter.js';
+import { type Filter, type RecordSource, SOURCE_PREFIX } from '../../engine/schema/query-filter.js';
 import {
   decodeSearch,
   filterField,
@@ -22,7 +22,7 @@ import Statmon from './service.js';
 
 type Period = DecodedFields<typeof periodFields>;
 
-async function status(source: Source, recording: Recording): Promise<ReturnedTable> {
+async function status(source: RecordSource, recording: Recording): Promise<ReturnedTable> {
   const { store, statistics, errors } = await recording.state(source, true);
   const { fields, settings } = recording.of(source);
   const problems = errors.length > 0 ? { errors } : {};
@@ -45,7 +45,12 @@ async function status(source: Source, recording: Recording): Promise<ReturnedTab
   };
 }
 
-async function scopeOf(source: Source, period: Period, filter: Filter, context: CommandContext): Promise<Scope> {
+async function scopeOf(
+  source: RecordSource,
+  period: Period,
+  filter: Filter,
+  context: CommandContext,
+): Promise<SearchScope> {
   const { duration, interval } = period;
   if (duration && interval) throw new Refusal('invalid request', "give 'duration' or 'interval', not both");
   const now = context.host.now();
@@ -65,7 +70,7 @@ async function scopeOf(source: Source, period: Period, filter: Filter, context: 
   return { source, location, from, to, seconds, filter, anonymizationKey: settings.anonymization?.key };
 }
 
-function summaryCommand(source: Source, kind: SummaryKind): Command {
+function summaryCommand(source: RecordSource, kind: SummaryKind): Command {
   const declaration = {
     name: `${SOURCE_PREFIX[source]}querystore.${kind}`,
     help: SUMMARY_HELP[kind],
@@ -88,7 +93,7 @@ function summaryCommand(source: Source, kind: SummaryKind): Command {
   });
 }
 
-export function querystoreCommands(source: Source): Command[] {
+export function querystoreCommands(source: RecordSource): Command[] {
   return [
     defineCommand({
       name: `${SOURCE_PREFIX[source]}querystore.status`,

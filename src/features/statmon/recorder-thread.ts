@@ -7,7 +7,7 @@ import { Recorder } from '../../engine/monitor/recorder.js';
 import type { RingMemory } from '../../engine/monitor/ring.js';
 import type { SourceSettings } from '../../engine/monitor/settings.js';
 import type { StoreStatus } from '../../engine/monitor/storage/querystore.js';
-import { SOURCES, type Source } from '../../engine/schema/query-filter.js';
+import { type RecordSource, SOURCES } from '../../engine/schema/query-filter.js';
 import { nameThread } from '../../engine/thread/name.js';
 import { fitInMessage } from './fitting.js';
 
@@ -18,12 +18,12 @@ export interface RecorderState {
 }
 
 export interface RecorderThread {
-  configure(source: Source, settings: SourceSettings): Promise<void>;
+  configure(source: RecordSource, settings: SourceSettings): Promise<void>;
   /** With `settle`, the state once the queries answered so far are on disk. */
-  state(source: Source, settle: boolean): Promise<RecorderState>;
-  thresholds(source: Source, all: boolean, id?: string): Table[];
-  reportIntervals(source: Source, name: string): IntervalData[];
-  reportRows(source: Source, name: string, start: number): Table[];
+  state(source: RecordSource, settle: boolean): Promise<RecorderState>;
+  thresholds(source: RecordSource, all: boolean, id?: string): Table[];
+  reportIntervals(source: RecordSource, name: string): IntervalData[];
+  reportRows(source: RecordSource, name: string, start: number): Table[];
 }
 
 const TICK_MILLISECONDS = 100;
@@ -36,13 +36,13 @@ async function withPatience(work: Promise<void>): Promise<void> {
 
 nameThread('stat');
 const { main, host } = connectToParent();
-const rings = workerData as Readonly<Record<Source, readonly RingMemory[]>>;
-const recorders: Readonly<Record<Source, Recorder>> = {
+const rings = workerData as Readonly<Record<RecordSource, readonly RingMemory[]>>;
+const recorders: Readonly<Record<RecordSource, Recorder>> = {
   queries: new Recorder('queries', rings.queries, host),
   exchanges: new Recorder('exchanges', rings.exchanges, host),
 };
 
-function current(source: Source): Recorder {
+function current(source: RecordSource): Recorder {
   recorders[source].tick();
   return recorders[source];
 }

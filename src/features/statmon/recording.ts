@@ -4,7 +4,7 @@ import type { Table } from '../../engine/base/value.js';
 import { Mode, Ring } from '../../engine/monitor/ring.js';
 import { modeOf, NOT_RECORDING, type SourceSettings } from '../../engine/monitor/settings.js';
 import { authMonitoringObject, monitoringObject } from '../../engine/schema/objects/monitoring.js';
-import { SOURCES, type Source } from '../../engine/schema/query-filter.js';
+import { type RecordSource, SOURCES } from '../../engine/schema/query-filter.js';
 import type { ReportDefinition } from '../../engine/schema/query-search.js';
 import type { Thread } from '../../engine/thread/thread.js';
 import type { RecorderState, RecorderThread } from './recorder-thread.js';
@@ -34,7 +34,10 @@ function idleSource(): SourceState {
 
 /** Keeps the recorder thread as the configuration and the reports say. There is none while nothing is recorded. */
 export class Recording {
-  private readonly sources: Readonly<Record<Source, SourceState>> = { queries: idleSource(), exchanges: idleSource() };
+  private readonly sources: Readonly<Record<RecordSource, SourceState>> = {
+    queries: idleSource(),
+    exchanges: idleSource(),
+  };
   private running?: Thread<RecorderThread>;
   private poller?: NodeJS.Timeout;
   private retry?: NodeJS.Timeout;
@@ -47,16 +50,16 @@ export class Recording {
     return this.running;
   }
 
-  of(source: Source): Readonly<SourceState> {
+  of(source: RecordSource): Readonly<SourceState> {
     return this.sources[source];
   }
 
-  change(source: Source, wanted: Partial<Pick<SourceState, 'fields' | 'reports'>>): Promise<void> {
+  change(source: RecordSource, wanted: Partial<Pick<SourceState, 'fields' | 'reports'>>): Promise<void> {
     Object.assign(this.sources[source], wanted);
     return this.reconcile();
   }
 
-  async state(source: Source, settle: boolean): Promise<RecorderState> {
+  async state(source: RecordSource, settle: boolean): Promise<RecorderState> {
     const { earlier, obstacle } = this.sources[source];
     const state = (await this.running?.call('state', source, settle).catch(() => undefined)) ?? {
       statistics: {},
@@ -89,7 +92,7 @@ export class Recording {
     if (SOURCES.some((source) => this.sources[source].obstacle !== undefined)) this.retryLater();
   }
 
-  private async decide(source: Source): Promise<void> {
+  private async decide(source: RecordSource): Promise<void> {
     const { store, statmon, statmonDirectory = `${store.path}.statmon` } = this.context;
     const state = this.sources[source];
     const config = MONITORING_OBJECTS[source].decode(state.fields);

@@ -4,7 +4,7 @@ import { type Command, type CommandContext, defineCommand } from '../../engine/c
 import { many, nothing, one, type ReturnedTable } from '../../engine/control/result.js';
 import type { IntervalData } from '../../engine/monitor/live/reports.js';
 import { field } from '../../engine/schema/fields.js';
-import { SOURCE_PREFIX, type Source } from '../../engine/schema/query-filter.js';
+import { type RecordSource, SOURCE_PREFIX } from '../../engine/schema/query-filter.js';
 import { hasOneRow, pointInTime } from '../../engine/schema/query-search.js';
 import { reportFields, type SavedReports } from './reports.js';
 import Statmon from './service.js';
@@ -23,7 +23,7 @@ function givenReport({ request: { type: _, ...report } }: CommandContext): Table
   return report;
 }
 
-export function reportCommands(source: Source): Command[] {
+export function reportCommands(source: RecordSource): Command[] {
   const kind = `${SOURCE_PREFIX[source]}report`;
   const fields = reportFields(source);
   const reportsOf = ({ table }: CommandContext): SavedReports => table.service(Statmon).reports[source];

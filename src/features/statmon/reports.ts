@@ -2,14 +2,14 @@ import { Refusal } from '../../engine/base/errors.js';
 import type { Table } from '../../engine/base/value.js';
 import type { IntervalData } from '../../engine/monitor/live/reports.js';
 import { type Field, FieldSet, field, required } from '../../engine/schema/fields.js';
-import { SOURCE_PREFIX, type Source } from '../../engine/schema/query-filter.js';
+import { type RecordSource, SOURCE_PREFIX } from '../../engine/schema/query-filter.js';
 import { positiveDuration, type ReportDefinition, type Search, searchOf } from '../../engine/schema/query-search.js';
 import { integer, nonEmptyString } from '../../engine/schema/scalars.js';
 import type { Store } from '../../engine/store/store.js';
 import { excerpt } from '../../engine/text/suggest.js';
 import type { Recording } from './recording.js';
 
-/** Each report looks at every query. */
+/** The number is limited because each report processes every query. */
 const MAX_REPORTS = 64;
 /** The rows of an interval are kept in memory, and sent in one response. */
 const MAX_ROWS = 1000;
@@ -22,7 +22,7 @@ type ReportFields = {
   readonly 'max-intervals': Field<number>;
 };
 
-export function reportFields(source: Source): ReportFields {
+export function reportFields(source: RecordSource): ReportFields {
   return {
     name: required(nonEmptyString, 'The name of the report.'),
     search: required(searchOf(source), 'What to work out.'),
@@ -36,7 +36,7 @@ export class SavedReports {
   private readonly kind: string;
 
   constructor(
-    private readonly source: Source,
+    private readonly source: RecordSource,
     private readonly recording: Recording,
     private readonly store: Store,
   ) {

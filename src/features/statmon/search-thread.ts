@@ -1,13 +1,13 @@
 import { connectToParent } from '../../daemon/threads/parent.js';
 import type { Table } from '../../engine/base/value.js';
-import { replay, type Scope, summarize } from '../../engine/monitor/search/scan.js';
+import { replay, type SearchScope, summarize } from '../../engine/monitor/search/scan.js';
 import type { Summary } from '../../engine/schema/query-search.js';
 import { nameThread } from '../../engine/thread/name.js';
 
 export type SearchJob = Summary | { readonly kind: 'replay'; readonly maxResults?: number };
 
 export interface SearchThread {
-  open(id: number, scope: Scope, job: SearchJob): void;
+  open(id: number, scope: SearchScope, job: SearchJob): void;
   /** The next rows, which may be none; undefined at the end. */
   next(id: number): Promise<Table[] | undefined>;
   close(id: number): void;

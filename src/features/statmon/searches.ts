@@ -1,12 +1,12 @@
 import { messageOf, Refusal } from '../../engine/base/errors.js';
 import type { Host } from '../../engine/base/host.js';
 import type { Table } from '../../engine/base/value.js';
-import type { Scope } from '../../engine/monitor/search/scan.js';
+import type { SearchScope } from '../../engine/monitor/search/scan.js';
 import type { Thread } from '../../engine/thread/thread.js';
 import type { SearchJob, SearchThread } from './search-thread.js';
 import { startThread } from './start-thread.js';
 
-/** Each holds a segment and a table of groups. */
+/** Each open search holds one segment and a table of groups in memory. */
 const MAX_OPEN_SEARCHES = 8;
 const IDLE_MILLISECONDS = 20_000;
 
@@ -19,7 +19,7 @@ export class Searches {
 
   constructor(private readonly host: Host) {}
 
-  async *run(scope: Scope, job: SearchJob): AsyncGenerator<Table> {
+  async *run(scope: SearchScope, job: SearchJob): AsyncGenerator<Table> {
     if (this.open >= MAX_OPEN_SEARCHES) throw new Refusal('busy', `${MAX_OPEN_SEARCHES} searches are already open`);
     clearTimeout(this.idleTimer);
     this.thread ??= startThread<SearchThread>('search-thread.js', {}, this.host, () => {

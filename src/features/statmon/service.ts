@@ -4,7 +4,7 @@ import { describeChannel } from '../../engine/channel/conf.js';
 import { ChannelServer } from '../../engine/channel/server.js';
 import { StatisticsView } from '../../engine/control/statistics.js';
 import { nameTotals, zeroTotals } from '../../engine/monitor/kafka/statistics.js';
-import { SOURCES, type Source } from '../../engine/schema/query-filter.js';
+import { type RecordSource, SOURCES } from '../../engine/schema/query-filter.js';
 import type { ConfigUpdate } from '../../engine/store/update.js';
 import { StatmonChannel } from './channel.js';
 import { statmon } from './feature.js';
@@ -25,8 +25,8 @@ const ZERO_STATISTICS: Readonly<Record<string, number>> = {
 export default class Statmon implements Service {
   readonly recording: Recording;
   readonly searches: Searches;
-  readonly reports: Readonly<Record<Source, SavedReports>>;
-  readonly statistics: Readonly<Record<Source, StatisticsView>> = {
+  readonly reports: Readonly<Record<RecordSource, SavedReports>>;
+  readonly statistics: Readonly<Record<RecordSource, StatisticsView>> = {
     queries: new StatisticsView(Object.keys(ZERO_STATISTICS)),
     exchanges: new StatisticsView(Object.keys(ZERO_STATISTICS)),
   };
@@ -62,7 +62,7 @@ export default class Statmon implements Service {
     }
   }
 
-  async totals(source: Source): Promise<Record<string, number>> {
+  async totals(source: RecordSource): Promise<Record<string, number>> {
     return { ...ZERO_STATISTICS, ...(await this.recording.state(source, false)).statistics };
   }
 

@@ -6,7 +6,7 @@ import { messageOf } from '../../engine/base/errors.js';
 import { nodeId } from '../../engine/control/process-facts.js';
 import type { SourceSettings } from '../../engine/monitor/settings.js';
 import type { MonitoringConfig } from '../../engine/schema/objects/monitoring.js';
-import { SOURCE_PREFIX, type Source } from '../../engine/schema/query-filter.js';
+import { type RecordSource, SOURCE_PREFIX } from '../../engine/schema/query-filter.js';
 import type { ReportDefinition } from '../../engine/schema/query-search.js';
 
 const SYSTEM_KEY_FILE = '/etc/nom_ipanon.key';
@@ -46,7 +46,7 @@ async function anonymizationOf(config: MonitoringConfig, directory: string): Pro
 
 /** `directory` is the statmon directory. Throws when a key is needed and cannot be had. */
 export async function settingsOf(
-  source: Source,
+  source: RecordSource,
   config: MonitoringConfig,
   reports: readonly ReportDefinition[],
   directory: string,

@@ -2,7 +2,7 @@ import type { Host } from '../../engine/base/host.js';
 import type { Methods } from '../../engine/thread/calls.js';
 import { Thread } from '../../engine/thread/thread.js';
 
-/** Far above what the bounded tables need. Past it the thread ends, and DNS goes on. */
+/** Far above what the bounded tables need. If a thread exceeds it, only that thread ends. */
 const LIMITS = { maxYoungGenerationSizeMb: 8, maxOldGenerationSizeMb: 1024 };
 
 /** Unlike the threads that answer queries, these may crash without taking the daemon down. */

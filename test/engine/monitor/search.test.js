@@ -5,7 +5,7 @@ import fc from 'fast-check';
 import { parseAddress } from '#dist/engine/dns/address.js';
 import { parseName } from '#dist/engine/dns/name.js';
 import { DistinctCounter } from '#dist/engine/monitor/search/distinct.js';
-import { Tally } from '#dist/engine/monitor/search/tally.js';
+import { GroupCounter } from '#dist/engine/monitor/search/tally.js';
 import { Rig, START } from '#test/monitor.js';
 
 const rig = await new Rig().configure({ store: {} });
@@ -129,7 +129,7 @@ test('exchanges are searched by server, by timeout and by the name that the clie
 });
 
 test('a flood of unique keys neither grows a tally nor hides a frequent key', () => {
-  const tally = new Tally('count', 200);
+  const tally = new GroupCounter('count', 200);
   for (let index = 0; index < 50_000; index++) {
     tally.add(`random-${index}`);
     if (index > 20_000 && index % 25 === 0) tally.add('frequent');

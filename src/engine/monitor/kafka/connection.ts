@@ -46,7 +46,7 @@ export class BrokerConnection {
   ) {
     this.connection = new Connection(settings.clientId, {
       connectTimeout: settings.connectTimeout,
-      // An address is no server name to send in a TLS handshake.
+      // TLS allows only a host name as the server name, not an address.
       ...(settings.tls && { tls: tlsOptions(settings.tls), tlsServerName: isIP(broker.host) === 0 }),
       ...(settings.sasl && { sasl: saslOptions(settings.sasl) }),
     });

@@ -4,7 +4,7 @@ import { KafkaSender } from './sender.js';
 import type { KafkaTotals } from './statistics.js';
 
 /** Records that wait in compact form. They are only encoded when their turn comes, so a dead broker costs little. */
-interface Parcel {
+interface PendingRecords {
   readonly count: number;
   readonly size: number;
   readonly expires: number;
@@ -26,7 +26,7 @@ const BATCH_OVERHEAD = 512;
 
 /** A bounded queue in front of one topic. Adding never waits: what does not fit or cannot be sent is dropped. */
 export class KafkaQueue {
-  private readonly parcels: Parcel[] = [];
+  private readonly pending: PendingRecords[] = [];
   private readonly encoded: QueuedRecord[] = [];
   /** Includes the batch that is being sent. */
   private count = 0;
@@ -46,16 +46,16 @@ export class KafkaQueue {
   }
 
   /** `keep` is called only if there is room, and returns how to encode the records later. */
-  add(count: number, size: number, keep: () => Parcel['encode']): void {
+  add(count: number, size: number, keep: () => PendingRecords['encode']): void {
     this.totals.produced += count;
     const { maxQueuedMessages, maxQueuedBytes } = this.settings;
-    // An empty queue takes any parcel, or limits below the size of one would let nothing through.
+    // An empty queue takes any number of records. Otherwise a very small limit would let nothing through.
     if (this.count > 0 && (this.count + count > maxQueuedMessages || this.size + size > maxQueuedBytes)) {
       this.totals.queueFull++;
       this.totals.dropped += count;
       return;
     }
-    this.parcels.push({ count, size, encode: keep(), expires: performance.now() + this.settings.messageTimeout });
+    this.pending.push({ count, size, encode: keep(), expires: performance.now() + this.settings.messageTimeout });
     this.count += count;
     this.size += size;
     this.sending ??= this.sendAll();
@@ -95,15 +95,15 @@ export class KafkaQueue {
     return this.encoded.splice(0, taken);
   }
 
-  /** Whether there is a message at that index, once parcels that waited too long are dropped. */
+  /** Whether there is a message at that index, after dropping the records that waited too long. */
   private encodeUpTo(index: number): boolean {
     while (this.encoded.length <= index) {
-      const parcel = this.parcels.shift();
-      if (parcel === undefined) return false;
-      this.size -= parcel.size;
-      const { expires } = parcel;
-      if (performance.now() > expires) this.settle(parcel.count, 'dropped');
-      else for (const text of parcel.encode()) this.encoded.push({ text, expires });
+      const records = this.pending.shift();
+      if (records === undefined) return false;
+      this.size -= records.size;
+      const { expires } = records;
+      if (performance.now() > expires) this.settle(records.count, 'dropped');
+      else for (const text of records.encode()) this.encoded.push({ text, expires });
     }
     return true;
   }
@@ -131,7 +131,7 @@ export class KafkaQueue {
     return live;
   }
 
-  /** Closing cuts it short. */
+  /** The pause ends early when the queue is closed. */
   private async pause(milliseconds: number): Promise<void> {
     await sleep(milliseconds, undefined, { signal: this.closing.signal }).catch(() => undefined);
   }

@@ -11,7 +11,7 @@ const LIMITS = { maxYoungGenerationSizeMb: 8, maxOldGenerationSizeMb: 512 };
 
 /**
  * Runs the Kafka client on a thread of its own. The client throws from its socket handlers when a broker sends what it
- * does not expect, which on any other thread would end more than the export.
+ * does not expect, which on a shared thread would also stop other work.
  */
 export class KafkaSender {
   private thread?: Thread<SenderThread>;

@@ -1,9 +1,9 @@
 import { isDeepStrictEqual } from 'node:util';
 import type { Table } from '../../base/value.js';
-import type { Source } from '../../schema/query-filter.js';
+import type { RecordSource } from '../../schema/query-filter.js';
 import type { ReportDefinition } from '../../schema/query-search.js';
-import { compileFilter, type Test } from '../filter.js';
-import type { RecordCursor } from '../record.js';
+import { compileFilter, type RecordTest } from '../filter.js';
+import type { QueryRecordCursor } from '../record.js';
 import { type Aggregator, createAggregator } from '../search/aggregate.js';
 import { MAX_GROUPS } from '../search/tally.js';
 
@@ -13,7 +13,7 @@ const GRACE_MILLISECONDS = 1000;
 const GROUP_SIZE = 400;
 const MIN_GROUPS = 16;
 const INTERVAL_OVERHEAD = 200;
-/** Whatever is allowed, the finished intervals of both sources must leave room on the heap of their thread. */
+/** Whatever `report-max-memory` says, the finished intervals of both sources must fit the heap of their thread. */
 const MAX_FINISHED_BYTES = 256 * 1024 * 1024;
 
 interface FinishedInterval {
@@ -39,13 +39,13 @@ class Report {
   finishedBytes = 0;
   capacity = MAX_GROUPS;
   private readonly open = new Map<number, Aggregator>();
-  private readonly test: Test;
+  private readonly test: RecordTest;
   private readonly length: number;
   private oldestOpen: number;
 
   constructor(
     readonly definition: ReportDefinition,
-    private readonly source: Source,
+    private readonly source: RecordSource,
     private readonly created: number,
   ) {
     this.test = compileFilter(definition.filter, source);
@@ -53,7 +53,7 @@ class Report {
     this.oldestOpen = this.startOf(created);
   }
 
-  add(record: RecordCursor): void {
+  add(record: QueryRecordCursor): void {
     if (this.test(record)) this.aggregator(Math.max(this.startOf(record.time), this.oldestOpen)).add(record);
   }
 
@@ -119,7 +119,7 @@ export class Reports {
   private reports: Report[] = [];
   private maxMemory = Infinity;
 
-  constructor(private readonly source: Source) {}
+  constructor(private readonly source: RecordSource) {}
 
   /** A report whose definition is unchanged keeps its intervals. */
   configure(definitions: readonly ReportDefinition[], maxMemory: number, now: number): void {
@@ -134,7 +134,7 @@ export class Reports {
     for (const report of this.reports) report.capacity = Math.max(MIN_GROUPS, Math.min(groups, MAX_GROUPS));
   }
 
-  add(record: RecordCursor): void {
+  add(record: QueryRecordCursor): void {
     for (const report of this.reports) report.add(record);
   }
 

@@ -1,44 +1,44 @@
 import type { Host } from '../../base/host.js';
 import type { Table } from '../../base/value.js';
-import { SOURCE_PREFIX, type Source } from '../../schema/query-filter.js';
+import { type RecordSource, SOURCE_PREFIX } from '../../schema/query-filter.js';
 import type { Threshold } from '../../schema/query-threshold.js';
-import { compileFilter, type Test } from '../filter.js';
+import { compileFilter, type RecordTest } from '../filter.js';
 import { PROPERTIES, type Property } from '../properties.js';
-import type { RecordCursor } from '../record.js';
+import type { QueryRecordCursor } from '../record.js';
 import { formatPercentage, formatRate } from '../search/aggregate.js';
-import { type Group, MAX_GROUPS, Tally } from '../search/tally.js';
+import { type Group, GroupCounter, MAX_GROUPS } from '../search/tally.js';
 
-/** The window moves in steps of a second, or for a long duration in this many. */
+/** The window moves in steps of one second. A long window is divided into this many steps. */
 const MAX_STEPS = 60;
 const MAX_TARGETS_IN_STEP = 20_000;
 /** An attack from many sources must not become a flood of events too. */
 const MAX_ACTIVE_TARGETS = 1000;
-/** They are all sent in one response. */
+/** The statistics of all targets must fit one response. */
 const MAX_TARGETS_SHOWN = 2000;
 
 const TOTAL: Property = { key: () => '', show: () => '' };
 
 interface Step {
   readonly groups: readonly Group[];
-  /** Before the filter: what a ratio is a share of. */
+  /** All queries, before the filter. A ratio is a share of this. */
   readonly queries: number;
 }
 
 /** Follows one `querythreshold` over a sliding window, for each value that its property takes. */
 export class ThresholdWatch {
   private readonly property: Property;
-  private readonly test: Test;
+  private readonly test: RecordTest;
   private readonly stepCount: number;
   private readonly steps: Step[] = [];
   private readonly counts = new Map<string, number>();
   private readonly active = new Set<string>();
   private queries = 0;
-  private current = { tally: new Tally('count', MAX_TARGETS_IN_STEP), queries: 0 };
+  private current = { tally: new GroupCounter('count', MAX_TARGETS_IN_STEP), queries: 0 };
   private stepEnd: number;
 
   constructor(
     readonly threshold: Threshold,
-    private readonly source: Source,
+    private readonly source: RecordSource,
     private readonly host: Host,
   ) {
     this.property = threshold.property === 'total' ? TOTAL : PROPERTIES[source][threshold.property];
@@ -47,7 +47,7 @@ export class ThresholdWatch {
     this.stepEnd = host.now() + this.stepLength;
   }
 
-  add(record: RecordCursor): void {
+  add(record: QueryRecordCursor): void {
     this.current.queries++;
     if (this.test(record)) this.current.tally.add(this.property.key(record));
   }
@@ -90,7 +90,7 @@ export class ThresholdWatch {
     this.steps.push({ groups, queries: this.current.queries });
     this.count(this.steps[this.steps.length - 1], 1);
     if (this.steps.length > this.stepCount) this.count(this.steps.splice(0, 1)[0], -1);
-    this.current = { tally: new Tally('count', MAX_TARGETS_IN_STEP), queries: 0 };
+    this.current = { tally: new GroupCounter('count', MAX_TARGETS_IN_STEP), queries: 0 };
   }
 
   private count(step: Step, sign: 1 | -1): void {

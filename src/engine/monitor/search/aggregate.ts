@@ -1,25 +1,25 @@
 import type { Table } from '../../base/value.js';
 import { formatName } from '../../dns/name.js';
-import type { GroupProperty, Source } from '../../schema/query-filter.js';
+import type { GroupProperty, RecordSource } from '../../schema/query-filter.js';
 import type { Summary } from '../../schema/query-search.js';
 import { coreDomain } from '../core-domain.js';
 import { FIELD } from '../layout.js';
 import { PROPERTIES, type Property } from '../properties.js';
-import type { RecordCursor } from '../record.js';
+import type { QueryRecordCursor } from '../record.js';
 import { DistinctCounter } from './distinct.js';
-import { type Group, type Measure, Tally } from './tally.js';
+import { type Group, GroupCounter, type Measure } from './tally.js';
 
 /** Sums up the records that it is given, for a search of a querystore or one interval of a report. */
 export interface Aggregator {
-  add(record: RecordCursor): void;
-  /** Present when records need only be counted, which the headers of blocks can do. */
+  add(record: QueryRecordCursor): void;
+  /** Present when records are only counted. The count in each block's header is then enough. */
   addCount?(count: number): void;
   /** `seconds` is the length of the period, for rates. */
   rows(seconds: number): Table[];
 }
 
 interface Grouping {
-  key(record: RecordCursor): string;
+  key(record: QueryRecordCursor): string;
   describe(key: string): Table;
 }
 
@@ -38,8 +38,8 @@ export function formatPercentage(part: number, whole: number): string {
   return (whole > 0 ? (100 * part) / whole : 0).toFixed(2);
 }
 
-/** The parts of a key each follow their length. */
-function groupingBy(names: readonly GroupProperty[], source: Source): Grouping {
+/** Each part of a key is preceded by its length. */
+function groupingBy(names: readonly GroupProperty[], source: RecordSource): Grouping {
   const properties = names.map((name) => PROPERTIES[source][name]);
   if (properties.length === 1) return groupingAs(names[0], properties[0]);
   return {
@@ -87,7 +87,7 @@ function countingDistinct(grouping: Grouping, capacity: number): Aggregator {
 }
 
 function ranking(grouping: Grouping, { measure, maxResults, ascending, capacity }: Ranking): Aggregator {
-  const tally = new Tally(measure, capacity);
+  const tally = new GroupCounter(measure, capacity);
   const total = { count: 0, size: 0 };
   const describe = (group: Group, seconds: number): Table => ({
     ...grouping.describe(group.key),
@@ -111,7 +111,7 @@ function ranking(grouping: Grouping, { measure, maxResults, ascending, capacity 
   };
 }
 
-export function createAggregator(summary: Summary, source: Source, capacity: number): Aggregator {
+export function createAggregator(summary: Summary, source: RecordSource, capacity: number): Aggregator {
   const properties = PROPERTIES[source];
   const byCount: Ranking = { measure: 'count', maxResults: summary.maxResults ?? Infinity, capacity };
   const byName: Grouping = {

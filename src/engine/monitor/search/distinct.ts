@@ -37,7 +37,7 @@ export class DistinctCounter {
       if (rank === 0) empty++;
     }
     const estimate = ((0.7213 / (1 + 1.079 / REGISTERS)) * REGISTERS * REGISTERS) / sum;
-    // The raw estimate runs high while many registers are empty, where counting those is the better guide.
+    // While many registers are empty the raw estimate is too high, and the number of empty ones gives a better one.
     return Math.round(estimate < 4 * REGISTERS && empty > 0 ? REGISTERS * Math.log(REGISTERS / empty) : estimate);
   }
 

@@ -1,31 +1,31 @@
 import type { Table } from '../../base/value.js';
-import type { Filter, Source } from '../../schema/query-filter.js';
+import type { Filter, RecordSource } from '../../schema/query-filter.js';
 import type { Summary } from '../../schema/query-search.js';
 import { Anonymizer } from '../anonymize.js';
 import { describeRecord, toTable } from '../describe.js';
 import { compileFilter } from '../filter.js';
-import { RecordCursor } from '../record.js';
+import { QueryRecordCursor } from '../record.js';
 import { type Extent, readBlocks } from '../storage/block.js';
-import { type Location, listSegments, readSegment } from '../storage/segments.js';
+import { listSegments, type QuerystoreLocation, readSegment } from '../storage/segments.js';
 import { createAggregator } from './aggregate.js';
 import { MAX_GROUPS } from './tally.js';
 
 /** Which records a search reads. It can be posted to a thread. */
-export interface Scope {
-  readonly source: Source;
-  readonly location: Location;
+export interface SearchScope {
+  readonly source: RecordSource;
+  readonly location: QuerystoreLocation;
   /** Milliseconds since the epoch; `from` is included and `to` is not. */
   readonly from: number;
   readonly to: number;
   /** The length of the period, for rates. */
   readonly seconds: number;
   readonly filter: Filter;
-  /** With a key, the filter too sees only pseudonyms; otherwise it would reveal them. */
+  /** With a key, the filter sees only pseudonyms. A filter on real addresses would reveal whose pseudonym is whose. */
   readonly anonymizationKey?: Uint8Array;
 }
 
 interface Visitor {
-  add(record: RecordCursor): void;
+  add(record: QueryRecordCursor): void;
   addCount?(count: number): void;
 }
 
@@ -34,7 +34,7 @@ const ROWS_IN_BATCH = 500;
 const BYTES_IN_BATCH = 256 * 1024;
 
 /** Shows the visitor each matching record, and pauses after each segment. */
-async function* scan(scope: Scope, visitor: Visitor): AsyncGenerator<void> {
+async function* scan(scope: SearchScope, visitor: Visitor): AsyncGenerator<void> {
   const { from, to, location, source } = scope;
   const test = compileFilter(scope.filter, source);
   const anonymizer = scope.anonymizationKey && new Anonymizer(scope.anonymizationKey, source);
@@ -47,7 +47,7 @@ async function* scan(scope: Scope, visitor: Visitor): AsyncGenerator<void> {
   for (const segment of await listSegments(location)) {
     if (segment.extent !== undefined && !mustRead(segment.extent)) continue;
     for (const block of readBlocks(await readSegment(location, segment), mustRead)) {
-      for (const record = new RecordCursor(block.records); record.advance(); ) {
+      for (const record = new QueryRecordCursor(block.records); record.advance(); ) {
         if (record.time < from || record.time >= to) continue;
         anonymizer?.apply(record);
         if (test(record)) visitor.add(record);
@@ -58,18 +58,18 @@ async function* scan(scope: Scope, visitor: Visitor): AsyncGenerator<void> {
 }
 
 /** Yields batches of rows, and an empty one after each segment so that the caller can give up. */
-export async function* summarize(scope: Scope, summary: Summary): AsyncGenerator<Table[], undefined> {
+export async function* summarize(scope: SearchScope, summary: Summary): AsyncGenerator<Table[], undefined> {
   const aggregator = createAggregator(summary, scope.source, MAX_GROUPS);
   for await (const _ of scan(scope, aggregator)) yield [];
   const rows = aggregator.rows(scope.seconds);
   for (let at = 0; at < rows.length; at += ROWS_IN_BATCH) yield rows.slice(at, at + ROWS_IN_BATCH);
 }
 
-/** The records themselves, oldest first. Threads record side by side, so each segment's are sorted. */
-export async function* replay(scope: Scope, maxResults: number = Infinity): AsyncGenerator<Table[], undefined> {
-  let found: { time: number; cursor: RecordCursor; start: number }[] = [];
+/** The records themselves, oldest first. Several threads write to one segment, so its records need sorting. */
+export async function* replay(scope: SearchScope, maxResults: number = Infinity): AsyncGenerator<Table[], undefined> {
+  let found: { time: number; cursor: QueryRecordCursor; start: number }[] = [];
   let left = maxResults;
-  const add = (cursor: RecordCursor): void => void found.push({ time: cursor.time, cursor, start: cursor.start });
+  const add = (cursor: QueryRecordCursor): void => void found.push({ time: cursor.time, cursor, start: cursor.start });
   for await (const _ of scan(scope, { add })) {
     const wanted = found.sort((one, other) => one.time - other.time).slice(0, left);
     let rows: Table[] = [];

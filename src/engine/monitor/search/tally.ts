@@ -11,10 +11,10 @@ export interface Group {
 export type Measure = 'count' | 'size';
 
 /**
- * Counts by key in bounded memory. When the table is full its lighter half is forgotten, so a flood of keys that never
+ * Counts by key in bounded memory. When the table is full its smaller half is removed, so a flood of keys that never
  * repeat cannot push out a frequent one. From then on a group's measure may be too low, by `maximumError` at most.
  */
-export class Tally {
+export class GroupCounter {
   private groups = new Map<string, Group>();
   maximumError = 0;
   approximate = false;
@@ -35,7 +35,7 @@ export class Tally {
     this.groups.set(key, { key, count: 1, size });
   }
 
-  /** The heaviest first, and equals by key, so that the same data always gives the same list. */
+  /** The largest first, and equal ones by key, so that the same data always gives the same list. */
   sorted(): Group[] {
     const { measure } = this;
     return [...this.groups.values()].sort(

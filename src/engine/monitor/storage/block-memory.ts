@@ -1,5 +1,5 @@
 const SMALLEST = 1024;
-/** More than one thread records between two writes. */
+/** This is more than one thread records between two writes to disk. */
 const MAX_SPARE_BYTES = 8 * 1024 * 1024;
 
 /** Reuses the memory of written blocks: fresh pages and collecting old ones cost more than recording itself. */

@@ -7,7 +7,7 @@ import { FIELD } from '../layout.js';
  */
 const HEADER = { magic: 0, checksum: 4, size: 8, count: 12, first: 16, last: 24, records: 32 } as const;
 
-/** "CSQ1". A change to the layout of blocks or records takes a new one. */
+/** "CSQ1". Change it whenever the layout of blocks or records changes. */
 const MAGIC = 0x31515343;
 
 /** How many records something holds, and the times of its earliest and latest, in milliseconds since the epoch. */
@@ -27,7 +27,7 @@ export function joinExtents(one: Extent, other: Extent): Extent {
   };
 }
 
-export interface Block extends Extent {
+export interface QueryBlock extends Extent {
   /** The header and the records. */
   readonly bytes: Buffer;
   readonly records: Buffer;
@@ -38,10 +38,10 @@ export function blockSize(records: Uint8Array): number {
 }
 
 /** Copies the records into `memory`, which has room for `blockSize` of them. */
-export function makeBlock(source: Uint8Array, memory: ArrayBuffer): Block {
+export function makeBlock(source: Uint8Array, memory: ArrayBuffer): QueryBlock {
   const bytes = Buffer.from(memory, 0, blockSize(source));
   const records = bytes.subarray(HEADER.records);
-  // `set` and `copy` would take shared memory a byte at a time.
+  // `set` and `copy` are slow on shared memory: they copy one byte at a time.
   records.fill(source);
   const view = new DataView(memory);
   const size = bytes.length;
@@ -60,8 +60,8 @@ export function makeBlock(source: Uint8Array, memory: ArrayBuffer): Block {
   return { bytes, records, count, first, last };
 }
 
-/** The blocks of a segment up to the first damaged one. Those that `wanted` turns down are skipped unread. */
-export function* readBlocks(segment: Buffer, wanted: (extent: Extent) => boolean = () => true): Generator<Block> {
+/** The blocks of a segment up to the first damaged one. Those for which `wanted` is false are skipped. */
+export function* readBlocks(segment: Buffer, wanted: (extent: Extent) => boolean = () => true): Generator<QueryBlock> {
   for (let at = 0; at + HEADER.records < segment.length && segment.readUInt32LE(at + HEADER.magic) === MAGIC; ) {
     const start = at;
     at += segment.readUInt32LE(start + HEADER.size);

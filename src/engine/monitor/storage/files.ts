@@ -1,8 +1,8 @@
 import { type FileHandle, mkdir, open, rename, rm, stat } from 'node:fs/promises';
-import { type Block, EMPTY_EXTENT, type Extent, joinExtents, readBlocks } from './block.js';
-import { type Location, listSegments, readSegment, segmentPath, unlessMissing } from './segments.js';
+import { EMPTY_EXTENT, type Extent, joinExtents, type QueryBlock, readBlocks } from './block.js';
+import { listSegments, type QuerystoreLocation, readSegment, segmentPath, unlessMissing } from './segments.js';
 
-export interface Bounds {
+export interface QuerystoreBounds {
   /** Seconds. */
   readonly duration: number;
   readonly maxSize: number;
@@ -16,7 +16,7 @@ interface Segment {
   size: number;
 }
 
-/** Files go whole, so a store gives up this share of its size or its duration at a time. */
+/** Files are deleted whole, so each holds this share of the store's size or duration. */
 const SEGMENTS_IN_STORE = 16;
 /** A search holds one segment in memory. */
 const MAX_SEGMENT_SIZE = 8 * 1024 * 1024;
@@ -29,10 +29,10 @@ export class SegmentFiles {
   private size = 0;
   private nextSerial = 1;
 
-  private constructor(private readonly location: Location) {}
+  private constructor(private readonly location: QuerystoreLocation) {}
 
   /** Takes over the files of an earlier run, and seals any that a crash left growing. */
-  static async open(location: Location): Promise<SegmentFiles> {
+  static async open(location: QuerystoreLocation): Promise<SegmentFiles> {
     const files = new SegmentFiles(location);
     await mkdir(location.directory, { recursive: true, mode: 0o700 });
     for (const name of await listSegments(location)) {
@@ -56,12 +56,12 @@ export class SegmentFiles {
   }
 
   /** How many bytes belong in the next `append`, which always takes one block at least. */
-  room(bounds: Bounds): number {
+  room(bounds: QuerystoreBounds): number {
     return Math.min(bounds.maxSize / SEGMENTS_IN_STORE, MAX_SEGMENT_SIZE) - (this.growing?.size ?? 0);
   }
 
   /** Makes room first, so the files never exceed `maxSize`. After a failure, close these files and open them anew. */
-  async append(blocks: readonly Block[], bounds: Bounds): Promise<void> {
+  async append(blocks: readonly QueryBlock[], bounds: QuerystoreBounds): Promise<void> {
     const size = blocks.reduce((sum, block) => sum + block.bytes.length, 0);
     await this.removeOldest(() => this.size + size > bounds.maxSize);
     this.growing ??= await this.create();
@@ -79,7 +79,7 @@ export class SegmentFiles {
   }
 
   /** Removes what is too old, or too much for bounds that have shrunk. */
-  async trim(bounds: Bounds, now: number): Promise<void> {
+  async trim(bounds: QuerystoreBounds, now: number): Promise<void> {
     const span = Math.max((bounds.duration * 1000) / SEGMENTS_IN_STORE, MIN_SEGMENT_MILLISECONDS);
     if (this.growing && (now - this.growing.extent.first > span || this.room(bounds) <= 0)) await this.seal();
     await this.removeOldest(({ extent }) => this.size > bounds.maxSize || extent.last < now - bounds.duration * 1000);
@@ -119,9 +119,9 @@ export class SegmentFiles {
   }
 }
 
-async function writeWhole(file: FileHandle, blocks: readonly Block[], size: number): Promise<void> {
+async function writeWhole(file: FileHandle, blocks: readonly QueryBlock[], size: number): Promise<void> {
   const buffers = blocks.map((block) => block.bytes);
   const { bytesWritten } = await file.writev(buffers);
-  // A disk that fills up takes a part without complaint; writing the rest brings out the reason.
+  // On a full disk a write can be short without an error. Writing the rest gives the error.
   if (bytesWritten < size) await file.writeFile(Buffer.concat(buffers).subarray(bytesWritten));
 }

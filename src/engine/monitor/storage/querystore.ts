@@ -1,11 +1,11 @@
 import { messageOf } from '../../base/errors.js';
 import type { Host } from '../../base/host.js';
-import { type Block, blockSize, EMPTY_EXTENT, type Extent, makeBlock } from './block.js';
+import { blockSize, EMPTY_EXTENT, type Extent, makeBlock, type QueryBlock } from './block.js';
 import { BlockMemory } from './block-memory.js';
-import { type Bounds, SegmentFiles } from './files.js';
-import type { Location } from './segments.js';
+import { type QuerystoreBounds, SegmentFiles } from './files.js';
+import type { QuerystoreLocation } from './segments.js';
 
-/** With a block's header, these stay within a power of two. */
+/** With a block's header added, each of these sizes is just under a power of two. */
 export const SMALL_RUN_SIZE = 63 * 1024;
 const LARGE_RUN_SIZE = 255 * 1024;
 const LARGE_STORE = 16 * 1024 * 1024;
@@ -22,7 +22,7 @@ export interface StoreStatus extends Extent {
 /** Writes blocks to disk in the background. What the disk cannot take is dropped and counted. */
 export class Querystore {
   private files?: SegmentFiles;
-  private waiting: Block[] = [];
+  private waiting: QueryBlock[] = [];
   private waitingBytes = 0;
   private failure?: { readonly message: string; readonly time: number };
   private lastStatus: StoreStatus = { ...EMPTY_EXTENT, size: 0, files: 0 };
@@ -32,13 +32,13 @@ export class Querystore {
   private working?: Promise<void>;
 
   constructor(
-    readonly location: Location,
-    private bounds: Bounds,
+    readonly location: QuerystoreLocation,
+    private bounds: QuerystoreBounds,
     private readonly totals: { written: number; dropped: number },
     private readonly host: Pick<Host, 'now'>,
   ) {}
 
-  setBounds(bounds: Bounds): void {
+  setBounds(bounds: QuerystoreBounds): void {
     this.bounds = bounds;
     this.trimmed = -Infinity;
   }
@@ -71,7 +71,7 @@ export class Querystore {
     void this.flush();
   }
 
-  /** Starts on the waiting blocks and on old files. It settles once those blocks are written or dropped. */
+  /** Writes the waiting blocks, and deletes old files. It settles once those blocks are written or dropped. */
   async flush(): Promise<void> {
     await this.working;
     this.working ??= this.work().finally(() => {
@@ -111,7 +111,7 @@ export class Querystore {
   }
 
   /** Takes blocks off the list as they reach the disk. */
-  private async write(blocks: Block[]): Promise<void> {
+  private async write(blocks: QueryBlock[]): Promise<void> {
     this.files ??= await SegmentFiles.open(this.location);
     const now = this.host.now();
     if (Math.abs(now - this.trimmed) >= TRIM_MILLISECONDS) {
@@ -130,7 +130,7 @@ export class Querystore {
   }
 
   /** Returns how many records the blocks held. */
-  private release(blocks: readonly Block[]): number {
+  private release(blocks: readonly QueryBlock[]): number {
     for (const { bytes } of blocks) {
       this.waitingBytes -= bytes.length;
       this.memory.giveBack(bytes.buffer as ArrayBuffer);
@@ -139,7 +139,7 @@ export class Querystore {
   }
 
   private fail(error: unknown): void {
-    // The name of the file is left out: it changes with each attempt, and one trouble should be reported once.
+    // The name of the file is left out: it changes with each attempt, and the same error should be logged only once.
     const message = `cannot write to ${this.location.directory}: ${messageOf(error).replace(/, \w+( '.*)?$/s, '')}`;
     this.failure = { message, time: this.host.now() };
   }

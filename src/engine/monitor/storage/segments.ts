@@ -4,12 +4,15 @@ import { codeOf } from '../../base/errors.js';
 import type { Extent } from './block.js';
 
 /** Where a querystore's files are. Two stores may share a directory, since their prefixes differ. */
-export interface Location {
+export interface QuerystoreLocation {
   readonly directory: string;
   readonly prefix: string;
 }
 
-/** A file is `PREFIX-SERIAL.seg` while it grows. Sealing adds its extent to the name, so most are never opened. */
+/**
+ * A file is `PREFIX-SERIAL.seg` while it grows. When it is finished (sealed), its count and times are added to the
+ * name, so most files need not be opened.
+ */
 export interface SegmentName {
   readonly serial: number;
   readonly extent?: Extent;
@@ -17,7 +20,7 @@ export interface SegmentName {
 
 const SEGMENT_NAME = /^([a-z-]+)-(\d{10})(?:-(\d+)-(\d+)-(\d+))?\.seg$/;
 
-export function segmentPath({ directory, prefix }: Location, { serial, extent }: SegmentName): string {
+export function segmentPath({ directory, prefix }: QuerystoreLocation, { serial, extent }: SegmentName): string {
   const summary = extent ? `-${Math.floor(extent.first)}-${Math.ceil(extent.last)}-${extent.count}` : '';
   return join(directory, `${prefix}-${String(serial).padStart(10, '0')}${summary}.seg`);
 }
@@ -33,7 +36,7 @@ export async function unlessMissing<Result>(action: Promise<Result>): Promise<Re
 }
 
 /** Oldest first. Files that are not this store's are left out. */
-export async function listSegments(location: Location): Promise<SegmentName[]> {
+export async function listSegments(location: QuerystoreLocation): Promise<SegmentName[]> {
   const segments = new Map<number, SegmentName>();
   for (const file of (await unlessMissing(readdir(location.directory))) ?? []) {
     const [, prefix, serial, first, last, count] = SEGMENT_NAME.exec(file) ?? [];
@@ -45,7 +48,7 @@ export async function listSegments(location: Location): Promise<SegmentName[]> {
 }
 
 /** Follows a segment that was sealed since it was listed; one that has expired since is empty. */
-export async function readSegment(location: Location, segment: SegmentName): Promise<Buffer> {
+export async function readSegment(location: QuerystoreLocation, segment: SegmentName): Promise<Buffer> {
   const bytes = await unlessMissing(readFile(segmentPath(location, segment)));
   if (bytes !== undefined || segment.extent !== undefined) return bytes ?? Buffer.alloc(0);
   const sealed = (await listSegments(location)).find(({ serial }) => serial === segment.serial);

@@ -3,14 +3,14 @@ import { EVENT_NAMES } from '../event-names.js';
 import { field, tableOf } from '../fields.js';
 import { kafkaOf } from '../kafka.js';
 import { defineObject } from '../object.js';
-import { filterOf, SOURCE_PREFIX, type Source } from '../query-filter.js';
+import { filterOf, type RecordSource, SOURCE_PREFIX } from '../query-filter.js';
 import { positiveDuration } from '../query-search.js';
 import { thresholdsOf } from '../query-threshold.js';
 import { boolean, nonEmptyString, oneOf, size } from '../scalars.js';
 import { type Decoded, refined } from '../type.js';
 
 const KAFKA_EXAMPLE = '{ brokers => (kafka1.example.net kafka2.example.net#9093) }';
-const DEFAULT_TOPICS: Readonly<Record<Source, string>> = { queries: 'nom-dns-base', exchanges: 'nom-dns-res' };
+const DEFAULT_TOPICS: Readonly<Record<RecordSource, string>> = { queries: 'nom-dns-base', exchanges: 'nom-dns-res' };
 
 const atLeastOneMegabyte = refined(size, (bytes, report) => {
   if (bytes < 2 ** 20) report('must be at least 1M');
@@ -23,7 +23,7 @@ const path = refined(nonEmptyString, (text, report) => {
 const keyFile = field(path, 'A file whose contents are the key for pseudonyms.');
 
 /** The return type is left to the compiler, which derives the decoded fields from it. */
-function defineMonitoring(source: Source, help: string) {
+function defineMonitoring(source: RecordSource, help: string) {
   const querystore = tableOf({
     directory: field(path, 'Where its files go; the statmon directory unless given.'),
     duration: field(positiveDuration, 'How long queries are kept.', { default: '1d' }),
