@@ -134,10 +134,9 @@ export function reverseName(address: Address): WireName {
 
 /** The network of that length around an address. */
 export function networkOf(address: Address, prefixLength: number): Network {
-  const masked = Uint8Array.from(address, (byte, index) => {
-    const bits = Math.max(0, Math.min(8, prefixLength - 8 * index));
-    return byte & (0xff00 >> bits);
-  });
+  const masked = new Uint8Array(address.length);
+  for (let index = 0; index < masked.length; index++)
+    masked[index] = address[index] & (0xff00 >> Math.max(0, Math.min(8, prefixLength - 8 * index)));
   return { address: masked, prefixLength };
 }
 

@@ -41,6 +41,25 @@ test('a follower takes an image, then only the changes, and its source knows whe
   await until(() => assert.deepEqual(node.events.slice(3), ['reimaging', 'update-success']));
 });
 
+test('rules reach a follower with their fields, in an image and as changes', async (t) => {
+  const source = await startSource(t);
+  const addRule = (fields) => `rule-node.add layer=feed list=rules ${fields}`;
+  await source.tell('rule-list.add layer=feed name=rules mode=log', addRule("rule='/^ads?[.]/' action=drop"));
+  const node = new FleetNode(t);
+  await node.tell(`layer.add name=feed priority=9 ${await source.listen()}`);
+  await inStep(node, source);
+  await source.tell(
+    addRule('rule=response-ip:192.0.2.0/24 action=(answer ((A 192.0.2.80)))'),
+    addRule('rule=*.bad.test'),
+  );
+  await source.tell("rule-node.delete layer=feed list=rules rule='/^ads?[.]/'");
+  await inStep(node, source);
+  assert.deepEqual(await node.column('rule-node.list layer=feed list=rules', 'rule'), [
+    '*.bad.test',
+    'response-ip:192.0.2.0/24',
+  ]);
+});
+
 test('a followed layer refuses local edits, but the operator layer overrides it', async (t) => {
   const { source, node } = await startPair(t);
   await node.refuses(add('local'), 'layer is provisioned');

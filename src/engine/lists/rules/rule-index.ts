@@ -4,10 +4,11 @@ import { nameToBytes } from '../../dns/name.js';
 import { ADDRESS_TRIGGERS, type AddressTriggerKind, parseRuleKey } from '../../schema/rules/rule-key.js';
 import type { AddressIndex } from '../address-index.js';
 import { buildAddressIndex, type LayerRecords } from '../index-build.js';
-import { compareKeys, keyOfNetwork } from '../keys.js';
+import { compareKeys, IPV4_KEY_LENGTH, keyOfNetwork } from '../keys.js';
 import { ASTERISK, BAR, CARET, DOT } from '../plain-name.js';
+import { readIpv4Key } from '../readers/networks.js';
 import { RecordPile } from '../record-pile.js';
-import { FIELDS_LENGTH_SIZE, HAS_FIELDS, NO_BYTES, type RecordCursor } from '../records.js';
+import { copySpan, FIELDS_LENGTH_SIZE, HAS_FIELDS, NO_BYTES, type RecordCursor } from '../records.js';
 import { BodyNumbers, type BodyTexts, bodyIdOf, isZoneRule, PLAIN_IDS } from './bodies.js';
 import { visitRules } from './layered.js';
 import type { NameRulesData } from './name-rules.js';
@@ -49,21 +50,31 @@ class NetworkRulesWriter {
   private readonly keys = new RecordPile('stored');
   private readonly rules: NameRulesWriter;
   private readonly name = new Uint8Array(NETWORK_NAME_SIZE);
+  private readonly mapped = new Uint8Array(16).fill(0xff, 10, 12);
 
   constructor(seed: number) {
     this.rules = new NameRulesWriter(seed, 0, 0);
   }
 
   add(network: Network, body: number): void {
-    const key = keyOfNetwork(network);
-    this.keys.add(key, 0, key.length, 0);
-    this.rules.add(writeNetworkName(network.address, network.prefixLength, this.name), body, false);
+    this.addKey(keyOfNetwork(network), network.address, body);
+  }
+
+  /** Takes the key that an address-list would have for an IPv4 network. */
+  addIpv4Key(key: Uint8Array, body: number): void {
+    copySpan(key, 1, IPV4_KEY_LENGTH - 1, this.mapped, 12);
+    this.addKey(key, this.mapped, body);
   }
 
   finish(): NetworkRulesData {
     const chunks = this.keys.sorted();
     const networks = buildAddressIndex([{ count: this.keys.count, size: 0, chunks: () => chunks }]);
     return { networks, rules: this.rules.finish() };
+  }
+
+  private addKey(key: Uint8Array, address: Uint8Array, body: number): void {
+    this.keys.add(key, 0, key.length, 0);
+    this.rules.add(writeNetworkName(address, key[key.length - 1], this.name), body, false);
   }
 }
 
@@ -73,6 +84,8 @@ export function byAddressTrigger<T>(create: (kind: AddressTriggerKind) => T): Re
 
 /** Positions in `PLAIN_IDS`. */
 const [EXACT, WILDCARD, DOMAIN] = [0, 1, 2];
+const RESPONSE_IP = Buffer.from('response-ip:');
+const ipv4Key = Buffer.alloc(IPV4_KEY_LENGTH);
 
 class RuleIndexWriter {
   private readonly bodies = new BodyNumbers(0);
@@ -98,7 +111,7 @@ class RuleIndexWriter {
     const start = scope === EXACT ? keyStart : keyStart + 2;
     const isPlain = this.qname.readPlainName(bytes, start, scope === DOMAIN ? keyEnd - 1 : keyEnd);
     if (isPlain) this.qname.addRule(this.plainBody(cursor, scope), scope !== DOMAIN);
-    else this.addParsed(cursor);
+    else if (!this.addResponseIpv4(cursor)) this.addParsed(cursor);
   }
 
   finish(): RuleIndex {
@@ -109,6 +122,16 @@ class RuleIndexWriter {
       addresses: byAddressTrigger((kind) => this.addresses[kind].finish()),
       patterns: this.patterns?.finish(),
     };
+  }
+
+  /** Feeds have these by the hundred thousand, so they skip the parser too. */
+  private addResponseIpv4(cursor: RecordCursor): boolean {
+    const { bytes, keyStart, keyEnd } = cursor;
+    const start = Math.min(keyEnd, keyStart + RESPONSE_IP.length);
+    if (compareKeys(bytes, keyStart, start, RESPONSE_IP, 0, RESPONSE_IP.length) !== 0) return false;
+    if (!readIpv4Key(bytes, start, keyEnd, ipv4Key)) return false;
+    this.addresses['response-ip'].addIpv4Key(ipv4Key, this.plainBody(cursor, EXACT));
+    return true;
   }
 
   private plainBody(cursor: RecordCursor, scope: number): number {
