@@ -16,7 +16,13 @@ import { streamOutput } from '../cli/output/output.js';
 import { refuseToOverwriteDatabase } from '../cli/output/output-path.js';
 import { writeFileAtomically } from '../engine/base/atomic-file.js';
 import { dumpObjects } from '../engine/client/client.js';
-import { dumpScope, requireObject, requireReferred, type Selection, versionFields } from '../engine/tools/dumped.js';
+import {
+  type DumpSelection,
+  dumpScope,
+  requireObject,
+  requireReferred,
+  versionFields,
+} from '../engine/tools/dumped.js';
 
 export default class Dumpconf extends BaseCommand {
   static override summary = 'Print one object, or the whole configuration.';
@@ -68,7 +74,7 @@ export default class Dumpconf extends BaseCommand {
     });
   }
 
-  private chooseFormat(single: boolean, keysOnly: boolean, selection: Selection | undefined): DumpFormat {
+  private chooseFormat(single: boolean, keysOnly: boolean, selection: DumpSelection | undefined): DumpFormat {
     if (this.jsonEnabled()) return single ? AS_JSON_OBJECT : AS_JSON_ARRAY;
     if (!keysOnly) return AS_TEXT;
     return selection === undefined ? asKeyTable() : asKeysOf(selection.type);

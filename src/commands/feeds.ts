@@ -3,7 +3,7 @@ import { BaseCommand } from '../cli/base-command.js';
 import { withTarget } from '../cli/flags/target.js';
 import { targetFlags } from '../cli/flags/target-flags.js';
 import { formatCount } from '../cli/output/output.js';
-import { formatTable } from '../cli/output/table.js';
+import { formatColumns } from '../cli/output/table.js';
 import type { Table, Value } from '../engine/base/value.js';
 
 /** Times are ISO 8601, in UTC. */
@@ -54,7 +54,7 @@ function render(feeds: readonly FeedRow[]): string {
     ...[name, list, state, age === null ? '-' : formatAge(age), formatCount(entries)],
     ...[lastChange?.replace(/\.\d+/, '') ?? '-', lastError ?? ''],
   ]);
-  return formatTable(
+  return formatColumns(
     titles.map((title) => (title === 'AGE' || title === 'ENTRIES' ? { title, align: 'right' } : { title })),
     rows,
   );

@@ -4,7 +4,7 @@ import { UsageError } from '../cli/failure.js';
 import { streamFlags, streamSettingsOf } from '../cli/flags/stream-flags.js';
 import { withTarget } from '../cli/flags/target.js';
 import { targetFlags } from '../cli/flags/target-flags.js';
-import { formatTable } from '../cli/output/table.js';
+import { formatColumns } from '../cli/output/table.js';
 import type { Table } from '../engine/base/value.js';
 import { positionFromTable } from '../engine/config/position.js';
 import { HEARTBEAT_MS } from '../engine/fleet/alarm.js';
@@ -48,7 +48,7 @@ function render(states: readonly FollowerState[]): string {
     state.lastSeen.replace(/\.\d+/, ''),
     state.error ?? '',
   ]);
-  return formatTable([...texts('LAYER', 'FOLLOWER', 'STATUS'), ...numbers, ...texts('SEEN', 'ERROR')], rows);
+  return formatColumns([...texts('LAYER', 'FOLLOWER', 'STATUS'), ...numbers, ...texts('SEEN', 'ERROR')], rows);
 }
 
 export default class Fleet extends BaseCommand {

@@ -12,9 +12,9 @@ import { Refusal } from '../engine/base/errors.js';
 import { fileLabel } from '../engine/text/file.js';
 import { readDump } from '../engine/text/parse.js';
 import { isDatabaseFile } from '../engine/tools/file-kind.js';
-import { type Loaded, loadDump } from '../engine/tools/load/load.js';
+import { loadDump, type TextLoaded } from '../engine/tools/load/load.js';
 
-interface Result extends Omit<Loaded, 'isEmpty'> {
+interface Result extends Omit<TextLoaded, 'isEmpty'> {
   readonly checkOnly: boolean;
 }
 

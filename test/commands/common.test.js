@@ -3,7 +3,7 @@ import { readdirSync } from 'node:fs';
 import { beforeEach, test } from 'node:test';
 import { objectFlags, selectObject } from '#dist/cli/flags/object-flags.js';
 import { findRequest } from '#dist/cli/launch/usage.js';
-import { formatTable } from '#dist/cli/output/table.js';
+import { formatColumns } from '#dist/cli/output/table.js';
 import Dumpconf from '#dist/commands/dumpconf.js';
 import { withoutSecrets } from '#dist/engine/base/secrets.js';
 import { objectTypes } from '#dist/engine/schema/registry.js';
@@ -73,7 +73,7 @@ test('key flags reach every object, in canonical form, and say what is wrong wit
 test('a long table is laid out like a short one', () => {
   const columns = [{ title: 'N', align: 'right' }, { title: 'NAME' }, { title: 'NOTE' }];
   const rows = Array.from({ length: 2000 }, (_, index) => [index % 11, 'x'.repeat(index % 7), index % 2 ? 'odd' : '']);
-  assert.ok(formatTable(columns, rows).startsWith(`${formatTable(columns, rows.slice(0, 20))}\n`));
+  assert.ok(formatColumns(columns, rows).startsWith(`${formatColumns(columns, rows.slice(0, 20))}\n`));
 });
 
 test("a literal channel loses its secret, and a table's cell cannot steer the terminal", () => {
@@ -82,7 +82,7 @@ test("a literal channel loses its secret, and a table's cell cannot steer the te
     'diff ::1#9434#*** --channel=h.test#1#*** x#53',
   );
   assert.equal(
-    formatTable([{ title: 'A' }, { title: 'B' }], [['\x1b[2J', 'one\ntwo']]),
+    formatColumns([{ title: 'A' }, { title: 'B' }], [['\x1b[2J', 'one\ntwo']]),
     'A        B\n\\x1b[2J  one two',
   );
 });

@@ -3,7 +3,7 @@ import { rcodeNames, typeNames } from '#dist/engine/dns/constants.js';
 import { nameToBytes, parseName } from '#dist/engine/dns/name.js';
 import { Recorder } from '#dist/engine/monitor/recorder.js';
 import { createRing } from '#dist/engine/monitor/ring.js';
-import { replay, summarize } from '#dist/engine/monitor/search/scan.js';
+import { replayRecords, summarize } from '#dist/engine/monitor/search/scan.js';
 import { NOT_RECORDING } from '#dist/engine/monitor/settings.js';
 import { ExchangeTap, QueryTap } from '#dist/engine/monitor/tap.js';
 import { filterOf } from '#dist/engine/schema/query-filter.js';
@@ -90,7 +90,7 @@ export class Rig {
 
   replay({ filter = '()', maxResults, ...scope } = {}) {
     const rules = decodeText(filterOf(this.source), filter);
-    return this.#collect((whole) => replay(whole, maxResults), { filter: rules, ...scope });
+    return this.#collect((whole) => replayRecords(whole, maxResults), { filter: rules, ...scope });
   }
 
   close() {

@@ -3,7 +3,7 @@ import { messageOf } from '../../engine/base/errors.js';
 import type { Value } from '../../engine/base/value.js';
 import { describeUnknownType, findObjectType } from '../../engine/schema/registry.js';
 import { parseValue } from '../../engine/text/parse.js';
-import type { Selection } from '../../engine/tools/dumped.js';
+import type { DumpSelection } from '../../engine/tools/dumped.js';
 import { UsageError } from '../failure.js';
 
 function keyFlag(summary: string, helpValue: string): Interfaces.OptionFlag<string | undefined> {
@@ -50,7 +50,7 @@ function keyValue(name: KeyName, text: string): Value {
 }
 
 /** What `-t` and the key flags narrow a command to; nothing without `-t`. */
-export function selectObjects(flags: ObjectChoice): Selection | undefined {
+export function selectObjects(flags: ObjectChoice): DumpSelection | undefined {
   const given = givenKeys(flags);
   const typeName = flags['object-type'];
   if (typeName === undefined) {
@@ -73,7 +73,7 @@ export function selectObjects(flags: ObjectChoice): Selection | undefined {
 }
 
 /** The one object that the flags name. `otherwise` tells what the command takes in place of `-t`. */
-export function selectObject(flags: ObjectChoice, otherwise = ''): Selection {
+export function selectObject(flags: ObjectChoice, otherwise = ''): DumpSelection {
   const selection = selectObjects(flags);
   if (selection === undefined) throw new UsageError(`give -t TYPE${otherwise}`);
   if (flags.layer === '*') throw new UsageError("one object is in one layer, so --layer cannot be '*' here");

@@ -1,6 +1,6 @@
-import { OUTCOMES, type Outcome, type Row } from '../../engine/convert/vantio/report.js';
+import { type ConversionOutcome, OUTCOMES, type Row } from '../../engine/convert/vantio/report.js';
 import { countOf } from './output.js';
-import { formatTable } from './table.js';
+import { formatColumns } from './table.js';
 
 const COLUMNS = [
   { title: 'LINE', align: 'right' },
@@ -13,7 +13,7 @@ const COLUMNS = [
 /** Laying out a table takes more than linear time, and a dump may have a view for each subscriber. */
 const ROWS_PER_TABLE = 200;
 
-const WORDS: Readonly<Record<Outcome, string>> = {
+const WORDS: Readonly<Record<ConversionOutcome, string>> = {
   carried: 'carried over',
   rewritten: 'rewritten',
   obsolete: 'obsolete',
@@ -31,16 +31,16 @@ export function* formatReport(rows: readonly Row[]): Generator<string> {
         note,
       ];
     });
-    yield `${formatTable(COLUMNS, cells)}\n`;
+    yield `${formatColumns(COLUMNS, cells)}\n`;
   }
 }
 
-export function countOutcomes(rows: readonly Row[]): Record<Outcome, number> {
+export function countOutcomes(rows: readonly Row[]): Record<ConversionOutcome, number> {
   const counts = { carried: 0, rewritten: 0, obsolete: 0, 'not-converted': 0 };
   for (const { outcome, count = 1 } of rows) counts[outcome] += count;
   return counts;
 }
 
-export function describeOutcomes(counts: Readonly<Record<Outcome, number>>): string {
+export function describeOutcomes(counts: Readonly<Record<ConversionOutcome, number>>): string {
   return `Fields: ${OUTCOMES.map((outcome) => `${counts[outcome]} ${WORDS[outcome]}`).join(', ')}.`;
 }

@@ -12,7 +12,7 @@ import type {
 import { colourByMark, MARKS } from './marks.js';
 import { countOf, formatCount, formatSize, printable } from './output.js';
 import { describeOutcome, describeTally } from './render-tally.js';
-import { formatTable } from './table.js';
+import { formatColumns } from './table.js';
 
 const COMMAND_WIDTH = 60;
 
@@ -33,7 +33,7 @@ export function renderRevisions(revisions: readonly (RevisionSummary & Counts)[]
     const shortCommand = command.length > COMMAND_WIDTH ? shortened(command, COMMAND_WIDTH - 3) : command;
     return [revision, shortTime(time), user, entry.action ?? shortCounts(entry), shortCommand, message];
   });
-  return formatTable([{ title: 'REVISION', align: 'right' }, ...titles], rows);
+  return formatColumns([{ title: 'REVISION', align: 'right' }, ...titles], rows);
 }
 
 function totalOf({ added, changed, deleted }: Counts): number {
@@ -76,7 +76,7 @@ export function renderUnconfirmed(waiting: readonly UnconfirmedRevision[]): stri
   if (waiting.length === 0) return 'No change is waiting to be confirmed.';
   const titles = ['UNDONE AT', 'USER', 'COMMAND'].map((title) => ({ title }));
   const rows = waiting.map(({ revision, deadline, user, command }) => [revision, shortTime(deadline), user, command]);
-  return formatTable([{ title: 'REVISION', align: 'right' }, ...titles], rows);
+  return formatColumns([{ title: 'REVISION', align: 'right' }, ...titles], rows);
 }
 
 export function renderRetention({ revisions, bytes, maxRevisions, maxBytes }: RetentionReport): string {

@@ -35,7 +35,10 @@ function alignByLength(columns: readonly TableColumn[], rows: string[][]): strin
 }
 
 /** Aligned columns under a heading, one line a row and no borders, so that `grep` and `awk` can read them too. */
-export function formatTable(columns: readonly TableColumn[], rows: readonly (readonly (string | number)[])[]): string {
+export function formatColumns(
+  columns: readonly TableColumn[],
+  rows: readonly (readonly (string | number)[])[],
+): string {
   const cells = rows.map((row) => row.map((cell) => printable(String(cell).replace(/[\t\n]/g, ' '))));
   const align = rows.length <= MAX_LIBRARY_ROWS ? alignByWidth : alignByLength;
   const [heading, ...lines] = align(columns, [columns.map((column) => column.title), ...cells]);

@@ -3,7 +3,7 @@ import { Refusal } from '../../engine/base/errors.js';
 import { withoutSecrets } from '../../engine/base/secrets.js';
 import type { Table } from '../../engine/base/value.js';
 import { ConnectionLost } from '../../engine/channel/client.js';
-import type { Message } from '../../engine/channel/frame.js';
+import type { ChannelMessage } from '../../engine/channel/frame.js';
 import type { Target } from '../../engine/control/target.js';
 import { formatTable } from '../../engine/text/print.js';
 import { printable, streamOutput, writeOutput } from '../output/output.js';
@@ -34,7 +34,7 @@ export function formatEvent(event: Table, json: boolean): string {
   return (json ? '' : 'event:\n') + formatData(event, json);
 }
 
-export function formatMessage(kind: string, { _ctrl, _data }: Message, json: boolean): string {
+export function formatMessage(kind: string, { _ctrl, _data }: ChannelMessage, json: boolean): string {
   return (json ? '' : `${kind}:\n`) + formatData({ _ctrl, _data }, json);
 }
 

@@ -7,7 +7,7 @@ import { printWarning } from '../failure.js';
 export const HISTORY_LINES = 1000;
 
 /** The lines typed at the prompt, kept between sessions when `NOM_TELL_HISTFILE` names a file. */
-export class History {
+export class PromptHistory {
   private file = process.env.NOM_TELL_HISTFILE || undefined;
 
   /** Newest first. A file that has grown to twice what is recalled is cut back. */

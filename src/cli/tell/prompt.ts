@@ -6,13 +6,13 @@ import { reportFailure } from '../failure.js';
 import { writeOutput } from '../output/output.js';
 import { explainRefusal, type TellStyle, tell } from './output.js';
 import { formatHelp } from './prompt-help.js';
-import { HISTORY_LINES, History } from './prompt-history.js';
+import { HISTORY_LINES, PromptHistory } from './prompt-history.js';
 import { type Instruction, LineJoiner, LOCAL_WORDS } from './prompt-lines.js';
 
 /** The interactive session of `tell`. */
 export class Prompt {
   private readonly joiner = new LineJoiner();
-  private readonly history = new History();
+  private readonly history = new PromptHistory();
   private readonly catalog: Catalog;
   private terminal: Interface | undefined;
   /** Present while a command runs. */

@@ -2,7 +2,7 @@ import { Refusal } from '../../engine/base/errors.js';
 import type { Table, Value } from '../../engine/base/value.js';
 import { ConnectionLost } from '../../engine/channel/client.js';
 import type { Target } from '../../engine/control/target.js';
-import { NONE } from '../../engine/schema/query-filter.js';
+import { NO_NAME_TEXT } from '../../engine/schema/query-filter.js';
 import { Interval, numberIn, type Sample } from '../stats/interval.js';
 
 export interface TopRow {
@@ -57,7 +57,7 @@ async function fetchLists(target: Target, { duration, filter, rows, wholeNames }
       domains: await top(wholeNames ? 'name' : 'core-domain'),
       clients: await top('client-address'),
       // Queries without a policy are left out afterwards, so that percentages stay shares of all queries.
-      policies: (await top('policy', rows + 1)).filter(({ name }) => name !== NONE).slice(0, rows),
+      policies: (await top('policy', rows + 1)).filter(({ name }) => name !== NO_NAME_TEXT).slice(0, rows),
       results: await top('result-code'),
     };
   } catch (error) {

@@ -7,7 +7,7 @@ import type { LogSettings } from './log.js';
 const SLOW_START_MILLISECONDS = 10_000;
 
 /** A server that a nanny keeps running. */
-export interface Job<Options = unknown> {
+export interface BackgroundJob<Options = unknown> {
   /** The path of a script that calls `runSupervised`. */
   readonly script: string;
   /** Must be serializable as JSON. */
@@ -18,7 +18,11 @@ export interface Job<Options = unknown> {
 export type StartReport = { readonly pid: number } | { readonly failure: string };
 
 /** Starts a script, sends it a job over a private pipe, where secrets are safe, and waits for its report. */
-export function launch(script: string, job: Job, detached: boolean): [ChildProcess, Promise<StartReport>] {
+export function launchInBackground(
+  script: string,
+  job: BackgroundJob,
+  detached: boolean,
+): [ChildProcess, Promise<StartReport>] {
   const stdio = ['ignore', 'ignore', 'ignore', 'ipc'] as const;
   const child = spawn(process.execPath, [script], { detached, stdio: [...stdio] });
   child.send(job);
@@ -30,8 +34,8 @@ export function launch(script: string, job: Job, detached: boolean): [ChildProce
   return [child, report];
 }
 
-export function receiveJob<Options>(): Promise<Job<Options>> {
-  return new Promise((resolve) => process.once('message', (job) => resolve(job as Job<Options>)));
+export function receiveJob<Options>(): Promise<BackgroundJob<Options>> {
+  return new Promise((resolve) => process.once('message', (job) => resolve(job as BackgroundJob<Options>)));
 }
 
 export function sendReport(report: StartReport): Promise<void> {
@@ -39,8 +43,8 @@ export function sendReport(report: StartReport): Promise<void> {
 }
 
 /** Leaves a nanny and its server running, and returns the server's pid once it serves. */
-export async function startInBackground<Options>(job: Job<Options>): Promise<number> {
-  const [nanny, started] = launch(fileURLToPath(new URL('./nanny.js', import.meta.url)), job, true);
+export async function startInBackground<Options>(job: BackgroundJob<Options>): Promise<number> {
+  const [nanny, started] = launchInBackground(fileURLToPath(new URL('./nanny.js', import.meta.url)), job, true);
   // The nanny is detached from the terminal, so a user who gives up waiting must end it through us.
   const giveUp = (): void => void nanny.kill();
   process.on('SIGINT', giveUp).on('SIGTERM', giveUp);
@@ -56,7 +60,7 @@ export async function startInBackground<Options>(job: Job<Options>): Promise<num
 
 /** The body of a job's script. `serve` calls `ready` once it serves, and returns when the server should stay down. */
 export async function runSupervised<Options>(
-  serve: (job: Job<Options>, ready: () => void) => Promise<void>,
+  serve: (job: BackgroundJob<Options>, ready: () => void) => Promise<void>,
 ): Promise<never> {
   const job = await receiveJob<Options>();
   try {

@@ -1,7 +1,7 @@
 // The process that stays behind in the background, and starts the server again when it crashes.
 import { once } from 'node:events';
 import { setTimeout as sleep } from 'node:timers/promises';
-import { launch, receiveJob, sendReport } from './background.js';
+import { launchInBackground, receiveJob, sendReport } from './background.js';
 import { openLog } from './log.js';
 
 const FIRST_DELAY_MILLISECONDS = 100;
@@ -13,7 +13,7 @@ const job = await receiveJob();
 const log = openLog(job.log);
 process.title = `${job.log.name} (nanny)`;
 
-let [server, started] = launch(job.script, job, false);
+let [server, started] = launchInBackground(job.script, job, false);
 const stopping = new AbortController();
 for (const signal of ['SIGTERM', 'SIGINT', 'SIGHUP'] as const) {
   process.on(signal, () => {
@@ -38,7 +38,7 @@ for (let delay = FIRST_DELAY_MILLISECONDS; ; delay = Math.min(delay * 2, MAX_DEL
   if (performance.now() - since > HEALTHY_MILLISECONDS) delay = FIRST_DELAY_MILLISECONDS;
   log('error', `server ${server.pid} ended (${signal ?? `status ${status}`}); starting it again in ${delay} ms`);
   await sleep(delay, undefined, { signal: stopping.signal }).catch(() => process.exit(0));
-  [server, started] = launch(job.script, job, false);
+  [server, started] = launchInBackground(job.script, job, false);
   ended = once(server, 'exit');
   const report = await started;
   if ('failure' in report) log('error', `server did not start: ${report.failure}`);

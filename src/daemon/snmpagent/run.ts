@@ -4,7 +4,7 @@ import { ChannelServer } from '../../engine/channel/server.js';
 import { SnmpAgent } from '../../engine/snmp/agent.js';
 import { agentDispatcher } from '../../engine/snmp/commands.js';
 import type { AgentSettings } from '../../engine/snmp/directives.js';
-import type { Job } from '../process/background.js';
+import type { BackgroundJob } from '../process/background.js';
 import { openLog } from '../process/log.js';
 import { limitLog } from '../process/log-limit.js';
 import { type Account, becomeUser } from '../process/privileges.js';
@@ -22,7 +22,10 @@ function enterDirectory(directory: string): void {
 }
 
 /** Runs the agent until a signal or its `stop` command. */
-export async function runAgent(job: Omit<Job<AgentOptions>, 'script'>, ready: () => void = () => {}): Promise<void> {
+export async function runAgent(
+  job: Omit<BackgroundJob<AgentOptions>, 'script'>,
+  ready: () => void = () => {},
+): Promise<void> {
   const { settings, account } = job.options;
   const log = limitLog(openLog(job.log));
   let stop = (): void => {};

@@ -3,7 +3,7 @@ import { codeOf, messageOf, Refusal, StructuredRefusal } from '../base/errors.js
 import { isTable, type Table } from '../base/value.js';
 import type { Target } from '../control/target.js';
 import { type Channel, describeChannel, findChannel, isLoopbackHost } from './conf.js';
-import { ENCRYPTIONS, type Encryption, type Message } from './frame.js';
+import { type ChannelMessage, ENCRYPTIONS, type Encryption } from './frame.js';
 import { Link } from './link.js';
 import { ProtocolError } from './wire.js';
 
@@ -11,7 +11,7 @@ export interface ConnectOptions {
   /** Gets each warning about a command that succeeded. */
   readonly onWarning?: (warning: string) => void;
   /** Sees every whole message after the opening exchange. Sequences then travel one item at a time. */
-  readonly trace?: (kind: 'request' | 'response' | 'event', message: Message) => void;
+  readonly trace?: (kind: 'request' | 'response' | 'event', message: ChannelMessage) => void;
   /** Seconds to wait for any one reply. By default only the opening exchange has a limit. */
   readonly timeout?: number;
 }
@@ -20,7 +20,7 @@ export interface ConnectOptions {
 export class ConnectionLost extends Refusal {}
 
 interface Pending {
-  resolve(reply: Message): void;
+  resolve(reply: ChannelMessage): void;
   reject(error: Error): void;
 }
 
@@ -37,7 +37,7 @@ function checked(data: Table): Table {
     : new Refusal(String(err), text);
 }
 
-function itemsOf({ _ctrl, _data }: Message, batched: boolean): Table[] {
+function itemsOf({ _ctrl, _data }: ChannelMessage, batched: boolean): Table[] {
   checked(_data);
   if (batched && Array.isArray(_data.list)) return _data.list.filter(isTable).map(checked);
   const marksEnd = '_seq' in _ctrl && !('_more' in _ctrl) && Object.keys(_data).length === 1;
@@ -107,13 +107,13 @@ export class ChannelClient implements Target {
     await this.closed;
   }
 
-  private async abandon({ _ctrl }: Message): Promise<void> {
+  private async abandon({ _ctrl }: ChannelMessage): Promise<void> {
     if (!('_more' in _ctrl)) return;
     // A lost connection has ended the sequence too.
     await this.exchange({ _seq: _ctrl._seq, _end: '1' }, { type: 'next' }).catch(() => {});
   }
 
-  private async exchange(control: Table, data: Table, seconds = this.options.timeout): Promise<Message> {
+  private async exchange(control: Table, data: Table, seconds = this.options.timeout): Promise<ChannelMessage> {
     if (this.failure !== undefined) throw this.failure;
     const sent = this.link.send(control, data);
     if (this.opened) this.options.trace?.('request', sent);
@@ -121,7 +121,7 @@ export class ChannelClient implements Target {
       ? setTimeout(() => this.fail(`no reply within ${seconds} seconds`), seconds * 1000)
       : undefined;
     try {
-      const reply = await new Promise<Message>((resolve, reject) =>
+      const reply = await new Promise<ChannelMessage>((resolve, reject) =>
         this.pending.set(String(sent._ctrl._sseq), { resolve, reject }),
       );
       const { _warnings: warnings } = reply._ctrl;
@@ -148,7 +148,7 @@ export class ChannelClient implements Target {
     return "the server closed the connection at once; check the secret and the channel's acl";
   }
 
-  private receive(message: Message): void {
+  private receive(message: ChannelMessage): void {
     if ('_evt' in message._ctrl) {
       this.options.trace?.('event', message);
       for (const listener of this.listeners) listener(message._data);
@@ -163,7 +163,7 @@ export class ChannelClient implements Target {
     waiting.resolve(message);
   }
 
-  private finishOpening({ _ctrl, _data }: Message): void {
+  private finishOpening({ _ctrl, _data }: ChannelMessage): void {
     checked(_data);
     const encryption = this.offered.find((candidate) => candidate === _ctrl._encalg);
     if (encryption === undefined && '_encalg' in _ctrl)

@@ -9,7 +9,7 @@ export type Encryption = 'aes256z' | 'aes256';
 /** In order of preference. */
 export const ENCRYPTIONS: readonly Encryption[] = ['aes256z', 'aes256'];
 
-export interface Message {
+export interface ChannelMessage {
   readonly _ctrl: Table;
   readonly _data: Table;
 }
@@ -89,14 +89,14 @@ function verify(content: Buffer, secret: Buffer | undefined): Buffer {
   return rest;
 }
 
-function toMessage({ _ctrl, _data, _auth }: Table): Message {
+function toMessage({ _ctrl, _data, _auth }: Table): ChannelMessage {
   if (_auth !== undefined) throw new ProtocolError('the signature is of an unknown kind or out of place');
   if (!isTable(_ctrl) || !isTable(_data)) throw new ProtocolError('a message needs the tables _ctrl and _data');
   return { _ctrl, _data };
 }
 
 /** The whole frame, with its length. */
-export function sealFrame({ _ctrl, _data }: Message, secret?: Buffer, encryption?: Encryption): Buffer {
+export function sealFrame({ _ctrl, _data }: ChannelMessage, secret?: Buffer, encryption?: Encryption): Buffer {
   let parts = [encodeTable({ _ctrl, _data })];
   if (secret !== undefined) {
     const content = encryption === undefined ? parts[0] : encrypt(parts[0], secret, encryption);
@@ -108,7 +108,7 @@ export function sealFrame({ _ctrl, _data }: Message, secret?: Buffer, encryption
 }
 
 /** Reads what follows a frame's length. Nothing is parsed before the signature holds. */
-export function openFrame(frame: Buffer, secret?: Buffer): { message: Message; encrypted: boolean } {
+export function openFrame(frame: Buffer, secret?: Buffer): { message: ChannelMessage; encrypted: boolean } {
   if (frame.length < 4 || frame.readUInt32BE(0) !== VERSION) throw new ProtocolError('unknown protocol version');
   const content = verify(frame.subarray(4), secret);
   const encryption = ENCRYPTIONS.find((candidate) => startsWith(content, entryPrefix(candidate)));

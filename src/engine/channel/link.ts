@@ -1,7 +1,7 @@
 import type { Socket } from 'node:net';
 import { stringToOctets } from '../base/octets.js';
 import type { Table } from '../base/value.js';
-import { type Encryption, type Message, openFrame, randomNonce, sealFrame } from './frame.js';
+import { type ChannelMessage, type Encryption, openFrame, randomNonce, sealFrame } from './frame.js';
 import { FrameSplitter } from './frame-splitter.js';
 import { MAX_MESSAGE_BYTES, ProtocolError } from './wire.js';
 
@@ -38,7 +38,7 @@ export class Link {
   }
 
   /** Returns the message as sent. One that cannot be encoded is a `Refusal` and leaves the link usable. */
-  send(control: Table, data: Table): Message {
+  send(control: Table, data: Table): ChannelMessage {
     const _ctrl: Table = {
       ...control,
       _snon: this.nonce,
@@ -54,7 +54,7 @@ export class Link {
   }
 
   /** Ends when the peer closes. The socket is read no faster than messages are taken. */
-  async *messages(): AsyncGenerator<Message, void> {
+  async *messages(): AsyncGenerator<ChannelMessage, void> {
     const splitter = new FrameSplitter();
     for await (const chunk of this.socket.iterator({ destroyOnReturn: false })) {
       splitter.push(chunk);
@@ -66,7 +66,7 @@ export class Link {
     }
   }
 
-  private accept(frame: Buffer): Message {
+  private accept(frame: Buffer): ChannelMessage {
     const { message, encrypted } = openFrame(frame, this.secret);
     if (this.encryption !== undefined && !encrypted) throw new ProtocolError('the message is not encrypted as agreed');
     const nonce = readCounter(message._ctrl, '_snon');

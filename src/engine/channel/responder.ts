@@ -2,7 +2,7 @@ import { MAX_PROBLEMS, messageOf, Refusal, StructuredRefusal } from '../base/err
 import type { Host } from '../base/host.js';
 import type { Table } from '../base/value.js';
 import type { Dispatcher, Session } from '../control/target.js';
-import type { Message } from './frame.js';
+import type { ChannelMessage } from './frame.js';
 import { Sequence } from './sequence.js';
 
 /** Scripts often leave a sequence unfinished. Past this many, the one unused for longest is dropped. */
@@ -13,7 +13,7 @@ const MAX_ERROR_CHARACTERS = 256 * 1024;
 type SendReply = (control: Table, data: Table) => void;
 
 /** Turns one client's requests into replies, and keeps its open sequences. */
-export class Responder {
+export class ChannelResponder {
   private readonly sequences = new Map<string, Sequence>();
   private sequenceCount = 0;
 
@@ -24,7 +24,7 @@ export class Responder {
   ) {}
 
   /** Calls `send` until it succeeds once: a reply that it refuses, as too large, is replaced by the error. */
-  async respond({ _ctrl, _data }: Message, send: SendReply): Promise<void> {
+  async respond({ _ctrl, _data }: ChannelMessage, send: SendReply): Promise<void> {
     const { type } = _data;
     if (typeof type !== 'string') {
       return send({}, { type: '', err: 'unknown command', detail: 'a request names its command in type' });

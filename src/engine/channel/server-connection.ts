@@ -5,9 +5,9 @@ import type { Host } from '../base/host.js';
 import type { Table } from '../base/value.js';
 import type { Dispatcher, Session } from '../control/target.js';
 import type { Channel } from './conf.js';
-import { ENCRYPTIONS, type Message } from './frame.js';
+import { type ChannelMessage, ENCRYPTIONS } from './frame.js';
 import { Link } from './link.js';
-import { Responder } from './responder.js';
+import { ChannelResponder } from './responder.js';
 import { ProtocolError } from './wire.js';
 
 export interface ConnectionLimits {
@@ -30,7 +30,7 @@ export class ServerConnection implements Session {
   /** Whether the client has answered our nonce. Until then it may be someone replaying an opening request. */
   proven = false;
   private readonly link: Link;
-  private readonly responder: Responder;
+  private readonly responder: ChannelResponder;
   private readonly cleanUps: (() => void)[] = [];
   private timer: NodeJS.Timeout | undefined;
   private running = false;
@@ -45,7 +45,7 @@ export class ServerConnection implements Session {
     private readonly limits: ConnectionLimits,
   ) {
     this.link = new Link(socket, channel.secret);
-    this.responder = new Responder(dispatcher, this, host);
+    this.responder = new ChannelResponder(dispatcher, this, host);
   }
 
   sendEvent(event: Table): void {
@@ -120,18 +120,18 @@ export class ServerConnection implements Session {
     }
   }
 
-  private answer(request: Message, extraControl: Table = {}): Promise<void> {
+  private answer(request: ChannelMessage, extraControl: Table = {}): Promise<void> {
     return this.responder.respond(request, (control, data) =>
       this.reply(request, { ...control, ...extraControl }, data),
     );
   }
 
-  private reply({ _ctrl }: Message, control: Table, data: Table): void {
+  private reply({ _ctrl }: ChannelMessage, control: Table, data: Table): void {
     const state: Table = _ctrl._state === undefined ? {} : { _state: _ctrl._state };
     this.link.send({ _rpl: '1', _rseq: _ctrl._sseq, ...control, ...state }, data);
   }
 
-  private async open(request: Message): Promise<void> {
+  private async open(request: ChannelMessage): Promise<void> {
     const offered = request._ctrl._initenc;
     const usable = this.channel.secret !== undefined && Array.isArray(offered) ? offered : [];
     const encryption = ENCRYPTIONS.find((candidate) => usable.includes(candidate));
@@ -141,7 +141,7 @@ export class ServerConnection implements Session {
     this.link.encryption = encryption;
   }
 
-  private turnAway(request: Message, err: string): void {
+  private turnAway(request: ChannelMessage, err: string): void {
     this.host.log('warning', `channel ${this.channel.name}: refused ${this.origin}: ${err}`);
     this.reply(request, {}, { type: request._data.type ?? '', err });
     this.close();

@@ -3,14 +3,14 @@ import type { Table } from '../base/value.js';
 import { viewSelectorObject } from '../schema/objects/view.js';
 import type { Contents } from '../store/connection.js';
 import type { Effect, Effects } from './effects.js';
-import { type ActiveObjects, Exposure, isGuard } from './exposure.js';
+import { Exposure, isGuard, type ObjectSnapshot } from './exposure.js';
 import { idOf } from './kinds.js';
 import { composeAll } from './layers.js';
 
 const RELEVANT_TYPES = new Set(['server', 'view-selector', 'binding', 'policy', 'selector', 'action']);
 
 /** The active objects before (`was`) or after (`now`) a change. */
-function objectsAt(moment: 'was' | 'now', contents: Contents, effects: Effects): ActiveObjects {
+function objectsAt(moment: 'was' | 'now', contents: Contents, effects: Effects): ObjectSnapshot {
   return {
     get(type, key) {
       const name = { type: type.name, key };
@@ -29,7 +29,7 @@ function objectsAt(moment: 'was' | 'now', contents: Contents, effects: Effects):
   };
 }
 
-function mayRemoveGuard({ type, key, was }: Effect, before: ActiveObjects): boolean {
+function mayRemoveGuard({ type, key, was }: Effect, before: ObjectSnapshot): boolean {
   if (was === undefined) return false;
   if (type === 'binding') return isGuard(before, String(was.policy));
   return type === 'policy' ? isGuard(before, key) : type === 'selector' || type === 'action';

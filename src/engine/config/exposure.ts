@@ -9,7 +9,7 @@ import { excerpt } from '../text/suggest.js';
 import { finalAction, type ObjectFinder, testsIn } from './policy-reading.js';
 
 /** The active objects at one moment. */
-export interface ActiveObjects extends ObjectFinder {
+export interface ObjectSnapshot extends ObjectFinder {
   /** The canonical fields of each. */
   fieldsOfAll(type: ObjectType<unknown>): Iterable<Table>;
 }
@@ -49,7 +49,7 @@ export class Exposure {
   /** The views that have a guard bound to them. `undefined` stands for the server, and so for all. */
   private guarded?: ReadonlySet<string | undefined>;
 
-  constructor(private readonly objects: ActiveObjects) {
+  constructor(private readonly objects: ObjectSnapshot) {
     this.listeners = objects.get(serverObject, '')['listen-on-matching'];
   }
 

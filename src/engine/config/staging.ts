@@ -17,7 +17,7 @@ import { isFollowing, LayerStack } from './layers.js';
 import type { ConfigurationProblem, StepProblem } from './problems.js';
 
 /** What a replacing transaction deletes from, unless it puts it. */
-export interface Scope {
+export interface ReplaceScope {
   readonly type?: string;
   readonly layer?: string;
 }
@@ -60,7 +60,7 @@ export class Staging {
 
   /** `provisioned` is the followed layer that these steps come from the source of. */
   constructor(
-    private readonly replacing?: Scope,
+    private readonly replacing?: ReplaceScope,
     private readonly provisioned?: string,
   ) {}
 
@@ -197,13 +197,13 @@ export class Staging {
   }
 
   /** The contents of a layer that goes on following its source are not a file's to remove. */
-  private isLeftAlone(draft: Draft, layer: string, scope: Scope): boolean {
+  private isLeftAlone(draft: Draft, layer: string, scope: ReplaceScope): boolean {
     if (layer === this.provisioned || layer === scope.layer || !draft.layersBefore.isFollowed(layer)) return false;
     const staged = this.objects.get(addressId({ type: 'layer', key: layer, layer: OPERATOR_LAYER }));
     return isFollowing(staged?.fields ?? draft.layersBefore.require(layer));
   }
 
-  private deleteOthers(draft: Draft, scope: Scope): void {
+  private deleteOthers(draft: Draft, scope: ReplaceScope): void {
     for (const type of objectTypes.filter(({ name }) => (scope.type ?? name) === name && !entryKindOfList(name))) {
       for (const object of draft.contents.objects.scan(type.name, { layer: scope.layer })) {
         if (this.objects.has(addressId(object)) || this.isLeftAlone(draft, object.layer, scope)) continue;
@@ -214,7 +214,7 @@ export class Staging {
   }
 
   /** A list that a feed goes on filling stays, with its entries: a file cannot be expected to hold them. */
-  private deleteOtherLists(draft: Draft, scope: Scope): void {
+  private deleteOtherLists(draft: Draft, scope: ReplaceScope): void {
     const feeds =
       this.provisioned === undefined ? [...placedFeeds(draft.contents, new LayerStack(draft.contents))] : [];
     const stays = (list: ListRef): boolean =>

@@ -9,7 +9,7 @@ import type { Note } from '../store/history.js';
 import type { Connection } from './connection.js';
 import type { ResultType } from './result.js';
 import type { Lifecycle, Runtime } from './runtime.js';
-import type { State } from './state.js';
+import type { CommandState } from './state.js';
 import type { Reply, Session } from './target.js';
 
 /** Gives read-only fields of an object, for `get` and `mget`. */
@@ -22,7 +22,7 @@ export interface Registry {
   /** Absent in an offline tool. */
   readonly lifecycle?: Lifecycle;
   /** What commands keep for as long as the server runs. */
-  readonly state: State;
+  readonly state: CommandState;
   /** For each layer that the daemon follows, a function that clears its fault and asks its source at once. */
   readonly resumers: Map<string, () => void>;
   /** After this, `commands` and `find` know the commands of the features too. */

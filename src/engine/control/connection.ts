@@ -1,13 +1,13 @@
 import { isTable, type Table } from '../base/value.js';
 import { seconds } from '../schema/scalars.js';
-import { State } from './state.js';
+import { CommandState } from './state.js';
 import type { Session } from './target.js';
 
 export const DEFAULT_IDLE_TIMEOUT = '300';
 
 /** One client's settings, which last as long as it stays connected. */
 export class Connection {
-  readonly state = new State();
+  readonly state = new CommandState();
   /** A channel that serves only some events replaces this. */
   mayReceive: (event: string) => boolean = () => true;
   private settings: Table = {};

@@ -26,10 +26,10 @@ export interface ResultType<T> {
 
 function encodeValue(value: Returned): Value {
   if (typeof value !== 'object') return String(value);
-  return Array.isArray(value) ? value.map(encodeValue) : encodeTable(value as ReturnedTable);
+  return Array.isArray(value) ? value.map(encodeValue) : returnedToTable(value as ReturnedTable);
 }
 
-export function encodeTable(table: ReturnedTable): Table {
+export function returnedToTable(table: ReturnedTable): Table {
   const encoded: Table = {};
   for (const [name, value] of Object.entries(table)) {
     if (value !== undefined) setEntry(encoded, name, encodeValue(value));
@@ -38,11 +38,11 @@ export function encodeTable(table: ReturnedTable): Table {
 }
 
 function* encodeEach(rows: Iterable<ReturnedTable>): Generator<Table> {
-  for (const row of rows) yield encodeTable(row);
+  for (const row of rows) yield returnedToTable(row);
 }
 
 async function* encodeEachAsync(rows: AsyncIterable<ReturnedTable>): AsyncGenerator<Table> {
-  for await (const row of rows) yield encodeTable(row);
+  for await (const row of rows) yield returnedToTable(row);
 }
 
 /** An empty response. */
@@ -54,7 +54,7 @@ export const nothing: ResultType<void> = {
 
 /** One response. */
 export function one<Help extends ResultHelp>(help: Help): ResultType<Row<Help>> {
-  return { kind: 'response', help, encode: (row) => ({ kind: 'response', fields: encodeTable(row) }) };
+  return { kind: 'response', help, encode: (row) => ({ kind: 'response', fields: returnedToTable(row) }) };
 }
 
 /** A sequence of responses. They are produced as the client takes them. */

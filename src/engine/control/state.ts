@@ -2,7 +2,7 @@
 export type StateClass<T extends object> = new () => T;
 
 /** The state that commands keep, for one connection or for the whole server. Each part is made at its first use. */
-export class State {
+export class CommandState {
   private readonly parts = new Map<StateClass<object>, { close?(): unknown }>();
 
   of<T extends object>(type: StateClass<T>): T {

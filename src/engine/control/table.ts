@@ -12,7 +12,7 @@ import { builtInCommands, loadFeatureCommands } from './commands/index.js';
 import { Connection } from './connection.js';
 import { checkFields, partition } from './request.js';
 import type { Lifecycle, Runtime } from './runtime.js';
-import { State } from './state.js';
+import { CommandState } from './state.js';
 import type { Dispatcher, Reply, Session } from './target.js';
 
 export interface ControlTableOptions {
@@ -29,7 +29,7 @@ export class ControlTable implements Dispatcher, Registry {
   readonly host: Host;
   readonly live: boolean;
   readonly lifecycle?: Lifecycle;
-  readonly state = new State();
+  readonly state = new CommandState();
   readonly resumers = new Map<string, () => void>();
   private readonly byName = new Map<string, Command>();
   private readonly providers = new Map<string, FieldProvider[]>();

@@ -10,7 +10,7 @@ export class BadRdata extends Refusal {
   }
 }
 
-export interface Token {
+export interface RdataToken {
   /** Without its quotes, but with its escapes. */
   readonly text: string;
   readonly quoted: boolean;
@@ -22,7 +22,7 @@ const TOKEN =
 
 /** The words of record data in zone file form. */
 export class TokenReader {
-  private readonly tokens: Token[] = [];
+  private readonly tokens: RdataToken[] = [];
   private index = 0;
 
   /** With an `origin`, names are read as in a zone file. Without one, every name is complete. */
@@ -40,7 +40,7 @@ export class TokenReader {
     }
   }
 
-  peek(): Token | undefined {
+  peek(): RdataToken | undefined {
     return this.tokens[this.index];
   }
 

@@ -10,7 +10,7 @@ import {
   unexpected,
   withLength,
 } from './rdata-io.js';
-import { base64, ipv4, ipv6, parseAddressBytes, uint16 } from './rdata-parts.js';
+import * as parts from './rdata-parts.js';
 
 /** The value of one service parameter (RFC 9460). `parse` gets its octets as Latin-1, with escapes resolved. */
 interface Parameter {
@@ -30,7 +30,7 @@ function eachItem(bytes: ByteReader, format: (bytes: ByteReader) => string): str
 function addressHint(name: string, size: 4 | 16, part: Part): Parameter {
   return {
     name,
-    parse: (text) => Buffer.concat(text.split(',').map((item) => parseAddressBytes(item, size))),
+    parse: (text) => Buffer.concat(text.split(',').map((item) => parts.parseAddressBytes(item, size))),
     format: (bytes) => eachItem(bytes, part.format),
   };
 }
@@ -86,10 +86,10 @@ const PARAMETERS: readonly Parameter[] = [
   mandatory,
   alpn,
   flag('no-default-alpn'),
-  { name: 'port', parse: (text) => parseInteger(text, 2), format: uint16.format },
-  addressHint('ipv4hint', 4, ipv4),
-  { name: 'ech', parse: parseBase64, format: base64.format },
-  addressHint('ipv6hint', 16, ipv6),
+  { name: 'port', parse: (text) => parseInteger(text, 2), format: parts.uint16.format },
+  addressHint('ipv4hint', 4, parts.ipv4),
+  { name: 'ech', parse: parseBase64, format: parts.base64.format },
+  addressHint('ipv6hint', 16, parts.ipv6),
   opaque('dohpath'),
   flag('ohttp'),
 ];

@@ -5,7 +5,7 @@ import { isMetaType, RecordType, typeNames } from './constants.js';
 import { parseNameAt } from './name.js';
 import { parseRdata } from './rdata.js';
 import { TokenReader } from './rdata-io.js';
-import { period } from './rdata-parts.js';
+import * as part from './rdata-parts.js';
 import type { ResourceRecord, WireName } from './record.js';
 import { expandTemplate, generatedNumbers, statementsOf, type ZoneStatement } from './zone-syntax.js';
 
@@ -40,7 +40,7 @@ interface FileState {
 class TooMuch extends Refusal {}
 
 function parseTtl(text: string): number {
-  return Buffer.from(period.parse(new TokenReader(text))).readUInt32BE();
+  return Buffer.from(part.period.parse(new TokenReader(text))).readUInt32BE();
 }
 
 function isTtlOrClass(word: string): boolean {

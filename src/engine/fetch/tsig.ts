@@ -8,7 +8,7 @@ import type { TsigKey } from './tsig-key.js';
 import { malformed, type RecordPlace, readName, recordPlaces } from './wire.js';
 
 /** The TSIG record of a message. */
-export interface Signature {
+export interface TsigSignature {
   /** Where the record starts in the message. */
   readonly start: number;
   readonly keyName: WireName;
@@ -59,13 +59,13 @@ function addVariables(hmac: Hmac, key: TsigKey, timers: Buffer, tail: Buffer): v
 }
 
 /** Adds the message as it was before it was signed. */
-function addUnsigned(hmac: Hmac, message: Buffer, { start, originalId }: Signature): void {
+function addUnsigned(hmac: Hmac, message: Buffer, { start, originalId }: TsigSignature): void {
   hmac.update(uint16(originalId)).update(message.subarray(2, 10));
   hmac.update(uint16(message.readUInt16BE(10) - 1)).update(message.subarray(12, start));
 }
 
 /** The MAC must be whole: this code never sends a truncated one, so a peer has no reason to. */
-function checkSignature(hmac: Hmac, key: TsigKey, signature: Signature, now: number): void {
+function checkSignature(hmac: Hmac, key: TsigKey, signature: TsigSignature, now: number): void {
   if (signature.keyName !== key.name || signature.algorithm !== algorithmName(key)) {
     throw failure(key, 'the message is signed with another key');
   }
@@ -79,7 +79,7 @@ function checkSignature(hmac: Hmac, key: TsigKey, signature: Signature, now: num
   }
 }
 
-function readSignature(message: Buffer, { start, data, end }: RecordPlace): Signature {
+function readSignature(message: Buffer, { start, data, end }: RecordPlace): TsigSignature {
   const algorithm = readName(message, data);
   const macStart = algorithm.end + TIMERS_SIZE + 2;
   const macEnd = macStart > end ? end : macStart + message.readUInt16BE(macStart - 2);
@@ -100,7 +100,7 @@ function readSignature(message: Buffer, { start, data, end }: RecordPlace): Sign
 }
 
 /** Undefined for an unsigned message. Throws a `Refusal` for a malformed one. */
-export function signatureOf(message: Buffer, places = recordPlaces(message)): Signature | undefined {
+export function signatureOf(message: Buffer, places = recordPlaces(message)): TsigSignature | undefined {
   const index = places.findIndex(({ type }) => type === RecordType.TSIG);
   if (index < 0) return undefined;
   if (index !== places.length - 1 || message.readUInt16BE(10) === 0) throw malformed('its TSIG record is not the last');
@@ -124,7 +124,7 @@ export function sign(message: Buffer, key: TsigKey, now: number, requestMac?: Bu
 }
 
 /** Throws a `Refusal` unless the request was signed with `key`, recently. */
-export function verifyRequest(message: Buffer, signature: Signature, key: TsigKey, now: number): void {
+export function verifyRequest(message: Buffer, signature: TsigSignature, key: TsigKey, now: number): void {
   const hmac = startMac(key);
   addUnsigned(hmac, message, signature);
   addVariables(hmac, key, signature.timers, signature.tail);
@@ -145,7 +145,7 @@ export class ResponseVerifier {
   }
 
   /** Returns the messages that are now verified: none if this one is unsigned. Throws a `Refusal`. */
-  take(message: Buffer, signature: Signature | undefined, now: number): Buffer[] {
+  take(message: Buffer, signature: TsigSignature | undefined, now: number): Buffer[] {
     const { key, hmac } = this;
     if (signature === undefined) {
       if (this.isFirst) throw failure(key, 'the response is not signed');

@@ -3,7 +3,7 @@ import { typeNames } from '../dns/constants.js';
 import { decodeMessage } from '../dns/message.js';
 import { formatName } from '../dns/name.js';
 import { formatRdata } from '../dns/rdata.js';
-import { type GroupProperty, NONE, type RecordSource } from '../schema/query-filter.js';
+import { type GroupProperty, NO_NAME_TEXT, type RecordSource } from '../schema/query-filter.js';
 import { FIELD } from './layout.js';
 import { flagsOf, PROPERTIES, resultCodeOf } from './properties.js';
 import type { QueryRecordCursor } from './record.js';
@@ -51,7 +51,7 @@ export function describeRecord(
   description['response-time'] = record.microseconds / 1000;
   for (const name of SHOWN_IF_KNOWN[source]) {
     const text = read(name);
-    if (text !== NONE) description[name] = text;
+    if (text !== NO_NAME_TEXT) description[name] = text;
   }
   const { annotations } = record;
   if (annotations.length > 0) description.annotations = annotations;
@@ -62,10 +62,10 @@ export function describeRecord(
 
 function toValue(detail: Detail): Value {
   if (typeof detail !== 'object') return String(detail);
-  return Array.isArray(detail) ? detail.map(toValue) : toTable(detail);
+  return Array.isArray(detail) ? detail.map(toValue) : recordToTable(detail);
 }
 
-export function toTable(description: RecordDescription): Table {
+export function recordToTable(description: RecordDescription): Table {
   const table: Table = {};
   for (const field in description) setEntry(table, field, toValue(description[field]));
   return table;

@@ -2,7 +2,7 @@ import { addressFromBytes, formatAddress } from '../dns/address.js';
 import { classNames, Flag, rcodeNames, typeNames } from '../dns/constants.js';
 import { formatName, ROOT } from '../dns/name.js';
 import type { WireName } from '../dns/record.js';
-import { type GroupProperty, NONE, PROTOCOLS, type RecordSource, UNANSWERED } from '../schema/query-filter.js';
+import { type GroupProperty, NO_NAME_TEXT, PROTOCOLS, type RecordSource, UNANSWERED } from '../schema/query-filter.js';
 import { coreDomain } from './core-domain.js';
 import { FIELD, Mark } from './layout.js';
 import { type QueryRecordCursor, Text } from './record.js';
@@ -56,7 +56,7 @@ function word(field: number, format: (code: number) => string = String): Propert
 }
 
 function optionalName(index: number): Property {
-  return { key: (record) => record.text(index), show: (key) => (key === '' ? NONE : formatName(key)) };
+  return { key: (record) => record.text(index), show: (key) => (key === '' ? NO_NAME_TEXT : formatName(key)) };
 }
 
 function propertiesOf(source: RecordSource): Record<GroupProperty, Property> {
@@ -77,12 +77,12 @@ function propertiesOf(source: RecordSource): Record<GroupProperty, Property> {
     'query-type': word(FIELD.type, typeNames.format),
     'query-class': word(FIELD.class, classNames.format),
     'result-code': plain((record) => resultCodeOf(record, source)),
-    view: plain((record) => record.text(Text.view) || NONE),
-    resolver: plain((record) => record.text(Text.resolver) || NONE),
-    policy: plain((record) => record.text(Text.policy) || NONE),
+    view: plain((record) => record.text(Text.view) || NO_NAME_TEXT),
+    resolver: plain((record) => record.text(Text.resolver) || NO_NAME_TEXT),
+    policy: plain((record) => record.text(Text.policy) || NO_NAME_TEXT),
     protocol: plain((record) => PROTOCOLS[record.protocol]),
-    flags: plain((record) => flagsOf(record).join(' ') || NONE),
-    annotation: plain((record) => record.annotations.map((pair) => pair.join('=')).join(' ') || NONE),
+    flags: plain((record) => flagsOf(record).join(' ') || NO_NAME_TEXT),
+    annotation: plain((record) => record.annotations.map((pair) => pair.join('=')).join(' ') || NO_NAME_TEXT),
     'request-size': word(FIELD.requestSize),
     'response-size': word(FIELD.responseSize),
   };

@@ -14,7 +14,7 @@ export const SOURCES: readonly RecordSource[] = ['queries', 'exchanges'];
 export const SOURCE_PREFIX: Readonly<Record<RecordSource, string>> = { queries: '', exchanges: 'auth-' };
 
 /** Stands for the view, policy or other name of a query that had none. */
-export const NONE = '<none>';
+export const NO_NAME_TEXT = '<none>';
 
 /** In the order of the query path's protocol numbers. */
 export const PROTOCOLS = ['udp', 'tcp', 'dot', 'doh'] as const;

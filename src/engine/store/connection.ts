@@ -14,7 +14,7 @@ const CACHE_KIB = 4096;
 /** After a large change, the write-ahead log is cut back to this size. */
 const LOG_SIZE_LIMIT = 16 * 1024 * 1024;
 
-export function openDatabase(file: string): Database.Database {
+export function openSqlite(file: string): Database.Database {
   const database = new Database(file, { fileMustExist: true, timeout: WRITER_PATIENCE_MS });
   try {
     // FULL syncs the log at every commit. The default for WAL does not, and could lose acknowledged changes.
@@ -60,7 +60,7 @@ export function contentsOf(database: Database.Database): Contents {
 export function verifiedCopy(copy: string, path: string): string {
   let database: Database.Database | undefined;
   try {
-    database = openDatabase(copy);
+    database = openSqlite(copy);
     contentsOf(database).integrity.checkAll();
     return copy;
   } catch (error) {

@@ -2,7 +2,7 @@ import { statSync } from 'node:fs';
 import type { Database } from 'better-sqlite3';
 import { Refusal } from '../base/errors.js';
 import type { Value } from '../base/value.js';
-import { type Contents, contentsOf, exportDatabase, openDatabase, verifiedCopy } from './connection.js';
+import { type Contents, contentsOf, exportDatabase, openSqlite, verifiedCopy } from './connection.js';
 import { DiskFull, explainFailure, explainingFailures, ReadOnly } from './failure.js';
 import * as files from './files.js';
 import { migrate } from './format.js';
@@ -189,7 +189,7 @@ export class Store {
     let database: Database | undefined;
     try {
       this.opened.requirePresent();
-      database = openDatabase(this.file);
+      database = openSqlite(this.file);
       database.exec('BEGIN');
       yield* produce(contentsOf(database));
     } catch (error) {
@@ -280,7 +280,7 @@ export class Store {
   }
 
   private connect(seed?: Seed): void {
-    const database = openDatabase(this.file);
+    const database = openSqlite(this.file);
     try {
       if (this.standing === 'scratch') database.pragma('synchronous = OFF');
       database.pragma('journal_mode = WAL');

@@ -3,7 +3,7 @@ import type { Table } from '../base/value.js';
 import { applyTransaction, type TransactionOptions } from '../client/client.js';
 import type { Target } from '../control/target.js';
 import { OPERATOR_LAYER } from '../schema/objects/layer.js';
-import { requireObject, type Selection } from './dumped.js';
+import { type DumpSelection, requireObject } from './dumped.js';
 
 export interface Deleted {
   readonly object: string;
@@ -16,7 +16,7 @@ export interface Deleted {
 
 export async function deleteObject(
   target: Target,
-  selection: Selection,
+  selection: DumpSelection,
   layer: string,
   history: TransactionOptions['history'],
 ): Promise<Deleted> {

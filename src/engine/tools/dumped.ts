@@ -12,7 +12,7 @@ import { objectType } from '../schema/registry.js';
 export type DumpedObject = Item;
 
 /** One object, or those of a type that have these key fields. The fields are canonical. */
-export interface Selection {
+export interface DumpSelection {
   readonly type: ObjectType;
   readonly key: Table;
 }
@@ -39,7 +39,7 @@ export function describeDumped({ type, layer, fields }: DumpedObject): string {
 }
 
 /** The fields of `database.dump` that narrow it. */
-export function dumpScope(selection: Selection | undefined, layer: string | undefined): Table {
+export function dumpScope(selection: DumpSelection | undefined, layer: string | undefined): Table {
   const scope: Table = versionFields({ layer });
   if (selection === undefined) return scope;
   const match: Table = Object.keys(selection.key).length > 0 ? { match: selection.key } : {};
@@ -47,7 +47,7 @@ export function dumpScope(selection: Selection | undefined, layer: string | unde
 }
 
 /** Refuses a key such as a misspelt `list`, which names no object and would only select nothing. */
-export async function requireReferred(target: Target, selection: Selection | undefined): Promise<void> {
+export async function requireReferred(target: Target, selection: DumpSelection | undefined): Promise<void> {
   for (const [name, value] of Object.entries(selection?.key ?? {})) {
     const type = selection?.type.fields[name].type.refersTo;
     if (type === undefined) continue;
@@ -68,7 +68,11 @@ export function versionFields({ layer, composed, revision }: Version): Table {
 }
 
 /** The one object with exactly this key, as a dump has it. */
-export async function findObject(target: Target, selection: Selection, version: Version): Promise<Table | undefined> {
+export async function findObject(
+  target: Target,
+  selection: DumpSelection,
+  version: Version,
+): Promise<Table | undefined> {
   const { type, key } = selection;
   const scope = { ...dumpScope(selection, version.composed ? undefined : OPERATOR_LAYER), ...versionFields(version) };
   for await (const table of dumpObjects(target, scope)) if (type.keyOf(table) === type.keyOf(key)) return table;
@@ -76,7 +80,7 @@ export async function findObject(target: Target, selection: Selection, version: 
 }
 
 /** Like `findObject`, but refuses a missing one, in the words of `get`: that knows the nearest name. */
-export async function requireObject(target: Target, selection: Selection, version: Version): Promise<Table> {
+export async function requireObject(target: Target, selection: DumpSelection, version: Version): Promise<Table> {
   const table = await findObject(target, selection, version);
   if (table !== undefined) return table;
   const { type, key } = selection;

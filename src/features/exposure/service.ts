@@ -1,5 +1,5 @@
 import type { DaemonContext, Service } from '../../daemon/service.js';
-import { type ActiveObjects, Exposure } from '../../engine/config/exposure.js';
+import { Exposure, type ObjectSnapshot } from '../../engine/config/exposure.js';
 import { viewSelectorObject } from '../../engine/schema/objects/view.js';
 import type { ConfigUpdate } from '../../engine/store/update.js';
 
@@ -13,7 +13,7 @@ export default class ExposureWarning implements Service {
     if (this.hasStarted) return;
     this.hasStarted = true;
     const { host, table } = this.context;
-    const objects: ActiveObjects = {
+    const objects: ObjectSnapshot = {
       get: (type, key) => type.decode(table.configuration.active(type.name, key) ?? {}),
       *fieldsOfAll({ name }) {
         for (const { type, fields } of everything) if (type === name && fields !== undefined) yield fields;

@@ -18,7 +18,7 @@ export interface Feed extends PlacedFeed {
   readonly isFollowed: boolean;
 }
 
-export function digestOf(value: unknown): string {
+export function feedDigestOf(value: unknown): string {
   return createHash('sha256').update(JSON.stringify(value)).digest('base64url');
 }
 
@@ -27,7 +27,7 @@ export function activeFeeds(contents: Contents, only?: string): Feed[] {
   return Array.from(placedFeeds(contents, layers, only), (feed) => ({
     ...feed,
     config: feedObject.decode(feed.fields),
-    fingerprint: digestOf([feed.layer, Object.entries(feed.fields).sort()]),
+    fingerprint: feedDigestOf([feed.layer, Object.entries(feed.fields).sort()]),
     isFollowed: layers.isFollowed(feed.layer),
   }));
 }

@@ -2,7 +2,7 @@ import { open, stat, writeFile } from 'node:fs/promises';
 import { fileURLToPath } from 'node:url';
 import { codeOf, messageOf, Refusal } from '../../engine/base/errors.js';
 import { publicUrl } from '../../engine/fetch/url.js';
-import { digestOf } from './feed.js';
+import { feedDigestOf } from './feed.js';
 import { type FetchContext, type Fetched, limitsOf } from './fetched.js';
 import { readHeaders, readTlsFiles, readUrl } from './secrets.js';
 
@@ -33,12 +33,12 @@ export async function fetchFromUrl(
   const { download } = await import('../../engine/fetch/http.js');
   const file = await open(spool, 'w', 0o600);
   try {
-    const validators = known?.url === digestOf(url) ? known.validators : undefined;
+    const validators = known?.url === feedDigestOf(url) ? known.validators : undefined;
     const options = { ...limitsOf(context), label, headers, tls, proxy: config.proxy, known: validators, resolve };
     const response = await download(url, options);
     if (response === undefined) return undefined;
     await writeFile(file, response.body);
-    const version = { url: digestOf(url), validators: response.validators };
+    const version = { url: feedDigestOf(url), validators: response.validators };
     return { kind: 'file', path: spool, bytes: (await file.stat()).size, label, version };
   } finally {
     await file.close();

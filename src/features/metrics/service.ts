@@ -6,7 +6,7 @@ import { messageOf } from '../../engine/base/errors.js';
 import { type Endpoint, formatAddress, formatEndpoint } from '../../engine/dns/address.js';
 import { serverObject } from '../../engine/schema/objects/server.js';
 import type { ConfigUpdate } from '../../engine/store/update.js';
-import { takeSnapshot } from './snapshot.js';
+import { takeMetricsSnapshot } from './snapshot.js';
 
 const MAX_CONNECTIONS = 64;
 const REQUEST_MILLISECONDS = 10_000;
@@ -96,7 +96,7 @@ export default class Metrics implements Service {
 
   private async render(): Promise<Page> {
     const { METRICS_CONTENT_TYPE, renderMetrics } = await import('../../engine/monitor/metrics.js');
-    const snapshot = await takeSnapshot(this.context, this.revision);
+    const snapshot = await takeMetricsSnapshot(this.context, this.revision);
     return { body: Buffer.from(await renderMetrics(snapshot)), type: METRICS_CONTENT_TYPE };
   }
 

@@ -53,7 +53,7 @@ async function certificateDays({ table }: DaemonContext): Promise<Map<string, nu
   return byName;
 }
 
-export async function takeSnapshot(context: DaemonContext, revision: number): Promise<MetricsSnapshot> {
+export async function takeMetricsSnapshot(context: DaemonContext, revision: number): Promise<MetricsSnapshot> {
   const statmon = context.table.service(Statmon);
   return {
     counters: await countersWithCaches(context),

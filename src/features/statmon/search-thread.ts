@@ -1,6 +1,6 @@
 import { connectToParent } from '../../daemon/threads/parent.js';
 import type { Table } from '../../engine/base/value.js';
-import { replay, type SearchScope, summarize } from '../../engine/monitor/search/scan.js';
+import { replayRecords, type SearchScope, summarize } from '../../engine/monitor/search/scan.js';
 import type { Summary } from '../../engine/schema/query-search.js';
 import { nameThread } from '../../engine/thread/name.js';
 
@@ -18,7 +18,7 @@ const searches = new Map<number, AsyncGenerator<Table[], undefined>>();
 
 connectToParent().main.serve<SearchThread>({
   open(id, scope, job) {
-    searches.set(id, job.kind === 'replay' ? replay(scope, job.maxResults) : summarize(scope, job));
+    searches.set(id, job.kind === 'replay' ? replayRecords(scope, job.maxResults) : summarize(scope, job));
   },
   next: async (id) => (await searches.get(id)?.next())?.value,
   close(id) {

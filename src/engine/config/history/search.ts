@@ -8,7 +8,7 @@ import { type EntryKind, entryKindOfList, entryKindOfNode } from '../kinds.js';
 import { matches } from '../selection.js';
 
 /** Objects or list entries of one type. `match` holds canonical values for any of the key fields. */
-export interface Subject {
+export interface HistorySubject {
   readonly type: ObjectType;
   readonly match: Table;
   readonly layer?: string;
@@ -21,7 +21,7 @@ export interface RevisionFilter {
   readonly user?: string;
   /** False leaves out the revisions that feeds made. */
   readonly feeds?: boolean;
-  readonly subject?: Subject;
+  readonly subject?: HistorySubject;
 }
 
 export interface FoundRevision extends Revision {
@@ -31,12 +31,12 @@ export interface FoundRevision extends Revision {
 
 type ActionFinder = (revision: number) => FoundRevision['action'];
 
-function isListOf({ match, layer }: Subject, type: ListRef['type'], nameField: string, list: ListRef): boolean {
+function isListOf({ match, layer }: HistorySubject, type: ListRef['type'], nameField: string, list: ListRef): boolean {
   return list.type === type && (match[nameField] ?? list.name) === list.name && (layer ?? list.layer) === list.layer;
 }
 
 /** Reads each list's history only as far back as it is asked. Revisions must be asked for newest first. */
-function entryActions({ history, lists }: Contents, subject: Subject, kind: EntryKind): ActionFinder {
+function entryActions({ history, lists }: Contents, subject: HistorySubject, kind: EntryKind): ActionFinder {
   const key = subject.match[kind.keyField];
   const isWanted = (list: ListRef): boolean => isListOf(subject, kind.listType, 'list', list);
   if (key === undefined) return (revision) => (history.entriesOf(revision).some(isWanted) ? 'entries' : undefined);
@@ -56,7 +56,7 @@ function entryActions({ history, lists }: Contents, subject: Subject, kind: Entr
   };
 }
 
-function objectActions({ history }: Contents, subject: Subject): ActionFinder {
+function objectActions({ history }: Contents, subject: HistorySubject): ActionFinder {
   const { type, match, layer } = subject;
   const isWholeKey = type.keyFields.every((name) => match[name] !== undefined);
   const listType = entryKindOfList(type.name)?.listType;

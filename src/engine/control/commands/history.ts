@@ -1,6 +1,6 @@
 import { Refusal } from '../../base/errors.js';
 import { changesOfRevision } from '../../config/history/changes.js';
-import { findRevisions, type RevisionFilter, type Subject } from '../../config/history/search.js';
+import { findRevisions, type HistorySubject, type RevisionFilter } from '../../config/history/search.js';
 import { objectTypeName } from '../../config/kinds.js';
 import { MAX_KEPT_REVISIONS, readRetention, setRetention } from '../../config/retention.js';
 import { requireRevision } from '../../config/rollback.js';
@@ -53,7 +53,7 @@ const listFields = {
   layer: field(reference('layer'), 'Narrows object to this layer.'),
 };
 
-function subjectOf({ object, match, layer }: DecodedFields<typeof listFields>): Subject | undefined {
+function subjectOf({ object, match, layer }: DecodedFields<typeof listFields>): HistorySubject | undefined {
   if (object === undefined) {
     if (match?.size || layer !== undefined) throw new Refusal('syntax error', 'match and layer need object');
     return undefined;

@@ -6,8 +6,8 @@ import { excerpt } from '../../text/suggest.js';
 import { type LayerOrder, orderLayers } from './layers.js';
 import { Output } from './output.js';
 import type { SourceEntry, VantioDump } from './read.js';
-import { Report } from './report.js';
-import { type SourceObject, Subject } from './source.js';
+import { ConversionLog } from './report.js';
+import { type SourceObject, VantioObject } from './source.js';
 
 const SINGLETONS = new Set(['server', 'monitoring', 'auth-monitoring']);
 const NAMED = new Set(['view', 'lwview', 'layer', 'lvp-list', 'lvp-policy']);
@@ -20,14 +20,14 @@ function labelOf({ type, fields }: SourceObject): string {
 
 /** The state that the steps of one conversion share. */
 export class Conversion {
-  readonly report = new Report();
+  readonly report = new ConversionLog();
   readonly output: Output;
   readonly layers: LayerOrder;
   readonly entries: readonly SourceEntry[];
-  readonly subjects: readonly Subject[];
-  readonly server: Subject;
+  readonly subjects: readonly VantioObject[];
+  readonly server: VantioObject;
   /** The views and lwviews that were converted, by name. */
-  readonly views = new Map<string, Subject>();
+  readonly views = new Map<string, VantioObject>();
 
   constructor(dump: VantioDump) {
     this.output = new Output(dump.budget);
@@ -40,11 +40,11 @@ export class Conversion {
     [this.server] = this.ofType('server');
   }
 
-  ofType(...types: string[]): Subject[] {
+  ofType(...types: string[]): VantioObject[] {
     return this.subjects.filter(({ shares }) => types.includes(shares[0].type));
   }
 
-  private group(objects: readonly SourceObject[]): Subject[] {
+  private group(objects: readonly SourceObject[]): VantioObject[] {
     const groups = new Map<unknown, SourceObject[]>();
     for (const object of objects) {
       const { type, fields, layer, place } = object;
@@ -64,7 +64,7 @@ export class Conversion {
     const rank = ({ layer }: SourceObject): number => names.indexOf(layer) + (hidden.has(layer) ? names.length : 0);
     return [...groups.values()].map((shares) => {
       shares.sort((left, right) => rank(left) - rank(right));
-      return new Subject(labelOf(shares[0]), shares, hidden, this.report);
+      return new VantioObject(labelOf(shares[0]), shares, hidden, this.report);
     });
   }
 }

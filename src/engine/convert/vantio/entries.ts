@@ -4,14 +4,14 @@ import { describeIssue } from '../../schema/type.js';
 import { excerpt } from '../../text/suggest.js';
 import type { Output } from './output.js';
 import type { SourceEntry } from './read.js';
-import type { Report } from './report.js';
+import type { ConversionLog } from './report.js';
 
 export type ListKind = 'name' | 'address';
 
 const NODE_TYPES = { name: nameNodeObject, address: addressNodeObject };
 const EXTRA_FIELDS = ['tag', 'comment', 'encrypted'];
 
-export interface Placement {
+export interface EntryPlacement {
   readonly kind: ListKind;
   readonly list: string;
   /** The field of the entry that has the name or address. */
@@ -26,11 +26,11 @@ export class EntryWriter {
 
   constructor(
     private readonly output: Output,
-    private readonly report: Report,
+    private readonly report: ConversionLog,
   ) {}
 
   /** False when the entry is invalid. */
-  write(entry: SourceEntry, { kind, list, keyField, usedFields }: Placement): boolean {
+  write(entry: SourceEntry, { kind, list, keyField, usedFields }: EntryPlacement): boolean {
     const type = NODE_TYPES[kind];
     const extras = EXTRA_FIELDS.filter((name) => name in entry.fields && name in type.fields);
     const node: Table = { list, [kind]: entry.fields[keyField] ?? '' };

@@ -1,6 +1,6 @@
 import { didYouMean, nearest } from '../../text/suggest.js';
 import type { Conversion } from './conversion.js';
-import type { SourceField, Subject } from './source.js';
+import type { SourceField, VantioObject } from './source.js';
 
 const OBSOLETE: readonly (readonly [RegExp, string])[] = [
   [/^check-responses$/, 'responses are always checked'],
@@ -40,7 +40,7 @@ function settleField(field: SourceField): void {
   }
 }
 
-function settleSubject(subject: Subject, known: ReadonlySet<string>): void {
+function settleSubject(subject: VantioObject, known: ReadonlySet<string>): void {
   const { type } = subject.shares[0];
   if (type.startsWith('dnsauth')) subject.settle('obsolete', 'there is no DNSAUTH');
   for (const field of subject.fields.filter(({ open }) => open)) {

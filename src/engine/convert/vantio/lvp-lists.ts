@@ -5,14 +5,14 @@ import { carry } from './carry.js';
 import type { Conversion } from './conversion.js';
 import { EntryWriter, type ListKind } from './entries.js';
 import type { SourceEntry } from './read.js';
-import type { Subject } from './source.js';
+import type { VantioObject } from './source.js';
 
 export const LIST_BINDING_TYPES = ['list-binding', 'lvp-list-binding'];
 const COMPOSITE_FIELDS = ['lists', 'components', 'composite', 'children'];
 const COMPOSITE_ADVICE = 'composite lists are gone; use a name-group, or an or selector over its lists';
 
 export interface LvpList {
-  readonly subject: Subject;
+  readonly subject: VantioObject;
   /** From `element-type`, or else from its content. */
   readonly kinds: Set<ListKind>;
   readonly declared: boolean;
@@ -20,7 +20,7 @@ export interface LvpList {
   incomplete: boolean;
 }
 
-function declaredKind(list: Subject): ListKind | undefined {
+function declaredKind(list: VantioObject): ListKind | undefined {
   const text = list.text('element-type')?.toLowerCase() ?? '';
   if (/^(?:names?|domain(?:-name)?|qname)$/.test(text)) return 'name';
   return /^(?:addr|ip|net|cidr)/.test(text) ? 'address' : undefined;

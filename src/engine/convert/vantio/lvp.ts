@@ -8,7 +8,7 @@ import type { Conversion } from './conversion.js';
 import { convertLvpEntries, convertLvpLists, type LvpList } from './lvp-lists.js';
 import { splitStage } from './lvp-selectors.js';
 import { Priority, WHOLE_SERVER } from './output.js';
-import type { SourceField, Subject } from './source.js';
+import type { SourceField, VantioObject } from './source.js';
 
 /** With the policy that a binding's selector becomes, as deep as a query follows. */
 const MAX_DEPTH = 64;
@@ -18,17 +18,17 @@ const PRIORITY_SHIFT = 10;
 
 type Converted = { readonly fields: Table; readonly postquery: boolean } | { readonly fault: string };
 
-function selectorField(subject: Subject): SourceField | undefined {
+function selectorField(subject: VantioObject): SourceField | undefined {
   return subject.take('selectors') ?? subject.take('selector');
 }
 
-function pick(subject: Subject, names: readonly string[]): Table {
+function pick(subject: VantioObject, names: readonly string[]): Table {
   const fields = names.flatMap((name) => subject.take(name) ?? []);
   return Object.fromEntries(fields.map(({ name, value }) => [name, value]));
 }
 
 class LvpConverter {
-  private readonly subjects: ReadonlyMap<string, Subject>;
+  private readonly subjects: ReadonlyMap<string, VantioObject>;
   private readonly converted = new Map<string, Converted>();
   /** Of converted policies: 1 for one without children. */
   private readonly heights = new Map<string, number>();
@@ -54,7 +54,7 @@ class LvpConverter {
     return result;
   }
 
-  binding(subject: Subject, shift: number): void {
+  binding(subject: VantioObject, shift: number): void {
     const fields = pick(subject, ['policy', 'view', 'server', 'priority', 'when', 'comment']);
     const target = fields.view === undefined && fields.server === undefined ? WHOLE_SERVER : {};
     const binding = this.check(bindingObject, { ...target, ...fields }, false);
@@ -82,7 +82,7 @@ class LvpConverter {
     subject.settle('carried', postquery ? 'a binding at postquery' : 'a binding', Object.keys(fields));
   }
 
-  private convertPolicy(subject: Subject): Converted {
+  private convertPolicy(subject: VantioObject): Converted {
     const fields = pick(subject, ['name', 'action', 'children', 'comment']);
     const [keyword, ...others] = [fields.action].flat();
     const logs =
@@ -147,7 +147,7 @@ class LvpConverter {
   }
 
   /** A bound policy that turns clients away by address has to arrive whole. */
-  private guardRestriction(binding: Subject, policy: string, fault: string | undefined): void {
+  private guardRestriction(binding: VantioObject, policy: string, fault: string | undefined): void {
     const text = `${this.familyText(policy)} ${formatInline(selectorField(binding)?.value ?? '')}`;
     if (!/"(?:refuse|drop)"/i.test(text) || !/"(?:client|source)[^"]*"/i.test(text)) return;
     const converted = this.policy(policy);

@@ -3,7 +3,7 @@ import type { Table } from '../../base/value.js';
 import { parseCommand } from '../../text/command.js';
 
 /** A command that was typed at `vantio>`, in a pasted session. */
-export interface Prompt {
+export interface PastedPrompt {
   readonly line: number;
   readonly command: string;
   /** The fields that chose the objects, such as `view=world`. Responses do not always repeat them. */
@@ -22,7 +22,7 @@ function countNewlines(piece: Buffer): number {
   return count;
 }
 
-function toPrompt(line: number, { type, ...fields }: Table): Prompt {
+function toPrompt(line: number, { type, ...fields }: Table): PastedPrompt {
   const command = String(type).toLowerCase();
   const given = READING_COMMAND.test(command) ? Object.entries(fields) : [];
   const selecting = given
@@ -33,7 +33,7 @@ function toPrompt(line: number, { type, ...fields }: Table): Prompt {
 
 /** Takes the prompt lines out of a text, and remembers their commands. */
 export class Prompts {
-  private readonly found: Prompt[] = [];
+  private readonly found: PastedPrompt[] = [];
   private taken = 0;
   private line = 1;
   /** A command whose last line so far ends in a backslash. */
@@ -54,8 +54,8 @@ export class Prompts {
   }
 
   /** The last prompt above `line`, unless an earlier call has returned it. */
-  takeAbove(line: number): Prompt | undefined {
-    let prompt: Prompt | undefined;
+  takeAbove(line: number): PastedPrompt | undefined {
+    let prompt: PastedPrompt | undefined;
     while (this.taken < this.found.length && this.found[this.taken].line < line) prompt = this.found[this.taken++];
     return prompt;
   }

@@ -5,7 +5,7 @@ import { boolean, integer, oneOf } from '../../schema/scalars.js';
 import { checkValue } from '../../schema/type.js';
 import type { Conversion } from './conversion.js';
 import { allOf, negated, Priority, WHOLE_SERVER } from './output.js';
-import type { SourceField, Subject } from './source.js';
+import type { SourceField, VantioObject } from './source.js';
 import { vantioAcl } from './values.js';
 
 const BY_SIZE = 'rate-limiting-by-response-size';
@@ -100,7 +100,7 @@ function convertSizeLimit(conversion: Conversion, toggle: SourceField): string |
   return note;
 }
 
-function settleLimit(server: Subject, names: readonly string[], enabled: boolean, note: string | undefined): void {
+function settleLimit(server: VantioObject, names: readonly string[], enabled: boolean, note: string | undefined): void {
   if (note !== undefined) server.settle('rewritten', note, names);
   else if (!enabled) server.settle('obsolete', `${names[0]} is off`, names);
   else

@@ -2,7 +2,7 @@ import { shortened } from '../../base/cut.js';
 import type { Place, Problem } from '../../base/errors.js';
 
 export const OUTCOMES = ['carried', 'rewritten', 'obsolete', 'not-converted'] as const;
-export type Outcome = (typeof OUTCOMES)[number];
+export type ConversionOutcome = (typeof OUTCOMES)[number];
 
 const MAX_LINE_LENGTH = 1000;
 
@@ -11,7 +11,7 @@ export interface Row {
   readonly line: number;
   readonly object: string;
   readonly field: string;
-  readonly outcome: Outcome;
+  readonly outcome: ConversionOutcome;
   /** What it became, why it is obsolete, or what to do by hand. */
   readonly note: string;
   /** How many list entries the row stands for, from `line` on. */
@@ -30,7 +30,7 @@ function printable(row: Row): Row {
   return { ...row, object: asLine(row.object), field: asLine(row.field), note: asLine(row.note) };
 }
 
-export class Report {
+export class ConversionLog {
   /** What stops the conversion: mostly access restrictions, without which the result would answer more clients. */
   readonly failures: Problem[] = [];
   private readonly all: Row[] = [];

@@ -8,7 +8,7 @@ import { carriedValue, carry, type Rewrite, rewrittenValue } from './carry.js';
 import type { Conversion } from './conversion.js';
 import { layerNames } from './layers.js';
 import { Priority, WHOLE_SERVER } from './output.js';
-import type { SourceField, Subject } from './source.js';
+import type { SourceField, VantioObject } from './source.js';
 import { rewriteListeners, vantioAcl } from './values.js';
 
 const MEBIBYTE = 2 ** 20;
@@ -75,7 +75,7 @@ function cacheShare(field: SourceField, views: number): Value | undefined {
 
 /** Gives a server-wide setting to the resolvers that have none of their own. */
 function spreadToResolvers(field: SourceField, conversion: Conversion): void {
-  const lacksField = (view: Subject): boolean => !view.fields.some(({ name }) => name === field.name);
+  const lacksField = (view: VantioObject): boolean => !view.fields.some(({ name }) => name === field.name);
   const views = conversion.ofType('view').filter((view) => conversion.views.has(view.name) && lacksField(view));
   if (views.length === 0) {
     field.settle('obsolete', 'it belongs to resolvers now, and none is without its own');

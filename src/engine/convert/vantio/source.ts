@@ -1,7 +1,7 @@
 import type { Place } from '../../base/errors.js';
 import { getEntry, type Table, type Value } from '../../base/value.js';
 import { checkValue, describeIssue, type ValueType } from '../../schema/type.js';
-import type { Outcome, Report } from './report.js';
+import type { ConversionLog, ConversionOutcome } from './report.js';
 
 /** An object of the dump, as one layer has it. */
 export interface SourceObject {
@@ -22,7 +22,7 @@ export class SourceField {
     readonly value: Value,
     readonly source: SourceObject,
     private readonly label: string,
-    private readonly report: Report,
+    private readonly report: ConversionLog,
   ) {}
 
   get layer(): string {
@@ -33,7 +33,7 @@ export class SourceField {
     return !this.settled;
   }
 
-  settle(outcome: Outcome, note = ''): void {
+  settle(outcome: ConversionOutcome, note = ''): void {
     if (this.settled) return;
     this.settled = true;
     this.report.add({ line: this.source.locate(this.name).line, object: this.label, field: this.name, outcome, note });
@@ -63,14 +63,14 @@ export class SourceField {
 }
 
 /** An object with its shares from all layers, the strongest first. */
-export class Subject {
+export class VantioObject {
   readonly fields: readonly SourceField[];
 
   constructor(
     readonly label: string,
     readonly shares: readonly SourceObject[],
     private readonly hiddenLayers: ReadonlySet<string>,
-    report: Report,
+    report: ConversionLog,
   ) {
     this.fields = shares.flatMap((share) =>
       Object.entries(share.fields).map(([name, value]) => new SourceField(name, value, share, label, report)),
@@ -103,7 +103,7 @@ export class Subject {
   }
 
   /** Gives an outcome to the fields that have none yet: all of them, or those named. */
-  settle(outcome: Outcome, note: string, names?: readonly string[]): void {
+  settle(outcome: ConversionOutcome, note: string, names?: readonly string[]): void {
     for (const field of this.fields) if (names?.includes(field.name) ?? true) field.settle(outcome, note);
   }
 }

@@ -6,7 +6,7 @@ import { dns64Object } from '../../schema/objects/dns64.js';
 import { boolean } from '../../schema/scalars.js';
 import { checkValue, describeIssue, lenient } from '../../schema/type.js';
 import { allOf, negated, type Output } from './output.js';
-import type { Subject } from './source.js';
+import type { VantioObject } from './source.js';
 import { answerAction, redirections, vantioAcl } from './values.js';
 
 const REDIRECT = 'redirect-nxdomain';
@@ -19,7 +19,7 @@ const NARROWINGS: Readonly<Record<string, (list: string) => Value>> = {
   'prefix-only-prefixes': (list) => ['qname-prefix', list],
 };
 
-function narrowings(view: Subject, output: Output): Value[] | undefined {
+function narrowings(view: VantioObject, output: Output): Value[] | undefined {
   const given = Object.keys(NARROWINGS).flatMap((ending) => {
     const field = view.take(`${REDIRECT}-${ending}`);
     return field === undefined ? [] : [{ ending, field, entries: field.read(names) as string[] | undefined }];
@@ -36,7 +36,7 @@ function narrowings(view: Subject, output: Output): Value[] | undefined {
   });
 }
 
-function convertRedirection(view: Subject, output: Output): void {
+function convertRedirection(view: VantioObject, output: Output): void {
   const fieldNames = ['replace', ...Object.keys(NARROWINGS)].map((ending) => `${REDIRECT}-${ending}`);
   const field = view.take(fieldNames[0]);
   if (field === undefined || field.value.length === 0) {
@@ -71,7 +71,7 @@ function convertRedirection(view: Subject, output: Output): void {
   field.settle('rewritten', `postquery ${policies.length === 1 ? 'policy' : 'policies'} ${policies.join(', ')}`);
 }
 
-function convertAaaaFilter(view: Subject, output: Output): void {
+function convertAaaaFilter(view: VantioObject, output: Output): void {
   const field = view.take('filter-aaaa-on-v4');
   const enabled = field?.decode(lenient(boolean, (value) => (value === 'break-dnssec' ? 'true' : value)));
   if (enabled === false) field?.settle('obsolete', 'it is off');
@@ -97,7 +97,7 @@ function dns64Settings(value: Value): Table | undefined {
   return typeof first === 'string' ? { prefix: first } : isTable(first) ? first : undefined;
 }
 
-function convertDns64(view: Subject, output: Output): void {
+function convertDns64(view: VantioObject, output: Output): void {
   const field = view.take('dns64');
   if (field === undefined) return;
   if (field.value.length === 0) field.settle('obsolete', 'it is empty');
@@ -127,7 +127,7 @@ function convertDns64(view: Subject, output: Output): void {
 }
 
 /** The fields of a view or lwview that are policies now. */
-export function convertViewFeatures(view: Subject, output: Output): void {
+export function convertViewFeatures(view: VantioObject, output: Output): void {
   convertAaaaFilter(view, output);
   convertDns64(view, output);
   convertRedirection(view, output);

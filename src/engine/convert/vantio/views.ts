@@ -8,7 +8,7 @@ import { excerpt } from '../../text/suggest.js';
 import { carry, type Rewrite, rewrittenValue } from './carry.js';
 import type { Conversion } from './conversion.js';
 import { negated, Priority } from './output.js';
-import type { SourceField, Subject } from './source.js';
+import type { SourceField, VantioObject } from './source.js';
 import { rewriteKeys, rewriteSource, vantioAcl } from './values.js';
 
 const REWRITES: Readonly<Record<string, Rewrite>> = {
@@ -23,7 +23,7 @@ const REWRITES: Readonly<Record<string, Rewrite>> = {
 };
 
 /** Settles all fields of a view that serves another class. */
-function servesInternetClass(view: Subject): boolean {
+function servesInternetClass(view: VantioObject): boolean {
   const field = view.take('class');
   const name = checkValue(recordClass, field?.value ?? 'IN').value;
   if (name !== undefined && recordClass.decode(name) === RecordClass.IN) {
@@ -48,7 +48,7 @@ function convertResolverField(field: SourceField, resolver: Table): void {
   if (value !== undefined) resolver[rewrite.to] = value;
 }
 
-function convertView(view: Subject, resolver: string, { output, views }: Conversion): void {
+function convertView(view: VantioObject, resolver: string, { output, views }: Conversion): void {
   views.set(view.name, view);
   for (const { layer } of view.shares) output.object('view', layer, view.name).resolver = resolver;
   for (const field of view.fields) {
@@ -57,12 +57,12 @@ function convertView(view: Subject, resolver: string, { output, views }: Convers
 }
 
 /** The view whose resolver an lwview shares, when that was converted. */
-function parentOf(lwview: Subject, { views }: Conversion): Subject | undefined {
+function parentOf(lwview: VantioObject, { views }: Conversion): VantioObject | undefined {
   const parent = views.get(lwview.text('view') ?? '');
   return parent?.shares[0].type === 'view' ? parent : undefined;
 }
 
-function convertClients(view: Subject, members: readonly string[], { output }: Conversion): void {
+function convertClients(view: VantioObject, members: readonly string[], { output }: Conversion): void {
   const field = view.take('clients');
   const allowed = field?.read(vantioAcl, true);
   if (field === undefined || allowed === undefined) return;
@@ -81,7 +81,7 @@ function convertClients(view: Subject, members: readonly string[], { output }: C
 }
 
 export function convertViews(conversion: Conversion): void {
-  const members = new Map<Subject, string[]>();
+  const members = new Map<VantioObject, string[]>();
   for (const view of conversion.ofType('view').filter(servesInternetClass)) {
     view.settle('rewritten', 'a view and a resolver of this name', ['name']);
     convertView(view, view.name, conversion);
@@ -107,9 +107,9 @@ export function convertViews(conversion: Conversion): void {
 }
 
 /** The selectors that were converted, by layer and criteria. */
-type Taken = Map<string, Subject>;
+type Taken = Map<string, VantioObject>;
 
-function addSelector(selector: Subject, fields: Table, taken: Taken, { output }: Conversion): void {
+function addSelector(selector: VantioObject, fields: Table, taken: Taken, { output }: Conversion): void {
   const id = JSON.stringify([selector.layer, viewSelectorObject.keyOf(fields)]);
   const twin = taken.get(id);
   if (twin === undefined) {
@@ -125,7 +125,7 @@ function addSelector(selector: Subject, fields: Table, taken: Taken, { output }:
 
 /** Without a selector its clients fall to a wider one, so it may be left out only where that lets nobody in. */
 function convertSelector(
-  selector: Subject,
+  selector: VantioObject,
   conversion: Conversion,
   otherClasses: ReadonlySet<string>,
   taken: Taken,

@@ -2,7 +2,7 @@ import type { Table } from '../../base/value.js';
 import type { Filter, RecordSource } from '../../schema/query-filter.js';
 import type { Summary } from '../../schema/query-search.js';
 import { Anonymizer } from '../anonymize.js';
-import { describeRecord, toTable } from '../describe.js';
+import { describeRecord, recordToTable } from '../describe.js';
 import { compileFilter } from '../filter.js';
 import { QueryRecordCursor } from '../record.js';
 import { type Extent, readBlocks } from '../storage/block.js';
@@ -66,7 +66,10 @@ export async function* summarize(scope: SearchScope, summary: Summary): AsyncGen
 }
 
 /** The records themselves, oldest first. Several threads write to one segment, so its records need sorting. */
-export async function* replay(scope: SearchScope, maxResults: number = Infinity): AsyncGenerator<Table[], undefined> {
+export async function* replayRecords(
+  scope: SearchScope,
+  maxResults: number = Infinity,
+): AsyncGenerator<Table[], undefined> {
   let found: { time: number; cursor: QueryRecordCursor; start: number }[] = [];
   let left = maxResults;
   const add = (cursor: QueryRecordCursor): void => void found.push({ time: cursor.time, cursor, start: cursor.start });
@@ -76,7 +79,7 @@ export async function* replay(scope: SearchScope, maxResults: number = Infinity)
     let bytes = 0;
     for (const { cursor, start } of wanted) {
       cursor.moveTo(start);
-      rows.push(toTable(describeRecord(cursor, scope.source, true)));
+      rows.push(recordToTable(describeRecord(cursor, scope.source, true)));
       bytes += cursor.end - start;
       if (rows.length < ROWS_IN_BATCH && bytes < BYTES_IN_BATCH) continue;
       yield rows;

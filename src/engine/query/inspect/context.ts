@@ -32,7 +32,7 @@ export function viewPlacement(views: Views, name: string | undefined): Simulatio
   };
 }
 
-export interface Trial extends Omit<Simulation, 'finish'> {
+export interface InspectedQuery extends Omit<Simulation, 'finish'> {
   readonly request: Uint8Array;
   readonly peer: Peer;
   /** Seconds since the epoch. */
@@ -41,7 +41,7 @@ export interface Trial extends Omit<Simulation, 'finish'> {
 }
 
 /** Sends a request down the real path, and reports on how it ended. */
-export function runTrial({ host, scheduler }: Inspected, trial: Trial): Promise<Table> {
+export function runTrial({ host, scheduler }: Inspected, trial: InspectedQuery): Promise<Table> {
   return new Promise((resolve, reject) => {
     const finish = (query: Query, response: Uint8Array): void => {
       try {

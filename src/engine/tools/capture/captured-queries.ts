@@ -5,7 +5,7 @@ import { decodeMessage } from '../../dns/message.js';
 import type { Peer } from '../../query/transport.js';
 import type { CaptureItem } from './frames.js';
 import type { LoggedQuery, Skip } from './logged-query.js';
-import { isKnownLinkType, messagesIn, readSegment } from './packet.js';
+import { isKnownLinkType, messagesIn, readTransportSegment } from './packet.js';
 
 /** How many later queries a query waits for its response, at least. This bounds the memory. */
 const PAIRING_WINDOW = 10_000;
@@ -73,7 +73,7 @@ export async function* capturedQueries(
       continue;
     }
     if (!isKnownLinkType(frame.linkType)) unknownLinkType = frame.linkType;
-    const segment = readSegment(frame);
+    const segment = readTransportSegment(frame);
     if (segment === undefined) {
       skip('not a whole UDP or TCP packet');
       continue;

@@ -78,7 +78,7 @@ function readDatagram(packet: Buffer): Datagram | undefined {
 }
 
 /** Undefined for whatever is not UDP or TCP in an unfragmented IP packet. */
-export function readSegment(frame: Frame): Segment | undefined {
+export function readTransportSegment(frame: Frame): Segment | undefined {
   const packet = findIpPacket(frame);
   const datagram = packet && readDatagram(packet);
   if (datagram === undefined) return undefined;

@@ -18,14 +18,14 @@ import {
   isListEntry,
   requireReferred,
 } from '../dumped.js';
-import { place, type Scope } from '../load/placement.js';
+import { type LoadScope, place } from '../load/placement.js';
 import { refuseText } from '../load/step-places.js';
 import { type Applied, applyText, type SourcedStep } from '../load/text-transaction.js';
 import { templateFor } from './template.js';
 
 /** What the user is given to edit. */
 export interface EditBase {
-  readonly scope: Scope;
+  readonly scope: LoadScope;
   readonly originals: readonly DumpedObject[];
   readonly text: string;
   readonly isTemplate: boolean;
@@ -40,7 +40,7 @@ export async function requireWritable(target: Target, confirm?: number): Promise
   await applyTransaction(target, { confirm }, []);
 }
 
-export async function readEditBase(target: Target, scope: Scope): Promise<EditBase> {
+export async function readEditBase(target: Target, scope: LoadScope): Promise<EditBase> {
   const { all, selection, layer } = scope;
   await requireReferred(target, selection);
   const tables: Table[] = [];

@@ -2,7 +2,7 @@ import { type AclElement, type Address, aclAllows, type Network } from '../../dn
 import { networkOfKey } from '../../lists/keys.js';
 import { WORK, type WorkBudget } from './budget.js';
 import type { Test } from './inputs.js';
-import { type AddressRange, ALL_ADDRESSES, addressOf, Boundaries, exampleOf, isIpv4Range } from './ranges.js';
+import { type AddressRange, ALL_ADDRESSES, addressOfNumber, Boundaries, exampleOf, isIpv4Range } from './ranges.js';
 import type { Sides } from './sides.js';
 
 /** Tells addresses apart as some lists and ACLs do, on both sides of a change. */
@@ -68,7 +68,7 @@ export class AddressTests {
     this.boundaries ??= new Boundaries(this.networks);
     for (const piece of this.boundaries.split(range)) {
       this.budget.spend(WORK.address + this.tests.length);
-      yield [this.signatureOf(addressOf(piece.start)), piece];
+      yield [this.signatureOf(addressOfNumber(piece.start)), piece];
     }
   }
 

@@ -18,7 +18,7 @@ function numberOf(address: Address): bigint {
   return (view.getBigUint64(0) << 64n) | view.getBigUint64(8);
 }
 
-export function addressOf(number: bigint): Address {
+export function addressOfNumber(number: bigint): Address {
   const address = new Uint8Array(16);
   for (let word = 3, rest = number; word >= 0 && rest > 0n; word--, rest >>= 32n) {
     const value = Number(rest & 0xffffffffn);
@@ -80,7 +80,7 @@ export function exampleOf(ranges: readonly AddressRange[]): Address {
   const candidates = ipv4.length > 0 ? ipv4 : ranges;
   const usual = EXAMPLES.find((number) => candidates.some(({ start, end }) => start <= number && number < end));
   const { start, end } = candidates[0];
-  return addressOf(usual ?? (end - start > 1n && start % 2n === 0n ? start + 1n : start));
+  return addressOfNumber(usual ?? (end - start > 1n && start % 2n === 0n ? start + 1n : start));
 }
 
 export function mergeRanges(ranges: readonly AddressRange[]): AddressRange[] {
@@ -117,10 +117,11 @@ export function weightOf(ranges: readonly AddressRange[]): number {
 export function formatRange({ start, end }: AddressRange): string[] {
   const networks: string[] = [];
   for (let from = start; from < end; ) {
-    if (networks.length === 2) return [`${formatAddress(addressOf(start))}-${formatAddress(addressOf(end - 1n))}`];
+    if (networks.length === 2)
+      return [`${formatAddress(addressOfNumber(start))}-${formatAddress(addressOfNumber(end - 1n))}`];
     let bits = 0n;
     while (bits < 128n && from % (2n << bits) === 0n && from + (2n << bits) <= end) bits++;
-    networks.push(formatNetwork({ address: addressOf(from), prefixLength: 128 - Number(bits) }));
+    networks.push(formatNetwork({ address: addressOfNumber(from), prefixLength: 128 - Number(bits) }));
     from += 1n << bits;
   }
   return networks;

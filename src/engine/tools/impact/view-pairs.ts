@@ -17,7 +17,7 @@ import type { ViewInputs } from './inputs.js';
 import {
   type AddressRange,
   ALL_ADDRESSES,
-  addressOf,
+  addressOfNumber,
   Boundaries,
   isIpv4Range,
   mergeRanges,
@@ -151,7 +151,7 @@ export function findViewPairs(sides: Sides, devices: Devices, budget: WorkBudget
   for (const range of new Boundaries(sourceNetworks(selectors)).split(ALL_ADDRESSES)) {
     while (next < byPort.length && byPort[next].end <= range.start) next++;
     const usesPorts = next < byPort.length && byPort[next].start <= range.start;
-    const clientAddress = addressOf(range.start);
+    const clientAddress = addressOfNumber(range.start);
     for (const [index, destination] of destinations.entries()) {
       if (isIpv4(destination.address) !== isIpv4Range(range)) continue;
       for (const port of usesPorts ? ports : [0]) {

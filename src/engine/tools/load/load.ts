@@ -2,17 +2,17 @@ import { InvalidInput, MAX_PROBLEMS, type Problem, Refusal } from '../../base/er
 import type { TransactionOptions } from '../../client/client.js';
 import type { Target } from '../../control/target.js';
 import type { ParsedTable } from '../../text/parse.js';
-import { place, type Scope } from './placement.js';
+import { type LoadScope, place } from './placement.js';
 import { refuseText } from './step-places.js';
 import { type Applied, applyText, type SourcedStep } from './text-transaction.js';
 
-export interface LoadOptions extends Scope, Omit<TransactionOptions, 'scope'> {
+export interface TextLoadOptions extends LoadScope, Omit<TransactionOptions, 'scope'> {
   /** Names the text in messages. */
   readonly file: string;
   readonly allowEmpty?: boolean;
 }
 
-export interface Loaded extends Applied {
+export interface TextLoaded extends Applied {
   /** Objects of the file that the selection left out. */
   readonly skipped: number;
   /** The file had nothing to load, as after a failed download. */
@@ -25,7 +25,7 @@ class Loader {
   loaded = 0;
   private readonly problems: Problem[] = [];
 
-  constructor(private readonly options: LoadOptions) {}
+  constructor(private readonly options: TextLoadOptions) {}
 
   async *steps(tables: AsyncIterable<ParsedTable>): AsyncGenerator<SourcedStep> {
     try {
@@ -73,8 +73,8 @@ class Loader {
 export async function loadDump(
   target: Target,
   tables: AsyncIterable<ParsedTable>,
-  options: LoadOptions,
-): Promise<Loaded> {
+  options: TextLoadOptions,
+): Promise<TextLoaded> {
   const loader = new Loader(options);
   const scope = { object: options.selection?.type.name, layer: options.layer === '*' ? undefined : options.layer };
   const applied = await applyText(target, { ...options, scope }, loader.steps(tables));

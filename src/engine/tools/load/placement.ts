@@ -5,13 +5,13 @@ import { layerObject } from '../../schema/objects/layer.js';
 import { findObjectType } from '../../schema/registry.js';
 import type { Issue } from '../../schema/type.js';
 import { formatInline } from '../../text/print.js';
-import type { Selection } from '../dumped.js';
+import type { DumpSelection } from '../dumped.js';
 
 /** What the command line says about the tables of a file. */
-export interface Scope {
+export interface LoadScope {
   /** The file may hold any number of objects; otherwise it holds exactly one. */
   readonly all: boolean;
-  readonly selection?: Selection;
+  readonly selection?: DumpSelection;
   readonly layer?: string;
 }
 
@@ -43,7 +43,7 @@ function disagreement(name: string, written: Value, wanted: Value): Issue {
   return { path: [name], message: `${name} is ${inText} here, but ${inFlags} on the command line` };
 }
 
-function select(table: Table, { type, key }: Selection): Placement {
+function select(table: Table, { type, key }: DumpSelection): Placement {
   if (typeof table.object === 'string' && (findObjectType(table.object) ?? type) !== type) {
     return { kind: 'foreign', issue: disagreement('object', table.object, type.name) };
   }
@@ -60,7 +60,7 @@ function select(table: Table, { type, key }: Selection): Placement {
 }
 
 /** Gives a table the type, key and layer that the command line names, unless it says otherwise itself. */
-export function place(written: Table, { selection, layer }: Scope): Placement {
+export function place(written: Table, { selection, layer }: LoadScope): Placement {
   const plain = fromResponse(withPlainHeader(written));
   const placement: Placement = selection === undefined ? { kind: 'placed', table: plain } : select(plain, selection);
   if (placement.kind !== 'placed' || layer === undefined || layer === '*') return placement;
