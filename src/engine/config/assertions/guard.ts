@@ -8,6 +8,7 @@ import type { ConfigUpdate, ObjectChange } from '../../store/update.js';
 import { completeUpdate, type Effects } from '../effects.js';
 import { composeAll, LayerStack } from '../layers.js';
 import { type ConfigurationProblem, InvalidConfiguration } from '../problems.js';
+import type { AssertionFailure } from './probe.js';
 import type { AssertionResult, AssertionRunner } from './runner.js';
 
 export interface AssertionReport {
@@ -179,7 +180,8 @@ export class AssertionGuard {
 }
 
 /** The assertions that are false in a database, such as the scratch result of a change. */
-export async function brokenAssertions(store: Store): Promise<AssertionResult[]> {
+export async function brokenAssertions(store: Store): Promise<(AssertionFailure & { readonly name: string })[]> {
   if (!store.read(hasAssertions)) return [];
-  return (await AssertionGuard.of(store).test()).results.filter(({ failure }) => failure !== undefined);
+  const { results } = await AssertionGuard.of(store).test();
+  return results.flatMap(({ name, failure }) => (failure === undefined ? [] : { name, ...failure }));
 }

@@ -80,7 +80,7 @@ export async function checkFile(path: string): Promise<CheckReport> {
       yield source;
     }
   }
-  const scratch = openScratch();
+  const scratch = openScratch({ enforceAssertions: true });
   try {
     await loadDump(scratch, remembering(), { all: true, file: fileLabel(path) });
     return review(scratch, sources);

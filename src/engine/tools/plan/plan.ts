@@ -1,6 +1,8 @@
 import { InvalidInput } from '../../base/errors.js';
 import type { Step } from '../../client/client.js';
 import type { OfflineTarget } from '../../client/offline.js';
+import { brokenAssertions } from '../../config/assertions/guard.js';
+import type { AssertionFailure } from '../../config/assertions/probe.js';
 import { toDumpTable } from '../../config/dump-table.js';
 import type { Target } from '../../control/target.js';
 import { type DumpedObject, identityOf } from '../dumped.js';
@@ -25,7 +27,8 @@ export interface PlanReport extends Preview {
   /** The revision that it starts from. */
   readonly revision: number;
   readonly changes: readonly PlannedChange[];
-  readonly assertions: readonly { readonly message: string }[];
+  /** Those that it would break. */
+  readonly assertions: readonly (AssertionFailure & { readonly name: string })[];
   /** How real queries fare, when some were given. */
   readonly traffic?: ReplayReport;
 }
@@ -67,7 +70,8 @@ async function planSteps(
   });
   const preview = previewOf(change, (object: DumpedObject) => wanted?.get(identityOf(object))?.source);
   const changes = changesSince(contents, revision, sampleSize);
-  const report = { revision, changes, ...preview, assertions: [] };
+  const assertions = await brokenAssertions(scratch.table.configuration.store);
+  const report = { revision, changes, ...preview, assertions };
   if (queries === undefined) return report;
   const { weighClasses } = await import('./traffic.js');
   return { ...report, traffic: await weighClasses(change, preview.impact, queries) };
