@@ -1,6 +1,7 @@
 import { usableCores } from '../engine/base/cgroup.js';
 import { messageOf } from '../engine/base/errors.js';
 import type { Table } from '../engine/base/value.js';
+import { formatName } from '../engine/dns/name.js';
 import { watchAddresses } from '../engine/net/interfaces.js';
 import { native } from '../engine/net/native.js';
 import { type ServerConfig, serverObject, tlsCertificateObject } from '../engine/schema/objects/server.js';
@@ -8,7 +9,7 @@ import type { ConfigUpdate } from '../engine/store/update.js';
 import { Certificates } from './listeners/certificates.js';
 import { describeListener, type Listener, SOCKET_BUFFER_BYTES } from './listeners/listener.js';
 import { BindableAddresses } from './listeners/own-addresses.js';
-import { planListeners } from './listeners/plan.js';
+import { type PlannedListener, planListeners } from './listeners/plan.js';
 import { type PortAcl, permits } from './listeners/port-acl.js';
 import { bindProblem, grantedReceiveBuffer } from './listeners/udp-probe.js';
 import { Capacity } from './process/capacity.js';
@@ -159,9 +160,21 @@ export class Listening implements Service {
     if (!native && errors.some((error) => error.includes('EADDRNOTAVAIL'))) {
       this.retry = setTimeout(() => this.queueScan(), RETRY_MILLISECONDS).unref();
     }
+    this.checkDesignatedName(listeners);
     this.announce(
       listeners.map(describeListener).filter((name) => !errors.some((error) => error.includes(`on ${name}`))),
     );
+  }
+
+  /** Clients that discover a listener refuse it without a word if its certificate has another name. */
+  private checkDesignatedName(listeners: readonly PlannedListener[]): void {
+    const designated = this.server['designated-resolver-name'];
+    const name = designated && formatName(designated).replace(/\.$/, '');
+    const used = new Set(listeners.flatMap(({ certificateName }) => certificateName ?? []));
+    const errors = [...used]
+      .filter((certificate) => name !== undefined && !this.certificates.covers(certificate, name))
+      .map((certificate) => `tls-certificate ${certificate} is not valid for the designated-resolver-name ${name}`);
+    this.context.setErrors('designated', 'server', '', errors);
   }
 
   private announce(names: readonly string[]): void {

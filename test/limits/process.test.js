@@ -3,8 +3,11 @@ import { execFileSync, spawn } from 'node:child_process';
 import { once } from 'node:events';
 import { closeSync, openSync } from 'node:fs';
 import { open } from 'node:fs/promises';
-import { connect } from 'node:net';
+import { connect, createServer } from 'node:net';
 import { Certificates } from '#dist/daemon/listeners/certificates.js';
+import { parseAddress } from '#dist/engine/dns/address.js';
+import { ConnectionPool } from '#dist/engine/net/streams/pool.js';
+import { MAX_UPSTREAM_CONNECTIONS, upstreamLimits } from '#dist/engine/net/upstream-limits.js';
 import { Sandbox } from '#test/cli.js';
 import { eventually } from '#test/daemon.js';
 import { question } from '#test/dns.js';
@@ -96,4 +99,36 @@ limit('stop-deadline', async () => {
   assert.match(String(said), /still blocked/);
   assert.equal(signal, 'SIGALRM');
   assert.ok(performance.now() - began > 29_000);
+});
+
+/** A TCP server that echoes queries while `answers` is set. */
+async function startUpstream(context) {
+  const upstream = { sockets: [], answers: false };
+  const server = createServer((socket) => {
+    upstream.sockets.push(socket.on('error', () => {}).on('data', (bytes) => upstream.answers && socket.write(bytes)));
+  });
+  await once(server.listen(0, '127.0.0.1'), 'listening');
+  context.after(() => server.close() && upstream.sockets.map((socket) => socket.destroy()));
+  const pool = new ConnectionPool();
+  const endpoint = { address: parseAddress('127.0.0.1'), port: server.address().port };
+  upstream.ask = (source = '127.0.0.1') =>
+    new Promise((done) => pool.ask({ server: endpoint, source: parseAddress(source) }, question('a.test'), done));
+  return upstream;
+}
+
+limit('upstream-connections', async (context) => {
+  const upstream = await startUpstream(context);
+  upstreamLimits.connections = 10;
+  context.after(() => (upstreamLimits.connections = MAX_UPSTREAM_CONNECTIONS));
+  upstream.answers = true;
+  const results = await Promise.all(times(11, (index) => upstream.ask(`127.0.1.${index}`)));
+  assert.match(String(results.filter((result) => result instanceof Error)), /^Error: too many connections[^,]*$/);
+  assert.ok(Buffer.isBuffer(await upstream.ask('127.0.2.1')));
+});
+
+limit('upstream-pipeline', async (context) => {
+  const upstream = await startUpstream(context);
+  const results = await Promise.all(times(201, () => upstream.ask()));
+  assert.deepEqual([...new Set(results.map(String))], ['Error: the server does not respond']);
+  assert.equal(upstream.sockets.length, 3);
 });

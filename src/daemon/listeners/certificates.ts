@@ -91,6 +91,12 @@ export class Certificates {
     return found && { cert: found.cert, key: found.key };
   }
 
+  /** Whether the certificate in service is valid for a host name. */
+  covers(name: string | undefined, host: string): boolean {
+    const [leaf] = this.entries.get(name ?? '')?.inService?.chain ?? [];
+    return leaf?.checkHost(host) !== undefined;
+  }
+
   expiryOf(name: string): Expiry | undefined {
     const notAfter = this.entries.get(name)?.inService?.notAfter;
     if (notAfter === undefined) return undefined;

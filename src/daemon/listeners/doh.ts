@@ -4,10 +4,9 @@ import type { Http2ServerRequest } from 'node:http2';
 import type { Readable } from 'node:stream';
 import { HEADER_SIZE } from '../../engine/dns/constants.js';
 import { skipName } from '../../engine/dns/message-bytes.js';
-import { MAX_STREAM_RESPONSE } from '../../engine/query/transport.js';
+import { IDLE_MILLISECONDS, MAX_STREAM_RESPONSE } from '../../engine/query/transport.js';
 import type { PartialBodies } from './doh-bodies.js';
 import type { DohConnection } from './doh-connection.js';
-import { IDLE_MILLISECONDS } from './stream-exchange.js';
 
 const PATH = '/dns-query';
 const MEDIA_TYPE = 'application/dns-message';

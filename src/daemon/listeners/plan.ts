@@ -7,6 +7,7 @@ import {
   parseAclElement,
   parseAddress,
 } from '../../engine/dns/address.js';
+import { ENCRYPTED_PORTS } from '../../engine/dns/constants.js';
 import type { LocalAddress } from '../../engine/net/interfaces.js';
 import type { ListenerConfig } from '../../engine/schema/objects/server.js';
 import { describeListener, type Listener } from './listener.js';
@@ -24,7 +25,6 @@ export interface PlannedListener extends Listener {
 }
 
 const EVERYWHERE: readonly AclElement[] = ['0.0.0.0/0', '::/0'].map(parseAclElement);
-const ENCRYPTED_PORTS = { dot: 853, doh: 443 } as const;
 const WILDCARDS = ['0.0.0.0', '::'].map((text) => ({ interface: '', address: parseAddress(text), scope: 0 }));
 
 function coversFamily(patterns: readonly AclElement[], ipv4: boolean): boolean {

@@ -1,6 +1,7 @@
 import type { Socket } from 'node:net';
+import { IDLE_MILLISECONDS } from '../../engine/query/transport.js';
 import type { ClientConnection } from './client-table.js';
-import { IDLE_MILLISECONDS, MAX_PIPELINED, type StreamExchange } from './stream-exchange.js';
+import { MAX_PIPELINED, type StreamExchange } from './stream-exchange.js';
 
 const LENGTH_BYTES = 2;
 /** More chunks than this are joined. A request that is sent byte by byte would otherwise cost an object for each. */

@@ -3,8 +3,6 @@ import { type ClientConnection, ClientTable } from './client-table.js';
 import { PartialBodies } from './doh-bodies.js';
 import { PendingCount } from './listener.js';
 
-/** A connection that completes no request for this long is closed (RFC 7766 section 6.2.3). */
-export const IDLE_MILLISECONDS = 30_000;
 /** While this many requests of one connection wait for recursion, the next ones are not read. */
 export const MAX_PIPELINED = 100;
 

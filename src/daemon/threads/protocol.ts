@@ -35,6 +35,7 @@ export interface QueryThreadData {
   readonly role: 'udp' | 'tcp';
   readonly ring: RingMemory;
   readonly lookups: MessagePort;
+  readonly cookieSecret: Uint8Array;
 }
 
 export interface RecursorThread extends EngineThread {

@@ -16,11 +16,18 @@ import { connectToParent } from './parent.js';
 import type { QueryThread, QueryThreadData } from './protocol.js';
 import { systemThreadId } from './usage.js';
 
-const { role, ring, lookups } = workerData as QueryThreadData;
+const { role, ring, lookups, cookieSecret } = workerData as QueryThreadData;
 const { main, host } = connectToParent();
 const lists = new ListRegistry();
 const sources = new AnswerSources(lists, connectLookups(lookups));
-const engine = new QueryEngine({ host, lists, sources, observer: new QueryTap(ring), version: productVersion() });
+const engine = new QueryEngine({
+  host,
+  lists,
+  sources,
+  observer: new QueryTap(ring),
+  version: productVersion(),
+  cookieSecret,
+});
 const listeners = role === 'udp' ? new UdpListeners(engine) : new StreamListeners(engine, host);
 
 if (role === 'tcp') setInterval(() => engine.tick(), 1000);

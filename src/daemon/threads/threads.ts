@@ -1,3 +1,4 @@
+import { randomBytes } from 'node:crypto';
 import { MessageChannel } from 'node:worker_threads';
 import { sumCounters } from '../../engine/base/counters.js';
 import type { Counters } from '../../engine/base/host.js';
@@ -45,6 +46,7 @@ export class Threads {
   private readonly udp: Thread<QueryThread>[] = [];
   private readonly shared = new SharedState();
   readonly lists = new ListRegistry();
+  private readonly cookieSecret = randomBytes(16);
   private collection?: NodeJS.Timeout;
 
   constructor(
@@ -116,7 +118,7 @@ export class Threads {
   private startQueryThread(role: QueryThreadData['role'], ring: RingMemory): Thread<QueryThread> {
     const { port1, port2 } = new MessageChannel();
     this.recursor.notify('serveLookups', port1);
-    const data: QueryThreadData = { role, ring, lookups: port2 };
+    const data: QueryThreadData = { role, ring, lookups: port2, cookieSecret: this.cookieSecret };
     const script = new URL('./query-thread.cjs', import.meta.url);
     return this.start({ group: role, script, data, transfer: [port2], limits: QUERY_LIMITS });
   }

@@ -66,6 +66,7 @@ export const ExtendedError = {
 } as const;
 
 export const DNS_PORT = 53;
+export const ENCRYPTED_PORTS = { dot: 853, doh: 443 } as const;
 export const HEADER_SIZE = 12;
 
 /** The text form of a 16-bit code. One without a name is written with a prefix, as in `TYPE731` (RFC 3597). */

@@ -18,7 +18,8 @@ export interface OutgoingQuery {
   readonly options?: string;
 }
 
-export const MAX_QUERY_SIZE = 320;
+/** The longest name with a client subnet, and with a cookie or padding to a multiple of 128. */
+export const MAX_QUERY_SIZE = 384;
 
 /** Writes a string that has one character for each octet, and returns where it ends. */
 export function writeOctets(into: Uint8Array, at: number, octets: string): number {

@@ -48,6 +48,7 @@ function hasClient(query: Query): boolean {
 function queryFlag(flag: Of<'qflag'>['flag']): CompiledSelector {
   if (flag === 'DO') return (query) => matchIf(query.dnssecOk);
   if (flag === 'EDNS') return (query) => matchIf(query.edns);
+  if (flag === 'COOKIE') return (query) => matchIf(query.hasValidCookie);
   const bit = Flag[flag];
   return (query) => matchIf((query.requestFlags & bit) !== 0);
 }

@@ -3,8 +3,9 @@ import { ENTRY, NO_EXTENDED_ERROR } from '../cache/entry.js';
 import { EdnsFlag, EdnsOption, RecordType } from '../dns/constants.js';
 import { writeUint16 } from '../dns/message-bytes.js';
 import type { Query } from '../request/query.js';
+import { COOKIE_SIZE } from '../request/request.js';
 import { SubnetFamily } from '../request/request-reader.js';
-import { Protocol } from './transport.js';
+import { IDLE_MILLISECONDS, Protocol } from './transport.js';
 
 /** The UDP size that we advertise to clients. Packets of this size are not fragmented on usual paths. */
 const ADVERTISED_SIZE = 1232;
@@ -17,6 +18,11 @@ const NO_TEXT = Buffer.alloc(0);
 /** A resolver that does not use client subnets must not echo one (RFC 7871, section 7.2.1). */
 export function echoesSubnet(query: Query): boolean {
   return query.subnetLength >= 0 && query.resolver?.usesSubnets === true;
+}
+
+/** The option has no meaning over UDP (RFC 7828, section 3.3.1), and HTTP manages its own connections. */
+function sendsKeepalive({ wantsKeepalive, protocol }: Query): boolean {
+  return wantsKeepalive && (protocol === Protocol.tcp || protocol === Protocol.dot);
 }
 
 function errorText({ chosenError }: Query): Uint8Array {
@@ -54,6 +60,8 @@ export function ednsSize(query: Query, nsid: Uint8Array): number {
   let size = OPT_SIZE;
   if (query.extendedError !== NO_EXTENDED_ERROR) size += OPTION_HEADER + 2 + errorText(query).length;
   if (echoesSubnet(query)) size += OPTION_HEADER + subnetSize(query);
+  if (query.sendsCookie) size += OPTION_HEADER + COOKIE_SIZE;
+  if (sendsKeepalive(query)) size += OPTION_HEADER + 2;
   return nsid.length > 0 ? size + OPTION_HEADER + nsid.length : size;
 }
 
@@ -83,6 +91,10 @@ export function writeEdns(
     at = copyBytes(text, 0, text.length, output, at);
   }
   if (echoesSubnet(query)) at = writeSubnet(query, output, at);
+  if (query.sendsCookie)
+    at = copyBytes(query.cookie, 0, COOKIE_SIZE, output, beginOption(output, at, EdnsOption.cookie, COOKIE_SIZE));
+  if (sendsKeepalive(query))
+    at = writeUint16(output, beginOption(output, at, EdnsOption.tcpKeepalive, 2), IDLE_MILLISECONDS / 100);
   if (nsid.length > 0)
     at = copyBytes(nsid, 0, nsid.length, output, beginOption(output, at, EdnsOption.nsid, nsid.length));
   // Padding hides nothing on a connection that is not encrypted (RFC 7830, section 6).

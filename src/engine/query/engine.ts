@@ -1,3 +1,4 @@
+import { randomBytes } from 'node:crypto';
 import type { Counters, Host } from '../base/host.js';
 import type { Table } from '../base/value.js';
 import type { ListRegistry } from '../lists/registry.js';
@@ -7,6 +8,8 @@ import { type PolicyHooks, PolicyObjects, type SourceDirectory } from '../policy
 import { NO_ROUTE, type RouteQuery } from '../policy/views/route-table.js';
 import { Views } from '../policy/views/views.js';
 import { serverObject } from '../schema/objects/server.js';
+import { ServerCookies } from './cookies.js';
+import { designatedResolvers } from './designated-resolvers.js';
 import { ServerIdentity } from './identity.js';
 import type { Inspected } from './inspect/context.js';
 import { QueryPath } from './path.js';
@@ -23,6 +26,8 @@ export interface QueryEngineParts {
   readonly hooks?: PolicyHooks;
   /** The product's version, for `version.bind`. */
   readonly version: string;
+  /** For cookies when `cookie-secrets` is unset: 16 bytes, the same on every thread. Random when absent. */
+  readonly cookieSecret?: Uint8Array;
 }
 
 /** Answers the clients of one thread. */
@@ -34,17 +39,19 @@ export class QueryEngine implements RequestHandler {
   private readonly views: Views;
   private readonly lookAhead: LookAhead;
   private readonly identity: ServerIdentity;
+  private readonly cookies: ServerCookies;
   private readonly path: QueryPath;
   private readonly scheduler: Scheduler;
 
-  constructor({ host, lists, sources, observer, hooks, version }: QueryEngineParts) {
+  constructor({ host, lists, sources, observer, hooks, version, cookieSecret }: QueryEngineParts) {
     this.host = host;
     this.objects = new PolicyObjects(lists, sources, hooks);
     this.catalog = new PolicyCatalog(this.objects, host);
     this.views = new Views(this.objects);
     this.lookAhead = new LookAhead(this.views, this.objects);
     this.identity = new ServerIdentity(version);
-    this.path = new QueryPath(host, this.views, this.identity, observer);
+    this.cookies = new ServerCookies(cookieSecret ?? randomBytes(16));
+    this.path = new QueryPath(host, this.views, this.identity, this.cookies, observer);
     this.scheduler = new Scheduler(host, this.path);
     this.handle = this.scheduler.handle.bind(this.scheduler);
     this.configureServer({});
@@ -92,6 +99,11 @@ export class QueryEngine implements RequestHandler {
   private configureServer(fields: Table): void {
     const server = serverObject.decode(fields);
     this.identity.configure(server['server-id'], server['server-version']);
+    this.cookies.configure(server);
+    const settings = this.path.query.server;
+    settings.maxUdpSize = server['max-udp-response-size'];
+    settings.minimalAny = server['minimal-any'];
+    settings.designatedResolvers = designatedResolvers(server);
     this.views.setServerZone(server['time-zone'] ?? '');
     this.scheduler.room.setMaxRecursions(server['max-recursive-clients']);
   }

@@ -11,6 +11,7 @@ import type { KnownLookup } from '../request/lookups.js';
 import { Query } from '../request/query.js';
 import type { RateVerdict } from '../request/ratelimit-verdicts.js';
 import { readRequest } from '../request/request-reader.js';
+import type { ServerCookies } from './cookies.js';
 import { FormerrLoops } from './formerr-loop.js';
 import type { ServerIdentity } from './identity.js';
 import { NotifyReceiver } from './notify.js';
@@ -54,6 +55,7 @@ export class QueryPath {
     private readonly host: Host,
     private readonly views: Views,
     private readonly identity: ServerIdentity,
+    private readonly cookies: ServerCookies,
     private readonly observer: QueryObserver | undefined,
   ) {
     this.query = new Query(views.names);
@@ -79,6 +81,8 @@ export class QueryPath {
   run(input: Uint8Array, start: number, end: number, output: Uint8Array, at: number, simulation?: Simulation): number {
     const { query, writer } = this;
     const rcode = readRequest(query, input, start, end);
+    const cookieRcode = query.cookieEnd === 0 ? undefined : this.cookies.check(query, rcode);
+    if (cookieRcode !== undefined) return this.answerError(cookieRcode, output, at);
     if (rcode !== Rcode.NOERROR) return this.answerOther(rcode, output, at);
     const selected = this.selectView();
     const plan = simulation === undefined ? selected : simulation.place(query, selected);
@@ -111,6 +115,7 @@ export class QueryPath {
   answerError(rcode: number, output: Uint8Array, at: number): number {
     const { query } = this;
     query.reject(rcode);
+    if (rcode === Rcode.BADCOOKIE) this.tally.counts[Count.badCookie]++;
     if (rcode !== Rcode.FORMERR || query.overStream || !this.formerrLoops.detects(query))
       return this.writer.write(output, at);
     this.tally.counts[Count.formerrLoop]++;

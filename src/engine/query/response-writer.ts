@@ -1,7 +1,9 @@
 import { copyWords, LastView } from '../base/words.js';
-import { ENTRY, Security } from '../cache/entry.js';
-import { Flag, HEADER_SIZE, RecordClass } from '../dns/constants.js';
+import { ENTRY, Kind, Security } from '../cache/entry.js';
+import { Flag, HEADER_SIZE, RecordClass, RecordType } from '../dns/constants.js';
 import {
+  answerCount,
+  dataStart,
   firstAuthorityRecord,
   isProofType,
   MAX_TTL,
@@ -14,7 +16,7 @@ import { orderedAnswers } from '../request/record-order.js';
 import { ednsSize, writeEdns } from './edns-writer.js';
 import type { ServerIdentity } from './identity.js';
 import { CompressingWriter } from './record-writer.js';
-import { MAX_STREAM_RESPONSE, MAX_UDP_RESPONSE } from './transport.js';
+import { MAX_STREAM_RESPONSE } from './transport.js';
 
 const PLAIN_UDP_SIZE = 512;
 const OPCODE_BITS = 0x7800;
@@ -22,7 +24,7 @@ const NO_NSID = new Uint8Array(0);
 
 function sizeLimit(query: Query): number {
   if (query.overStream) return MAX_STREAM_RESPONSE;
-  return query.edns ? Math.max(PLAIN_UDP_SIZE, Math.min(query.bufferSize, MAX_UDP_RESPONSE)) : PLAIN_UDP_SIZE;
+  return query.edns ? Math.max(PLAIN_UDP_SIZE, Math.min(query.bufferSize, query.server.maxUdpSize)) : PLAIN_UDP_SIZE;
 }
 
 /** AD is set only if the query had DO or AD set (RFC 6840, section 5.8). */
@@ -32,6 +34,20 @@ function isAuthentic(query: Query): boolean {
     if (query.workspace.bytes[query.steps[index].entry + ENTRY.security] !== Security.secure) return false;
   }
   return true;
+}
+
+/**
+ * The one type that a minimal response to ANY holds (RFC 8482, section 4.1), or 0 for all of them. An alias is left
+ * whole, since a DNAME needs its CNAME.
+ */
+function minimalType(query: Query, entry: number): number {
+  if (query.overStream || query.resultOf(entry) !== Kind.data) return 0;
+  const { bytes } = query.workspace;
+  let record = entry + ENTRY.records;
+  for (let left = answerCount(bytes, entry); left > 0; left--, record = nextRecord(bytes, record)) {
+    if (!isProofType(recordType(bytes, record))) return recordType(bytes, record);
+  }
+  return 0;
 }
 
 /** Turns the steps of a query, or its ending, into a message. */
@@ -97,9 +113,12 @@ export class ResponseWriter {
       const order = step.sorted ? 'fixed' : (query.resolver?.order ?? 'fixed');
       const ordered = count > 1 ? orderedAnswers(bytes, step.entry, order) : undefined;
       const ttl = this.ttlOf(step);
+      const only = query.queryType === RecordType.ANY && query.server.minimalAny ? minimalType(query, step.entry) : 0;
       for (let position = 0; position < count && !records.overflowed; position++) {
         const record = ordered === undefined ? step.entry + ENTRY.records : ordered[position];
         const type = view.getUint16(record + 1 + bytes[record]);
+        if (only !== 0 && only !== (type === RecordType.RRSIG ? view.getUint16(dataStart(bytes, record)) : type))
+          continue;
         if (query.dnssecOk || type === query.queryType || !isProofType(type)) {
           records.write(record, step, recordClass, ttl);
           written++;

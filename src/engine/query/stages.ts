@@ -1,6 +1,7 @@
 import { runStage } from '../policy/policy.js';
 import type { Plan } from '../policy/views/plan.js';
 import { NO_ENTRY, type Query } from '../request/query.js';
+import { checkSentinel, mayBeSentinel } from './key-sentinel.js';
 import type { ResponseWriter } from './response-writer.js';
 import { conclude, followAlias, lookUpStep } from './steps.js';
 import { NO_RESPONSE, PENDING } from './transport.js';
@@ -45,6 +46,7 @@ export function runStages(query: Query, plan: Plan, writer: ResponseWriter, outp
   do runStep(query, plan);
   while (goesOn(query) && followAlias(query));
   if (goesOn(query)) conclude(query);
+  if (mayBeSentinel(query) && goesOn(query)) checkSentinel(query);
   if (isAnswered(query)) {
     query.responseSize = writer.write(output, start);
     if (plan.presend === undefined || !runPresend(query, plan)) return query.responseSize;

@@ -6,12 +6,16 @@ import { answerCount, dataStart, nameEnd, nextRecord, recordType } from '../requ
 import { lookUp } from '../request/look-up.js';
 import type { Query } from '../request/query.js';
 import { MAX_ALIASES } from '../request/workspace.js';
+import { isDiscoveryName } from './designated-resolvers.js';
 import { addNegativeSoa } from './negative-soa.js';
 
 /** Gives the current step the answer of the view's resolver. */
 export function lookUpStep(query: Query): void {
   const type = query.queryType;
-  if (!isMetaType(type) || type === RecordType.ANY)
+  const designated = type === RecordType.SVCB ? query.server.designatedResolvers : undefined;
+  if (designated !== undefined && query.classSource === undefined && isDiscoveryName(query.step))
+    query.step.entry = query.workspace.add(designated);
+  else if (!isMetaType(type) || type === RecordType.ANY)
     query.step.entry = withoutRebinding(query, lookUp(query, undefined, query.step, type));
   else if (type === RecordType.AXFR || type === RecordType.IXFR)
     query.reject(Rcode.REFUSED, ExtendedError.notSupported);

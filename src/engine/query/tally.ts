@@ -9,10 +9,19 @@ const NAMES = [
   'malformed-requests-dropped',
   'formerr-loop-dropped',
   'suppressed-duplicate-queries',
+  'bad-cookie-responses',
 ] as const;
 
 /** Positions in `NAMES`. */
-export const Count = { received: 0, sent: 1, noView: 2, malformed: 3, formerrLoop: 4, duplicate: 5 } as const;
+export const Count = {
+  received: 0,
+  sent: 1,
+  noView: 2,
+  malformed: 3,
+  formerrLoop: 4,
+  duplicate: 5,
+  badCookie: 6,
+} as const;
 
 function countersOf({ queries, responsesByRcode }: ResolverProfile): Record<string, number> {
   const counters: Record<string, number> = { queries: queries[0] };

@@ -26,6 +26,9 @@ export const PENDING = -1;
 export const MAX_UDP_RESPONSE = 4096;
 export const MAX_STREAM_RESPONSE = 65535;
 
+/** A connection that completes no request for this long is closed (RFC 7766 section 6.2.3). */
+export const IDLE_MILLISECONDS = 30_000;
+
 export interface RequestHandler {
   /** Announces requests from the first `count` peers, so that their data can be prefetched. Optional. */
   expect?(peers: readonly Peer[], count: number): void;

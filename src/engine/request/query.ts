@@ -9,6 +9,7 @@ import { RateVerdicts } from './ratelimit-verdicts.js';
 import { Request } from './request.js';
 import type { ResolverProfile } from './resolver-profile.js';
 import { RuleHits } from './rule-hits.js';
+import { ServerSettings } from './server-settings.js';
 import { MAX_ALIASES, NAME_ROOM, Workspace } from './workspace.js';
 import { ZoneClock } from './zone-clock.js';
 
@@ -67,6 +68,7 @@ export const NO_VIEW = -1;
 export class Query extends Request implements Question {
   readonly workspace = new Workspace();
   readonly steps = Array.from({ length: MAX_ALIASES + 1 }, (_, index) => new ChainStep(this.workspace, index));
+  readonly server = new ServerSettings();
   readonly lookups = new Lookups();
   readonly verdicts = new RateVerdicts();
   readonly ruleHits = new RuleHits();

@@ -66,7 +66,11 @@ function readOptions(query: Query, packet: Uint8Array, start: number, end: numbe
     if (at > end || (code === EdnsOption.clientSubnet && !readSubnet(query, packet, data, at))) return false;
     if (code === EdnsOption.nsid) query.wantsNsid = true;
     else if (code === EdnsOption.padding) query.wantsPadding = true;
-    else if (code === EdnsOption.deviceId) {
+    else if (code === EdnsOption.tcpKeepalive) query.wantsKeepalive = true;
+    else if (code === EdnsOption.cookie && query.cookieEnd === 0) {
+      query.cookieStart = data;
+      query.cookieEnd = at;
+    } else if (code === EdnsOption.deviceId) {
       query.deviceStart = data;
       query.deviceEnd = at;
     }
@@ -108,7 +112,8 @@ function readBody(query: Query, packet: Uint8Array, start: number, end: number):
   const records = questions === 0 ? start + HEADER_SIZE : readQuestion(query, packet, start + HEADER_SIZE, end);
   if (records === BAD) return Rcode.FORMERR;
   const rcode = readRecords(query, packet, records, end);
-  return rcode === Rcode.NOERROR && questions === 0 ? Rcode.FORMERR : rcode;
+  query.lacksOnlyQuestion = rcode === Rcode.NOERROR && questions === 0;
+  return query.lacksOnlyQuestion ? Rcode.FORMERR : rcode;
 }
 
 /** Fills in `query` from a request of at least a header's size. Returns NOERROR, or the rcode of the error response. */
@@ -126,6 +131,10 @@ export function readRequest(query: Query, packet: Uint8Array, start: number, end
   query.dnssecOk = false;
   query.wantsNsid = false;
   query.wantsPadding = false;
+  query.wantsKeepalive = false;
+  query.cookieEnd = 0;
+  query.hasValidCookie = false;
+  query.sendsCookie = false;
   query.subnetLength = -1;
   query.deviceEnd = 0;
   const rcode = readBody(query, packet, start, end);

@@ -2,6 +2,9 @@ import { Flag } from '../dns/constants.js';
 
 const NO_BYTES: Uint8Array = new Uint8Array(0);
 
+/** A cookie option with a server cookie as RFC 9018 makes it. */
+export const COOKIE_SIZE = 24;
+
 /** What a client asked, and from where. It refers to the listener's bytes, which outlive one run of the query. */
 export class Request {
   /** A `Protocol` of the transport: 0 is UDP. */
@@ -25,6 +28,17 @@ export class Request {
   bufferSize = 0;
   wantsNsid = false;
   wantsPadding = false;
+  wantsKeepalive = false;
+  /** The request is well formed, except that it has no question. */
+  lacksOnlyQuestion = false;
+  /** Where the data of the cookie option lies in `packet`; the end is 0 without one. */
+  cookieStart = 0;
+  cookieEnd = 0;
+  /** The server cookie is ours, so the client's address is not forged. */
+  hasValidCookie = false;
+  /** Whether the response has a cookie option, and its data. */
+  sendsCookie = false;
+  readonly cookie = new Uint8Array(COOKIE_SIZE);
   /** -1 without a client-subnet option. */
   subnetLength = -1;
   subnetFamily = 0;

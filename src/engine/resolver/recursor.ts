@@ -16,13 +16,14 @@ import { SERVER_COUNTERS } from './counters.js';
 import { inspect } from './inspect/inspect.js';
 import { Resolver } from './resolver.js';
 import { ResolverSettings } from './settings.js';
-import type { ExchangeObserver, LookupRequest, Resolution } from './source.js';
+import { type ExchangeObserver, type LookupRequest, type Resolution, ROOT_KEY_TAGS_TYPE } from './source.js';
 import { Admission } from './tasks/admission.js';
 import { RequestHandler } from './tasks/request-handler.js';
 import type { RecursionEnvironment } from './upstream/context.js';
 import { systemNetwork, type UpstreamNetwork } from './upstream/network.js';
 import { ServerRules } from './upstream/server-rules.js';
 import type { KeyStateStore } from './validator/anchors.js';
+import { rootKeyTagsEntry } from './validator/root-key-tags.js';
 
 export interface RecursorOptions {
   readonly host: Host;
@@ -63,7 +64,10 @@ export class Recursor {
   /** `done` is called once, possibly before this returns. */
   lookup(request: LookupRequest, done: (resolution: Resolution) => void): void {
     const handler = this.handlers.get(request.resolver);
-    if (handler !== undefined) handler.lookUp(request, done);
+    if (request.type === ROOT_KEY_TAGS_TYPE) {
+      const anchors = handler?.resolver.settings.config['root-key-sentinel'] ? handler.resolver.anchors : undefined;
+      done({ outcome: 'answered', entry: rootKeyTagsEntry(anchors), workSpent: request.workSpent });
+    } else if (handler !== undefined) handler.lookUp(request, done);
     else
       done({
         outcome: 'answered',

@@ -130,7 +130,11 @@ export class Resolver implements IteratorContext, HandlerContext {
 
   errors(): string[] {
     const unvalidated = this.anchors.managed.filter(({ hasValidated }) => !hasValidated);
-    return [...this.transport.errors(), ...unvalidated.flatMap(({ failure }) => failure ?? [])];
+    return [
+      ...this.transport.errors(),
+      ...this.settings.authorityFileErrors(),
+      ...unvalidated.flatMap(({ failure }) => failure ?? []),
+    ];
   }
 
   flushDomain(domain: WireName): void {

@@ -1,8 +1,10 @@
+import { messageOf } from '../base/errors.js';
 import type { Address } from '../dns/address.js';
 import { type Endpoint, isIpv4, isLoopback, parseAddress, parseEndpoint } from '../dns/address.js';
 import { DNS_PORT, RecordType } from '../dns/constants.js';
 import { isSubdomain, parseName, ROOT } from '../dns/name.js';
 import type { WireName } from '../dns/record.js';
+import { trustedAuthorities } from '../net/streams/connect.js';
 import type { ResolverConfig } from '../schema/objects/resolver.js';
 import type { ForwardZone, StubZone } from '../schema/objects/resolver-types.js';
 import { DEFAULT_POOL_SIZE } from '../schema/objects/resolver-types.js';
@@ -24,8 +26,6 @@ export interface StartingPoint {
   /** Only then may referrals lead to loopback addresses. */
   readonly onLoopback: boolean;
 }
-
-/** Leaves room for clients under a limit of 1024 open files. */
 
 export interface PoolSettings {
   readonly count: number;
@@ -80,8 +80,10 @@ export class ResolverSettings {
     this.stubs = new NameTable(config.stub.map((stub) => [stub.name, this.startingPoint(stub, 'stub')] as const));
     this.forwarding = new NameTable(
       config.forward.map(({ name, mode, servers }) => {
-        const forwarders = configuredDelegation(name, 'forward', [[ROOT, this.keysOf(servers)]]);
-        return [name, { mode, forwarders }] as const;
+        const keys = this.keysOf(servers);
+        const forwarders = configuredDelegation(name, 'forward', [[ROOT, keys]]);
+        const encryption = new Map(servers.flatMap(({ encryption: how }, index) => (how ? [[keys[index], how]] : [])));
+        return [name, { mode, forwarders: encryption.size > 0 ? { ...forwarders, encryption } : forwarders }] as const;
       }),
     );
     this.keepsCase = nameSet(config['qname-case-randomization-exclusions']);
@@ -99,6 +101,21 @@ export class ResolverSettings {
   forwardingFor(name: WireName): Forwarding | undefined {
     const forwarding = this.forwarding.closestTo(name);
     return forwarding?.mode === 'off' ? undefined : forwarding;
+  }
+
+  /** Tries each `ca-file`, so that a wrong one shows before the first query needs it. */
+  authorityFileErrors(): string[] {
+    const files = this.config.forward.flatMap(({ servers }) =>
+      servers.flatMap(({ encryption }) => encryption?.caFile ?? []),
+    );
+    return [...new Set(files)].flatMap((file) => {
+      try {
+        trustedAuthorities(file);
+        return [];
+      } catch (error) {
+        return `cannot use the ca-file: ${messageOf(error)}`;
+      }
+    });
   }
 
   mayVaryBySubnet(name: WireName): boolean {

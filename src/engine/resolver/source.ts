@@ -83,3 +83,9 @@ export interface ExchangeObserver {
   readonly enabled: boolean;
   observe(exchange: Exchange): void;
 }
+
+/**
+ * A lookup of this type never reaches the network or the cache: its one record holds the tags of the trusted root keys,
+ * two bytes each. It is an unassigned meta-type, so no client can ask for it.
+ */
+export const ROOT_KEY_TAGS_TYPE = 200;

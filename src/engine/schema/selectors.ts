@@ -86,9 +86,9 @@ const TESTS = {
     argument: mapped(listOf(recordClass), (classes) => ({ classes })),
   },
   qflag: {
-    help: 'The query has that flag set; EDNS stands for having an OPT record.',
+    help: 'The query has that flag set; EDNS stands for having an OPT record, and COOKIE for a valid server cookie.',
     stages: STAGES,
-    argument: mapped(oneOf('AD', 'CD', 'DO', 'EDNS', 'RD'), (flag) => ({ flag })),
+    argument: mapped(oneOf('AD', 'CD', 'COOKIE', 'DO', 'EDNS', 'RD'), (flag) => ({ flag })),
   },
   qname: { help: 'The current name matches an entry of the list.', stages: STAGES, argument: listMatch },
   'qname-in-group': {

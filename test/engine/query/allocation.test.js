@@ -43,20 +43,22 @@ test('an answer from the cache, or from a block list, allocates nothing', async 
   await rig.bind('selector=(ratelimiter clients) action=drop');
   await rig.bind('selector=(qname (blocked subdomain)) action=answer-nxdomain');
   await rig.bind('action=(apply-rules (rules))');
+  await rig.tell('server.update cookies=on');
   const { lists } = rig.main;
   const engine = new QueryEngine({ host: rig.host, lists, sources: world.sources, version: '1' });
   engine.apply(rig.shared.snapshot(lists.snapshot()));
 
   const [peer, output, now] = [peerOf(), Buffer.alloc(MAX_UDP_RESPONSE), world.seconds * 1000];
-  for (const [name, expected] of [
+  for (const [name, expected, options] of [
     ['www.example.test', '198.51.100.1'],
     ['alias.example.test', 'www.example.test 198.51.100.1'],
     ['none.example.test', 'NXDOMAIN'],
     ['a.bad.example.test', 'NXDOMAIN'],
     ['a.ads.example.test', 'NXDOMAIN'],
     ['track7.example.test', '192.0.2.80'],
+    ['www.example.test', '198.51.100.1', [{ code: 10, data: Buffer.alloc(24, 1) }]],
   ]) {
-    const message = request(name, 'A', { edns: {} });
+    const message = request(name, 'A', { edns: { options } });
     const answer = () => engine.handle(message, 0, message.length, peer, undefined, now, output, 0);
     const bytes = await leastBytesPerCall(answer);
     assert.ok(bytes < MAX_BYTES_PER_QUERY, `${name} takes ${bytes} bytes`);

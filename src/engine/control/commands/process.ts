@@ -13,6 +13,7 @@ import { StatisticsView, statisticsFields, statisticsHelp } from '../statistics.
 export const SERVER_GAUGES: readonly string[] = ['recursion-contexts-in-use', 'tcp-clients'];
 
 export const SERVER_STATISTICS: readonly string[] = [
+  'bad-cookie-responses',
   'formerr-loop-dropped',
   'lookups',
   'malformed-requests-dropped',

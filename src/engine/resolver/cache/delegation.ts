@@ -1,6 +1,7 @@
 import { addressFromBytes } from '../../dns/address.js';
 import { nameInData } from '../../dns/message.js';
 import type { ResourceRecord, WireName } from '../../dns/record.js';
+import type { Encryption } from '../../net/streams/connection.js';
 import { MAX_ADDRESSES_PER_SERVER, MAX_SERVERS_PER_ZONE } from '../common/limits.js';
 import type { ServerKey } from '../common/server-key.js';
 import { serverKey } from '../common/server-key.js';
@@ -26,6 +27,8 @@ export interface Delegation {
   readonly source: 'referral' | 'hints' | 'stub' | 'forward';
   readonly servers: NameServer[];
   readonly expires: number;
+  /** For forwarders over TLS or HTTPS. It has every one of the servers. */
+  readonly encryption?: ReadonlyMap<ServerKey, Encryption>;
   /** How many questions its servers have been asked since it was decoded. */
   uses?: number;
   /** The server that last answered with data. */

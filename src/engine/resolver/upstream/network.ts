@@ -1,12 +1,11 @@
-import { connect } from 'node:net';
-import { type Address, type Endpoint, formatAddress } from '../../dns/address.js';
+import type { Address } from '../../dns/address.js';
+import type { StreamTarget } from '../../net/streams/connection.js';
+import { ConnectionPool } from '../../net/streams/pool.js';
 import { openUdpSocket, type UdpReceiver, type UdpSocket } from '../../net/udp.js';
 
 export type Cancel = () => void;
 
-export interface StreamRequest {
-  readonly server: Endpoint;
-  readonly source?: Address;
+export interface StreamRequest extends StreamTarget {
   readonly query: Uint8Array;
 }
 
@@ -17,41 +16,11 @@ export interface UpstreamNetwork {
   /** Does not keep the process alive. */
   after(milliseconds: number, run: () => void): Cancel;
   openUdp(address: Address, port: number, receiver: UdpReceiver): UdpSocket;
-  /** One exchange over TCP. Unless cancelled, `done` is called once, later, with the response or what went wrong. */
+  /** One exchange over TCP, TLS or HTTPS. Unless cancelled, `done` is called once, later, with the response or an error. */
   askOverStream(request: StreamRequest, done: (response: Buffer | Error) => void): Cancel;
 }
 
-function askOverStream({ server, source, query }: StreamRequest, done: (response: Buffer | Error) => void): Cancel {
-  const socket = connect({
-    host: formatAddress(server.address),
-    port: server.port,
-    localAddress: source && formatAddress(source),
-    noDelay: true,
-  });
-  let finished = false;
-  const cancel = (): void => {
-    finished = true;
-    socket.destroy();
-  };
-  const finish = (result: Buffer | Error): void => {
-    if (finished) return;
-    cancel();
-    done(result);
-  };
-  const chunks: Buffer[] = [];
-  let received = 0;
-  let wanted = Infinity;
-  socket.on('data', (chunk) => {
-    chunks.push(chunk);
-    received += chunk.length;
-    if (wanted === Infinity && received >= 2) wanted = 2 + Buffer.concat(chunks, 2).readUInt16BE(0);
-    if (received >= wanted) finish(Buffer.concat(chunks, wanted).subarray(2));
-  });
-  socket.on('error', finish);
-  socket.on('close', () => finish(new Error('the connection closed')));
-  socket.write(Buffer.concat([Buffer.of(query.length >> 8, query.length & 0xff), query]));
-  return cancel;
-}
+const connections = new ConnectionPool();
 
 export const systemNetwork: UpstreamNetwork = {
   elapsed: () => performance.now(),
@@ -60,5 +29,5 @@ export const systemNetwork: UpstreamNetwork = {
     return () => clearTimeout(timer);
   },
   openUdp: openUdpSocket,
-  askOverStream,
+  askOverStream: (request, done) => connections.ask(request, request.query, done),
 };

@@ -5,6 +5,7 @@ import { BoundedMap } from '../common/bounded-map.js';
 import { MAX_OUTSTANDING_PER_SERVER } from '../common/limits.js';
 import type { ServerKey } from '../common/server-key.js';
 import { endpointOf } from '../common/server-key.js';
+import type { ClientCookie } from './client-cookie.js';
 
 const SERVERS_REMEMBERED = 20000;
 const LAME_ZONES_REMEMBERED = 16;
@@ -55,6 +56,8 @@ export class Server implements Endpoint {
   readonly address: Address;
   readonly port: number;
   rtt: number | undefined;
+  /** Made by the first query with a cookie. */
+  cookie: ClientCookie | undefined;
   private rttVariation = 0;
   private readonly anyType = new TimeoutCount();
   private readonly byGroup: (TimeoutCount | undefined)[] = [undefined, undefined, undefined, undefined];

@@ -1,10 +1,12 @@
-import { type Address, compareAddresses, isIpv4 } from '../../dns/address.js';
+import { type Address, compareAddresses, formatEndpoint, isIpv4 } from '../../dns/address.js';
 import { Flag, HEADER_SIZE, Rcode, RecordClass } from '../../dns/constants.js';
 import { encodeQuery, MAX_QUERY_SIZE, type OutgoingQuery } from '../../dns/message-query.js';
 import { lowerOctet, readUint16 } from '../../dns/rdata-layout.js';
+import type { Encryption } from '../../net/streams/connection.js';
 import { random16 } from '../common/random.js';
 import { Buckets, Roster } from '../roster.js';
 import type { PoolSettings } from '../settings.js';
+import { cookieOption, encryptedOptions } from './edns-options.js';
 import type { Cancel, UpstreamNetwork } from './network.js';
 import { type PoolListener, PortPool, type SourcePort, type Wait } from './port-pool.js';
 import type { Server } from './servers.js';
@@ -36,6 +38,10 @@ export class Call {
   place = -1;
   wait: Wait<Call> | undefined;
   closeStream: Cancel | undefined;
+  /** Present for a forwarder that is asked over TLS or HTTPS. */
+  encryption: Encryption | undefined;
+  /** The data of the query's cookie option, or empty. */
+  cookie = '';
 
   constructor(
     readonly server: Server,
@@ -55,6 +61,11 @@ const ABANDONED_IDS_REMEMBERED = 32;
 const MAX_CALLS_PER_PORT = 16384;
 
 const outgoing = new Uint8Array(MAX_QUERY_SIZE);
+
+function encode({ id, query, encryption, cookie }: Call): number {
+  const options = encryption === undefined ? cookieOption(cookie) : encryptedOptions(query, encryption);
+  return encodeQuery(id, options === '' ? query : { ...query, options }, outgoing);
+}
 
 function hasQuestion(packet: Uint8Array, { name, type }: OutgoingQuery): boolean {
   const end = HEADER_SIZE + name.length;
@@ -80,7 +91,10 @@ function comesFrom({ server }: Call, address: Address, port: number): boolean {
 
 /** Sends one resolver's queries, and matches responses to them by port, id, source and question (RFC 5452). */
 export class UpstreamTransport implements PoolListener<Call> {
+  /** Calls over plain TCP. */
   openStreams = 0;
+  /** Why each encrypted forwarder failed last, until it answers again. */
+  private readonly encryptionErrors = new Map<string, string>();
   private pools: readonly PortPool<Call>[] = [];
   private readonly timed = new Roster<Call>();
   private readonly waitsById = new Buckets<Wait<Call>>();
@@ -90,6 +104,7 @@ export class UpstreamTransport implements PoolListener<Call> {
 
   /** A pool whose settings are the same keeps its sockets. */
   configure(ipv4: PoolSettings, ipv6: PoolSettings): void {
+    this.encryptionErrors.clear();
     this.pools = [ipv4, ipv6].map((settings, index) => {
       const pool = this.pools.at(index);
       if (pool !== undefined && JSON.stringify(pool.settings) === JSON.stringify(settings)) return pool;
@@ -99,7 +114,7 @@ export class UpstreamTransport implements PoolListener<Call> {
   }
 
   errors(): string[] {
-    return this.pools.flatMap((pool) => pool.errors());
+    return [...this.pools.flatMap((pool) => pool.errors()), ...this.encryptionErrors.values()];
   }
 
   send(call: Call, timeout: number): SendResult {
@@ -176,7 +191,7 @@ export class UpstreamTransport implements PoolListener<Call> {
   private sendDatagram(call: Call, port: SourcePort<Call>): boolean {
     do call.id = random16();
     while (this.waitingFor(port, call.id) !== undefined);
-    call.size = encodeQuery(call.id, call.query, outgoing);
+    call.size = encode(call);
     if (!port.socket.send(outgoing.subarray(0, call.size), call.server.address, call.server.port)) return false;
     call.wait = { query: call, port, hash: call.id, nextInBucket: undefined, place: -1 };
     port.waiting.add(call.wait);
@@ -186,16 +201,28 @@ export class UpstreamTransport implements PoolListener<Call> {
 
   private sendStream(call: Call, source: Address): void {
     call.id = random16();
-    call.size = encodeQuery(call.id, call.query, outgoing);
+    call.size = encode(call);
     const query = outgoing.slice(0, call.size);
-    this.openStreams++;
-    call.closeStream = this.network.askOverStream({ server: call.server, source, query }, (response) => {
+    const { server, encryption } = call;
+    if (encryption === undefined) this.openStreams++;
+    call.closeStream = this.network.askOverStream({ server, source, query, encryption }, (response) => {
       this.end(call);
+      if (encryption !== undefined) this.noteEncryptedResult(server, encryption, response);
       if (response instanceof Error) call.listener.onFailure(call, response.message);
       else if (readUint16(response, 0) === call.id && isResponseTo(response, call.query)) {
         call.listener.onResponse(call, response);
       } else call.listener.onFailure(call, 'a response to another query');
     });
+  }
+
+  private noteEncryptedResult(server: Server, { protocol, name }: Encryption, result: Buffer | Error): void {
+    const key = server.key + name;
+    if (!(result instanceof Error)) {
+      this.encryptionErrors.delete(key);
+      return;
+    }
+    const forwarder = `${formatEndpoint(server)} (${protocol}, ${name})`;
+    this.encryptionErrors.set(key, `cannot use the forwarder ${forwarder}: ${result.message.trim()}`);
   }
 
   private end(call: Call): void {
@@ -208,7 +235,7 @@ export class UpstreamTransport implements PoolListener<Call> {
     if (call.closeStream === undefined) return;
     call.closeStream();
     call.closeStream = undefined;
-    this.openStreams--;
+    if (call.encryption === undefined) this.openStreams--;
   }
 
   private stopTiming(call: Call): void {

@@ -10,6 +10,7 @@ import { WORK_COST } from '../common/limits.js';
 import { randomizeCase } from '../common/random.js';
 import { responseScope } from '../common/subnet.js';
 import type { CacheQuestion, Task } from '../common/task.js';
+import { ClientCookie } from './client-cookie.js';
 import type { UpstreamContext } from './context.js';
 import type { Server } from './servers.js';
 import { Call, type CallListener } from './transport.js';
@@ -69,6 +70,11 @@ export class UpstreamQuery implements CallListener {
     return this.outcomes.length > 0 || this.calls.some((call) => call.place >= 0 && !call.isTcpFallback);
   }
 
+  /** Every query then goes over TLS or HTTPS, and no failure leads to one in clear text. */
+  private get isEncrypted(): boolean {
+    return this.delegation.encryption !== undefined;
+  }
+
   asksToRecurse(server: Server): boolean {
     return this.delegation.source === 'forward' || this.recursing?.includes(server) === true;
   }
@@ -81,13 +87,14 @@ export class UpstreamQuery implements CallListener {
   ask(server: Server, attempt: Attempt = 'normal'): void {
     this.attempt = attempt;
     // Some firewalls drop whatever has EDNS, so the last attempt on a server that never answered goes without.
-    this.send(server, this.queryFor(server, attempt === 'last' && server.rtt === undefined), false);
+    const withoutEdns = attempt === 'last' && server.rtt === undefined && !this.isEncrypted;
+    this.send(server, this.queryFor(server, withoutEdns), false);
   }
 
   /** Sends a copy of the query over TCP, in case UDP responses are being lost. Half of the TCP quota stays free. */
   askOverTcpToo(server: Server): boolean {
     const { transport, settings } = this.context;
-    if (2 * transport.openStreams >= settings.config['max-tcp-recursions']) return false;
+    if (this.isEncrypted || 2 * transport.openStreams >= settings.config['max-tcp-recursions']) return false;
     if (this.calls.some((call) => call.server === server && call.overStream)) return false;
     if (!server.takeTcpFallback(this.question.type, this.task.clock.elapsed())) return false;
     if (!this.task.budget.spend(WORK_COST.exchange)) return false;
@@ -144,7 +151,7 @@ export class UpstreamQuery implements CallListener {
     const now = this.context.environment.network.elapsed();
     this.context.counters['responses-received']++;
     server.noteResponse(query.type, now);
-    if (!call.overStream) server.noteRoundTrip(now - call.sentAt);
+    if (!call.overStream || this.isEncrypted) server.noteRoundTrip(now - call.sentAt);
     if (call.isTcpFallback) server.noteTcpFallbackAnswer(response.length > SMALL_UDP_SIZE, now);
     this.observe(call, response);
     if (!this.checkCase(call, response)) this.defend(call);
@@ -162,7 +169,7 @@ export class UpstreamQuery implements CallListener {
       return;
     }
     // A timeout over TCP does not count against the server's UDP service.
-    if (call.overStream) server.noteTcpFailure();
+    if (call.overStream && !this.isEncrypted) server.noteTcpFailure();
     else server.noteTimeout(call.query.type, call.sentAt, this.task.clock.elapsed());
     this.report({ kind: 'timeout', server });
   }
@@ -191,7 +198,8 @@ export class UpstreamQuery implements CallListener {
 
   onFailure(call: Call, reason: string): void {
     this.observe(call, undefined);
-    if (call.overStream) call.server.noteTcpFailure();
+    if (this.isEncrypted) call.server.noteTimeout(call.query.type, call.sentAt, this.task.clock.elapsed());
+    else if (call.overStream) call.server.noteTcpFailure();
     if (!call.isTcpFallback) this.report({ kind: 'failure', server: call.server, reason });
   }
 
@@ -202,6 +210,7 @@ export class UpstreamQuery implements CallListener {
 
   private onMessage(call: Call, message: Message | undefined): void {
     const { server, query, overStream } = call;
+    if (call.cookie !== '' && message !== undefined && !this.checkCookie(call, message)) return;
     const rcode = message?.rcode ?? Rcode.FORMERR;
     // A server that does not know EDNS leaves the OPT record out, and does not always pick the right rcode.
     const failed = rcode === Rcode.SERVFAIL || rcode === Rcode.REFUSED;
@@ -212,6 +221,9 @@ export class UpstreamQuery implements CallListener {
       (failed && message?.edns === undefined);
     if (query.subnet !== '' && (rejected || rcode === Rcode.REFUSED)) {
       this.send(server, { ...query, subnet: '' }, overStream);
+    } else if (call.cookie !== '' && rejected && message?.edns !== undefined) {
+      server.cookie?.noteRejection();
+      this.send(server, query, overStream);
     } else if (query.udpSize > 0 && rejected) {
       this.send(server, { ...query, udpSize: 0 }, overStream);
     } else if (message === undefined) {
@@ -226,6 +238,23 @@ export class UpstreamQuery implements CallListener {
       if (scope === undefined) this.report({ kind: 'failure', server, reason: 'a response for another subnet' });
       else this.report({ kind: 'response', server, message, scope, recursionDesired: (query.flags & Flag.RD) !== 0 });
     }
+  }
+
+  /** Returns whether the response can be used. If not, the query has been sent again or has failed. */
+  private checkCookie(call: Call, message: Message): boolean {
+    const { server, query, overStream } = call;
+    const check = server.cookie?.check(call.cookie, message);
+    if (check === 'wrong' || check === 'missing') {
+      if (overStream) server.cookie?.forgetServer();
+      else this.defend(call);
+      return overStream;
+    }
+    if (message.rcode !== Rcode.BADCOOKIE) return true;
+    // RFC 7873, section 5.3: once more with the cookie that the server has just given, and then over TCP.
+    const isFirst = this.calls.find((other) => other.server === server) === call;
+    if (overStream && !isFirst) this.report({ kind: 'failure', server, reason: 'BADCOOKIE over TCP' });
+    else this.send(server, query, overStream || !isFirst);
+    return false;
   }
 
   /** Also puts the question back in lower case, or names that are compressed against it would keep ours. */
@@ -250,13 +279,13 @@ export class UpstreamQuery implements CallListener {
 
   private send(server: Server, query: OutgoingQuery, overStream: boolean): void {
     const { transport, settings } = this.context;
-    if (overStream && transport.openStreams >= settings.config['max-tcp-recursions']) {
+    if (overStream && !this.isEncrypted && transport.openStreams >= settings.config['max-tcp-recursions']) {
       this.task.hitLocalLimit = true;
       this.report({ kind: 'local-limit', server, reason: 'max-tcp-recursions is reached' });
     } else if (!this.task.budget.spend(WORK_COST.exchange)) {
       this.report({ kind: 'local-limit', server, reason: 'the work budget is spent' });
     } else {
-      this.dispatch(new Call(server, query, overStream, this));
+      this.dispatch(new Call(server, query, overStream || this.isEncrypted, this));
     }
   }
 
@@ -265,6 +294,11 @@ export class UpstreamQuery implements CallListener {
     const { server, query, overStream } = call;
     const { task } = this;
     const now = environment.network.elapsed();
+    call.encryption = this.delegation.encryption?.get(server.key);
+    if (this.context.settings.config['send-cookies'] && query.udpSize > 0 && !this.isEncrypted) {
+      server.cookie ??= new ClientCookie();
+      call.cookie = server.cookie.next(now);
+    }
     const timeout = overStream ? STREAM_TIMEOUT : this.udpTimeout(server);
     call.hasShortTimeout = task.deadline - now < timeout;
     const result = transport.send(call, Math.min(timeout, task.deadline - now));
@@ -273,7 +307,7 @@ export class UpstreamQuery implements CallListener {
       counters['requests-sent']++;
       if (overStream) counters['tcp-requests-sent']++;
       task.trace?.push(
-        `sending ${this.describe(call)}${overStream ? ' over TCP' : ''}${query.udpSize ? '' : ' without EDNS'}`,
+        `sending ${this.describe(call)}${overStream ? ` over ${call.encryption?.protocol ?? 'TCP'}` : ''}${query.udpSize ? '' : ' without EDNS'}`,
       );
     } else if (result === 'crowded') {
       task.hitLocalLimit = true;

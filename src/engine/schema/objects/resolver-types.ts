@@ -10,6 +10,7 @@ import { field, tableOf } from '../fields.js';
 import { trustAnchorKey } from '../records.js';
 import { boolean, integer, oneOf, reference } from '../scalars.js';
 import { type Decoded, lenient, mapped, refined, type ValueType } from '../type.js';
+import { forwarder } from './forwarder.js';
 
 const MAX_POOL_SIZE = 2048;
 
@@ -30,12 +31,15 @@ function lastOptional(length: number, last: Value): (value: Value) => Value {
 
 const forwardZone = refined(
   mapped(
-    lenient(tuple(domainName, oneOf('first', 'only', 'off'), serverAddresses), lastOptional(3, [])),
+    lenient(tuple(domainName, oneOf('first', 'only', 'off'), listOf(forwarder)), lastOptional(3, [])),
     ([name, mode, servers]) => ({ name, mode, servers }),
   ),
   ({ mode, servers }, report) => {
     if (mode === 'off' && servers.length > 0) report("must be empty when forwarding is 'off'", [2]);
     if (mode !== 'off' && servers.length === 0) report(`forwarding '${mode}' needs at least one server`, [2]);
+    if (!servers.some(({ encryption }) => encryption)) return;
+    if (mode === 'first') report("must be 'only' with dot or doh: 'first' would fall back to clear text", [1]);
+    if (!servers.every(({ encryption }) => encryption)) report('mixes encrypted and clear-text forwarders', [2]);
   },
 );
 

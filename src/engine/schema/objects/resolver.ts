@@ -139,6 +139,9 @@ const transport = {
   ),
   'qname-case-randomization-exclusions': field(names, 'Domains whose names keep their case.', { default: [] }),
   'ignore-first-referral': field(boolean, 'Asks again before believing a new delegation.', { default: 'true' }),
+  'send-cookies': field(boolean, 'Sends DNS cookies to other servers, and checks theirs (RFC 7873).', {
+    default: 'false',
+  }),
   'log-id-spoofing': field(boolean, 'Logs suspected forged replies.', { default: 'false' }),
   'log-lame': field(names, "Domains whose servers' faults are logged.", { default: [] }),
 };
@@ -166,6 +169,7 @@ const dnssec = {
     invalidates: 'listed-domains',
     default: [],
   }),
+  'root-key-sentinel': field(boolean, 'Lets clients test which root keys are trusted (RFC 8509).', { default: 'true' }),
   'log-dnssec': field(boolean, 'Logs why validation failed.', { default: 'false' }),
   'managed-keys-state': field(anyValue, 'The keys being tracked for managed-keys, and their timers.', {
     readOnly: true,

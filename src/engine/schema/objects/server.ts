@@ -1,8 +1,9 @@
+import { isSubdomain, parseName, ROOT } from '../../dns/name.js';
 import { listOf } from '../containers.js';
-import { acl, endpoint } from '../dns-types.js';
+import { acl, domainName, endpoint } from '../dns-types.js';
 import { field, required, tableOf } from '../fields.js';
 import { defineObject } from '../object.js';
-import { boolean, integer, nonEmptyString, oneOf, reference, string, timeZone, uint16 } from '../scalars.js';
+import { boolean, integer, nonEmptyString, oneOf, reference, scalar, string, timeZone, uint16 } from '../scalars.js';
 import { type Decoded, lenient, refined } from '../type.js';
 import { nameField, vantioField } from './common.js';
 
@@ -32,6 +33,22 @@ const serviceEndpoint = refined(
   },
 );
 
+/** A rollover needs two secrets, and each one more costs a hash for every cookie that is not ours. */
+const MAX_COOKIE_SECRETS = 4;
+
+const cookieSecrets = refined(
+  listOf(
+    scalar({
+      expected: '32 hex digits',
+      canonical: (text) => (/^[0-9a-f]{32}$/i.test(text) ? text.toLowerCase() : undefined),
+      decode: (text): Uint8Array => Buffer.from(text, 'hex'),
+    }),
+  ),
+  ({ length }, report) => {
+    if (length === 0 || length > MAX_COOKIE_SECRETS) report(`needs 1 to ${MAX_COOKIE_SECRETS} secrets`);
+  },
+);
+
 export const serverObject = defineObject({
   name: 'server',
   help: 'Settings of the daemon as a whole.',
@@ -45,6 +62,27 @@ export const serverObject = defineObject({
       clamp: ['0', '500000'],
     }),
     'max-tcp-clients': field(integer(), 'How many client connections may be open at once.', { default: '100' }),
+    'max-udp-response-size': field(integer(), 'The largest UDP response, whatever size the client offers (RFC 9715).', {
+      default: '4096',
+      clamp: ['512', '4096'],
+    }),
+    'minimal-any': field(boolean, 'Answers ANY over UDP with one record set (RFC 8482).', { default: 'false' }),
+    cookies: field(
+      oneOf('off', 'on', 'required'),
+      'Gives DNS cookies to clients (RFC 7873); required answers BADCOOKIE to a UDP client whose cookie is not ours.',
+      { default: 'off' },
+    ),
+    'cookie-secrets': field(cookieSecrets, 'The first makes cookies and all are accepted; random when unset.', {
+      secret: true,
+      example: '(000102030405060708090a0b0c0d0e0f)',
+    }),
+    'designated-resolver-name': field(
+      domainName,
+      "The certificates' name, under which clients discover DoT and DoH (RFC 9462).",
+      {
+        example: 'dns.example',
+      },
+    ),
     'server-id': field(string, "The answer to id.server and NSID queries; refused when empty or 'none'.", {
       default: '',
     }),
@@ -73,6 +111,17 @@ export const serverObject = defineObject({
     'layer-order': vantioField("set each layer's 'priority'"),
     'max-cache-size': 'it belongs to a resolver',
     preload: 'it belongs to a resolver',
+  },
+  rule(server, report, warn) {
+    const name = server['designated-resolver-name'];
+    if (name !== undefined && (name === ROOT || isSubdomain(name, parseName('resolver.arpa')))) {
+      report("must be the name in the listeners' certificates", ['designated-resolver-name']);
+    }
+    if (name !== undefined && !server['listen-on-matching']?.some(({ protocol }) => protocol !== 'dns')) {
+      warn('has no effect without a dot or doh listener', ['designated-resolver-name']);
+    }
+    if (server['cookie-secrets'] && server.cookies === 'off')
+      warn('has no effect while cookies is off', ['cookie-secrets']);
   },
 });
 

@@ -8,6 +8,7 @@ export const WARNING_CODES = [
   'serves-nobody',
   'not-working',
   'rewrite-loop',
+  'clear-text-forwarder',
   'hidden-stub',
   'private-under-anchor',
   'wrong-stage',

@@ -1,4 +1,5 @@
-import { aclAllows, type Endpoint, parseAclElement } from '../../../dns/address.js';
+import { aclAllows, type Endpoint, formatAddress, formatEndpoint, parseAclElement } from '../../../dns/address.js';
+import { ENCRYPTED_PORTS } from '../../../dns/constants.js';
 import { formatName, isSubdomain, nameSuffix, parseName, ROOT } from '../../../dns/name.js';
 import type { WireName } from '../../../dns/record.js';
 import { type ResolverConfig, resolverObject } from '../../../schema/objects/resolver.js';
@@ -75,8 +76,19 @@ function* literalWildcards({ subject, config }: Resolver): Generator<LintFinding
   }
 }
 
+function* clearTextToEncryptedPorts({ subject, config }: Resolver): Generator<LintFinding> {
+  for (const server of config.forward.flatMap(({ servers }) => servers)) {
+    const protocol = (['dot', 'doh'] as const).find((name) => ENCRYPTED_PORTS[name] === server.port);
+    if (protocol === undefined || server.encryption !== undefined) continue;
+    const table = `{ address => ${formatAddress(server.address)} protocol => ${protocol} name => CERTIFICATE-NAME }`;
+    const message = `the forwarder ${formatEndpoint(server)} gets queries in clear text; to encrypt them, write ${table}`;
+    yield { code: 'clear-text-forwarder', subject, field: 'forward', message };
+  }
+}
+
 export function* resolutionFaults(inventory: Inventory): Generator<LintFinding> {
   for (const resolver of inventory.all(resolverObject)) {
+    yield* clearTextToEncryptedPorts(resolver);
     yield* hiddenStubs(resolver);
     yield* privateDomainsUnderAnchors(resolver);
     yield* literalWildcards(resolver);
