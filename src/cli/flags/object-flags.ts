@@ -18,6 +18,7 @@ const keyFlags = {
   identifier: keyFlag('The identifier of a device-node.', 'ID'),
   policy: keyFlag('The policy of a binding.', 'POLICY'),
   view: keyFlag('The view of a binding or device-node.', 'VIEW'),
+  resolver: keyFlag('The resolver of a local-zone that only one serves.', 'RESOLVER'),
   server: keyFlag('1 for a binding to the server.', '1'),
   'source-address': keyFlag('The source network of a view-selector.', 'NETWORK'),
   'destination-address': keyFlag('The destination of a view-selector.', 'ADDRESS'),
