@@ -21,7 +21,9 @@ export interface Client {
   stream(request: InputTable): AsyncIterable<Table>;
   /** Objects as `dumpconf --all` gives them, all from one moment. `fields` are those of `database.dump`. */
   dump(fields?: InputTable): AsyncIterable<Table>;
-  /** Puts each object in place of its namesake, as `loadconf --all` does: in one revision, or not at all. */
+  /**
+   * Adds each object, or replaces the one with the same key, as `loadconf --all` does: in one revision, or not at all.
+   */
   load(objects: Iterable<InputTable> | AsyncIterable<InputTable>, options?: TransactionOptions): Promise<Outcome>;
   /** Receives the events that `connection.update` or `connection.subscribe-all` asks for. */
   onEvent(listener: (event: Table) => void): void;
@@ -45,7 +47,7 @@ async function* asSteps(objects: Iterable<InputTable> | AsyncIterable<InputTable
 }
 
 function clientOf(target: Target): Client {
-  // A connection has room for one transaction, so loads take turns.
+  // A connection can have only one open transaction, so loads run one after another.
   let lastLoad: Promise<unknown> = Promise.resolve();
   return {
     call: async (request) => target.call(toTable(request)),

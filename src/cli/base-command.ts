@@ -16,7 +16,7 @@ export abstract class BaseCommand extends Command {
     version: Flags.boolean({ summary: 'Show the version.', helpGroup: 'GLOBAL' }),
   };
 
-  /** A daemon outlives whoever reads its output, and deals with stray errors itself. */
+  /** A daemon goes on when its output is closed, and handles uncaught errors itself. */
   protected readonly isDaemon: boolean = false;
 
   protected readonly failureStatus: number = EXIT_FAILED;

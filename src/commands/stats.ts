@@ -58,7 +58,7 @@ With --cpu: proc or a thread group (udp, tcp, rec, cc, other, ...), alone or fol
       let before = await takeSample(client, withUsage);
       const columns = chooseColumns(flags.statistics, flags.cpu, before.usage);
       for (let row = 0, due = performance.now(); row < (flags.count ?? Number.POSITIVE_INFINITY); row++) {
-        // Lines keep their beat, but a delay is not made up for with a burst of them.
+        // Lines come at a fixed interval. After a delay, the missed ones are skipped.
         due = Math.max(due + seconds * 1000, performance.now() + seconds * 500);
         await sleep(due - performance.now());
         const after = await this.sampleWhenBack(client, withUsage, flags.count !== undefined);

@@ -97,7 +97,7 @@ On a terminal, n switches between core domains and whole names, and q quits. Wit
         if (!(error instanceof ConnectionLost) || this.screen === undefined) throw error;
         this.screen.show(() => [...printable(error.message).split('\n'), 'Waiting for the server to come back.']);
       }
-      // On a busy server the searches take a while; resting as long keeps them under half a core.
+      // On a busy server the searches are slow. Waiting as long as they took keeps them under half a core.
       const spent = performance.now() - started;
       pause = Math.max(wait - spent, spent);
     }

@@ -21,13 +21,13 @@ import { RuntimeErrors } from './runtime-errors.js';
 import type { DaemonContext, Service } from './service.js';
 import { Threads } from './threads/threads.js';
 
-/** How long a stopping daemon waits for the queries that it has in hand. */
+/** How long a stopping daemon waits for the queries in progress. */
 const DRAIN_MILLISECONDS = 5000;
 const ERROR_POLL_MILLISECONDS = 5000;
 
 export type Ending = { readonly kind: 'stop' | 'restart' } | { readonly kind: 'crash'; readonly error: Error };
 
-/** One life of the server: its database, threads, services and channels. */
+/** The server from one start to its stop: its database, threads, services and channels. */
 export class Daemon {
   private readonly store: Store;
   private readonly table: ControlTable;

@@ -1,7 +1,7 @@
 import type { Host } from '../engine/base/host.js';
 import type { RuntimeError } from '../engine/control/runtime.js';
 
-/** What has gone wrong with objects at run time, by the part of the daemon that says so. */
+/** What has gone wrong with objects at run time, by the part of the daemon that reported it. */
 export class RuntimeErrors {
   private readonly bySource = new Map<string, readonly RuntimeError[]>();
 
@@ -11,7 +11,7 @@ export class RuntimeErrors {
     return [...this.bySource.values()].flat();
   }
 
-  /** Replaces all that a source has said. */
+  /** Replaces all errors from this source. */
   set(source: string, errors: readonly RuntimeError[]): void {
     const known = this.bySource.get(source) ?? [];
     if (errors.length > 0) this.bySource.set(source, errors);

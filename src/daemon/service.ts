@@ -22,7 +22,7 @@ export interface DaemonContext {
   /** `--statmon-directory`, as an absolute path. */
   readonly statmonDirectory?: string;
   /**
-   * Replaces what one part of the daemon, `source`, has to say against an object. The messages show in the object's
+   * Replaces the errors that one part of the daemon, `source`, reports for an object. The messages show in the object's
    * `errors`; each new one is logged and raises `server.configuration-error`.
    */
   setErrors(source: string, type: string, key: string, messages: readonly string[]): void;

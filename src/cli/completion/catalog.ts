@@ -18,7 +18,7 @@ export interface CommandDescription {
   readonly fields: readonly FieldDescription[];
 }
 
-/** More names than anyone reads at a prompt. */
+/** The most object names to offer. */
 const MAX_NAMES = 500;
 
 function listIn(value: Value | undefined): Value[] {

@@ -20,7 +20,7 @@ interface Typed {
   readonly awaiting?: Flag;
 }
 
-/** A shell that hangs on Tab is worse than one that offers nothing. */
+/** Tab must not make the shell hang, so a slow server gives no candidates. */
 const TIMEOUT_SECONDS = 2;
 const PATH_VALUE = /FILE|DB|DIR|FOLDER|PATH/i;
 /** Names come from a server and go to a shell, so only those are offered that need no quoting. */

@@ -49,7 +49,7 @@ async function printResponses(responses: AsyncIterable<Table>, style: TellStyle,
     for await (const response of responses) {
       if (signal?.aborted) break;
       if (style.traced) continue;
-      // What has gathered goes out as soon as the next response keeps us waiting.
+      // The collected text is written as soon as the next response has to be waited for.
       if (text === '') setImmediate(() => text !== '' && writeOutput(take()));
       text += formatResponse(response, style);
       if (text.length >= WRITE_CHARACTERS) await streamOutput(take());

@@ -4,7 +4,7 @@ import { quoteOf } from '../../engine/text/typography.js';
 /** Stands for the part of a word that came before a backslash at the end of a line. */
 const WORD_SO_FAR = 'x';
 
-/** Follows a command line by line, in linear time, to tell when parsing it could be of use. */
+/** Scans a command line by line, in linear time, to find the lines at which it may be complete. */
 export class CommandScan {
   private depth = 0;
   /** What is put before the next line, so that it is read as the rest of an open string or word. */

@@ -26,7 +26,7 @@ export class Prompt {
     this.catalog = new Catalog(target);
   }
 
-  /** Prints something that comes unasked, above the line being typed. */
+  /** Prints an event or a notice above the line being typed. */
   interject(text: string): void {
     const waiting = this.running === undefined ? this.terminal : undefined;
     const { rows, cols } = waiting?.getCursorPos() ?? { rows: 0, cols: 0 };

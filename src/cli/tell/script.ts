@@ -17,7 +17,7 @@ async function* readLines(): AsyncGenerator<string> {
     const lines = (rest + octetsToString(chunk)).split('\n');
     rest = lines.pop() ?? '';
     yield* lines;
-    // The joiner refuses it, before a line without end can fill the memory.
+    // Stops before an endless line fills the memory. The joiner then refuses the line.
     if (rest.length > MAX_MESSAGE_BYTES) break;
   }
   if (rest !== '') yield rest;

@@ -8,7 +8,7 @@ import { describeSystemError } from './system-error.js';
 
 export type Write = (data: string | Uint8Array) => Promise<void>;
 
-/** Dumps and backups hold secrets, so a new file is its owner's alone. */
+/** Dumps and backups hold secrets, so only the owner may read a new file. */
 const NEW_FILE_MODE = 0o600;
 const ENDING_SIGNALS = ['SIGINT', 'SIGTERM', 'SIGHUP'] as const;
 

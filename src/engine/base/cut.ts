@@ -1,4 +1,4 @@
-/** The first `count` characters. One beyond the basic plane counts once, and is never cut in half. */
+/** The first `count` characters. A surrogate pair counts as one, and is never split. */
 export function firstCharacters(text: string, count: number): string {
   if (text.length <= count) return text;
   let end = 0;

@@ -12,7 +12,7 @@ export interface Problem {
   readonly place?: Place;
 }
 
-/** More problems than this in one input would bury the first ones, which usually cause the rest. */
+/** The most problems to report for one input. The first ones usually cause the rest. */
 export const MAX_PROBLEMS = 50;
 
 export function describeProblem({ message, place }: Problem): string {

@@ -12,7 +12,7 @@ export function asBuffer(bytes: Uint8Array): Buffer {
   return Buffer.isBuffer(bytes) ? bytes : Buffer.from(bytes.buffer, bytes.byteOffset, bytes.byteLength);
 }
 
-/** For a few bytes a loop beats `set`, which would also need a subarray. Returns the end of the copy. */
+/** For a few bytes a loop is faster than `set`, which also needs a subarray. Returns the end of the copy. */
 export function copyBytes(source: Uint8Array, start: number, end: number, target: Uint8Array, at: number): number {
   for (let index = start; index < end; index++) target[at++] = source[index];
   return at;

@@ -4,7 +4,10 @@ export function viewOf(bytes: Uint8Array): DataView {
   return new DataView(bytes.buffer, bytes.byteOffset, bytes.byteLength);
 }
 
-/** Gives a `DataView` of a buffer. Listeners reuse their buffers, so it seldom has to make one. */
+/**
+ * Gives a `DataView` of a buffer, and keeps the last one. Listeners reuse their buffers, so a new view is rarely
+ * needed.
+ */
 export class LastView {
   private bytes: Uint8Array = new Uint8Array(0);
   private view: DataView = new DataView(this.bytes.buffer);
@@ -32,7 +35,7 @@ export function copyWords(source: DataView, start: number, end: number, target: 
   return end + shift;
 }
 
-/** Turns each of four octets that is a capital letter into a small one. */
+/** Changes the upper-case letters among four octets to lower case. */
 function lowerWord(word: number): number {
   const low = word & 0x7f7f7f7f;
   const capitals = (low + 0x3f3f3f3f) & ~(low + 0x25252525) & ~word & 0x80808080;
@@ -48,7 +51,7 @@ export function sameWords(view: DataView, at: number, other: DataView, start: nu
   return true;
 }
 
-/** Copies a name in lower case, and up to three bytes after it. No label's length is a letter. */
+/** Copies a name in lower case, and up to three bytes after it. Length octets are below 64, so they never change. */
 export function copyLowered(source: DataView, start: number, end: number, target: DataView, at: number): void {
   for (let from = start; from < end; from += 4)
     target.setInt32(at + from - start, lowerWord(source.getInt32(from, true)), true);

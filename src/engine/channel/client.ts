@@ -60,7 +60,7 @@ export class ChannelClient implements Target {
     private readonly options: ConnectOptions,
   ) {
     const address = WILDCARD_TO_LOOPBACK[channel.address] ?? channel.address;
-    // Compression only costs time when no network lies between.
+    // On loopback, compression costs time and saves none.
     const worthwhile: readonly Encryption[] = isLoopbackHost(address) ? ['aes256'] : ENCRYPTIONS;
     this.offered = channel.secret === undefined ? [] : worthwhile;
     this.socket = createConnection(channel.port, address);

@@ -17,7 +17,7 @@ const PRIVATE_MODE = 0o600;
 
 function chooseFile(): string {
   if (process.env.NOM_CHANNEL_CONF) return process.env.NOM_CHANNEL_CONF;
-  // Other services may rely on reading the system's file, so one that is shared is neither used nor made private.
+  // If other users can read the system's file, no secret is added to it. Its mode stays, as other services may need it.
   const isShared = ((statSync(SYSTEM_CHANNEL_CONF, { throwIfNoEntry: false })?.mode ?? 0) & 0o077) !== 0;
   return process.getuid?.() === 0 && !isShared ? SYSTEM_CHANNEL_CONF : userChannelConf();
 }
@@ -33,7 +33,7 @@ function addLine(file: string, line: string): void {
   const bytes = readFileSync(file);
   const text = decodeText(bytes, file);
   const addition = text === '' || text.endsWith('\n') ? line : `\n${line}`;
-  // UTF-16 and gzip hold zeros, and plain text cannot follow either.
+  // A zero byte means UTF-16 or gzip, and a line of plain text cannot be appended to those.
   if (bytes.includes(0)) writeFileSync(file, text + addition);
   else appendFileSync(file, addition);
 }

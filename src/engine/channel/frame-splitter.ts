@@ -2,7 +2,10 @@ import { ProtocolError } from './wire.js';
 
 const LENGTH_BYTES = 4;
 
-/** Cuts a byte stream into frames, in time and memory proportional to what has arrived, however it is chopped. */
+/**
+ * Cuts a byte stream into frames, in time and memory proportional to what has arrived, whatever the size of the
+ * chunks.
+ */
 export class FrameSplitter {
   private buffer: Buffer = Buffer.alloc(0);
   private start = 0;
@@ -28,7 +31,7 @@ export class FrameSplitter {
     const frame = this.buffer.subarray(this.start + LENGTH_BYTES, frameEnd);
     this.start = frameEnd;
     if (this.start === this.end) {
-      // An idle connection should not keep the room that its largest frame took.
+      // Frees the buffer, so that an idle connection does not keep the memory of its largest frame.
       this.buffer = Buffer.alloc(0);
       this.start = 0;
       this.end = 0;

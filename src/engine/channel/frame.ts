@@ -1,7 +1,7 @@
 import { isTable, type Table } from '../base/value.js';
 import { decodeTable, encodeTable, MAX_MESSAGE_BYTES, messageTooLarge, ProtocolError } from './wire.js';
 
-// An import would run every lazy getter in these modules, which a short-lived command has no time for.
+// An import would run every lazy getter of these modules, and slow the start of each command.
 const crypto = process.getBuiltinModule('node:crypto');
 const zlib = (): typeof import('node:zlib') => process.getBuiltinModule('node:zlib');
 
@@ -107,7 +107,7 @@ export function sealFrame({ _ctrl, _data }: ChannelMessage, secret?: Buffer, enc
   return Buffer.concat([uint32(length), uint32(VERSION), ...parts]);
 }
 
-/** Reads what follows a frame's length. Nothing is parsed before the signature holds. */
+/** Reads what follows a frame's length. The signature is checked before anything is parsed. */
 export function openFrame(frame: Buffer, secret?: Buffer): { message: ChannelMessage; encrypted: boolean } {
   if (frame.length < 4 || frame.readUInt32BE(0) !== VERSION) throw new ProtocolError('unknown protocol version');
   const content = verify(frame.subarray(4), secret);

@@ -5,7 +5,7 @@ import { type ChannelMessage, type Encryption, openFrame, randomNonce, sealFrame
 import { FrameSplitter } from './frame-splitter.js';
 import { MAX_MESSAGE_BYTES, ProtocolError } from './wire.js';
 
-/** The first frame comes from a peer that has shown no secret yet, so it gets little room. */
+/** The first frame comes from a peer that is not authenticated yet, so its size limit is low. */
 const MAX_OPENING_BYTES = 16 * 1024;
 const MAX_COUNTER = 2n ** 63n - 1n;
 const KEEPALIVE_MILLISECONDS = 60_000;

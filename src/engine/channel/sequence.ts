@@ -1,7 +1,7 @@
 import type { Table } from '../base/value.js';
 import { sizeBound } from './wire.js';
 
-/** Of the size bound, so a batch stays well inside a message. */
+/** The most bytes in a batch, well below the limit of a message. */
 const MAX_BATCH_BYTES = 1024 * 1024;
 /** A slow source sends what it has after this long, and other clients get their turn. */
 const MAX_BATCH_MILLISECONDS = 50;

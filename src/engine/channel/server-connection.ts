@@ -11,11 +11,11 @@ import { ChannelResponder } from './responder.js';
 import { ProtocolError } from './wire.js';
 
 export interface ConnectionLimits {
-  /** For the opening request to arrive. */
+  /** How long the opening request may take to arrive. */
   readonly openingSeconds: number;
-  /** For the client to read a reply that does not fit the socket's buffers. */
+  /** How long the client may take to read a reply that does not fit the socket's buffers. */
   readonly readingSeconds: number;
-  /** Of replies and events that wait for the client to read them. */
+  /** The most bytes of replies and events that may wait for the client to read them. */
   readonly backlogBytes: number;
 }
 
@@ -71,7 +71,7 @@ export class ServerConnection implements Session {
     try {
       await this.readRequests();
     } catch (error) {
-      // A system error only says that the client went away.
+      // A system error means that the client disconnected, which is not worth a log line.
       if (error instanceof ProtocolError || codeOf(error) === undefined) this.drop(messageOf(error));
     }
     this.close();

@@ -23,7 +23,7 @@ function allows({ acl }: Channel, host: string): boolean {
   return acl === undefined || (address !== undefined && aclAllows(acl, address));
 }
 
-/** Serves a dispatcher on one channel. Whatever a client does wrong costs only its own connection. */
+/** Serves a dispatcher on one channel. A client's error closes only its own connection. */
 export class ChannelServer {
   /** Oldest first, each with the promise of its end. */
   private readonly connections = new Map<ServerConnection, Promise<void>>();
@@ -89,7 +89,7 @@ export class ChannelServer {
     return `${this.limits.connections} connections are open`;
   }
 
-  /** Connections that have shown no secret must not be able to keep the operator out. */
+  /** Unauthenticated connections must not be able to use up the places and lock the operator out. */
   private evictUnproven(): boolean {
     const oldest = [...this.connections.keys()].find((connection) => !connection.proven);
     if (oldest === undefined) return false;

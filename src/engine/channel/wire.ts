@@ -8,7 +8,7 @@ const MAX_DEPTH = 72;
 const MAX_KEY_BYTES = 255;
 const VALUE_HEADER_BYTES = 5;
 const KIND = { string: 1, table: 2, list: 3 } as const;
-/** Up to this length a loop in JavaScript beats a call into Node. */
+/** Up to this length, a loop in JavaScript is faster than a call into Node. */
 const SHORT_STRING = 64;
 
 /** The peer broke the protocol, so nothing more that it sends can be trusted. */
@@ -100,7 +100,7 @@ export function sizeBound(value: Value): number {
 
 class Reader {
   private at = 0;
-  /** The keys last seen, by length and first byte: the items of a batch repeat theirs. */
+  /** A cache of recent keys, by length and first byte. The items of a batch have the same keys. */
   private readonly keys = new Map<number, string>();
 
   constructor(private readonly bytes: Buffer) {}

@@ -26,7 +26,7 @@ export class CommitWatch implements Target {
     return this.daemon.close();
   }
 
-  /** Adds to a lost connection what became of the change. Other errors pass unchanged. */
+  /** To the error of a lost connection, adds whether the change may have been made. Other errors pass unchanged. */
   explain(error: unknown): unknown {
     if (!(error instanceof ConnectionLost)) return error;
     const fate = this.mayHaveChanged

@@ -39,7 +39,9 @@ function countNodes(contents: Contents, { type, layer, fields }: Item, composing
   return count;
 }
 
-/** The read-only fields that follow from the database alone: of the item's layer, or else of `composing` as a whole. */
+/**
+ * The read-only fields that the database gives. They describe the item's layer, or all layers if `composing` is given.
+ */
 export function derivedFields(contents: Contents, item: Item, composing?: LayerStack): Table {
   const { type, layer, fields } = item;
   if (type.name === 'resolver') return managedKeysState(contents, String(fields.name));

@@ -148,7 +148,7 @@ export class ControlTable implements Dispatcher, Registry {
     return () => void this.listeners.delete(listener);
   }
 
-  /** Waits for the change under way. The store stays open; it is the caller's. */
+  /** Waits for the change under way. The caller closes the store. */
   async close(): Promise<void> {
     await this.configuration.settled();
     this.state.close();

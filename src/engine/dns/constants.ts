@@ -95,7 +95,7 @@ export const typeNames = mnemonics('TYPE', RecordType);
 export const classNames = mnemonics('CLASS', RecordClass);
 export const rcodeNames = mnemonics('RCODE', Rcode);
 
-/** Types that only questions and the transport use: no record of them is ever data (RFC 6895). */
+/** Types that only questions and the transport use. No zone holds records of them (RFC 6895). */
 export function isMetaType(type: number): boolean {
   return type === 0 || type === RecordType.OPT || (type >= 128 && type <= 255);
 }

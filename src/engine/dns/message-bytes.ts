@@ -1,4 +1,4 @@
-/* Steps through a DNS message where it lies. Each returns the offset after what it wrote or passed over. */
+/* Reads and writes a DNS message in place. Each function returns the offset after what it wrote or skipped. */
 
 export function writeUint16(into: Uint8Array, at: number, value: number): number {
   into[at] = value >> 8;

@@ -23,7 +23,7 @@ export interface Message {
   readonly edns?: Edns;
 }
 
-/** Compression lets a small message stand for a huge one. This much still fits a cache entry. */
+/** The limit on a message after decompression, which can make it far larger. This much fits a cache entry. */
 const MAX_EXPANDED_SIZE = 120 * 1024;
 
 const POINTER = 0xc0;

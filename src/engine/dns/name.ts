@@ -116,7 +116,7 @@ export function describeQuestion(name: WireName, type: number): string {
   return `${formatName(name)}/${typeNames.format(type)}`;
 }
 
-/** Only ASCII letters have case in DNS. No length octet is in their range. */
+/** Only ASCII letters have case in DNS. Length octets are below 64, so they never change. */
 export function lowerName(name: WireName): WireName {
   return name.replace(/[A-Z]+/g, (letters) => letters.toLowerCase());
 }
@@ -152,7 +152,7 @@ export function parentName(name: WireName): WireName {
   return name === ROOT ? ROOT : name.slice(name.charCodeAt(0) + 1);
 }
 
-/** The caller sees to the length limits. */
+/** The caller must check the length limits. */
 export function childName(label: string, parent: WireName): WireName {
   return String.fromCharCode(label.length) + label + parent;
 }

@@ -138,7 +138,7 @@ export function parseHex(text: string): Buffer {
 
 export function parseBase64(text: string): Buffer {
   const bytes = Buffer.from(text, 'base64');
-  // Node skips what it cannot read, which would turn a damaged key into another key.
+  // Node's decoder skips invalid characters, which would silently turn a damaged key into another key.
   if (!/^[A-Za-z0-9+/]+={0,2}$/.test(text) || text.replace(/=+$/, '').length % 4 === 1)
     throw unexpected('base64', text);
   return bytes;

@@ -106,7 +106,7 @@ export function parseRdata(type: number, text: string, origin?: WireName): Uint8
     const data = text.length > MAX_TEXT_LENGTH ? undefined : parseParts(parts, new TokenReader(text, origin));
     if (data === undefined || data.length > MAX_RDATA_SIZE)
       throw new BadRdata(`it is longer than ${MAX_RDATA_SIZE} octets`);
-    // Reading it back holds the generic form to the rules of the type too.
+    // Formatting the data checks it, so data in the generic form must obey the rules of its type too.
     if (parts !== undefined) formatParts(parts, data);
     const digestSize = type === RecordType.DS ? DIGEST_SIZES[data[3]] : undefined;
     if (digestSize !== undefined && data.length !== 4 + digestSize) {

@@ -61,7 +61,7 @@ export function addressOf(family?: Family): ValueType<Address> {
 function canonicalNetwork(text: string, family: Family | undefined): string | undefined {
   const parsed = tryParseNetwork(text);
   if (parsed === undefined) return undefined;
-  // Where only IPv6 is allowed, ::ffff:0:0/96 means those very AAAA records.
+  // Where only IPv6 is allowed, ::ffff:0:0/96 means AAAA records in that network, not IPv4 addresses.
   if (family === 6) return text.includes(':') ? `${formatIpv6(parsed.address)}/${parsed.prefixLength}` : undefined;
   return inFamily(parsed.address, family) ? formatNetwork(parsed) : undefined;
 }

@@ -67,7 +67,7 @@ function editTable(type: ValueType, current: Table, steps: readonly string[], op
   const table = { ...current };
   const part = type.part?.(key) ?? anyValue;
   const edited = edit(part, getEntry(table, key), rest, operation);
-  // As in a list, () removes; where a list belongs it is a value like any other.
+  // () removes the entry, unless the entry is itself a list. Then it is the empty list.
   if (edited === undefined || (Array.isArray(edited) && edited.length === 0 && part.shape !== 'list'))
     delete table[key];
   else setEntry(table, key, edited);

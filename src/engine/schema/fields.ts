@@ -187,7 +187,7 @@ export function tableOf<Declared extends Fields>(fields: Declared): TableType<De
     part: (key) => fields[set.resolve(String(key)) ?? '']?.type,
     check(value, context) {
       if (!isTable(value)) return context.mismatch(`a table ${expected}`, value);
-      // Each field decides for itself whether it may be quoted.
+      // Only the fields that are secret are hidden in messages, not the whole table.
       const outer = context.secret;
       context.secret &&= !hasSecrets;
       const checked = set.check(value, context);

@@ -48,7 +48,9 @@ export interface Validation {
 }
 
 export interface ValidationOptions {
-  /** For one layer's share of an object: only key fields are required, and rules across fields do not apply. */
+  /**
+   * For the fields that one layer gives an object: only key fields are required, and rules across fields do not apply.
+   */
   readonly partial?: boolean;
   /** For text that was pasted from `get`: drops read-only fields instead of refusing them. */
   readonly ignoreReadOnly?: boolean;
@@ -88,7 +90,7 @@ function withCommonFields({ fields, layered = true }: Declaration<Fields>): Fiel
   return all;
 }
 
-/** Everything that follows from the declaration of one type of object. */
+/** One type of object: its validation, keys and decoding, made from its declaration. */
 export class ObjectType<Config = DecodedFields<Fields>> {
   readonly name: string;
   readonly help: string;
@@ -158,12 +160,12 @@ export class ObjectType<Config = DecodedFields<Fields>> {
     return [this.name, ...parts].join(' ');
   }
 
-  /** The objects that canonical fields name; they may be one layer's share. */
+  /** The objects that canonical fields name; they may be the fields of a single layer. */
   references(fields: Table): readonly Reference[] {
     return this.validate(fields, { partial: true, ignoreReadOnly: true }).references;
   }
 
-  /** What canonical fields ask for in vain, each with the field at the top of its path. */
+  /** The settings that do not do what they say, each with the name of its top-level field. */
   warnings(fields: Table): { field: string; message: string }[] {
     // Most objects, and nearly all list entries, have no field that could warn, and are not checked again.
     const mayWarn = (name: string): boolean =>

@@ -23,7 +23,7 @@ export const dataType = refined(recordType, (type, report) => {
 
 const rdataText = { ...string, expected: 'rdata' };
 
-/** For a tuple that ends in a type and its data: the one says how to read the other. */
+/** For a tuple that ends in a record type and its data. The data is checked by the rules of that type. */
 function withRdata<T>(plain: ValueType<T>): ValueType<T> {
   return {
     ...plain,
@@ -85,7 +85,7 @@ function checkNodes(records: readonly (TypedData & { readonly name: WireName })[
 /** `((name type rdata) ...)`. */
 export const ownedRecords = refined(listOf(ownedRecord), checkNodes);
 
-/** Every query thread compiles a changed zone between two queries, so its size is the length of a pause. */
+/** Each query thread stops answering while it compiles a changed zone, so the size of a zone is limited. */
 export const MAX_ZONE_RECORDS = 20_000;
 const MAX_RECORD_TTL = 0x7fffffff;
 

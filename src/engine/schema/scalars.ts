@@ -8,7 +8,7 @@ const TIME_UNITS: Readonly<Record<string, number>> = { '': 1, s: 1, m: 60, h: 36
 
 interface Scalar<T> {
   readonly expected: string;
-  /** What a message says it should have been, where `expected` is too terse. */
+  /** A longer form of `expected`, for error messages. */
   readonly explained?: string;
   readonly words?: readonly string[];
   readonly wordForm?: WordForm;
@@ -17,7 +17,7 @@ interface Scalar<T> {
   decode(canonical: string): T;
 }
 
-/** A type whose values are single words, so blanks around them and typographic dashes in them mean nothing. */
+/** A type whose values are single words. Blanks around them are dropped, and typographic dashes become plain ones. */
 export function scalar<T>({
   expected,
   explained = expected,

@@ -57,7 +57,7 @@ export const REDACTED = '(secret)';
 /** Collects what a check finds, and knows where in the value it is. */
 export class CheckContext {
   readonly issues: Issue[] = [];
-  /** About what is valid, but does not do what it says. */
+  /** Values that are valid but do not do what they say. */
   readonly warnings: Issue[] = [];
   readonly references: Reference[] = [];
   /** While set, messages do not quote the value. */
@@ -142,7 +142,7 @@ export function decodeValue<T>(type: ValueType<T>, raw: Value): T {
   return type.decode(value);
 }
 
-/** The same values, decoded into something handier. */
+/** Accepts the same values as `type`, and converts them further when decoding. */
 export function mapped<From, To>(type: ValueType<From>, convert: (decoded: From) => To): ValueType<To> {
   return { ...type, decode: (canonical) => convert(type.decode(canonical)) };
 }

@@ -91,7 +91,7 @@ function fieldsAt(words: readonly string[], start: number): { fields: Table; end
     if ('table' in outcome) return { fields: outcome.table, end };
     const awaitsEquals = end === start + 1 && /^[+-]?=/.test(next);
     if (end < words.length && (outcome.fault.incomplete || awaitsEquals)) continue;
-    // Prose that merely starts like a value, as in `comment=(old) portal`.
+    // This is plain text that only starts like a value, as in `comment=(old) portal`.
     if (literal !== undefined && isBalanced(value) && !/^\s*[({].*[)}]\s*$/s.test(value)) return literal;
     throw syntaxError(outcome.fault, text);
   }

@@ -37,7 +37,7 @@ function toUtf8(bytes: Buffer): Buffer {
   return Buffer.from(text);
 }
 
-/** Files that were joined with `cat` have a mark in the middle too. */
+/** Files that were joined with `cat` can have a byte order mark in the middle. */
 function withoutMarks(bytes: Buffer): Buffer {
   return bytes.includes(BOM) ? Buffer.from(bytes.toString().replaceAll('\ufeff', '')) : bytes;
 }

@@ -123,7 +123,7 @@ export function readTextChunks(path: string, onRead?: (bytes: number) => void): 
   return decodeTextStream(readBytes(path, onRead), fileLabel(path));
 }
 
-/** `decodeTextStream` for bytes that are all at hand. */
+/** `decodeTextStream` for bytes that are already in memory. */
 export function decodeText(bytes: Uint8Array, label: string): string {
   try {
     let plain = asBuffer(bytes);

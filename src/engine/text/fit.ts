@@ -4,9 +4,9 @@ import { MAX_NESTING, MAX_VALUES, type Path, TOO_DEEP, TOO_MANY_VALUES } from '.
 import { formatValue } from './print.js';
 import { isTooLong, STRING_TOO_LONG } from './scanner.js';
 
-/** A character of three octets, each written as an escape. */
+/** The longest printed form of one character: three octets, each written as an escape. */
 const MOST_PRINTED_PER_CHARACTER = 12;
-/** Its key, its brackets or quotes, and the deepest indentation before both. */
+/** The most text around one value: its key, its brackets or quotes, and the indentation. */
 const MOST_PRINTED_PER_VALUE = 1024;
 
 export interface Misfit {

@@ -106,13 +106,13 @@ class DumpReader {
     return tables;
   }
 
-  /** Throws when there are errors, at the end of the input or once reading on is of no use. */
+  /** Throws the errors that were found: at the end of the input, or earlier if there are too many. */
   check(last: boolean): void {
     const ended = last || Math.max(this.text.length, this.skipped) > MAX_OBJECT_LENGTH;
     if (this.problems.length >= (ended ? 1 : MAX_PROBLEMS)) throw new InvalidInput('syntax error', this.problems);
   }
 
-  /** Moves to where a table should start. When there is none yet, stays in front of what must be read again. */
+  /** Moves to where a table should start. If there is none yet, it stops before the text that must be read again. */
   private findTable(parser: Parser, last: boolean): boolean {
     const { text } = parser;
     if (this.recovering) {
@@ -158,7 +158,7 @@ export function readDump(path: string, onRead?: (bytes: number) => void): AsyncG
   return parseDumpStream(readTextChunks(path, onRead), fileLabel(path));
 }
 
-/** `parseDumpStream` for text that is all at hand. */
+/** `parseDumpStream` for text that is already in memory. */
 export function parseDump(text: string, file?: string): ParsedTable[] {
   const reader = new DumpReader(file);
   const tables = reader.push(text, true);

@@ -3,7 +3,7 @@ import { END, Scanner, SyntaxFault } from './scanner.js';
 import { excerpt } from './suggest.js';
 
 export const MAX_NESTING = 64;
-/** Of one object or command: more than a channel message can hold. Each takes up to 200 bytes of the heap. */
+/** The most values in one object or command. A channel message holds fewer. Each takes up to 200 bytes of heap. */
 export const MAX_VALUES = 1_000_000;
 export const TOO_DEEP = `nested more than ${MAX_NESTING} deep`;
 export const TOO_MANY_VALUES = `more than ${MAX_VALUES} values in one object`;
@@ -18,7 +18,7 @@ export interface Outline {
   parts?: Map<string | number, Outline>;
 }
 
-/** How far past an error the text can still change its message. */
+/** How much text after an error is needed to word its message. */
 export const LOOKAHEAD = 80;
 
 export const OPEN_TABLE = 0x7b;

@@ -7,9 +7,12 @@ export type Style = 'dump' | 'tell';
 const INDENT = '    ';
 const LINE_WIDTH = 100;
 const PLAIN_KEY = /^(?!binary:)[\w.*][\w.*+:[\]/-]*$/;
-/** Besides quotes: what a terminal would act on or hide, what a reader of files would alter, and stray octets. */
+/**
+ * What is escaped besides quotes: control and invisible characters, those that reading a file changes, and invalid
+ * UTF-8.
+ */
 const SPECIAL = /["'\\\x00-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069\ufeff\udc80-\udcff]/gu;
-/** Printable ASCII but for quotes and the backslash: most strings, and much quicker to test for. */
+/** Printable ASCII without quotes and backslashes. Most strings match, and this test is quick. */
 const ORDINARY = /^[ !#-&(-[\]-~]*$/;
 
 function formatString(text: string, style: Style): string {

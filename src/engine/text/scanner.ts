@@ -24,7 +24,7 @@ function characterClasses(delimiters: string): Uint8Array {
 const TEXT_CLASSES = characterClasses('(){}=');
 const JSON_CLASSES = characterClasses('[]{}:');
 
-/** A syntax error at an offset. It is `incomplete` when more text could still make it right. */
+/** A syntax error at an offset. It is `incomplete` if the text only ended too early. */
 export class SyntaxFault {
   constructor(
     readonly message: string,
@@ -41,7 +41,7 @@ function resolveEscapes(written: string, escapable: RegExp): string {
     const byte = Number.parseInt(hex, 16);
     return String.fromCharCode(byte < 0x80 ? byte : 0xdc00 + byte);
   });
-  // Escaped octets may add up to valid UTF-8, which has only one form in memory.
+  // Escaped octets may form valid UTF-8. That must be decoded, so that equal octets give equal strings.
   return /[\udc80-\udcff]/u.test(resolved) ? octetsToString(stringToOctets(resolved)) : resolved;
 }
 
@@ -127,7 +127,8 @@ export class Scanner {
 
   private quoted(quote: number): string {
     const { text, at: start } = this;
-    // Between plain quotes a typographic one is content. Between typographic ones it may be an apostrophe.
+    // Inside plain quotes, a typographic quote is part of the string. Inside typographic quotes, it may be an
+    // apostrophe.
     const typographic = text.charCodeAt(start) !== quote;
     const limit = Math.min(text.length, start + MAX_WRITTEN_STRING);
     let escaped = false;

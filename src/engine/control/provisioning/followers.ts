@@ -8,11 +8,11 @@ export const FEED_READY = 'layer.feed-ready';
 /** The most characters of any text in a follower's report. */
 export const MAX_REPORT_TEXT = 1000;
 
-/** Far above any fleet; it only keeps a client that invents names from filling the memory. */
+/** More than any real fleet has. It stops a client that invents names from filling the memory. */
 const MAX_FOLLOWERS = 10_000;
 export const FORGET_FOLLOWER_AFTER_MS = 7 * 24 * 3_600_000;
 
-/** The last word from each node that follows a layer of this daemon. */
+/** The latest report from each node that follows a layer of this daemon. */
 export class Followers {
   private readonly reports = new Map<string, { readonly report: Table; readonly time: number }>();
 
@@ -45,7 +45,7 @@ export class Followers {
   }
 }
 
-/** Nothing can be said of a node that needs a new image. */
+/** How far a node is behind. It is unknown for a node that needs a new image. */
 function lagOf(contents: Contents, report: Table, now: number): Table {
   const position = positionFromTable(report.position);
   if (position === undefined || !isInHistory(contents, position)) return {};

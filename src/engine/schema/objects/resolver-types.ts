@@ -57,7 +57,7 @@ export const rootHints = refined(delegation, ({ name, servers }, report) => {
   if (servers.every(({ addresses }) => addresses.length === 0)) report('no server has an address', [1]);
 });
 
-/** Key files end each record in a comment, which comes along when one is pasted. */
+/** In a key file each record ends with a comment, and users paste that too. */
 function withoutComment(value: Value): Value {
   return typeof value === 'string' ? value.replace(/;.*/g, '') : value;
 }
