@@ -4,18 +4,22 @@ import { BaseCommand } from '../cli/base-command.js';
 import { UsageError } from '../cli/failure.js';
 import { confirmFlag } from '../cli/flags/history-flags.js';
 import { historyNote } from '../cli/flags/history-note.js';
+import { readingFlags, readingOptionsOfFlags } from '../cli/flags/reading-flags.js';
 import { withTarget } from '../cli/flags/target.js';
 import { layerFlag, messageFlag, targetFlags } from '../cli/flags/target-flags.js';
 import { summarizeLoad } from '../cli/output/list-summary.js';
 import { type Progress, startProgress } from '../cli/output/progress.js';
 import { describeProblem } from '../engine/base/errors.js';
-import { listTypesNamed, uploadList } from '../engine/client/list-client.js';
+import { withoutSecrets } from '../engine/base/secrets.js';
+import { findLists, uploadList } from '../engine/client/list-client.js';
 import type { Loaded } from '../engine/control/list-jobs/list-change.js';
 import type { Target } from '../engine/control/target.js';
 import { sizeOfEdit } from '../engine/lists/edit.js';
-import { FORMATS } from '../engine/lists/readers/line-reader.js';
-import { type Reading, readLists, totalSkipped } from '../engine/lists/readers/read.js';
-import { fileLabel, readTextChunks } from '../engine/text/file.js';
+import type { ListType } from '../engine/lists/keys.js';
+import { type ListReading, type ReadOptions, readLists } from '../engine/lists/readers/read.js';
+import { totalSkipped } from '../engine/lists/readers/review.js';
+import { fileLabel, readBytes } from '../engine/text/file.js';
+import { didYouMean, excerpt } from '../engine/text/suggest.js';
 
 interface Result extends Omit<Loaded, 'revision'> {
   readonly list: string;
@@ -36,26 +40,44 @@ function totalSize(files: readonly string[]): number | undefined {
   }
 }
 
-async function load(target: Target, files: string[], flags: Options, progress: Progress): Promise<[Reading, Loaded]> {
-  const { name, layer, replace, format, column } = flags;
-  const types = flags.type === undefined ? await listTypesNamed(target, name) : [flags.type];
+function shellWord(text: string): string {
+  return /^[\w@%+=:,./-]+$/.test(text) ? text : `'${text.replaceAll("'", "'\\''")}'`;
+}
+
+/** The command that loads the same files into a rule-list of the same database or daemon. */
+function ruleListCommand(argv: readonly string[], name: string): string {
+  const isReplaced = (word: string, index: number): boolean =>
+    /^(?:--(?:name|type)(?:=|$)|-t)/.test(word) || /^(?:--name|--type|-t)$/.test(argv[index - 1] ?? '');
+  const kept = argv.filter((word, index) => !isReplaced(word, index)).map(withoutSecrets);
+  return ['cacheserve list-load -t rule-list --name', ...[`${name}-rules`, ...kept].map(shellWord)].join(' ');
+}
+
+/** A mistyped name would otherwise make a list that blocks nothing, and look like a success. */
+async function newListWarning(target: Target, type: ListType, { name, 'dry-run': isDryRun }: Options): Promise<string> {
+  const others = (await findLists(target)).map((list) => list.name).filter((other) => other !== name);
+  return `${isDryRun ? 'this would make' : 'made'} a new ${type} ${excerpt(name)}, which nothing uses yet${didYouMean(name, others)}`;
+}
+
+async function load(
+  target: Target,
+  files: string[],
+  flags: Options,
+  options: ReadOptions,
+  progress: Progress,
+): Promise<[ListReading, Loaded]> {
+  const { name, layer } = flags;
+  const existing = [...new Set((await findLists(target, name)).map(({ type }) => type))];
+  const types = flags.type === undefined ? existing : [flags.type];
+  if (types.length > 1 && types.includes('rule-list'))
+    throw new UsageError(`a ${types[0]} and a rule-list have this name; say which is meant with -t`);
   progress.stage('Reading', totalSize(files));
-  const sources = files.map((file) => ({ label: fileLabel(file), pieces: readTextChunks(file, progress.advance) }));
+  const sources = files.map((file) => ({ label: fileLabel(file), bytes: readBytes(file, progress.advance) }));
   const type = types.length === 1 ? types[0] : undefined;
-  const lenience = flags['skip-invalid'] ? 'any' : 'one percent';
-  const tolerance = flags.strict ? 'none' : lenience;
-  const reading = await readLists(sources, {
-    type,
-    format,
-    column,
-    replace,
-    tolerance,
-    allowEmpty: flags['allow-empty'],
-    onRead: () => progress.stage('Sorting'),
-  });
+  const reading = await readLists(sources, { ...options, type, onRead: () => progress.stage('Sorting') });
   if (types.length > 1 && reading.edit.count === 0) {
     throw new UsageError('a name-list and an address-list have this name; say which is meant with -t');
   }
+  const added = existing.includes(reading.type) ? [] : [{ message: await newListWarning(target, reading.type, flags) }];
   progress.stage('Sending', sizeOfEdit(reading.edit));
   const loaded = await uploadList(target, reading.edit, {
     type: reading.type,
@@ -68,14 +90,14 @@ async function load(target: Target, files: string[], flags: Options, progress: P
     onSent: progress.advance,
     onArrived: () => progress.stage(flags['dry-run'] ? 'Comparing' : 'Storing'),
   });
-  return [reading, loaded];
+  return [{ ...reading, warnings: [...reading.warnings, ...added] }, loaded];
 }
 
 export default class ListLoad extends BaseCommand {
-  static override summary = 'Load names or addresses from files into a list.';
+  static override summary = 'Load names, addresses or rules from files into a list.';
 
   static override description =
-    'The format of each file is told from its content, and gzip is unpacked. A new name makes a new list. ' +
+    'The format of each file is told from its content, and compressed files and archives are unpacked. A new name makes a new list. ' +
     'All files go in as one change, or none does. They are read here, so the daemon may be on another host.';
 
   static override examples = [
@@ -86,6 +108,10 @@ export default class ListLoad extends BaseCommand {
     {
       description: 'See what a download would change.',
       command: 'curl -sS https://lists.example/ads.gz | cacheserve list-load --name ads --replace --dry-run -',
+    },
+    {
+      description: 'Load a policy zone with its exceptions and rewrites.',
+      command: 'cacheserve list-load -t rule-list --name vendor --replace vendor.rpz',
     },
     {
       description: 'Add a column of a spreadsheet to a list in a database.',
@@ -105,13 +131,12 @@ export default class ListLoad extends BaseCommand {
     type: Flags.option({
       char: 't',
       summary: 'What the list holds (default: as it does now, else as the files do).',
-      options: ['name-list', 'address-list'] as const,
+      options: ['name-list', 'address-list', 'rule-list'] as const,
     })(),
     replace: Flags.boolean({ summary: 'Remove the entries that the files lack.', default: false }),
     force: Flags.boolean({ summary: "Remove more than the list's max-shrink allows." }),
     'allow-empty': Flags.boolean({ summary: 'Let files without entries replace the list.', default: false }),
-    format: Flags.option({ summary: 'Read the files in this format.', options: FORMATS })(),
-    column: Flags.string({ summary: 'The CSV column, by its heading or its number from 1.', helpValue: 'COLUMN' }),
+    ...readingFlags,
     strict: Flags.boolean({ summary: 'Cancel the load at one invalid line, not at 1%.', exclusive: ['skip-invalid'] }),
     'skip-invalid': Flags.boolean({ summary: 'Load the valid lines, however many are invalid.' }),
     'dry-run': Flags.boolean({ summary: 'Say what would change, and change nothing.', default: false }),
@@ -125,11 +150,17 @@ export default class ListLoad extends BaseCommand {
     const files = argv.map(String);
     if (flags.name === '') throw new UsageError('--name needs the name of a list');
     if (files.indexOf('-') !== files.lastIndexOf('-')) throw new UsageError('standard input can be read only once');
-    if (flags.column !== undefined && (flags.format ?? 'csv') !== 'csv')
-      throw new UsageError('--column is for the csv format');
+    const lenience = flags['skip-invalid'] ? 'any' : 'one percent';
+    const options: ReadOptions = {
+      ...readingOptionsOfFlags(flags),
+      replace: flags.replace,
+      allowEmpty: flags['allow-empty'],
+      tolerance: flags.strict ? 'none' : lenience,
+      ruleListCommand: ruleListCommand(this.argv, flags.name),
+    };
     const progress = await startProgress();
     const work = withTarget(flags, { write: true, create: 'defaults' }, (target) =>
-      load(target, files, flags, progress),
+      load(target, files, flags, options, progress),
     );
     const [reading, loaded] = await work.finally(progress.end);
     for (const problem of [...reading.problems, ...reading.warnings]) this.warn(describeProblem(problem));

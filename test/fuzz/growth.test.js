@@ -4,8 +4,8 @@ import assert from 'node:assert/strict';
 import { test } from 'node:test';
 import { convertVantio } from '#dist/engine/convert/vantio/convert.js';
 import { readVantioDump } from '#dist/engine/convert/vantio/read.js';
-import { FORMATS } from '#dist/engine/lists/readers/line-reader.js';
 import { readLists } from '#dist/engine/lists/readers/read.js';
+import { LIST_FORMATS } from '#dist/engine/schema/list-reading.js';
 import { findObjectType } from '#dist/engine/schema/registry.js';
 import { parseArguments } from '#dist/engine/text/command.js';
 import { parseDump } from '#dist/engine/text/parse.js';
@@ -30,10 +30,14 @@ const VANTIO_TABLES = parseDump(vantioDump(53)).map(({ table }) => formatInline(
 /** By name: a function that gives a valid text, and how to read it. */
 const READERS = {
   list(random) {
-    const format = random.pick(FORMATS);
+    const format = random.pick(LIST_FORMATS);
     const [head, ...lines] = LIST_SAMPLES[format];
-    const options = { format: random.oneIn(2) ? format : undefined, tolerance: 'any' };
-    const read = (text) => readLists([{ label: 'in', pieces: [Buffer.from(head + text)] }], options);
+    const options = {
+      format: random.oneIn(2) ? format : undefined,
+      tolerance: 'any',
+      type: random.pick([undefined, 'rule-list']),
+    };
+    const read = (text) => readLists([{ label: 'in', bytes: [Buffer.from(head + text)] }], options);
     return [random.pick(lines), read];
   },
   dump: (random) => [

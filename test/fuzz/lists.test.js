@@ -1,23 +1,27 @@
 import assert from 'node:assert/strict';
 import { test } from 'node:test';
-import { nodeAt } from '#dist/engine/lists/edit.js';
-import { FORMATS } from '#dist/engine/lists/readers/line-reader.js';
+import { encodeEdit, ListEditBuilder, nodeAt } from '#dist/engine/lists/edit.js';
 import { readLists } from '#dist/engine/lists/readers/read.js';
 import { RecordCursor } from '#dist/engine/lists/records.js';
+import { LIST_FORMATS } from '#dist/engine/schema/list-reading.js';
 import { objectType } from '#dist/engine/schema/registry.js';
-import { decodeTextStream } from '#dist/engine/text/file.js';
 import { campaign, refused } from './support/campaign.js';
 import { LIST_SAMPLES } from './support/list-samples.js';
 import { chopped, mutateText, saved } from './support/mutate.js';
+
+const TYPES = [undefined, 'name-list', 'name-list', 'address-list', 'rule-list', 'rule-list'];
 
 /** What a list would hold, or why the file is refused. */
 async function read(pieces, options) {
   let reading;
   try {
-    reading = await readLists([{ label: 'in', pieces: decodeTextStream(pieces, 'in') }], options);
+    reading = await readLists([{ label: 'in', bytes: pieces }], options);
   } catch (error) {
     return refused(error);
   }
+  // The daemon checks every record of an upload, and must accept whatever a reader makes.
+  const upload = new ListEditBuilder(reading.type);
+  for (const chunk of encodeEdit(reading.edit)) upload.addChunk(chunk);
   const nodes = [];
   for (const cursor = new RecordCursor(reading.edit.chunks); !cursor.done; cursor.advance()) {
     nodes.push(nodeAt(cursor, reading.type, 'list'));
@@ -27,17 +31,21 @@ async function read(pieces, options) {
 }
 
 test('list files', (context) => {
-  assert.deepEqual(Object.keys(LIST_SAMPLES), FORMATS);
-  const shares = Object.fromEntries(FORMATS.map((format) => [format, 0.02]));
+  assert.deepEqual(Object.keys(LIST_SAMPLES), LIST_FORMATS);
+  const shares = Object.fromEntries(LIST_FORMATS.map((format) => [format, 0.01]));
   return campaign(context, { shares }, async (random, round) => {
-    const format = random.pick(FORMATS);
+    const format = random.pick(LIST_FORMATS);
     const [head, ...lines] = LIST_SAMPLES[format];
     const body = [lines[0], ...random.several(4, () => random.pick(lines))].join('\n');
     const text = random.oneIn(4) ? mutateText(random, head + body) : head + mutateText(random, body);
     const options = {
       format: random.oneIn(2) ? format : undefined,
       column: format === 'csv' ? random.pick([undefined, undefined, '2', 'domain']) : undefined,
-      type: random.pick([undefined, undefined, 'name-list', 'name-list', 'address-list']),
+      type: /^(?:regex|rules)$/.test(format) ? 'rule-list' : random.pick(TYPES),
+      where: format === 'csv' || format === 'json' ? random.pick([undefined, undefined, ['domain!=']]) : undefined,
+      'hosts-of-urls': random.oneIn(4),
+      exceptions: random.oneIn(12),
+      tag: random.pick([undefined, 'feed']),
       tolerance: random.oneIn(8) ? 'none' : 'any',
     };
     round.input = { text, options };
@@ -51,7 +59,10 @@ test('list files', (context) => {
       const { fields, issues } = type.validate(node);
       assert.equal(JSON.stringify([issues, fields]), JSON.stringify([[], node]));
     }
-    assert.equal(new Set(result.nodes.map(({ name, address }) => name ?? address)).size, result.nodes.length);
+    assert.equal(
+      new Set(result.nodes.map(({ name, address, rule }) => name ?? address ?? rule)).size,
+      result.nodes.length,
+    );
     return result.nodes.length > 0 ? format : 'empty';
   });
 });

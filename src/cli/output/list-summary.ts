@@ -1,5 +1,5 @@
 import type { Loaded } from '../../engine/control/list-jobs/list-change.js';
-import type { Reading } from '../../engine/lists/readers/read.js';
+import type { ListReading } from '../../engine/lists/readers/read.js';
 import { excerpt } from '../../engine/text/suggest.js';
 import { countOf } from './output.js';
 
@@ -10,7 +10,7 @@ function changesOf({ added, removed, unchanged }: Loaded): string {
 }
 
 /** What a load did, for people. */
-export function summarizeLoad(name: string, reading: Reading, loaded: Loaded, isDryRun: boolean): string[] {
+export function summarizeLoad(name: string, reading: ListReading, loaded: Loaded, isDryRun: boolean): string[] {
   const list = `${reading.type} ${excerpt(name)}`;
   const entries = countOf(loaded.count, 'entry', 'entries');
   const lines = [

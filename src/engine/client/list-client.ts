@@ -1,3 +1,4 @@
+import { Refusal } from '../base/errors.js';
 import { asBuffer } from '../base/octets.js';
 import type { Table } from '../base/value.js';
 import type { Loaded } from '../control/list-jobs/list-change.js';
@@ -32,13 +33,20 @@ function isOffline(target: Target): target is OfflineTarget {
   return 'table' in target;
 }
 
-/** The types of list that have this name, in any layer. */
-export async function listTypesNamed(target: Target, name: string): Promise<ListType[]> {
-  const types = new Set<ListType>();
-  for (const object of ['name-list', 'address-list'] as const) {
-    for await (const _list of dumpObjects(target, { object, match: { name }, 'keys-only': 'true' })) types.add(object);
+/** The lists in any layer, or only those that have this name. */
+export async function findLists(target: Target, name?: string): Promise<{ type: ListType; name: string }[]> {
+  const lists: { type: ListType; name: string }[] = [];
+  const match: Table = name === undefined ? {} : { match: { name } };
+  for (const type of ['name-list', 'address-list', 'rule-list'] as const) {
+    try {
+      for await (const list of dumpObjects(target, { object: type, ...match, 'keys-only': 'true' }))
+        lists.push({ type, name: String(list.name) });
+    } catch (error) {
+      // A daemon of an earlier version has no rule-lists.
+      if (type !== 'rule-list' || !(error instanceof Refusal)) throw error;
+    }
   }
-  return [...types];
+  return lists;
 }
 
 async function sendEdit(target: Target, edit: ListEdit, onSent: UploadOptions['onSent']): Promise<void> {

@@ -38,7 +38,7 @@ import {
 export interface ListEdit {
   /** Entries that the edit does not put are removed. */
   readonly replace: boolean;
-  /** An entry that is on the list already keeps its fields. */
+  /** An entry that is on the list already keeps its fields, unless the edit gives it a tag. */
   readonly keepsExisting?: boolean;
   /** History keeps the whole list as it was, so that it can be restored without the revisions that follow. */
   readonly savesCopy?: boolean;
@@ -180,9 +180,9 @@ export class ListEditBuilder {
     this.pile.add(key, 0, key.length, REMOVED);
   }
 
-  /** Adds a record without fields, from a key that is known to be canonical. */
-  addKey(bytes: Uint8Array, start: number, end: number, flags: number): void {
-    this.pile.add(bytes, start, end, flags);
+  /** Adds a record from a key that is known to be canonical, and fields that `encodeFields` gave. */
+  addKey(bytes: Uint8Array, start: number, end: number, flags: number, fields: Uint8Array = NO_BYTES): void {
+    this.pile.add(bytes, start, end, flags, fields);
   }
 
   /** Adds a record from the database without checking it. */

@@ -1,6 +1,7 @@
 import { nodeAt } from './edit.js';
 import { type ListType, textOfKey } from './keys.js';
 import { ERROR_WORD } from './readers/detect.js';
+import { RULE_DUMP_HEADER, ruleDumpLine } from './readers/formats/rule-dump.js';
 import { HEADING } from './readers/tables/csv-layout.js';
 import { INERT, RecordCursor } from './records.js';
 
@@ -21,11 +22,16 @@ function unmistakable(name: string): string {
 
 /** A list in the native format, a piece for each chunk. Nodes that hide an entry are no entries, and are left out. */
 export function* nativeText(type: ListType, chunks: Iterable<Buffer>): Generator<string> {
+  if (type === 'rule-list') yield `${RULE_DUMP_HEADER}\n`;
   for (const chunk of chunks) {
     let text = '';
     for (const cursor = new RecordCursor([chunk]); !cursor.done; cursor.advance()) {
       const isEncrypted = cursor.header & INERT && nodeAt(cursor, type, '').encrypted === 'true';
       if (cursor.header & INERT && !isEncrypted) continue;
+      if (type === 'rule-list') {
+        text += ruleDumpLine(nodeAt(cursor, type, ''));
+        continue;
+      }
       const key = textOfKey(type, chunk, cursor.keyStart, cursor.keyEnd);
       text += `${type === 'name-list' ? unmistakable(key) : key}${isEncrypted ? ' X:t' : ''}\n`;
     }

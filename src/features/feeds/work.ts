@@ -11,7 +11,7 @@ import type { ListType } from '../../engine/lists/keys.js';
 import { type ReadOptions, readLists } from '../../engine/lists/readers/read.js';
 import type { Note } from '../../engine/store/history.js';
 import type { ListRef } from '../../engine/store/lists/storage.js';
-import { decodeTextStream, readBytes } from '../../engine/text/file.js';
+import { readBytes } from '../../engine/text/file.js';
 import { activeFeeds, type Feed } from './feed.js';
 import type { Fetched } from './fetched.js';
 import { DEFAULT_MAX_SHRINK, type FeedConfig } from './objects.js';
@@ -56,7 +56,7 @@ async function readFile(
   bytes: AsyncIterable<Buffer>,
 ): Promise<ReadUpdate> {
   const { label } = fetched;
-  const reading = await readLists([{ label, pieces: decodeTextStream(bytes, label) }], {
+  const reading = await readLists([{ label, bytes }], {
     type,
     replace: true,
     tolerance: toleranceOf(config),

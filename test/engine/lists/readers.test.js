@@ -8,14 +8,13 @@ import { textOfKey } from '#dist/engine/lists/keys.js';
 import { nativeText } from '#dist/engine/lists/native-text.js';
 import { readLists } from '#dist/engine/lists/readers/read.js';
 import { REMOVED, RecordCursor } from '#dist/engine/lists/records.js';
-import { decodeTextStream } from '#dist/engine/text/file.js';
 
 /** `entries` has each key, after a `-` if it is removed. */
 async function read(content, { label = 'list', pieceSize = 1 << 20, ...options } = {}) {
   const bytes = Buffer.from(content);
   const pieces = [];
   for (let at = 0; at < bytes.length; at += pieceSize) pieces.push(bytes.subarray(at, at + pieceSize));
-  const sources = [{ label, pieces: decodeTextStream(pieces, label) }];
+  const sources = [{ label, bytes: pieces }];
   const reading = await readLists(sources, { tolerance: 'none', ...options });
   const entries = [];
   for (const cursor = new RecordCursor(reading.edit.chunks); !cursor.done; cursor.advance()) {

@@ -25,8 +25,7 @@ async function drain(items) {
 }
 
 const dump = (pieces) => drain(parseDumpStream(decodeTextStream(pieces, 'in'), 'in'));
-const list = (pieces, format) =>
-  readLists([{ label: 'in', pieces: decodeTextStream(pieces, 'in') }], { format, tolerance: 'none' });
+const list = (pieces, format) => readLists([{ label: 'in', bytes: pieces }], { format, tolerance: 'none' });
 const queries = (pieces) => drain(listedQueries(decodeTextStream(pieces, 'in'), 'in', peerOf()));
 const configure = (...parts) => load(Console.open().target, [...repeated(...parts)].join(''));
 

@@ -27,7 +27,7 @@ export interface Loaded {
 
 export type LoadResult = Loaded & Pick<ChangeResult, 'warnings'>;
 
-/** Loads entries as one revision, and creates the list if the layer lacks it. A merge leaves existing entries alone. */
+/** Loads entries as one revision, and creates the list if it is missing. A merge keeps the tags of names and networks. */
 export async function loadEntries(
   store: Store,
   turn: Turn,
@@ -39,7 +39,10 @@ export async function loadEntries(
   const load = (draft: Draft): void => {
     const address = listAddress(list);
     if (draft.get(address) === undefined) draft.put(address, { name: list.name });
-    const { added, removed, changed, unchanged } = draft.editList(list, { ...edit, keepsExisting: !edit.replace });
+    const { added, removed, changed, unchanged } = draft.editList(list, {
+      ...edit,
+      keepsExisting: !edit.replace && list.type !== 'rule-list',
+    });
     counts = { added, removed, unchanged: unchanged + changed, count: draft.contents.lists.count(list) };
   };
   const committed = await commitChange(store, turn, options.note, load, options);

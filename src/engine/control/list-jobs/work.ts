@@ -3,7 +3,7 @@ import { codeOf, messageOf, Refusal } from '../../base/errors.js';
 import { type ChangeResult, type Committed, commitChange, type Turn } from '../../config/commit.js';
 import { applyUndo } from '../../config/history/undo.js';
 import { type ListEdit, ListEditBuilder } from '../../lists/edit.js';
-import type { Reading, ReadOptions } from '../../lists/readers/read.js';
+import type { ListReading, ReadOptions } from '../../lists/readers/read.js';
 import type { ListRef } from '../../store/lists/storage.js';
 import { Store, type StoreLoan } from '../../store/store.js';
 import { type LoadOptions, type LoadResult, loadEntries, type UndoOptions } from './list-change.js';
@@ -11,7 +11,7 @@ import { type LoadOptions, type LoadResult, loadEntries, type UndoOptions } from
 /** The store itself on the thread that owns it, and a loan of it on any other. */
 export type StoreAccess = Store | StoreLoan;
 
-export type ReadRemarks = Pick<Reading, 'skipped' | 'warnings'>;
+export type ReadRemarks = Pick<ListReading, 'skipped' | 'warnings'>;
 
 export async function withStore<Result>(
   access: StoreAccess,

@@ -1,3 +1,4 @@
+import type { ListFormat } from '../../schema/list-reading.js';
 import { plainPunctuation } from '../../text/typography.js';
 import { detectFormat, isComment, refuseNonList } from './detect.js';
 import type { Entries } from './entries.js';
@@ -5,16 +6,18 @@ import { AdblockReader } from './formats/adblock.js';
 import { DnsmasqReader } from './formats/dnsmasq.js';
 import { HostsReader } from './formats/hosts.js';
 import { NativeReader } from './formats/native.js';
+import { RegexReader } from './formats/regex.js';
 import { RpzReader } from './formats/rpz.js';
+import { RuleDumpReader } from './formats/rule-dump.js';
 import { UnboundReader } from './formats/unbound.js';
-import type { LineReader, ListFormat } from './line-reader.js';
+import type { LineReader } from './line-reader.js';
 import { CsvReader } from './tables/csv.js';
-import { findLayout } from './tables/csv-layout.js';
+import { JsonReader } from './tables/json.js';
 
-export interface FileOptions {
-  readonly format?: ListFormat;
-  /** Of a CSV file: a heading, or a number that counts from 1. */
-  readonly column?: string;
+/** Takes a file in pieces, as `decodeTextStream` gives them. */
+interface PieceReader {
+  push(piece: Buffer): void;
+  finish(): void;
 }
 
 const LINE_FEED = 0x0a;
@@ -25,7 +28,13 @@ const SAMPLE_SIZE = 4 * 1024 * 1024;
 const SAMPLE_LINE_LENGTH = 16 * 1024;
 const INVISIBLE = /[\u00ad\u200b\u200e\u200f\u2060\x1a]/g;
 
-const READERS = {
+const LINE_READERS: Record<
+  Exclude<ListFormat, 'json'>,
+  new (
+    entries: Entries,
+    sample: readonly string[],
+  ) => LineReader
+> = {
   native: NativeReader,
   wildcard: NativeReader,
   hosts: HostsReader,
@@ -33,16 +42,49 @@ const READERS = {
   dnsmasq: DnsmasqReader,
   unbound: UnboundReader,
   rpz: RpzReader,
+  csv: CsvReader,
+  regex: RegexReader,
+  rules: RuleDumpReader,
 };
 
 function lineText(bytes: Buffer, start: number, end: number): string {
   return plainPunctuation(bytes.toString('utf8', start, end).replace(INVISIBLE, ''));
 }
 
+class LineSplitter implements PieceReader {
+  constructor(
+    private readonly entries: Entries,
+    private readonly reader: LineReader,
+  ) {}
+
+  push(bytes: Buffer): void {
+    const { entries, reader } = this;
+    for (let start = 0; start < bytes.length; ) {
+      let end = start;
+      while (end < bytes.length && bytes[end] !== LINE_FEED) end++;
+      entries.line++;
+      if (end - start > MAX_LINE_SIZE) entries.abandon('the line is longer than 1 MiB');
+      if (end === bytes.length) this.readLastLine(lineText(bytes, start, end));
+      else if (end > start && !reader.readBytes?.(bytes, start, end)) reader.read(lineText(bytes, start, end));
+      start = end + 1;
+    }
+  }
+
+  finish(): void {
+    this.reader.finish?.();
+  }
+
+  private readLastLine(line: string): void {
+    this.entries.unterminatedLine = line;
+    this.reader.read(line);
+    this.entries.unterminatedLine = undefined;
+  }
+}
+
 /** Reads one file, given as pieces of UTF-8 with LF line ends. The first pieces wait until they show the format. */
 export class ListFile {
   private format: ListFormat | undefined;
-  private reader: LineReader | undefined;
+  private reader: PieceReader | undefined;
   private readonly held: Buffer[] = [];
   private readonly sample: string[] = [];
   private heldSize = 0;
@@ -50,8 +92,7 @@ export class ListFile {
 
   constructor(
     private readonly entries: Entries,
-    private readonly label: string,
-    private readonly options: FileOptions,
+    label: string,
   ) {
     entries.file = label;
     entries.line = 0;
@@ -59,7 +100,7 @@ export class ListFile {
 
   push(piece: Buffer): void {
     if (this.reader !== undefined) {
-      this.readLines(piece, this.reader);
+      this.reader.push(piece);
       return;
     }
     this.held.push(piece);
@@ -70,8 +111,8 @@ export class ListFile {
 
   /** Returns the format, or nothing for a file of comments alone. */
   finish(): ListFormat | undefined {
-    (this.reader ?? this.start()).finish?.();
-    return this.contentLines > 0 || this.options.format ? this.format : undefined;
+    (this.reader ?? this.start()).finish();
+    return this.contentLines > 0 || this.entries.options.format ? this.format : undefined;
   }
 
   private takeSample(piece: Buffer): void {
@@ -87,28 +128,16 @@ export class ListFile {
     }
   }
 
-  private start(): LineReader {
-    const { entries, label, sample } = this;
-    const { column, format = column === undefined ? detectFormat(sample, label, entries.type) : 'csv' } = this.options;
-    refuseNonList(sample, label);
+  private start(): PieceReader {
+    const { entries, sample } = this;
+    refuseNonList(sample, entries.file);
+    const format = entries.options.format ?? detectFormat(sample, entries);
     const reader =
-      format === 'csv'
-        ? new CsvReader(entries, findLayout(sample, { file: label, type: entries.type, column }))
-        : new READERS[format](entries);
+      format === 'json'
+        ? new JsonReader(entries)
+        : new LineSplitter(entries, new LINE_READERS[format](entries, sample));
     [this.format, this.reader] = [format, reader];
-    for (const piece of this.held.splice(0)) this.readLines(piece, reader);
+    for (const piece of this.held.splice(0)) reader.push(piece);
     return reader;
-  }
-
-  private readLines(bytes: Buffer, reader: LineReader): void {
-    const { entries } = this;
-    for (let start = 0; start < bytes.length; ) {
-      let end = start;
-      while (end < bytes.length && bytes[end] !== LINE_FEED) end++;
-      entries.line++;
-      if (end - start > MAX_LINE_SIZE) entries.abandon('the line is longer than 1 MiB');
-      if (end > start && !reader.readBytes?.(bytes, start, end)) reader.read(lineText(bytes, start, end));
-      start = end + 1;
-    }
   }
 }

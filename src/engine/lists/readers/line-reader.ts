@@ -8,12 +8,11 @@ export interface LineReader {
   finish?(): void;
 }
 
-export const FORMATS = ['native', 'hosts', 'wildcard', 'adblock', 'dnsmasq', 'unbound', 'rpz', 'csv'] as const;
-
-export type ListFormat = (typeof FORMATS)[number];
-
 /** `example.com##.banner` hides part of a page, and blocks nothing. */
 export const COSMETIC_RULE = /^[^\s#/|]*(?:#@?[?$%]{0,2}#|\$@?\$)[^\s#]/;
+
+/** An address that leads nowhere. A rule that answers with one is a block, not a rewrite. */
+export const NULL_ADDRESS = /^(?:0|0\.0\.0\.0|127\.\d+\.\d+\.\d+|[0:]*:[0:]*1?)$/;
 
 export function hasBytesAt(bytes: Uint8Array, start: number, end: number, expected: Uint8Array): boolean {
   if (end - start < expected.length) return false;

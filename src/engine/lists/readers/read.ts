@@ -1,126 +1,103 @@
-import { InvalidInput, type Problem, Refusal } from '../../base/errors.js';
-import { readTextChunks } from '../../text/file.js';
+import { type Problem, Refusal } from '../../base/errors.js';
+import type { ListFormat, ReadingOptions } from '../../schema/list-reading.js';
+import { decodeTextStream, readBytes } from '../../text/file.js';
 import { type ListEdit, putsMoreThan } from '../edit.js';
 import type { ListType } from '../keys.js';
-import { Entries } from './entries.js';
-import { type FileOptions, ListFile } from './file.js';
-import type { ListFormat } from './line-reader.js';
+import { Entries, URL_ADVICE } from './entries.js';
+import { ListFile } from './file.js';
+import { idleOptions, type LoadReview, refuseInvalid, reviewEntries, type Tolerance } from './review.js';
+import type { ByteStream } from './unpack/byte-queue.js';
+import { unpack } from './unpack/unpack.js';
 
 export interface ListSource {
   /** How messages name it. */
   readonly label: string;
-  /** As `decodeTextStream` gives them. */
-  readonly pieces: AsyncIterable<Buffer>;
+  /** The file as it is stored or downloaded: in any encoding, and perhaps compressed or an archive. */
+  readonly bytes: ByteStream;
 }
 
-export interface ReadOptions extends FileOptions {
-  /** Without it, the list holds whichever there are more of. */
+export interface ReadOptions extends ReadingOptions {
+  /** Without it, the list holds names or networks, whichever there are more of. */
   readonly type?: ListType;
   readonly replace?: boolean;
   readonly allowEmpty?: boolean;
-  /** How many invalid lines cancel the load. */
-  readonly tolerance: 'none' | 'one percent' | 'any';
+  readonly tolerance: Tolerance;
+  /** The command that would load the same files into a rule-list, for the warning about lost meaning. */
+  readonly ruleListCommand?: string;
   /** The files are read, and the sorting begins. */
   onRead?(): void;
 }
 
-export interface Reading {
+export interface ListReading extends LoadReview {
   readonly type: ListType;
   readonly formats: readonly ListFormat[];
   readonly edit: ListEdit;
-  /** By reason. */
-  readonly skipped: ReadonlyMap<string, number>;
-  readonly invalid: number;
-  /** The first of the invalid lines. */
-  readonly problems: readonly Problem[];
-  readonly warnings: readonly Problem[];
-  /** The files mean their names to match subdomains too, which on a list is for the selector to say. */
+  /** The files mean their names to match subdomains too, which on a name-list is for the selector to say. */
   readonly impliesSubdomains: boolean;
 }
 
 const FORMATS_WITH_SUBDOMAINS: readonly ListFormat[] = ['wildcard', 'adblock', 'dnsmasq', 'unbound'];
-const SHOWN_TOP_LEVEL_DOMAINS = 10;
+const CONTENTS = { 'name-list': 'names', 'address-list': 'addresses', 'rule-list': 'rules' } as const;
 
-type Verdict = Pick<Reading, 'skipped' | 'invalid' | 'problems' | 'warnings'>;
-
-function judgeAsNames({ skipped, invalid, networks, singleLabels, garbled }: Entries): Verdict {
-  const warnings: Problem[] = singleLabels.first.slice(0, SHOWN_TOP_LEVEL_DOMAINS).map(({ message, place }) => {
-    return { message: `${message} is a whole top-level domain`, place };
-  });
-  const unshown = singleLabels.count - warnings.length;
-  if (unshown > 0) warnings.push({ message: `${unshown} more entries are whole top-level domains` });
-  for (const { message, place } of garbled.first.slice(0, 1)) {
-    const others = garbled.count > 1 ? ` (as do ${garbled.count - 1} more)` : '';
-    warnings.push({
-      message: `${message} looks like text in another code page${others}; save the file as UTF-8`,
-      place,
-    });
-  }
-  if (networks.count > 0) skipped.set('address in a name list', networks.count);
-  return { skipped, invalid: invalid.count, problems: invalid.first, warnings };
-}
-
-function judgeAsAddresses({ skipped, invalid, names, singleLabels }: Entries): Verdict {
-  const words = singleLabels.first.map(({ message, place }) => ({ message: `${message} is not an address`, place }));
-  const problems = [...invalid.first, ...words].sort(
-    (left, right) => (left.place?.line ?? 0) - (right.place?.line ?? 0),
-  );
-  if (names.count > singleLabels.count) skipped.set('name in an address list', names.count - singleLabels.count);
-  return { skipped, invalid: invalid.count + singleLabels.count, problems, warnings: [] };
-}
-
-export function totalSkipped({ skipped }: Pick<Reading, 'skipped'>): number {
-  return [...skipped.values()].reduce((sum, count) => sum + count, 0);
-}
-
-function refuseInvalid(verdict: Verdict, valid: number, { tolerance }: ReadOptions): void {
-  const total = valid + totalSkipped(verdict) + verdict.invalid;
-  if (tolerance === 'any' || verdict.invalid <= (tolerance === 'none' ? 0 : total / 100)) return;
-  const advice = tolerance === 'none' ? '' : ', which is more than 1% (--skip-invalid loads the rest)';
-  const message = `${verdict.invalid} of ${total} entries ${verdict.invalid === 1 ? 'is' : 'are'} invalid${advice}; nothing was changed`;
-  throw new InvalidInput('invalid list', [{ message }, ...verdict.problems]);
-}
-
-/** Reads list files into one edit, or refuses them all. */
-export async function readLists(sources: readonly ListSource[], options: ReadOptions): Promise<Reading> {
-  const entries = new Entries(options.type);
+/** Returns the formats that the files were in. */
+async function readSources(sources: readonly ListSource[], entries: Entries): Promise<Set<ListFormat>> {
   const formats = new Set<ListFormat>();
-  const emptyFiles: Problem[] = [];
-  for (const { label, pieces } of sources) {
-    const file = new ListFile(entries, label, options);
-    const countBefore = entries.names.count + entries.networks.count;
-    for await (const piece of pieces) file.push(piece);
-    const format = file.finish();
-    if (format !== undefined) formats.add(format);
-    if (entries.names.count + entries.networks.count === countBefore)
-      emptyFiles.push({ message: `${label} has no entries` });
+  let hasArchive = false;
+  for (const source of sources) {
+    for await (const { label, bytes, isMember } of unpack(source.label, source.bytes, entries.options)) {
+      const file = new ListFile(entries, label);
+      const countBefore = entries.count;
+      for await (const piece of decodeTextStream(bytes, label)) file.push(piece);
+      const format = file.finish();
+      if (format !== undefined) formats.add(format);
+      if (entries.count === countBefore) entries.warnings.push({ message: `${label} has no entries` });
+      hasArchive ||= isMember;
+    }
   }
-  const holdsNames = options.type
-    ? options.type === 'name-list'
-    : entries.names.count - entries.singleLabels.count >= entries.networks.count;
-  const side = holdsNames ? entries.names : entries.networks;
-  const verdict = holdsNames ? judgeAsNames(entries) : judgeAsAddresses(entries);
-  refuseInvalid(verdict, side.count, options);
+  entries.warnings.push(...idleOptions(entries.options, formats, hasArchive));
+  return formats;
+}
+
+function lostMeaning(entries: Entries, edit: ListEdit, type: ListType, options: ReadOptions): Problem[] {
+  const losses = type === 'rule-list' ? [] : entries.lost.warnings(edit, type);
+  if (losses.length === 0) return [];
+  const command = options.ruleListCommand ?? 'cacheserve list-load -t rule-list --name LIST FILE';
+  return [...losses, { message: `a rule-list keeps what these rules mean: ${command}` }];
+}
+
+/** Reads list files into one edit, or refuses them all. `list-load`, the `*.load` commands and feeds all come here. */
+export async function readLists(sources: readonly ListSource[], options: ReadOptions): Promise<ListReading> {
+  const entries = new Entries(options.type, options);
+  const formats = await readSources(sources, entries);
+  const { names, networks, rules } = entries;
+  const type =
+    options.type ?? (names.count - entries.singleLabels.count >= networks.count ? 'name-list' : 'address-list');
+  const collector = rules ?? (type === 'name-list' ? names : networks);
+  const review = reviewEntries(entries, type);
+  const advice = Array.from(entries.advice, (message) => ({ message }));
+  const labels = sources.map(({ label }) => label).join(', ');
+  refuseInvalid(review, collector.count, options.tolerance, advice);
+  if (entries.count === 0 && review.invalid === 0 && entries.advice.has(URL_ADVICE) && !options.allowEmpty)
+    throw new Refusal('empty list', `${labels} holds URLs or ports, not entries; ${URL_ADVICE}`);
   options.onRead?.();
-  const edit = side.builder.finish(options.replace ?? false);
+  entries.applyBadfilters();
+  const edit = collector.builder.finish(options.replace ?? false);
+  const losses = lostMeaning(entries, edit, type, options);
   if (edit.replace && !options.allowEmpty && !putsMoreThan(edit, 0)) {
-    const detail = `no ${holdsNames ? 'names' : 'addresses'} in ${sources.map(({ label }) => label).join(', ')}`;
-    throw new Refusal(
-      'empty list',
-      `${detail}; nothing was changed (--allow-empty, or allow-empty=true, empties the list)`,
-    );
+    const detail = `no ${CONTENTS[type]} in ${labels}; nothing was changed (--allow-empty, or allow-empty=true, empties the list)`;
+    throw new Refusal('empty list', [detail, ...[...advice, ...losses].map(({ message }) => message)].join('\n'));
   }
+  const impliesSubdomains = entries.hasWildcards || FORMATS_WITH_SUBDOMAINS.some((format) => formats.has(format));
   return {
-    ...verdict,
-    type: holdsNames ? 'name-list' : 'address-list',
+    ...review,
+    type,
     formats: formats.size > 0 ? [...formats] : ['native'],
     edit,
-    warnings: [...emptyFiles, ...verdict.warnings],
-    impliesSubdomains:
-      holdsNames && (entries.hasWildcards || FORMATS_WITH_SUBDOMAINS.some((format) => formats.has(format))),
+    warnings: [...entries.warnings, ...review.warnings, ...advice, ...losses],
+    impliesSubdomains: type === 'name-list' && impliesSubdomains,
   };
 }
 
-export function readListFile(path: string, options: ReadOptions): Promise<Reading> {
-  return readLists([{ label: path, pieces: readTextChunks(path) }], options);
+export function readListFile(path: string, options: ReadOptions): Promise<ListReading> {
+  return readLists([{ label: path, bytes: readBytes(path) }], options);
 }

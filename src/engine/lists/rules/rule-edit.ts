@@ -1,4 +1,5 @@
 import type { Table } from '../../base/value.js';
+import { ROOT } from '../../dns/name.js';
 import { ruleNodeObject } from '../../schema/objects/rules.js';
 import { formatRuleKey } from '../../schema/rules/rule-key.js';
 import { refusalOf } from '../../schema/type.js';
@@ -14,6 +15,9 @@ const PREFIXES: Readonly<Record<NameScope, Buffer>> = {
   domain: Buffer.from('||'),
   subdomains: Buffer.from('||*.'),
 };
+
+/** What a rule answers, apart from what it matches. */
+export type RuleResponse = Pick<Rule, 'action' | 'ttl'>;
 
 function checked(node: Table): Table {
   const { fields, issues } = ruleNodeObject.validate({ ...node, list: 'list' });
@@ -49,10 +53,16 @@ export class RuleEditBuilder {
     this.last.encoded = this.commonFields;
   }
 
-  /** The quick way to add an NXDOMAIN rule. The bytes must pass `isPlainName`, and must not be an IPv4 address. */
-  addName(bytes: Uint8Array, start: number, end: number, scope: NameScope): void {
+  /** The `fields` for `addName`. Throws a `Refusal`. */
+  encode(response: RuleResponse): Buffer {
+    const node = nodeOfRule({ ...response, trigger: { kind: 'qname', scope: 'wildcard', name: ROOT } });
+    return encodeFields('rule-list', checked({ ...this.common, ...node }));
+  }
+
+  /** The quick way to add a rule, by default NXDOMAIN. The bytes must pass `isPlainName`, and not be an IPv4 address. */
+  addName(bytes: Uint8Array, start: number, end: number, scope: NameScope, fields = this.commonFields): void {
     if (scope === 'exact') {
-      this.pile.add(bytes, start, end, 0, this.commonFields);
+      this.pile.add(bytes, start, end, 0, fields);
       return;
     }
     const { key } = this;
@@ -61,7 +71,7 @@ export class RuleEditBuilder {
     copySpan(bytes, start, end, key, prefix.length);
     let length = prefix.length + end - start;
     if (scope !== 'wildcard') key[length++] = CARET;
-    this.pile.add(key, 0, length, 0, this.commonFields);
+    this.pile.add(key, 0, length, 0, fields);
   }
 
   /** Throws a `Refusal` for a rule that cannot be stored, and then adds nothing. */

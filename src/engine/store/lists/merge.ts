@@ -1,5 +1,5 @@
 import type { ListEdit } from '../../lists/edit.js';
-import { NO_BYTES, REMOVED, RecordCursor, RecordWriter, recordEndAt } from '../../lists/records.js';
+import { HAS_FIELDS, INERT, NO_BYTES, REMOVED, RecordCursor, RecordWriter, recordEndAt } from '../../lists/records.js';
 import { ABOVE_ALL, type Block, type Blocks } from './blocks.js';
 
 export interface EditCounts {
@@ -118,9 +118,10 @@ export class Merge {
   }
 
   private meet(stored: RecordCursor): void {
+    const bringsTag = (this.edited.header & (HAS_FIELDS | INERT)) === HAS_FIELDS;
     if (this.edited.header & REMOVED) {
       this.displace(stored, 'removed');
-    } else if (this.edit.keepsExisting || stored.hasSameFields(this.edited)) {
+    } else if ((this.edit.keepsExisting && !bringsTag) || stored.hasSameFields(this.edited)) {
       this.counts.unchanged++;
       this.output.appendRecord(stored);
     } else {

@@ -1,13 +1,13 @@
 import { stat } from 'node:fs/promises';
 import { resolve } from 'node:path';
-import { Refusal } from '../../../base/errors.js';
+import { describeProblem, Refusal } from '../../../base/errors.js';
 import { listAddress } from '../../../config/draft.js';
 import { LayerStack } from '../../../config/layers.js';
 import { describeMissing } from '../../../config/problems.js';
 import type { ListType } from '../../../lists/keys.js';
-import { FORMATS } from '../../../lists/readers/line-reader.js';
 import { field, required } from '../../../schema/fields.js';
-import { boolean, nonEmptyString, oneOf, reference } from '../../../schema/scalars.js';
+import { readingFields, readOptionsOf } from '../../../schema/list-reading.js';
+import { boolean, nonEmptyString, reference } from '../../../schema/scalars.js';
 import type { ListRef } from '../../../store/lists/storage.js';
 import { excerpt } from '../../../text/suggest.js';
 import { type Command, type CommandContext, defineCommand, noteOf } from '../../command.js';
@@ -15,7 +15,7 @@ import { ListJob, withJob } from '../../list-jobs/job.js';
 import { nothing } from '../../result.js';
 import { forceField, layerField, replaceField } from './fields.js';
 
-/** About how many times smaller gzip makes a list. */
+/** About how many times smaller compression makes a list. */
 const USUAL_PACKING = 8;
 
 function existingList(list: ListRef, { configuration }: CommandContext): ListRef {
@@ -32,7 +32,7 @@ async function sizeOf(path: string, isLive: boolean): Promise<number> {
   const status = await stat(path).catch(() => undefined);
   // A pipe or a device might never end, and nobody could interrupt the daemon's wait for it.
   if (isLive && status?.isFile() === false) throw new Refusal('cannot read file', `${path}: it is not a regular file`);
-  return (status?.size ?? 0) * (path.endsWith('.gz') ? USUAL_PACKING : 1);
+  return (status?.size ?? 0) * (/\.(?:t?gz|t?xz|bz2|zst|zip)$/.test(path) ? USUAL_PACKING : 1);
 }
 
 function loadCommand(type: ListType): Command {
@@ -48,11 +48,10 @@ function loadCommand(type: ListType): Command {
       force: forceField,
       layer: layerField,
       'allow-empty': field(boolean, 'Lets a file without entries replace the list.', { default: 'false' }),
-      format: field(oneOf(...FORMATS), 'The format of the file; told from its content when unset.'),
-      column: field(nonEmptyString, 'The column of a CSV file, by its heading or its number from 1.'),
+      ...readingFields,
     },
     result: nothing,
-    async run({ name, file, replace, force, layer, 'allow-empty': allowEmpty, format, column }, context) {
+    async run({ name, file, replace, force, layer, 'allow-empty': allowEmpty, ...reading }, context) {
       const list = existingList({ type, name, layer }, context);
       const path = resolve(file);
       const size = { bytes: await sizeOf(path, context.table.live), readsList: replace };
@@ -60,7 +59,7 @@ function loadCommand(type: ListType): Command {
         new ListJob(context.configuration, list, size),
         async (job) =>
           [
-            await job.call('read', path, { type, tolerance: 'none', replace, allowEmpty, format, column }),
+            await job.call('read', path, { ...readOptionsOf(reading), type, tolerance: 'none', replace, allowEmpty }),
             await job.commit({ replace, force, note: noteOf(context.request, context) }),
           ] as const,
       );
@@ -70,7 +69,7 @@ function loadCommand(type: ListType): Command {
       context.host.log('info', `${subject} loaded: ${added} added, ${removed} removed, ${count} in all${skips}`);
       for (const { message } of read.warnings) context.host.log('warning', `${subject}: ${message}`);
       for (const warning of loaded.warnings) context.host.log('warning', warning);
-      context.warn(...loaded.warnings);
+      context.warn(...read.warnings.map(describeProblem), ...loaded.warnings);
     },
   });
 }
@@ -91,7 +90,7 @@ function dumpCommand(type: ListType): Command {
   });
 }
 
-export const listFileCommands: Command[] = (['name-list', 'address-list'] as const).flatMap((type) => [
+export const listFileCommands: Command[] = (['name-list', 'address-list', 'rule-list'] as const).flatMap((type) => [
   loadCommand(type),
   dumpCommand(type),
 ]);

@@ -1,23 +1,30 @@
 import type { Entries } from '../entries.js';
 import { hasBytesAt } from '../line-reader.js';
 
-/** What stood around the name in the last rule. Generated files repeat it on every line, which then needs no parsing. */
+/** The text around the name in the last rule. Generated files repeat it on every line, which then needs no parsing. */
 export class LineShape {
   private lead: Buffer | undefined;
   private trail = Buffer.alloc(0);
+  private isRewrite = false;
 
-  /** From a line that does nothing but add the name that begins at `start`. */
-  learn(line: string, start: number, name: string): void {
+  constructor(private readonly entries: Entries) {}
+
+  /** From a line that adds the name that begins at `start` to a plain list, and does nothing else. */
+  learn(line: string, start: number, name: string, isRewrite = false): void {
+    if (isRewrite && !this.entries.lost.hasExamples('rewrite')) return;
     this.lead = Buffer.from(line.slice(0, start));
     this.trail = Buffer.from(line.slice(start + name.replace(/\.$/, '').length));
+    this.isRewrite = isRewrite;
   }
 
   /** False if the line has another shape. */
-  read(entries: Entries, bytes: Buffer, start: number, end: number): boolean {
-    const { lead, trail } = this;
+  read(bytes: Buffer, start: number, end: number): boolean {
+    const { lead, trail, entries } = this;
     const nameEnd = end - trail.length;
     if (lead === undefined || start + lead.length >= nameEnd) return false;
     if (!hasBytesAt(bytes, start, end, lead) || !hasBytesAt(bytes, nameEnd, end, trail)) return false;
-    return entries.addPlain(bytes, start + lead.length, nameEnd);
+    if (!entries.addPlain(bytes, start + lead.length, nameEnd)) return false;
+    if (this.isRewrite) entries.lost.count('rewrite');
+    return true;
   }
 }

@@ -1,124 +1,237 @@
+import { formatName, parseName, ROOT } from '../../../dns/name.js';
+import { parseRdata } from '../../../dns/rdata.js';
 import { excerpt } from '../../../text/suggest.js';
-import { DOT } from '../../plain-name.js';
+import { ASTERISK, DOT } from '../../plain-name.js';
+import { NO_BYTES } from '../../records.js';
+import { ruleOfRpzRecord } from '../../rules/rpz.js';
+import type { RuleResponse } from '../../rules/rule-edit.js';
 import type { Entries } from '../entries.js';
-import type { LineReader } from '../line-reader.js';
+import { hasBytesAt, type LineReader, NULL_ADDRESS } from '../line-reader.js';
+import { readToken } from '../token.js';
+import { dataTypeOf } from './responses.js';
+import { OriginCheck, TransferCheck, WildcardPairs } from './rpz-checks.js';
+import { ZoneFile, type ZoneRecord } from './zone-file.js';
 
-const WORD = /"(?:\\.|[^"\\])*"|;.*|[()]|(?:\\.|[^\s();"])+/g;
-const TTL_OR_CLASS = /^(?:\d[\dwdhms]*|in)$/;
 const RECORD_TYPE = /^(?:cname|a|aaaa|txt|mx|srv|ptr|dname|https|svcb|caa|naptr|type\d+)$/;
-const ZONE_RECORD_TYPE = /^(?:soa|ns|dnskey|ds|rrsig|nsec3?|nsec3param|zonemd)$/;
+const ZONE_RECORD_TYPE = /^(?:soa|ns|c?dnskey|c?ds|rrsig|nsec3?|nsec3param|zonemd|tsig)$/;
 const OTHER_TRIGGER = /\.rpz-(?:client-ip|nsdname|nsip)$/;
 const ADDRESS_TRIGGER = '.rpz-ip';
-const USUAL_ACTION = Buffer.from(' CNAME .');
-const ASTERISK = 0x2a;
+/** Publishers often leave out the final dot of these, and never mean a name in their zone. */
+const SPECIAL_TARGET = /^rpz-(?:passthru|drop|tcp-only)\.?$/i;
+/** Which word of a type's data is a name, and may be relative. */
+const NAME_POSITIONS: Readonly<Record<string, number>> = {
+  cname: 0,
+  ptr: 0,
+  mx: 1,
+  https: 1,
+  svcb: 1,
+  srv: 3,
+  naptr: 5,
+};
+/** A zone seldom has more different actions than this, counting each TTL and spacing apart. */
+const MAX_SHAPES = 8;
+
+const TAB = 0x09;
+const SPACE = 0x20;
 const HYPHEN = 0x2d;
+const SEMICOLON = 0x3b;
+
+/** The text after the owner of an earlier rule, and what it meant. */
+interface RuleShape {
+  readonly text: Buffer;
+  readonly response: RuleResponse | undefined;
+  readonly losesRewrite: boolean;
+  /** The target of its CNAME. For a rule about that very name, the same text means passthru. */
+  readonly target: Buffer;
+}
 
 /** `24.0.2.0.192` is 192.0.2.0/24, and `32.zz.db8.2001` is 2001:db8::/32. */
 function networkOfTrigger(trigger: string): string {
-  const [length, ...parts] = trigger.split('.');
+  const [length, ...parts] = trigger.slice(0, -ADDRESS_TRIGGER.length).split('.');
   parts.reverse();
   if (parts.length === 4 && !parts.includes('zz')) return `${parts.join('.')}/${length}`;
   return `${parts.join(':').replace(/:?zz:?/, '::')}/${length}`;
 }
 
-/** A response policy zone. Names are kept in lower case without a final dot, so the root is the empty string. */
+function skipSpaces(bytes: Buffer, start: number, end: number): number {
+  let at = start;
+  while (at < end && (bytes[at] === SPACE || bytes[at] === TAB)) at++;
+  return at;
+}
+
+/** A response policy zone, from a zone file or the output of `dig AXFR`. */
 export class RpzReader implements LineReader {
-  private origin = '';
-  private hasOrigin = false;
-  /** The zone's own name, which is no part of its triggers. Empty while the file has not told it. */
-  private apex = '';
-  private owner = '';
-  private words: string[] = [];
-  private depth = 0;
-  private record = { line: 0, hasOwner: true };
+  private readonly zone: ZoneFile;
+  private readonly givenOrigin: string | undefined;
+  private readonly transfer: TransferCheck;
+  private readonly originCheck = new OriginCheck();
+  private readonly pairs: WildcardPairs | undefined;
+  /* What `readBytes` needs. It is valid for one version of the zone's state. */
+  private version = -1;
+  private shapes: RuleShape[] = [];
+  private absoluteSuffix = NO_BYTES;
+  private ownerBytes = NO_BYTES;
+  private ownerStart = 0;
+  private ownerEnd = 0;
+  private readonly ownerOfBytes = (): string =>
+    this.zone.absolute(this.ownerBytes.toString('latin1', this.ownerStart, this.ownerEnd));
 
-  constructor(private readonly entries: Entries) {}
+  constructor(private readonly entries: Entries) {
+    const { origin } = entries.options;
+    this.givenOrigin = origin === undefined ? undefined : formatName(origin).replace(/^\.$/, '');
+    this.zone = new ZoneFile(entries, this.givenOrigin);
+    this.transfer = new TransferCheck(entries);
+    this.pairs = entries.rules === undefined && entries.type !== 'address-list' ? new WildcardPairs() : undefined;
+  }
 
+  /** Takes `OWNER REST` where the owner is a plain name or wildcard, and REST was seen before. */
   readBytes(bytes: Buffer, start: number, end: number): boolean {
-    const nameEnd = end - USUAL_ACTION.length;
-    if (this.depth > 0 || this.origin !== this.apex || nameEnd <= start) return false;
-    for (let index = 0; index < USUAL_ACTION.length; index++)
-      if (bytes[nameEnd + index] !== USUAL_ACTION[index]) return false;
-    // The last label of every other kind of trigger has a hyphen.
-    for (let at = nameEnd - 1; at > start && bytes[at] !== DOT; at--) if (bytes[at] === HYPHEN) return false;
+    const { entries, zone } = this;
+    let ownerEnd = start;
+    while (ownerEnd < end && bytes[ownerEnd] > SPACE) ownerEnd++;
+    if (ownerEnd === start || zone.isInsideRecord || zone.version !== this.version) return false;
+    const shape = this.shapeAt(bytes, skipSpaces(bytes, ownerEnd, end), end);
     const isWildcard = bytes[start] === ASTERISK && bytes[start + 1] === DOT;
-    if (!this.entries.addPlain(bytes, isWildcard ? start + 2 : start, nameEnd)) return false;
-    this.entries.hasWildcards ||= isWildcard;
-    // A CNAME stands alone, so no further record can belong to this owner.
-    this.owner = this.apex;
+    const name = isWildcard ? start + 2 : start;
+    const nameEnd = this.triggerEnd(bytes, name, ownerEnd);
+    if (shape === undefined || nameEnd <= name) return false;
+    // The last label of every other kind of trigger has a hyphen.
+    for (let at = nameEnd - 1; at > name && bytes[at] !== DOT; at--) if (bytes[at] === HYPHEN) return false;
+    if (shape.target.length === nameEnd - start && hasBytesAt(bytes, start, nameEnd, shape.target)) return false;
+    if (!entries.addPlain(bytes, name, nameEnd, isWildcard ? 'wildcard' : 'exact', shape.response)) return false;
+    if (isWildcard) entries.hasWildcards = true;
+    if (shape.losesRewrite) entries.lost.count('rewrite');
+    this.pairs?.note(bytes, name, nameEnd, isWildcard);
+    this.transfer.endsWithSoa = false;
+    this.ownerBytes = bytes;
+    this.ownerStart = start;
+    this.ownerEnd = ownerEnd;
+    zone.lastOwner = this.ownerOfBytes;
     return true;
   }
 
   read(line: string): void {
-    if (this.depth === 0) {
-      if (line.startsWith('#')) return;
-      this.record = { line: this.entries.line, hasOwner: !/^\s/.test(line) };
+    const { entries, zone } = this;
+    if (line.startsWith(';')) this.transfer.noteComment(line);
+    const record = zone.push(line);
+    if (record === undefined) return;
+    this.transfer.noteRecord(record);
+    const { owner, type, data } = record;
+    if (type === 'soa' && this.givenOrigin !== undefined && owner !== this.givenOrigin)
+      entries.abandon(
+        `the SOA record is for ${excerpt(owner || '.')}, but --origin is ${excerpt(this.givenOrigin || '.')}`,
+      );
+    if (ZONE_RECORD_TYPE.test(type)) return;
+    if (
+      data.length === 0 ||
+      (!RECORD_TYPE.test(type) && (entries.rules === undefined || !/^[a-z][a-z\d]*$/.test(type)))
+    ) {
+      entries.reject(`${excerpt(record.text)} is not a record such as example.com CNAME .`);
+    } else if (owner === zone.apex) {
+      entries.skip("record of the zone's own name");
+    } else if (zone.apex === '' || owner.endsWith(`.${zone.apex}`)) {
+      if (zone.apex === '' && record.isAbsolute && this.givenOrigin === undefined) this.originCheck.note(owner);
+      const trigger = zone.apex === '' ? owner : owner.slice(0, -zone.apex.length - 1);
+      if (entries.rules === undefined) this.readAsEntry(trigger, record, line);
+      else entries.attempt(() => this.readAsRule(trigger, record, line));
+    } else {
+      entries.skip('name outside the zone');
+      if (this.givenOrigin !== undefined) entries.advice.add('some names are outside the zone that --origin gives');
     }
-    for (const word of line.toLowerCase().match(WORD) ?? []) {
-      if (word === '(') this.depth++;
-      else if (word === ')' && this.depth > 0) this.depth--;
-      else if (!word.startsWith(';') && this.words.length < 8) this.words.push(word);
-    }
-    if (this.depth > 0 || this.words.length === 0) return;
-    const words = this.words.splice(0);
-    if (words[0].startsWith('$')) this.readDirective(words);
-    else this.readRecord(words);
   }
 
   finish(): void {
-    if (this.depth > 0) this.entries.abandon("a '(' is never closed", this.record.line);
+    this.zone.finish();
+    this.transfer.finish();
+    this.originCheck.finish(this.entries);
+    if (!this.entries.options.exceptions) this.pairs?.finish(this.entries);
   }
 
-  private readDirective([directive, argument]: string[]): void {
-    if (directive === '$origin' && argument !== undefined) {
-      this.origin = this.absolute(argument);
-      this.hasOrigin = true;
-      this.apex ||= this.origin;
-    } else if (directive !== '$ttl') {
-      this.entries.reject(`${excerpt(directive.toUpperCase())} is not supported here`);
+  private shapeAt(bytes: Buffer, start: number, end: number): RuleShape | undefined {
+    const { shapes } = this;
+    for (let index = 0; index < shapes.length; index++) {
+      const { text } = shapes[index];
+      if (!hasBytesAt(bytes, start, end, text)) continue;
+      const after = skipSpaces(bytes, start + text.length, end);
+      if (after === end || bytes[after] === SEMICOLON) return shapes[index];
     }
+    return undefined;
   }
 
-  private readRecord(words: string[]): void {
-    // An indented line continues the last owner, unless the whole file was indented when it was pasted.
-    const hasOwner = this.record.hasOwner || (!TTL_OR_CLASS.test(words[0]) && /[.@]/.test(words[0]));
-    if (hasOwner) this.owner = this.absolute(words[0]);
-    const rest = words.slice(hasOwner ? 1 : 0);
-    const [type = '', target] = rest.slice(rest.findIndex((word) => !TTL_OR_CLASS.test(word)));
-    if (type === 'soa') {
-      this.apex = this.owner;
-      // Without $ORIGIN, a name server takes the origin from its configuration, where it is the zone's name.
-      if (!this.hasOrigin && words[0].endsWith('.')) this.origin = this.apex;
-    }
-    if (ZONE_RECORD_TYPE.test(type)) return;
-    if (!RECORD_TYPE.test(type) || target === undefined) {
-      this.entries.reject(`${excerpt(words.join(' '))} is not a record such as example.com CNAME .`);
-    } else if (this.owner === this.apex) {
-      this.entries.skip("record of the zone's own name");
-    } else if (this.apex === '' || this.owner.endsWith(`.${this.apex}`)) {
-      this.readRule(
-        this.apex === '' ? this.owner : this.owner.slice(0, -this.apex.length - 1),
-        type === 'cname' ? target : '',
-      );
-    } else {
-      this.entries.skip('name outside the zone');
-    }
+  /** Where the owner ends without the zone's name, or -1 if the owner needs the full parser. */
+  private triggerEnd(bytes: Buffer, start: number, end: number): number {
+    const { zone, absoluteSuffix } = this;
+    if (bytes[end - 1] !== DOT) return zone.origin === zone.apex ? end : -1;
+    const suffixStart = end - absoluteSuffix.length;
+    if (suffixStart <= start || (zone.apex === '' && this.originCheck.isOpen)) return -1;
+    return hasBytesAt(bytes, suffixStart, end, absoluteSuffix) ? suffixStart : -1;
   }
 
-  private readRule(trigger: string, action: string): void {
+  private learn(record: ZoneRecord, line: string, response: RuleResponse | undefined, losesRewrite: boolean): void {
+    const { zone } = this;
+    if (!record.isSimple || /["()\\]/.test(line.split(';', 1)[0])) return;
+    if (this.version !== zone.version) {
+      this.version = zone.version;
+      this.shapes = [];
+      this.absoluteSuffix = Buffer.from(zone.apex === '' ? '.' : `.${zone.apex}.`);
+    }
+    const text = Buffer.from(line.split(';', 1)[0].replace(/^\S+/, '').trim());
+    if (this.shapes.some((shape) => shape.text.equals(text))) return;
+    const target = Buffer.from(record.type === 'cname' ? zone.absolute(record.data[0]) : '');
+    this.shapes = [{ text, response, losesRewrite, target }, ...this.shapes.slice(0, MAX_SHAPES - 1)];
+  }
+
+  private readAsEntry(trigger: string, record: ZoneRecord, line: string): void {
+    const { entries } = this;
+    const target = record.type === 'cname' ? record.data[0].toLowerCase() : '';
+    const isAddress = trigger.endsWith(ADDRESS_TRIGGER);
+    const isName = !isAddress && !OTHER_TRIGGER.test(trigger) && trigger !== '*';
     // A CNAME to the name itself is the older way to write rpz-passthru.
-    if (/^rpz-(?:passthru|tcp-only)\.?$/.test(action) || action === `${trigger}.`)
-      this.entries.skip('rule that lets through');
-    else if (OTHER_TRIGGER.test(trigger)) this.entries.skip('trigger of another kind');
-    else if (trigger.endsWith(ADDRESS_TRIGGER))
-      this.entries.add(networkOfTrigger(trigger.slice(0, -ADDRESS_TRIGGER.length)));
-    else if (trigger === '*') this.entries.skip('pattern');
-    else this.entries.add(trigger);
+    if (/^rpz-passthru\.?$/.test(target) || target === `${trigger}.`) {
+      const subject = isAddress ? networkOfTrigger(trigger) : trigger;
+      entries.allow(isAddress || isName ? subject : undefined, record.text, 'rule that lets through');
+      return;
+    }
+    const isTcpOnly = /^rpz-tcp-only\.?$/.test(target);
+    if (isTcpOnly || !isName) entries.lose('rule', record.text);
+    if (isTcpOnly) entries.skip('rule that lets through');
+    else if (isAddress) entries.add(networkOfTrigger(trigger));
+    else if (!isName) entries.skip(trigger === '*' ? 'pattern' : 'trigger of another kind');
+    else {
+      const before = entries.names.count;
+      entries.add(trigger);
+      if (entries.names.count === before) return;
+      const isRewrite = target === '' ? !NULL_ADDRESS.test(record.data[0]) : !/^(?:\*?\.|rpz-drop\.?)$/.test(target);
+      if (isRewrite) entries.lose('rewrite', record.text);
+      const name = Buffer.from(trigger.replace(/^\*\./, '').slice(0, 255));
+      this.pairs?.note(name, 0, name.length, trigger.startsWith('*.'));
+      if (!isRewrite || entries.lost.hasExamples('rewrite')) this.learn(record, line, undefined, isRewrite);
+    }
   }
 
-  private absolute(name: string): string {
-    if (name === '@') return this.origin;
-    if (name.endsWith('.')) return name.slice(0, -1);
-    return this.origin === '' ? name : `${name}.${this.origin}`;
+  /** Throws a `Refusal`. */
+  private readAsRule(trigger: string, record: ZoneRecord, line: string): void {
+    const { entries } = this;
+    const token = trigger === '*' || trigger === '*.rpz-nsdname' ? undefined : readToken(trigger);
+    if (token?.kind === 'invalid') entries.reject(token.message);
+    else if (token?.kind === 'networks') entries.skip('address as a name');
+    else {
+      const type = dataTypeOf(record.type);
+      const data = parseRdata(type, this.absoluteData(record).join(' '));
+      const rule = ruleOfRpzRecord({ name: parseName(trigger), type, ttl: record.ttl, data }, ROOT);
+      if (rule === undefined) return;
+      const before = entries.count;
+      entries.addRule(rule);
+      const { action, ttl } = rule;
+      const isOldPassthru = action?.kind === 'passthru' && !SPECIAL_TARGET.test(record.data[0]);
+      if (entries.count > before && !isOldPassthru)
+        this.learn(record, line, action?.kind === 'answer-nxdomain' ? undefined : { action, ttl }, false);
+    }
+  }
+
+  private absoluteData({ type, data }: ZoneRecord): readonly string[] {
+    const position = Object.hasOwn(NAME_POSITIONS, type) ? NAME_POSITIONS[type] : data.length;
+    if (position >= data.length || data[0] === '\\#' || SPECIAL_TARGET.test(data[position])) return data;
+    return data.with(position, `${this.zone.absolute(data[position])}.`);
   }
 }

@@ -1,25 +1,28 @@
 import { Refusal } from '../../../base/errors.js';
 import { didYouMean, excerpt } from '../../../text/suggest.js';
-import type { ListType } from '../../keys.js';
-import { readToken } from '../token.js';
+import type { Entries } from '../entries.js';
+import { kindOfCell, valuesOf } from './cells.js';
+import {
+  type ChosenColumn,
+  type Column,
+  ColumnChoice,
+  isTellingHeading,
+  type Row,
+  withTypeColumn,
+} from './column-choice.js';
 import { DELIMITERS, RowSplitter } from './csv-rows.js';
 
 export interface CsvLayout {
   readonly delimiter: string;
-  /** Counts from 0. */
-  readonly column: number;
+  /** A column's id is its index from 0. */
+  readonly columns: readonly ChosenColumn[];
+  /** Empty if there is no header. */
+  readonly header: Cells;
   /** The title rows and the header. */
   readonly leadingRows: number;
 }
 
-export interface CsvHints {
-  readonly file: string;
-  readonly type?: ListType;
-  /** A heading, or a number that counts from 1. */
-  readonly column?: string;
-}
-
-type Row = readonly string[];
+type Cells = readonly string[];
 
 export const HEADING =
   /^(?:(?:blocked|bad|malicious)[ _-]?)?(?:domain|host|fqdn|name|site|website|url|ip|ipv[46]|address|addresse|network|cidr|prefix|subnet|indicator|ioc)(?:[ _-]?(?:name|address|addresse))?s?$/i;
@@ -27,13 +30,33 @@ export const HEADING =
 const MAX_LEADING_ROWS = 20;
 const MAX_COLUMNS = 256;
 
-function isEntry(cell: string | undefined, type: ListType | undefined): boolean {
-  const token = readToken(cell ?? '');
-  if (token.kind === 'networks') return type !== 'name-list' && /[.:]/.test(cell ?? '');
-  return token.kind === 'name' && type !== 'address-list' && /\.[a-z][^.]+$/.test(token.name);
+export class CsvRow implements Row {
+  constructor(
+    private readonly cells: Cells,
+    private readonly indexes: ReadonlyMap<string, number>,
+  ) {}
+
+  cell(id: string): string {
+    return this.cells[Number(id)]?.trim() ?? '';
+  }
+
+  named(name: string): string | undefined {
+    const index = this.indexes.get(name);
+    return index === undefined ? undefined : (this.cells[index]?.trim() ?? '');
+  }
 }
 
-function rowsOf(lines: readonly string[], delimiter: string): Row[] {
+/** The index of each column by its heading in lower case, and by its number from 1. */
+export function indexesOf(header: Cells): Map<string, number> {
+  const numbers = Array.from({ length: MAX_COLUMNS }, (_, index) => [String(index + 1), index] as const);
+  return new Map([...header.map((heading, index) => [heading.toLowerCase(), index] as const).reverse(), ...numbers]);
+}
+
+function isEntry(cell: string): boolean {
+  return (kindOfCell(cell) ?? 'host') !== 'host';
+}
+
+function rowsOf(lines: readonly string[], delimiter: string): Cells[] {
   const splitter = new RowSplitter(delimiter);
   return lines.flatMap((line) => {
     const cells = splitter.push(line);
@@ -41,32 +64,58 @@ function rowsOf(lines: readonly string[], delimiter: string): Row[] {
   });
 }
 
-/** How many entries each column has. */
-function scoresOf(rows: readonly Row[], type: ListType | undefined): number[] {
-  const scores: number[] = [];
-  for (const row of rows) {
-    for (const [column, cell] of row.entries()) scores[column] = (scores[column] ?? 0) + Number(isEntry(cell, type));
-  }
-  return scores;
+/** The right delimiter is the one that separates the most entries. */
+function splitBest(lines: readonly string[]): { delimiter: string; rows: Cells[] } {
+  const readings = DELIMITERS.map((delimiter) => {
+    const rows = rowsOf(lines, delimiter);
+    // A URL may hold the other delimiters, and so the rest of its row.
+    const weigh = (cell: string): number =>
+      isEntry(cell) ? valuesOf(cell).length : kindOfCell(cell) && !/[,;\t|]/.test(cell) ? 1 : 0;
+    const entries = rows.flat().reduce((sum, cell) => sum + weigh(cell), 0);
+    return { delimiter, rows, entries, split: rows.filter((row) => row.length > 1).length };
+  });
+  return readings.sort((left, right) => right.entries - left.entries || right.split - left.split)[0];
 }
 
-function countLeadingRows(rows: readonly Row[], column: number, heading?: string): number {
+/** Several feeds, and Zeek, write their header as the last comment before the data. */
+function headerInComment(lines: readonly string[], delimiter: string, width: number): Cells | undefined {
+  const firstRow = lines.findIndex((line) => !/^\s*(?:#|$)/.test(line));
+  const comments = lines.slice(0, Math.max(0, firstRow)).slice(-MAX_LEADING_ROWS);
+  const texts = comments
+    .filter((line) => !line.startsWith('#types'))
+    .map((line) => line.replace(/^\s*#+(?:fields\t| *)/, ''));
+  const rows = texts.flatMap((text) => rowsOf([text], delimiter));
+  return rows.findLast((row) => width > 1 && row.length === width && !row.some(kindOfCell));
+}
+
+/** The index of the header among the rows before the first that has an entry, or -1. */
+function headerIndexOf(rows: readonly Cells[]): number {
+  const leading = rows.slice(0, MAX_LEADING_ROWS);
+  const isTelling = (cell: string): boolean => HEADING.test(cell) || isTellingHeading(cell);
+  const withoutEntries = (row: Cells): boolean => !row.some(kindOfCell);
+  const firstData = leading.findIndex((row) => row.length > 1 && !withoutEntries(row));
+  const before = firstData < 0 ? leading : leading.slice(0, firstData);
+  const telling = before.findIndex((row) => row.some(isTelling) && withoutEntries(row));
+  if (telling >= 0 || firstData < 0) return telling;
+  return before.findLastIndex((row) => row.filter(Boolean).length > leading[firstData].length / 2);
+}
+
+function countLeadingRows(rows: readonly Cells[], column: number, heading?: string): number {
   const cells = rows.slice(0, MAX_LEADING_ROWS).map((row) => row[column] ?? '');
   const header = cells.findIndex((cell) => cell.toLowerCase() === heading || HEADING.test(cell));
-  const before = cells.slice(0, Math.max(0, header));
-  if (header >= 0 && before.filter((cell) => isEntry(cell, undefined)).length <= 1) return header + 1;
+  if (header >= 0 && cells.slice(0, header).filter(isEntry).length <= 1) return header + 1;
   // A first entry with a typo is still an entry, and is reported. Titles have spaces, and headings have no dot.
-  const first = cells.findIndex((cell) => /^\S*[.:]\S*[^\s:]$/.test(cell));
+  const first = cells.findIndex((cell) => /^\S*[.:]\S*[^\s:]$/.test(cell) || kindOfCell(cell));
   return first < 0 ? Math.min(rows.length, 1) : first;
 }
 
 /** For a message about a column that may well be there, further right. */
-function searched(rows: readonly Row[]): string {
+function searched(rows: readonly Cells[]): string {
   return rows.some((row) => row.length === MAX_COLUMNS) ? ` among the first ${MAX_COLUMNS}` : '';
 }
 
-function namedColumn(rows: readonly Row[], wanted: string, file: string): number {
-  const leading = rows.slice(0, MAX_LEADING_ROWS);
+function namedColumn(rows: readonly Cells[], header: Cells, wanted: string, file: string): number {
+  const leading = [...rows.slice(0, MAX_LEADING_ROWS), header];
   if (/^[1-9]\d*$/.test(wanted)) {
     if (rows.some((row) => row.length >= Number(wanted))) return Number(wanted) - 1;
   } else {
@@ -74,45 +123,55 @@ function namedColumn(rows: readonly Row[], wanted: string, file: string): number
     const column = columns.findLast((index) => index >= 0);
     if (column !== undefined) return column;
   }
-  throw new Refusal(
+  throw noSuchColumn(file, wanted, leading.flat(), searched(rows));
+}
+
+export function noSuchColumn(file: string, wanted: string, headings: Cells, where = ''): Refusal {
+  return new Refusal(
     'no such column',
-    `${file} has no column ${excerpt(wanted)}${searched(rows)}${didYouMean(wanted, leading.flat())}`,
+    `${file} has no column ${excerpt(wanted)}${where}${didYouMean(wanted, headings)}`,
   );
 }
 
-function onlyColumn(rows: readonly Row[], { file, type }: CsvHints): number {
-  const scores = scoresOf(rows, type);
-  const best = Math.max(0, ...scores);
-  const columns = [...scores.keys()].filter((column) => best > 0 && scores[column] >= best / 2);
-  if (columns.length === 1) return columns[0];
-  if (columns.length === 0) {
-    const headed = rows.flatMap((row) => [...row.keys()].filter((column) => HEADING.test(row[column])));
-    if (headed.length > 0 || scores.length <= 1) return headed[0] ?? 0;
-    throw new Refusal(
-      'no such column',
-      `no column of ${file}${searched(rows)} holds entries for this list; name one with --column`,
-    );
-  }
-  const names = columns.map((column) => {
-    const heading = rows[countLeadingRows(rows, column) - 1]?.[column];
-    return heading ? `${column + 1} (${excerpt(heading)})` : String(column + 1);
-  });
-  throw new Refusal(
-    'ambiguous column',
-    `columns ${names.join(' and ')} of ${file} could be meant; choose one with --column`,
-  );
+/** When no cell of the sample is an entry, as in a file that has only its header. */
+function fallbackColumn(rows: readonly Cells[], header: Cells, file: string): number {
+  const headed = [...rows, header].flatMap((row) => [...row.keys()].filter((column) => HEADING.test(row[column])));
+  if (headed.length > 0 || rows.every((row) => row.length <= 1)) return headed[0] ?? 0;
+  const detail = `no column of ${file}${searched(rows)} holds entries for this list; name one with --column`;
+  throw new Refusal('no such column', detail);
 }
 
-/** From the first lines of a file. The right delimiter is the one that sets the most entries free. */
-export function findLayout(lines: readonly string[], hints: CsvHints): CsvLayout {
-  const readings = DELIMITERS.map((delimiter) => {
-    const rows = rowsOf(lines, delimiter);
-    const entries = scoresOf(rows, undefined).reduce((sum, score) => sum + score, 0);
-    return { delimiter, rows, entries, split: rows.filter((row) => row.length > 1).length };
+/** From the first lines of a file. */
+export function findLayout(lines: readonly string[], entries: Entries): CsvLayout {
+  const { file, options } = entries;
+  const { delimiter, rows } = splitBest(lines);
+  const width = Math.max(0, ...rows.map((row) => row.length));
+  const found = headerIndexOf(rows);
+  const firstWidth = rows.find((row) => row.some(kindOfCell))?.length ?? width;
+  const commented = headerInComment(lines, delimiter, firstWidth);
+  // In a table of mixed indicators, the first rows may be data that has no entry.
+  const headerIndex = commented?.some(isTellingHeading) && !rows[found]?.includes(commented[0]) ? -1 : found;
+  const header = rows[headerIndex] ?? commented ?? [];
+  const indexes = indexesOf(header);
+  const data = rows.slice(headerIndex + 1).map((cells) => new CsvRow(cells, indexes));
+  const all = Array.from({ length: width }, (_, index): Column => {
+    const heading = header[index] ?? '';
+    return {
+      id: String(index),
+      heading,
+      label: heading ? `${index + 1} (${excerpt(heading)})` : String(index + 1),
+      rows: data,
+    };
   });
-  const [{ delimiter, rows }] = readings.sort(
-    (left, right) => right.entries - left.entries || right.split - left.split,
-  );
-  const column = hints.column === undefined ? onlyColumn(rows, hints) : namedColumn(rows, hints.column, hints.file);
-  return { delimiter, column, leadingRows: countLeadingRows(rows, column, hints.column?.toLowerCase()) };
+  const named = options.column === undefined ? undefined : namedColumn(rows, header, options.column, file);
+  const chosen =
+    named === undefined
+      ? new ColumnChoice(all, entries, 'column').choose()
+      : all.slice(named, named + 1).map((column) => withTypeColumn(column, all));
+  const columns = chosen.length > 0 ? chosen : [{ id: String(named ?? fallbackColumn(rows, header, file)) }];
+  const isHeaderKnown = columns[0].typeId !== undefined || columns.length > 1 || (headerIndex < 0 && header.length > 0);
+  const leadingRows = isHeaderKnown
+    ? headerIndex + 1
+    : countLeadingRows(rows, Number(columns[0].id), options.column?.toLowerCase());
+  return { delimiter, columns, header, leadingRows };
 }

@@ -1,49 +1,62 @@
 import type { Entries } from '../entries.js';
 import type { LineReader } from '../line-reader.js';
-import type { CsvLayout } from './csv-layout.js';
+import { type CsvLayout, CsvRow, findLayout, indexesOf, noSuchColumn } from './csv-layout.js';
 import { RowSplitter } from './csv-rows.js';
+import { RowLoader } from './row-loader.js';
 
 /** Characters. Without a limit, the rest of the file would gather in a cell whose quote is never closed. */
 const MAX_ROW_LENGTH = 1024 * 1024;
 
-/** One column of a table. */
+/** A table with commas, semicolons, tabs or bars. */
 export class CsvReader implements LineReader {
+  private readonly layout: CsvLayout;
   private readonly splitter: RowSplitter;
+  private readonly loader: RowLoader;
+  private readonly indexes: ReadonlyMap<string, number>;
   private rows = 0;
   private rowLine = 0;
   private rowLength = 0;
-  private heading: string | undefined;
+  /** The last leading row. Files that were joined repeat it. */
+  private heading: CsvRow | undefined;
 
+  /** `sample` is the first lines of the file. */
   constructor(
     private readonly entries: Entries,
-    private readonly layout: CsvLayout,
+    sample: readonly string[],
   ) {
-    this.splitter = new RowSplitter(layout.delimiter);
+    this.layout = findLayout(sample, entries);
+    const { delimiter, header } = this.layout;
+    this.splitter = new RowSplitter(delimiter);
+    this.indexes = indexesOf(header);
+    this.loader = new RowLoader(entries);
+    this.loader.watchRemovals(header);
+    const unknown = this.loader.conditions.find(({ column }) => !this.indexes.has(column));
+    if (unknown !== undefined) throw noSuchColumn(entries.file, unknown.column, header, ' for --where');
   }
 
   read(line: string): void {
-    if (!this.splitter.isOpen) {
-      this.rowLine = this.entries.line;
+    const { entries, splitter } = this;
+    if (!splitter.isOpen) {
+      this.rowLine = entries.line;
       this.rowLength = 0;
     }
-    this.rowLength += line.length + Number(this.splitter.isOpen);
-    if (this.rowLength > MAX_ROW_LENGTH) this.entries.abandon('a quote is not closed within 1 MiB', this.rowLine);
-    const cells = this.splitter.push(line);
+    this.rowLength += line.length + Number(splitter.isOpen);
+    if (this.rowLength > MAX_ROW_LENGTH) entries.abandon('a quote is not closed within 1 MiB', this.rowLine);
+    const cells = splitter.push(line);
     if (cells === undefined) return;
-    const cell = cells[this.layout.column]?.trim() ?? '';
-    if (this.rows++ < this.layout.leadingRows) this.heading = cell;
-    else if (cell === '') {
-      if (cells.some((other) => other.trim() !== '')) this.entries.skip('empty cell');
-    } else if (cell !== this.heading) this.addCell(cell);
+    const row = new CsvRow(cells, this.indexes);
+    if (this.rows++ < this.layout.leadingRows) {
+      this.heading = row;
+      return;
+    }
+    const filled = this.layout.columns.filter(({ id }) => row.cell(id) !== '');
+    if (filled.length === 0 && cells.some((cell) => cell.trim() !== '')) entries.skip('empty cell');
+    for (const column of filled)
+      if (row.cell(column.id) !== this.heading?.cell(column.id)) this.loader.load(row, column);
   }
 
   finish(): void {
     if (this.splitter.isOpen) this.entries.abandon('a quote is never closed', this.rowLine);
-  }
-
-  private addCell(cell: string): void {
-    // In a table, a word without a dot is far more often a footer such as "Total" than a top-level domain.
-    if (/^(?:totals?|sum|count|n\/a|none|null|-)$/i.test(cell)) this.entries.skip('cell without an entry');
-    else this.entries.add(cell.includes(' - ') ? cell.replace(' - ', '-') : cell);
+    this.loader.finish();
   }
 }

@@ -1,0 +1,132 @@
+import { excerpt } from '../../../text/suggest.js';
+import type { Entries } from '../entries.js';
+
+/** Names are in lower case without a final dot, so the root is the empty string. */
+export interface ZoneRecord {
+  readonly owner: string;
+  /** The owner was written with a final dot. */
+  readonly isAbsolute: boolean;
+  readonly ttl: number;
+  /** In lower case. Empty if the line has none. */
+  readonly type: string;
+  /** As written, with quotes. */
+  readonly data: readonly string[];
+  /** For messages. */
+  readonly text: string;
+  /** The record is one line that begins with its owner. */
+  readonly isSimple: boolean;
+}
+
+const WORD = /"(?:\\.|[^"\\])*"?|;.*|[()]|(?:\\.|[^\s();"])+(?:(?<==)"[^"]*")?/g;
+const TTL = /^\d[\dwdhms]*$/i;
+const CLASS = /^(?:in|any)$/i;
+const SECONDS: Readonly<Record<string, number>> = { w: 604_800, d: 86_400, h: 3600, m: 60 };
+const MAX_TTL = 0x7fffffff;
+/** Characters. Without a limit, the rest of the file would gather in a record whose bracket is never closed. */
+const MAX_RECORD_LENGTH = 1024 * 1024;
+
+function parseTtl(text: string): number {
+  let ttl = 0;
+  for (const [, count, unit] of text.toLowerCase().matchAll(/(\d+)(\D?)/g)) ttl += Number(count) * (SECONDS[unit] ?? 1);
+  return Math.min(ttl, MAX_TTL);
+}
+
+/** Joins the lines of a zone file into records (RFC 1035, section 5). */
+export class ZoneFile {
+  origin: string;
+  /** The zone's own name. Empty while neither the file nor an option has given it. */
+  apex: string;
+  /** Changes whenever the same text after an owner could mean something else than before. */
+  version = 0;
+  /** Gives the owner for the next line that has none. */
+  lastOwner: () => string = () => this.apex;
+  private hasOrigin: boolean;
+  private defaultTtl = 0;
+  private hasTtlDirective = false;
+  private words: string[] = [];
+  private length = 0;
+  private depth = 0;
+  private start = { line: 0, hasOwner: true };
+
+  constructor(
+    private readonly entries: Entries,
+    givenOrigin: string | undefined,
+  ) {
+    this.origin = this.apex = givenOrigin ?? '';
+    this.hasOrigin = givenOrigin !== undefined;
+  }
+
+  get isInsideRecord(): boolean {
+    return this.depth > 0;
+  }
+
+  /** The record that this line completes, if any. */
+  push(line: string): ZoneRecord | undefined {
+    if (this.depth === 0) {
+      if (line.startsWith('#')) return undefined;
+      this.start = { line: this.entries.line, hasOwner: !/^\s/.test(line) };
+      this.length = 0;
+    }
+    this.length += line.length;
+    if (this.length > MAX_RECORD_LENGTH) this.entries.abandon("a '(' is not closed within 1 MiB", this.start.line);
+    for (const word of line.match(WORD) ?? []) {
+      if (word === '(') this.depth++;
+      else if (word === ')' && this.depth > 0) this.depth--;
+      else if (!word.startsWith(';')) this.words.push(word);
+    }
+    if (this.depth > 0 || this.words.length === 0) return undefined;
+    const words = this.words.splice(0);
+    if (!words[0].startsWith('$')) return this.recordOf(words);
+    this.readDirective(words);
+    return undefined;
+  }
+
+  finish(): void {
+    if (this.depth > 0) this.entries.abandon("a '(' is never closed", this.start.line);
+  }
+
+  absolute(name: string): string {
+    if (name === '@') return this.origin;
+    if (name.endsWith('.')) return name.slice(0, -1).toLowerCase();
+    return this.origin === '' ? name.toLowerCase() : `${name.toLowerCase()}.${this.origin}`;
+  }
+
+  private readDirective([directive, argument]: string[]): void {
+    this.version++;
+    const name = directive.toUpperCase();
+    if (name === '$ORIGIN' && argument !== undefined) {
+      this.origin = this.absolute(argument);
+      if (this.origin.length > 1024) this.entries.abandon('the origin is too long for a domain name');
+      this.hasOrigin = true;
+      this.apex ||= this.origin;
+    } else if (name === '$TTL') {
+      this.defaultTtl = parseTtl(argument ?? '');
+      this.hasTtlDirective = true;
+    } else {
+      this.entries.reject(`${excerpt(name)} is not supported here`);
+    }
+  }
+
+  private recordOf(words: string[]): ZoneRecord {
+    // An indented line continues the last owner, unless the whole file was indented when it was pasted.
+    const hasOwner = this.start.hasOwner || /[.@]/.test(words[0]);
+    const owner = hasOwner ? this.absolute(words[0]) : this.lastOwner();
+    this.lastOwner = () => owner;
+    let at = hasOwner ? 1 : 0;
+    let ttl = this.defaultTtl;
+    for (; TTL.test(words[at] ?? '') || CLASS.test(words[at] ?? ''); at++)
+      if (TTL.test(words[at])) ttl = parseTtl(words[at]);
+    const type = words[at]?.toLowerCase() ?? '';
+    const isAbsolute = hasOwner && words[0].endsWith('.');
+    if (type === 'soa') {
+      this.version++;
+      this.apex = owner;
+      // Without $ORIGIN, a name server takes the origin from its configuration, where it is the zone's name.
+      if (!this.hasOrigin && isAbsolute) this.origin = owner;
+      // Without $TTL, the SOA's TTL or else its last field is the default.
+      if (!this.hasTtlDirective) this.defaultTtl = ttl || parseTtl(words[at + 7] ?? '');
+    }
+    const isSimple = this.start.hasOwner && this.start.line === this.entries.line;
+    return { owner, isAbsolute, ttl, type, data: words.slice(at + 1), text: words.join(' '), isSimple };
+  }
+}
