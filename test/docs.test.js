@@ -67,3 +67,11 @@ test('the sources that the limits and the architecture name exist', () => {
     assert.deepEqual(missing, [], page);
   }
 });
+
+test('the architecture names every folder of the source and of the engine', () => {
+  const named = Array.from(proseOf('docs/architecture.md').matchAll(/^\| `([\w/-]+)` /gm), ([, folder]) => folder);
+  const foldersIn = (path) => readdirSync(path, { withFileTypes: true }).filter((entry) => entry.isDirectory());
+  const ofEngine = foldersIn('src/engine').map(({ name }) => `engine/${name}`);
+  const folders = [...foldersIn('src').map(({ name }) => name), ...ofEngine].filter((name) => name !== 'engine');
+  assert.deepEqual(named.filter((name) => existsSync(join('src', name))).sort(), folders.sort());
+});
