@@ -47,6 +47,17 @@ limit(
   { megabytes: 250 },
 );
 
+limit('rule-regex-total', () => {
+  const gather = (count) => {
+    const builder = new RuleEditBuilder();
+    for (let index = 0; index < count; index++)
+      builder.add({ trigger: { kind: 'regex', pattern: `${1000 + index}ba{997}` } });
+    return builder.finish(false);
+  };
+  assert.equal(gather(1000).count, 1000);
+  assert.throws(() => gather(1001), /at most 2,000,000 parts/);
+});
+
 limit('rule-records', () => {
   const gather = (count) => {
     const builder = new RuleEditBuilder();

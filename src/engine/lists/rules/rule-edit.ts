@@ -1,8 +1,10 @@
+import { Refusal } from '../../base/errors.js';
 import type { Table } from '../../base/value.js';
 import { ROOT } from '../../dns/name.js';
 import { ruleNodeObject } from '../../schema/objects/rules.js';
-import { formatRuleKey } from '../../schema/rules/rule-key.js';
+import { formatRuleKey, parseRuleKey } from '../../schema/rules/rule-key.js';
 import { refusalOf } from '../../schema/type.js';
+import { parseRegex, sizeOfRegex } from '../../text/regex.js';
 import { encodeFields, type ListEdit } from '../edit.js';
 import { CARET } from '../plain-name.js';
 import { RecordPile } from '../record-pile.js';
@@ -15,6 +17,9 @@ const PREFIXES: Readonly<Record<NameScope, Buffer>> = {
   domain: Buffer.from('||'),
   subdomains: Buffer.from('||*.'),
 };
+
+/** A short expression with counted repetitions makes a large automaton, so the size of a file does not bound this. */
+const MAX_REGEX_PARTS = 2_000_000;
 
 /** What a rule answers, apart from what it matches. */
 export type RuleResponse = Pick<Rule, 'action' | 'ttl'>;
@@ -46,6 +51,8 @@ export class RuleEditBuilder {
   private readonly commonFields: Buffer;
   /** Neighbours mostly have the same fields, which are then checked once. */
   private last = { given: '{}', encoded: NO_BYTES };
+
+  private regexParts = 0;
 
   /** `common` has fields that every rule gets, such as `tag`. */
   constructor(private readonly common: Table = {}) {
@@ -84,7 +91,10 @@ export class RuleEditBuilder {
     const given = JSON.stringify(fields);
     if (given !== this.last.given)
       this.last = { given, encoded: encodeFields('rule-list', checked({ ...this.common, ...fields, rule })) };
-    const key = Buffer.from(rule as string, 'latin1');
+    const text = rule as string;
+    const trigger = /^(?:@@)?\//.test(text) ? parseRuleKey(text).trigger : undefined;
+    if (trigger?.kind === 'regex') this.regexParts += sizeOfRegex(parseRegex(trigger.pattern));
+    const key = Buffer.from(text, 'latin1');
     this.pile.add(key, 0, key.length, 0, this.last.encoded);
   }
 
@@ -94,8 +104,12 @@ export class RuleEditBuilder {
     this.pile.add(key, 0, key.length, REMOVED);
   }
 
-  /** Throws a `Refusal` if the records of one rule are too many. */
+  /** Throws a `Refusal` if one rule has too many records, or the regular expressions are too large. */
   finish(replace: boolean): ListEdit {
+    if (this.regexParts > MAX_REGEX_PARTS) {
+      const limit = `${MAX_REGEX_PARTS.toLocaleString('en-US')} parts with their repetitions written out`;
+      throw new Refusal('list is too large', `the regular expressions of one load have at most ${limit}`);
+    }
     const chunks = this.pile.sorted();
     return { replace, chunks, count: this.pile.count };
   }
