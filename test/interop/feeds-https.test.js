@@ -182,6 +182,22 @@ describe('a feed from an HTTPS server', () => {
     await ready();
   });
 
+  test('an update that breaks an assertion is held back, even if forced', async () => {
+    await ready();
+    await daemon.tell('assertion.add', {
+      name: 'bank',
+      qname: 'bank.test',
+      'client-address': '127.0.0.1',
+      expect: 'resolved',
+    });
+    server.serve(`${GOOD}bank.test\n`);
+    await assert.rejects(refresh({ force: 'true' }), { reason: 'assertion failed' });
+    const { state, 'last-error': cause } = await status();
+    assert.match(`${state} ${cause}`, /^held .*bank\.test/);
+    await assertGoodListServes();
+    await daemon.tell('assertion.delete', { name: 'bank' });
+  });
+
   test('a proxy with a password carries the request, and an unknown authority is refused', async (context) => {
     await ready();
     const tunnels = [];
@@ -195,7 +211,7 @@ describe('a feed from an HTTPS server', () => {
     const feed = {
       list: 'other',
       url: `https://lists.test:${server.port}/`,
-      proxy: `http://me:pw@127.0.0.1:${proxy.address().port}`,
+      'proxy-file': box.write('proxy', `http://me:pw@127.0.0.1:${proxy.address().port}\n`),
     };
     await daemon.tell('feed.add', { name: 'other', ...feed });
     await assert.rejects(daemon.tell('feed.refresh', { name: 'other' }), /self.signed/);

@@ -25,16 +25,16 @@ export async function fetchFromUrl(
   resolve?: (host: string) => Promise<string[]>,
 ): Promise<Fetched | undefined> {
   const { config, known, spool } = context;
-  const url = await readUrl(config);
+  const url = String(await readUrl(config, 'url'));
   if (new URL(url).protocol === 'file:') return fromFile(url, context);
   // A URL that is kept in a file may have its secret anywhere after the host.
   const label = config.url === undefined ? new URL(url).origin : publicUrl(url);
-  const [headers, tls] = [await readHeaders(config), await readTlsFiles(config)];
+  const [headers, tls, proxy] = [await readHeaders(config), await readTlsFiles(config), await readUrl(config, 'proxy')];
   const { download } = await import('../../engine/fetch/http.js');
   const file = await open(spool, 'w', 0o600);
   try {
     const validators = known?.url === feedDigestOf(url) ? known.validators : undefined;
-    const options = { ...limitsOf(context), label, headers, tls, proxy: config.proxy, known: validators, resolve };
+    const options = { ...limitsOf(context), label, headers, tls, proxy, known: validators, resolve };
     const response = await download(url, options);
     if (response === undefined) return undefined;
     await writeFile(file, response.body);

@@ -24,7 +24,7 @@ function urlType(...schemes: string[]): ValueType<string> {
   return { ...checked, expected: 'URL', redact };
 }
 
-export const feedUrl = urlType('https', 'http', 'file');
+export const URL_TYPES = { url: urlType('https', 'http', 'file'), proxy: urlType('http', 'https') };
 
 const duration = refined(seconds, (value, report) => {
   if (value < 1 || value > MAX_SECONDS) report('must be from 1s to 3w');
@@ -55,11 +55,12 @@ export const tsigKeyObject = defineObject({
 });
 
 const urlFields = {
-  url: field(feedUrl, 'Where to download the list.', { example: "'https://lists.example/ads.txt'" }),
+  url: field(URL_TYPES.url, 'Where to download the list.', { example: "'https://lists.example/ads.txt'" }),
   'url-file': field(nonEmptyString, 'A file that holds the URL, for a URL with a key in it.'),
   'credentials-file': field(nonEmptyString, 'A file that holds USER:PASSWORD, for basic authentication.'),
   'header-file': field(nonEmptyString, "A file of request headers, one 'Name: value' a line."),
-  proxy: field(urlType('http', 'https'), 'An HTTP proxy.'),
+  proxy: field(URL_TYPES.proxy, 'An HTTP proxy.'),
+  'proxy-file': field(nonEmptyString, "A file that holds the proxy's URL, for one with a password."),
   resolver: field(
     reference('resolver'),
     'Looks up the host of the URL, without policies; world or the first when unset.',
@@ -132,6 +133,7 @@ export const feedObject = defineObject({
     if ((feed['certificate-file'] === undefined) !== (feed['key-file'] === undefined)) {
       report("'certificate-file' and 'key-file' go together");
     }
+    if (feed.proxy !== undefined) refuseFields(feed, ['proxy-file'], "cannot be given together with 'proxy'", report);
     if (feed.strict && feed['skip-invalid']) report("cannot be given together with 'strict'", ['skip-invalid']);
   },
 });

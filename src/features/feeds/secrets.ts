@@ -5,7 +5,7 @@ import type { TlsFiles } from '../../engine/fetch/limits.js';
 import { parseTsigKey, type TsigKey } from '../../engine/fetch/tsig-key.js';
 import { checkValue } from '../../engine/schema/type.js';
 import { decodeText, numberedLines } from '../../engine/text/file.js';
-import { type FeedConfig, feedUrl, type TsigKeyConfig } from './objects.js';
+import { type FeedConfig, type TsigKeyConfig, URL_TYPES } from './objects.js';
 
 const HEADER = /^([\w!#$%&'*+.^`|~-]+):([\t\x20-\x7e]*)$/;
 
@@ -21,12 +21,13 @@ export async function readKey(key: TsigKeyConfig): Promise<TsigKey> {
   return parseTsigKey(key.name, key.algorithm, key.secret ?? (await readText(String(key['secret-file']))));
 }
 
-export async function readUrl({ url, 'url-file': path }: FeedConfig): Promise<string> {
-  if (url !== undefined) return url;
-  const text = await readText(String(path));
-  if (checkValue(feedUrl, text).value === undefined || /\s/.test(text)) {
-    throw new Refusal('bad url-file', `${path} must hold one https, http or file URL`);
-  }
+/** The field, or what the file in its `-file` twin holds. */
+export async function readUrl(config: FeedConfig, name: keyof typeof URL_TYPES): Promise<string | undefined> {
+  const path = config[`${name}-file`];
+  if (path === undefined) return config[name];
+  const text = await readText(path);
+  const issue = /\s/.test(text) ? 'must be one URL' : checkValue(URL_TYPES[name], text).issues.at(0)?.message;
+  if (issue !== undefined) throw new Refusal(`bad ${name}-file`, `the content of ${path} ${issue}`);
   return text;
 }
 
