@@ -1,5 +1,6 @@
 import type { Lab } from '../lab/lab.js';
 import type { Section } from '../report/model.js';
+import { assertions } from './assertions.js';
 import { connections } from './connections.js';
 import { editor } from './editor.js';
 import { feeds } from './feeds.js';
@@ -24,6 +25,7 @@ export const SECTIONS: Readonly<Record<string, (lab: Lab) => Promise<Section>>> 
   'policy-zone': policyZone,
   'rule-hits': ruleHits,
   tools,
+  assertions,
   editor,
   ramp,
   matrix,

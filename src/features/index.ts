@@ -1,6 +1,7 @@
 import { assertions } from './assertions/feature.js';
 import { checkpoints } from './checkpoints/feature.js';
 import { confirm } from './confirm/feature.js';
+import { databaseWatch } from './database-watch/feature.js';
 import { exposure } from './exposure/feature.js';
 import type { Feature } from './feature.js';
 import { feeds } from './feeds/feature.js';
@@ -16,6 +17,7 @@ export const features: readonly Feature[] = [
   assertions,
   confirm,
   checkpoints,
+  databaseWatch,
   exposure,
   localZones,
   statmon,

@@ -1,6 +1,6 @@
 import assert from 'node:assert/strict';
 import { once } from 'node:events';
-import { existsSync } from 'node:fs';
+import { existsSync, rmSync } from 'node:fs';
 import { test } from 'node:test';
 import { Console } from '#test/control.js';
 import { eventually } from '#test/daemon.js';
@@ -86,3 +86,14 @@ for (const online of [false, true]) {
     assert.ok(stored.includes(addresses[1 - loser]));
   });
 }
+
+test('a daemon whose log is deleted says so, and saves what it acknowledged', async (context) => {
+  const site = await Site.create(context);
+  await site.daemon.start();
+  await site.daemon.tell('name-list.add', { name: 'acknowledged' });
+  rmSync(`${site.path}-wal`);
+  await eventually(() => /database file is gone: .*-wal was deleted/.test(site.daemon.log));
+  await site.daemon.stop('SIGKILL');
+  await site.daemon.start();
+  assert.equal((await site.daemon.tell('name-list.get', { name: 'acknowledged' })).name, 'acknowledged');
+});

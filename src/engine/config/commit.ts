@@ -4,7 +4,7 @@ import type { Contents } from '../store/connection.js';
 import type { Note } from '../store/history.js';
 import type { Store } from '../store/store.js';
 import type { ConfigUpdate } from '../store/update.js';
-import { AssertionGuard } from './assertions/guard.js';
+import { AssertionGuard, warnOfRemovedAssertions } from './assertions/guard.js';
 import { changeEvents } from './change-events.js';
 import { Draft, type Tally } from './draft.js';
 import { Effects } from './effects.js';
@@ -101,6 +101,7 @@ function prepare(contents: Contents, time: number, edit: (draft: Draft) => void,
     ...draft.warnings,
     ...(options.force || options.provisioned !== undefined ? [] : checkShrinking(draft, effects)),
     ...warnOfIdleFields(draft),
+    ...warnOfRemovedAssertions(draft, effects),
     ...warnOfUnconfirmed(draft),
     ...(makesRevision && options.confirm ? [describeDeadline(draft.revision, time + 1000 * options.confirm)] : []),
   ];

@@ -45,7 +45,10 @@ test('a change that breaks an assertion is refused, with the policy and the entr
 });
 
 test('the first assertion is checked too, and so are hidden layers, rollback and revert', async (t) => {
-  const db = await open(t, '{ object => layer name => extra priority => 5 hidden => true }');
+  const warnings = [];
+  const db = await open(t, '{ object => layer name => extra priority => 5 hidden => true }', {
+    onWarning: (text) => warnings.push(text),
+  });
   await db.tell('name-node.add list=ads name=bank.example');
   assert.equal((await db.load(BANK)).reason, FAILED);
   await db.tell('name-node.delete list=ads name=bank.example');
@@ -54,7 +57,7 @@ test('the first assertion is checked too, and so are hidden layers, rollback and
   await db.tell('name-node.add list=ads name=bank.example layer=extra');
   await db.refuses('layer.update name=extra hidden=false', FAILED);
   await db.tell('history.rollback revision=3');
-  assert.deepEqual(await db.column('assertion.list'), []);
+  assert.match(warnings.at(-1), /removes assertion 'bank'/);
 });
 
 test('an assertion on a list asks for each of its names, as the list is after the change', async (t) => {

@@ -5,6 +5,8 @@ import type { ListChange } from '../../lists/registry.js';
 import type { Contents } from '../../store/connection.js';
 import type { Store } from '../../store/store.js';
 import type { ConfigUpdate, ObjectChange } from '../../store/update.js';
+import { excerpt } from '../../text/suggest.js';
+import type { Draft } from '../draft.js';
 import { completeUpdate, type Effects } from '../effects.js';
 import { composeAll, LayerStack } from '../layers.js';
 import { type ConfigurationProblem, InvalidConfiguration } from '../problems.js';
@@ -177,6 +179,18 @@ export class AssertionGuard {
     this.undo = undefined;
     if (undo !== undefined) this.applyToRunner(undo);
   }
+}
+
+/** A change that removes an assertion among other things may also be the one that the assertion was there to stop. */
+export function warnOfRemovedAssertions(draft: Draft, { objects }: Effects): string[] {
+  const removed: string[] = [];
+  for (const { type, key, was, now } of objects.values()) {
+    if (type === assertionObject.name && was !== undefined && now === undefined) removed.push(key);
+  }
+  const changesMore = draft.editedLists.size > 0 || objects.size > removed.length;
+  if (removed.length === 0 || !changesMore) return [];
+  const others = removed.length > 1 ? ` and ${removed.length - 1} more` : '';
+  return [`this change removes assertion ${excerpt(removed[0])}${others}, and is not checked against what it removes`];
 }
 
 /** The assertions that are false in a database, such as the scratch result of a change. */
