@@ -37,7 +37,7 @@ export function isBlocked({ rcode }: Answer): boolean {
 }
 
 /** Undefined when no answer comes in time. */
-function ask({ host, port }: Endpoint, name: string, milliseconds = 2000): Promise<Answer | undefined> {
+export function ask({ host, port }: Endpoint, name: string, milliseconds = 2000): Promise<Answer | undefined> {
   const socket = createSocket('udp4');
   return new Promise((resolve) => {
     const finish = (answer?: Answer): void => {

@@ -5,6 +5,7 @@ import { connections } from './connections.js';
 import { editor } from './editor.js';
 import { feeds } from './feeds.js';
 import { fleet } from './fleet.js';
+import { floods } from './floods.js';
 import { hits } from './hits.js';
 import { latency } from './latency.js';
 import { matrix } from './matrix.js';
@@ -18,6 +19,7 @@ import { tools } from './tools.js';
 export const SECTIONS: Readonly<Record<string, (lab: Lab) => Promise<Section>>> = {
   hits,
   misses,
+  floods,
   start,
   feeds,
   latency,
@@ -34,4 +36,4 @@ export const SECTIONS: Readonly<Record<string, (lab: Lab) => Promise<Section>>> 
 };
 
 /** Starting their many servers takes long, so a quick run leaves them out unless they are named. */
-export const FULL_RUN_ONLY: readonly string[] = ['overhead', 'policy-zone', 'rule-hits', 'fleet'];
+export const FULL_RUN_ONLY: readonly string[] = ['floods', 'overhead', 'policy-zone', 'rule-hits', 'fleet'];

@@ -47,6 +47,7 @@ function configuration(site: Site): string {
     { object => binding policy => block server => 1 priority => 10 }`;
   return `${listeners(site)}
     { object => resolver name => world max-cache-size => ${site.cacheMegabytes}M
+      ${site.trustAnchor ? `trusted-keys => ((${site.trustAnchor.zone} ('DS ${site.trustAnchor.digest}')))` : ''}
       hints => ('.' ((${ROOT_SERVER} (${AUTHORITIES.root})))) }
     { object => view name => world resolver => world }
     { object => view-selector view => world }

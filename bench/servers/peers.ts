@@ -44,7 +44,8 @@ export const unbound: Resolver = {
     const settings = `server:
       interface: 127.0.0.1@${port}
       root-hints: "${hints(site)}"
-      module-config: "${site.asPolicyZone ? 'respip iterator' : 'iterator'}"
+      module-config: "${site.asPolicyZone ? 'respip ' : ''}${site.trustAnchor ? 'validator ' : ''}iterator"
+      ${site.trustAnchor ? `trust-anchor: "${site.trustAnchor.zone}. DS ${site.trustAnchor.digest}"` : ''}
       num-threads: ${threads}
       msg-cache-size: ${cacheMegabytes / 2}m
       rrset-cache-size: ${cacheMegabytes / 2}m
@@ -118,7 +119,12 @@ const powerDns: Resolver = {
   },
 };
 
-const bind: Resolver = {
+function bindAnchor({ trustAnchor }: Site): string {
+  if (trustAnchor === undefined) return '';
+  return `trust-anchors { "${trustAnchor.zone}" static-ds ${trustAnchor.digest.replace(/\S+$/, '"$&"')}; };`;
+}
+
+export const bind: Resolver = {
   name: 'BIND',
   protocols: ['tcp', 'dot', 'doh'],
   threaded: true,
@@ -131,6 +137,7 @@ const bind: Resolver = {
       : '';
     const settings = `
       ${streams}
+      ${bindAnchor(site)}
       controls { };
       zone "." { type hint; file "${hints(site)}"; };
       ${blockList ? `zone "blocked" { type primary; file "${policyZone(site, blockList)}"; };` : ''}
@@ -141,7 +148,7 @@ const bind: Resolver = {
         listen-on-v6 { none; };
         tcp-clients ${stream?.connections ?? 150};
         max-cache-size ${cacheMegabytes}m;
-        dnssec-validation no;
+        dnssec-validation ${site.trustAnchor ? 'yes' : 'no'};
         pid-file none;
         session-keyfile none;
         ${blockList ? 'response-policy { zone "blocked" log no; } qname-wait-recurse no;' : ''}

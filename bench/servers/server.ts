@@ -7,7 +7,7 @@ import { checkAnswers, type Endpoint, isBlocked, isRight, untilAnswer } from '..
 
 export type Protocol = 'tcp' | 'dot' | 'doh';
 
-/** What every resolver is asked to be, each in its own language. None validates, as the zones are unsigned. */
+/** What every resolver is asked to be, each in its own language. None validates without `trustAnchor`. */
 export interface Settings {
   readonly threads: number;
   readonly cacheMegabytes: number;
@@ -17,6 +17,8 @@ export interface Settings {
   readonly asPolicyZone?: boolean;
   /** Room for so many client connections, with a listener for the protocol at `streamPort`. */
   readonly stream?: { readonly protocol: Protocol; readonly connections: number; readonly certificate: Certificate };
+  /** A zone to validate, and the data of its DS record. */
+  readonly trustAnchor?: { readonly zone: string; readonly digest: string };
   readonly cores: readonly number[];
 }
 

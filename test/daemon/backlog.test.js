@@ -4,12 +4,13 @@ import { setImmediate as nextTurn } from 'node:timers/promises';
 import fc from 'fast-check';
 import { Backlog } from '#dist/daemon/threads/backlog.js';
 
-function rig() {
+function rig(options) {
   const state = { time: 0, next: 0, started: [], dropped: [] };
   const backlog = new Backlog({
     start: (item) => state.started.push(item),
     shed: (item) => state.dropped.push(item),
     now: () => state.time,
+    ...options,
   });
   state.add = (count) => {
     for (let left = count; left > 0; left--) backlog.add(state.next++);
@@ -47,10 +48,19 @@ test('under overload the newest go first, and the stale are shed', async () => {
   assert.deepEqual(state.started.slice(128), [1010, 1011, 1012, 1013, 1014]);
 });
 
+test('groups take turns, and the longest loses its oldest when there is no room', async () => {
+  const state = rig({ groupOf: (item) => (item < 1000 ? 'flood' : item % 2), capacity: () => 500 });
+  state.add(1010);
+  await nextTurn();
+  assert.equal(state.started.filter((item) => item >= 1000).length, 10);
+  await state.drain();
+  assert.deepEqual(state.dropped, upTo(510).slice(64));
+});
+
 test('whatever the arrivals, each item is started or shed exactly once', () =>
   fc.assert(
     fc.asyncProperty(fc.array(fc.tuple(fc.nat(300), fc.nat(1500)), { maxLength: 20 }), async (bursts) => {
-      const state = rig();
+      const state = rig({ groupOf: (item) => (item * item) % 7, capacity: () => 400 });
       for (const [count, pause] of bursts) {
         state.add(count);
         state.time += pause;

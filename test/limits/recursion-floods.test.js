@@ -19,7 +19,7 @@ async function burst(world, count, nameOf) {
 limit('zone-recursions', async () => {
   // Of three servers, none reaches its own limit first.
   const addresses = ['192.0.2.2', '192.0.2.3', '192.0.2.4'];
-  const world = new World(`${DIRECT} stub => ((test ((ns.test (${addresses.join(' ')})))))`);
+  const world = new World(`${DIRECT} flood-limit => 0 stub => ((test ((ns.test (${addresses.join(' ')})))))`);
   const servers = addresses.map((address) => world.serve(address));
   const reply = (denial) => {
     for (const server of servers) server.script = () => denial;

@@ -10,30 +10,86 @@ const STALE_MILLISECONDS = 3000;
 
 export interface BacklogOwner<Item> {
   start(item: Item): void;
-  /** The item has waited too long to be worth starting. */
+  /** The item has waited too long to be worth starting, or there is no room for it. */
   shed(item: Item): void;
   now(): number;
+  /** Items of one group wait in one queue, and the queues take turns. Without this there is one queue. */
+  groupOf?(item: Item): unknown;
+  /** How many items may wait. Beyond that the longest queue loses its oldest. */
+  capacity?(): number;
 }
 
-/** Paces the work that arrives faster than a thread can do it. */
-export class Backlog<Item> {
+class Queue<Item> {
   private items: Item[] = [];
   private arrivals: number[] = [];
   private head = 0;
+
+  constructor(readonly group: unknown) {}
+
+  get size(): number {
+    return this.items.length - this.head;
+  }
+
+  /** NaN when the queue is empty. */
+  longestWait(now: number): number {
+    return now - this.arrivals[this.head];
+  }
+
+  add(item: Item, now: number): void {
+    this.items.push(item);
+    this.arrivals.push(now);
+  }
+
+  takeNewest(): Item {
+    this.arrivals.pop();
+    return this.items.pop() as Item;
+  }
+
+  takeOldest(): Item {
+    const item = this.items[this.head++];
+    if (2 * this.head >= this.items.length) {
+      this.items = this.items.slice(this.head);
+      this.arrivals = this.arrivals.slice(this.head);
+      this.head = 0;
+    }
+    return item;
+  }
+}
+
+/** Paces the work that arrives faster than a thread can do it, so that one busy group does not delay the others. */
+export class Backlog<Item> {
+  /** In the order of their next turns. */
+  private readonly queues = new Map<unknown, Queue<Item>>();
+  /** Compared only with queues as they grow, so for a moment another may be longer. */
+  private longest: Queue<Item> | undefined;
+  private size = 0;
   private allowance = STARTS_PER_TURN;
   private turnDue = false;
 
   constructor(private readonly owner: BacklogOwner<Item>) {}
 
   add(item: Item): void {
+    const { owner, queues } = this;
     this.requestTurn();
-    if (this.allowance > 0 && this.head === this.items.length) {
+    if (this.allowance > 0 && this.size === 0) {
       this.allowance--;
-      this.owner.start(item);
-    } else {
-      this.items.push(item);
-      this.arrivals.push(this.owner.now());
+      owner.start(item);
+      return;
     }
+    const group = owner.groupOf?.(item);
+    let queue = queues.get(group);
+    if (queue === undefined) {
+      queue = new Queue(group);
+      queues.set(group, queue);
+    }
+    queue.add(item, owner.now());
+    if (this.longest === undefined || queue.size > this.longest.size) this.longest = queue;
+    if (++this.size > (owner.capacity?.() ?? Infinity)) this.shedOldest(this.longest);
+  }
+
+  private shedOldest(queue: Queue<Item>): void {
+    this.size--;
+    this.owner.shed(queue.takeOldest());
   }
 
   private requestTurn(): void {
@@ -44,22 +100,25 @@ export class Backlog<Item> {
   private readonly turn = (): void => {
     this.turnDue = false;
     this.allowance = STARTS_PER_TURN;
-    if (this.items.length > 0) this.work();
-    if (this.items.length > 0) this.requestTurn();
+    if (this.queues.size > 0) this.work();
+    if (this.queues.size > 0) this.requestTurn();
   };
 
+  /** A queue that is put back comes up again later in the same loop. */
   private work(): void {
-    const { items, arrivals, owner } = this;
+    const { queues, owner } = this;
     const now = owner.now();
-    while (this.head < items.length && now - arrivals[this.head] > STALE_MILLISECONDS) owner.shed(items[this.head++]);
-    const overloaded = now - arrivals[this.head] > OVERLOAD_MILLISECONDS;
-    for (; this.allowance > 0 && this.head < items.length; this.allowance--) {
-      if (overloaded) arrivals.pop();
-      owner.start(overloaded ? (items.pop() as Item) : items[this.head++]);
+    for (const queue of queues.values()) {
+      if (this.allowance === 0) break;
+      while (queue.longestWait(now) > STALE_MILLISECONDS) this.shedOldest(queue);
+      do {
+        if (queue.size === 0) break;
+        this.size--;
+        this.allowance--;
+        owner.start(queue.longestWait(now) > OVERLOAD_MILLISECONDS ? queue.takeNewest() : queue.takeOldest());
+      } while (queues.size === 1 && this.allowance > 0);
+      queues.delete(queue.group);
+      if (queue.size > 0) queues.set(queue.group, queue);
     }
-    if (2 * this.head < items.length) return;
-    this.items = items.slice(this.head);
-    this.arrivals = arrivals.slice(this.head);
-    this.head = 0;
   }
 }

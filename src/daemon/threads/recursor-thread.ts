@@ -41,6 +41,8 @@ const backlog = new Backlog<Parameters<SendLookup>>({
   start: ([request, done]) => recursor.lookup(request, done),
   shed: ([request, done]) => recursor.shed(request, done),
   now: () => performance.now(),
+  groupOf: ([request]) => recursor.shareOf(request),
+  capacity: () => recursor.backlogCapacity,
 });
 
 main.serve<RecursorThread>({

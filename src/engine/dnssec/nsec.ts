@@ -3,10 +3,18 @@ import { compareNames, isSubdomain, parentName } from '../dns/name.js';
 import type { ResourceRecord, WireName } from '../dns/record.js';
 import { type DenialChain, NO_TYPES, type NonExistence, TypeBitmap } from './denial.js';
 
-interface Span {
+export interface NsecSpan {
   readonly owner: WireName;
   readonly next: WireName;
   readonly types: TypeBitmap;
+}
+
+/** Gives a span that fits. Only the span whose owner is `name`, or the last before it, can. */
+export type NsecSearch = (name: WireName, fits: (span: NsecSpan) => boolean) => NsecSpan | undefined;
+
+export function parseNsec({ name, data }: ResourceRecord): NsecSpan {
+  const next = nameInData(data);
+  return { owner: name, next, types: new TypeBitmap(data.subarray(next.length)) };
 }
 
 function commonAncestor(name: WireName, other: WireName): WireName {
@@ -17,20 +25,13 @@ function commonAncestor(name: WireName, other: WireName): WireName {
 
 /** Denial by NSEC (RFC 4035, section 5.4). */
 export class NsecChain implements DenialChain {
-  private readonly spans: readonly Span[];
-
   constructor(
     private readonly zone: WireName,
-    records: readonly ResourceRecord[],
-  ) {
-    this.spans = records.map(({ name, data }) => {
-      const next = nameInData(data);
-      return { owner: name, next, types: new TypeBitmap(data.subarray(next.length)) };
-    });
-  }
+    private readonly search: NsecSearch,
+  ) {}
 
   typesAt(name: WireName): TypeBitmap | undefined {
-    const match = this.spans.find((span) => span.owner === name);
+    const match = this.search(name, (span) => span.owner === name);
     if (match !== undefined) return match.types;
     const span = this.covering(name);
     return span !== undefined && isSubdomain(span.next, name) ? NO_TYPES : undefined;
@@ -48,9 +49,9 @@ export class NsecChain implements DenialChain {
     return absence?.closestEncloser === closestEncloser ? absence : undefined;
   }
 
-  private covering(name: WireName): Span | undefined {
+  private covering(name: WireName): NsecSpan | undefined {
     if (!isSubdomain(name, this.zone)) return undefined;
-    return this.spans.find(({ owner, next, types }) => {
+    return this.search(name, ({ owner, next, types }) => {
       if (compareNames(owner, name) >= 0 || (types.endsZone && isSubdomain(name, owner))) return false;
       // The last record of a zone points back at its apex.
       return compareNames(name, next) < 0 || (compareNames(next, owner) <= 0 && isSubdomain(name, next));

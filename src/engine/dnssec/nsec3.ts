@@ -16,7 +16,7 @@ const OPT_OUT = 1;
 const HASHED_LABEL = /^\x20[0-9a-v]{32}/;
 
 /** Hashes and the salt have one character for each octet. */
-interface Span {
+export interface Nsec3Span {
   readonly owner: string;
   readonly next: string;
   readonly optOut: boolean;
@@ -24,6 +24,9 @@ interface Span {
   readonly salt: string;
   readonly types: TypeBitmap;
 }
+
+/** Gives a span that fits. `fits` gets the hash of `name` with that span's parameters. */
+export type Nsec3Search = (name: WireName, fits: (span: Nsec3Span, hash: string) => boolean) => Nsec3Span | undefined;
 
 const ownerHash = Buffer.alloc(HASH_SIZE);
 
@@ -41,7 +44,7 @@ function hashInOwner(owner: WireName): string {
 }
 
 /** RFC 5155, section 5. */
-function hashName(name: WireName, { salt, iterations }: Span): string {
+export function hashName(name: WireName, { salt, iterations }: Pick<Nsec3Span, 'salt' | 'iterations'>): string {
   let digest = name;
   for (let round = 0; round <= iterations; round++)
     digest = digestOf('sha1', Buffer.from(digest + salt, 'latin1'), 'binary');
@@ -49,7 +52,7 @@ function hashName(name: WireName, { salt, iterations }: Span): string {
 }
 
 /** RFC 5155, sections 8.1 and 8.2: unknown hashes and flags make a record void. */
-function parseSpan(zone: WireName, { name, data }: ResourceRecord): Span[] {
+export function parseNsec3(zone: WireName, { name, data }: ResourceRecord): Nsec3Span[] {
   const hashAt = 6 + data[4];
   if (data[0] !== SHA1 || data[1] > OPT_OUT || data[hashAt - 1] !== HASH_SIZE) return [];
   if (data.length < hashAt + HASH_SIZE || !HASHED_LABEL.test(name) || parentName(name) !== zone) return [];
@@ -71,23 +74,41 @@ export function readNsec3Chain(
   records: readonly ResourceRecord[],
   budget: CryptoBudget,
 ): DenialChain | Insecure | Bogus {
-  const spans = records.flatMap((record) => parseSpan(zone, record));
+  const spans = records.flatMap((record) => parseNsec3(zone, record));
   if (spans.length === 0) return bogus('no NSEC3 record is usable', ExtendedError.nsecMissing);
   const affordable = spans.filter((span) => span.iterations <= MAX_NSEC3_ITERATIONS);
   if (affordable.length === 0) return { status: 'insecure', extendedError: ExtendedError.unsupportedNsec3Iterations };
-  return new Nsec3Chain(zone, affordable, budget);
+  return new Nsec3Chain(zone, searchAmong(affordable, budget));
+}
+
+/** Searches the records of one response, and hashes each name once. */
+function searchAmong(spans: readonly Nsec3Span[], budget: CryptoBudget): Nsec3Search {
+  const hashes: { readonly name: WireName; readonly span: Nsec3Span; readonly hash: string }[] = [];
+  let isSpent = false;
+  const hashFor = (name: WireName, span: Nsec3Span): string | undefined => {
+    if (isSpent) return undefined;
+    const known = hashes.findLast(
+      (each) => each.name === name && each.span.iterations === span.iterations && each.span.salt === span.salt,
+    );
+    if (known !== undefined) return known.hash;
+    isSpent = !budget.spendOnHash(span.iterations);
+    if (isSpent) return undefined;
+    const hash = hashName(name, span);
+    hashes.push({ name, span, hash });
+    return hash;
+  };
+  return (name, fits) =>
+    spans.find((span) => {
+      const hash = hashFor(name, span);
+      return hash !== undefined && fits(span, hash);
+    });
 }
 
 /** Denial by NSEC3 (RFC 5155, section 8). */
-class Nsec3Chain implements DenialChain {
-  /** Hashes already computed. The newest is the likeliest to be needed, so the search starts at the end. */
-  private readonly hashes: { readonly name: WireName; readonly span: Span; readonly hash: string }[] = [];
-  private isSpent = false;
-
+export class Nsec3Chain implements DenialChain {
   constructor(
     private readonly zone: WireName,
-    private readonly spans: readonly Span[],
-    private readonly budget: CryptoBudget,
+    private readonly search: Nsec3Search,
   ) {}
 
   typesAt(name: WireName): TypeBitmap | undefined {
@@ -111,25 +132,7 @@ class Nsec3Chain implements DenialChain {
     return span && { closestEncloser, optOut: span.optOut };
   }
 
-  private find(name: WireName, fits: (span: Span, hash: string) => boolean): Span | undefined {
-    if (!isSubdomain(name, this.zone)) return undefined;
-    return this.spans.find((span) => {
-      const hash = this.hashFor(name, span);
-      return hash !== undefined && fits(span, hash);
-    });
-  }
-
-  private hashFor(name: WireName, span: Span): string | undefined {
-    if (this.isSpent) return undefined;
-    for (let index = this.hashes.length - 1; index >= 0; index--) {
-      const known = this.hashes[index];
-      if (known.name === name && known.span.iterations === span.iterations && known.span.salt === span.salt)
-        return known.hash;
-    }
-    this.isSpent = !this.budget.spendOnHash(span.iterations);
-    if (this.isSpent) return undefined;
-    const hash = hashName(name, span);
-    this.hashes.push({ name, span, hash });
-    return hash;
+  private find(name: WireName, fits: (span: Nsec3Span, hash: string) => boolean): Nsec3Span | undefined {
+    return isSubdomain(name, this.zone) ? this.search(name, fits) : undefined;
   }
 }

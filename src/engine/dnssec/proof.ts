@@ -2,7 +2,7 @@ import { ExtendedError, RecordType } from '../dns/constants.js';
 import { formatName, isSubdomain } from '../dns/name.js';
 import type { ResourceRecord, WireName } from '../dns/record.js';
 import type { DenialChain } from './denial.js';
-import { NsecChain } from './nsec.js';
+import { NsecChain, parseNsec } from './nsec.js';
 import { readNsec3Chain } from './nsec3.js';
 import { bogus, type CryptoBudget, type Verdict } from './verdict.js';
 
@@ -23,7 +23,8 @@ export function proveWith(
   if (plain.length + hashed.length === 0) {
     return bogus(`${formatName(zone)} gave no NSEC or NSEC3 record`, ExtendedError.nsecMissing);
   }
-  const verdict = plain.length > 0 ? prove(new NsecChain(zone, plain)) : undefined;
+  const spans = plain.map(parseNsec);
+  const verdict = plain.length > 0 ? prove(new NsecChain(zone, (_name, fits) => spans.find(fits))) : undefined;
   if (verdict !== undefined && (verdict.status !== 'bogus' || hashed.length === 0)) return verdict;
   const chain = readNsec3Chain(zone, hashed, budget);
   return 'status' in chain ? chain : prove(chain);

@@ -4,6 +4,7 @@ type Help = Readonly<Record<string, string>>;
 export const GAUGES: ReadonlyMap<string, string> = new Map([
   ['active-recursions', 'active_recursions'],
   ['cache-memory-in-use', 'cache_memory_bytes'],
+  ['flooded-zones', 'flooded_zones'],
   ['following', 'following'],
   ['current-entry-count', 'entries'],
   ['current-limited-count', 'limited_entries'],
@@ -54,6 +55,9 @@ export const RESOLVER_HELP: Help = {
   'interrupted-before-recursion': 'Queries abandoned before a recursion started.',
   'interrupted-recursion-waits': 'Queries abandoned while waiting for a recursion.',
   'interrupted-recursions': 'Recursions abandoned under load.',
+  'flood-limited-lookups': 'Lookups of new names that failed because their zone was flooded.',
+  'flooded-zones': 'Zones that are limited as flooded now.',
+  'synthesized-answers': 'Answers made from cached NSEC and NSEC3 records, with no query upstream.',
   'proactive-lookups': 'Prefetches of entries about to expire.',
   queries: 'Client queries given to the resolver.',
   'queued-prefetches': 'Prefetches that were queued.',

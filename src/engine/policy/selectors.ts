@@ -2,7 +2,7 @@ import { ENTRY, Kind } from '../cache/entry.js';
 import { aclAllows } from '../dns/address.js';
 import { Flag } from '../dns/constants.js';
 import { answerCount } from '../request/entries.js';
-import { lookUp } from '../request/look-up.js';
+import { lookUp, missesCache } from '../request/look-up.js';
 import { NO_ENTRY, type Query } from '../request/query.js';
 import { SELECTORS, type Selector } from '../schema/selectors.js';
 import { STAGES, type Stage } from '../schema/stages.js';
@@ -134,6 +134,8 @@ function compileForItsStages(selector: Selector, objects: PolicyObjects): Compil
       return (query) => isAmong(query.queryClass, selector.classes);
     case 'qflag':
       return queryFlag(selector.flag);
+    case 'cache-miss':
+      return (query) => matchIf(missesCache(query));
     case 'calendar':
       return compileCalendar(selector.spans, objects.clocks);
     case 'device': {

@@ -53,3 +53,17 @@ export function lookUp(query: Query, resolver: AnswerSource | undefined, owner: 
   query.explanation?.noteLookup(query.name, type, entry === NO_ENTRY ? undefined : workspace.bytes.subarray(entry));
   return entry;
 }
+
+/** Whether the lookup of the current name needs the recursion thread, or did in an earlier run of this query. */
+export function missesCache(query: Query): boolean {
+  const { step, workspace } = query;
+  const source = query.resolver?.source;
+  if (source?.peek === undefined || query.classSource !== undefined) return false;
+  const known = query.lookups.findKnown(source, step.name, step.nameLength, query.queryType);
+  if (known !== undefined) return known.missed;
+  if (query.stage !== 'prequery' || workspace.full) return false;
+  query.name = step.name;
+  query.nameLength = step.nameLength;
+  query.type = query.queryType;
+  return source.peek(query, query.nowSeconds, workspace.bytes, workspace.used) === 0;
+}

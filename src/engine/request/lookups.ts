@@ -9,6 +9,8 @@ export interface KnownLookup {
   readonly source: AnswerSource;
   readonly name: Uint8Array;
   readonly type: number;
+  /** The cache did not have it. */
+  readonly missed: boolean;
   entry: Uint8Array | undefined;
 }
 
@@ -73,7 +75,7 @@ export class Lookups {
       if (source === undefined) continue;
       const known = this.findKnown(source, name, nameLength, type);
       const entry = known !== undefined || start === end ? undefined : Buffer.from(bytes.subarray(start, end));
-      saved.push(known ?? { source, name: name.slice(0, nameLength), type, entry });
+      saved.push(known ?? { source, name: name.slice(0, nameLength), type, missed: start === end, entry });
     }
     return saved;
   }

@@ -10,6 +10,8 @@ export const RECURSION_COUNTERS = [
   'dnssec-validations-insecure',
   'dnssec-validations-success',
   'dropped-recursions',
+  'flood-limited-lookups',
+  'flooded-zones',
   'id-spoofing-defense-queries',
   'ignored-referral-lookups',
   'interrupted-before-recursion',
@@ -22,6 +24,7 @@ export const RECURSION_COUNTERS = [
   'recursive-lookups',
   'requests-sent',
   'responses-received',
+  'synthesized-answers',
   'tcp-requests-sent',
 ] as const;
 

@@ -14,16 +14,19 @@ import type { ResolverUpdate } from './cache/allocator.js';
 import { failureEntry } from './cache/entries.js';
 import { SERVER_COUNTERS } from './counters.js';
 import { inspect } from './inspect/inspect.js';
+import { Admission } from './load/admission.js';
+import { NameHistory } from './load/flood-guard.js';
 import { Resolver } from './resolver.js';
 import { ResolverSettings } from './settings.js';
 import { type ExchangeObserver, type LookupRequest, type Resolution, ROOT_KEY_TAGS_TYPE } from './source.js';
-import { Admission } from './tasks/admission.js';
 import { RequestHandler } from './tasks/request-handler.js';
 import type { RecursionEnvironment } from './upstream/context.js';
 import { systemNetwork, type UpstreamNetwork } from './upstream/network.js';
 import { ServerRules } from './upstream/server-rules.js';
 import type { KeyStateStore } from './validator/anchors.js';
 import { rootKeyTagsEntry } from './validator/root-key-tags.js';
+
+const MIN_BACKLOG = 1024;
 
 export interface RecursorOptions {
   readonly host: Host;
@@ -42,6 +45,7 @@ export interface RecursorOptions {
 export class Recursor {
   private readonly environment: RecursionEnvironment;
   private readonly admission: Admission;
+  private readonly history = new NameHistory();
   private readonly handlers = new Map<string, RequestHandler<Resolver>>();
   /** What deleted resolvers added to the server's totals. */
   private readonly retired: Record<string, number> = {};
@@ -76,6 +80,16 @@ export class Recursor {
       });
   }
 
+  /** How many requests may queue. A query thread has room for twice max-recursive-clients, and must not fill first. */
+  get backlogCapacity(): number {
+    return Math.max(MIN_BACKLOG, this.admission.limit / 2);
+  }
+
+  /** For a request that has to queue. Requests with the same share take one turn between them. */
+  shareOf(request: LookupRequest): object {
+    return this.handlers.get(request.resolver)?.shareOf(request) ?? this;
+  }
+
   /** Drops a request that waited too long. Requests that did not come over UDP are still resolved. */
   shed(request: LookupRequest, done: (resolution: Resolution) => void): void {
     const handler = this.handlers.get(request.resolver);
@@ -83,7 +97,9 @@ export class Recursor {
       this.lookup(request, done);
       return;
     }
-    handler.resolver.counters['dropped-recursions']++;
+    const { counters, floods } = handler.resolver;
+    floods.noteCrowding(floods.loadFor(request.name));
+    counters['dropped-recursions']++;
     done({ outcome: 'dropped' });
   }
 
@@ -98,7 +114,14 @@ export class Recursor {
     const server: Record<string, number> = { ...this.retired, 'recursion-contexts-in-use': this.admission.inUse };
     const resolvers = [...this.handlers].map(([name, { resolver }]) => {
       addToTotals(server, resolver);
-      return [name, { ...resolver.counters, 'active-recursions': resolver.tasks.running.size }];
+      return [
+        name,
+        {
+          ...resolver.counters,
+          'active-recursions': resolver.tasks.running.size,
+          'flooded-zones': resolver.floods.floodedZones.length,
+        },
+      ];
     });
     return { server, resolvers: Object.fromEntries(resolvers) };
   }
@@ -131,8 +154,8 @@ export class Recursor {
       existing.reconfigure(settings);
       if (memory !== undefined) existing.cache.moveTo(memory);
     } else if (memory !== undefined) {
-      const { environment, admission } = this;
-      const resolver = new Resolver(key, settings, memory, { environment, admission, keyState });
+      const { environment, admission, history } = this;
+      const resolver = new Resolver(key, settings, memory, { environment, admission, history, keyState });
       const isListed = (list: string, name: string): boolean =>
         lists.nameList(list).matches(nameToBytes(name), 0, 'subdomain');
       this.handlers.set(key, new RequestHandler(resolver, admission, isListed));

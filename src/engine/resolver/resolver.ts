@@ -6,15 +6,17 @@ import type { WireName } from '../dns/record.js';
 import { DelegationStore } from './cache/delegation-store.js';
 import { isGood } from './cache/entries.js';
 import { Space } from './cache/key.js';
+import { ProofCache } from './cache/proof-cache.js';
 import { expiryOf, isSubnetSpace, ResolverCache } from './cache/resolver-cache.js';
-import { BoundedMap } from './common/bounded-map.js';
 import type { Goal, Purpose, Task } from './common/task.js';
 import { zeroCounters } from './counters.js';
 import { type CacheFilter, invalidatedBy } from './invalidation.js';
-import type { IteratorContext, ZoneLoad } from './iterator/context.js';
+import type { IteratorContext } from './iterator/context.js';
 import { SharedLookups } from './iterator/shared-lookups.js';
+import type { Admission } from './load/admission.js';
+import { FloodGuard, type NameHistory } from './load/flood-guard.js';
+import { ZoneLoads } from './load/zone-loads.js';
 import type { ResolverSettings } from './settings.js';
-import type { Admission } from './tasks/admission.js';
 import type { HandlerContext } from './tasks/request-handler.js';
 import { TaskTable } from './tasks/task-table.js';
 import type { RecursionEnvironment } from './upstream/context.js';
@@ -25,13 +27,13 @@ import { UpstreamTransport } from './upstream/transport.js';
 import { type KeyStateStore, TrustAnchors } from './validator/anchors.js';
 import { TrustCache } from './validator/context.js';
 
-const ZONES_WITH_LOAD_COUNTED = 32768;
 /* In milliseconds. */
 const KEY_CHECK_INTERVAL = 60_000;
 
 export interface ResolverParts {
   readonly environment: RecursionEnvironment;
   readonly admission: Admission;
+  readonly history: NameHistory;
   readonly keyState: KeyStateStore;
 }
 
@@ -47,7 +49,9 @@ export class Resolver implements IteratorContext, HandlerContext {
   readonly sharedLookups = new SharedLookups();
   readonly trust = new TrustCache();
   readonly spoofing = new SpoofingMonitor();
-  readonly zoneLoads = new BoundedMap<ZoneLoad>(ZONES_WITH_LOAD_COUNTED);
+  readonly zoneLoads = new ZoneLoads();
+  readonly floods: FloodGuard;
+  readonly proofs = new ProofCache();
   readonly tasks = new TaskTable(this);
   closed = false;
   private cancelKeyCheck: Cancel | undefined;
@@ -59,6 +63,7 @@ export class Resolver implements IteratorContext, HandlerContext {
     private readonly parts: ResolverParts,
   ) {
     this.environment = parts.environment;
+    this.floods = new FloodGuard(this, parts.history);
     this.anchors = new TrustAnchors(settings.config, parts.keyState.load(name));
     this.cache = new ResolverCache(memory, () => this.now());
     this.delegations = new DelegationStore(this.cache);
@@ -73,6 +78,7 @@ export class Resolver implements IteratorContext, HandlerContext {
   reconfigure(settings: ResolverSettings): void {
     const invalid = invalidatedBy(this.settings, settings, this.now());
     this.settings = settings;
+    if (!settings.config['aggressive-nsec']) this.proofs.clear();
     this.transport.configure(...settings.pools);
     if (invalid === undefined) return;
     const saved = this.anchors.toSave(this.now());
@@ -101,7 +107,7 @@ export class Resolver implements IteratorContext, HandlerContext {
     if (purpose === 'address' && this.known(goal) !== undefined) return;
     const task = this.tasks.create(goal, 0);
     task.refreshes = purpose === 'answer';
-    admission.admit(task, false, undefined);
+    admission.admit(task, admission.background, false, undefined);
     this.tasks.start(task);
   }
 
@@ -152,6 +158,7 @@ export class Resolver implements IteratorContext, HandlerContext {
   /** Clients that are still waiting get a failure. */
   close(): void {
     this.closed = true;
+    this.floods.close();
     this.cancelKeyCheck?.();
     this.tasks.makeObsolete();
     for (const task of this.tasks.running.members) task.abort();
@@ -176,6 +183,7 @@ export class Resolver implements IteratorContext, HandlerContext {
     this.delegations.forgetDecoded();
     this.settings.forgetResolved();
     this.trust.clear();
+    this.proofs.clear();
   }
 
   private saveKeyState(): void {

@@ -61,6 +61,7 @@ export class ResolverSettings {
   readonly hints: StartingPoint;
   readonly stubs: NameTable<StartingPoint>;
   readonly forwarding: NameTable<Forwarding>;
+  readonly floodLimits: NameTable<ResolverConfig['flood-limit-overrides'][number]>;
   readonly keepsCase: NameTable<true>;
   readonly logsLame: NameTable<true>;
   readonly pools: readonly [PoolSettings, PoolSettings];
@@ -86,6 +87,7 @@ export class ResolverSettings {
         return [name, { mode, forwarders: encryption.size > 0 ? { ...forwarders, encryption } : forwarders }] as const;
       }),
     );
+    this.floodLimits = new NameTable(config['flood-limit-overrides'].map((item) => [item.name, item] as const));
     this.keepsCase = nameSet(config['qname-case-randomization-exclusions']);
     this.logsLame = nameSet(config['log-lame']);
     this.pools = [

@@ -54,6 +54,8 @@ export interface AnswerSource {
    * miss. It allocates nothing, and starts a prefetch when one is due. `now` is in whole seconds since the epoch.
    */
   read(question: Question, now: number, into: Uint8Array, offset: number): number;
+  /** Like `read`, but counted in no statistic. A source without it never misses. */
+  peek?(question: Question, now: number, into: Uint8Array, offset: number): number;
   /** Asks the network. `done` is called once, and never before this returns. */
   resolve(question: Question, done: (resolution: Resolution) => void): void;
   /** Whether the client may claim the subnet in its option; one that may not is refused. */

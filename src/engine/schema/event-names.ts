@@ -15,6 +15,8 @@ export const EVENT_NAMES: readonly string[] = [
   'policy.hit',
   'ratelimiter.abate',
   'ratelimiter.onset',
+  'resolver.flood-abate',
+  'resolver.flood-onset',
   'resolver.flush',
   'resolver.id-spoofing-suspected',
   'server.configuration-error',

@@ -28,6 +28,7 @@ const TESTS = {
     stages: ['postquery'],
     argument: addressList,
   },
+  'cache-miss': { help: 'The current name is not answered from the cache or from local data.', stages: STAGES },
   calendar: {
     help: 'The query arrives within any of the spans of time.',
     stages: STAGES,

@@ -192,7 +192,7 @@ test('max-recursive-clients drops newcomers, then displaces the oldest, and spar
   await world.ask('ns.test');
   world.zone.script = () => undefined;
   const waiting = times(world.recursor.admission.limit, (index) => world.begin(`h${index >> 1}.example.test`));
-  assert.equal((await world.ask('a.test')).kind, 'dropped');
+  assert.equal((await world.ask('a.example.test')).kind, 'dropped');
   assert.equal((await world.ask('b.test', 'A', { overStream: true })).kind, 'nxdomain');
   await world.pass(0.25);
   const newcomers = [world.begin('c.test'), world.begin('d.test')];

@@ -73,7 +73,7 @@ export const resolverCommands: Command[] = [
       const state = await ask(name, { ...context, request: { type: 'resolver.state', name } });
       const { resolvers } = await context.table.counters();
       const views = context.table.state.of(ResolverBaselines);
-      const view = views.get(name) ?? new StatisticsView(STATISTICS, ['active-recursions']);
+      const view = views.get(name) ?? new StatisticsView(STATISTICS, ['active-recursions', 'flooded-zones']);
       views.set(name, view);
       // A resolver that is made again under the same name counts from zero.
       for (const known of views.keys())
@@ -97,5 +97,9 @@ export const resolverCommands: Command[] = [
     'The address and state of each forwarder.',
     { domain: required(domainName, 'The forwarded domain, or a name in it.') },
   ),
-  inspection('resolver.recursing', 'Lists the recursions in progress.', 'The name and type of each, in resolutions.'),
+  inspection(
+    'resolver.recursing',
+    'Lists the recursions in progress.',
+    'The name and type of each, in resolutions, and any flooded-zones.',
+  ),
 ];

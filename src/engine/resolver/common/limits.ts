@@ -48,3 +48,11 @@ export const EXTENSION_SECONDS = 30;
 /** RFC 8767, section 5: the TTL of stale data, and how long a client waits before it gets some. */
 export const STALE_SECONDS = 30;
 export const STALE_ANSWER_DELAY = 1800;
+
+/** For floods: names that have resolved before, and names that a limit refused lately. Both are powers of two. */
+export const RESOLVED_NAMES_REMEMBERED = 2 ** 20;
+export const LIMITED_NAMES_REMEMBERED = 2 ** 18;
+/** Names that have resolved before may exceed the limits for a zone and for a silent server by this many queries. */
+export const ALLOWANCE_FOR_KNOWN_NAMES = 200;
+/** The NSEC, NSEC3 and wildcard sets that one resolver keeps for RFC 8198, in all and for one zone. */
+export const MAX_PROOF_BYTES = { total: 32 * 2 ** 20, zone: 16 * 2 ** 20 } as const;

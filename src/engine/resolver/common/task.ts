@@ -85,6 +85,8 @@ export class Task<Context = unknown> implements Goal, TaskOrigin {
   hitLocalLimit = false;
   /** Why it has failed, in one line. */
   cause: string | undefined;
+  /** The name has resolved before, so it is not part of a flood of random names. */
+  isKnownName = false;
   /** It runs though the cache has an answer. */
   refreshes = false;
   /** How often the entry that it refreshes has been prefetched, counting this time. */

@@ -76,6 +76,14 @@ class ResolverFront implements AnswerSource {
     return NO_SUCH_TYPE.length;
   }
 
+  peek(question: Question, now: number, into: Uint8Array, offset: number): number {
+    const { lookups, misses } = this;
+    const length = this.read(question, now, into, offset);
+    this.lookups = lookups;
+    this.misses = misses;
+    return length;
+  }
+
   resolve(question: Question, done: (resolution: Resolution) => void): void {
     const flags =
       (question.overStream ? LookupFlag.overStream : 0) |

@@ -18,7 +18,7 @@ function flush(resolver: Resolver, { target }: Table): Table {
   return {};
 }
 
-function recursing({ name, tasks }: Resolver): Table {
+function recursing({ name, tasks, floods }: Resolver): Table {
   const resolutions: Table[] = [];
   let characters = 0;
   for (const task of tasks.running.members.slice(0, MAX_RESOLUTIONS_LISTED)) {
@@ -27,7 +27,8 @@ function recursing({ name, tasks }: Resolver): Table {
     if (characters > MAX_CHARACTERS_LISTED) break;
     resolutions.push({ name: text, type: typeNames.format(task.type) });
   }
-  return { name, resolutions };
+  const flooded = floods.floodedZones.map(formatName);
+  return { name, resolutions, ...(flooded.length > 0 && { 'flooded-zones': flooded }) };
 }
 
 function state(resolver: Resolver): Table {

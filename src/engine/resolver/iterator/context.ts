@@ -1,23 +1,17 @@
 import type { WireName } from '../../dns/record.js';
 import type { ResolverCache } from '../cache/resolver-cache.js';
-import type { BoundedMap } from '../common/bounded-map.js';
 import type { Purpose, Task } from '../common/task.js';
+import type { ZoneLoads } from '../load/zone-loads.js';
 import type { UpstreamContext } from '../upstream/context.js';
 import type { ServerTable } from '../upstream/servers.js';
 import type { ValidatorContext } from '../validator/context.js';
 import type { SharedLookups } from './shared-lookups.js';
 
-export interface ZoneLoad {
-  /** How many tasks are asking the zone's servers. */
-  tasks: number;
-  state: 'answering' | 'silent';
-}
-
 /** What is needed to choose among the servers of a zone and to ask them. */
 export interface ZoneQueryContext extends UpstreamContext, Pick<ValidatorContext, 'delegations' | 'lookUp' | 'now'> {
   readonly cache: ResolverCache;
   readonly servers: ServerTable;
-  readonly zoneLoads: BoundedMap<ZoneLoad>;
+  readonly zoneLoads: ZoneLoads;
   /** Starts a task that nobody waits for, if there is room for one. */
   lookUpInBackground(purpose: Purpose, name: WireName, type: number): void;
 }

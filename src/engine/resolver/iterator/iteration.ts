@@ -45,6 +45,8 @@ export class Iteration {
   async run(): Promise<ResolvedSteps | undefined> {
     const { task, forwarding } = this;
     if (forwarding !== undefined) {
+      const denied = cachedNxdomainAbove(task, forwarding.forwarders.zone);
+      if (denied !== undefined) return [denied];
       task.trace?.push(`forwarding ${forwarding.mode}, as set for ${formatName(forwarding.forwarders.zone)}`);
       const result = await this.askInFull(
         forwarding.forwarders,

@@ -9,6 +9,8 @@ export interface ResolvedStep {
   readonly verdict?: Verdict;
   /** The longest that its signatures let it be kept. */
   readonly ttl: number;
+  /** The zone whose keys verified its NSEC or NSEC3 records. */
+  readonly proofSigner?: WireName;
   readonly zone: WireName;
   /** The address of the server that gave it. */
   readonly origin: Uint8Array | undefined;

@@ -2,7 +2,12 @@ import { Kind } from '../../cache/entry.js';
 import { isIpv4, isLoopback } from '../../dns/address.js';
 import { formatName, isSubdomain } from '../../dns/name.js';
 import type { Delegation, NameServer } from '../cache/delegation.js';
-import { MAX_ATTEMPTS_PER_ADDRESS, MAX_FAILED_SERVER_LOOKUPS, WORK_COST } from '../common/limits.js';
+import {
+  ALLOWANCE_FOR_KNOWN_NAMES,
+  MAX_ATTEMPTS_PER_ADDRESS,
+  MAX_FAILED_SERVER_LOOKUPS,
+  WORK_COST,
+} from '../common/limits.js';
 import { random16 } from '../common/random.js';
 import type { ServerKey } from '../common/server-key.js';
 import { addressType } from '../settings.js';
@@ -101,6 +106,11 @@ export class ServerChoice {
         each.server.rtt !== undefined &&
         isBest(each),
     );
+  }
+
+  /** By how many queries this task may exceed the limits for a zone and a server. */
+  get allowance(): number {
+    return this.task.isKnownName ? ALLOWANCE_FOR_KNOWN_NAMES : 0;
   }
 
   get hasUntried(): boolean {
@@ -209,7 +219,7 @@ export class ServerChoice {
     let best: Candidate | undefined;
     for (const candidate of this.candidates) {
       if (!eligible(candidate)) continue;
-      if (candidate.server.isSaturated(this.type)) this.limited = true;
+      if (candidate.server.isSaturated(this.type, this.allowance)) this.limited = true;
       else if (best === undefined || (candidate.attempts - best.attempts || candidate.score - best.score) < 0)
         best = candidate;
     }

@@ -4,9 +4,10 @@ import { describeQuestion, formatName, ROOT } from '../../dns/name.js';
 import type { Delegation } from '../cache/delegation.js';
 import { MAX_ATTEMPTS_PER_ADDRESS, MAX_OUTSTANDING_PER_ZONE } from '../common/limits.js';
 import type { CacheQuestion } from '../common/task.js';
+import type { ZoneLoad } from '../load/zone-loads.js';
 import type { Server } from '../upstream/servers.js';
 import { type ExchangeResult, UpstreamQuery } from '../upstream/upstream-query.js';
-import type { ZoneLoad, ZoneQueryTask } from './context.js';
+import type { ZoneQueryTask } from './context.js';
 import { logLame } from './lame-log.js';
 import { type Bailiwick, classifyResponse, offersRecursion } from './response.js';
 import type { LookupScope } from './server-choice.js';
@@ -55,11 +56,11 @@ export class ZoneQuery {
     allowsLoopback: boolean,
   ) {
     const { zone, source } = delegation;
-    const { zoneLoads } = task.context;
-    this.load = zoneLoads.get(zone) ?? zoneLoads.set(zone, { tasks: 0, state: 'silent' });
-    this.overloaded = ++this.load.tasks > MAX_OUTSTANDING_PER_ZONE[this.load.state] && source !== 'forward';
-    this.bailiwick = { zone, highestZone: source === 'referral' ? zone : ROOT, recursive: source === 'forward' };
     this.choice = new ServerChoice(task, delegation, question.type, allowsLoopback);
+    this.load = task.context.zoneLoads.of(zone);
+    const limit = MAX_OUTSTANDING_PER_ZONE[this.load.state === 'answering' ? 'answering' : 'silent'];
+    this.overloaded = ++this.load.tasks > limit + this.choice.allowance && source !== 'forward';
+    this.bailiwick = { zone, highestZone: source === 'referral' ? zone : ROOT, recursive: source === 'forward' };
     this.upstream = new UpstreamQuery(task, delegation, question);
   }
 
@@ -108,7 +109,7 @@ export class ZoneQuery {
         const server = (this.failures === 0 ? choice.untried(true) : undefined) ?? (await this.nextServer(effort));
         if (server === undefined) break;
         // Others may have filled the server's quota since it was chosen.
-        if (server.isSaturated(this.question.type)) {
+        if (server.isSaturated(this.question.type, choice.allowance)) {
           choice.limited = true;
           continue;
         }

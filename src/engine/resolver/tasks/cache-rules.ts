@@ -9,7 +9,7 @@ import type { Task } from '../common/task.js';
 import type { ResolvedStep } from '../iterator/resolved-step.js';
 import type { CacheContext } from './stale.js';
 
-function lifetime(task: Task<CacheContext>, { step, verdict, ttl: signedTtl }: ResolvedStep): number {
+export function lifetime(task: Task<CacheContext>, { step, verdict, ttl: signedTtl }: ResolvedStep): number {
   const { config } = task.context.settings;
   const ownTtl = Math.min(shortestTtl(step.answer), shortestTtl(step.authority));
   const floor = Math.max(config['min-cache-ttl'], task.purpose === 'address' ? MIN_DELEGATION_SECONDS : 0);

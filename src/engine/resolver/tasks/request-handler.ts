@@ -1,6 +1,6 @@
 import { ENTRY } from '../../cache/entry.js';
 import { ExtendedError, isMetaType, RecordType } from '../../dns/constants.js';
-import { describeQuestion } from '../../dns/name.js';
+import { describeQuestion, formatName } from '../../dns/name.js';
 import type { WireName } from '../../dns/record.js';
 import { failureEntry } from '../cache/entries.js';
 import { isPrefetchDue } from '../cache/prefetch-due.js';
@@ -9,16 +9,19 @@ import { BoundedMap } from '../common/bounded-map.js';
 import { FAILURE_SECONDS, MAX_CLIENTS_PER_RECURSION, STALE_ANSWER_DELAY } from '../common/limits.js';
 import type { Goal } from '../common/task.js';
 import type { IteratorTask } from '../iterator/context.js';
+import { type Admission, type LoadShare, RecursionSlot } from '../load/admission.js';
+import type { FloodGuard } from '../load/flood-guard.js';
 import { LookupFlag, type LookupRequest, type Resolution } from '../source.js';
 import type { UpstreamContext } from '../upstream/context.js';
-import { type Admission, RecursionSlot } from './admission.js';
-import type { CacheContext } from './stale.js';
 import { extend, serveStale } from './stale.js';
+import type { SynthesisContext } from './synthesis.js';
+import { synthesizeAnswer } from './synthesis.js';
 import type { TaskTable } from './task-table.js';
 
 /** What is needed to handle requests. */
-export interface HandlerContext extends CacheContext, Pick<UpstreamContext, 'name' | 'environment' | 'counters'> {
+export interface HandlerContext extends SynthesisContext, Pick<UpstreamContext, 'name' | 'environment' | 'counters'> {
   readonly tasks: TaskTable;
+  readonly floods: FloodGuard;
   readonly closed: boolean;
   refreshManagedKeys(): void;
 }
@@ -48,6 +51,7 @@ function interrupt(slot: RecursionSlot): void {
 export class RequestHandler<Owner extends HandlerContext> {
   /** When each name was last prefetched, so that one whose servers fail is not tried every second. */
   private readonly prefetched = new BoundedMap<number>(PREFETCHES_REMEMBERED);
+  private lastFlood: { readonly zone: WireName; readonly entry: Buffer } | undefined;
 
   constructor(
     readonly resolver: Owner,
@@ -76,21 +80,37 @@ export class RequestHandler<Owner extends HandlerContext> {
       return;
     }
     resolver.refreshManagedKeys();
+    const synthesized = forced ? undefined : synthesizeAnswer(resolver, goal, trace);
+    if (synthesized !== undefined) {
+      resolver.counters['synthesized-answers']++;
+      done({ outcome: 'answered', entry: synthesized, workSpent, trace });
+      return;
+    }
+    const running = forced || trace !== undefined ? undefined : resolver.tasks.find(goal);
+    const load = resolver.floods.loadFor(name);
+    const isKnownName = resolver.floods.hasResolved(name);
+    if (!isKnownName && !forced && running === undefined && !resolver.floods.admits(load, name)) {
+      done({ outcome: 'answered', entry: this.floodFailure(load.zone), workSpent, trace });
+      return;
+    }
+    const share = isKnownName ? load.knownNames : load.newNames;
     const overStream = (flags & LookupFlag.overStream) !== 0;
-    if (!this.makeRoom(overStream)) {
+    if (!this.makeRoom(share, overStream)) {
+      resolver.floods.noteCrowding(load);
       resolver.counters['dropped-recursions']++;
       done(DROPPED);
       return;
     }
     resolver.counters['recursive-lookups']++;
-    const running = forced || trace !== undefined ? undefined : resolver.tasks.find(goal);
-    if (running === undefined) {
+    // Making room may have aborted the task.
+    if (running === undefined || running.aborted) {
       const task = resolver.tasks.create(goal, workSpent, trace);
       task.refreshes = forced;
-      this.admission.admit(task, overStream, done);
+      task.isKnownName = isKnownName;
+      this.admission.admit(task, share, overStream, done);
       this.start(task);
     } else if (running.waiters.length < MAX_CLIENTS_PER_RECURSION) {
-      this.admission.admit(running, overStream, done);
+      this.admission.admit(running, share, overStream, done);
     } else {
       resolver.counters['interrupted-before-recursion']++;
       done({
@@ -101,10 +121,25 @@ export class RequestHandler<Owner extends HandlerContext> {
     }
   }
 
-  private makeRoom(overStream: boolean): boolean {
+  shareOf({ name }: LookupRequest): LoadShare {
+    const { floods } = this.resolver;
+    const load = floods.loadFor(name);
+    return floods.hasResolved(name) ? load.knownNames : load.newNames;
+  }
+
+  /** The failure is not cached. Most requests in a row are for one zone, so its entry is kept. */
+  private floodFailure(zone: WireName): Buffer {
+    if (this.lastFlood?.zone !== zone) {
+      const cause = `${formatName(zone)} is flooded with random names, so lookups of new names in it are limited`;
+      this.lastFlood = { zone, entry: failureEntry(ExtendedError.other, cause) };
+    }
+    return this.lastFlood.entry;
+  }
+
+  private makeRoom(share: LoadShare, overStream: boolean): boolean {
     const { admission } = this;
     if (admission.hasRoom(overStream)) return true;
-    const oldest = overStream ? undefined : admission.displace();
+    const oldest = overStream ? undefined : admission.displace(share);
     if (oldest !== undefined) interrupt(oldest);
     return admission.hasRoom(overStream);
   }
@@ -152,7 +187,8 @@ export class RequestHandler<Owner extends HandlerContext> {
     const task = resolver.tasks.create(goal, 0);
     task.refreshes = true;
     task.prefetches = prefetches;
-    this.admission.admit(task, false, undefined);
+    task.isKnownName = resolver.floods.hasResolved(goal.name);
+    this.admission.admit(task, this.admission.background, false, undefined);
     resolver.tasks.start(task);
   }
 }

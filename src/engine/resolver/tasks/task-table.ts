@@ -10,15 +10,18 @@ import type { IteratorContext, IteratorTask } from '../iterator/context.js';
 import { Iteration } from '../iterator/iteration.js';
 import { prime } from '../iterator/referrals.js';
 import type { ResolvedSteps } from '../iterator/resolved-step.js';
+import type { FloodGuard } from '../load/flood-guard.js';
 import { Buckets, Roster } from '../roster.js';
 import { storeResult } from './store-result.js';
+import type { SynthesisContext } from './synthesis.js';
+import { keepProof } from './synthesis.js';
 
 /** One resolver's recursions in progress. */
 export class TaskTable {
   readonly running = new Roster<IteratorTask>();
   private readonly byGoal = new Buckets<IteratorTask>();
 
-  constructor(private readonly context: IteratorContext) {}
+  constructor(private readonly context: IteratorContext & SynthesisContext & { readonly floods: FloodGuard }) {}
 
   /** A task that another may join. */
   find(goal: Goal): IteratorTask | undefined {
@@ -95,9 +98,10 @@ export class TaskTable {
 
   private conclude(task: IteratorTask, steps: ResolvedSteps | undefined): Buffer {
     try {
-      return task.purpose === 'priming'
-        ? failureEntry(ExtendedError.other, 'priming gives no answer')
-        : storeResult(task, steps);
+      if (task.purpose === 'priming') return failureEntry(ExtendedError.other, 'priming gives no answer');
+      if (task.purpose === 'answer' && task.depth === 0) this.context.floods.noteResult(task, steps?.[0].step);
+      for (const step of steps ?? []) keepProof(this.context, task, step);
+      return storeResult(task, steps);
     } catch (error) {
       return this.failUnexpectedly(task, error);
     }

@@ -92,10 +92,10 @@ export class Server implements Endpoint {
     return rounds > 0 && this.rtt === undefined ? rounds + 2 : rounds;
   }
 
-  isSaturated(type: number): boolean {
+  isSaturated(type: number, allowance: number): boolean {
     const { rounds, outstanding } = this.countFor(type);
     const limits = MAX_OUTSTANDING_PER_SERVER;
-    return this.outstanding >= limits[0] || outstanding >= limits[Math.min(rounds, limits.length - 1)];
+    return this.outstanding >= limits[0] || outstanding >= limits[Math.min(rounds, limits.length - 1)] + allowance;
   }
 
   seemsDown(type: number): boolean {

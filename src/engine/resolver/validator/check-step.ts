@@ -17,6 +17,8 @@ export interface CheckedStep {
   readonly step: AnswerStep;
   /** The longest that the signatures let it be kept. */
   readonly ttl: number;
+  /** The zone whose keys verified the NSEC or NSEC3 records of the step, if it has any. */
+  readonly proofSigner?: WireName;
 }
 
 export function withVerdict(step: AnswerStep, verdict: Verdict): CheckedStep {
@@ -90,7 +92,12 @@ export class StepCheck {
     const authority = step.authority.filter((record) =>
       sets.some((set) => set.type === coveredType(record) && set.name === record.name),
     );
-    return { verdict: proveWith(zone, proof, this.budget, prove), step: { ...step, authority }, ttl: this.ttl };
+    return {
+      verdict: proveWith(zone, proof, this.budget, prove),
+      step: { ...step, authority },
+      ttl: this.ttl,
+      proofSigner: zone,
+    };
   }
 
   private verifyAll(sets: readonly RecordSet[]): ResourceRecord[] | Bogus {

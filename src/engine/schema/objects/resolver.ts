@@ -146,6 +146,25 @@ const transport = {
   'log-lame': field(names, "Domains whose servers' faults are logged.", { default: [] }),
 };
 
+const floods = {
+  'flood-limit': field(
+    integer(),
+    'New names a second that go to a zone when most of them do not resolve; 0 is no limit.',
+    { default: '500' },
+  ),
+  'flood-limit-overrides': field(
+    distinctListOf(
+      mapped(tuple(domainName, integer()), ([name, limit]) => ({ name, limit })),
+      ({ name }) => formatName(name),
+    ),
+    'Another flood-limit for each zone at or below a domain.',
+    { default: [], example: '((dnsbl.example 0) (shop.example 50))' },
+  ),
+  'aggressive-nsec': field(boolean, 'Answers from validated NSEC and NSEC3 records in the cache (RFC 8198).', {
+    default: 'true',
+  }),
+};
+
 const dnssec = {
   'dnssec-aware': field(boolean, 'Fetches and caches signatures; any trust anchor turns it on.', {
     invalidates: 'signatures',
@@ -180,7 +199,7 @@ export const resolverObject = defineObject({
   name: 'resolver',
   help: 'A cache, and how it is filled.',
   key: ['name'],
-  fields: { name: nameField('resolver'), ...sources, ...caching, ...transport, ...dnssec },
+  fields: { name: nameField('resolver'), ...sources, ...caching, ...transport, ...floods, ...dnssec },
   retired: {
     'query-source': vantioField("use 'query-source-pool'"),
     'query-source-v6': vantioField("use 'query-source-pool-v6'"),

@@ -7,14 +7,45 @@ import type { RecursionEnvironment } from '../upstream/context.js';
 /** The limit event is raised at most this often, in milliseconds. */
 const EVENT_INTERVAL = 10_000;
 
+/** A share with less than this part of `max-recursive-clients` is not the cause of an overload. */
+const LARGE_SHARE = 1 / 20;
+
+/** The slots that are held for one zone, oldest first. Overload is shed from the largest share. */
+export class LoadShare {
+  size = 0;
+  oldest: RecursionSlot | undefined;
+  private newest: RecursionSlot | undefined;
+
+  add(slot: RecursionSlot): void {
+    this.size++;
+    slot.olderInShare = this.newest;
+    if (this.newest === undefined) this.oldest = slot;
+    else this.newest.newerInShare = slot;
+    this.newest = slot;
+  }
+
+  delete(slot: RecursionSlot): void {
+    this.size--;
+    const { olderInShare: older, newerInShare: newer } = slot;
+    if (older === undefined) this.oldest = newer;
+    else older.newerInShare = newer;
+    if (newer === undefined) this.newest = older;
+    else newer.olderInShare = older;
+    slot.olderInShare = slot.newerInShare = undefined;
+  }
+}
+
 /** A slot held by one client, prefetch or background lookup while it waits for a task. */
 export class RecursionSlot implements Waiter {
   older: RecursionSlot | undefined;
   newer: RecursionSlot | undefined;
+  olderInShare: RecursionSlot | undefined;
+  newerInShare: RecursionSlot | undefined;
 
   constructor(
     private readonly admission: Admission,
     readonly task: Task<{ readonly counters: RecursionCounters }>,
+    readonly share: LoadShare,
     readonly overStream: boolean,
     readonly since: number,
     private done: ((resolution: Resolution) => void) | undefined,
@@ -40,6 +71,10 @@ export class Admission {
   private streams = 0;
   private oldest: RecursionSlot | undefined;
   private newest: RecursionSlot | undefined;
+  /** Prefetches and lookups that no client waits for. */
+  readonly background = new LoadShare();
+  /** Compared only with shares as they grow, so for a moment another may be larger. */
+  private largest = this.background;
   private lastEvent = -Infinity;
   private readonly queued = new Map<string, () => void>();
   private draining = false;
@@ -50,8 +85,11 @@ export class Admission {
     return overStream ? this.streams < MAX_STREAM_RECURSIONS : this.inUse < this.limit;
   }
 
-  /** To be called when a client finds no room. Gives the client to interrupt, if one has waited long enough. */
-  displace(): RecursionSlot | undefined {
+  /**
+   * Call this when a client finds no room. Gives the client to interrupt: the oldest of a much larger share, or else
+   * one that has waited long enough. A large share displaces only its own clients.
+   */
+  displace(own: LoadShare): RecursionSlot | undefined {
     const { host, network } = this.environment;
     const now = network.elapsed();
     if (now - this.lastEvent >= EVENT_INTERVAL) {
@@ -59,21 +97,27 @@ export class Admission {
       host.emit({ type: 'server.udp-recursion-limit' });
       host.log('warning', `max-recursive-clients (${this.limit}) is reached`);
     }
-    return this.oldest !== undefined && now - this.oldest.since >= INTERRUPTIBLE_AGE ? this.oldest : undefined;
+    const large = this.limit * LARGE_SHARE;
+    if (this.largest.size >= large && this.largest.size > 2 * (own.size + 1)) return this.largest.oldest;
+    const oldest = own.size >= large ? own.oldest : this.oldest;
+    return oldest !== undefined && now - oldest.since >= INTERRUPTIBLE_AGE ? oldest : undefined;
   }
 
   admit(
     task: Task<{ readonly counters: RecursionCounters }>,
+    share: LoadShare,
     overStream: boolean,
     done: ((resolution: Resolution) => void) | undefined,
   ): void {
-    const slot = new RecursionSlot(this, task, overStream, this.environment.network.elapsed(), done);
+    const slot = new RecursionSlot(this, task, share, overStream, this.environment.network.elapsed(), done);
     task.waiters.push(slot);
     if (overStream) {
       this.streams++;
       return;
     }
     this.inUse++;
+    share.add(slot);
+    if (share.size > this.largest.size) this.largest = share;
     slot.older = this.newest;
     if (this.newest === undefined) this.oldest = slot;
     else this.newest.newer = slot;
@@ -86,6 +130,7 @@ export class Admission {
       return;
     }
     this.inUse--;
+    slot.share.delete(slot);
     const { older, newer } = slot;
     if (older === undefined) this.oldest = newer;
     else older.newer = newer;
