@@ -31,6 +31,7 @@ export type Subject =
 /** The analysis tries every value of a subject that its tests can tell apart, so each new selector needs a line here. */
 export const SUBJECTS: Readonly<Record<Test['kind'], Subject>> = {
   'answer-address': 'answer',
+  'cache-miss': 'cache',
   calendar: 'time',
   'client-address': 'client',
   'client-address-is': 'client',
