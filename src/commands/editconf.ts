@@ -4,12 +4,14 @@ import { type ApplyText, editText } from '../cli/edit/edit-file.js';
 import { confirmFlag } from '../cli/flags/history-flags.js';
 import { historyNote } from '../cli/flags/history-note.js';
 import { objectFlags, selectObject, selectObjects } from '../cli/flags/object-flags.js';
-import { withTarget } from '../cli/flags/target.js';
+import { type TargetChoice, withTarget } from '../cli/flags/target.js';
 import { layerFlag, messageFlag, targetFlags } from '../cli/flags/target-flags.js';
 import { editContextOf } from '../cli/lsp/edit-context.js';
 import { colourByMark } from '../cli/output/marks.js';
 import { renderDifferences } from '../cli/output/render-differences.js';
 import { describeOutcome } from '../cli/output/render-tally.js';
+import { summarizeImpact } from '../cli/plan/describe-impact.js';
+import { messageOf } from '../engine/base/errors.js';
 import type { ObjectDifference } from '../engine/tools/diff/differences.js';
 import { applyEdit, type Edited, isBlank, readEditBase, requireWritable } from '../engine/tools/edit/edit.js';
 
@@ -20,6 +22,7 @@ interface Result {
   readonly changes: readonly ObjectDifference[];
 }
 
+const IMPACT_LINES = 3;
 const TEMPLATE_HINT = 'To create the object as the template has it, delete a comment line before you save.';
 
 export default class Editconf extends BaseCommand {
@@ -44,6 +47,7 @@ export default class Editconf extends BaseCommand {
     ...layerFlag,
     ...messageFlag,
     ...confirmFlag,
+    'no-impact': Flags.boolean({ summary: 'Do not work out which queries the edit affects.' }),
     all: Flags.boolean({
       summary: 'Everything but list entries; -t and --layer narrow it. What you remove is deleted.',
     }),
@@ -75,6 +79,18 @@ export default class Editconf extends BaseCommand {
     const { revision, changes } = outcome.result;
     if (changes.length > 0) this.log(colourByMark(renderDifferences(changes)));
     this.log(describeOutcome(outcome.result));
+    if (changes.length > 0 && !flags['no-impact']) await this.showImpact(flags, revision);
     return { outcome: 'applied', revision, changes };
+  }
+
+  /** The edit is made by now, so nothing that goes wrong here may fail the command. */
+  private async showImpact(choice: TargetChoice, revision: number): Promise<void> {
+    try {
+      const { impactOfRevision } = await import('../engine/tools/impact/of-revision.js');
+      const impact = await withTarget(choice, {}, (target) => impactOfRevision(target, revision));
+      for (const line of summarizeImpact(impact, IMPACT_LINES)) this.note(line);
+    } catch (error) {
+      this.warn(`the edit was made, but its impact could not be worked out: ${messageOf(error)}`);
+    }
   }
 }

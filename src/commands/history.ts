@@ -1,7 +1,7 @@
 import { Args, Flags, type Interfaces } from '@oclif/core';
 import { BaseCommand } from '../cli/base-command.js';
 import { UsageError } from '../cli/failure.js';
-import { parseRevision } from '../cli/flags/history-flags.js';
+import { parseRevision, timeOf } from '../cli/flags/history-flags.js';
 import { objectFlags, selectObjects } from '../cli/flags/object-flags.js';
 import { checkFlag } from '../cli/flags/query-flags.js';
 import { withTarget } from '../cli/flags/target.js';
@@ -9,9 +9,7 @@ import { targetFlags } from '../cli/flags/target-flags.js';
 import { renderRetention, renderRevision, renderRevisions } from '../cli/output/render-history.js';
 import type { Table } from '../engine/base/value.js';
 import { MAX_KEPT_REVISIONS } from '../engine/config/retention.js';
-import { pointInTime } from '../engine/schema/query-search.js';
-import { seconds, size } from '../engine/schema/scalars.js';
-import { checkValue } from '../engine/schema/type.js';
+import { size } from '../engine/schema/scalars.js';
 import {
   listRevisions,
   type RetentionReport,
@@ -20,15 +18,6 @@ import {
   readRevision,
   updateRetention,
 } from '../engine/tools/revisions.js';
-
-/** A duration counts back from now. A plain number of nine digits or more is seconds since the epoch. */
-function timeOf(flag: string, text: string): string {
-  const { value: duration } = /^\d{9}/.test(text) ? {} : checkValue(seconds, text);
-  const { value: time } = checkValue(pointInTime, text);
-  if (duration !== undefined) return Math.max(0, Date.now() / 1000 - seconds.decode(duration)).toFixed(3);
-  if (time !== undefined) return (Math.max(0, pointInTime.decode(time)) / 1000).toFixed(3);
-  throw new UsageError(`--${flag}: expected a duration such as 12h or 7d, or a time such as 2031-05-17T13:30`);
-}
 
 /** The fields of `history.list` that the flags ask for. */
 function filterOf(flags: Omit<Interfaces.InferredFlags<typeof History.flags>, 'json'>): Table {

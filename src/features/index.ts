@@ -10,6 +10,7 @@ import { localZones } from './local-zones/feature.js';
 import { metrics } from './metrics/feature.js';
 import { statmon } from './statmon/feature.js';
 import { telemetry } from './telemetry/feature.js';
+import { why } from './why/feature.js';
 
 /** Every feature. Their services start, and get each change, in this order. */
 // biome-ignore format: one line for each feature
@@ -25,4 +26,5 @@ export const features: readonly Feature[] = [
   fleet,
   feeds,
   metrics,
+  why,
 ];

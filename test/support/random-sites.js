@@ -215,6 +215,20 @@ class Site {
         ],
         rules(name),
       ]),
+      () =>
+        some(SECOND_LEVEL, 1).map((name) => ({
+          object: 'local-zone',
+          name,
+          ...pick([{}, { resolver: 'r0' }]),
+          mode: pick(['static', 'transparent', 'type-transparent', 'refuse', 'drop']),
+          records: some(['a', '*', 'a.a', 'www'], 2).map((label) => [
+            `${label}.${name}`,
+            ...pick([
+              ['A', '10.1.1.1'],
+              ['TXT', 'x'],
+            ]),
+          ]),
+        })),
       ...POLICIES.flatMap((name) => [policy(name), binding(name)]),
     ];
   }

@@ -2,7 +2,7 @@ import { ChannelClient, connect } from '../../engine/channel/client.js';
 import { DEFAULT_CHANNEL } from '../../engine/channel/conf.js';
 import { keepOpen } from '../../engine/client/client.js';
 import { CommitWatch } from '../../engine/client/commit-watch.js';
-import { type DatabaseUse, openDatabaseOrOwner } from '../../engine/client/database.js';
+import { type DatabaseUse, openDatabaseOrOwner, openForCommands } from '../../engine/client/database.js';
 import type { Target } from '../../engine/control/target.js';
 import { printWarning, UsageError } from '../failure.js';
 
@@ -21,7 +21,7 @@ export async function openTarget({ channel, configuration }: TargetChoice, use: 
   const onWarning = use.onWarning ?? printWarning;
   if (configuration === undefined) return connect(channel ?? DEFAULT_CHANNEL, { onWarning });
   if (channel !== undefined) throw new UsageError('give either --channel or --configuration, not both');
-  return openDatabaseOrOwner(checkDatabasePath(configuration), { ...use, onWarning });
+  return (use.orFile ? openForCommands : openDatabaseOrOwner)(checkDatabasePath(configuration), { ...use, onWarning });
 }
 
 export async function withTarget<T>(

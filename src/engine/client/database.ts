@@ -5,6 +5,8 @@ import type { OfflineOptions } from './offline.js';
 export interface DatabaseUse extends Pick<OfflineOptions, 'create' | 'runtime' | 'onWarning'> {
   /** The user may change something, so a database that a daemon has open is reached through that daemon. */
   readonly write?: boolean;
+  /** With `write`: if that daemon cannot be reached, the file is opened for reading. */
+  readonly orFile?: boolean;
 }
 
 /** The database itself, or the daemon that has it open. SQLite is loaded only now. */

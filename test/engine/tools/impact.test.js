@@ -16,7 +16,7 @@ import { keyOfClass } from '#dist/engine/tools/impact/classes.js';
 import { Explorer } from '#dist/engine/tools/impact/explorer.js';
 import { findImpact } from '#dist/engine/tools/impact/impact.js';
 import { findShadowed } from '#dist/engine/tools/impact/shadows.js';
-import { tryChange } from '#dist/engine/tools/plan/preview.js';
+import { tryChange } from '#dist/engine/tools/impact/stored-change.js';
 import { randomChange, UNIVERSE } from '#test/random-sites.js';
 import { Random } from '../../fuzz/support/random.js';
 
@@ -202,10 +202,14 @@ test('on random pairs of configurations, no changed query is missed and every ex
       for (const [fields, world] of queriesOfUniverse(new Random(seed))) {
         const { key, differs } = force.compare(fields, world);
         if (!differs || found.has(key)) continue;
-        // What an answer holds can change the word for the outcome, though no policy looks into it.
-        const plain = force.compare(fields, { ...world, answers: {} });
+        // The class of a query, and what its answer holds, can change the word for an outcome though no policy tests them.
+        const plain = [
+          [fields, { ...world, answers: {} }],
+          [{ ...fields, qclass: 'IN' }, world],
+          [{ ...fields, qclass: 'IN' }],
+        ].map((query) => force.compare(...query));
         assert.ok(
-          plain.differs && found.has(plain.key),
+          plain.some((other) => other.differs && found.has(other.key)),
           `seed ${seed}: missed ${key}: ${JSON.stringify([fields, world])}`,
         );
       }

@@ -1,14 +1,9 @@
+import { calendarEdges, whenClockShows } from '../../policy/calendar-edges.js';
 import type { CompiledSelector } from '../../policy/policy.js';
 import type { Query } from '../../request/query.js';
 import { ZoneClock } from '../../request/zone-clock.js';
 import type { CalendarSpan } from '../../schema/calendar.js';
 import type { Selector } from '../../schema/selectors.js';
-
-const DAY = 86_400;
-/** A week and a day: every day of the week, whole, wherever in a day the walk starts. */
-const DAYS_WALKED = 8;
-/** Weekly spans are walked again from this many of the next dates at which a span starts or stops applying. */
-const MAX_WALKS = 32;
 
 /** A calendar selector that a query reached. */
 interface Consulted {
@@ -17,16 +12,6 @@ interface Consulted {
   readonly test: CompiledSelector;
   /** The view's. */
   readonly clock: ZoneClock;
-}
-
-/** The seconds since the epoch at which a clock shows `local`. */
-function whenClockShows(clock: ZoneClock, local: number): number {
-  const guess = 2 * local - clock.localSeconds(local);
-  return local - (clock.localSeconds(guess) - guess);
-}
-
-function isWeekly(span: CalendarSpan): boolean {
-  return (span['start-time'] ?? span['end-time'] ?? span['week-days']) !== undefined;
 }
 
 /** Watches which calendars the queries of one assertion reach, and finds the times at which those could differ. */
@@ -87,28 +72,7 @@ export class CalendarTimes {
     const spans = calendars.flatMap(({ spans: all, clock }) =>
       all.map((span) => ({ span, clock: this.clockOf(span['time-zone']) ?? clock })),
     );
-    const future = (times: number[]): number[] =>
-      [...new Set(times)].filter((time) => time > now).sort((a, b) => a - b);
-    const dates = future(
-      spans.flatMap(({ span, clock }) =>
-        [span['not-before'], span['not-after']].flatMap((date) =>
-          date === undefined ? [] : whenClockShows(clock, date),
-        ),
-      ),
-    );
-    const edges = [...dates];
-    for (const { span, clock } of spans.filter((entry) => isWeekly(entry.span))) {
-      for (const from of [Math.floor(now), ...dates.slice(0, MAX_WALKS)]) {
-        const firstDay = Math.floor(clock.localSeconds(from) / DAY);
-        for (let day = firstDay; day < firstDay + DAYS_WALKED; day++) {
-          // An end at 23:59:59 stands for midnight, which is the start of the next day.
-          for (const offset of new Set([0, span['start-time'] ?? 0, span['end-time'] ?? 0])) {
-            edges.push(whenClockShows(clock, day * DAY + offset));
-          }
-        }
-      }
-    }
-    return future(edges);
+    return calendarEdges(spans, now);
   }
 
   private clockOf(zone: string | undefined): ZoneClock | undefined {

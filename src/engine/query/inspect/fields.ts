@@ -34,6 +34,11 @@ export const serverQuery = tableOf({
   flags: field(flagList(oneOf(...HEADER_FLAGS)), "The header's flags.", { default: ['rd'] }),
   'edns-flags': field(flagList(oneOf('do')), 'The EDNS flags.'),
   'edns-buffer-size': field(uint16, 'The EDNS buffer size; 4096 when only another field asks for EDNS.'),
+  'dry-run': field(
+    boolean,
+    'Counts in no ratelimiter, raises no event, and also returns the outcome and the deciding policy.',
+    { default: 'false' },
+  ),
   'force-resolution': field(boolean, 'Passes over the cache, and joins no lookup that is under way.', {
     default: 'false',
   }),

@@ -1,6 +1,6 @@
 import { formatSeconds } from '../../base/seconds.js';
 import { setEntry, type Table, type Value } from '../../base/value.js';
-import { decodeEntry, NO_EXTENDED_ERROR } from '../../cache/entry.js';
+import { decodeEntry, ENTRY, EntryFlag, NO_EXTENDED_ERROR } from '../../cache/entry.js';
 import { formatAddress, formatNetwork } from '../../dns/address.js';
 import { classNames, Flag, Rcode, RecordClass, rcodeNames, typeNames } from '../../dns/constants.js';
 import { decodeMessage } from '../../dns/message.js';
@@ -9,10 +9,11 @@ import { formatRdata } from '../../dns/rdata.js';
 import { readUint16 } from '../../dns/rdata-layout.js';
 import type { ResourceRecord } from '../../dns/record.js';
 import { Explanation, kindName } from '../../request/explanation.js';
-import { NO_VIEW, type Query } from '../../request/query.js';
+import { NO_ENTRY, NO_VIEW, type Query } from '../../request/query.js';
 import type { Decoded } from '../../schema/type.js';
 import { echoesSubnet, scopeOf } from '../edns-writer.js';
 import type { Simulation } from '../path.js';
+import { outcomeOf } from '../simulation/treatment.js';
 import { type Inspected, refuseMissing, runTrial, viewPlacement } from './context.js';
 import { HEADER_FLAGS, type serverQuery } from './fields.js';
 import { buildPeer, buildRequest, flagBit } from './request.js';
@@ -62,6 +63,13 @@ function describeResponse(query: Query, options: Options, response: Uint8Array):
   };
 }
 
+function outcomeOfQuery(query: Query, response: Uint8Array): string {
+  const isFixed = ({ entry }: { entry: number }): boolean =>
+    entry !== NO_ENTRY && (query.workspace.bytes[entry + ENTRY.flags] & EntryFlag.immortal) !== 0;
+  const askedUpstream = !query.steps.slice(0, query.stepCount).every(isFixed);
+  return outcomeOf({ policy: query.policyName, askedUpstream }, decodeMessage(response));
+}
+
 function describeHandling(query: Query, explanation: Explanation): Table {
   const annotations: Table = {};
   for (let index = 0; index < query.annotationCount; index++) {
@@ -104,7 +112,11 @@ function placement({ objects, views }: Inspected, options: Options): Simulation[
 
 export function runServerQuery(inspected: Inspected, options: Options): Promise<Table> {
   const began = performance.now();
-  const explanation = new Explanation({ tracing: options.tracing, forceResolution: options['force-resolution'] });
+  const explanation = new Explanation({
+    tracing: options.tracing,
+    forceResolution: options['force-resolution'],
+    dryRun: options['dry-run'],
+  });
   return runTrial(inspected, {
     request: buildRequest(options),
     peer: buildPeer(options['client-address'], options['destination-address'], options.tcp),
@@ -118,6 +130,7 @@ export function runServerQuery(inspected: Inspected, options: Options): Promise<
         ...(options.qclass !== RecordClass.IN && { qclass: classNames.format(options.qclass) }),
         ...describeResponse(query, options, response),
         'response-time': formatSeconds(performance.now() - began),
+        ...(options['dry-run'] && { outcome: outcomeOfQuery(query, response), policy: query.policyName }),
         ...describeHandling(query, explanation),
       }),
   });

@@ -22,7 +22,10 @@ export interface Treatment extends Pick<Observation, 'policy'> {
   readonly signature: string;
 }
 
-export function outcomeOf({ policy, askedUpstream }: Observation, message: Message | undefined): Outcome {
+export function outcomeOf(
+  { policy, askedUpstream }: Pick<Observation, 'policy' | 'askedUpstream'>,
+  message: Message | undefined,
+): Outcome {
   if (message === undefined) return 'dropped';
   if (message.rcode === Rcode.REFUSED) return 'refused';
   if (message.rcode !== Rcode.NOERROR && message.rcode !== Rcode.NXDOMAIN) return 'failed';

@@ -81,14 +81,16 @@ export class SpecialZone {
   }
 }
 
-const ALL = Object.entries(ZONES).flatMap(([kind, names]) => names.map((name) => new SpecialZone(name, kind)));
+export const SPECIAL_ZONES = Object.entries(ZONES).flatMap(([kind, names]) =>
+  names.map((name) => new SpecialZone(name, kind)),
+);
 
 function endingOf(name: Uint8Array, length: number): number {
   return ((name[length - 4] * 33 + name[length - 3]) * 33 + name[length - 2]) & 1023;
 }
 
 const endings = new Uint8Array(1024);
-for (const { name } of ALL) endings[endingOf(Buffer.from(name, 'latin1'), name.length)] = 1;
+for (const { name } of SPECIAL_ZONES) endings[endingOf(Buffer.from(name, 'latin1'), name.length)] = 1;
 
 /** A quick test by the last three letters, which nearly all names of real queries fail. */
 export function mayBeSpecial(name: Uint8Array, length: number): boolean {
@@ -106,10 +108,11 @@ export function specialZonesOf(config: ResolverConfig): NameTable<SpecialZone> {
     if (forwarding.closestTo(name) || config.stub.some((stub) => isSubdomain(name, stub.name))) return false;
     return kind === 'site' || config.hints === undefined;
   };
-  const served = ALL.map((zone) => config['special-use-zones'] && isServed(zone));
+  const served = SPECIAL_ZONES.map((zone) => config['special-use-zones'] && isServed(zone));
   const key = served.map(Number).join('');
   const table =
-    tables.get(key) ?? new NameTable(ALL.filter((_, index) => served[index]).map((zone) => [zone.name, zone] as const));
+    tables.get(key) ??
+    new NameTable(SPECIAL_ZONES.filter((_, index) => served[index]).map((zone) => [zone.name, zone] as const));
   tables.set(key, table);
   return table;
 }

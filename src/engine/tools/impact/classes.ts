@@ -184,8 +184,7 @@ export class ClassCollector {
   constructor(private readonly now: number) {}
 
   add(trial: Trial): void {
-    const [old, current] = trial.observations;
-    if (Buffer.compare(old.response, current.response) === 0) return;
+    if (!trial.differs) return;
     const [was, is] = trial.observations.map(treatmentOf);
     // A failure that is only passed on from upstream is no class of its own.
     const [before, after] = [was, is].map(({ outcome, policy }) =>

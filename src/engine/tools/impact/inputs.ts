@@ -1,3 +1,5 @@
+import { localZoneObject } from '../../../features/local-zones/objects.js';
+import type { Table } from '../../base/value.js';
 import { idOf } from '../../config/kinds.js';
 import type { Action } from '../../schema/actions.js';
 import { nameGroupObject } from '../../schema/objects/lists.js';
@@ -127,6 +129,11 @@ export class InputFinder {
     };
   }
 
+  /** The local zones that a resolver serves. */
+  zonesOf(resolver: string): Table[] {
+    return [resolver, undefined].flatMap((owner) => this.objects.where('local-zone', 'resolver', owner));
+  }
+
   /** From every policy and selector, bound or not. */
   allTestsOf(subject: Subject): Test[] {
     const kinds = Object.keys(SUBJECTS).filter((kind) => SUBJECTS[kind as Test['kind']] === subject);
@@ -164,6 +171,10 @@ export class InputFinder {
       case 'policy': {
         const { selector, action } = policyObject.decode(fields);
         return { references, tests: testsIn(selector), action };
+      }
+      case 'resolver': {
+        const zones = this.zonesOf(key).map((zone) => ({ type: 'local-zone', key: localZoneObject.keyOf(zone) }));
+        return { references: [...references, ...zones], tests: [] };
       }
       case 'selector':
         return { references, tests: testsIn(selectorObject.decode(fields).selector) };

@@ -37,7 +37,7 @@ export interface NameTests {
 }
 
 /** What a list's entry is about, for the counts of a sample. */
-type Counted = 'name' | 'subdomains' | 'both';
+type Counted = 'name' | 'subdomains' | 'both' | 'neither';
 
 const WWW = '\x03www';
 const FAMILIAR_NAME = parseName('example.com');
@@ -72,8 +72,8 @@ export class NameSampler {
   }
 
   /** Takes a name that the configuration mentions. `isSpecial` says that some test knows this very name. */
-  addName(name: WireName, isSpecial = false): void {
-    this.addWritten(this.write(name), isSpecial);
+  addName(name: WireName, isSpecial = false, counts: Counted = 'both'): void {
+    this.addWritten(this.write(name), isSpecial, counts);
   }
 
   /** Takes a name as a list stores it. `skip` can turn it down once it is in wire form. */
@@ -122,10 +122,10 @@ export class NameSampler {
   private addWritten(end: number, isSpecial: boolean, counts: Counted = 'both'): void {
     const { tellsSubdomains, tellsWww } = this.options;
     const own = this.sampleAt(NAME_START, end);
-    if (counts !== 'subdomains') own.names++;
+    if (counts === 'name' || counts === 'both') own.names++;
     const below = tellsSubdomains || isSpecial ? this.sampleBelow(NAME_START, end, this.fresh) : own;
     if (below !== undefined) {
-      if (counts !== 'name') below.domains++;
+      if (counts === 'subdomains' || counts === 'both') below.domains++;
       below.parent ??= nameFromBytes(this.bytes, NAME_START);
     }
     if (below?.other === undefined) this.sampleBelow(this.prepend(NAME_START, this.fresh), end, this.fresh);

@@ -1,10 +1,20 @@
+import type { LocalZoneConfig } from '../../../features/local-zones/objects.js';
 import { formatAddress } from '../../dns/address.js';
 import { RecordType } from '../../dns/constants.js';
 import { parentName, ROOT } from '../../dns/name.js';
 import type { WireName } from '../../dns/record.js';
 import { NameTable } from '../../resolver/common/name-table.js';
+import { SPECIAL_ZONES, specialZonesOf } from '../../resolver/front/special-use.js';
 import type { ResolverConfig } from '../../schema/objects/resolver.js';
 import type { NameTest } from './name-samples.js';
+
+/** A resolver with the local zones that it serves. */
+export interface ResolverData {
+  readonly config: ResolverConfig;
+  readonly zones: readonly LocalZoneConfig[];
+}
+
+type FixedRecord = ResolverConfig['preload'][number] & { readonly ttl?: number };
 
 /**
  * The names that objects spell out, each with what it is to them. Names with the same roles, under ancestors with the
@@ -13,49 +23,81 @@ import type { NameTest } from './name-samples.js';
 export class NamedDomains {
   private readonly roles = new Map<WireName, string[]>();
 
+  private readonly unsampled = new Set<WireName>();
+
   add(name: WireName, role: string): void {
     if (this.roles.has(name)) this.roles.get(name)?.push(role);
     else this.roles.set(name, [role]);
   }
 
-  /** `keepsData` is for when a policy can tell the records' data apart. */
-  addResolvers(configs: readonly (ResolverConfig | undefined)[], keepsData: boolean): void {
-    const records = configs.map((config) => {
+  /** `keepsData` is for when a policy can tell the data of records apart. The first two are the two views' own resolvers. */
+  addResolvers(resolvers: readonly (ResolverData | undefined)[], keepsData: boolean): void {
+    const recordsOf = ({ config, zones }: ResolverData): readonly FixedRecord[] => [
+      ...config.preload,
+      ...zones.flatMap(({ records }) => records),
+    ];
+    const [before, after] = resolvers.slice(0, 2).map((resolver) => {
       const byName = new Map<WireName, string>();
-      for (const { name, type, data } of config?.preload ?? []) byName.set(name, `${byName.get(name)} ${type} ${data}`);
+      for (const { name, type, ttl, data } of resolver ? recordsOf(resolver) : [])
+        byName.set(name, `${byName.get(name)} ${type} ${ttl} ${data}`);
       return byName;
     });
-    for (const [side, config] of configs.entries()) {
-      if (config === undefined) continue;
-      for (const { name, type, data } of config.preload) {
-        const isSame = records[0].get(name) === records[1].get(name);
-        this.add(name, `${side} preload ${type} ${isSame} ${keepsData || type === RecordType.CNAME ? data : ''}`);
+    for (const [index, resolver] of resolvers.entries()) {
+      if (resolver === undefined) continue;
+      const { config, zones } = resolver;
+      const addRecords = (records: readonly FixedRecord[], owner: string): void => {
+        for (const { name, type, data } of records) {
+          const showsData = keepsData || index > 1 || type === RecordType.CNAME;
+          this.addOwner(
+            name,
+            `${index} ${owner}`,
+            `${type} ${before.get(name) === after.get(name)} ${showsData ? data : ''}`,
+          );
+        }
+      };
+      addRecords(config.preload, 'preload');
+      for (const zone of zones) {
+        const owner = `zone ${zone.name} ${zone.resolver}`;
+        this.add(zone.name, `${index} ${owner}`);
+        addRecords(zone.records, owner);
       }
-      const owners = [...config.preload, ...config['preload-nxrrset']].map(({ name }) => name);
-      if ([...owners, ...config['preload-nxdomain']].some(isWildcard))
-        for (const name of [...owners, ...config['preload-nxdomain']]) this.addAncestors(name, `${side}`);
-      for (const { name, type } of config['preload-nxrrset']) this.add(name, `${side} nxrrset ${type}`);
-      for (const name of config['preload-nxdomain']) this.add(name, `${side} nxdomain`);
-      for (const name of config['synthesize-nxdomain']) this.add(name, `${side} synthesize`);
-      for (const zone of [...config.forward, ...config.stub]) this.add(zone.name, `${side} ${describeServers(zone)}`);
+      for (const { name, type } of config['preload-nxrrset']) this.addOwner(name, `${index} nxrrset`, String(type));
+      for (const name of config['preload-nxdomain']) this.addOwner(name, `${index} nxdomain`);
+      for (const name of config['synthesize-nxdomain']) this.addOwner(name, `${index} synthesize`);
+      for (const zone of [...config.forward, ...config.stub]) this.add(zone.name, `${index} ${describeServers(zone)}`);
+    }
+    // Built-in zones are tried for their own sake only where the two resolvers serve different ones.
+    const served = resolvers.slice(0, 2).flatMap((resolver) => (resolver ? [specialZonesOf(resolver.config)] : []));
+    for (const { name, kind } of SPECIAL_ZONES) {
+      if (!this.roles.has(name) && served[0] === served.at(-1)) this.unsampled.add(name);
+      this.add(
+        name,
+        `${kind} ${kind === 'reserved' ? name : ''} ${served.map((table) => table.closestTo(name)?.kind)}`,
+      );
     }
   }
 
-  /** A wildcard acts at its parent, and stops at any name that has something below it. */
-  addAncestors(name: WireName, owner: string): void {
-    if (isWildcard(name)) this.add(parentName(name), `${owner} wildcard ${name}`);
+  /** A wildcard acts at its parent, and a name with data makes the names above it exist. */
+  private addOwner(name: WireName, owner: string, data = ''): void {
+    this.add(name, `${owner} ${data}`);
+    if (isWildcard(name)) this.add(parentName(name), `${owner} wildcard ${name} ${data}`);
     for (let ancestor = name; ancestor !== ROOT; ) {
       ancestor = parentName(ancestor);
-      if (!this.roles.get(ancestor)?.includes(`${owner} above`)) this.add(ancestor, `${owner} above`);
+      if (this.roles.get(ancestor)?.includes(`${owner} above`)) return;
+      this.add(ancestor, `${owner} above`);
     }
   }
 
-  names(): Iterable<WireName> {
-    return this.roles.keys();
+  /** Each with whether the configuration spells it out. */
+  names(): [WireName, boolean][] {
+    const isSpelled = (roles: readonly string[]): boolean => roles.some((role) => !role.endsWith(' above'));
+    return [...this.roles]
+      .filter(([name]) => !this.unsampled.has(name))
+      .map(([name, roles]) => [name, isSpelled(roles)]);
   }
 
   /** Tells a name by its closest named ancestor, and by whether it is that ancestor, its `www` or something else. */
-  compile(): { readonly test: NameTest; readonly isNamed: NameTest } {
+  compile(): NameTest {
     const numbers = new Map<string, number>();
     const numberOf = new Map<WireName, number>();
     for (const name of [...this.roles.keys()].sort((left, right) => left.length - right.length)) {
@@ -67,7 +109,7 @@ export class NamedDomains {
       numberOf.set(name, numbers.get(text) ?? 0);
     }
     const table = new NameTable(numberOf);
-    const test: NameTest = (bytes, start, end) => {
+    return (bytes, start, end) => {
       for (let at = start; at < end; at += bytes[at] + 1) {
         const number = table.exact(bytes, at, end);
         if (number === undefined) continue;
@@ -76,7 +118,6 @@ export class NamedDomains {
       }
       return 0;
     };
-    return { test, isNamed: (bytes, start, end) => table.exact(bytes, start, end) ?? 0 };
   }
 }
 

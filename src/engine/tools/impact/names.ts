@@ -3,11 +3,11 @@ import { parentName, ROOT } from '../../dns/name.js';
 import type { WireName } from '../../dns/record.js';
 import { wireNameOfKey } from '../../lists/name-index.js';
 import type { NameMatch } from '../../lists/name-list.js';
-import type { ResolverConfig } from '../../schema/objects/resolver.js';
+import { NameTable } from '../../resolver/common/name-table.js';
 import { WORK, type WorkBudget } from './budget.js';
 import { SUBJECTS, type Test } from './inputs.js';
 import { type NameSample, NameSampler, type NameTest } from './name-samples.js';
-import { NamedDomains } from './named-domains.js';
+import { NamedDomains, type ResolverData } from './named-domains.js';
 import { plainNameIn, type RuleInputs } from './rule-inputs.js';
 import type { Sides } from './sides.js';
 
@@ -15,7 +15,7 @@ import type { Sides } from './sides.js';
 export interface NameInputs {
   readonly tests: readonly Test[];
   readonly rules: readonly RuleInputs[];
-  readonly resolvers: readonly (ResolverConfig | undefined)[];
+  readonly resolvers: readonly (ResolverData | undefined)[];
   /** Whether a policy looks into answers. */
   readonly testsAnswers: boolean;
   /** Addresses whose reverse names a policy treats in a way of their own. */
@@ -91,11 +91,11 @@ export function serverNamesToTry(rules: readonly RuleInputs[], budget: WorkBudge
 /** One name for each set of names that the two views cannot tell apart. */
 export function namesToTry(sides: Sides, inputs: NameInputs, budget: WorkBudget): NameSample[] {
   const named = new NamedDomains();
-  named.addResolvers(inputs.resolvers, inputs.testsAnswers);
   for (const address of inputs.reversed) named.add(reverseName(address), String(address));
   for (const test of inputs.tests) if ('name' in test && 'match' in test) named.add(test.name, test.name);
   for (const { targets } of inputs.rules) for (const name of targets) named.add(name, name);
-  const { test: byNamed, isNamed } = named.compile();
+  named.addResolvers(inputs.resolvers, inputs.testsAnswers);
+  const byNamed = named.compile();
   const lists = listMatchesOf(inputs.tests);
   const ruleTests = inputs.rules.flatMap((rules) => rules.nameTests());
   const tests: NameTest[] = [byNamed, ...ruleTests];
@@ -110,7 +110,7 @@ export function namesToTry(sides: Sides, inputs: NameInputs, budget: WorkBudget)
     ...[...lists.keys()].flatMap((list) => sides.source.recordsOf('name-list', list).flat()),
     ...inputs.rules.flatMap(({ list }) => sides.source.recordsOf('rule-list', list).flat()),
   ];
-  const spelled = [...named.names()];
+  const spelled = named.names();
   const sampler = new NameSampler(
     {
       tests,
@@ -118,13 +118,16 @@ export function namesToTry(sides: Sides, inputs: NameInputs, budget: WorkBudget)
       tellsSubdomains:
         ruleTests.length > 0 || [...lists.values()].some((matches) => matches.size > 1 || !matches.has('subdomain')),
       tellsWww: usedBy('exact-or-www').length > 0,
-      freshLabel: freshLabelFor((label) => [...spelled, ...chunks].some((text) => text.includes(label))),
+      freshLabel: freshLabelFor((label) =>
+        [...spelled.map(([name]) => name), ...chunks].some((text) => text.includes(label)),
+      ),
     },
     budget,
   );
-  for (const name of spelled) sampler.addName(name, true);
+  for (const [name, counts] of spelled) sampler.addName(name, true, counts ? 'both' : 'neither');
+  const counted = new NameTable(spelled.filter(([, counts]) => counts));
   // A name is counted once, however many lists have it.
-  const visited: NameTest[] = [isNamed];
+  const visited: NameTest[] = [(bytes, start, end) => Number(counted.exact(bytes, start, end) ?? false)];
   const wasVisited: NameTest = (bytes, start, end) => Number(visited.some((has) => has(bytes, start, end)));
   for (const [list, matches] of lists) {
     if (matches.size === 1 && matches.has('first-label')) continue;

@@ -1,3 +1,4 @@
+import { localZoneObject } from '../../../features/local-zones/objects.js';
 import type { Table } from '../../base/value.js';
 import { type Address, type Endpoint, isIpv4 } from '../../dns/address.js';
 import { RecordClass, RecordType } from '../../dns/constants.js';
@@ -5,7 +6,7 @@ import type { WireName } from '../../dns/record.js';
 import { Nat64Prefix } from '../../policy/nat64-prefix.js';
 import { Named } from '../../policy/slots.js';
 import { type Dns64Config, dns64Object } from '../../schema/objects/dns64.js';
-import { type ResolverConfig, resolverObject } from '../../schema/objects/resolver.js';
+import { resolverObject } from '../../schema/objects/resolver.js';
 import type { AddressTriggerKind } from '../../schema/rules/rule-key.js';
 import { AddressTests } from './address-tests.js';
 import { type AnswerSample, answersToTry } from './answers.js';
@@ -13,6 +14,7 @@ import type { WorkBudget } from './budget.js';
 import { type Devices, identifiersIn } from './devices.js';
 import { SUBJECTS, type Subject, type Test } from './inputs.js';
 import type { NameSample } from './name-samples.js';
+import type { ResolverData } from './named-domains.js';
 import { namesToTry, serverNamesToTry } from './names.js';
 import { type AddressRange, exampleOf, weightOf } from './ranges.js';
 import { RuleInputs } from './rule-inputs.js';
@@ -62,7 +64,6 @@ function withOneMore(named: readonly number[], others: readonly number[], from: 
 /** For one pair of views: a few values of each property of a query, which together stand for every query. */
 export class QuerySpace {
   readonly tests: readonly Test[];
-  readonly resolvers: readonly (ResolverConfig | undefined)[];
   readonly clients: readonly ClientSample[];
   readonly names: readonly NameSample[];
   readonly types: readonly number[];
@@ -100,13 +101,7 @@ export class QuerySpace {
     const does = (...kinds: string[]): boolean => actions.some(({ kind }) => kinds.includes(kind));
     this.tests = pair.inputs.flatMap((inputs) => inputs.tests);
     const mappings = this.objectsOf('dns64').map((fields) => dns64Object.decode(fields));
-    const resolverFields = sides.both.map(({ objects }, side) =>
-      objects.get('resolver', String(views[side]?.resolver)),
-    );
-    this.resolvers = resolverFields.map((fields) => fields && resolverObject.decode(fields));
-    // `answer-byresolver` brings in the local data of other resolvers.
-    const otherResolvers = this.objectsOf('resolver').filter((fields) => !resolverFields.includes(fields));
-    const resolvers = [...this.resolvers, ...otherResolvers.map((fields) => resolverObject.decode(fields))];
+    const resolvers = this.resolversOf(views.map((view) => view?.resolver));
     const ruleLists = new Set(actions.flatMap((action) => (action.kind === 'apply-rules' ? action.lists : [])));
     const rules = [...ruleLists].map((list) => cached(context.rules, list, () => new RuleInputs(sides, list, budget)));
     const hasTrigger = (kind: AddressTriggerKind): boolean => rules.some(({ networks }) => networks[kind].length > 0);
@@ -135,7 +130,7 @@ export class QuerySpace {
     const { testsAnswers } = this;
     const key = JSON.stringify([
       distinct(tests),
-      resolvers.map((config) => config?.name),
+      resolvers.map((resolver) => resolver?.config.name),
       testsAnswers,
       reversed,
       [...ruleLists],
@@ -149,7 +144,15 @@ export class QuerySpace {
       ...this.tests.flatMap((test) => ('types' in test ? test.types : 'type' in test ? test.type : [])),
       ...actions.flatMap((action) => ('records' in action ? action.records.map(({ type }) => type) : [])),
       ...resolvers
-        .flatMap((config) => [config?.preload ?? [], config?.['preload-nxrrset'] ?? []].flat())
+        .flatMap((data) =>
+          data
+            ? [
+                ...data.config.preload,
+                ...data.config['preload-nxrrset'],
+                ...data.zones.flatMap(({ records }) => records),
+              ]
+            : [],
+        )
         .map(({ type }) => type),
       ...rules.flatMap((list) => [...list.types, ...list.answerTypes]),
       ...(testsAnswers ? [RecordType.HTTPS] : []),
@@ -185,6 +188,23 @@ export class QuerySpace {
       ),
     );
     return [...new Set(found)].filter((fields) => fields !== undefined);
+  }
+
+  /** The two views' own resolvers, and then those that policies answer from. */
+  private resolversOf(own: readonly unknown[]): (ResolverData | undefined)[] {
+    const { sides } = this.context;
+    const dataOf = (side: number, name: unknown): ResolverData | undefined => {
+      const { objects, inputs } = sides.both[side];
+      const fields = objects.get('resolver', String(name));
+      const zones = inputs.zonesOf(String(name)).map((zone) => localZoneObject.decode(zone));
+      return name === undefined || fields === undefined ? undefined : { config: resolverObject.decode(fields), zones };
+    };
+    const others = this.pair.inputs.flatMap(({ objects }, side) =>
+      [...objects.values()]
+        .filter(({ type, key }) => type === 'resolver' && key !== own[side])
+        .map(({ key }) => dataOf(side, key)),
+    );
+    return [...own.map((name, side) => dataOf(side, name)), ...others];
   }
 
   private clientsToTry(): ClientSample[] {

@@ -1,3 +1,4 @@
+import type { OfflineTarget } from '../../client/offline.js';
 import type { ListType } from '../../lists/keys.js';
 import type { Contents } from '../../store/connection.js';
 import type { ConfigUpdate } from '../../store/update.js';
@@ -21,4 +22,17 @@ export function storedChange({ lists }: Contents, whole: ConfigUpdate, change?: 
       return runs;
     },
   };
+}
+
+/** Makes one revision in a scratch database, and keeps the configuration from before it. */
+export async function tryChange(scratch: OfflineTarget, change: () => Promise<unknown>): Promise<ConfigurationChange> {
+  const { configuration } = scratch.table;
+  const updates: ConfigUpdate[] = [];
+  const stop = await configuration.subscribe((update) => void updates.push(update));
+  try {
+    await change();
+  } finally {
+    stop();
+  }
+  return storedChange(configuration.store.contents, updates[0], updates[1]);
 }

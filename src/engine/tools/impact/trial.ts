@@ -43,6 +43,7 @@ export class Trial {
   /** Whether a policy decided after an upstream answer was tested. */
   restsOnAnswer = false;
   readonly observations: readonly Observation[];
+  readonly differs: boolean;
   /** For each run, the policies whose selectors matched, in order. */
   readonly policies: string[][] = [];
   /** Few trials are ever described, so the words are made only then. */
@@ -87,6 +88,11 @@ export class Trial {
       this.readsAnswers ||= this.hasTestedAnswer;
       return observation;
     });
+    // Other classes get other answers, so a difference that does not show in class IN may show there.
+    const [first, second] = this.observations;
+    this.differs = Buffer.compare(first.response, second.response) !== 0;
+    if (!this.differs && this.policies[0].length + this.policies[1].length > 0)
+      chosen.use('class', space.classes.length);
     if (this.readsAnswers) for (const [key, size] of this.answerDimensions) chosen.use(key, size, true);
   }
 

@@ -15,7 +15,7 @@ const ALL = 'all';
 const ACCOUNTED_FOR: Readonly<Record<string, typeof ALL | readonly string[]>> = {
   ...Object.fromEntries(
     [
-      ...['view', 'view-selector', 'binding', 'policy', 'selector', 'action', 'dns64', 'layer'],
+      ...['view', 'view-selector', 'binding', 'policy', 'selector', 'action', 'dns64', 'local-zone', 'layer'],
       ...['name-list', 'name-group', 'device-list', 'device-node', 'rule-list'],
       ...['assertion', 'feed', 'tsig-key', 'monitoring', 'auth-monitoring', 'telemetry'],
     ].map((type) => [type, ALL]),
@@ -28,6 +28,7 @@ const ACCOUNTED_FOR: Readonly<Record<string, typeof ALL | readonly string[]>> = 
       'preload-nxrrset',
       'synthesize-nxdomain',
       'local-negative-ttl',
+      'special-use-zones',
       'forward',
       'stub',
     ],

@@ -6,11 +6,12 @@ import type { AssertionFailure } from '../../config/assertions/probe.js';
 import { toDumpTable } from '../../config/dump-table.js';
 import type { Target } from '../../control/target.js';
 import { type DumpedObject, identityOf } from '../dumped.js';
+import { tryChange } from '../impact/stored-change.js';
 import { applyText, type SourcedStep } from '../load/text-transaction.js';
 import { localCopy } from '../local-copy.js';
 import type { QuerySource, ReplayReport } from '../replay/replay.js';
 import { changesSince, type PlannedChange } from './changes.js';
-import { type Preview, previewOf, tryChange } from './preview.js';
+import { type Preview, previewOf } from './preview.js';
 import { stepsTowards } from './steps.js';
 import type { WantedState } from './wanted.js';
 

@@ -1,24 +1,8 @@
-import type { OfflineTarget } from '../../client/offline.js';
-import type { ConfigUpdate } from '../../store/update.js';
 import { reviewSide, type SourceFinder, toWarning, type Warning } from '../check/warnings.js';
 import type { ImpactClass } from '../impact/classes.js';
 import { Explorer } from '../impact/explorer.js';
 import { findImpact } from '../impact/impact.js';
 import type { ConfigurationChange } from '../impact/sides.js';
-import { storedChange } from '../impact/stored-change.js';
-
-/** Makes one revision in a scratch database, and keeps the configuration from before it. */
-export async function tryChange(scratch: OfflineTarget, change: () => Promise<unknown>): Promise<ConfigurationChange> {
-  const { configuration } = scratch.table;
-  const updates: ConfigUpdate[] = [];
-  const stop = await configuration.subscribe((update) => void updates.push(update));
-  try {
-    await change();
-  } finally {
-    stop();
-  }
-  return storedChange(configuration.store.contents, updates[0], updates[1]);
-}
 
 export interface Preview {
   /** What `check` would say afterwards and does not say now. */
