@@ -27,7 +27,9 @@ async function* readLines(): AsyncGenerator<string> {
 function placed(error: unknown, first: number): unknown {
   if (!(error instanceof Refusal)) return error;
   const file = fileLabel('-');
-  if (!(error instanceof InvalidInput)) return new Refusal(`${file}:${first}: ${error.reason}`, error.detail);
+  // A command that reads a file of its own reports the places in that file.
+  const isAboutCommand = error instanceof InvalidInput && error.problems.every(({ place }) => place?.file === undefined);
+  if (!isAboutCommand) return new Refusal(`${file}:${first}: ${error.reason}`, error.detail);
   const problems = error.problems.map(({ message, place }) => ({
     message,
     place: { ...place, file, line: first + (place?.line ?? 1) - 1 },

@@ -104,7 +104,9 @@ const CASES = {
     ['rewrite-loop'],
   ],
   'a stub inside a forwarded domain': [main(`${STUB} forward => ((. only (192.0.2.53)))`), ['hidden-stub']],
-  'the same with forwarding off': [main(`${STUB} forward => ((. only (192.0.2.53)) (corp off))`), []],
+  'a stub behind a local zone': [`${main(STUB)} { object => local-zone name => corp }`, ['hidden-stub']],
+  'a stub behind a transparent one': [`${main(STUB)} { object => local-zone name => corp mode => transparent }`, []],
+  'a stub inside a domain with forwarding off': [main(`${STUB} forward => ((. only (192.0.2.53)) (corp off))`), []],
   'a private stub under the root anchor': [main(`${STUB} ${ANCHOR}`), ['private-under-anchor']],
   'a domain forwarded to private servers under it': [
     main(`forward => ((ad.company.net only (10.0.0.53))) ${ANCHOR}`),

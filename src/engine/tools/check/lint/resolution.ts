@@ -1,3 +1,7 @@
+import type { Table } from '../../../base/value.js';
+import type { DumpedObject } from '../../dumped.js';
+import { localZoneObject } from '../../../../features/local-zones/objects.js';
+import { PRIVATE_NETWORKS } from '../../../dns/private-networks.js';
 import { aclAllows, type Endpoint, formatAddress, formatEndpoint, parseAclElement } from '../../../dns/address.js';
 import { ENCRYPTED_PORTS } from '../../../dns/constants.js';
 import { formatName, isSubdomain, nameSuffix, parseName, ROOT } from '../../../dns/name.js';
@@ -7,9 +11,7 @@ import type { Inventory, InventoryItem, LintFinding } from './inventory.js';
 
 type Resolver = InventoryItem<ResolverConfig>;
 
-const PRIVATE_NETWORKS = '10.0.0.0/8 100.64.0.0/10 127.0.0.0/8 172.16.0.0/12 192.168.0.0/16 ::1 fc00::/7 fe80::/10'
-  .split(' ')
-  .map(parseAclElement);
+const PRIVATE = PRIVATE_NETWORKS.map(parseAclElement);
 
 /** Top-level names in private use. The signed root zone proves that they do not exist. */
 const PRIVATE_TOP_LEVEL = new Set(
@@ -40,9 +42,25 @@ function* hiddenStubs({ subject, config }: Resolver): Generator<LintFinding> {
   }
 }
 
+/** A local zone wins over a stub or forwarders for the same domain, and most modes pass no query on to them. */
+function* hiddenByLocalZones(inventory: Inventory, { subject, config }: Resolver): Generator<LintFinding> {
+  for (const field of ['stub', 'forward'] as const) {
+    for (const { name, ...rule } of config[field]) {
+      const find = (key: Table): DumpedObject | undefined =>
+        inventory.find(localZoneObject.name, localZoneObject.keyOf({ name: formatName(name), ...key }));
+      const zone = find({ resolver: config.name }) ?? find({});
+      if (zone === undefined || ('mode' in rule && rule.mode === 'off')) continue;
+      const { mode } = localZoneObject.decode(zone.fields);
+      if (mode === 'transparent' || mode === 'type-transparent') continue;
+      const message = `the ${field} for ${formatName(name)} is not asked, because the local-zone of that name is ${mode}; make the zone transparent, or remove one of them`;
+      yield { code: 'hidden-stub', subject, field, message };
+    }
+  }
+}
+
 function looksPrivate(name: WireName, servers: readonly Endpoint[]): boolean {
   if (PRIVATE_TOP_LEVEL.has(nameSuffix(name, 1))) return true;
-  return servers.length > 0 && servers.every(({ address }) => aclAllows(PRIVATE_NETWORKS, address));
+  return servers.length > 0 && servers.every(({ address }) => aclAllows(PRIVATE, address));
 }
 
 function* privateDomainsUnderAnchors({ subject, config }: Resolver): Generator<LintFinding> {
@@ -90,6 +108,7 @@ export function* resolutionFaults(inventory: Inventory): Generator<LintFinding> 
   for (const resolver of inventory.all(resolverObject)) {
     yield* clearTextToEncryptedPorts(resolver);
     yield* hiddenStubs(resolver);
+    yield* hiddenByLocalZones(inventory, resolver);
     yield* privateDomainsUnderAnchors(resolver);
     yield* literalWildcards(resolver);
   }
