@@ -1,4 +1,5 @@
-// Fails when an import runs against the order of the layers, or when files import each other in a circle.
+// Fails when an import runs against the order of the layers, when files import each other in a circle, or when
+// two files export the same name.
 import { readdirSync, readFileSync } from 'node:fs';
 import { dirname, join } from 'node:path';
 
@@ -55,6 +56,22 @@ function findCycles(file, path) {
   finished.add(file);
 }
 for (const file of files) findCycles(file, []);
+
+/** The public API has its own forms of these, with the same meaning. */
+const REPEATED_BY_API = ['connect', 'ConnectOptions', 'parseCommand'];
+/** Its names are always used with a prefix, as in `part.uint16`. */
+const USED_AS_NAMESPACE = 'engine/dns/rdata-parts.ts';
+const EXPORT = /^export (?:abstract |async )?(?:const|let|function\*?|class|interface|type) (\w+)/gm;
+
+const exporters = new Map();
+for (const file of files.filter((name) => name !== USED_AS_NAMESPACE)) {
+  for (const [, name] of readFileSync(join('src', file), 'utf8').matchAll(EXPORT)) {
+    if (file.startsWith('api/') && REPEATED_BY_API.includes(name)) continue;
+    const other = exporters.get(name) ?? file;
+    if (other !== file) problems.push(`${other} and ${file} both export ${name}; give one a more exact name`);
+    exporters.set(name, file);
+  }
+}
 
 for (const problem of problems) console.error(problem);
 process.exitCode = problems.length > 0 ? 1 : 0;

@@ -1,14 +1,14 @@
 // Answers each query with the record that the benchmark's zones would give, without a look at any cache or policy.
 import { UdpListeners } from '../../src/daemon/listeners/udp.js';
 import { parseAddress } from '../../src/engine/dns/address.js';
-import type { RequestHandler } from '../../src/engine/query/transport.js';
+import type { QueryHandler } from '../../src/engine/query/transport.js';
 
 const RECORD = Uint8Array.of(0xc0, 12, 0, 1, 0, 1, 0, 1, 0x51, 0x80, 0, 4, 198, 19);
 /** The label `bench`, the root, the type and the class follow the site's number. */
 const AFTER_SITE = 11;
 const [ZERO, NINE] = [0x30, 0x39];
 
-const handler: RequestHandler = {
+const handler: QueryHandler = {
   handle(input, start, end, _peer, _responder, _now, output, outputStart) {
     let at = outputStart;
     for (let from = start; from < end; from++) output[at++] = input[from];

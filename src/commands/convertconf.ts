@@ -16,7 +16,7 @@ import { openScratch } from '../engine/client/offline.js';
 import type { Target } from '../engine/control/target.js';
 import { convertVantio } from '../engine/convert/vantio/convert.js';
 import { readVantioDump } from '../engine/convert/vantio/read.js';
-import type { ConversionOutcome, Row } from '../engine/convert/vantio/report.js';
+import type { ConversionOutcome, ConversionRow } from '../engine/convert/vantio/report.js';
 import { hasContent } from '../engine/store/files.js';
 import { resolveDatabasePath } from '../engine/store/paths.js';
 import { fileLabel, readTextChunks } from '../engine/text/file.js';
@@ -26,7 +26,7 @@ interface ConvertResult {
   readonly written: string | null;
   readonly objects: number;
   readonly fields: Record<ConversionOutcome, number>;
-  readonly rows: readonly Row[];
+  readonly rows: readonly ConversionRow[];
 }
 
 function* stepsOf(tables: readonly Table[]): Generator<Step> {

@@ -2,7 +2,7 @@ import assert from 'node:assert/strict';
 import Database from 'better-sqlite3';
 import { connect } from '#dist/engine/channel/client.js';
 import { nameToBytes, parseName } from '#dist/engine/dns/name.js';
-import { HAS_FIELDS, HEADER_SIZE } from '#dist/engine/lists/records.js';
+import { HAS_FIELDS, RECORD_HEADER_SIZE } from '#dist/engine/lists/records.js';
 import { ListRegistry } from '#dist/engine/lists/registry.js';
 import { migrate } from '#dist/engine/store/format.js';
 import { ListEditBuilder, ListStorage } from '#dist/engine/store/lists/storage.js';
@@ -16,9 +16,9 @@ limit(
   async (context) => {
     const site = await Site.create(context);
     const ending = `.${[60, 60, 60, 40].map((length) => 'a'.repeat(length)).join('.')}.test`;
-    const nameOf = (index) => String(index).padStart(26 - HEADER_SIZE - 1, '0') + ending;
+    const nameOf = (index) => String(index).padStart(26 - RECORD_HEADER_SIZE - 1, '0') + ending;
     // Entries lie in pages of 1 MiB, and do not span them.
-    const fitting = 1024 * Math.floor(MIB / (HEADER_SIZE + nameOf(0).length));
+    const fitting = 1024 * Math.floor(MIB / (RECORD_HEADER_SIZE + nameOf(0).length));
     const load = ['list-load', '--name', 'threats', '--format', 'native', '--dry-run', '-'];
     assert.equal((await site.json(load, numbered(fitting - 2000, nameOf))).added, fitting - 2000);
     const endless = numbered(Infinity, nameOf);
@@ -57,7 +57,7 @@ limit('list-overlay', async () => {
   let [revision, serial] = [0, 0];
   /** Adds names, sees them match, and says how they reached the query threads. */
   const add = (count, { whole = false } = {}) => {
-    const names = times(count, () => `${String(serial++).padStart(RECORD_BYTES - HEADER_SIZE - 5, '0')}.test`);
+    const names = times(count, () => `${String(serial++).padStart(RECORD_BYTES - RECORD_HEADER_SIZE - 5, '0')}.test`);
     const builder = new ListEditBuilder(list.type);
     for (const name of names) builder.put({ list: list.name, name });
     storage.write(list, builder.finish(false), ++revision);

@@ -1,4 +1,4 @@
-import { type ConversionOutcome, OUTCOMES, type Row } from '../../engine/convert/vantio/report.js';
+import { type ConversionOutcome, type ConversionRow, OUTCOMES } from '../../engine/convert/vantio/report.js';
 import { countOf } from './output.js';
 import { formatColumns } from './table.js';
 
@@ -20,7 +20,7 @@ const WORDS: Readonly<Record<ConversionOutcome, string>> = {
   'not-converted': 'not converted',
 };
 
-export function* formatReport(rows: readonly Row[]): Generator<string> {
+export function* formatReport(rows: readonly ConversionRow[]): Generator<string> {
   for (let start = 0; start < rows.length; start += ROWS_PER_TABLE) {
     const cells = rows.slice(start, start + ROWS_PER_TABLE).map(({ line, object, field, outcome, note, count = 1 }) => {
       return [
@@ -35,7 +35,7 @@ export function* formatReport(rows: readonly Row[]): Generator<string> {
   }
 }
 
-export function countOutcomes(rows: readonly Row[]): Record<ConversionOutcome, number> {
+export function countOutcomes(rows: readonly ConversionRow[]): Record<ConversionOutcome, number> {
   const counts = { carried: 0, rewritten: 0, obsolete: 0, 'not-converted': 0 };
   for (const { outcome, count = 1 } of rows) counts[outcome] += count;
   return counts;

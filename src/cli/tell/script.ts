@@ -28,7 +28,8 @@ function placed(error: unknown, first: number): unknown {
   if (!(error instanceof Refusal)) return error;
   const file = fileLabel('-');
   // A command that reads a file of its own reports the places in that file.
-  const isAboutCommand = error instanceof InvalidInput && error.problems.every(({ place }) => place?.file === undefined);
+  const isAboutCommand =
+    error instanceof InvalidInput && error.problems.every(({ place }) => place?.file === undefined);
   if (!isAboutCommand) return new Refusal(`${file}:${first}: ${error.reason}`, error.detail);
   const problems = error.problems.map(({ message, place }) => ({
     message,

@@ -1,4 +1,4 @@
-import { MAX_STREAM_RESPONSE, PENDING, type RequestHandler, type Responder } from '../../engine/query/transport.js';
+import { MAX_STREAM_RESPONSE, PENDING, type QueryHandler, type Responder } from '../../engine/query/transport.js';
 import { type ClientConnection, ClientTable } from './client-table.js';
 import { PartialBodies } from './doh-bodies.js';
 import { PendingCount } from './listener.js';
@@ -15,7 +15,7 @@ export class StreamExchange {
   private readonly output = Buffer.alloc(MAX_STREAM_RESPONSE);
   private pending = new PendingCount();
 
-  constructor(private readonly handler: RequestHandler) {}
+  constructor(private readonly handler: QueryHandler) {}
 
   /** Calls `done` once, perhaps before returning. The response, if there is one, is valid only during that call. */
   answer(request: Uint8Array, client: ClientConnection, done: (response: Uint8Array | undefined) => void): void {

@@ -3,7 +3,7 @@ import { createServer, type Server } from 'node:net';
 import type { Server as TlsServer } from 'node:tls';
 import { messageOf } from '../../engine/base/errors.js';
 import type { Host } from '../../engine/base/host.js';
-import { Protocol, type RequestHandler } from '../../engine/query/transport.js';
+import { Protocol, type QueryHandler } from '../../engine/query/transport.js';
 import { ClientConnection } from './client-table.js';
 import { type Certificate, describeListener, type Listener } from './listener.js';
 import { StreamConnection } from './stream-connection.js';
@@ -31,7 +31,7 @@ export class StreamListeners {
   private lastLimitEvent = 0;
 
   constructor(
-    handler: RequestHandler,
+    handler: QueryHandler,
     private readonly host: Host,
   ) {
     this.exchange = new StreamExchange(handler);

@@ -1,6 +1,6 @@
 import { BATCH_SLOTS, Batch } from '../../engine/net/batch.js';
 import { checked, type Native, SocketFlag } from '../../engine/net/native.js';
-import { PENDING, type Peer, Protocol, type RequestHandler } from '../../engine/query/transport.js';
+import { PENDING, type Peer, Protocol, type QueryHandler } from '../../engine/query/transport.js';
 import {
   CountingResponder,
   isWildcard,
@@ -49,7 +49,7 @@ export class BatchedUdpListener implements UdpListener {
   constructor(
     private readonly native: Native,
     listener: Listener,
-    private readonly handler: RequestHandler,
+    private readonly handler: QueryHandler,
     private readonly losses: UdpLosses,
   ) {
     const wildcard = isWildcard(listener);

@@ -2,7 +2,7 @@ import { createSocket, type RemoteInfo, type Socket } from 'node:dgram';
 import { once } from 'node:events';
 import { formatAddress, isIpv4 } from '../../engine/dns/address.js';
 import { socketAddress } from '../../engine/net/udp.js';
-import { MAX_UDP_RESPONSE, PENDING, type Peer, Protocol, type RequestHandler } from '../../engine/query/transport.js';
+import { MAX_UDP_RESPONSE, PENDING, type Peer, Protocol, type QueryHandler } from '../../engine/query/transport.js';
 import { CountingResponder, type Listener, SOCKET_BUFFER_BYTES, type UdpListener, type UdpLosses } from './listener.js';
 
 /** A socket of `node:dgram`, for when the C file is not there. It is bound to one address, and so replies from it. */
@@ -14,7 +14,7 @@ export class PortableUdpListener implements UdpListener {
   private constructor(
     private readonly socket: Socket,
     private readonly listener: Listener,
-    private readonly handler: RequestHandler,
+    private readonly handler: QueryHandler,
     private readonly losses: UdpLosses,
   ) {
     socket.on('message', (packet, from) => this.onMessage(packet, from));
@@ -22,7 +22,7 @@ export class PortableUdpListener implements UdpListener {
     socket.on('error', () => {});
   }
 
-  static async open(listener: Listener, handler: RequestHandler, losses: UdpLosses): Promise<PortableUdpListener> {
+  static async open(listener: Listener, handler: QueryHandler, losses: UdpLosses): Promise<PortableUdpListener> {
     const type = isIpv4(listener.address) ? 'udp4' : 'udp6';
     // Every address is numeric; skipping the lookup saves a turn of the event loop for each response.
     const socket = createSocket({ type, lookup: (host, _options, done) => done(null, host, type === 'udp4' ? 4 : 6) });

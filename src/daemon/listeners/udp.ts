@@ -1,6 +1,6 @@
 import { messageOf } from '../../engine/base/errors.js';
 import { native } from '../../engine/net/native.js';
-import type { RequestHandler } from '../../engine/query/transport.js';
+import type { QueryHandler } from '../../engine/query/transport.js';
 import { describeListener, type Listener, type UdpListener, type UdpLosses } from './listener.js';
 import { BatchedUdpListener } from './udp-batched.js';
 
@@ -9,7 +9,7 @@ export class UdpListeners {
   private readonly open = new Map<string, UdpListener>();
   private readonly losses: UdpLosses = { failedSends: 0, receiveDrops: 0 };
 
-  constructor(private readonly handler: RequestHandler) {}
+  constructor(private readonly handler: QueryHandler) {}
 
   /** Opens the sockets that are new and closes those that are not listed. Returns what went wrong. */
   async listen(listeners: readonly Listener[]): Promise<string[]> {

@@ -3,7 +3,7 @@ import { codeOf, messageOf, Refusal, StructuredRefusal } from '../base/errors.js
 import { isTable, type Table } from '../base/value.js';
 import type { Target } from '../control/target.js';
 import { type Channel, describeChannel, findChannel, isLoopbackHost } from './conf.js';
-import { type ChannelMessage, ENCRYPTIONS, type Encryption } from './frame.js';
+import { type ChannelEncryption, type ChannelMessage, ENCRYPTIONS } from './frame.js';
 import { Link } from './link.js';
 import { ProtocolError } from './wire.js';
 
@@ -49,7 +49,7 @@ export class ChannelClient implements Target {
   readonly closed: Promise<void>;
   private readonly socket: Socket;
   private readonly link: Link;
-  private readonly offered: readonly Encryption[];
+  private readonly offered: readonly ChannelEncryption[];
   private readonly pending = new Map<string, Pending>();
   private readonly listeners: ((event: Table) => void)[] = [];
   private opened = false;
@@ -61,7 +61,7 @@ export class ChannelClient implements Target {
   ) {
     const address = WILDCARD_TO_LOOPBACK[channel.address] ?? channel.address;
     // On loopback, compression costs time and saves none.
-    const worthwhile: readonly Encryption[] = isLoopbackHost(address) ? ['aes256'] : ENCRYPTIONS;
+    const worthwhile: readonly ChannelEncryption[] = isLoopbackHost(address) ? ['aes256'] : ENCRYPTIONS;
     this.offered = channel.secret === undefined ? [] : worthwhile;
     this.socket = createConnection(channel.port, address);
     this.link = new Link(this.socket, channel.secret);

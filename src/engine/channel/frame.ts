@@ -5,9 +5,9 @@ import { decodeTable, encodeTable, MAX_MESSAGE_BYTES, messageTooLarge, ProtocolE
 const crypto = process.getBuiltinModule('node:crypto');
 const zlib = (): typeof import('node:zlib') => process.getBuiltinModule('node:zlib');
 
-export type Encryption = 'aes256z' | 'aes256';
+export type ChannelEncryption = 'aes256z' | 'aes256';
 /** In order of preference. */
-export const ENCRYPTIONS: readonly Encryption[] = ['aes256z', 'aes256'];
+export const ENCRYPTIONS: readonly ChannelEncryption[] = ['aes256z', 'aes256'];
 
 export interface ChannelMessage {
   readonly _ctrl: Table;
@@ -30,7 +30,7 @@ function startsWith(bytes: Buffer, prefix: Buffer): boolean {
 }
 
 /** The key and kind of the entry that holds the ciphertext. Its length follows. */
-function entryPrefix(encryption: Encryption): Buffer {
+function entryPrefix(encryption: ChannelEncryption): Buffer {
   return encodeTable({ [`_${encryption}`]: '' }).subarray(0, -4);
 }
 
@@ -42,7 +42,7 @@ function cipherKey(secret: Buffer): Buffer {
   return crypto.createHash('sha256').update(secret).digest();
 }
 
-function encrypt(body: Buffer, secret: Buffer, encryption: Encryption): Buffer {
+function encrypt(body: Buffer, secret: Buffer, encryption: ChannelEncryption): Buffer {
   const content = encryption === 'aes256z' ? zlib().deflateRawSync(body, { level: 1 }) : body;
   const padding = Buffer.alloc(-(4 + content.length) & (BLOCK_BYTES - 1));
   const iv = crypto.randomBytes(BLOCK_BYTES);
@@ -59,7 +59,7 @@ function inflate(bytes: Buffer, length: number): Buffer {
   }
 }
 
-function decrypt(entry: Buffer, secret: Buffer, encryption: Encryption): Buffer {
+function decrypt(entry: Buffer, secret: Buffer, encryption: ChannelEncryption): Buffer {
   const start = entryPrefix(encryption).length + 4;
   const size = entry.length - start;
   if (size < 2 * BLOCK_BYTES || size % BLOCK_BYTES !== 0 || entry.readUInt32BE(start - 4) !== size) {
@@ -96,7 +96,7 @@ function toMessage({ _ctrl, _data, _auth }: Table): ChannelMessage {
 }
 
 /** The whole frame, with its length. */
-export function sealFrame({ _ctrl, _data }: ChannelMessage, secret?: Buffer, encryption?: Encryption): Buffer {
+export function sealFrame({ _ctrl, _data }: ChannelMessage, secret?: Buffer, encryption?: ChannelEncryption): Buffer {
   let parts = [encodeTable({ _ctrl, _data })];
   if (secret !== undefined) {
     const content = encryption === undefined ? parts[0] : encrypt(parts[0], secret, encryption);

@@ -1,7 +1,7 @@
 import type { Socket } from 'node:net';
 import { stringToOctets } from '../base/octets.js';
 import type { Table } from '../base/value.js';
-import { type ChannelMessage, type Encryption, openFrame, randomNonce, sealFrame } from './frame.js';
+import { type ChannelEncryption, type ChannelMessage, openFrame, randomNonce, sealFrame } from './frame.js';
 import { FrameSplitter } from './frame-splitter.js';
 import { MAX_MESSAGE_BYTES, ProtocolError } from './wire.js';
 
@@ -21,7 +21,7 @@ function readCounter(control: Table, field: string): bigint {
 /** One end of a connection: signs, encrypts and numbers what it sends, and checks the same in what it receives. */
 export class Link {
   /** Set once the opening exchange has agreed on one. */
-  encryption: Encryption | undefined;
+  encryption: ChannelEncryption | undefined;
   private readonly secret: Buffer | undefined;
   private readonly nonce = randomNonce();
   private sent = 0;

@@ -8,7 +8,7 @@ import { OPEN_TABLE, Parser, type Path } from '../text/parser.js';
 import { END, SyntaxFault } from '../text/scanner.js';
 import { place } from '../tools/load/placement.js';
 import { type Mention, mentionsOf } from './slots.js';
-import { nodeAt, parseObject, type Span, type TableNode, type WordNode, wordOf } from './syntax.js';
+import { parseObject, type Span, syntaxNodeAt, type TableNode, type WordNode, wordOf } from './syntax.js';
 
 export interface Finding extends Span {
   readonly severity: 'error' | 'warning';
@@ -67,7 +67,7 @@ export class ObjectText {
 
   /** What to underline. For the object as a whole that is its name or type, and not all its lines. */
   spanOf(path: Path, atKey = false): Span {
-    const node = nodeAt(this.tree, path, atKey);
+    const node = syntaxNodeAt(this.tree, path, atKey);
     const { start, end } =
       node === this.tree ? (this.nameWord ?? wordOf(node, 'object') ?? { start: 0, end: 1 }) : node;
     return { start, end };

@@ -126,7 +126,7 @@ export function wordOf(table: TableNode, key: string): WordNode | undefined {
 }
 
 /** The value at `path`, or its key; for a path that leads nowhere, the nearest thing around it. */
-export function nodeAt(root: TableNode, path: Path, atKey = false): SyntaxNode {
+export function syntaxNodeAt(root: TableNode, path: Path, atKey = false): SyntaxNode {
   let node: SyntaxNode = root;
   for (const [index, step] of path.entries()) {
     const entry: EntryNode | undefined = node.kind === 'table' ? entryOf(node, String(step)) : undefined;

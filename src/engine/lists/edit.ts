@@ -23,12 +23,12 @@ import { type RecordOrigin, RecordPile } from './record-pile.js';
 import {
   FIELDS_LENGTH_SIZE,
   HAS_FIELDS,
-  HEADER_SIZE,
   headerAt,
   INERT,
   KEY_LENGTH_MASK,
   keyEndAt,
   NO_BYTES,
+  RECORD_HEADER_SIZE,
   REMOVED,
   RecordCursor,
   recordEndAt,
@@ -142,7 +142,7 @@ const KEY_CHECKS = { 'name-list': isNameKey, 'address-list': isNetworkKey, 'rule
 /** Where the last whole record ends. */
 function wholeRecordsEnd(bytes: Buffer): number {
   let start = 0;
-  while (start + HEADER_SIZE <= bytes.length) {
+  while (start + RECORD_HEADER_SIZE <= bytes.length) {
     const keyEnd = keyEndAt(bytes, start);
     if (headerAt(bytes, start) & HAS_FIELDS) {
       if (keyEnd + FIELDS_LENGTH_SIZE > bytes.length) break;

@@ -5,9 +5,9 @@ import {
   copySpan,
   FIELDS_LENGTH_SIZE,
   HAS_FIELDS,
-  HEADER_SIZE,
   keyEndAt,
   NO_BYTES,
+  RECORD_HEADER_SIZE,
   RecordWriter,
   recordEndAt,
 } from './records.js';
@@ -144,12 +144,12 @@ class Sorter {
   private sharedLength(low: number, high: number, known: number): number {
     const first = this.placeAt(low);
     const firstPage = this.pages[first >>> PAGE_BITS];
-    const firstKey = (first & OFFSET_MASK) + HEADER_SIZE;
+    const firstKey = (first & OFFSET_MASK) + RECORD_HEADER_SIZE;
     let shared = this.keyLength(first);
     for (let index = high - 1; index > low && shared > known; index--) {
       const place = this.placeAt(index);
       const page = this.pages[place >>> PAGE_BITS];
-      const key = (place & OFFSET_MASK) + HEADER_SIZE;
+      const key = (place & OFFSET_MASK) + RECORD_HEADER_SIZE;
       const limit = Math.min(shared, this.keyLength(place));
       shared = known;
       while (shared < limit && page[key + shared] === firstPage[firstKey + shared]) shared++;
@@ -159,13 +159,13 @@ class Sorter {
 
   private keyLength(place: number): number {
     const start = place & OFFSET_MASK;
-    return keyEndAt(this.pages[place >>> PAGE_BITS], start) - start - HEADER_SIZE;
+    return keyEndAt(this.pages[place >>> PAGE_BITS], start) - start - RECORD_HEADER_SIZE;
   }
 
   private wordAt(place: number, depth: number): number {
     const page = this.pages[place >>> PAGE_BITS];
     const end = keyEndAt(page, place & OFFSET_MASK);
-    const start = (place & OFFSET_MASK) + HEADER_SIZE + depth;
+    const start = (place & OFFSET_MASK) + RECORD_HEADER_SIZE + depth;
     let word = 0;
     for (let at = start; at < start + WORD_SIZE; at++) word = (word << 8) | (at < end ? page[at] : 0);
     return word;
@@ -176,7 +176,7 @@ class Sorter {
     const rightPage = this.pages[right >>> PAGE_BITS];
     const leftStart = left & OFFSET_MASK;
     const rightStart = right & OFFSET_MASK;
-    const skipped = HEADER_SIZE + known;
+    const skipped = RECORD_HEADER_SIZE + known;
     const leftEnd = keyEndAt(leftPage, leftStart);
     return compareKeys(
       leftPage,
@@ -211,17 +211,17 @@ export class RecordPile {
 
   /** `fields` is JSON, or empty. */
   add(key: Uint8Array, start: number, end: number, flags: number, fields: Uint8Array = NO_BYTES): void {
-    const size = HEADER_SIZE + end - start + (fields.length > 0 ? FIELDS_LENGTH_SIZE + fields.length : 0);
+    const size = RECORD_HEADER_SIZE + end - start + (fields.length > 0 ? FIELDS_LENGTH_SIZE + fields.length : 0);
     if (this.used + size > this.page.length) this.turnPage(size);
     const { page, used, lastPage, lastStart } = this;
     const header = flags | (fields.length > 0 ? HAS_FIELDS : 0) | (end - start);
     page[used] = header >> 8;
     page[used + 1] = header;
-    copySpan(key, start, end, page, used + HEADER_SIZE);
-    if (fields.length > 0) page.set(fields, page.writeUInt32BE(fields.length, used + HEADER_SIZE + end - start));
+    copySpan(key, start, end, page, used + RECORD_HEADER_SIZE);
+    if (fields.length > 0) page.set(fields, page.writeUInt32BE(fields.length, used + RECORD_HEADER_SIZE + end - start));
     if (this.isSorted && this.count > 0) {
       this.isSorted =
-        compareKeys(lastPage, lastStart + HEADER_SIZE, keyEndAt(lastPage, lastStart), key, start, end) < 0;
+        compareKeys(lastPage, lastStart + RECORD_HEADER_SIZE, keyEndAt(lastPage, lastStart), key, start, end) < 0;
     }
     this.lastPage = page;
     this.lastStart = used;

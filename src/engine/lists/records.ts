@@ -8,7 +8,7 @@ import { compareKeys } from './keys.js';
  *
  * Integers are big-endian. This is part of the database format.
  */
-export const HEADER_SIZE = 2;
+export const RECORD_HEADER_SIZE = 2;
 export const FIELDS_LENGTH_SIZE = 4;
 export const KEY_LENGTH_MASK = 0x03ff;
 export const HAS_FIELDS = 0x8000;
@@ -24,7 +24,7 @@ export function headerAt(bytes: Uint8Array, start: number): number {
 }
 
 export function keyEndAt(bytes: Uint8Array, start: number): number {
-  return start + HEADER_SIZE + (headerAt(bytes, start) & KEY_LENGTH_MASK);
+  return start + RECORD_HEADER_SIZE + (headerAt(bytes, start) & KEY_LENGTH_MASK);
 }
 
 export function recordEndAt(bytes: Buffer, start: number): number {
@@ -65,7 +65,7 @@ export class RecordCursor {
   moveTo(start: number): void {
     this.header = headerAt(this.bytes, start);
     this.start = start;
-    this.keyStart = start + HEADER_SIZE;
+    this.keyStart = start + RECORD_HEADER_SIZE;
     this.keyEnd = this.keyStart + (this.header & KEY_LENGTH_MASK);
     this.end = this.header & HAS_FIELDS ? recordEndAt(this.bytes, start) : this.keyEnd;
   }
@@ -135,7 +135,7 @@ export class RecordWriter {
 
   /** Appends a record without fields. */
   appendKey(from: Uint8Array, start: number, end: number, flags: number): void {
-    this.copyRun(HEADER_SIZE);
+    this.copyRun(RECORD_HEADER_SIZE);
     this.bytes[this.length++] = (flags | (end - start)) >> 8;
     this.bytes[this.length++] = end - start;
     this.append(from, start, end);

@@ -2,7 +2,7 @@ import { copyBytes } from '../base/octets.js';
 import { ENTRY } from '../cache/entry.js';
 import { RecordType } from '../dns/constants.js';
 import { readUint16 } from '../dns/rdata-layout.js';
-import { answerCount, dataStart, nameEnd, nextRecord, recordAddress, recordType } from '../request/entries.js';
+import { answerCount, dataStart, nameEnd, nextRecord, recordAddress, typeOfRecord } from '../request/entries.js';
 import type { Query } from '../request/query.js';
 import type { Nat64Prefix } from './nat64-prefix.js';
 
@@ -52,7 +52,7 @@ export class AnswerAddresses {
 
   private matchHints(query: Query, record: number): boolean {
     const { bytes } = query.workspace;
-    const type = recordType(bytes, record);
+    const type = typeOfRecord(bytes, record);
     if (type !== RecordType.HTTPS && type !== RecordType.SVCB) return false;
     const end = nextRecord(bytes, record);
     let at = nameEnd(bytes, dataStart(bytes, record) + 2, end);

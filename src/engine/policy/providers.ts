@@ -2,7 +2,7 @@ import { ENTRY, EntryFlag, encodeEntry, Kind } from '../cache/entry.js';
 import { ExtendedError, RecordClass, RecordType } from '../dns/constants.js';
 import { nameToBytes, ROOT } from '../dns/name.js';
 import type { WireName } from '../dns/record.js';
-import { answerCount, isProofType, nextRecord, recordType } from '../request/entries.js';
+import { answerCount, isProofType, nextRecord, typeOfRecord } from '../request/entries.js';
 import { lookUp } from '../request/look-up.js';
 import { type NameBytes, NO_ENTRY, type Provider, type Query } from '../request/query.js';
 import type { AnswerSource } from '../resolver/source.js';
@@ -69,7 +69,7 @@ function renamed(query: Query, original: number): number {
   if (bytes[entry + ENTRY.kind] === Kind.dname) bytes[entry + ENTRY.kind] = Kind.cname;
   let record = original + ENTRY.records;
   for (let left = answerCount(bytes, original); left > 0; left--, record = nextRecord(bytes, record)) {
-    if (bytes[record] === 0 && !isProofType(recordType(bytes, record))) workspace.copyAnswer(entry, record);
+    if (bytes[record] === 0 && !isProofType(typeOfRecord(bytes, record))) workspace.copyAnswer(entry, record);
   }
   return entry;
 }

@@ -2,7 +2,7 @@ import { ENTRY, EntryFlag, Kind } from '../cache/entry.js';
 import { type AclElement, aclAllows } from '../dns/address.js';
 import { ExtendedError } from '../dns/constants.js';
 import { ROOT } from '../dns/name.js';
-import { answerCount, isProofType, nextRecord, recordType } from '../request/entries.js';
+import { answerCount, isProofType, nextRecord, typeOfRecord } from '../request/entries.js';
 import { NO_ENTRY, type Query } from '../request/query.js';
 import type { RebindingRules } from '../request/resolver-profile.js';
 import { NameTable, nameSet } from '../resolver/common/name-table.js';
@@ -63,7 +63,7 @@ export function withoutRebinding(query: Query, entry: number): number {
   let record = entry + ENTRY.records;
   for (let left = answerCount(bytes, entry); left > 0; left--, record = nextRecord(bytes, record)) {
     // The signatures no longer fit what is left.
-    if (!isProofType(recordType(bytes, record)) && !addresses.matchRecord(query, record))
+    if (!isProofType(typeOfRecord(bytes, record)) && !addresses.matchRecord(query, record))
       workspace.copyAnswer(kept, record);
   }
   const result = answerCount(bytes, kept) > 0 ? kept : workspace.begin(Kind.nxrrset, 0);

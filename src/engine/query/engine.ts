@@ -15,7 +15,7 @@ import type { Inspected } from './inspect/context.js';
 import { QueryPath } from './path.js';
 import { Scheduler } from './scheduler.js';
 import type { RuntimeUpdate } from './shared-state.js';
-import type { Peer, QueryObserver, RequestHandler } from './transport.js';
+import type { Peer, QueryHandler, QueryObserver } from './transport.js';
 
 export interface QueryEngineParts {
   readonly host: Host;
@@ -31,8 +31,8 @@ export interface QueryEngineParts {
 }
 
 /** Answers the clients of one thread. */
-export class QueryEngine implements RequestHandler {
-  readonly handle: RequestHandler['handle'];
+export class QueryEngine implements QueryHandler {
+  readonly handle: QueryHandler['handle'];
   private readonly host: Host;
   private readonly objects: PolicyObjects;
   private readonly catalog: PolicyCatalog;
@@ -72,8 +72,8 @@ export class QueryEngine implements RequestHandler {
   /** Runs `server.query`, `policy.simulate`, `view-selector.query`, `ratelimiter.statistics` or `.limited`. */
   async inspect(request: Table): Promise<Table[]> {
     // Loaded on demand, because most threads never get these commands.
-    const { inspect } = await import('./inspect/inspect.js');
-    return inspect(request, this.parts());
+    const { inspectQueries } = await import('./inspect/inspect.js');
+    return inspectQueries(request, this.parts());
   }
 
   parts(): Inspected {

@@ -8,8 +8,8 @@ import {
   isProofType,
   MAX_TTL,
   nextRecord,
-  recordType,
   remainingTtl,
+  typeOfRecord,
 } from '../request/entries.js';
 import type { ChainStep, Query } from '../request/query.js';
 import { orderedAnswers } from '../request/record-order.js';
@@ -45,7 +45,7 @@ function minimalType(query: Query, entry: number): number {
   const { bytes } = query.workspace;
   let record = entry + ENTRY.records;
   for (let left = answerCount(bytes, entry); left > 0; left--, record = nextRecord(bytes, record)) {
-    if (!isProofType(recordType(bytes, record))) return recordType(bytes, record);
+    if (!isProofType(typeOfRecord(bytes, record))) return typeOfRecord(bytes, record);
   }
   return 0;
 }
@@ -139,7 +139,7 @@ export class ResponseWriter {
       const ttl = this.ttlOf(step);
       let record = firstAuthorityRecord(bytes, step.entry);
       for (let left = count; left > 0 && !records.overflowed; left--, record = nextRecord(bytes, record)) {
-        if (isProofType(recordType(bytes, record)) && !query.dnssecOk) continue;
+        if (isProofType(typeOfRecord(bytes, record)) && !query.dnssecOk) continue;
         records.write(record, step, RecordClass.IN, ttl);
         written++;
       }

@@ -2,7 +2,7 @@ import { copyLowered } from '../base/words.js';
 import { ENTRY, EntryFlag, Kind, NO_EXTENDED_ERROR, Security } from '../cache/entry.js';
 import { ExtendedError, isMetaType, Rcode, RecordType } from '../dns/constants.js';
 import { withoutRebinding } from '../policy/rebinding.js';
-import { answerCount, dataStart, nameEnd, nextRecord, recordType } from '../request/entries.js';
+import { answerCount, dataStart, nameEnd, nextRecord, typeOfRecord } from '../request/entries.js';
 import { lookUp } from '../request/look-up.js';
 import type { Query } from '../request/query.js';
 import { MAX_ALIASES } from '../request/workspace.js';
@@ -27,7 +27,7 @@ function lastCname(bytes: Uint8Array, entry: number): number {
   let cname = -1;
   let record = entry + ENTRY.records;
   for (let left = answerCount(bytes, entry); left > 0; left--, record = nextRecord(bytes, record)) {
-    if (recordType(bytes, record) === RecordType.CNAME) cname = record;
+    if (typeOfRecord(bytes, record) === RecordType.CNAME) cname = record;
   }
   return cname;
 }

@@ -29,7 +29,7 @@ export const MAX_STREAM_RESPONSE = 65535;
 /** A connection that completes no request for this long is closed (RFC 7766 section 6.2.3). */
 export const IDLE_MILLISECONDS = 30_000;
 
-export interface RequestHandler {
+export interface QueryHandler {
   /** Announces requests from the first `count` peers, so that their data can be prefetched. Optional. */
   expect?(peers: readonly Peer[], count: number): void;
   /**

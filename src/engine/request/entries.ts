@@ -16,7 +16,7 @@ export function authorityCount(bytes: Uint8Array, entry: number): number {
   return readUint16(bytes, entry + ENTRY.authorityCount);
 }
 
-export function recordType(bytes: Uint8Array, record: number): number {
+export function typeOfRecord(bytes: Uint8Array, record: number): number {
   return readUint16(bytes, record + 1 + bytes[record]);
 }
 
@@ -70,7 +70,7 @@ const unmapped = new Uint8Array(16);
 
 /** The 16-byte address in an A or AAAA record, valid until the next call; nothing for any other record. */
 export function recordAddress(bytes: Uint8Array, record: number): Uint8Array | undefined {
-  const type = recordType(bytes, record);
+  const type = typeOfRecord(bytes, record);
   const data = dataStart(bytes, record);
   const length = readUint16(bytes, data - 2);
   if (length !== (type === RecordType.A ? 4 : type === RecordType.AAAA ? 16 : -1)) return undefined;

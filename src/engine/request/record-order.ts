@@ -1,6 +1,6 @@
 import { ENTRY, MAX_ENTRY_SIZE } from '../cache/entry.js';
 import { RecordType } from '../dns/constants.js';
-import { answerCount, nextRecord, recordType } from './entries.js';
+import { answerCount, nextRecord, typeOfRecord } from './entries.js';
 
 export type RecordOrder = 'cyclic' | 'fixed' | 'random';
 
@@ -50,8 +50,8 @@ export function orderedAnswers(bytes: Uint8Array, entry: number, order: RecordOr
   }
   if (count < 2 || order === 'fixed') return records;
   for (let start = 0, end = 1; start < count; start = end++) {
-    const type = recordType(bytes, records[start]);
-    while (end < count && recordType(bytes, records[end]) === type) end++;
+    const type = typeOfRecord(bytes, records[start]);
+    while (end < count && typeOfRecord(bytes, records[end]) === type) end++;
     if (end - start > 1 && type !== RecordType.RRSIG) reorder(start, end, order);
   }
   return records;

@@ -1,10 +1,10 @@
 import { crc32 } from 'node:zlib';
 import { excerpt } from '../text/suggest.js';
 import { DamagedDatabase } from './failure.js';
-import { type Column, fromColumn } from './sql.js';
+import { fromColumn, type SqlColumn } from './sql.js';
 
 /** The value of one column, as SQLite takes and returns it. */
-export type Cell = Column | number | null;
+export type Cell = SqlColumn | number | null;
 
 /** CRC-32 of the cells, in order. This is part of the database format. */
 export function checksumOf(...cells: readonly Cell[]): number {

@@ -2,9 +2,9 @@ import type { Database } from 'better-sqlite3';
 import { RecordCursor } from '../lists/records.js';
 import { CHECKED_TABLES } from './checksums.js';
 import { DamagedDatabase } from './failure.js';
-import type { Column } from './sql.js';
+import type { SqlColumn } from './sql.js';
 
-type ListRow = Record<'type' | 'name' | 'layer', Column> & Record<'id' | 'count', number>;
+type ListRow = Record<'type' | 'name' | 'layer', SqlColumn> & Record<'id' | 'count', number>;
 
 /** The number of records, or -1 if they are out of order or do not fill their blocks exactly. */
 function countRecords(blocks: Iterable<Buffer>): number {
@@ -28,7 +28,7 @@ export function refuseDamagedFormat1(database: Database): void {
   const JSON_COLUMNS = { objects: 'fields', state: 'value', object_changes: "coalesce(before, '{}')" } as const;
   for (const table of ['objects', 'state', 'object_changes'] as const) {
     const query = `SELECT * FROM ${table} WHERE NOT json_valid(${JSON_COLUMNS[table]})`;
-    const row = database.prepare<[], Record<string, Column>>(query).get();
+    const row = database.prepare<[], Record<string, SqlColumn>>(query).get();
     if (row !== undefined) throw new DamagedDatabase(`${CHECKED_TABLES[table].describe(row)} is not valid JSON`);
   }
   const blocks = database.prepare<[number], Buffer>('SELECT records FROM list_blocks WHERE list = ? ORDER BY first');

@@ -3,7 +3,7 @@ import type { Table } from '../base/value.js';
 import { verified, withChecksum } from './checksums.js';
 import type { ListRef, ListStorage } from './lists/storage.js';
 import { type AddressRow, addressColumns, addressFromRow, type ObjectAddress } from './objects.js';
-import { type Column, fromColumn, type Sql, toColumn } from './sql.js';
+import { fromColumn, type Sql, type SqlColumn, toColumn } from './sql.js';
 
 /** Who made a change, how, and why. */
 export interface Note {
@@ -45,9 +45,9 @@ export interface Retention {
 }
 
 type RevisionRow = Omit<Revision, keyof Note> &
-  Record<'user' | 'command' | 'message', Column> & { feed: Column | null };
+  Record<'user' | 'command' | 'message', SqlColumn> & { feed: SqlColumn | null };
 type ObjectRecordRow = AddressRow & { action: keyof Counts; identity: string; before: string | null };
-type EntriesRow = Counts & { type: ListRef['type']; name: Column; layer: Column };
+type EntriesRow = Counts & { type: ListRef['type']; name: SqlColumn; layer: SqlColumn };
 
 /** Roughly what SQLite spends on a row besides its text. */
 const ROW_BYTES = 48;

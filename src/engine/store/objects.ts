@@ -1,7 +1,7 @@
 import type { Table } from '../base/value.js';
 import { objectType } from '../schema/registry.js';
 import { verified, withChecksum } from './checksums.js';
-import { type Column, fromColumn, type Sql, toColumn } from './sql.js';
+import { fromColumn, type Sql, type SqlColumn, toColumn } from './sql.js';
 
 /** An object, whichever layers hold it. */
 export interface ObjectName {
@@ -30,8 +30,8 @@ export interface ObjectRange {
 
 export interface AddressRow {
   readonly type: string;
-  readonly key: Column;
-  readonly layer: Column;
+  readonly key: SqlColumn;
+  readonly layer: SqlColumn;
 }
 
 interface ObjectRow extends AddressRow {
@@ -40,7 +40,7 @@ interface ObjectRow extends AddressRow {
 
 const PAGE_ROWS = 256;
 
-export function addressColumns({ type, key, layer }: ObjectAddress): Column[] {
+export function addressColumns({ type, key, layer }: ObjectAddress): SqlColumn[] {
   return [type, toColumn(key), toColumn(layer)];
 }
 
@@ -54,14 +54,14 @@ function objectFromRow(row: ObjectRow): StoredObject {
 }
 
 /** The rows of `links` for an object, without their checksums. */
-function* linksOf(address: ObjectAddress, fields: Table, targets?: readonly ObjectName[]): Generator<Column[]> {
+function* linksOf(address: ObjectAddress, fields: Table, targets?: readonly ObjectName[]): Generator<SqlColumn[]> {
   for (const target of targets ?? objectType(address.type).references(fields)) {
     yield [target.type, toColumn(target.key), ...addressColumns(address)];
   }
 }
 
 /** The FROM and WHERE clauses for a range, whose rows are called `place`, and their parameters. */
-function selection(type: string, range: ObjectRange): { text: string; parameters: Column[] } {
+function selection(type: string, range: ObjectRange): { text: string; parameters: SqlColumn[] } {
   const { layer, referringTo, end, descending } = range;
   const conditions: [string, string | undefined][] = [
     ['place.type = ?', type],

@@ -2,15 +2,15 @@ import type { Database, Statement } from 'better-sqlite3';
 import { octetsToString, stringToOctets } from '../base/octets.js';
 
 /** Text as SQLite holds it. A string of octets that is not UTF-8 would be mangled as TEXT, so it goes in as a BLOB. */
-export type Column = string | Buffer;
+export type SqlColumn = string | Buffer;
 
 const LONE_SURROGATE = /\p{Surrogate}/u;
 
-export function toColumn(text: string): Column {
+export function toColumn(text: string): SqlColumn {
   return LONE_SURROGATE.test(text) ? stringToOctets(text) : text;
 }
 
-export function fromColumn(column: Column): string {
+export function fromColumn(column: SqlColumn): string {
   return typeof column === 'string' ? column : octetsToString(column);
 }
 

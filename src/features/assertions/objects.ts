@@ -1,7 +1,7 @@
 import type { Value } from '../../engine/base/value.js';
 import { DNS_PORT } from '../../engine/dns/constants.js';
 import type { WireName } from '../../engine/dns/record.js';
-import type { Outcome } from '../../engine/query/simulation/treatment.js';
+import type { QueryOutcome } from '../../engine/query/simulation/treatment.js';
 import { listOf, nonEmpty } from '../../engine/schema/containers.js';
 import { domainName, endpoint, recordType } from '../../engine/schema/dns-types.js';
 import { field, required } from '../../engine/schema/fields.js';
@@ -14,13 +14,13 @@ import { checkValue, type Decoded, refined, type ValueType } from '../../engine/
 
 const MAX_DEVICE_ID = 1024;
 
-const outcome: ValueType<Outcome> = oneOf(
+const outcome: ValueType<QueryOutcome> = oneOf(
   ...(['resolved', 'preloaded', 'blocked', 'redirected', 'refused', 'failed', 'truncated', 'dropped'] as const),
 );
 const outcomeList = nonEmpty(listOf(outcome));
 
 /** One outcome, or a list of those that are acceptable. */
-const outcomes: ValueType<readonly Outcome[]> = {
+const outcomes: ValueType<readonly QueryOutcome[]> = {
   ...outcome,
   check: (value, context) => (Array.isArray(value) ? outcomeList : outcome).check(value, context),
   decode: (value) => outcomeList.decode([value].flat()),

@@ -39,7 +39,7 @@ async function leastBytesPerCall(call) {
 test('an answer from the cache, or from a block list, allocates nothing', async (context) => {
   const world = new World().hierarchy({ zone: 'alias.example.test CNAME www.example.test' });
   for (const name of ['www', 'alias', 'none']) await world.ask(`${name}.example.test`);
-  world.put('local-zone', { name: 'lan', records: [['*.lan', 'A', '10.0.0.1']] });
+  world.put('local-zone', { name: 'lan', records: [['*.lan', 'A', '192.0.2.7']] });
   const rig = await QueryRig.start(context, `${POLICIES}\nresolver.update name=world rebinding-protection={}`);
   await rig.bind('selector=(ratelimiter clients) action=drop');
   await rig.bind('selector=(qname (blocked subdomain)) action=answer-nxdomain');
@@ -54,7 +54,7 @@ test('an answer from the cache, or from a block list, allocates nothing', async 
     ['www.example.test', '198.51.100.1'],
     ['alias.example.test', 'www.example.test 198.51.100.1'],
     ['none.example.test', 'NXDOMAIN'],
-    ['a.b.lan', '10.0.0.1'],
+    ['a.b.lan', '192.0.2.7'],
     ['a.onion', 'NXDOMAIN'],
     ['a.bad.example.test', 'NXDOMAIN'],
     ['a.ads.example.test', 'NXDOMAIN'],

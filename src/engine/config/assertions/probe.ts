@@ -9,7 +9,7 @@ import type { WireName } from '../../dns/record.js';
 import { buildPeer, buildRequest } from '../../query/inspect/request.js';
 import type { DryRun } from '../../query/simulation/dry-run.js';
 import type { SimulatedQuery } from '../../query/simulation/simulator.js';
-import { type Observation, type Outcome, outcomeOf } from '../../query/simulation/treatment.js';
+import { type Observation, outcomeOf, type QueryOutcome } from '../../query/simulation/treatment.js';
 import { UNKNOWN_DATA, type Upstream } from '../../query/simulation/upstream.js';
 import type { ListMatch } from '../../request/list-match.js';
 import type { TypedData } from '../../schema/records.js';
@@ -30,7 +30,7 @@ export type AssertionFailure = {
   /** Names the assertion, the query and what is at fault. */
   readonly message: string;
   readonly qname: string;
-  readonly outcome: Outcome;
+  readonly outcome: QueryOutcome;
   readonly view?: string;
   readonly policy?: string;
   readonly list?: string;
@@ -72,7 +72,7 @@ function describeRecords(records: readonly TypedData[]): string {
 }
 
 /** The outcome, and how the run differs from what is expected, if it does. */
-export function judge(config: AssertionConfig, run: ProbeRun): { outcome: Outcome; difference?: string } {
+export function judge(config: AssertionConfig, run: ProbeRun): { outcome: QueryOutcome; difference?: string } {
   const message = decodeMessage(run.response);
   const outcome = outcomeOf(run, message);
   const { expect, 'expect-policy': policy, 'expect-records': records } = config;
@@ -97,7 +97,7 @@ export function describeDecision({ policy, explanation: { decidingMatch } }: Pro
   return `policy ${excerpt(policy)}${decidingMatch ? `, for ${describeMatch(decidingMatch)}` : ''}`;
 }
 
-function describeCause(run: ProbeRun, outcome: Outcome): string {
+function describeCause(run: ProbeRun, outcome: QueryOutcome): string {
   if (run.view === '') return 'no view-selector matches';
   const place = `in view ${excerpt(run.view)}`;
   if (run.policy !== '') return `${place} it is decided by ${describeDecision(run)}`;

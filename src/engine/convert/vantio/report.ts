@@ -7,7 +7,7 @@ export type ConversionOutcome = (typeof OUTCOMES)[number];
 const MAX_LINE_LENGTH = 1000;
 
 /** What became of one field of the input. */
-export interface Row {
+export interface ConversionRow {
   readonly line: number;
   readonly object: string;
   readonly field: string;
@@ -26,22 +26,22 @@ function asLine(text: string): string {
   );
 }
 
-function printable(row: Row): Row {
+function printable(row: ConversionRow): ConversionRow {
   return { ...row, object: asLine(row.object), field: asLine(row.field), note: asLine(row.note) };
 }
 
 export class ConversionLog {
   /** What stops the conversion: mostly access restrictions, without which the result would answer more clients. */
   readonly failures: Problem[] = [];
-  private readonly all: Row[] = [];
-  private readonly tallies = new Map<string, Row>();
+  private readonly all: ConversionRow[] = [];
+  private readonly tallies = new Map<string, ConversionRow>();
 
-  add(row: Row): void {
+  add(row: ConversionRow): void {
     this.all.push(printable(row));
   }
 
   /** Entries of a list that fared alike share a row, or a million names would make millions. */
-  tally(row: Row): void {
+  tally(row: ConversionRow): void {
     const id = `${row.object}\n${row.field}\n${row.note}`;
     let shared = this.tallies.get(id);
     if (shared === undefined) {
@@ -56,7 +56,7 @@ export class ConversionLog {
     this.failures.push({ place, message: asLine(message) });
   }
 
-  rows(): Row[] {
+  rows(): ConversionRow[] {
     return this.all.sort((left, right) => left.line - right.line);
   }
 }

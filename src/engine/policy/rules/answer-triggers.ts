@@ -11,8 +11,8 @@ import {
   nameEnd,
   nextRecord,
   recordAddress,
-  recordType,
   sameBytes,
+  typeOfRecord,
 } from '../../request/entries.js';
 import { NO_ENTRY, type Query } from '../../request/query.js';
 import type { RuleListProfile } from './rule-list-profile.js';
@@ -53,7 +53,7 @@ function zoneOfSoa(query: Query, entry: number, from: number): number {
   const { name, nameLength } = query.step;
   let record = firstAuthorityRecord(bytes, entry);
   for (let left = authorityCount(bytes, entry); left > 0; left--, record = nextRecord(bytes, record)) {
-    if (recordType(bytes, record) !== RecordType.SOA) continue;
+    if (typeOfRecord(bytes, record) !== RecordType.SOA) continue;
     if (bytes[record] === 0) return from;
     let start = from;
     while (nameLength - start > bytes[record]) start += name[start] + 1;
@@ -95,7 +95,7 @@ function searchServerSet(
   ) {
     const start = dataStart(bytes, record);
     const length = nameEnd(bytes, start, nextRecord(bytes, record)) - start;
-    if (recordType(bytes, record) !== RecordType.NS || length <= 0) continue;
+    if (typeOfRecord(bytes, record) !== RecordType.NS || length <= 0) continue;
     for (let at = 0; at < length; at++) {
       const byte = bytes[start + at];
       serverName[at] = byte >= UPPER_A && byte <= UPPER_Z ? byte | 0x20 : byte;

@@ -35,7 +35,7 @@ function ratelimiterReport({ objects }: Inspected, name: string): RatelimiterRep
   return objects.ratelimiters.find(name)?.current?.report ?? refuseMissing('ratelimiter', name);
 }
 
-export async function inspect({ type, ...fields }: Table, inspected: Inspected): Promise<Table[]> {
+export async function inspectQueries({ type, ...fields }: Table, inspected: Inspected): Promise<Table[]> {
   switch (type) {
     case 'server.query':
       return [await runServerQuery(inspected, decodeValue(serverQuery, fields))];

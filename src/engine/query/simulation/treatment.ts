@@ -2,7 +2,7 @@ import { asBuffer } from '../../base/octets.js';
 import { Flag, Rcode, RecordType } from '../../dns/constants.js';
 import { decodeMessage, type Message } from '../../dns/message.js';
 
-export type Outcome =
+export type QueryOutcome =
   'resolved' | 'preloaded' | 'blocked' | 'redirected' | 'refused' | 'failed' | 'truncated' | 'dropped';
 
 /** What the query path reports of one query. */
@@ -17,7 +17,7 @@ export interface Observation {
 }
 
 export interface Treatment extends Pick<Observation, 'policy'> {
-  readonly outcome: Outcome;
+  readonly outcome: QueryOutcome;
   /** Equal for two treatments that a client could not tell apart, whichever policies made them. */
   readonly signature: string;
 }
@@ -25,7 +25,7 @@ export interface Treatment extends Pick<Observation, 'policy'> {
 export function outcomeOf(
   { policy, askedUpstream }: Pick<Observation, 'policy' | 'askedUpstream'>,
   message: Message | undefined,
-): Outcome {
+): QueryOutcome {
   if (message === undefined) return 'dropped';
   if (message.rcode === Rcode.REFUSED) return 'refused';
   if (message.rcode !== Rcode.NOERROR && message.rcode !== Rcode.NXDOMAIN) return 'failed';

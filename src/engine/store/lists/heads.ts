@@ -1,6 +1,6 @@
 import type { ListType } from '../../lists/keys.js';
 import { quoteCell, verified, withChecksum } from '../checksums.js';
-import { type Column, fromColumn, type Sql, toColumn } from '../sql.js';
+import { fromColumn, type Sql, type SqlColumn, toColumn } from '../sql.js';
 import { Blocks } from './blocks.js';
 
 /** One layer's share of a list. */
@@ -27,7 +27,7 @@ export interface ListHead extends Row {
 
 const MISSING: Row = { id: 0, count: 0, size: 0, version: 0 };
 
-function columnsOf({ type, name, layer }: ListRef): Column[] {
+function columnsOf({ type, name, layer }: ListRef): SqlColumn[] {
   return [type, toColumn(name), toColumn(layer)];
 }
 
@@ -61,7 +61,7 @@ export class ListHeads {
   /** Those that meet an SQL condition. */
   where(condition: string, ...parameters: unknown[]): ListRef[] {
     const query = `SELECT * FROM lists WHERE ${condition} ORDER BY type, name, layer`;
-    const rows = this.sql.all<{ type: ListType; name: Column; layer: Column }>(query, ...parameters);
+    const rows = this.sql.all<{ type: ListType; name: SqlColumn; layer: SqlColumn }>(query, ...parameters);
     return rows
       .map((row) => verified('lists', row))
       .map(({ type, name, layer }) => ({ type, name: fromColumn(name), layer: fromColumn(layer) }));

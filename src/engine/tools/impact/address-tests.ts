@@ -1,6 +1,6 @@
 import { type AclElement, type Address, aclAllows, type Network } from '../../dns/address.js';
 import { networkOfKey } from '../../lists/keys.js';
-import { WORK, type WorkBudget } from './budget.js';
+import { type ImpactBudget, WORK } from './budget.js';
 import type { Test } from './inputs.js';
 import { type AddressRange, ALL_ADDRESSES, addressOfNumber, Boundaries, exampleOf, isIpv4Range } from './ranges.js';
 import type { Sides } from './sides.js';
@@ -14,7 +14,7 @@ export class AddressTests {
 
   constructor(
     private readonly sides: Sides,
-    private readonly budget: WorkBudget,
+    private readonly budget: ImpactBudget,
   ) {}
 
   get isEmpty(): boolean {

@@ -6,7 +6,7 @@ export const WORK = { name: 1, selector: 1, address: 20, query: 400 } as const;
 export class OutOfWork extends Error {}
 
 /** Bounds an analysis by its steps and not by the clock, so that its result is the same on every machine. */
-export class WorkBudget {
+export class ImpactBudget {
   constructor(private left: number = MAX_WORK) {}
 
   /** Throws `OutOfWork`, and spends nothing, if less than this is left. */

@@ -1,7 +1,7 @@
 import { formatAddress, formatEndpoint } from '../../dns/address.js';
 import { classNames, DNS_PORT, RecordClass, typeNames } from '../../dns/constants.js';
 import { formatName } from '../../dns/name.js';
-import { type Outcome, treatmentOf } from '../../query/simulation/treatment.js';
+import { type QueryOutcome, treatmentOf } from '../../query/simulation/treatment.js';
 import type { NameSample } from './name-samples.js';
 import type { ClientSample, QuerySpace } from './query-space.js';
 import { type AddressRange, enclose, formatRange, mergeRanges, weightOf } from './ranges.js';
@@ -18,8 +18,8 @@ export interface ImpactClass {
   readonly client: string;
   readonly qname: string;
   readonly qtype: string;
-  readonly before: Outcome;
-  readonly after: Outcome;
+  readonly before: QueryOutcome;
+  readonly after: QueryOutcome;
   /** The policy that decides them after the change, or else did before; null when views or resolvers do. */
   readonly policy: string | null;
   /** The fields of `server.query` that ask the example. */

@@ -1,6 +1,6 @@
 import type { PolicyHooks } from '../../policy/objects.js';
 import { Flow, Match, matchIf } from '../../policy/policy.js';
-import { OutOfWork, WORK, WorkBudget } from './budget.js';
+import { ImpactBudget, OutOfWork, WORK } from './budget.js';
 import { Case } from './cases.js';
 import { Devices } from './devices.js';
 import { isTest } from './inputs.js';
@@ -53,7 +53,7 @@ export class Explorer {
     const sides = new Sides(change, this.hooks());
     this.sides = sides;
     this.now = now;
-    const budget = new WorkBudget(maxWork);
+    const budget = new ImpactBudget(maxWork);
     this.context = {
       sides,
       devices: new Devices(sides),

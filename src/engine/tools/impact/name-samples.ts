@@ -2,7 +2,7 @@ import { writeOctets } from '../../dns/message-query.js';
 import { MAX_NAME_LENGTH, nameFromBytes, parseName, ROOT } from '../../dns/name.js';
 import type { WireName } from '../../dns/record.js';
 import { wireNameOfKey } from '../../lists/name-index.js';
-import { WORK, type WorkBudget } from './budget.js';
+import { type ImpactBudget, WORK } from './budget.js';
 
 /** A name that stands for all names that the policies cannot tell from it. */
 export interface NameSample {
@@ -60,7 +60,7 @@ export class NameSampler {
 
   constructor(
     private readonly options: NameTests,
-    private readonly budget: WorkBudget,
+    private readonly budget: ImpactBudget,
   ) {
     this.steps = options.tests.map(() => new Map());
     this.fresh = String.fromCharCode(options.freshLabel.length) + options.freshLabel;

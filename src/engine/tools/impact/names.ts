@@ -4,7 +4,7 @@ import type { WireName } from '../../dns/record.js';
 import { wireNameOfKey } from '../../lists/name-index.js';
 import type { NameMatch } from '../../lists/name-list.js';
 import { NameTable } from '../../resolver/common/name-table.js';
-import { WORK, type WorkBudget } from './budget.js';
+import { type ImpactBudget, WORK } from './budget.js';
 import { SUBJECTS, type Test } from './inputs.js';
 import { type NameSample, NameSampler, type NameTest } from './name-samples.js';
 import { NamedDomains, type ResolverData } from './named-domains.js';
@@ -40,7 +40,7 @@ function listMatchesOf(tests: readonly Test[]): Map<string, Set<NameMatch>> {
 }
 
 /** One label of the lists for each combination of them that holds it. */
-function firstLabelsOf(sides: Sides, lists: readonly string[], budget: WorkBudget): string[] {
+function firstLabelsOf(sides: Sides, lists: readonly string[], budget: ImpactBudget): string[] {
   const labels = new Map<string, string>();
   const versions = lists.flatMap((list) =>
     sides.versionsOf('name-list', list).map(({ simulator }) => simulator.lists.nameList(list)),
@@ -76,7 +76,7 @@ function addRules(sampler: NameSampler, sides: Sides, rules: RuleInputs, wasVisi
 }
 
 /** One name for each set of name servers that the rules can tell apart. */
-export function serverNamesToTry(rules: readonly RuleInputs[], budget: WorkBudget): WireName[] {
+export function serverNamesToTry(rules: readonly RuleInputs[], budget: ImpactBudget): WireName[] {
   const names = rules.flatMap(({ serverNames }) => [...serverNames]);
   const freshLabel = freshLabelFor((label) => names.some((name) => name.includes(label)));
   const tests = rules.flatMap((list) => list.serverNameTests());
@@ -89,7 +89,7 @@ export function serverNamesToTry(rules: readonly RuleInputs[], budget: WorkBudge
 }
 
 /** One name for each set of names that the two views cannot tell apart. */
-export function namesToTry(sides: Sides, inputs: NameInputs, budget: WorkBudget): NameSample[] {
+export function namesToTry(sides: Sides, inputs: NameInputs, budget: ImpactBudget): NameSample[] {
   const named = new NamedDomains();
   for (const address of inputs.reversed) named.add(reverseName(address), String(address));
   for (const test of inputs.tests) if ('name' in test && 'match' in test) named.add(test.name, test.name);

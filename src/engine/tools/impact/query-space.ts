@@ -10,7 +10,7 @@ import { resolverObject } from '../../schema/objects/resolver.js';
 import type { AddressTriggerKind } from '../../schema/rules/rule-key.js';
 import { AddressTests } from './address-tests.js';
 import { type AnswerSample, answersToTry } from './answers.js';
-import type { WorkBudget } from './budget.js';
+import type { ImpactBudget } from './budget.js';
 import { type Devices, identifiersIn } from './devices.js';
 import { SUBJECTS, type Subject, type Test } from './inputs.js';
 import type { NameSample } from './name-samples.js';
@@ -36,7 +36,7 @@ export interface ClientSample {
 export interface SpaceContext {
   readonly sides: Sides;
   readonly devices: Devices;
-  readonly budget: WorkBudget;
+  readonly budget: ImpactBudget;
   readonly now: number;
   /** Samples that took long to find, by what they were found from. */
   readonly names: Map<string, NameSample[]>;

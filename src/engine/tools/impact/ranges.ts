@@ -27,13 +27,13 @@ export function addressOfNumber(number: bigint): Address {
   return address;
 }
 
-export function rangeOf({ address, prefixLength }: Network): AddressRange {
+export function rangeOfNetwork({ address, prefixLength }: Network): AddressRange {
   const start = numberOf(address);
   return { start, end: start + (1n << BigInt(128 - prefixLength)) };
 }
 
-export const ALL_ADDRESSES = rangeOf(parseNetwork('::/0'));
-const IPV4 = rangeOf(parseNetwork('0.0.0.0/0'));
+export const ALL_ADDRESSES = rangeOfNetwork(parseNetwork('::/0'));
+const IPV4 = rangeOfNetwork(parseNetwork('0.0.0.0/0'));
 const EXAMPLES = ['203.0.113.9', '198.51.100.9', '192.0.2.9', '2001:db8::9'].map((text) =>
   numberOf(parseAddress(text)),
 );
@@ -53,7 +53,7 @@ export class Boundaries {
   constructor(networks: Iterable<Network>) {
     const all = [IPV4.start, IPV4.end];
     for (const network of networks) {
-      const { start, end } = rangeOf(network);
+      const { start, end } = rangeOfNetwork(network);
       all.push(start, end);
     }
     this.sorted = all.sort(compare).filter((number, index) => number !== all[index - 1]);

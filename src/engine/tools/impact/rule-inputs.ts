@@ -7,7 +7,7 @@ import { RuleMatch } from '../../lists/rules/rule-match.js';
 import { ruleListObject, ruleNodeObject } from '../../schema/objects/rules.js';
 import { type AddressTriggerKind, parseRuleKey } from '../../schema/rules/rule-key.js';
 import type { AddressTests } from './address-tests.js';
-import { WORK, type WorkBudget } from './budget.js';
+import { type ImpactBudget, WORK } from './budget.js';
 import type { NameTest } from './name-samples.js';
 import { examplesOfPattern } from './pattern-examples.js';
 import type { Sides } from './sides.js';
@@ -48,7 +48,7 @@ export class RuleInputs {
   constructor(
     sides: Sides,
     readonly list: string,
-    budget: WorkBudget,
+    budget: ImpactBudget,
   ) {
     this.versions = sides.versionsOf('rule-list', list).map(({ objects, simulator }) => ({
       rules: simulator.lists.ruleList(list).rules,

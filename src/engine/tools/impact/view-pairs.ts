@@ -11,7 +11,7 @@ import {
 import { DNS_PORT } from '../../dns/constants.js';
 import { type ViewSelectorConfig, viewSelectorObject } from '../../schema/objects/view.js';
 import { AddressTests } from './address-tests.js';
-import { WORK, type WorkBudget } from './budget.js';
+import { type ImpactBudget, WORK } from './budget.js';
 import type { Devices } from './devices.js';
 import type { ViewInputs } from './inputs.js';
 import {
@@ -21,7 +21,7 @@ import {
   Boundaries,
   isIpv4Range,
   mergeRanges,
-  rangeOf,
+  rangeOfNetwork,
 } from './ranges.js';
 import type { Sides } from './sides.js';
 
@@ -47,7 +47,7 @@ export const LOOPBACKS = ['127.0.0.1', '::1'].map(parseAddress);
 const PORTS = 0x10000;
 
 /** One local address and port for each way in which view-selectors and policies can tell them apart. Loopback is first. */
-function destinationsToTry(sides: Sides, selectors: readonly ViewSelectorConfig[], budget: WorkBudget): Endpoint[] {
+function destinationsToTry(sides: Sides, selectors: readonly ViewSelectorConfig[], budget: ImpactBudget): Endpoint[] {
   const tests = new AddressTests(sides, budget);
   const portsByAddress = new Map<string, Set<number>>();
   for (const { 'destination-address': destination } of selectors) {
@@ -138,13 +138,15 @@ class PairFinder {
 }
 
 /** Splits all clients by the views that the real view-selectors give them. */
-export function findViewPairs(sides: Sides, devices: Devices, budget: WorkBudget): ViewPair[] {
+export function findViewPairs(sides: Sides, devices: Devices, budget: ImpactBudget): ViewPair[] {
   const stored = new Set(sides.both.flatMap(({ objects }) => [...objects.ofType('view-selector').values()]));
   const selectors = Array.from(stored, (fields) => viewSelectorObject.decode(fields));
   const destinations = destinationsToTry(sides, selectors, budget);
   const ports = portsToTry(selectors);
   const byPort = mergeRanges(
-    selectors.filter(hasPortRule).map(({ 'source-address': source }) => (source ? rangeOf(source) : ALL_ADDRESSES)),
+    selectors
+      .filter(hasPortRule)
+      .map(({ 'source-address': source }) => (source ? rangeOfNetwork(source) : ALL_ADDRESSES)),
   );
   const finder = new PairFinder(sides, devices);
   let next = 0;

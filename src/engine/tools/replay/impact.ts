@@ -1,7 +1,7 @@
 import { formatAddress } from '../../dns/address.js';
 import { typeNames } from '../../dns/constants.js';
 import { formatName } from '../../dns/name.js';
-import type { Outcome, Treatment } from '../../query/simulation/treatment.js';
+import type { QueryOutcome, Treatment } from '../../query/simulation/treatment.js';
 import type { LoggedQuery } from '../capture/logged-query.js';
 
 export interface QuerySample {
@@ -16,8 +16,8 @@ export interface QuerySample {
 export interface ImpactGroup {
   /** The policy that decides them after the change, or else did before; null when views or resolvers do. */
   readonly policy: string | null;
-  readonly before: Outcome;
-  readonly after: Outcome;
+  readonly before: QueryOutcome;
+  readonly after: QueryOutcome;
   readonly queries: number;
   readonly clients: number;
   /** Different pairs of name and type. */
@@ -90,7 +90,7 @@ export class Impact {
     return true;
   }
 
-  private tallyFor(policy: string | null, before: Outcome, after: Outcome): Tally {
+  private tallyFor(policy: string | null, before: QueryOutcome, after: QueryOutcome): Tally {
     const key = `${before} ${after} ${policy ?? ''}`;
     let tally = this.tallies.get(key);
     if (tally === undefined) {

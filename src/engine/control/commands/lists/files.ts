@@ -13,7 +13,7 @@ import { excerpt } from '../../../text/suggest.js';
 import { type Command, type CommandContext, defineCommand, noteOf } from '../../command.js';
 import { ListJob, withJob } from '../../list-jobs/job.js';
 import { nothing } from '../../result.js';
-import { forceField, layerField, replaceField } from './fields.js';
+import { forceField, listLayerField, replaceField } from './fields.js';
 
 /** About how many times smaller compression makes a list. */
 const USUAL_PACKING = 8;
@@ -46,7 +46,7 @@ function loadCommand(type: ListType): Command {
       file: required(nonEmptyString, "The file; a relative path starts at the server's working directory."),
       replace: replaceField,
       force: forceField,
-      layer: layerField,
+      layer: listLayerField,
       'allow-empty': field(boolean, 'Lets a file without entries replace the list.', { default: 'false' }),
       ...readingFields,
     },
@@ -80,7 +80,7 @@ function dumpCommand(type: ListType): Command {
     help: `Writes the entries to ${type}.dump in the server's working directory, as ${type}.load reads them.`,
     access: 'lists',
     storesNothing: true,
-    fields: { name: required(reference(type), 'The list.'), layer: layerField },
+    fields: { name: required(reference(type), 'The list.'), layer: listLayerField },
     result: nothing,
     async run({ name, layer }, context) {
       const list = existingList({ type, name, layer }, context);

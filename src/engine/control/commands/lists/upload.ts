@@ -9,7 +9,7 @@ import { ListJob } from '../../list-jobs/job.js';
 import type { LoadOptions } from '../../list-jobs/list-change.js';
 import { nothing, one } from '../../result.js';
 import { checkConfirm, confirmField } from '../confirm-field.js';
-import { forceField, layerField, replaceField } from './fields.js';
+import { forceField, listLayerField, replaceField } from './fields.js';
 
 /** A connection's open upload. It ends with the connection, so a client that disconnects leaves nothing behind. */
 class UploadState {
@@ -48,7 +48,7 @@ export const listUploadCommands: Command[] = [
     fields: {
       object: required(oneOf('name-list', 'address-list', 'rule-list'), 'The type of the list.'),
       name: required(nonEmptyString, 'The list, which is created if it is missing.'),
-      layer: layerField,
+      layer: listLayerField,
       replace: replaceField,
       force: forceField,
       confirm: confirmField,

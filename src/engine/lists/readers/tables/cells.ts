@@ -14,7 +14,7 @@ function kindOfValue(text: string): CellKind | undefined {
 }
 
 /** The values of a cell: several if it is a list such as `192.0.2.1 | 192.0.2.2`, and otherwise the cell itself. */
-export function valuesOf(cell: string): string[] {
+export function cellValuesOf(cell: string): string[] {
   if (!/[\s|,;]/.test(cell)) return [cell];
   const text = cell.replace(SPACED_RANGE, '$1-');
   const values = text.split(/[\s|,;]+/, MAX_CELL_VALUES + 1).filter(Boolean);
@@ -23,7 +23,7 @@ export function valuesOf(cell: string): string[] {
 }
 
 export function kindOfCell(cell: string): CellKind | undefined {
-  return /[.:]/.test(cell) ? kindOfValue(valuesOf(cell)[0]) : undefined;
+  return /[.:]/.test(cell) ? kindOfValue(cellValuesOf(cell)[0]) : undefined;
 }
 
 const INDICATOR_TYPES: readonly (readonly [CellKind | 'name and network' | 'other', RegExp])[] = [

@@ -2,7 +2,7 @@ import { Refusal } from '../../../base/errors.js';
 import { type Entries, URL_ADVICE } from '../entries.js';
 import { hasKnownTopLevel } from '../public-suffix.js';
 import { readToken } from '../token.js';
-import { type CellKind, kindOfCell, kindOfIndicatorType, valuesOf } from './cells.js';
+import { type CellKind, cellValuesOf, kindOfCell, kindOfIndicatorType } from './cells.js';
 
 /** A row of a CSV file, or a JSON record. */
 export interface Row {
@@ -57,7 +57,7 @@ function survey(column: Column): Survey {
     const cell = row.cell(column.id);
     const kind = kindOfCell(cell);
     if (kind !== undefined) counts[kind]++;
-    const token = kind === 'name' ? readToken(valuesOf(cell)[0]) : undefined;
+    const token = kind === 'name' ? readToken(cellValuesOf(cell)[0]) : undefined;
     if (token?.kind === 'name' && hasKnownTopLevel(token.name)) known++;
   }
   return { ...column, counts, isImplausible: 2 * known < counts.name && counts.name > counts.network + counts.host };

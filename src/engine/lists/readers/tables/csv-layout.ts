@@ -1,7 +1,7 @@
 import { Refusal } from '../../../base/errors.js';
 import { didYouMean, excerpt } from '../../../text/suggest.js';
 import type { Entries } from '../entries.js';
-import { kindOfCell, valuesOf } from './cells.js';
+import { cellValuesOf, kindOfCell } from './cells.js';
 import {
   type ChosenColumn,
   type Column,
@@ -70,7 +70,7 @@ function splitBest(lines: readonly string[]): { delimiter: string; rows: Cells[]
     const rows = rowsOf(lines, delimiter);
     // A URL may hold the other delimiters, and so the rest of its row.
     const weigh = (cell: string): number =>
-      isEntry(cell) ? valuesOf(cell).length : kindOfCell(cell) && !/[,;\t|]/.test(cell) ? 1 : 0;
+      isEntry(cell) ? cellValuesOf(cell).length : kindOfCell(cell) && !/[,;\t|]/.test(cell) ? 1 : 0;
     const entries = rows.flat().reduce((sum, cell) => sum + weigh(cell), 0);
     return { delimiter, rows, entries, split: rows.filter((row) => row.length > 1).length };
   });

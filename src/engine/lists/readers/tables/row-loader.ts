@@ -1,7 +1,7 @@
 import { ROW_CONDITION } from '../../../schema/list-reading.js';
 import { excerpt } from '../../../text/suggest.js';
 import { type Entries, URL_ADVICE } from '../entries.js';
-import { kindOfIndicatorType, valuesOf } from './cells.js';
+import { cellValuesOf, kindOfIndicatorType } from './cells.js';
 import type { ChosenColumn, Row } from './column-choice.js';
 
 export interface RowCondition {
@@ -67,7 +67,7 @@ export class RowLoader {
       const values =
         kind === 'name and network'
           ? cell.split('|', 2)
-          : valuesOf(kind === 'host' ? cell.replace(/\|(?=\d+$)/, ':') : cell);
+          : cellValuesOf(kind === 'host' ? cell.replace(/\|(?=\d+$)/, ':') : cell);
       for (const value of values) entries.add(value);
     }
   }

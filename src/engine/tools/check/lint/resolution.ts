@@ -1,12 +1,12 @@
-import type { Table } from '../../../base/value.js';
-import type { DumpedObject } from '../../dumped.js';
 import { localZoneObject } from '../../../../features/local-zones/objects.js';
-import { PRIVATE_NETWORKS } from '../../../dns/private-networks.js';
+import type { Table } from '../../../base/value.js';
 import { aclAllows, type Endpoint, formatAddress, formatEndpoint, parseAclElement } from '../../../dns/address.js';
 import { ENCRYPTED_PORTS } from '../../../dns/constants.js';
 import { formatName, isSubdomain, nameSuffix, parseName, ROOT } from '../../../dns/name.js';
+import { PRIVATE_NETWORKS } from '../../../dns/private-networks.js';
 import type { WireName } from '../../../dns/record.js';
 import { type ResolverConfig, resolverObject } from '../../../schema/objects/resolver.js';
+import type { DumpedObject } from '../../dumped.js';
 import type { Inventory, InventoryItem, LintFinding } from './inventory.js';
 
 type Resolver = InventoryItem<ResolverConfig>;
