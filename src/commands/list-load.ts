@@ -7,6 +7,7 @@ import { historyNote } from '../cli/flags/history-note.js';
 import { readingFlags, readingOptionsOfFlags } from '../cli/flags/reading-flags.js';
 import { withTarget } from '../cli/flags/target.js';
 import { layerFlag, messageFlag, targetFlags } from '../cli/flags/target-flags.js';
+import { openInput, urlFlags } from '../cli/flags/url-flags.js';
 import { summarizeLoad } from '../cli/output/list-summary.js';
 import { type Progress, startProgress } from '../cli/output/progress.js';
 import { describeProblem } from '../engine/base/errors.js';
@@ -18,7 +19,6 @@ import { sizeOfEdit } from '../engine/lists/edit.js';
 import type { ListType } from '../engine/lists/keys.js';
 import { type ListReading, type ReadOptions, readLists } from '../engine/lists/readers/read.js';
 import { totalSkipped } from '../engine/lists/readers/review.js';
-import { fileLabel, readBytes } from '../engine/text/file.js';
 import { didYouMean, excerpt } from '../engine/text/suggest.js';
 
 interface Result extends Omit<Loaded, 'revision'> {
@@ -71,7 +71,7 @@ async function load(
   if (types.length > 1 && types.includes('rule-list'))
     throw new UsageError(`a ${types[0]} and a rule-list have this name; say which is meant with -t`);
   progress.stage('Reading', totalSize(files));
-  const sources = files.map((file) => ({ label: fileLabel(file), bytes: readBytes(file, progress.advance) }));
+  const sources = files.map((file) => openInput(file, flags, progress.advance));
   const type = types.length === 1 ? types[0] : undefined;
   const reading = await readLists(sources, { ...options, type, onRead: () => progress.stage('Sorting') });
   if (types.length > 1 && reading.edit.count === 0) {
@@ -107,7 +107,7 @@ export default class ListLoad extends BaseCommand {
     },
     {
       description: 'See what a download would change.',
-      command: 'curl -sS https://lists.example/ads.gz | cacheserve list-load --name ads --replace --dry-run -',
+      command: 'cacheserve list-load --name ads --replace --dry-run https://lists.example/ads.gz',
     },
     {
       description: 'Load a policy zone with its exceptions and rewrites.',
@@ -122,7 +122,7 @@ export default class ListLoad extends BaseCommand {
   static override strict = false;
 
   static override args = {
-    file: Args.string({ description: 'A list file, or - for standard input.', required: true }),
+    file: Args.string({ description: 'A list file, a URL, or - for standard input.', required: true }),
   };
 
   static override flags = {
@@ -137,6 +137,7 @@ export default class ListLoad extends BaseCommand {
     force: Flags.boolean({ summary: "Remove more than the list's max-shrink allows." }),
     'allow-empty': Flags.boolean({ summary: 'Let files without entries replace the list.', default: false }),
     ...readingFlags,
+    ...urlFlags,
     strict: Flags.boolean({ summary: 'Cancel the load at one invalid line, not at 1%.', exclusive: ['skip-invalid'] }),
     'skip-invalid': Flags.boolean({ summary: 'Load the valid lines, however many are invalid.' }),
     'dry-run': Flags.boolean({ summary: 'Say what would change, and change nothing.', default: false }),

@@ -3,9 +3,6 @@ import { writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { test } from 'node:test';
 import { pathToFileURL } from 'node:url';
-import { parseName } from '#dist/engine/dns/name.js';
-import { ruleOfRpzRecord } from '#dist/engine/lists/rules/rpz.js';
-import { nodeOfRule } from '#dist/engine/lists/rules/rule.js';
 import { waitSeconds } from '#dist/features/feeds/schedule.js';
 import { Console, scratchFolder } from '#test/control.js';
 import { FleetNode, until } from '#test/fleet-node.js';
@@ -200,19 +197,33 @@ test('a primary that is behind is passed over, and alone it is an error until fo
   assert.equal((await refresh('force=true')).count, '5');
 });
 
-test('the quick way to read a zone gives the same rules as the general one', async (context) => {
-  const owners = ['a', 'A.Test', '*.b.test', '*', 'x.*.test', '*x.test', '1.2.3.4', 'a.1', '_s.test', '-.-', 'a.rpz-x'];
-  const records = [...owners, '32.1.2.0.192.rpz-ip', '*.ns.test.rpz-nsdname', 'a$b.test', 'a^.test'].map((owner) =>
-    rule(owner),
-  );
-  const { console, refresh } = await zoneFeed(context, records);
-  await refresh();
-  const general = ({ name }) =>
-    ruleOfRpzRecord({ name: parseName(name), type: 5, ttl: 0, data: Buffer.of(0) }, parseName(ZONE));
-  assert.deepEqual(
-    (await console.column('rule-node.list list=vendor', 'rule')).sort(),
-    records.map((record) => nodeOfRule(general(record)).rule).sort(),
-  );
+test('a zone by transfer gives the same rules as the same zone in a file', async (context) => {
+  const owners = ['a', 'A.Test', '*.b.test', '*', '1.2.3.4', 'a.1', '_s.test', '-.-', 'a.rpz-x'];
+  const triggers = [...owners, '32.1.2.0.192.rpz-ip', '*.ns.test.rpz-nsdname'];
+  const actions = [['.'], ['*'], ['rpz-drop'], ['self.test'], ['*.garden.test'], ['192.0.2.1', 'A']];
+  const { console, primary, refresh } = await zoneFeed(context, []);
+  await console.tell('feed.update name=f tag=vendor', 'rule-list.add name=file');
+  const path = join(scratchFolder(context), 'zone');
+  const rulesOf = async (list) =>
+    (await console.dump({ object: 'rule-node', match: { list } })).map((node) => ({ ...node, list: '' }));
+  for (const action of actions) {
+    primary.records = ['self.test', ...triggers, 'else.test'].map((owner) => rule(owner, ...action));
+    const lines = primary.records.map(
+      ({ name, type, data }) => `${name}. 60 ${type} ${type === 'A' || data === '.' ? data : `${data}.`}\n`,
+    );
+    writeFileSync(path, `${ZONE}. 60 SOA a. b. 1 1 1 1 1\n${lines.join('')}`);
+    await console.tell(`rule-list.load name=file file=${path} replace=true tag=vendor`);
+    assert.equal((await refresh('force=true')).count, String(lines.length));
+    assert.deepEqual(await rulesOf('vendor'), await rulesOf('file'));
+  }
+});
+
+test('a feed takes the reading options of list-load', async (context) => {
+  const console = await fileFeed(context, "column=url where=('status=online') hosts-of-urls=true tag=urls");
+  await console.update('url,status\nhttps://a.test/x,online\nhttps://b.test/y,offline\n');
+  assert.deepEqual(await console.dump({ object: 'name-node' }), [
+    { object: 'name-node', list: 'ads', name: 'a.test', tag: 'urls' },
+  ]);
 });
 
 test("waits follow the SOA's timers, with jitter, and grow after failures", () => {

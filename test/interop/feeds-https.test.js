@@ -198,6 +198,18 @@ describe('a feed from an HTTPS server', () => {
     await daemon.tell('assertion.delete', { name: 'bank' });
   });
 
+  test('list-load takes a URL, loads nothing of a cut one, and keeps its key out of history', async () => {
+    const load = (...more) =>
+      box.run(['list-load', '--name', 'once', '--replace', ...more, `${server.origin}/list?key=${TOKEN}`]);
+    server.serve(gzipSync(names(5)));
+    assert.match((await load()).stderr, /download failed.*self.signed/);
+    assert.equal((await load('--ca-file', 'server.pem')).status, 0);
+    server.handle = (_request, response) => FAULTS['a connection that closes early'][1](response);
+    const { status, stderr } = await load('--ca-file', 'server.pem');
+    assert.deepEqual([status, (await daemon.tell('name-list.get', { name: 'once' })).count], [1, '5']);
+    assert.ok(!(stderr + (await box.output(['history', '--json']))).includes(TOKEN));
+  });
+
   test('a proxy with a password carries the request, and an unknown authority is refused', async (context) => {
     await ready();
     const tunnels = [];

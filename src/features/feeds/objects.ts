@@ -5,6 +5,7 @@ import { publicUrl } from '../../engine/fetch/url.js';
 import { listOf, nonEmpty } from '../../engine/schema/containers.js';
 import { acl, address, domainName, endpoint } from '../../engine/schema/dns-types.js';
 import { field, required } from '../../engine/schema/fields.js';
+import { readingFields } from '../../engine/schema/list-reading.js';
 import { defineObject } from '../../engine/schema/object.js';
 import { nameField } from '../../engine/schema/objects/common.js';
 import { boolean, integer, nonEmptyString, oneOf, reference, seconds, size } from '../../engine/schema/scalars.js';
@@ -88,6 +89,11 @@ const tlsFields = {
   'key-file': field(nonEmptyString, 'A PEM file with its key.'),
 };
 
+const { tag, exceptions, ...fileFields } = {
+  ...readingFields,
+  'max-unpacked-size': field(size, 'The most that a compressed file may unpack to; max-size when unset.'),
+};
+
 function refuseFields(feed: Readonly<Record<string, unknown>>, names: string[], why: string, report: Report): void {
   for (const name of names) if (feed[name] !== undefined) report(why, [name]);
 }
@@ -119,6 +125,9 @@ export const feedObject = defineObject({
     'allow-empty': field(boolean, 'Accepts an update without entries, within max-shrink.', { default: 'false' }),
     strict: field(boolean, 'Holds an update back at one invalid entry, not at 1%.', { default: 'false' }),
     'skip-invalid': field(boolean, 'Loads the valid entries, however many are invalid.', { default: 'false' }),
+    ...fileFields,
+    exceptions,
+    tag,
   },
   rule(feed, report) {
     const sources = (['url', 'url-file', 'zone'] as const).filter((name) => feed[name] !== undefined);
@@ -126,7 +135,7 @@ export const feedObject = defineObject({
     if (feed.zone === undefined)
       refuseFields(feed, Object.keys(transferFields), "is only for a feed with 'zone'", report);
     else {
-      refuseFields(feed, Object.keys(urlFields), 'is only for a feed with a URL', report);
+      refuseFields(feed, Object.keys({ ...urlFields, ...fileFields }), 'is only for a feed with a URL', report);
       if (!feed.tls) refuseFields(feed, ['tls-name', ...Object.keys(tlsFields)], "needs 'tls'", report);
       if (feed.primaries === undefined) report("needs 'primaries'", ['zone']);
     }

@@ -107,7 +107,7 @@ class Refresh {
       ...context,
       zone: config.zone,
       key: key && tsigKeyObject.decode(key),
-      takesChanges: type === 'rule-list',
+      takesChanges: type === 'rule-list' && !config.exceptions,
       leastSerial: force || load?.fingerprint !== feed.fingerprint ? undefined : load.soa?.serial,
       notifier,
     });

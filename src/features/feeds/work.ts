@@ -1,4 +1,5 @@
 import { describeProblem, Refusal } from '../../engine/base/errors.js';
+import type { Table } from '../../engine/base/value.js';
 import { type Committed, commitChange, type Turn } from '../../engine/config/commit.js';
 import { addressId, type Draft, listAddress } from '../../engine/config/draft.js';
 import { describeObject } from '../../engine/config/kinds.js';
@@ -9,6 +10,7 @@ import { ROOT } from '../../engine/dns/name.js';
 import type { ListEdit } from '../../engine/lists/edit.js';
 import type { ListType } from '../../engine/lists/keys.js';
 import { type ReadOptions, readLists } from '../../engine/lists/readers/read.js';
+import { readOptionsOf } from '../../engine/schema/list-reading.js';
 import type { Note } from '../../engine/store/history.js';
 import type { ListRef } from '../../engine/store/lists/storage.js';
 import { readBytes } from '../../engine/text/file.js';
@@ -57,11 +59,14 @@ async function readFile(
 ): Promise<ReadUpdate> {
   const { label } = fetched;
   const reading = await readLists([{ label, bytes }], {
+    ...readOptionsOf(config),
+    ...(config.zone !== undefined && { format: 'rpz', origin: config.zone }),
+    'max-unpacked-size': config['max-unpacked-size'] ?? config['max-size'],
     type,
     replace: true,
     tolerance: toleranceOf(config),
     allowEmpty: config['allow-empty'],
-    format: fetched.kind === 'file' ? undefined : 'rpz',
+    ruleListCommand: 'give the feed list-type => rule-list',
   });
   const warnings = [...reading.warnings, ...reading.problems].map(describeProblem);
   return { type: reading.type, edit: () => ({ edit: reading.edit, warnings }) };
@@ -72,9 +77,9 @@ async function readUpdate(update: FeedUpdate): Promise<ReadUpdate> {
   const { config } = feed;
   if (fetched.kind === 'file') return readFile(update, readBytes(fetched.path));
   const spooled = { path: fetched.path, zone: config.zone ?? ROOT, maxBytes: config['max-size'] };
-  if (type !== 'rule-list') return readFile(update, zoneText(spooled));
+  if (type !== 'rule-list' || config.exceptions) return readFile(update, zoneText(spooled));
   const invalid = new InvalidRecords();
-  const common = {};
+  const common: Table = config.tag === undefined ? {} : { tag: config.tag };
   if (fetched.kind === 'zone') {
     const edit = await readZone(spooled, common, invalid);
     const warnings = invalid.judge(edit.count, toleranceOf(config));

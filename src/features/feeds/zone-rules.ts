@@ -2,18 +2,18 @@
 import { InvalidInput, MAX_PROBLEMS, Refusal } from '../../engine/base/errors.js';
 import type { Table } from '../../engine/base/value.js';
 import { RecordType, typeNames } from '../../engine/dns/constants.js';
-import { formatName, MAX_NAME_LENGTH } from '../../engine/dns/name.js';
+import { formatName } from '../../engine/dns/name.js';
 import { formatRdata } from '../../engine/dns/rdata.js';
 import type { ResourceRecord, WireName } from '../../engine/dns/record.js';
 import { transferRecords } from '../../engine/fetch/transfer-response.js';
 import { unframed } from '../../engine/fetch/wire.js';
 import type { ListEdit } from '../../engine/lists/edit.js';
-import { ASTERISK, DOT, isPlainName, NINE } from '../../engine/lists/plain-name.js';
 import type { ReadOptions } from '../../engine/lists/readers/read.js';
 import { RpzChanges, ruleOfRpzRecord } from '../../engine/lists/rules/rpz.js';
 import type { Rule } from '../../engine/lists/rules/rule.js';
 import { RuleEditBuilder } from '../../engine/lists/rules/rule-edit.js';
 import { readBytes } from '../../engine/text/file.js';
+import { UsualRules } from './usual-rules.js';
 
 /** The changes of an IXFR do not fit the list, so the whole zone is needed. */
 export const NEEDS_WHOLE_ZONE = 'changes do not apply';
@@ -74,34 +74,14 @@ export class InvalidRecords {
   }
 }
 
-const text = Buffer.alloc(MAX_NAME_LENGTH);
-
-/** The quick way for `NAME CNAME .` and `*.NAME CNAME .`, which most of a zone is. False for any other record. */
-function addUsualRule(builder: RuleEditBuilder, { name, type, data }: ResourceRecord, zone: WireName): boolean {
-  if (type !== RecordType.CNAME || data.length !== 1) return false;
-  const end = name.length - zone.length - 1;
-  let lastLabel = 0;
-  for (let at = 0, nextLabel = name.charCodeAt(0); at < end; at++) {
-    const octet = name.charCodeAt(at + 1);
-    if (at === nextLabel) [text[at], lastLabel, nextLabel] = [DOT, at + 1, at + 1 + octet];
-    else if (octet === DOT) return false;
-    else text[at] = octet;
-  }
-  const start = end > 2 && text[0] === ASTERISK && text[1] === DOT ? 2 : 0;
-  if (end <= 0 || text[lastLabel] <= NINE || name.startsWith('rpz-', lastLabel + 1)) return false;
-  if (!isPlainName(text, start, end)) return false;
-  builder.addName(text, start, end, start === 0 ? 'exact' : 'wildcard');
-  return true;
-}
-
 /** An edit that replaces a rule-list with the zone. `common` has the fields that every rule gets. */
 export async function readZone(spooled: SpooledZone, common: Table, invalid: InvalidRecords): Promise<ListEdit> {
   const builder = new RuleEditBuilder(common);
+  const usual = new UsualRules(builder, spooled.zone);
   for await (const records of recordsOf(spooled)) {
     for (const record of records) {
-      if (addUsualRule(builder, record, spooled.zone)) continue;
       invalid.attempt(() => {
-        const rule = ruleOfRpzRecord(record, spooled.zone);
+        const rule = usual.add(record) ? undefined : ruleOfRpzRecord(record, spooled.zone);
         if (rule !== undefined) builder.add(rule);
       });
     }
