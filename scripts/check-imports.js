@@ -7,7 +7,7 @@ const ENGINE =
   'base thread text dns net fetch schema cache dnssec lists convert store resolver request policy query config monitor control channel fleet snmp client tools language';
 const RESOLVER = [
   ...'source.ts counters.ts roster.ts common/ cache/ front/ settings.ts invalidation.ts'.split(' '),
-  ...'upstream/ load/ validator/ iterator/ tasks/ resolver.ts inspect/'.split(' '),
+  ...'upstream/ load/ validator/ local-root/ iterator/ tasks/ resolver.ts inspect/'.split(' '),
   '',
 ].map((part) => `engine/resolver/${part}`);
 /** From the bottom up. A file belongs to the first of these that holds it. */

@@ -107,7 +107,8 @@ export class Daemon {
     this.table.provideFields('resolver', async (name) => {
       // A resolver in a hidden layer is not running, and has no state.
       const [state] = await this.context.runtime.askRecursor({ type: 'resolver.state', name }).catch(() => []);
-      return state?.['managed-keys-state'] ? { 'managed-keys-state': state['managed-keys-state'] } : ({} as Table);
+      const { 'cache-memory-in-use': _, ...fields } = state ?? {};
+      return fields;
     });
     await this.startServices();
     await this.table.configuration.subscribe((update) => this.apply(update));

@@ -6,6 +6,7 @@ import { watchAddresses } from '../engine/net/interfaces.js';
 import { native } from '../engine/net/native.js';
 import { type ServerConfig, serverObject, tlsCertificateObject } from '../engine/schema/objects/server.js';
 import type { ConfigUpdate } from '../engine/store/update.js';
+import { loadCookieSecrets } from './cookie-secrets.js';
 import { Certificates } from './listeners/certificates.js';
 import { describeListener, type Listener, SOCKET_BUFFER_BYTES } from './listeners/listener.js';
 import { BindableAddresses } from './listeners/own-addresses.js';
@@ -80,10 +81,10 @@ export class Listening implements Service {
     else if (objects.some(({ type }) => type === 'resolver')) await this.queueScan();
   }
 
-  /** Reads the certificate files again, and then binds what is missing. */
+  /** Reads the files of certificates and cookie secrets again, and then binds what is missing. */
   async rescan(): Promise<void> {
     if (this.timer === undefined) return;
-    await this.certificates.reload();
+    await this.readFiles();
     await this.queueScan();
   }
 
@@ -99,13 +100,23 @@ export class Listening implements Service {
 
   private async begin(): Promise<void> {
     this.timer = setInterval(() => this.rescan(), RESCAN_MILLISECONDS);
-    await this.certificates.reload();
+    await this.readFiles();
     this.stopWatching = watchAddresses(() => this.queueScan());
     await this.queueScan();
     const granted = await grantedReceiveBuffer().catch(() => SOCKET_BUFFER_BYTES);
     if (granted >= SOCKET_BUFFER_BYTES) return;
     const advice = `a burst of queries may be dropped; set net.core.rmem_max to ${SOCKET_BUFFER_BYTES}`;
     this.context.host.log('warning', `the system limits UDP receive buffers to ${granted} bytes: ${advice}`);
+  }
+
+  private readFiles(): Promise<void> {
+    this.context.setErrors(
+      'cookies',
+      'server',
+      '',
+      loadCookieSecrets(this.server['cookie-secrets-file'], this.threads),
+    );
+    return this.certificates.reload();
   }
 
   /** Scans never overlap, and many requests during one scan lead to only one more. */

@@ -42,7 +42,7 @@ if (insideNamespace(import.meta.url)) {
     bind = await startBind(box, { address: BIND, root, statements, options });
     const resolver = `trusted-keys => (('.' ('DS ${rootDigest}'))) send-cookies => true
       negative-trust-anchors => (example.net) stub => ((bind.example.net ((ns.bind.example.net (${BIND})))))`;
-    const server = `cookies => required cookie-secrets => (${SECRET}) minimal-any => true max-udp-response-size => 1400`;
+    const server = `cookies => required cookie-secrets-file => ${box.write('secrets', `${SECRET} ${'1'.repeat(32)}\r\n`)} minimal-any => true max-udp-response-size => 1400`;
     daemon = await Daemon.start(() => basicConfiguration(53, { hints, resolver, server }));
     running = [hierarchy, bind, daemon];
     running.push(await startUnbound(box, { address: UNBOUND, root, settings: `trust-anchor: ". DS ${rootDigest}"` }));
@@ -74,6 +74,13 @@ if (insideNamespace(import.meta.url)) {
     const later = await statistics();
     assert.ok(Number(later['bad-cookie-responses']) > Number(earlier['bad-cookie-responses']));
     assert.equal(later['tcp-requests-sent'], earlier['tcp-requests-sent']);
+  });
+
+  test('a bad file of cookie secrets is reported without its content', async () => {
+    box.write('secrets', 'hunter2');
+    daemon.process.kill('SIGHUP');
+    const errors = await eventually(async () => (await daemon.tell('server.get')).errors);
+    assert.match(errors[0], /secrets must hold 1 to 4 secrets of 32 hex digits$/);
   });
 
   test('dig is told the idle time, and kdig moves to TCP above the size cap', () => {

@@ -3,6 +3,7 @@ import { execFileSync, spawn } from 'node:child_process';
 import { once } from 'node:events';
 import { closeSync, openSync } from 'node:fs';
 import { open } from 'node:fs/promises';
+import { createServer as createHttpServer } from 'node:http';
 import { connect, createServer } from 'node:net';
 import { Certificates } from '#dist/daemon/listeners/certificates.js';
 import { parseAddress } from '#dist/engine/dns/address.js';
@@ -131,4 +132,22 @@ limit('upstream-pipeline', async (context) => {
   const results = await Promise.all(times(201, () => upstream.ask()));
   assert.deepEqual([...new Set(results.map(String))], ['Error: the server does not respond']);
   assert.equal(upstream.sockets.length, 3);
+});
+
+limit('local-root', async (context) => {
+  const bodies = { '/bytes': ';'.repeat(24 * 2 ** 20 + 1), '/records': 'a. 1 IN A 192.0.2.1\n'.repeat(250_001) };
+  const server = createHttpServer((request, response) => response.end(bodies[request.url]));
+  await once(server.listen(0, '127.0.0.1'), 'listening');
+  context.after(() => server.close());
+  const daemon = await serve(context);
+  for (const [path, expected] of [
+    ['/bytes', /local-root: too large/],
+    ['/records', /local-root: .*250,?000/],
+  ]) {
+    await daemon.tell('resolver.update', {
+      name: 'world',
+      'local-root': { url: `http://127.0.0.1:${server.address().port}${path}` },
+    });
+    await eventually(async () => expected.test(await errorsOf(daemon, 'resolver', 'world')), 60);
+  }
 });

@@ -6,6 +6,7 @@ import { eventually } from './daemon.js';
 import { ask } from './dns.js';
 
 async function run(command, args, address) {
+  assert.ok(process.env.TEST_IN_NAMESPACE);
   const child = spawn(command, args);
   const peer = { log: '', stop: async () => child.exitCode === null && child.kill('SIGKILL') && once(child, 'exit') };
   child.stderr.on('data', (text) => (peer.log += text));
@@ -16,7 +17,6 @@ async function run(command, args, address) {
 }
 
 function writeHints(box, root) {
-  assert.ok(process.env.TEST_IN_NAMESPACE);
   return box.write('root.hints', `. 3600 IN NS ns.root.\nns.root. 3600 IN A ${root}\n`);
 }
 
@@ -40,7 +40,7 @@ export function startUnbound(box, { address, root, settings = '' }) {
   return run('unbound', ['-d', '-c', file], address);
 }
 
-/** It listens on port 53 of `address`, which must be on an interface. `statements` go before `options`. */
+/** It listens on port 53 of `address`, which must be on an interface. Without `root`, `statements` must give it the root zone. */
 export function startBind(box, { address, root, options = '', statements = '' }) {
   const file = box.write(
     `named-${address}.conf`,
@@ -50,7 +50,7 @@ export function startBind(box, { address, root, options = '', statements = '' })
       listen-on { ${address}; }; listen-on-v6 { none; }; allow-recursion { any; }; ${options}
     };
     controls { };
-    zone "." { type hint; file "${writeHints(box, root)}"; };\n`,
+    ${root === undefined ? '' : `zone "." { type hint; file "${writeHints(box, root)}"; };`}\n`,
   );
   return run('named', ['-g', '-4', '-n', '1', '-c', file], address);
 }

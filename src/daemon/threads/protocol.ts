@@ -29,13 +29,13 @@ export interface QueryThread extends EngineThread {
   listen(listeners: readonly Listener[], maxClients: number): Promise<string[]>;
   /** Resolves when the requests that wait now are answered. New ones are served meanwhile. */
   drain(): Promise<void>;
+  setCookieSecrets(secrets: readonly Uint8Array[]): void;
 }
 
 export interface QueryThreadData {
   readonly role: 'udp' | 'tcp';
   readonly ring: RingMemory;
   readonly lookups: MessagePort;
-  readonly cookieSecret: Uint8Array;
 }
 
 export interface RecursorThread extends EngineThread {

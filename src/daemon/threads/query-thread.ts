@@ -16,7 +16,7 @@ import { connectToParent } from './parent.js';
 import type { QueryThread, QueryThreadData } from './protocol.js';
 import { systemThreadId } from './usage.js';
 
-const { role, ring, lookups, cookieSecret } = workerData as QueryThreadData;
+const { role, ring, lookups } = workerData as QueryThreadData;
 const { main, host } = connectToParent();
 const lists = new ListRegistry();
 const sources = new AnswerSources(lists, connectLookups(lookups));
@@ -26,7 +26,6 @@ const engine = new QueryEngine({
   sources,
   observer: new QueryTap(ring),
   version: productVersion(),
-  cookieSecret,
 });
 const listeners = role === 'udp' ? new UdpListeners(engine) : new StreamListeners(engine, host);
 
@@ -36,6 +35,9 @@ main.serve<QueryThread>({
   apply: (update) => applyUpdate({ lists, sources, engine }, update),
   listen: (wanted, maxClients) => listeners.listen(wanted, maxClients),
   drain: () => listeners.drain(),
+  setCookieSecrets(secrets) {
+    engine.cookies.defaultSecrets = secrets;
+  },
   inspect: (request) => engine.inspect(request),
   counters() {
     return sumCounters([engine.counters(), sources.counters(), { server: listeners.counters(), resolvers: {} }]);

@@ -26,6 +26,7 @@ const recursor = new Recursor({
   host,
   lists,
   upstreamPort,
+  keepsLocalRoot: true,
   observer: new ExchangeTap(ring),
   isOwnAddress: (address, port) => isOwnAddress(address, port),
   keyState: {

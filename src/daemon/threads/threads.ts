@@ -46,7 +46,8 @@ export class Threads {
   private readonly udp: Thread<QueryThread>[] = [];
   private readonly shared = new SharedState();
   readonly lists = new ListRegistry();
-  private readonly cookieSecret = randomBytes(16);
+  private readonly randomCookieSecrets: readonly Uint8Array[] = [randomBytes(16)];
+  private cookieSecrets = this.randomCookieSecrets;
   private collection?: NodeJS.Timeout;
 
   constructor(
@@ -90,6 +91,13 @@ export class Threads {
     return this.tcp.call('listen', listeners, maxClients);
   }
 
+  /** For when `cookie-secrets` is unset. Without `secrets`, all threads share a random one. */
+  setCookieSecrets(secrets: readonly Uint8Array[] | undefined): void {
+    if ((secrets ?? this.randomCookieSecrets) === this.cookieSecrets) return;
+    this.cookieSecrets = secrets ?? this.randomCookieSecrets;
+    for (const thread of [this.tcp, ...this.udp]) thread.notify('setCookieSecrets', this.cookieSecrets);
+  }
+
   async counters(): Promise<Counters> {
     return sumCounters(await Promise.all(this.all().map((thread) => thread.call('counters'))));
   }
@@ -118,9 +126,11 @@ export class Threads {
   private startQueryThread(role: QueryThreadData['role'], ring: RingMemory): Thread<QueryThread> {
     const { port1, port2 } = new MessageChannel();
     this.recursor.notify('serveLookups', port1);
-    const data: QueryThreadData = { role, ring, lookups: port2, cookieSecret: this.cookieSecret };
+    const data: QueryThreadData = { role, ring, lookups: port2 };
     const script = new URL('./query-thread.cjs', import.meta.url);
-    return this.start({ group: role, script, data, transfer: [port2], limits: QUERY_LIMITS });
+    const thread = this.start<QueryThread>({ group: role, script, data, transfer: [port2], limits: QUERY_LIMITS });
+    thread.notify('setCookieSecrets', this.cookieSecrets);
+    return thread;
   }
 
   private start<Remote extends Methods<Remote>>(plan: ThreadPlan): Thread<Remote> {

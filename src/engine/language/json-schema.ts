@@ -68,6 +68,7 @@ class SchemaWriter {
 
   private value(declared: ValueType): JsonSchema {
     const type = declared.resolve?.() ?? declared;
+    if (type.tableForm) return { anyOf: [this.value({ ...type, tableForm: undefined }), this.value(type.tableForm)] };
     const [variants, fields, element] = [variantsIn(type), fieldsIn(type), type.part?.(0)];
     if (variants !== undefined) return this.variants(type.expected, variants);
     if (fields !== undefined) return this.table(fields);

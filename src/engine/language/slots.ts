@@ -56,6 +56,7 @@ const resolved = (type: ValueType): ValueType => type.resolve?.() ?? type;
 /** A list of one may be written without its parentheses. Gives the type that `node` is then read as. */
 function fit(declared: ValueType, node: SyntaxNode | undefined): ValueType {
   const type = resolved(declared);
+  if (node?.kind === 'table' && type.tableForm !== undefined) return type.tableForm;
   const isLoneTuple = type.shape === undefined && type.part?.(1) === undefined;
   const element = type.shape === 'list' || isLoneTuple ? type.part?.(0) : undefined;
   if (element === undefined || node === undefined) return type;

@@ -1,3 +1,4 @@
+import { randomBytes } from 'node:crypto';
 import { copyBytes } from '../base/octets.js';
 import { sipHash } from '../base/siphash.js';
 import { isIpv4 } from '../dns/address.js';
@@ -24,16 +25,19 @@ const MAX_CLOCK_LEAD = 300;
 /** Checks the cookies of clients and makes new ones (RFC 7873). It keeps no state for a client. */
 export class ServerCookies {
   private mode: ServerConfig['cookies'] = 'off';
-  private secrets: readonly Uint8Array[] = [];
+  private configured: readonly Uint8Array[] | undefined;
+  /** For when `cookie-secrets` is unset. A daemon gives all its threads the same ones. */
+  defaultSecrets: readonly Uint8Array[] = [randomBytes(16)];
   private readonly hashed = new Uint8Array(HASH_AT + 16);
   private readonly hash = new Uint8Array(COOKIE_SIZE - HASH_AT);
 
-  /** `ownSecret` is used when none is configured. It must be the same on all threads. */
-  constructor(private readonly ownSecret: Uint8Array) {}
+  private get secrets(): readonly Uint8Array[] {
+    return this.configured ?? this.defaultSecrets;
+  }
 
   configure(server: ServerConfig): void {
     this.mode = server.cookies;
-    this.secrets = server['cookie-secrets'] ?? [this.ownSecret];
+    this.configured = server['cookie-secrets'];
   }
 
   /**

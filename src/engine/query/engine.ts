@@ -1,4 +1,3 @@
-import { randomBytes } from 'node:crypto';
 import type { Counters, Host } from '../base/host.js';
 import type { Table } from '../base/value.js';
 import type { ListRegistry } from '../lists/registry.js';
@@ -26,8 +25,6 @@ export interface QueryEngineParts {
   readonly hooks?: PolicyHooks;
   /** The product's version, for `version.bind`. */
   readonly version: string;
-  /** For cookies when `cookie-secrets` is unset: 16 bytes, the same on every thread. Random when absent. */
-  readonly cookieSecret?: Uint8Array;
 }
 
 /** Answers the clients of one thread. */
@@ -39,18 +36,17 @@ export class QueryEngine implements QueryHandler {
   private readonly views: Views;
   private readonly lookAhead: LookAhead;
   private readonly identity: ServerIdentity;
-  private readonly cookies: ServerCookies;
+  readonly cookies = new ServerCookies();
   private readonly path: QueryPath;
   private readonly scheduler: Scheduler;
 
-  constructor({ host, lists, sources, observer, hooks, version, cookieSecret }: QueryEngineParts) {
+  constructor({ host, lists, sources, observer, hooks, version }: QueryEngineParts) {
     this.host = host;
     this.objects = new PolicyObjects(lists, sources, hooks);
     this.catalog = new PolicyCatalog(this.objects, host);
     this.views = new Views(this.objects);
     this.lookAhead = new LookAhead(this.views, this.objects);
     this.identity = new ServerIdentity(version);
-    this.cookies = new ServerCookies(cookieSecret ?? randomBytes(16));
     this.path = new QueryPath(host, this.views, this.identity, this.cookies, observer);
     this.scheduler = new Scheduler(host, this.path);
     this.handle = this.scheduler.handle.bind(this.scheduler);

@@ -39,6 +39,8 @@ export interface RecursorOptions {
   /** Whether a query sent there would come back to this daemon. */
   isOwnAddress(address: Address, port: number): boolean;
   readonly network?: UpstreamNetwork;
+  /** Whether `local-root` is fetched. A tool that runs for one query asks the root servers instead. */
+  readonly keepsLocalRoot?: boolean;
 }
 
 /** Every resolver's recursion, on one thread. It is the only writer of their caches. */
@@ -142,7 +144,7 @@ export class Recursor {
   }
 
   private applyResolver({ key, fields }: ObjectChange, { caches }: ResolverUpdate): void {
-    const { upstreamPort, keyState, lists } = this.options;
+    const { upstreamPort, keyState, keepsLocalRoot, lists } = this.options;
     const existing = this.handlers.get(key)?.resolver;
     const memory = caches.find(({ resolver }) => resolver === key)?.memory;
     if (fields === undefined) {
@@ -155,7 +157,13 @@ export class Recursor {
       if (memory !== undefined) existing.cache.moveTo(memory);
     } else if (memory !== undefined) {
       const { environment, admission, history } = this;
-      const resolver = new Resolver(key, settings, memory, { environment, admission, history, keyState });
+      const resolver = new Resolver(key, settings, memory, {
+        environment,
+        admission,
+        history,
+        keepsLocalRoot,
+        keyState,
+      });
       const isListed = (list: string, name: string): boolean =>
         lists.nameList(list).matches(nameToBytes(name), 0, 'subdomain');
       this.handlers.set(key, new RequestHandler(resolver, admission, isListed));

@@ -16,6 +16,7 @@ import { SharedLookups } from './iterator/shared-lookups.js';
 import type { Admission } from './load/admission.js';
 import { FloodGuard, type NameHistory } from './load/flood-guard.js';
 import { ZoneLoads } from './load/zone-loads.js';
+import { LocalRoot } from './local-root/local-root.js';
 import type { ResolverSettings } from './settings.js';
 import type { HandlerContext } from './tasks/request-handler.js';
 import { TaskTable } from './tasks/task-table.js';
@@ -35,6 +36,7 @@ export interface ResolverParts {
   readonly admission: Admission;
   readonly history: NameHistory;
   readonly keyState: KeyStateStore;
+  readonly keepsLocalRoot?: boolean;
 }
 
 /** One resolver object on the recursion thread: its cache, and all that it knows of servers and keys. */
@@ -53,6 +55,8 @@ export class Resolver implements IteratorContext, HandlerContext {
   readonly floods: FloodGuard;
   readonly proofs = new ProofCache();
   readonly tasks = new TaskTable(this);
+  localRoot: LocalRoot | undefined;
+  private localRootSettings = '';
   closed = false;
   private cancelKeyCheck: Cancel | undefined;
 
@@ -69,6 +73,7 @@ export class Resolver implements IteratorContext, HandlerContext {
     this.delegations = new DelegationStore(this.cache);
     this.transport = new UpstreamTransport(this.environment.network);
     this.transport.configure(...settings.pools);
+    this.configureLocalRoot();
   }
 
   now(): number {
@@ -80,6 +85,7 @@ export class Resolver implements IteratorContext, HandlerContext {
     this.settings = settings;
     if (!settings.config['aggressive-nsec']) this.proofs.clear();
     this.transport.configure(...settings.pools);
+    this.configureLocalRoot();
     if (invalid === undefined) return;
     const saved = this.anchors.toSave(this.now());
     this.anchors = new TrustAnchors(settings.config, saved);
@@ -139,6 +145,7 @@ export class Resolver implements IteratorContext, HandlerContext {
     return [
       ...this.transport.errors(),
       ...this.settings.authorityFileErrors(),
+      ...(this.localRoot?.errors() ?? []),
       ...unvalidated.flatMap(({ failure }) => failure ?? []),
     ];
   }
@@ -159,10 +166,23 @@ export class Resolver implements IteratorContext, HandlerContext {
   close(): void {
     this.closed = true;
     this.floods.close();
+    this.localRoot?.close();
     this.cancelKeyCheck?.();
     this.tasks.makeObsolete();
     for (const task of this.tasks.running.members) task.abort();
     this.transport.close();
+  }
+
+  /** A copy of the root is dropped when its sources change, or the trust anchors that it was checked with. */
+  private configureLocalRoot(): void {
+    const { config } = this.settings;
+    const wanted = this.parts.keepsLocalRoot ? config['local-root'] : undefined;
+    const anchors = [...config['trusted-keys'], ...config['managed-keys']].filter(({ name }) => name === ROOT);
+    const settings = wanted === undefined ? '' : JSON.stringify([wanted, anchors]);
+    if (settings === this.localRootSettings) return;
+    this.localRootSettings = settings;
+    this.localRoot?.close();
+    this.localRoot = wanted && new LocalRoot(this, wanted);
   }
 
   private known(goal: Goal): Buffer | undefined {

@@ -42,6 +42,8 @@ export interface ValueType<T = unknown> {
   /** For a type that contains itself, the type that this one stands for. */
   resolve?(): ValueType;
   readonly shape?: 'list' | 'table';
+  /** For a type of words that also takes a table, the type of that table. */
+  readonly tableForm?: ValueType;
   /** Absent unless its values are single words. */
   readonly wordForm?: WordForm;
   /** Text that sorts values in their natural order, where their own text does not. */

@@ -32,9 +32,13 @@ function recursing({ name, tasks, floods }: Resolver): Table {
 }
 
 function state(resolver: Resolver): Table {
-  const { anchors, cache } = resolver;
+  const { anchors, cache, localRoot } = resolver;
   const keys: Table = anchors.managed.length > 0 ? { 'managed-keys-state': anchors.describe(resolver.now()) } : {};
-  return { 'cache-memory-in-use': String(cache.bytesInUse), ...keys };
+  return {
+    'cache-memory-in-use': String(cache.bytesInUse),
+    ...keys,
+    ...(localRoot && { 'local-root-state': localRoot.describe() }),
+  };
 }
 
 /** Runs a checked request on the recursion thread. `resolver.state` serves other commands, and is none itself. */

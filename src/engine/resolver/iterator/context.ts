@@ -2,6 +2,7 @@ import type { WireName } from '../../dns/record.js';
 import type { ResolverCache } from '../cache/resolver-cache.js';
 import type { Purpose, Task } from '../common/task.js';
 import type { ZoneLoads } from '../load/zone-loads.js';
+import type { LocalRoot } from '../local-root/local-root.js';
 import type { UpstreamContext } from '../upstream/context.js';
 import type { ServerTable } from '../upstream/servers.js';
 import type { ValidatorContext } from '../validator/context.js';
@@ -19,5 +20,6 @@ export interface ZoneQueryContext extends UpstreamContext, Pick<ValidatorContext
 export type ZoneQueryTask = Task<ZoneQueryContext>;
 
 /** Iteration asks servers and validates what they say. */
-export type IteratorContext = ZoneQueryContext & ValidatorContext & { readonly sharedLookups: SharedLookups };
+export type IteratorContext = ZoneQueryContext &
+  ValidatorContext & { readonly localRoot?: LocalRoot; readonly sharedLookups: SharedLookups };
 export type IteratorTask = Task<IteratorContext>;

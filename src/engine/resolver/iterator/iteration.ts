@@ -11,6 +11,7 @@ import type { Forwarding, StartingPoint } from '../settings.js';
 import { claimedSigners } from '../validator/check-step.js';
 import type { Validated } from '../validator/validator.js';
 import type { IteratorTask } from './context.js';
+import { askLocalRoot } from './local-root-reply.js';
 import { acceptsProbes, isRegistry, nextProbe } from './minimise.js';
 import { cachedNxdomainAbove, nxdomainBelow } from './nxdomain-cut.js';
 import { adoptReferral, noteAllServersFailed, noteChildServers } from './referrals.js';
@@ -62,7 +63,9 @@ export class Iteration {
       const minimises = this.minimises && acceptsProbes(delegation);
       const probe = minimises ? nextProbe(task.name, this.reached, this.minimisedQueries) : undefined;
       let result: ResolvedSteps | Delegation | undefined;
-      if (probe !== undefined) result = await this.askMinimised(delegation, probe);
+      const copy = delegation.zone === ROOT && this.start.delegation.source !== 'stub' && task.context.localRoot?.zone;
+      if (copy) result = await askLocalRoot(task, copy, delegation);
+      else if (probe !== undefined) result = await this.askMinimised(delegation, probe);
       else if (isRegistry(delegation)) result = await this.askOrFollow(delegation);
       else result = await this.askInFull(delegation, 'thorough', true);
       result ??= await this.askParentInFull(delegation);
@@ -84,6 +87,7 @@ export class Iteration {
 
   private async primedRoot(): Promise<Delegation> {
     const { context } = this.task;
+    if (context.localRoot?.zone) return this.start.delegation;
     await context.lookUp(this.task, 'priming', ROOT, RecordType.NS);
     return context.delegations.get(ROOT, context.now()) ?? this.start.delegation;
   }

@@ -59,6 +59,8 @@ const typeOf = (value: Value): ValueType<Forwarder> => (isTable(value) ? encrypt
 
 /** An address for plain DNS, or a table for DNS over TLS or HTTPS. */
 export const forwarder: ValueType<Forwarder> = {
+  ...plain,
+  tableForm: encrypted,
   expected: `${plain.expected} | ${encrypted.expected}`,
   check: (value, context) => typeOf(value).check(value, context),
   decode: (canonical) => typeOf(canonical).decode(canonical),

@@ -8,7 +8,7 @@ import { distinctListOf, listOf, nonEmpty, tuple } from '../containers.js';
 import { acl, domainName, endpoint, type Family } from '../dns-types.js';
 import { field, tableOf } from '../fields.js';
 import { trustAnchorKey } from '../records.js';
-import { boolean, integer, oneOf, reference } from '../scalars.js';
+import { boolean, integer, nonEmptyString, oneOf, reference } from '../scalars.js';
 import { type Decoded, lenient, mapped, refined, type ValueType } from '../type.js';
 import { forwarder } from './forwarder.js';
 
@@ -103,3 +103,23 @@ export const rebindingProtection = tableOf({
   networks: field(acl, 'The addresses that public names may not have.', { default: [...PRIVATE_NETWORKS] }),
   'allowed-domains': field(names, 'Domains that may have them all the same.', { default: [] }),
 });
+
+const zoneUrl = refined(nonEmptyString, (text, report) => {
+  const url = URL.canParse(text) ? new URL(text) : undefined;
+  if (url?.protocol !== 'http:' && url?.protocol !== 'https:') report('must be an http or https URL');
+  else if (url.username !== '' || url.password !== '') report('must not hold a user or password');
+});
+
+export const localRoot = refined(
+  tableOf({
+    primaries: field(serverAddresses, 'Servers that allow AXFR of the root, tried in order.', { default: [] }),
+    url: field(zoneUrl, 'The zone as a text file, tried after the primaries.'),
+    'ca-file': field(nonEmptyString, 'A PEM file of the authorities to trust for the URL; the public ones when unset.'),
+  }),
+  ({ primaries, url, 'ca-file': caFile }, report) => {
+    if (primaries.length === 0 && url === undefined) report('needs primaries or a url');
+    if (caFile !== undefined && url === undefined) report('needs a url', ['ca-file']);
+  },
+);
+
+export type LocalRootConfig = Decoded<typeof localRoot>;

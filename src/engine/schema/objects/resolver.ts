@@ -1,4 +1,4 @@
-import { formatName } from '../../dns/name.js';
+import { formatName, ROOT } from '../../dns/name.js';
 import { anyValue, distinctListOf, listOf, nonEmpty, tuple } from '../containers.js';
 import { domainName } from '../dns-types.js';
 import { field } from '../fields.js';
@@ -10,6 +10,7 @@ import { nameField, vantioField } from './common.js';
 import {
   clientSubnet,
   forwardZones,
+  localRoot,
   managedKeys,
   names,
   rebindingProtection,
@@ -24,6 +25,14 @@ const sources = {
     invalidates: 'everything',
     example: '(. ((root.example (192.0.2.53))))',
   }),
+  'local-root': field(
+    localRoot,
+    'Where to get a copy of the root zone, which replaces queries to the root (RFC 8806).',
+    {
+      example: '{ primaries => (192.0.2.53) }',
+    },
+  ),
+  'local-root-state': field(anyValue, 'The serial and age of that copy.', { readOnly: true }),
   forward: field(forwardZones, 'Domains to ask other resolvers about: first, only, or not (off).', {
     invalidates: 'listed-domains',
     default: [],
@@ -204,7 +213,15 @@ export const resolverObject = defineObject({
     'query-source': vantioField("use 'query-source-pool'"),
     'query-source-v6': vantioField("use 'query-source-pool-v6'"),
   },
-  rule(resolver, report) {
+  rule(resolver, report, warn) {
+    if (resolver['local-root'] !== undefined) {
+      const hasRoot = (zones: readonly { readonly name: string }[]): boolean => zones.some(({ name }) => name === ROOT);
+      const isAnchored = hasRoot(resolver['trusted-keys']) || hasRoot(resolver['managed-keys']);
+      if (!isAnchored || resolver['negative-trust-anchors'].includes(ROOT))
+        warn('has no effect without a trust anchor for the root, such as managed-keys=((.))', ['local-root']);
+      if (hasRoot(resolver.stub) || hasRoot(resolver.forward.filter(({ mode }) => mode === 'only')))
+        warn('is not used for names that the stub or the forwarders of the root get', ['local-root']);
+    }
     const stubs = new Set(resolver.stub.map(({ name }) => name));
     for (const [index, name] of resolver['synthesize-nxdomain'].entries()) {
       if (stubs.has(name)) report(`${formatName(name)} is also a stub`, ['synthesize-nxdomain', index]);

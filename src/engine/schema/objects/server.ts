@@ -36,7 +36,7 @@ const serviceEndpoint = refined(
 /** A rollover needs two secrets, and each one more costs a hash for every cookie that is not ours. */
 const MAX_COOKIE_SECRETS = 4;
 
-const cookieSecrets = refined(
+export const cookieSecrets = refined(
   listOf(
     scalar({
       expected: '32 hex digits',
@@ -76,6 +76,7 @@ export const serverObject = defineObject({
       secret: true,
       example: '(000102030405060708090a0b0c0d0e0f)',
     }),
+    'cookie-secrets-file': field(nonEmptyString, 'A file with those secrets on one line, separated by blanks.'),
     'designated-resolver-name': field(
       domainName,
       "The certificates' name, under which clients discover DoT and DoH (RFC 9462).",
@@ -120,6 +121,10 @@ export const serverObject = defineObject({
     if (name !== undefined && !server['listen-on-matching']?.some(({ protocol }) => protocol !== 'dns')) {
       warn('has no effect without a dot or doh listener', ['designated-resolver-name']);
     }
+    if (server['cookie-secrets'] && server['cookie-secrets-file'])
+      report('cannot be set beside cookie-secrets', ['cookie-secrets-file']);
+    if (server['cookie-secrets-file'] && server.cookies === 'off')
+      warn('has no effect while cookies is off', ['cookie-secrets-file']);
     if (server['cookie-secrets'] && server.cookies === 'off')
       warn('has no effect while cookies is off', ['cookie-secrets']);
   },

@@ -113,6 +113,8 @@ export class Trial {
     else if (subject === 'class') chosen.use('class', space.classes.length);
     else if (subject === 'answer') this.hasTestedAnswer = true;
     else if (subject === 'cache') return !this.assume('cached', 'the answer is in the cache');
+    else if (test.kind === 'qflag' && test.flag === 'COOKIE')
+      return this.assume('cookie', 'the query has a valid cookie');
     else if (test.kind === 'qflag') chosen.use(test.flag, 2);
     else if (test.kind === 'ratelimiter')
       return !this.tcp && this.assume(`rate ${test.name}`, `the query is over the limit of ratelimiter '${test.name}'`);
