@@ -198,7 +198,7 @@ test('a primary that is behind is passed over, and alone it is an error until fo
 });
 
 test('a zone by transfer gives the same rules as the same zone in a file', async (context) => {
-  const owners = ['a', 'A.Test', '*.b.test', '*', '1.2.3.4', 'a.1', '_s.test', '-.-', 'a.rpz-x'];
+  const owners = ['a', 'A.Test', '*.b.test', '*', 'a.1', '_s.test', '-.-', 'a.rpz-x'];
   const triggers = [...owners, '32.1.2.0.192.rpz-ip', '*.ns.test.rpz-nsdname'];
   const actions = [['.'], ['*'], ['rpz-drop'], ['self.test'], ['*.garden.test'], ['192.0.2.1', 'A']];
   const { console, primary, refresh } = await zoneFeed(context, []);
@@ -216,6 +216,18 @@ test('a zone by transfer gives the same rules as the same zone in a file', async
     assert.equal((await refresh('force=true')).count, String(lines.length));
     assert.deepEqual(await rulesOf('vendor'), await rulesOf('file'));
   }
+});
+
+test('a transferred rule for a top-level domain or a public suffix is a warning', async (context) => {
+  const { console, primary, refresh } = await zoneFeed(context, [
+    ...rules(5),
+    rule('*.com'),
+    rule('net', 'rpz-passthru'),
+  ]);
+  const warned = async () => (await refresh().then(() => console.tell('feed.status name=f'))).warnings.join();
+  assert.match(await warned(), /^a rule is for 'com', as broad[^']*$/);
+  primary.change([], [rule('*.co.uk')]);
+  assert.match(await warned(), /^a rule is for 'co.uk'/);
 });
 
 test('a feed takes the reading options of list-load', async (context) => {

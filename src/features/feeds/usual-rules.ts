@@ -3,6 +3,7 @@ import { RecordType } from '../../engine/dns/constants.js';
 import { MAX_NAME_LENGTH } from '../../engine/dns/name.js';
 import type { ResourceRecord, WireName } from '../../engine/dns/record.js';
 import { ASTERISK, DOT, isPlainName, NINE } from '../../engine/lists/plain-name.js';
+import { isPublicSuffix } from '../../engine/lists/readers/public-suffix.js';
 import { ruleOfRpzRecord } from '../../engine/lists/rules/rpz.js';
 import type { RuleEditBuilder } from '../../engine/lists/rules/rule-edit.js';
 
@@ -35,7 +36,7 @@ export class UsualRules {
     return true;
   }
 
-  /** Writes the owner as text, without the zone. Returns where a plain name starts in it, after any `*.`. */
+  /** Writes the owner as text, without the zone. Returns where a usual name starts in it, after any `*.`. */
   private writeOwner(name: WireName, end: number): number | undefined {
     const { text } = this;
     let lastLabel = 0;
@@ -50,7 +51,8 @@ export class UsualRules {
     }
     if (end <= 0 || text[lastLabel] <= NINE || name.startsWith('rpz-', lastLabel + 1)) return undefined;
     const start = end > 2 && text[0] === ASTERISK && text[1] === DOT ? 2 : 0;
-    return isPlainName(text, start, end) ? start : undefined;
+    const isBroad = lastLabel === start || isPublicSuffix(text, start, end);
+    return !isBroad && isPlainName(text, start, end) ? start : undefined;
   }
 
   private fieldsOf(record: ResourceRecord): Buffer | undefined {

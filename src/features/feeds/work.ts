@@ -18,7 +18,7 @@ import { activeFeeds, type Feed } from './feed.js';
 import type { Fetched } from './fetched.js';
 import { DEFAULT_MAX_SHRINK, type FeedConfig } from './objects.js';
 import { readState, usableLoad, writeState } from './state.js';
-import { editOfChanges, InvalidRecords, NEEDS_WHOLE_ZONE, readChanges, readZone, zoneText } from './zone-rules.js';
+import { editOfChanges, NEEDS_WHOLE_ZONE, readChanges, readZone, ZoneReview, zoneText } from './zone-rules.js';
 
 /** The state of a feed is rewritten at each check, so it stays small. */
 const MAX_WARNINGS = 10;
@@ -78,21 +78,21 @@ async function readUpdate(update: FeedUpdate): Promise<ReadUpdate> {
   if (fetched.kind === 'file') return readFile(update, readBytes(fetched.path));
   const spooled = { path: fetched.path, zone: config.zone ?? ROOT, maxBytes: config['max-size'] };
   if (type !== 'rule-list' || config.exceptions) return readFile(update, zoneText(spooled));
-  const invalid = new InvalidRecords();
+  const review = new ZoneReview();
   const common: Table = config.tag === undefined ? {} : { tag: config.tag };
   if (fetched.kind === 'zone') {
-    const edit = await readZone(spooled, common, invalid);
-    const warnings = invalid.judge(edit.count, toleranceOf(config));
+    const edit = await readZone(spooled, common, review);
+    const warnings = review.judge(edit.count, toleranceOf(config));
     return { type, edit: () => ({ edit, warnings }) };
   }
-  const changes = await readChanges(spooled, invalid);
+  const changes = await readChanges(spooled, review);
   return {
     type,
     edit({ contents }, list) {
       if (usableLoad(contents, feed) === undefined)
         throw new Refusal(NEEDS_WHOLE_ZONE, 'the list was changed meanwhile');
       const edit = editOfChanges(changes, (key) => contents.lists.get(list, key), common);
-      return { edit, warnings: invalid.judge(contents.lists.count(list) + edit.count, toleranceOf(config)) };
+      return { edit, warnings: review.judge(contents.lists.count(list) + edit.count, toleranceOf(config)) };
     },
   };
 }

@@ -2,17 +2,19 @@
 import { InvalidInput, MAX_PROBLEMS, Refusal } from '../../engine/base/errors.js';
 import type { Table } from '../../engine/base/value.js';
 import { RecordType, typeNames } from '../../engine/dns/constants.js';
-import { formatName } from '../../engine/dns/name.js';
+import { formatName, labelCount } from '../../engine/dns/name.js';
 import { formatRdata } from '../../engine/dns/rdata.js';
 import type { ResourceRecord, WireName } from '../../engine/dns/record.js';
 import { transferRecords } from '../../engine/fetch/transfer-response.js';
 import { unframed } from '../../engine/fetch/wire.js';
 import type { ListEdit } from '../../engine/lists/edit.js';
+import { isPublicSuffix } from '../../engine/lists/readers/public-suffix.js';
 import type { ReadOptions } from '../../engine/lists/readers/read.js';
 import { RpzChanges, ruleOfRpzRecord } from '../../engine/lists/rules/rpz.js';
 import type { Rule } from '../../engine/lists/rules/rule.js';
 import { RuleEditBuilder } from '../../engine/lists/rules/rule-edit.js';
 import { readBytes } from '../../engine/text/file.js';
+import { excerpt } from '../../engine/text/suggest.js';
 import { UsualRules } from './usual-rules.js';
 
 /** The changes of an IXFR do not fit the list, so the whole zone is needed. */
@@ -43,10 +45,18 @@ export async function* zoneText(spooled: SpooledZone): AsyncGenerator<Buffer> {
   for await (const records of recordsOf(spooled)) yield Buffer.from(records.map(line).join(''));
 }
 
-/** Counts the records that are no valid rules. */
-export class InvalidRecords {
+/** Counts the records that are no valid rules, and the rules that block very much. */
+export class ZoneReview {
   private count = 0;
   private readonly first: string[] = [];
+  private readonly broad = new Set<string>();
+
+  /** Notes a rule for a top-level domain or a public suffix. */
+  noteBreadth({ trigger, action }: Rule): void {
+    if (trigger.kind !== 'qname' || action?.kind === 'passthru' || this.broad.size >= MAX_PROBLEMS) return;
+    const name = formatName(trigger.name);
+    if (labelCount(trigger.name) <= 1 || isPublicSuffix(Buffer.from(name), 0, name.length)) this.broad.add(name);
+  }
 
   /** Runs `use`, and counts a refusal in place of throwing it. */
   attempt(use: () => void): void {
@@ -61,10 +71,14 @@ export class InvalidRecords {
   /** Throws if there are too many beside `valid` rules. Else returns the warnings. */
   judge(valid: number, tolerance: ReadOptions['tolerance']): string[] {
     const { count, first } = this;
-    if (count === 0) return [];
+    const broad = Array.from(
+      this.broad,
+      (name) => `a rule is for ${excerpt(name)}, as broad as a whole top-level domain`,
+    );
+    if (count === 0) return broad;
     const summary = `${count} of ${valid + count} records ${count === 1 ? 'is' : 'are'} invalid`;
     if (tolerance === 'any' || (tolerance === 'one percent' && 100 * count <= valid + count)) {
-      return [`${summary}, and left out; the first: ${first[0]}`];
+      return [`${summary}, and left out; the first: ${first[0]}`, ...broad];
     }
     const advice = tolerance === 'none' ? '' : ', which is more than 1% (skip-invalid loads the rest)';
     throw new InvalidInput(
@@ -75,14 +89,16 @@ export class InvalidRecords {
 }
 
 /** An edit that replaces a rule-list with the zone. `common` has the fields that every rule gets. */
-export async function readZone(spooled: SpooledZone, common: Table, invalid: InvalidRecords): Promise<ListEdit> {
+export async function readZone(spooled: SpooledZone, common: Table, review: ZoneReview): Promise<ListEdit> {
   const builder = new RuleEditBuilder(common);
   const usual = new UsualRules(builder, spooled.zone);
   for await (const records of recordsOf(spooled)) {
     for (const record of records) {
-      invalid.attempt(() => {
+      review.attempt(() => {
         const rule = usual.add(record) ? undefined : ruleOfRpzRecord(record, spooled.zone);
-        if (rule !== undefined) builder.add(rule);
+        if (rule === undefined) return;
+        builder.add(rule);
+        review.noteBreadth(rule);
       });
     }
   }
@@ -95,19 +111,21 @@ export interface RuleChange {
 }
 
 /** The changes of an IXFR, in order. */
-export async function readChanges(spooled: SpooledZone, invalid: InvalidRecords): Promise<RuleChange[]> {
+export async function readChanges(spooled: SpooledZone, review: ZoneReview): Promise<RuleChange[]> {
   const changes: RuleChange[] = [];
   // An invalid record that is deleted was never loaded.
-  const ignored = new InvalidRecords();
+  const ignored = new ZoneReview();
   let soaCount = 0;
   for await (const records of recordsOf(spooled)) {
     for (const record of records) {
       if (record.type === RecordType.SOA) soaCount++;
       // After the opening SOA record, each further one switches between deleting and adding.
       const adds = soaCount % 2 === 1;
-      (adds ? invalid : ignored).attempt(() => {
+      (adds ? review : ignored).attempt(() => {
         const rule = ruleOfRpzRecord(record, spooled.zone);
-        if (rule !== undefined) changes.push({ adds, rule });
+        if (rule === undefined) return;
+        changes.push({ adds, rule });
+        if (adds) review.noteBreadth(rule);
       });
     }
   }
