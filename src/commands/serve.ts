@@ -76,6 +76,7 @@ export default class Serve extends BaseCommand {
 
   async run(): Promise<ServeResult> {
     const { flags } = await this.parse(Serve);
+    if (flags.license !== undefined) this.warn('--license has no effect: no licence is needed');
     if (flags.root !== undefined) refuseChroot();
     await checkPortAcls(flags);
     const options = optionsOf(flags);

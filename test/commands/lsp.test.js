@@ -21,6 +21,12 @@ test('a folder is read as people keep it, and the server ends with its editor', 
   await server.shows('site/new.conf', /^$/);
   const [{ uri, range }] = await server.ask('definition', 'site/new.conf', 1, 48);
   assert.deepEqual([uri.split('/').at(-1), range.start], ['base.conf', { line: 5, character: 27 }]);
+  const late = `{ object => name-node list => malware name => bad.test }
+    { object => policy name => late selector => (qname (malware exact)) action => drop }
+    { object => binding policy => late view => world priority => 9 }`;
+  await server.open('site/late.conf', late);
+  await server.shows('site/late.conf', /^policy 'late': can never act.*policy 'block'$/);
+  await server.close('site/late.conf');
   await server.open('site/twin.conf', '{ object => name-list name => malware }');
   await server.shows('site/base.conf', /also defined at twin.conf:1/);
   await server.close('site/twin.conf');

@@ -144,3 +144,20 @@ test('telemetry to a dead broker is dropped and counted', async () => {
   assert.deepEqual([statistics['records-produced'], statistics['records-dropped']], ['1', '1']);
   assert.deepEqual((await control('telemetry.statistics')).statistics, {});
 });
+
+test('a 7.x script runs to its end, and says once what has no effect', async (context) => {
+  const { daemon, control } = await startOwnDaemon(context);
+  const port = await freePort();
+  const input = `monitoring.update querystore={max-memory=64m}
+    monitoring.update analytics-engine={simple-target=(127.0.0.1#${port} hunter2) enable=1}
+    monitoring.update statmon-kafka={brokers=(127.0.0.1:${port}) global-properties={socket.keepalive.enable=true}}\n`;
+  const { status, stderr } = await daemon.box.run(['cacheserve'], { executable: 'nom_tell', input });
+  assert.equal(status, 0);
+  const warned = Array.from(stderr.matchAll(/^Warning: monitoring: (\S+) has no effect/gm), ([, field]) => field);
+  assert.deepEqual(warned, ['analytics-engine', 'statmon-kafka[global-properties][socket.keepalive.enable]']);
+  await ask(daemon.port, 'ads.example.test');
+  await eventually(async () =>
+    /cannot send to Kafka topic nom-dns-base/.test((await control('monitoring.get')).errors),
+  );
+  assert.doesNotMatch(daemon.log, /hunter2/);
+});

@@ -1,5 +1,5 @@
 " editconf's files have this ending.
-autocmd BufNewFile,BufRead *.cacheserve.conf,*.cacheserve setlocal filetype=cacheserve
+autocmd BufNewFile,BufRead *.cacheserve.conf setlocal filetype=cacheserve
 
 " Any other .conf file is ours if an object starts near its top.
 autocmd BufRead *.conf

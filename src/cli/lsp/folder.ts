@@ -9,7 +9,7 @@ import type { TargetObjects } from './target-objects.js';
 
 /** All of a folder is held in memory and reviewed at each change. Lists of this size belong in `list-load`. */
 const MAX_FOLDER_SIZE = 8 * 1024 * 1024;
-const FILE_NAME = /^[^.].*\.(?:conf|json)$/;
+const FILE_NAME = /^[^.].*\.(?:conf|json)$/i;
 /** Other programs' files have the same endings. */
 const HOLDS_OBJECTS = /\{[^{}]{0,4096}?\bobject["']?\s*[=:]/i;
 

@@ -13,6 +13,7 @@ import type { TargetChoice } from '../flags/target.js';
 import { readEditContext } from './edit-context.js';
 import { Folder } from './folder.js';
 import { markdown, rangeOf, toCompletionList, toDiagnostic, toLocation, toSymbols } from './protocol.js';
+import { ShadowSearch } from './shadows.js';
 import { TargetObjects } from './target-objects.js';
 
 /** Lets the requests that follow a keystroke be answered first, and several quick changes share one review. */
@@ -49,6 +50,7 @@ class LanguageServer {
   private readonly due = new Set<Folder>();
   /** What the editor was last sent, by folder and URI. */
   private readonly published = new Map<Folder, Map<string, string>>();
+  private readonly searches = new Map<Folder, ShadowSearch>();
   private readonly target?: TargetObjects;
   private hasSnippets = false;
 
@@ -162,15 +164,28 @@ class LanguageServer {
     }, REVIEW_DELAY_MILLISECONDS);
   }
 
+  private searchOf(folder: Folder): ShadowSearch {
+    const logError = (error: unknown): void => this.connection.console.error(stackOf(error));
+    const search = this.searches.get(folder) ?? new ShadowSearch(() => this.reviewSoon(folder), logError);
+    this.searches.set(folder, search);
+    return search;
+  }
+
   private review(folder: Folder): Map<string, lsp.Diagnostic[]> {
     const diagnostics = new Map<string, lsp.Diagnostic[]>();
-    for (const project of folder.projects()) {
-      for (const [document, findings] of reviewProject(project)) {
+    const projects = folder.projects();
+    // The search needs the entries of lists, which are not read from a target.
+    const search = projects.length === 1 && folder.target === undefined ? this.searchOf(folder) : undefined;
+    for (const project of projects) {
+      const found = reviewProject(project, search?.warnings);
+      for (const [document, findings] of found) {
         diagnostics.set(
           document.uri,
           findings.map((finding) => toDiagnostic(document, finding)),
         );
       }
+      const isValid = [...found.values()].flat().every(({ severity }) => severity !== 'error');
+      if (isValid && folder.obstacle === undefined) search?.request(project);
     }
     if (folder.obstacle === undefined) return diagnostics;
     const message = `names and warnings are not checked: ${folder.obstacle}`;
@@ -196,6 +211,8 @@ class LanguageServer {
 
   private forget(folder: Folder): void {
     this.published.delete(folder);
+    this.searches.get(folder)?.close();
+    this.searches.delete(folder);
     for (const [key, known] of this.folders) if (known === folder) this.folders.delete(key);
   }
 }

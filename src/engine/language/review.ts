@@ -28,7 +28,14 @@ interface Version {
   readonly placed?: PlacedObject;
 }
 
-const nameOf = ({ type, fields }: Item): ObjectName => ({ type: type.name, key: type.keyOf(fields) });
+const objectNames = new WeakMap<Item, ObjectName>();
+
+/** Remembered, because some keys take long to make and most objects stay the same from one review to the next. */
+function nameOf(item: Item): ObjectName {
+  const name = objectNames.get(item) ?? { type: item.type.name, key: item.type.keyOf(item.fields) };
+  objectNames.set(item, name);
+  return name;
+}
 
 function describePlace({ document, start }: PlacedObject): string {
   return `${decodeURIComponent(basename(document.uri))}:${document.text.slice(0, start).split('\n').length}`;
@@ -41,7 +48,10 @@ class ProjectReview {
   private errors = 0;
   private suggestions = 0;
 
-  constructor(private readonly project: Project) {
+  constructor(
+    private readonly project: Project,
+    private readonly shadowed: ReadonlyMap<string, string>,
+  ) {
     for (const document of project.documents) {
       this.findings.set(document, [...document.syntaxErrors]);
       this.errors += document.syntaxErrors.length;
@@ -139,6 +149,7 @@ class ProjectReview {
       if (fields === undefined) continue;
       const item = { type, layer: OPERATOR_LAYER, fields, references: items.length === 1 ? references : undefined };
       active.set(id, item);
+      objectNames.set(item, nameOf(items[0]));
       if (versions.every(({ placed }) => placed === undefined)) continue;
       for (const issue of type.issuesOfWhole(fields)) {
         this.addAt(nameOf(item), issue.path, false, `${describeObject(type.name, fields)}: ${describeIssue(issue)}`);
@@ -190,6 +201,7 @@ class ProjectReview {
         code,
       );
     }
+    for (const [key, message] of this.shadowed) this.addAt({ type: 'policy', key }, [], false, message, 'shadowed');
   }
 }
 
@@ -197,9 +209,12 @@ function referencesOf(item: Item | undefined): NonNullable<Item['references']> {
   return item === undefined ? [] : (item.references ?? item.type.references(item.fields));
 }
 
-/** The findings of every document of the project, none left out for having none. */
-export function reviewProject(project: Project): ReadonlyMap<ConfigDocument, readonly Finding[]> {
-  const review = new ProjectReview(project);
+/** The findings of each document, also of those with none. `shadowed` has warnings found elsewhere, by policy name. */
+export function reviewProject(
+  project: Project,
+  shadowed: ReadonlyMap<string, string> = new Map(),
+): ReadonlyMap<ConfigDocument, readonly Finding[]> {
+  const review = new ProjectReview(project, shadowed);
   review.run();
   return review.findings;
 }

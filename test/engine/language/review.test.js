@@ -53,7 +53,9 @@ test('the warnings are those of check', async () => {
     const found = reviewProject(project)
       .get(document)
       .map(({ code, message }) => `${code} ${message}`);
-    const expected = (await checkFile(path)).warnings.filter(({ object }) => !object.endsWith('-node'));
+    const expected = (await checkFile(path)).warnings.filter(
+      ({ object, code }) => !object.endsWith('-node') && code !== 'shadowed',
+    );
     assert.deepEqual(found.sort(), expected.map(({ code, message }) => `${code} ${message}`).sort());
   }
 });

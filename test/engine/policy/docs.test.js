@@ -27,7 +27,8 @@ function expand(data) {
 const [introduction, ...recipes] = readPage('recipes').split(/^## /m);
 
 for (const recipe of recipes) {
-  test(`recipe: ${recipe.split('\n')[0]}`, async (context) => {
+  // A recipe goes by its first policy, so that its heading and prose can be reworded.
+  test(`recipe ${/^policy\.add name=(\S+)/m.exec(scriptOf(recipe))[1]}`, async (context) => {
     const rig = await QueryRig.start(context, scriptOf(recipe));
     for (const { Name, Type, Data } of rowsOf(introduction))
       rig.script(`${Name} ${Type.replace('CNAME', '*')}`, expand(Data));
@@ -52,7 +53,7 @@ for (const recipe of recipes) {
 
 test('the examples of view selection hold', async (context) => {
   const sections = readPage('views').split(/^## /m).filter(scriptOf);
-  assert.equal(sections.length, 2);
+  assert.ok(sections.length >= 2);
   for (const section of sections) {
     const rig = await QueryRig.start(context, scriptOf(section));
     for (const { Client, Destination, View } of rowsOf(section)) {

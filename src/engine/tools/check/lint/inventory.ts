@@ -39,6 +39,8 @@ export interface InventoryItem<Config> {
 export class Inventory {
   private readonly byType = new Map<string, Map<string, DumpedObject>>();
   private readonly entries = new Set<string>();
+  /** Several rules look at each object. */
+  private readonly decoded = new Map<DumpedObject, unknown>();
 
   constructor(readonly objects: readonly DumpedObject[]) {
     for (const object of objects) {
@@ -58,7 +60,7 @@ export class Inventory {
 
   all<Config>(type: ObjectType<Config>): InventoryItem<Config>[] {
     const subjects = [...(this.byType.get(type.name)?.values() ?? [])];
-    return subjects.map((subject) => ({ subject, config: type.decode(subject.fields) }));
+    return subjects.map((subject) => ({ subject, config: this.decode(type, subject) }));
   }
 
   fieldsOfAll(type: ObjectType<unknown>): Table[] {
@@ -70,7 +72,12 @@ export class Inventory {
   }
 
   get<Config>(type: ObjectType<Config>, key: string): Config {
-    const fields: Table = this.find(type.name, key)?.fields ?? {};
-    return type.decode(fields);
+    const subject = this.find(type.name, key);
+    return subject === undefined ? type.decode({}) : this.decode(type, subject);
+  }
+
+  private decode<Config>(type: ObjectType<Config>, subject: DumpedObject): Config {
+    if (!this.decoded.has(subject)) this.decoded.set(subject, type.decode(subject.fields));
+    return this.decoded.get(subject) as Config;
   }
 }

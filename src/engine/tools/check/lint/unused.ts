@@ -19,10 +19,11 @@ export function* unboundPolicies(inventory: Inventory): Generator<LintFinding> {
 
 export function* unusedObjects(inventory: Inventory): Generator<LintFinding> {
   const used = new Set<DumpedObject | undefined>();
-  for (const { type, fields } of inventory.objects) {
+  for (const { type, fields, references } of inventory.objects) {
     // A binding refers to its view, but only a view-selector sends queries to a view.
     if (type === bindingObject) continue;
-    for (const reference of type.references(fields)) used.add(inventory.find(reference.type, reference.key));
+    for (const reference of references ?? type.references(fields))
+      used.add(inventory.find(reference.type, reference.key));
   }
   for (const subject of inventory.objects) {
     if (!PASSIVE_TYPES.has(subject.type.name) || used.has(subject)) continue;
