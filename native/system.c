@@ -126,7 +126,7 @@ static napi_value open_socket(napi_env env, napi_callback_info info) {
   int fd = socket(local.any.sa_family, SOCK_DGRAM | SOCK_NONBLOCK | SOCK_CLOEXEC, 0);
   if (fd < 0) return or_errno(env, fd);
   if (!v4) set_option(fd, IPPROTO_IPV6, IPV6_V6ONLY, 1);
-  // A forged ICMP message must not make us fragment: fragments are the easy half of a response to spoof.
+  // Ignore the path MTU from ICMP, which can be forged. A second fragment has no port or id, so it is easy to spoof.
   if (v4) set_option(fd, IPPROTO_IP, IP_MTU_DISCOVER, IP_PMTUDISC_OMIT);
   else set_option(fd, IPPROTO_IPV6, IPV6_MTU_DISCOVER, IPV6_PMTUDISC_OMIT);
   if (flags & ERROR_QUEUE) set_option(fd, v4 ? IPPROTO_IP : IPPROTO_IPV6, v4 ? IP_RECVERR : IPV6_RECVERR, 1);
@@ -400,7 +400,7 @@ static napi_value release_memory(napi_env env, napi_callback_info info) {
 
 NAPI_MODULE_INIT() {
 #ifdef __GLIBC__
-  // After one large free, glibc would raise these by itself, and a replaced list index would then stay in an arena.
+  // Without fixed values, glibc raises these thresholds after a large free, and keeps the memory of replaced lists.
   mallopt(M_MMAP_THRESHOLD, 1 << 20);
   mallopt(M_TRIM_THRESHOLD, 2 << 20);
 #endif

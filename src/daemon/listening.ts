@@ -22,7 +22,7 @@ const RESCAN_MILLISECONDS = 10_000;
 const RETRY_MILLISECONDS = 100;
 /** By default no more UDP threads than this, however many cores: beyond it the one recursion thread is the limit. */
 const MAX_DEFAULT_INSTANCES = 16;
-/** For the event loop of a thread. */
+/** The file descriptors that the event loop of one thread uses. */
 const DESCRIPTORS_PER_THREAD = 5;
 
 export interface ListeningOptions {
@@ -75,7 +75,7 @@ export class Listening implements Service {
       if (type === 'resolver') this.capacity.noteResolver(key, fields);
       if (type === 'tls-certificate') this.certificates.configure(key, fields && tlsCertificateObject.decode(fields));
     }
-    // Not before the first configuration: without one, the daemon would listen on every address.
+    // Scanning begins only now. Without a configuration, a scan would listen on every address.
     if (this.timer === undefined && !this.closed) await this.begin();
     else if (objects.some(({ type }) => type === 'server' || type === 'tls-certificate')) await this.rescan();
     else if (objects.some(({ type }) => type === 'resolver')) await this.queueScan();
@@ -177,7 +177,7 @@ export class Listening implements Service {
     );
   }
 
-  /** Clients that discover a listener refuse it without a word if its certificate has another name. */
+  /** Clients that discover a listener silently refuse it if its certificate has another name. */
   private checkDesignatedName(listeners: readonly PlannedListener[]): void {
     const designated = this.server['designated-resolver-name'];
     const name = designated && formatName(designated).replace(/\.$/, '');

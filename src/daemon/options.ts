@@ -1,6 +1,6 @@
 import type { Channel } from '../engine/channel/conf.js';
 
-/** The flags of `serve`, resolved. They survive JSON, so that a nanny can pass them on. */
+/** The flags of `serve`, resolved. They must be serializable as JSON, because the nanny passes them on. */
 export interface ServerOptions {
   /** Absolute, as are the other paths. */
   readonly database: string;

@@ -44,7 +44,7 @@ function enterDirectory({ database, directory, user, fileLimit }: ServerOptions)
 /** Runs the server in this process until it is told to stop, through any restarts. `ready` is called once. */
 export async function runServer(options: ServerOptions, logSettings: LogSettings, ready: () => void): Promise<void> {
   const log = limitLog(openLog(logSettings));
-  // Whoever reads the log may go away; that is no reason to stop answering.
+  // The daemon goes on when the reader of its log has closed the pipe.
   process.stderr.on('error', () => {});
   process.on('uncaughtException', (error) => {
     log('error', `crashed: ${stackOf(error)}`);
@@ -63,7 +63,7 @@ export async function runServer(options: ServerOptions, logSettings: LogSettings
     signalled = true;
     end({ kind: 'stop' });
   };
-  // Without the C file a handler cannot run during the wait for the database, so until then the signal just kills.
+  // Without the C file a handler cannot run during the wait for the database, so until then the signal kills the process.
   if (native) handleStopSignals(stop);
   process.on('SIGHUP', () => daemon?.rescan());
 

@@ -45,6 +45,27 @@ describe('long waits', { concurrency: true }, () => {
     assert.equal((await tool.finished).status, 0);
   });
 
+  test("a daemon's list thread says that it waits for a lock, and does not delay a stop", async (context) => {
+    const daemon = await Daemon.start((port) => `${basicConfiguration(port)} { object => name-list name => big }`);
+    context.after(() => daemon.stop('SIGKILL'));
+    daemon.box.write('names', Array.from({ length: 100_000 }, (_, index) => `name-${index}.example\n`).join(''));
+    holdWriteLock(context, daemon.box);
+    const load = daemon.tell('name-list.load', { name: 'big', file: 'names' }).catch((error) => error);
+    await eventually(() => /warning: waiting up to 120 s/.test(daemon.log));
+    assert.equal((await daemon.tell('version')).type, 'version');
+    assert.equal((await daemon.stop()).status, 0);
+    assert.ok((await load) instanceof Error);
+  });
+
+  test('a tool says that it waits for the reader of a pipe', async (context) => {
+    const { box } = await Daemon.prepare(basicConfiguration);
+    execFileSync('mkfifo', [box.path('pipe')]);
+    const tool = spawnWatched(context, box, ['backup', '-c', Daemon.database, 'pipe']);
+    await tool.says(/Note: waiting for a reader of .*pipe/);
+    tool.kill();
+    assert.equal((await tool.finished).signal, 'SIGTERM');
+  });
+
   test('a daemon refuses a pipe as channel.conf', async () => {
     const box = new Sandbox();
     execFileSync('mkfifo', [box.path('pipe')]);

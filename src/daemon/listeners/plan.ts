@@ -55,7 +55,7 @@ function addressesOf(config: ListenerConfig, machine: MachineFacts, ownsPort: bo
   });
 }
 
-/** The listeners that `listen-on-matching` gives on this machine. If two elements name one address and port, the first wins. */
+/** The listeners of `listen-on-matching` on this machine. Of two elements with one address and port, the first wins. */
 export function planListeners(
   configs: readonly ListenerConfig[] | undefined,
   machine: MachineFacts,

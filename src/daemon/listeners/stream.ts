@@ -37,7 +37,7 @@ export class StreamListeners {
     this.exchange = new StreamExchange(handler);
   }
 
-  /** Opens the listeners that are new and closes those that are not listed; connections stay open. Returns what went wrong. */
+  /** Opens new listeners and closes those that are not listed; connections stay open. Returns what went wrong. */
   async listen(listeners: readonly Listener[], maxClients: number): Promise<string[]> {
     this.maxClients = maxClients;
     const wanted = new Map(listeners.map((listener) => [describeListener(listener), listener]));

@@ -4,7 +4,7 @@ export type Log = (level: LogLevel, message: string) => void;
 
 const WINDOW_MILLISECONDS = 10_000;
 const LINES_PER_KIND = 200;
-/** Kinds beyond this many in one window share one allowance. */
+/** After this many kinds in one window, all further kinds of a level are counted together. */
 const MAX_KINDS = 20;
 
 /** Messages are of one kind when they have the same level and first word, whatever names and numbers follow. */

@@ -39,7 +39,7 @@ export interface LogSettings {
   readonly facility?: SyslogFacility;
 }
 
-/** A message may quote a client, who must not be able to start a line or steer a terminal. */
+/** A message may quote a client's text. Escaping keeps it from forging a log line or sending codes to a terminal. */
 function oneLine(message: string): string {
   const cut = shortened(message, MAX_LINE_LENGTH);
   return cut.replace(/[\x00-\x1f\x7f-\x9f]/g, (control) => `\\x${control.charCodeAt(0).toString(16).padStart(2, '0')}`);

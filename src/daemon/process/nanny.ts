@@ -1,4 +1,4 @@
-// The process that stays behind in the background, and starts the server again when it crashes.
+// The nanny: a supervisor process in the background, which starts the server again when it crashes.
 import { once } from 'node:events';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { launchInBackground, receiveJob, sendReport } from './background.js';

@@ -1,6 +1,6 @@
 /**
- * The thread reads its sockets after it has started this many lookups. Starting all that have arrived would leave responses unread
- * until they timed out, and healthy servers would be taken for dead just when the load is highest.
+ * The thread reads its sockets after it has started this many lookups. If it started all that have arrived, responses
+ * would stay unread until they timed out, and healthy servers would be marked as dead when the load is highest.
  */
 const STARTS_PER_TURN = 64;
 /** Once the oldest has waited this long the newest go first, so that most clients still get a prompt answer. */

@@ -9,7 +9,7 @@ export interface GroupUsage {
 
 /** Linux reports CPU time in ticks of 10 ms, whatever its timer does. */
 const TICK_MILLISECONDS = 10;
-/** Threads that services start on demand give their group as their own name. */
+/** Threads that services start on demand set their thread name to the name of their group. */
 const SELF_NAMED = /\((stat|kafka)\)/;
 
 export function systemThreadId(): string | undefined {

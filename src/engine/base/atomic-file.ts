@@ -5,6 +5,7 @@ import { basename, dirname, join } from 'node:path';
 import { codeOf, Refusal } from './errors.js';
 import { stringToOctets } from './octets.js';
 import { describeSystemError } from './system-error.js';
+import { announceIfSlow } from './waits.js';
 
 export type Write = (data: string | Uint8Array) => Promise<void>;
 
@@ -36,7 +37,9 @@ async function withFile<T>(
   use: (file: FileHandle) => Promise<T>,
   mode = NEW_FILE_MODE,
 ): Promise<T> {
-  const file = await open(path, flags, mode);
+  const opening = open(path, flags, mode);
+  // Only a pipe or a device is opened with 'w'.
+  const file = await (flags === 'w' ? announceIfSlow(opening, `waiting for a reader of ${path}`) : opening);
   try {
     return await use(file);
   } finally {

@@ -33,6 +33,7 @@ export function subjectToken(text: string): string {
 function connectionOptions(settings: StreamSettings): NodeConnectionOptions {
   const { 'ca-file': caFile, 'certificate-file': certFile, 'key-file': keyFile } = settings;
   const credentials = settings['credentials-file'];
+  const read = (path: string | undefined): string | undefined => path && readSmallFileSync(path).toString();
   const demandsTls = settings.tls || caFile || certFile || settings.servers.some((url) => url.startsWith('tls://'));
   return {
     name: 'cacheserve',
@@ -45,7 +46,7 @@ function connectionOptions(settings: StreamSettings): NodeConnectionOptions {
     pass: readSecret(settings.password, settings['password-file']),
     token: readSecret(settings.token, settings['token-file']),
     ...(credentials && { authenticator: credsAuthenticator(readSmallFileSync(credentials)) }),
-    ...(demandsTls && { tls: { caFile, certFile, keyFile } }),
+    ...(demandsTls && { tls: { ca: read(caFile), cert: read(certFile), key: read(keyFile) } }),
   };
 }
 

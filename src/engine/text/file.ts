@@ -90,6 +90,11 @@ function mayBlock(path: string): boolean {
   return true;
 }
 
+/** Call it before a synchronous read, during which no timer runs. A shell's <(...) is under /dev/fd, and has a writer. */
+export function announceBlockingRead(path: string): void {
+  if (path !== '-' && mayBlock(path) && !path.startsWith('/dev/')) waitRules.announce(`waiting for data from ${path}`);
+}
+
 /** Passes the chunks on, and says so when the next one is slow to come. */
 async function* announcingStalls(source: AsyncIterable<Buffer>, label: string): AsyncGenerator<Buffer> {
   const chunks = source[Symbol.asyncIterator]();
@@ -146,8 +151,7 @@ export function decodeText(bytes: Uint8Array, label: string): string {
 
 /** A pipe or a device does not tell its size, so the limit is checked while reading. */
 function readWhole(path: string): Buffer {
-  // No timer runs during this read, so it is announced at once. A shell's <(...) is under /dev/fd, and has a writer.
-  if (path !== '-' && mayBlock(path) && !path.startsWith('/dev/')) waitRules.announce(`waiting for data from ${path}`);
+  announceBlockingRead(path);
   const file = openSync(path, 'r');
   try {
     const chunks: Buffer[] = [];

@@ -1,5 +1,6 @@
 import { type MessagePort, parentPort, type ResourceLimits, Worker } from 'node:worker_threads';
 import { Calls, type Methods } from './calls.js';
+import { adoptWaitRules } from './shared-waits.js';
 
 export interface ThreadPlan {
   /** Its group in `server.usage`. */
@@ -41,5 +42,6 @@ export class Thread<Remote extends Methods<Remote>> extends Calls<Remote> {
 
 /** A worker's calls to and from the thread that started it. */
 export function parentCalls<Parent extends Methods<Parent> = object>(): Calls<Parent> {
+  adoptWaitRules();
   return new Calls<Parent>(parentPort as MessagePort);
 }

@@ -1,3 +1,4 @@
+import { constants } from 'node:fs';
 import { readdir, readFile } from 'node:fs/promises';
 import { join } from 'node:path';
 import { codeOf } from '../../base/errors.js';
@@ -49,7 +50,9 @@ export async function listSegments(location: QuerystoreLocation): Promise<Segmen
 
 /** Follows a segment that was sealed since it was listed; one that has expired since is empty. */
 export async function readSegment(location: QuerystoreLocation, segment: SegmentName): Promise<Buffer> {
-  const bytes = await unlessMissing(readFile(segmentPath(location, segment)));
+  const bytes = await unlessMissing(
+    readFile(segmentPath(location, segment), { flag: constants.O_RDONLY | constants.O_NONBLOCK }),
+  );
   if (bytes !== undefined || segment.extent !== undefined) return bytes ?? Buffer.alloc(0);
   const sealed = (await listSegments(location)).find(({ serial }) => serial === segment.serial);
   return sealed?.extent === undefined ? Buffer.alloc(0) : readSegment(location, sealed);

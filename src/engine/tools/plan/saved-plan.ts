@@ -2,6 +2,7 @@ import { closeSync, existsSync, openSync, readFileSync, readSync, statSync } fro
 import { messageOf, Refusal } from '../../base/errors.js';
 import { isTable } from '../../base/value.js';
 import type { Step } from '../../client/client.js';
+import { announceBlockingRead } from '../../text/file.js';
 
 const FORMAT = 'cacheserve plan 1';
 const START = `{"format": "${FORMAT}"`;
@@ -33,6 +34,7 @@ export function refuseToOverwrite(path: string): void {
 export function readSavedPlan(path: string): SavedPlan {
   let text: string;
   try {
+    announceBlockingRead(path);
     text = readFileSync(path, 'utf8');
   } catch (error) {
     throw new Refusal('cannot read file', messageOf(error));
