@@ -1,6 +1,7 @@
 import type { Lab } from '../lab/lab.js';
 import type { Section } from '../report/model.js';
 import { assertions } from './assertions.js';
+import { changes } from './changes.js';
 import { connections } from './connections.js';
 import { editor } from './editor.js';
 import { feeds } from './feeds.js';
@@ -28,6 +29,7 @@ export const SECTIONS: Readonly<Record<string, (lab: Lab) => Promise<Section>>> 
   'rule-hits': ruleHits,
   tools,
   assertions,
+  changes,
   editor,
   ramp,
   matrix,

@@ -183,8 +183,9 @@ export class ClassCollector {
 
   constructor(private readonly now: number) {}
 
-  add(trial: Trial): void {
-    if (!trial.differs) return;
+  /** Returns whether the query has another outcome whatever the conditions. */
+  add(trial: Trial): boolean {
+    if (!trial.differs) return false;
     const [was, is] = trial.observations.map(treatmentOf);
     // A failure that is only passed on from upstream is no class of its own.
     const [before, after] = [was, is].map(({ outcome, policy }) =>
@@ -202,6 +203,7 @@ export class ClassCollector {
     }
     if (conditional === builder.conditional) builder.add(trial);
     builder.aliases ||= trial.aliasTarget !== undefined && !trial.aliasTarget.isTheRest;
+    return !conditional && before !== after;
   }
 
   /** Classes that open recursion come first, then the certain ones, each kind with the largest first. */

@@ -36,8 +36,8 @@ export interface Exploration {
   readonly runs: readonly Run[];
   /** Whether the pair is still worth more trials. */
   wants(pair: ViewPair): boolean;
-  /** The trial is valid during the call. */
-  visit(trial: Trial): void;
+  /** Returns true if the query need not be tried under other conditions as well. The trial is valid during the call. */
+  visit(trial: Trial): boolean;
 }
 
 /** Runs one query of every set that the two configurations of a change can tell apart. */
@@ -102,9 +102,10 @@ export class Explorer {
       for (const chosen of queue[next]) {
         if (!wants(search.space.pair)) return;
         const trial = new Trial(this.sides, search.space, chosen, runs, this.trial, onStart);
-        visit(trial);
+        const isSettled = visit(trial);
         this.context.budget.spend(WORK.query + WORK.selector * trial.selectorsRun);
         for (const { key, isConditional, cases } of chosen.rest()) {
+          if (isSettled && isConditional) continue;
           if (key.startsWith(ALIAS) && isRepeatedAlias(search, trial, key)) continue;
           (isConditional ? search.conditional : queue).push(cases());
         }

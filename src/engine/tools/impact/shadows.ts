@@ -30,6 +30,7 @@ export function findShadowed(explorer: Explorer, side: number): Map<string, stri
       for (const policy of passive)
         if (last !== undefined && !acted.has(policy))
           shadowed.set(policy, (shadowed.get(policy) ?? new Set()).add(last));
+      return false;
     },
   });
   const isComplete =

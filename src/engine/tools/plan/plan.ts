@@ -3,7 +3,6 @@ import type { Step } from '../../client/client.js';
 import type { OfflineTarget } from '../../client/offline.js';
 import { brokenAssertions } from '../../config/assertions/guard.js';
 import type { AssertionFailure } from '../../config/assertions/probe.js';
-import { toDumpTable } from '../../config/dump-table.js';
 import type { Target } from '../../control/target.js';
 import { type DumpedObject, identityOf } from '../dumped.js';
 import { tryChange } from '../impact/stored-change.js';
@@ -41,17 +40,6 @@ export interface ChangePlan {
   readonly database?: string;
 }
 
-/**
- * Only what changes is sent, so a fault in an object that stays, such as a reference to a deleted one, has no place in
- * the files. A second try with every object finds the places.
- */
-async function explainRefusal(scratch: Target, steps: readonly SourcedStep[], wanted: WantedState): Promise<void> {
-  const sent = new Set(steps.map(({ source }) => source));
-  const unchanged = [...wanted.values()].filter(({ source }) => !sent.has(source));
-  const all = [...steps, ...unchanged.map((object) => ({ step: { put: toDumpTable(object) }, source: object.source }))];
-  await applyText(scratch, { check: true, force: true }, all);
-}
-
 async function planSteps(
   scratch: OfflineTarget,
   steps: readonly SourcedStep[],
@@ -65,7 +53,8 @@ async function planSteps(
     try {
       await applyText(scratch, { force, wholeLists: true }, steps);
     } catch (error) {
-      if (error instanceof InvalidInput && wanted !== undefined) await explainRefusal(scratch, steps, wanted);
+      if (error instanceof InvalidInput && error.reason === 'in use')
+        error.message += '\nThe files lack it, so it would be deleted. Add it to them, or remove what uses it.';
       throw error;
     }
   });
