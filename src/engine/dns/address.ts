@@ -28,8 +28,6 @@ export interface AclElement {
 /** The bits in front of a mapped IPv4 address. */
 export const IPV4_PREFIX_LENGTH = 96;
 
-// Leading zeros are refused: some software reads them as octal, so they do not name one address.
-const OCTET = /^(?:0|[1-9]\d{0,2})$/;
 const GROUP = /^[0-9a-f]{1,4}$/i;
 
 export function isIpv4(bytes: Uint8Array, offset = 0): boolean {
@@ -40,8 +38,8 @@ export function isIpv4(bytes: Uint8Array, offset = 0): boolean {
 /** From the 4 or 16 bytes of an A or AAAA record. */
 export function addressFromBytes(bytes: ArrayLike<number>): Address {
   const address = new Uint8Array(16);
-  if (bytes.length === 4) address.fill(0xff, 10, 12);
-  address.set(bytes, 16 - bytes.length);
+  if (bytes.length === 4) address[10] = address[11] = 0xff;
+  for (let index = 0; index < bytes.length; index++) address[16 - bytes.length + index] = bytes[index];
   return address;
 }
 
@@ -50,11 +48,20 @@ export function addressToBytes(address: Address): Uint8Array {
   return isIpv4(address) ? address.subarray(12) : address;
 }
 
+/** Leading zeros are refused: some software reads them as octal, so they do not name one address. */
 function ipv4Octets(text: string): number[] | undefined {
-  const parts = text.split('.');
-  return parts.length === 4 && parts.every((part) => OCTET.test(part) && Number(part) < 256)
-    ? parts.map(Number)
-    : undefined;
+  const octets: number[] = [];
+  let value = -1;
+  for (let at = 0; at < text.length; at++) {
+    const digit = text.charCodeAt(at) - 0x30;
+    if (text[at] === '.' && value >= 0) {
+      octets.push(value);
+      value = -1;
+    } else if (digit < 0 || digit > 9 || value === 0) return undefined;
+    else value = 10 * Math.max(value, 0) + digit;
+    if (value > 255) return undefined;
+  }
+  return value >= 0 && octets.push(value) === 4 ? octets : undefined;
 }
 
 function groupOctets(text: string, isLast: boolean): number[] | undefined {
@@ -149,7 +156,9 @@ export function tryParseNetwork(text: string): Network | undefined {
   }
   const [host, length] = [text.slice(0, slash), text.slice(slash + 1)];
   const ipv6 = host.includes(':');
-  const address = tryParseAddress(ipv6 ? host : host + '.0'.repeat(Math.max(0, 4 - host.split('.').length)));
+  const address =
+    tryParseAddress(host) ??
+    (ipv6 ? undefined : tryParseAddress(host + '.0'.repeat(Math.max(0, 4 - host.split('.').length))));
   const prefixLength = Number(length) + (ipv6 ? 0 : IPV4_PREFIX_LENGTH);
   return address && /^\d{1,3}$/.test(length) && prefixLength <= 128 ? networkOf(address, prefixLength) : undefined;
 }

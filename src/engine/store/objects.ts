@@ -80,7 +80,14 @@ function selection(type: string, range: ObjectRange): { text: string; parameters
 
 /** Every object but name and address nodes, and an index of which refers to which. */
 export class Objects {
+  private remembered: Map<string, StoredObject[]> | undefined;
+
   constructor(private readonly sql: Sql) {}
+
+  /** Until the next write, each type is read only once. It is for a database that nobody else can change. */
+  rememberScans(): void {
+    this.remembered = new Map();
+  }
 
   get(address: ObjectAddress): Table | undefined {
     const text = 'SELECT * FROM objects WHERE type = ? AND key = ? AND layer = ?';
@@ -103,8 +110,16 @@ export class Objects {
     return this.sql.all<ObjectRow>(text, type, toColumn(key)).map(objectFromRow);
   }
 
+  scan(type: string, range: ObjectRange = {}): Iterable<StoredObject> {
+    const { layer, ...narrowing } = range;
+    if (this.remembered === undefined || Object.keys(narrowing).length > 0) return this.read(type, range);
+    const all = this.remembered.get(type) ?? [...this.read(type, {})];
+    this.remembered.set(type, all);
+    return layer === undefined ? all : all.filter((object) => object.layer === layer);
+  }
+
   /** In order of key, then layer. It reads a page at a time, so the connection stays free for other work. */
-  *scan(type: string, range: ObjectRange = {}): Generator<StoredObject> {
+  private *read(type: string, range: ObjectRange): Generator<StoredObject> {
     const { text, parameters } = selection(type, range);
     const [beyond, direction] = range.descending ? ['<', 'DESC'] : ['>', 'ASC'];
     const order = `ORDER BY place.key ${direction}, place.layer ${direction} LIMIT ${PAGE_ROWS}`;
@@ -144,6 +159,7 @@ export class Objects {
     after: Table | undefined,
     targets?: readonly ObjectName[],
   ): void {
+    this.remembered = undefined;
     const columns = addressColumns(address);
     if (before !== undefined) {
       const text = 'DELETE FROM links WHERE (target_type, target_key, type, key, layer) = (?, ?, ?, ?, ?)';

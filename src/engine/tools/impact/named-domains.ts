@@ -109,7 +109,15 @@ export class NamedDomains {
       numberOf.set(name, numbers.get(text) ?? 0);
     }
     const table = new NameTable(numberOf);
+    // Most names of a large list end in none of the top-level labels that occur here, which two letters show.
+    const endings = new Uint8Array(0x10000);
+    const endingOf = (last: number, before: number): number => (before << 8) | last;
+    for (const name of numberOf.keys())
+      endings[endingOf(name.charCodeAt(name.length - 2), name.charCodeAt(name.length - 3))] = 1;
+    const ofRoot = 3 * (numberOf.get(ROOT) ?? 0);
     return (bytes, start, end) => {
+      const isDeep = end - start > MAX_WWW_LENGTH;
+      if (isDeep && endings[endingOf(bytes[end - 2], bytes[end - 3])] === 0) return ofRoot && ofRoot + 2;
       for (let at = start; at < end; at += bytes[at] + 1) {
         const number = table.exact(bytes, at, end);
         if (number === undefined) continue;
@@ -122,6 +130,8 @@ export class NamedDomains {
 }
 
 const W = 0x77;
+/** The length of the name `www`. */
+const MAX_WWW_LENGTH = 5;
 
 function isWildcard(name: WireName): boolean {
   return name.startsWith('\x01*');

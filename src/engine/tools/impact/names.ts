@@ -3,6 +3,7 @@ import { parentName, ROOT } from '../../dns/name.js';
 import type { WireName } from '../../dns/record.js';
 import { wireNameOfKey } from '../../lists/name-index.js';
 import type { NameMatch } from '../../lists/name-list.js';
+import { INERT, RecordCursor } from '../../lists/records.js';
 import { NameTable } from '../../resolver/common/name-table.js';
 import { type ImpactBudget, WORK } from './budget.js';
 import { SUBJECTS, type Test } from './inputs.js';
@@ -59,6 +60,14 @@ function firstLabelsOf(sides: Sides, lists: readonly string[], budget: ImpactBud
   return [...labels.values()];
 }
 
+/** True for a list that stays as it is, and has all its entries in one layer that is not hidden. */
+function holdsOnlyActiveRecords(sides: Sides, list: string): boolean {
+  const runs = sides.source.recordsOf('name-list', list);
+  if (runs.length !== 1 || sides.versionsOf('name-list', list).length > 1) return false;
+  const { bytes, keyStart, keyEnd } = new RecordCursor(runs[0]);
+  return sides.before.simulator.lists.nameList(list).matches(wireNameOfKey(bytes, keyStart, keyEnd), 0, 'exact');
+}
+
 function addRules(sampler: NameSampler, sides: Sides, rules: RuleInputs, wasVisited: NameTest): void {
   sides.visitRecords('rule-list', rules.list, (record, isRepeat) => {
     const [start, end] = (!isRepeat && plainNameIn(record)) || [];
@@ -97,12 +106,17 @@ export function namesToTry(sides: Sides, inputs: NameInputs, budget: ImpactBudge
   named.addResolvers(inputs.resolvers, inputs.testsAnswers);
   const byNamed = named.compile();
   const lists = listMatchesOf(inputs.tests);
+  /** The list on which the name in hand, or an ancestor, is known to be. This saves a lookup for each of its entries. */
+  let below: string | undefined;
   const ruleTests = inputs.rules.flatMap((rules) => rules.nameTests());
   const tests: NameTest[] = [byNamed, ...ruleTests];
   for (const [list, matches] of lists) {
     for (const { simulator } of sides.versionsOf('name-list', list)) {
       const version = simulator.lists.nameList(list);
-      for (const match of matches) tests.push((bytes, start) => Number(version.matches(bytes, start, match)));
+      for (const match of matches)
+        tests.push((bytes, start) =>
+          Number((match === 'subdomain' && list === below) || version.matches(bytes, start, match)),
+        );
     }
   }
   const usedBy = (match: NameMatch): string[] => [...lists.keys()].filter((list) => lists.get(list)?.has(match));
@@ -131,9 +145,12 @@ export function namesToTry(sides: Sides, inputs: NameInputs, budget: ImpactBudge
   const wasVisited: NameTest = (bytes, start, end) => Number(visited.some((has) => has(bytes, start, end)));
   for (const [list, matches] of lists) {
     if (matches.size === 1 && matches.has('first-label')) continue;
-    sides.visitRecords('name-list', list, ({ bytes, keyStart, keyEnd }, isRepeat) => {
+    const isAllActive = holdsOnlyActiveRecords(sides, list);
+    sides.visitRecords('name-list', list, ({ bytes, header, keyStart, keyEnd }, isRepeat) => {
+      below = isAllActive && !(header & INERT) ? list : undefined;
       if (!isRepeat) sampler.addKey(bytes, keyStart, keyEnd, wasVisited);
     });
+    below = undefined;
     for (const { simulator } of sides.versionsOf('name-list', list)) {
       const version = simulator.lists.nameList(list);
       visited.push((bytes, start) => Number(version.matches(bytes, start, 'exact')));

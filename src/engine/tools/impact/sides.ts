@@ -90,6 +90,7 @@ export class Sides {
   /** Visits the records of a list from both sides, in order of key. `isRepeat` is true for a key that came before. */
   visitRecords(type: ListType, name: string, visit: (record: RecordCursor, isRepeat: boolean) => void): void {
     const cursors = this.source.recordsOf(type, name).map((chunks) => new RecordCursor(chunks));
+    if (cursors.length === 1) for (const [only] = cursors; !only.done; only.advance()) visit(only, false);
     for (;;) {
       let lowest: RecordCursor | undefined;
       for (const cursor of cursors)

@@ -4,7 +4,7 @@ import type { OfflineTarget } from '../../client/offline.js';
 import { brokenAssertions } from '../../config/assertions/guard.js';
 import type { AssertionFailure } from '../../config/assertions/probe.js';
 import type { Target } from '../../control/target.js';
-import { type DumpedObject, identityOf } from '../dumped.js';
+import type { DumpedObject } from '../dumped.js';
 import { tryChange } from '../impact/stored-change.js';
 import { applyText, type SourcedStep } from '../load/text-transaction.js';
 import { localCopy } from '../local-copy.js';
@@ -12,7 +12,7 @@ import type { QuerySource, ReplayReport } from '../replay/replay.js';
 import { changesSince, type PlannedChange } from './changes.js';
 import { type Preview, previewOf } from './preview.js';
 import { stepsTowards } from './steps.js';
-import type { WantedState } from './wanted.js';
+import { type WantedState, wantedId } from './wanted.js';
 
 export interface PlanOptions {
   /** How many entries of a list to show of each kind. */
@@ -58,7 +58,7 @@ async function planSteps(
       throw error;
     }
   });
-  const preview = previewOf(change, (object: DumpedObject) => wanted?.get(identityOf(object))?.source);
+  const preview = previewOf(change, (object: DumpedObject) => wanted?.get(wantedId(object))?.source);
   const changes = changesSince(contents, revision, sampleSize);
   const assertions = await brokenAssertions(scratch.table.configuration.store);
   const report = { revision, changes, ...preview, assertions };
@@ -76,6 +76,7 @@ export async function makePlan(
   const scratch = await localCopy(target);
   try {
     const { store } = scratch.table.configuration;
+    store.contents.objects.rememberScans();
     const wanted = 'size' in goal ? goal : undefined;
     const steps =
       'size' in goal ? store.read((contents) => stepsTowards(contents, goal)) : goal.map((step) => ({ step }));

@@ -5,9 +5,9 @@ import { entryKindOfNode, nodeTypeOf } from '../../config/kinds.js';
 import { layerObject, OPERATOR_LAYER } from '../../schema/objects/layer.js';
 import { objectTypes } from '../../schema/registry.js';
 import type { Contents } from '../../store/connection.js';
-import { type DumpedObject, identityOf } from '../dumped.js';
+import type { DumpedObject } from '../dumped.js';
 import type { SourcedStep } from '../load/text-transaction.js';
-import type { WantedState } from './wanted.js';
+import { type WantedState, wantedId } from './wanted.js';
 
 const NODE_TYPES = new Set(objectTypes.flatMap(({ name }) => nodeTypeOf(name) ?? []));
 
@@ -70,7 +70,7 @@ export function stepsTowards(contents: Contents, wanted: WantedState): SourcedSt
   const steps: SourcedStep[] = [];
   const present = new Set<DumpedObject>();
   for (const stored of storedObjects(contents, managed)) {
-    const object = wanted.get(identityOf(stored));
+    const object = wanted.get(wantedId(stored));
     if (object !== undefined) present.add(object);
     if (object !== undefined && isSame(object, stored)) continue;
     const step = object === undefined ? removal(stored, managed) : { put: toDumpTable(object) };
@@ -86,7 +86,9 @@ export function stepsTowards(contents: Contents, wanted: WantedState): SourcedSt
   return steps;
 }
 
-/** Canonical fields mostly come in the same order, and text is much quicker to compare. */
-function isSame(left: DumpedObject, right: DumpedObject): boolean {
-  return JSON.stringify(left.fields) === JSON.stringify(right.fields) || isDeepStrictEqual(left.fields, right.fields);
+/** Most fields are plain text, which needs no deep comparison. */
+function isSame({ fields: left }: DumpedObject, { fields: right }: DumpedObject): boolean {
+  const names = Object.keys(left);
+  const isEqual = (name: string): boolean => left[name] === right[name] || isDeepStrictEqual(left[name], right[name]);
+  return names.length === Object.keys(right).length && names.every(isEqual);
 }

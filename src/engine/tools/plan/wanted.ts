@@ -3,15 +3,25 @@ import { readDumpTable } from '../../config/dump-table.js';
 import { INVALID_CONFIGURATION } from '../../config/problems.js';
 import { fileLabel } from '../../text/file.js';
 import { type ParsedTable, readDump } from '../../text/parse.js';
-import { type DumpedObject, describeDumped, identityOf } from '../dumped.js';
+import { type DumpedObject, describeDumped } from '../dumped.js';
 import { place } from '../load/placement.js';
 
 export interface WantedObject extends DumpedObject {
   readonly source: ParsedTable;
 }
 
-/** The objects of some files, by `identityOf`. */
+/** The objects of some files, by `wantedId`. */
 export type WantedState = ReadonlyMap<string, WantedObject>;
+
+/** As `identityOf`, but without a sort order, which takes long to work out for networks. */
+export function wantedId({ type, layer, fields }: DumpedObject): string {
+  let id = `${type.name} ${layer.length} ${layer}`;
+  for (const name of type.keyFields) {
+    const text = String(fields[name] ?? '');
+    id += `${text.length} ${text}`;
+  }
+  return id;
+}
 
 function add(objects: Map<string, WantedObject>, source: ParsedTable, layer: string | undefined): Problem[] {
   const placement = place(source.table, { all: true, layer });
@@ -21,7 +31,7 @@ function add(objects: Map<string, WantedObject>, source: ParsedTable, layer: str
   if (reading.kind === 'invalid')
     return reading.problems.map(({ message, path, atKey }) => ({ message, place: source.locate(path, atKey) }));
   const { item } = reading;
-  const identity = identityOf(item);
+  const identity = wantedId(item);
   const first = objects.get(identity)?.source.place;
   if (first === undefined) {
     objects.set(identity, { type: item.type, layer: item.layer, fields: item.fields, source });

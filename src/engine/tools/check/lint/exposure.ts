@@ -5,8 +5,9 @@ import type { Inventory, LintFinding } from './inventory.js';
 
 export function* openResolver(inventory: Inventory): Generator<LintFinding> {
   const exposure = new Exposure(inventory);
-  for (const { subject } of inventory.all(viewSelectorObject)) {
-    if (exposure.isOpen(subject.fields)) yield { code: 'open-resolver', subject, message: exposure.describeOpening() };
+  for (const subject of inventory.objects) {
+    if (subject.type === viewSelectorObject && exposure.isOpen(subject.fields))
+      yield { code: 'open-resolver', subject, message: exposure.describeOpening() };
   }
 }
 

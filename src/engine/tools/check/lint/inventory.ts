@@ -1,4 +1,5 @@
 import type { Table } from '../../../base/value.js';
+import { Named } from '../../../policy/slots.js';
 import type { ObjectType } from '../../../schema/object.js';
 import type { DumpedObject } from '../../dumped.js';
 
@@ -37,16 +38,17 @@ export interface InventoryItem<Config> {
 
 /** The active configuration, without list entries, arranged for the rules to look through. */
 export class Inventory {
-  private readonly byType = new Map<string, Map<string, DumpedObject>>();
+  private readonly byType = new Named<DumpedObject[]>(() => []);
+  /** Made when first needed, since the keys of view-selectors take long to work out. */
+  private readonly byKey = new Named(
+    (type) => new Map(this.byType.get(type).map((object) => [object.type.keyOf(object.fields), object])),
+  );
   private readonly entries = new Set<string>();
   /** Several rules look at each object. */
   private readonly decoded = new Map<DumpedObject, unknown>();
 
   constructor(readonly objects: readonly DumpedObject[]) {
-    for (const object of objects) {
-      const ofType = this.byType.get(object.type.name) ?? new Map<string, DumpedObject>();
-      this.byType.set(object.type.name, ofType.set(object.type.keyOf(object.fields), object));
-    }
+    for (const object of objects) this.byType.get(object.type.name).push(object);
   }
 
   /** Keeps one entry of a name-list. Only the few entries that a rule asks about are kept. */
@@ -59,16 +61,16 @@ export class Inventory {
   }
 
   all<Config>(type: ObjectType<Config>): InventoryItem<Config>[] {
-    const subjects = [...(this.byType.get(type.name)?.values() ?? [])];
+    const subjects = this.byType.get(type.name);
     return subjects.map((subject) => ({ subject, config: this.decode(type, subject) }));
   }
 
   fieldsOfAll(type: ObjectType<unknown>): Table[] {
-    return Array.from(this.byType.get(type.name)?.values() ?? [], ({ fields }) => fields);
+    return this.byType.get(type.name).map(({ fields }) => fields);
   }
 
   find(type: string, key: string): DumpedObject | undefined {
-    return this.byType.get(type)?.get(key);
+    return this.byKey.get(type).get(key);
   }
 
   get<Config>(type: ObjectType<Config>, key: string): Config {

@@ -1,4 +1,7 @@
+import type { Table } from '../../../base/value.js';
+import type { ObjectType } from '../../../schema/object.js';
 import { bindingObject, policyObject } from '../../../schema/objects/policy.js';
+import type { ObjectName } from '../../../store/objects.js';
 import type { DumpedObject } from '../../dumped.js';
 import type { Inventory, LintFinding } from './inventory.js';
 import { policiesByStage } from './stages.js';
@@ -17,12 +20,18 @@ export function* unboundPolicies(inventory: Inventory): Generator<LintFinding> {
   }
 }
 
+/** Finding references means validating. Views and their selectors come by the hundred thousand, and name just one object. */
+function referencesOf(type: ObjectType, fields: Table): readonly ObjectName[] {
+  const only = type.name === 'view' ? 'resolver' : type.name === 'view-selector' ? 'view' : undefined;
+  return only === undefined ? type.references(fields) : [{ type: only, key: String(fields[only]) }];
+}
+
 export function* unusedObjects(inventory: Inventory): Generator<LintFinding> {
   const used = new Set<DumpedObject | undefined>();
   for (const { type, fields, references } of inventory.objects) {
     // A binding refers to its view, but only a view-selector sends queries to a view.
     if (type === bindingObject) continue;
-    for (const reference of references ?? type.references(fields))
+    for (const reference of references ?? referencesOf(type, fields))
       used.add(inventory.find(reference.type, reference.key));
   }
   for (const subject of inventory.objects) {
