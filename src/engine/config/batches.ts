@@ -13,7 +13,7 @@ export function approximateSize(value: Value): number {
   return size;
 }
 
-/** Collects values until they make a good message. */
+/** Collects values until they fill a message. */
 export class Batcher<Item extends Value> {
   private items: Item[] = [];
   private size = 0;

@@ -74,7 +74,7 @@ function record(draft: Draft, time: number, note: Note, { provisioned, automatic
   contents.history.record(summary, draft.records(), draft.editedLists.values(), isAutomatic);
   if (confirm !== undefined) addUnconfirmed(contents, revision, time, confirm);
   pruneHistory(contents);
-  // A layer that was edited here no longer equals any revision of its source, so following it again starts afresh.
+  // A layer that was edited here no longer equals any revision of its source, so its position is cleared.
   const edited = draft.editedLayers();
   for (const { type, key, after } of draft.touched.values()) if (type === 'layer' && !after) edited.add(key);
   for (const layer of edited) if (layer !== provisioned) writePosition(contents, layer, undefined);

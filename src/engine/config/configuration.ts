@@ -32,7 +32,7 @@ export class Configuration {
     return composeAll(this.store.contents, type, new LayerStack(this.store.contents));
   }
 
-  /** The subscriber first gets the whole configuration, then each revision. Resolves to what ends the subscription. */
+  /** The subscriber first gets the whole configuration, then each revision. Resolves to a function that unsubscribes. */
   subscribe(subscriber: Subscriber): Promise<() => void> {
     return this.inTurn(async () => {
       await subscriber(this.store.read(completeUpdate));

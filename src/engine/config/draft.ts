@@ -35,8 +35,8 @@ function actionOf({ before, after }: Touched): keyof Counts {
 }
 
 /**
- * A revision in the making, inside an open transaction. Edits go straight to the database in any order, and only the
- * outcome has to be consistent. It remembers what it overwrote.
+ * A revision that is not yet committed, inside an open transaction. Edits go to the database in any order, and only the
+ * result has to be consistent. It keeps the earlier fields of each object that it changes.
  */
 export class Draft {
   readonly revision: number;
@@ -77,13 +77,13 @@ export class Draft {
       this.touched.set(id, { type: address.type, key: address.key, layer: address.layer, before, after, references });
   }
 
-  /** A list goes with its entries in the same layer, and a layer with everything in it. */
+  /** Deleting a list deletes its entries in the same layer. Deleting a layer deletes everything in it. */
   delete(address: ObjectAddress): void {
     const { type, key, layer } = address;
     this.put(address, undefined);
     const listType = entryKindOfList(type)?.listType;
     const nodeType = nodeTypeOf(type);
-    // The review refuses to let the operator layer go, and need not blame everything in it as well.
+    // Deleting the operator layer is refused later. Its objects stay, so that the refusal has one error.
     if (type === 'layer' && key !== OPERATOR_LAYER) this.emptyLayer(key);
     else if (listType !== undefined) this.emptyList({ type: listType, name: key, layer });
     else if (nodeType !== undefined) {
@@ -126,7 +126,7 @@ export class Draft {
     return layers;
   }
 
-  /** Objects and list entries count alike. */
+  /** Counts objects and list entries together. */
   tally(): Tally {
     const tally = { added: 0, changed: 0, deleted: 0, unchanged: this.unchanged };
     for (const change of this.touched.values()) tally[actionOf(change)]++;

@@ -47,7 +47,7 @@ export class Effects {
     return effect === undefined ? activeFields(this.draft.contents, name, this.layers) : effect.now;
   }
 
-  /** Reads list blocks, so it is only worth asking for when something is serving. */
+  /** The update for the query path. It builds list indexes, so call it only when one is needed. */
   update({ lists }: Contents): ConfigUpdate {
     const { revision } = this.draft;
     const objects: ObjectChange[] = [];

@@ -53,7 +53,7 @@ export class LayerStack {
 
 export type { Composition };
 
-/** What the visible layers, weakest first, make of one object. Nothing if none has it, or one hides it. */
+/** Composes one object from the visible layers, weakest first. Nothing if none has it, or one hides it. */
 export function compose(
   type: string,
   versions: readonly LayerFields[],

@@ -8,7 +8,7 @@ import { didYouMean, excerpt } from '../text/suggest.js';
 export interface ConfigurationProblem {
   /** Names the object and field too. */
   readonly message: string;
-  /** Where a client could mend it, best first. `path` leads to the field within the first of them. */
+  /** The objects in which it could be corrected, best first. `path` leads to the field within the first of them. */
   readonly culprits: readonly ObjectAddress[];
   readonly path: Path;
   readonly reason?: (typeof SPECIAL_REASONS)[number];
@@ -29,7 +29,7 @@ export class InvalidConfiguration extends Refusal {
   }
 }
 
-/** Comparing a mistyped name with more than this many would hold up the refusal. */
+/** Comparing a mistyped name with more names than this would be slow. */
 const MAX_CANDIDATES = 1000;
 
 export function describeMissing(contents: Contents, { type, key }: ObjectName): string {

@@ -7,7 +7,7 @@ import type { ObjectRange } from '../store/objects.js';
 import { type Item, readItem } from './access.js';
 import { type EntryKind, entryKindOfNode, keyFieldsOf } from './kinds.js';
 
-/** Where a page starts or ends. A bound with only the first key fields takes in everything that has them. */
+/** Where a page starts or ends. A bound with only the first key fields includes all objects with those values. */
 export interface Bound {
   readonly key: Table;
   readonly layer?: string;

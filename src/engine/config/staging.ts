@@ -16,7 +16,7 @@ import { describeObject, ENTRY_KINDS, entryKindOfList, entryKindOfNode } from '.
 import { isFollowing, LayerStack } from './layers.js';
 import type { ConfigurationProblem, StepProblem } from './problems.js';
 
-/** What a replacing transaction deletes from, unless it puts it. */
+/** A replacing transaction deletes the objects in this scope that it does not put. */
 export interface ReplaceScope {
   readonly type?: string;
   readonly layer?: string;
@@ -39,15 +39,15 @@ interface StagedList {
 const VERBS = ['put', 'delete', 'expect', 'absent'] as const;
 type Verb = (typeof VERBS)[number];
 
-/** Objects other than list entries wait on the heap, where they take several times this. */
+/** Staged objects other than list entries are kept on the heap, where they take several times this size. */
 const MAX_OBJECT_BYTES = 128 * 1024 * 1024;
-/** What an object counts as however little it holds, and a list that gets entries: each has its own bookkeeping. */
+/** The least that a staged object, and a list with staged entries, count towards that limit. */
 const LEAST_OBJECT_BYTES = 48;
 const LIST_BYTES = 256;
 
 /**
  * The steps of a transaction, checked as they arrive and held in memory. Nothing touches the database until they are
- * applied together, so a client that stalls or goes away holds up nobody and changes nothing.
+ * applied together, so a client that stalls or disconnects blocks nobody and changes nothing.
  */
 export class Staging {
   readonly problems: StepProblem[] = [];
@@ -58,7 +58,7 @@ export class Staging {
   private steps = 0;
   private objectBytes = 0;
 
-  /** `provisioned` is the followed layer that these steps come from the source of. */
+  /** `provisioned` names the followed layer, if these steps come from its source. */
   constructor(
     private readonly replacing?: ReplaceScope,
     private readonly provisioned?: string,
@@ -105,7 +105,7 @@ export class Staging {
     for (const { list, edit } of this.edits) draft.editList(list, edit);
   }
 
-  /** Points a problem of the outcome at the step that can mend it. */
+  /** Finds the step that causes a problem of the resulting configuration. */
   locate({ message, culprits, path }: ConfigurationProblem): StepProblem {
     for (const [index, culprit] of culprits.entries()) {
       const id = addressId(culprit);
@@ -161,7 +161,7 @@ export class Staging {
     }
   }
 
-  /** A source says by itself what became of the entries of a list that it deleted. */
+  /** When a source deletes a list, it sends the removal of the entries separately. */
   private remove(draft: Draft, address: ObjectAddress): void {
     if (this.provisioned === undefined) draft.delete(address);
     else draft.put(address, undefined);
@@ -196,7 +196,7 @@ export class Staging {
     return replacing !== undefined && (replacing.type ?? nodeType) === nodeType && (replacing.layer ?? layer) === layer;
   }
 
-  /** The contents of a layer that goes on following its source are not a file's to remove. */
+  /** A replacing load does not delete from a layer that still follows a source afterwards. */
   private isLeftAlone(draft: Draft, layer: string, scope: ReplaceScope): boolean {
     if (layer === this.provisioned || layer === scope.layer || !draft.layersBefore.isFollowed(layer)) return false;
     const staged = this.objects.get(addressId({ type: 'layer', key: layer, layer: OPERATOR_LAYER }));

@@ -24,8 +24,8 @@ function abridged(names: readonly string[], total: number, separator: string): s
 }
 
 /**
- * Two rules keep references sound. What any layer stores must refer to objects that some layer stores, which catches a
- * slip in a hidden layer when it is made. And what is active must be complete, and refer to what is active, without loops.
+ * Checks two rules. First, an object in any layer, even a hidden one, may refer only to objects that some layer stores.
+ * Second, an active object must be complete, and may refer only to active objects, without cycles.
  */
 class Review {
   private readonly contents: Contents;
@@ -86,7 +86,7 @@ class Review {
     }
   }
 
-  /** A user that this draft wrote is left out: it gets a problem of its own, at the field. */
+  /** A referring object that this draft wrote is left out here, because `checkStored` reports its field. */
   private *checkUnused(gone: ObjectAddress, subject: string): Problems {
     const isUntouched = (address: ObjectAddress): boolean => !this.draft.touched.has(addressId(address));
     yield* this.inUse(subject, [gone], this.contents.objects.usersOf(gone).filter(isUntouched));

@@ -89,7 +89,7 @@ export function isUsableInPlace(path: string): boolean {
   return (isWritable(file) && isWritable(dirname(file))) || SIDE_FILES.every((ending) => fs.existsSync(file + ending));
 }
 
-/** For a database that no process has open. */
+/** Copies a database and its log. No process may have that database open. */
 export function copyToTemporaryFile(path: string): string {
   const copy = createTemporaryFile();
   const file = fs.realpathSync(path);
@@ -105,7 +105,7 @@ export function copyToTemporaryFile(path: string): string {
   }
 }
 
-/** Where a new database at `path` really goes, if that is a symbolic link made ahead of it. */
+/** Resolves a symbolic link, even one whose target does not exist yet. */
 export function followLinks(path: string): string {
   if (fs.existsSync(path)) return fs.realpathSync(path);
   if (!fs.lstatSync(path, { throwIfNoEntry: false })?.isSymbolicLink()) return path;

@@ -72,8 +72,8 @@ function entriesFromRow(row: EntriesRow): EntriesRecord {
 }
 
 /**
- * An undo log: for each revision, what the objects that it touched were before. Read backwards it gives any retained
- * past state; and the objects named since a revision, with their present fields, bring a copy of that state up to date.
+ * An undo log: for each revision, the earlier fields of the objects that it touched. Reading it backwards gives any kept
+ * past state. It also tells which objects changed since a revision, which is what a follower needs to catch up.
  *
  * Automatic revisions, which change only list entries, have a budget apart from the operator's own. The oldest of them
  * are forgotten first, which leaves gaps in the numbers. Across a gap, their lists go back only as far as is known.
@@ -193,7 +193,7 @@ export class History {
     this.pruneAutomatic(retention);
   }
 
-  /** For a copy that has been taken back to `revision`. */
+  /** Deletes the later revisions, in a copy that was rolled back to `revision`. */
   forgetAfter(revision: number): void {
     for (const table of ['revisions', 'object_changes', 'entry_changes']) {
       this.sql.run(`DELETE FROM ${table} WHERE revision > ?`, revision);

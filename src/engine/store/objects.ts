@@ -78,7 +78,7 @@ function selection(type: string, range: ObjectRange): { text: string; parameters
   };
 }
 
-/** Every object but name and address nodes, and an index of which refers to which. */
+/** Stores all objects except list entries, and an index of the references between them. */
 export class Objects {
   private remembered: Map<string, StoredObject[]> | undefined;
 

@@ -33,14 +33,14 @@ export class DatabaseInUse extends Refusal {
 }
 
 const OWNER = 'owner';
-/** Long enough to outlast another process that is only looking at the lock. */
+/** Longer than another process holds the lock while it only tests it. */
 const LOCK_PATIENCE_MS = 250;
 
 function lockFileOf(path: string): string {
   return `${followLinks(path)}-lock`;
 }
 
-/** Returns what releases the lock, or nothing if another process holds it. */
+/** Returns a function that releases the lock, or nothing if another process holds it. */
 export function takeLock(path: string): (() => void) | undefined {
   const file = lockFileOf(path);
   try {
@@ -82,7 +82,7 @@ export function recordOwner(state: State, owner: Owner): void {
   state.set(OWNER, { pid: String(owner.pid), channel: owner.channel });
 }
 
-/** The daemon that has the database now. A killed one leaves its record behind, but not its lock. */
+/** The daemon that has the database now. A record without a lock is from a daemon that has ended. */
 export function findOwner(state: State, path: string): Owner | undefined {
   const record = state.get(OWNER);
   if (!isTable(record) || !isLocked(path)) return undefined;

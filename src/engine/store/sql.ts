@@ -37,7 +37,7 @@ export class Sql {
     return this.statement(text).iterate() as Iterable<Row>;
   }
 
-  /** The only column of the only row, as of a `count(*)`; 0 for NULL. */
+  /** The result of a query for one number, such as `count(*)`. NULL gives 0. */
   number(text: string, ...parameters: unknown[]): number {
     const value: unknown = this.statement(text)
       .pluck()

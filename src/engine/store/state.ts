@@ -2,7 +2,7 @@ import type { Value } from '../base/value.js';
 import { verified, withChecksum } from './checksums.js';
 import { type Sql, toColumn } from './sql.js';
 
-/** Small facts that are not configuration: they are in no dump, and a rollback leaves them alone. */
+/** Stored values that are not configuration. They are in no dump, and a rollback does not change them. */
 export class State {
   constructor(private readonly sql: Sql) {}
 

@@ -13,14 +13,14 @@ import { DatabaseInUse, findOwner, type Owner, recordOwner, takeLock } from './o
 import { CrashReport, removeReceipt, writeReceipt } from './receipt.js';
 import { DATABASE_ID, plantSeed, type Seed } from './seed.js';
 
-/** What the open file is to the path that the user named. */
+/** How the open file relates to the path that the user named. */
 type Standing =
   | 'in place'
-  /** A new database under a temporary name. It gets its real one with its first change, so a failed load leaves none. */
+  /** A new database under a temporary name. It is renamed at its first change, so a failed load leaves no file. */
   | 'unpublished'
   /** A copy of a database that can only be read. */
   | 'read-only copy'
-  /** A further connection of the process that has claimed the database. */
+  /** A second connection of the process that has claimed the database. */
   | 'borrowed'
   | 'scratch';
 
@@ -38,7 +38,7 @@ export class Store {
   private database!: Database;
   private opened!: OpenFile;
   private checkpoints = true;
-  /** Why a read-only copy is one. */
+  /** Why a read-only copy cannot be changed. */
   private obstacle?: Refusal;
   private releaseLock?: () => void;
   contents!: Contents;
@@ -82,7 +82,7 @@ export class Store {
     try {
       return new Store(path, path, 'in place');
     } catch (error) {
-      // Even a reader needs room for the index of the log, and a full disk is just when a backup is wanted.
+      // Even a reader needs room for the index of the log, and a backup must work on a full disk.
       if (error instanceof DiskFull) return Store.readOnlyCopy(path, error);
       if (error instanceof OlderDaemon) return Store.readOnlyCopy(path, error, error.copy);
       throw error;
@@ -122,7 +122,7 @@ export class Store {
     return String(this.state.get(DATABASE_ID));
   }
 
-  /** The daemon that has this database, unless that is this very store. */
+  /** The daemon that has this database, unless this store is that daemon's own. */
   owner(): Owner | undefined {
     const isShared = this.standing === 'in place' || this.obstacle instanceof OlderDaemon;
     if (!isShared || this.releaseLock !== undefined) return undefined;
@@ -146,7 +146,7 @@ export class Store {
 
   /**
    * Runs `work` as one transaction, which is on disk when this returns. If another process creates the database
-   * meanwhile, `work` runs a second time, on theirs.
+   * meanwhile, `work` runs a second time, on that database.
    */
   write<Result>(work: (contents: Contents) => Result): Result {
     if (this.standing === 'read-only copy') throw this.obstacle ?? new ReadOnly(this.path);
@@ -184,7 +184,7 @@ export class Store {
     return explainingFailures(this.path, () => this.database.transaction(work).deferred(this.contents));
   }
 
-  /** Yields from the database as it is at the first item, however slow the consumer. No writer waits for it. */
+  /** Yields items from a snapshot that is taken at the first item. A slow consumer blocks no writer. */
   *stream<Item>(produce: (snapshot: Contents) => Iterable<Item>): Generator<Item> {
     let database: Database | undefined;
     try {
@@ -215,7 +215,7 @@ export class Store {
     return new Store(this.path, exportDatabase(this.database, this.path), 'scratch');
   }
 
-  /** Makes a copy refuse changes, which would only be lost with it. */
+  /** Makes a copy read-only, because changes would be lost when the copy is closed. */
   seal(): void {
     this.standing = 'read-only copy';
   }

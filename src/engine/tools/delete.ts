@@ -10,7 +10,7 @@ export interface Deleted {
   readonly layer: string;
   readonly key: Table;
   readonly revision: number;
-  /** With the entries of a list, or the objects of a layer. */
+  /** Includes the entries of a list, or the objects of a layer. */
   readonly deleted: number;
 }
 

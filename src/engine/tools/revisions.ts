@@ -44,7 +44,7 @@ export interface UnconfirmedRevision extends Pick<RevisionSummary, 'revision' | 
 }
 
 export interface RevisionDetail extends RevisionSummary, Counts {
-  /** Of a large revision, only the first ones. */
+  /** For a large revision, only the first changes. */
   readonly changes: readonly RevisionChange[];
 }
 

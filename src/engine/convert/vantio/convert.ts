@@ -18,7 +18,7 @@ const KNOWN_TYPES = new Set([
 ]);
 
 export interface Converted {
-  /** As in a dump of ours. */
+  /** In the form that `dumpconf` writes. */
   readonly tables: readonly Table[];
   readonly rows: readonly ConversionRow[];
 }

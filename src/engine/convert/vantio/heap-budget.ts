@@ -28,7 +28,7 @@ export class HeapBudget {
   private readonly heapBytes = getHeapStatistics().heap_size_limit;
   private left = (this.heapBytes - YOUNG_GENERATION_BYTES) * USABLE_SHARE - PROGRAM_BYTES;
 
-  /** A string that was cut from a piece of text keeps all of it alive. */
+  /** A substring keeps the whole piece of text in memory. */
   addText(piece: Buffer): void {
     this.left -= isAscii(piece) ? piece.length : 2 * piece.length;
   }
@@ -41,7 +41,7 @@ export class HeapBudget {
     this.spend(ENTRY_BYTES + VALUE_BYTES * Math.max(0, countParts(fields) - USUAL_ENTRY_VALUES), place);
   }
 
-  /** Unlike those of valid entries, its fields each get a row of the report. */
+  /** Each field of an invalid entry gets its own row in the report. */
   addInvalidEntry(fields: Table): void {
     this.spend(INVALID_FIELD_BYTES * Object.keys(fields).length);
   }

@@ -3,7 +3,7 @@ import { allOf } from './output.js';
 
 export interface StagedSelector {
   readonly selector: Value;
-  /** It demanded the stage that a binding's `when` now names. */
+  /** The selector required the postquery stage, which is now the `when` of a binding. */
   readonly postquery: boolean;
 }
 

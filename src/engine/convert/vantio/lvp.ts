@@ -10,7 +10,7 @@ import { splitStage } from './lvp-selectors.js';
 import { Priority, WHOLE_SERVER } from './output.js';
 import type { SourceField, VantioObject } from './source.js';
 
-/** With the policy that a binding's selector becomes, as deep as a query follows. */
+/** The deepest nesting that a query follows, less one for the policy that a binding's selector becomes. */
 const MAX_DEPTH = 64;
 const TOO_DEEP = { fault: 'children nest too deeply' };
 /** Added to every priority when some would otherwise come before the access restrictions. */
@@ -30,7 +30,7 @@ function pick(subject: VantioObject, names: readonly string[]): Table {
 class LvpConverter {
   private readonly subjects: ReadonlyMap<string, VantioObject>;
   private readonly converted = new Map<string, Converted>();
-  /** Of converted policies: 1 for one without children. */
+  /** The depth of each converted policy. It is 1 for a policy without children. */
   private readonly heights = new Map<string, number>();
   private depth = 0;
 
@@ -136,7 +136,7 @@ class LvpConverter {
     return list.kinds.has(kind) ? undefined : 'holds another kind of entry';
   }
 
-  /** The text of a policy and its descendants as the dump has it, which is all there is to go by when it is invalid. */
+  /** The text of a policy and its descendants in the dump. An invalid policy can be judged only by its text. */
   private familyText(name: string, seen = new Set<string>()): string {
     const subject = seen.has(name) || seen.size > MAX_DEPTH ? undefined : this.subjects.get(name);
     seen.add(name);
@@ -146,7 +146,7 @@ class LvpConverter {
     return [...own, ...children.map((child) => this.familyText(String(child), seen))].join(' ');
   }
 
-  /** A bound policy that turns clients away by address has to arrive whole. */
+  /** Fails the conversion if a bound policy that refuses clients by address is not fully converted. */
   private guardRestriction(binding: VantioObject, policy: string, fault: string | undefined): void {
     const text = `${this.familyText(policy)} ${formatInline(selectorField(binding)?.value ?? '')}`;
     if (!/"(?:refuse|drop)"/i.test(text) || !/"(?:client|source)[^"]*"/i.test(text)) return;

@@ -7,7 +7,7 @@ import type { HeapBudget } from './heap-budget.js';
 export const Priority = { blackhole: 0, clients: 1, rateLimit: 2, firstFree: 3 } as const;
 
 export interface PolicyPlan {
-  /** Gets a number at its end when it is taken. */
+  /** If the name is already used, a number is appended. */
   readonly name: string;
   readonly layer: string;
   readonly selector: Value;
@@ -52,7 +52,7 @@ export class Output {
     return table;
   }
 
-  /** Keeps generated objects off a name that the dump uses. */
+  /** Reserves a name that the dump uses, so that no generated object gets it. */
   reserve(type: string, name: string): void {
     this.taken.add(`${type} ${name}`);
   }

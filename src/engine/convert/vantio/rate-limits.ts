@@ -24,7 +24,7 @@ const SIZE_FIELDS = ['', '-threshold', '-name', '-action', '-exclusions', '-max-
   (ending) => BY_SIZE + ending,
 );
 
-/** The selectors that spare the excluded clients or domains; undefined when the field is unreadable. */
+/** The selectors that exempt the excluded clients or domains; undefined when the field is unreadable. */
 function exclusions(field: SourceField | undefined, { output }: Conversion): Value[] | undefined {
   if (field === undefined) return [];
   const looksLikeAcl = [field.value].flat().some((item) => /^(?:[\d.]+|.*[:/!].*|any|none)$/i.test(String(item)));
@@ -34,7 +34,7 @@ function exclusions(field: SourceField | undefined, { output }: Conversion): Val
   return [negated(['qname', [output.generateList('name', field.layer, field.name, entries), 'subdomain']])];
 }
 
-/** The fields that both kinds of limit give a ratelimiter; undefined when they cannot be told. */
+/** The fields that both kinds of limit give a ratelimiter; undefined when they cannot be read. */
 function limits(qps: SourceField | undefined, unenforced: SourceField | undefined): Table | undefined {
   const rate = qps?.read(integer());
   const dryRun = unenforced === undefined ? 'false' : unenforced.read(boolean);

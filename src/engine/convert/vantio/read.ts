@@ -19,7 +19,7 @@ export interface SourceEntry {
 export interface VantioDump {
   readonly objects: readonly SourceObject[];
   readonly entries: readonly SourceEntry[];
-  /** What reading has left for the conversion. */
+  /** The memory that is left for the conversion. */
   readonly budget: HeapBudget;
 }
 
@@ -70,7 +70,7 @@ class DumpSorter {
     if (object === undefined && typeof fields.type === 'string') delete fields.type;
     const type = typeof object === 'string' ? keyword(object) : this.sequence?.type;
     const { place } = parsed;
-    // The constant, so that millions of entries share one string.
+    // Use the constant, so that millions of entries share one string.
     const entryType = ENTRY_TYPES.find((known) => known === type);
     if (entryType === undefined) this.budget.addObject(fields, place);
     else this.budget.addEntry(fields, place);

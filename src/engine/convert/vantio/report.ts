@@ -18,7 +18,7 @@ export interface ConversionRow {
   count?: number;
 }
 
-/** Names from the dump stand in rows and messages without quotes, and must not break or swamp their lines. */
+/** Names from the dump are shown without quotes, so control characters are escaped and long names are cut. */
 function asLine(text: string): string {
   return shortened(text, MAX_LINE_LENGTH).replace(
     /[\x00-\x1f\x7f-\x9f]/g,
@@ -40,7 +40,7 @@ export class ConversionLog {
     this.all.push(printable(row));
   }
 
-  /** Entries of a list that fared alike share a row, or a million names would make millions. */
+  /** The entries of a list that have the same outcome share one row. */
   tally(row: ConversionRow): void {
     const id = `${row.object}\n${row.field}\n${row.note}`;
     let shared = this.tallies.get(id);

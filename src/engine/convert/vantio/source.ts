@@ -46,7 +46,7 @@ export class SourceField {
     this.report.fail(this.source.locate(this.name), message);
   }
 
-  /** The canonical value; when it has not the expected form, the field is settled as not converted. */
+  /** The canonical value. If it has the wrong form, the field is reported as not converted. */
   read(type: ValueType, restricts = false): Value | undefined {
     const { value, issues } = checkValue(type, this.value);
     if (value !== undefined) return value;
@@ -62,7 +62,7 @@ export class SourceField {
   }
 }
 
-/** An object with its shares from all layers, the strongest first. */
+/** An object with its versions from all layers, the strongest first. */
 export class VantioObject {
   readonly fields: readonly SourceField[];
 
@@ -90,7 +90,7 @@ export class VantioObject {
     return typeof value === 'string' ? value : undefined;
   }
 
-  /** The field that is in force. The same field of weaker layers is settled, since a policy can follow only one. */
+  /** The field that is in force. The same field in weaker layers is reported as not converted. */
   take(name: string): SourceField | undefined {
     const all = this.fields.filter((field) => field.name === name);
     const winner = all.find(({ layer }) => layer === this.layer || !this.hiddenLayers.has(layer));

@@ -4,7 +4,7 @@ import { listOf, tuple } from '../../schema/containers.js';
 import { acl, address } from '../../schema/dns-types.js';
 import { lenient, type ValueType } from '../../schema/type.js';
 
-/** What `query-source` becomes: the ports are random, so that many give a forger little to aim at. */
+/** The pool size that `query-source` gets. This many random ports make forged responses hard to get accepted. */
 const POOL_SIZE = '512';
 
 const ACL_WORDS: Readonly<Record<string, string[]>> = {

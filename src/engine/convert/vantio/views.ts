@@ -22,7 +22,7 @@ const REWRITES: Readonly<Record<string, Rewrite>> = {
   },
 };
 
-/** Settles all fields of a view that serves another class. */
+/** Reports all fields of a view whose class is not IN as not converted. */
 function servesInternetClass(view: VantioObject): boolean {
   const field = view.take('class');
   const name = checkValue(recordClass, field?.value ?? 'IN').value;
@@ -123,7 +123,7 @@ function addSelector(selector: VantioObject, fields: Table, taken: Taken, { outp
   selector.settle('obsolete', why);
 }
 
-/** Without a selector its clients fall to a wider one, so it may be left out only where that lets nobody in. */
+/** Without this view-selector its clients get a wider one. It may be left out only if that admits no new client. */
 function convertSelector(
   selector: VantioObject,
   conversion: Conversion,

@@ -106,7 +106,7 @@ export class Blocks {
 /** Looks up keys that come in ascending order, reading each block once. */
 export class Finder {
   private cursor = new RecordCursor([]);
-  /** Where the block after the one in hand begins. */
+  /** The first key of the block after the current one. */
   private limit = NO_BYTES;
 
   constructor(private readonly blocks: Blocks) {}

@@ -15,7 +15,7 @@ import type { UndoLog } from './undo.js';
 export const MAX_EDIT_BYTES = 32 * 1024;
 /** The same limit for rules with their fields, which the history of an added rule does not hold. */
 const MAX_RULE_EDIT_BYTES = 8 * MAX_EDIT_BYTES;
-/** Once so many edits lie over an index, it is built anew. */
+/** When the overlay of an index has this many edits, the index is built again. */
 const MAX_OVERLAY_ENTRIES = 16_384;
 
 export function recordsOf({ count, size, blocks }: ListHead): LayerRecords {
@@ -31,7 +31,7 @@ export function lowestNetworks(layers: readonly ListHead[]): LowestNetworks {
   return { ipv4, ipv6 };
 }
 
-/** Turns stored lists into what query threads use. `layers` are always a list's visible shares, weakest first. */
+/** Turns stored lists into what query threads use. `layers` are the list's parts in the visible layers, weakest first. */
 export class ListChanges {
   /** Off for a connection that does not know how full the threads' overlays are. */
   usesOverlays = true;

@@ -3,7 +3,7 @@ import { quoteCell, verified, withChecksum } from '../checksums.js';
 import { fromColumn, type Sql, type SqlColumn, toColumn } from '../sql.js';
 import { Blocks } from './blocks.js';
 
-/** One layer's share of a list. */
+/** The part of a list that one layer holds. */
 export interface ListRef {
   readonly layer: string;
   readonly type: ListType;
@@ -58,7 +58,7 @@ export class ListHeads {
     this.sql.run(update, ...withChecksum(...columnsOf(list), count + entries, size + bytes, version + 1), id);
   }
 
-  /** Those that meet an SQL condition. */
+  /** The lists that meet an SQL condition. */
   where(condition: string, ...parameters: unknown[]): ListRef[] {
     const query = `SELECT * FROM lists WHERE ${condition} ORDER BY type, name, layer`;
     const rows = this.sql.all<{ type: ListType; name: SqlColumn; layer: SqlColumn }>(query, ...parameters);

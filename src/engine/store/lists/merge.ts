@@ -13,12 +13,12 @@ export interface EditCounts {
 export type MergeStep =
   | { readonly kind: 'delete'; readonly block: Block }
   | { readonly kind: 'insert'; readonly records: Buffer }
-  /** Records that take the list back. */
+  /** Records for the undo log. */
   | { readonly kind: 'undo'; readonly records: Buffer };
 
-/** A single edit reads and rewrites one block, and a start-up reads them all: this suits both. */
+/** A single edit rewrites one block, and a start reads them all. This size is a compromise between the two. */
 const BLOCK_SIZE = 32 * 1024;
-/** A block may grow to this before it is split, so that a split leaves no sliver. */
+/** A block may grow to this before it is split, so that a split makes no tiny block. */
 const LARGEST_BLOCK = 1.5 * BLOCK_SIZE;
 /** A block that shrinks below this is joined to the next. */
 const SMALLEST_BLOCK = BLOCK_SIZE / 4;

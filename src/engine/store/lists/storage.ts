@@ -88,7 +88,7 @@ export class ListStorage {
     return merge.counts;
   }
 
-  /** Takes the list back to just after `revision`. */
+  /** The edit that restores the list to how it was just after `revision`. */
   undoEdit(list: ListRef, revision: number): ListEdit {
     return this.undo.editBackTo(list.type, this.heads.find(list).id, revision);
   }
@@ -105,7 +105,7 @@ export class ListStorage {
     return this.undo.historyOfKey(id, key, recordAt(new Finder(blocks).find(key)));
   }
 
-  /** Takes a copy of the list as it was just after `revision` to the present; without one, any copy. */
+  /** The edit that updates a follower's list from `revision` to now. Without `revision`, it replaces the whole list. */
   redoEdit(list: ListRef, revision = 0): ListEdit {
     const { id, count, size, blocks } = this.heads.find(list);
     if (revision === 0 || this.undo.deltaSizeSince(id, revision) > size) {
@@ -149,7 +149,7 @@ export class ListStorage {
     return lowestNetworks(this.headsOf('address-list', name, layers));
   }
 
-  /** For the query threads. With `revision`, the latest, they lack nothing but its edits. */
+  /** What the query threads need. Pass the latest `revision` if they have all before it: its edits may then be enough. */
   listChange(type: ListType, name: string, layers: readonly string[], revision?: number): ListChange {
     const heads = this.headsOf(type, name, layers);
     const edits = revision === undefined ? undefined : this.changes.edits(type, name, heads, revision);

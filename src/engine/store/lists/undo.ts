@@ -15,9 +15,9 @@ const ROW_BYTES = 48;
 const INSERT = 'INSERT INTO list_undo (revision, list, records, checksum)';
 
 /**
- * How to take each list back. Rows are applied from the newest to the oldest: each puts and removes some keys, except
- * that one without records empties the list. A revision thus costs history what it changed, wherever in the list that
- * was. One that dwarfs the list stores the old blocks and an emptying row instead.
+ * The undo records of lists. Rows are applied from the newest to the oldest. Each puts and removes some keys, except
+ * that a row without records empties the list. So the history of a revision is as large as its changes. A revision that
+ * adds far more than the list had stores the old blocks and an emptying row instead.
  */
 export class UndoLog {
   constructor(private readonly sql: Sql) {}
@@ -32,7 +32,7 @@ export class UndoLog {
     this.add(list, revision, NO_BYTES);
   }
 
-  /** Takes the list back to just after `revision`. Without `replace`, its keys are those that were touched since. */
+  /** The edit that restores the list to just after `revision`. Unless it replaces, it holds the keys changed since. */
   editBackTo(type: ListType, list: number, revision: number): ListEdit {
     const rows = this.rowsSince(list, revision);
     const emptying = rows.findIndex(({ size }) => size === 0);

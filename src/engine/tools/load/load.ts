@@ -69,7 +69,7 @@ class Loader {
   }
 }
 
-/** Puts each table of a dump in place of its namesake, as one revision or not at all. */
+/** Loads a dump as one revision. Each object replaces the stored one with the same key. */
 export async function loadDump(
   target: Target,
   tables: AsyncIterable<ParsedTable>,

@@ -30,7 +30,7 @@ function withPlainHeader(table: Table): Table {
   return Object.fromEntries(Object.entries(table).map(([name, value]) => [plain(name), value]));
 }
 
-/** What `tell` printed for `get` or `mget` names its command where a dump names the object. */
+/** Accepts the output of `get` or `mget`, which has `type` where a dump has `object`. */
 function fromResponse(table: Table): Table {
   if (typeof table.type !== 'string' || table.object !== undefined) return table;
   const { type, ...fields } = table;

@@ -3,10 +3,10 @@ import type { StepProblem } from '../../config/problems.js';
 import { INVALID_CONFIGURATION } from '../../config/problems.js';
 import type { ParsedTable } from '../../text/parse.js';
 
-/** Past this many tables, only where each starts is remembered: a list's worth of them would not fit in memory. */
+/** After this many tables, only the line and column of each is kept, to save memory. */
 const MAX_KEPT_TABLES = 20_000;
 
-/** Leads from the steps of a transaction back to the text that they came from. */
+/** Maps each step of a transaction to its place in the text. */
 export class StepPlaces {
   private readonly kept: (ParsedTable | undefined)[] = [];
   private starts = new Uint32Array(1024);
