@@ -8,9 +8,10 @@ import { ChannelServer } from '../engine/channel/server.js';
 import { AssertionGuard } from '../engine/config/assertions/guard.js';
 import type { Runtime } from '../engine/control/runtime.js';
 import { ControlTable } from '../engine/control/table.js';
+import { resolverObject } from '../engine/schema/objects/resolver.js';
 import { managedKeysStateName } from '../engine/store/managed-keys.js';
 import { Store } from '../engine/store/store.js';
-import type { ConfigUpdate } from '../engine/store/update.js';
+import { type ConfigUpdate, changesTo } from '../engine/store/update.js';
 import { features } from '../features/index.js';
 import { withCommandLog } from './command-log.js';
 import { parsePortAcl } from './listeners/port-acl.js';
@@ -153,7 +154,7 @@ export class Daemon {
   }
 
   private async apply(update: ConfigUpdate): Promise<void> {
-    const resolvers = update.objects.filter(({ type }) => type === 'resolver');
+    const resolvers = changesTo(update, resolverObject);
     for (const { key } of resolvers) {
       this.threads.recursor.notify('restoreKeyState', key, this.store.state.get(managedKeysStateName(key)));
     }

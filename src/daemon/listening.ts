@@ -4,8 +4,9 @@ import type { Table } from '../engine/base/value.js';
 import { formatName } from '../engine/dns/name.js';
 import { watchAddresses } from '../engine/net/interfaces.js';
 import { native } from '../engine/net/native.js';
+import { resolverObject } from '../engine/schema/objects/resolver.js';
 import { type ServerConfig, serverObject, tlsCertificateObject } from '../engine/schema/objects/server.js';
-import type { ConfigUpdate } from '../engine/store/update.js';
+import { type ConfigUpdate, changesTo } from '../engine/store/update.js';
 import { loadCookieSecrets } from './cookie-secrets.js';
 import { Certificates } from './listeners/certificates.js';
 import { describeListener, type Listener, SOCKET_BUFFER_BYTES } from './listeners/listener.js';
@@ -71,14 +72,15 @@ export class Listening implements Service {
 
   async apply({ objects }: ConfigUpdate): Promise<void> {
     for (const { type, key, fields } of objects) {
-      if (type === 'server') this.server = serverObject.decode(fields ?? {});
-      if (type === 'resolver') this.capacity.noteResolver(key, fields);
-      if (type === 'tls-certificate') this.certificates.configure(key, fields && tlsCertificateObject.decode(fields));
+      if (type === serverObject.name) this.server = serverObject.decode(fields ?? {});
+      if (type === resolverObject.name) this.capacity.noteResolver(key, fields);
+      if (type === tlsCertificateObject.name)
+        this.certificates.configure(key, fields && tlsCertificateObject.decode(fields));
     }
     // Scanning begins only now. Without a configuration, a scan would listen on every address.
     if (this.timer === undefined && !this.closed) await this.begin();
-    else if (objects.some(({ type }) => type === 'server' || type === 'tls-certificate')) await this.rescan();
-    else if (objects.some(({ type }) => type === 'resolver')) await this.queueScan();
+    else if (changesTo({ objects }, serverObject, tlsCertificateObject).length > 0) await this.rescan();
+    else if (changesTo({ objects }, resolverObject).length > 0) await this.queueScan();
   }
 
   /** Reads the files of certificates and cookie secrets again, and then binds what is missing. */

@@ -3,8 +3,8 @@ import type { Table } from '../base/value.js';
 import { MAX_TTL } from '../request/entries.js';
 import type { Action } from '../schema/actions.js';
 import { dns64Object } from '../schema/objects/dns64.js';
-import { deviceNodeObject, nameGroupObject } from '../schema/objects/lists.js';
-import { actionObject, policyObject, selectorObject } from '../schema/objects/policy.js';
+import { deviceListObject, deviceNodeObject, nameGroupObject } from '../schema/objects/lists.js';
+import { actionObject, policyObject, ratelimiterObject, selectorObject } from '../schema/objects/policy.js';
 import { resolverObject } from '../schema/objects/resolver.js';
 import { ruleListObject } from '../schema/objects/rules.js';
 import type { ObjectChange } from '../store/update.js';
@@ -60,18 +60,18 @@ export class PolicyCatalog {
 
   private change({ type, key, fields }: ObjectChange): void {
     const { objects } = this;
-    if (type === 'policy') this.changePolicy(key, fields);
-    else if (type === 'device-node') this.changeDevice(key, fields);
-    else if (type === 'resolver') this.changeResolver(key, fields);
-    else if (type === 'rule-list') this.changeRuleList(key, fields);
-    else if (type === 'selector')
+    if (type === policyObject.name) this.changePolicy(key, fields);
+    else if (type === deviceNodeObject.name) this.changeDevice(key, fields);
+    else if (type === resolverObject.name) this.changeResolver(key, fields);
+    else if (type === ruleListObject.name) this.changeRuleList(key, fields);
+    else if (type === selectorObject.name)
       objects.selectors.set(key, fields && compileSelector(selectorObject.decode(fields).selector, objects));
-    else if (type === 'action') objects.actions.set(key, fields && this.actionOf(actionObject.decode(fields)));
-    else if (type === 'dns64') this.changeDns64(key, fields);
-    else if (type === 'name-group') {
+    else if (type === actionObject.name) objects.actions.set(key, fields && this.actionOf(actionObject.decode(fields)));
+    else if (type === dns64Object.name) this.changeDns64(key, fields);
+    else if (type === nameGroupObject.name) {
       objects.groups.set(key, fields && sequence(groupMembers(nameGroupObject.decode(fields), objects), Match.no));
-    } else if (type === 'ratelimiter' && fields === undefined) objects.ratelimiters.delete(key);
-    else if (type === 'device-list' && fields === undefined) objects.deviceLists.delete(key);
+    } else if (type === ratelimiterObject.name && fields === undefined) objects.ratelimiters.delete(key);
+    else if (type === deviceListObject.name && fields === undefined) objects.deviceLists.delete(key);
   }
 
   private actionOf({ action }: { readonly action?: Action }): CompiledAction {

@@ -7,6 +7,7 @@ import { type PolicyHooks, PolicyObjects, type SourceDirectory } from '../policy
 import { NO_ROUTE, type RouteQuery } from '../policy/views/route-table.js';
 import { Views } from '../policy/views/views.js';
 import { serverObject } from '../schema/objects/server.js';
+import { changesTo } from '../store/update.js';
 import { ServerCookies } from './cookies.js';
 import { designatedResolvers } from './designated-resolvers.js';
 import { ServerIdentity } from './identity.js';
@@ -61,7 +62,7 @@ export class QueryEngine implements QueryHandler {
     this.catalog.apply(update.objects, update.ratelimiters);
     this.path.notifies.apply(update.objects);
     this.views.apply(update.views);
-    const server = update.objects.find(({ type }) => type === 'server');
+    const [server] = changesTo(update, serverObject);
     if (server !== undefined) this.configureServer(server.fields ?? {});
   }
 

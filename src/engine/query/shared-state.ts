@@ -3,6 +3,7 @@ import { RatelimiterAllocator, type RatelimiterGrant } from '../policy/ratelimit
 import { VIEW_TYPES, ViewCompiler } from '../policy/views/compiler.js';
 import type { ViewUpdate } from '../policy/views/update.js';
 import { CacheAllocator, type CacheGrant } from '../resolver/cache/allocator.js';
+import { resolverObject } from '../schema/objects/resolver.js';
 import type { ConfigUpdate, ObjectChange } from '../store/update.js';
 
 /** An update with the memory that threads share. Views, view-selectors and bindings are in `views`, not `objects`. */
@@ -49,6 +50,6 @@ export class SharedState {
     const identity = `${change.type} ${change.key}`;
     if (change.fields !== undefined) this.objects.set(identity, change);
     else this.objects.delete(identity);
-    if (change.fields === undefined && change.type === 'resolver') this.caches.delete(change.key);
+    if (change.fields === undefined && change.type === resolverObject.name) this.caches.delete(change.key);
   }
 }

@@ -1,5 +1,6 @@
 import type { Table } from '../base/value.js';
 import type { ListChange } from '../lists/registry.js';
+import type { ObjectType } from '../schema/object.js';
 
 export interface ObjectChange {
   readonly type: string;
@@ -18,4 +19,12 @@ export interface ConfigUpdate {
   readonly revision: number;
   readonly objects: readonly ObjectChange[];
   readonly lists: readonly ListChange[];
+}
+
+/** The changes to objects of the declared types. */
+export function changesTo(
+  { objects }: Pick<ConfigUpdate, 'objects'>,
+  ...types: readonly Pick<ObjectType, 'name'>[]
+): ObjectChange[] {
+  return objects.filter(({ type }) => types.some(({ name }) => name === type));
 }

@@ -3,6 +3,7 @@ import type { ConfigUpdate } from '../../engine/store/update.js';
 import { FEED_NOTIFIED } from './feature.js';
 import { activeFeeds } from './feed.js';
 import { removeSpools } from './fetched.js';
+import { feedObject, tsigKeyObject } from './objects.js';
 import { FeedRunner } from './runner.js';
 import { writeState } from './state.js';
 
@@ -27,14 +28,14 @@ export default class Feeds implements Service {
   async apply({ objects }: ConfigUpdate): Promise<void> {
     const changes = objects.filter(({ type }) => RELEVANT_TYPES.has(type));
     const { store } = this.context;
-    if (!this.hasSwept && changes.some(({ type }) => type === 'feed')) {
+    if (!this.hasSwept && changes.some(({ type }) => type === feedObject.name)) {
       this.hasSwept = true;
       await removeSpools(store.path);
     }
-    const changedKeys = new Set(changes.filter(({ type }) => type === 'tsig-key').map(({ key }) => key));
+    const changedKeys = new Set(changes.filter(({ type }) => type === tsigKeyObject.name).map(({ key }) => key));
     if (changes.length > 0) this.reconcile(changedKeys);
     for (const { type, key, fields } of changes) {
-      if (type !== 'feed' || fields !== undefined || store.contents.objects.exists({ type, key })) continue;
+      if (type !== feedObject.name || fields !== undefined || store.contents.objects.exists({ type, key })) continue;
       store.write((contents) => writeState(contents, key, undefined));
     }
   }

@@ -5,6 +5,7 @@ import type { WireName } from '../../dns/record.js';
 import { ActiveRecords } from '../../lists/records.js';
 import type { ListChange } from '../../lists/registry.js';
 import { Simulator } from '../../query/simulation/simulator.js';
+import { resolverObject } from '../../schema/objects/resolver.js';
 import type { Contents } from '../../store/connection.js';
 import type { ConfigUpdate, ObjectChange } from '../../store/update.js';
 import { LayerStack } from '../layers.js';
@@ -55,7 +56,7 @@ function namesOfList(contents: Contents, name: string, most: number): WireName[]
 /** A simulation caches nothing, so its resolvers need not reserve the memory that the daemon's do. */
 function withSmallCache(change: ObjectChange): ObjectChange {
   const { type, fields } = change;
-  return type === 'resolver' && fields ? { ...change, fields: { ...fields, 'max-cache-size': '0' } } : change;
+  return type === resolverObject.name && fields ? { ...change, fields: { ...fields, 'max-cache-size': '0' } } : change;
 }
 
 /** The daemon's own query path over one configuration, and that configuration's assertions. It follows each change. */

@@ -10,7 +10,7 @@ import { splitStage } from './lvp-selectors.js';
 import { Priority, WHOLE_SERVER } from './output.js';
 import type { SourceField, VantioObject } from './source.js';
 
-/** The deepest nesting that a query follows, less one for the policy that a binding's selector becomes. */
+/** The deepest nesting of policies that is converted. A binding's selector can add one more level. */
 const MAX_DEPTH = 64;
 const TOO_DEEP = { fault: 'children nest too deeply' };
 /** Added to every priority when some would otherwise come before the access restrictions. */

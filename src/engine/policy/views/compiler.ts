@@ -82,9 +82,9 @@ export class ViewCompiler {
   compile(changes: readonly ObjectChange[]): ViewUpdate {
     const draft = new Draft();
     for (const { type, key, fields } of changes) {
-      if (type === 'view') this.changeView(key, fields, draft);
-      else if (type === 'view-selector') this.changeRoute(key, fields, draft);
-      else if (type === 'binding') this.changeBinding(key, fields, draft);
+      if (type === viewObject.name) this.changeView(key, fields, draft);
+      else if (type === viewSelectorObject.name) this.changeRoute(key, fields, draft);
+      else if (type === bindingObject.name) this.changeBinding(key, fields, draft);
     }
     for (const view of draft.views) this.settleView(view, draft);
     if (draft.server)

@@ -31,7 +31,7 @@ export function lowestNetworks(layers: readonly ListHead[]): LowestNetworks {
   return { ipv4, ipv6 };
 }
 
-/** Turns stored lists into what query threads use. `layers` are the list's parts in the visible layers, weakest first. */
+/** Turns stored lists into what query threads use. `layers` are its parts in the visible layers, weakest first. */
 export class ListChanges {
   /** Off for a connection that does not know how full the threads' overlays are. */
   usesOverlays = true;

@@ -149,7 +149,7 @@ export class ListStorage {
     return lowestNetworks(this.headsOf('address-list', name, layers));
   }
 
-  /** What the query threads need. Pass the latest `revision` if they have all before it: its edits may then be enough. */
+  /** What the query threads need. Pass the latest `revision` if they lack only that: its edits may be enough. */
   listChange(type: ListType, name: string, layers: readonly string[], revision?: number): ListChange {
     const heads = this.headsOf(type, name, layers);
     const edits = revision === undefined ? undefined : this.changes.edits(type, name, heads, revision);
