@@ -4,16 +4,12 @@ import { checkAnswers } from '../load/probe.js';
 import { atMost, barsOf, type Section, type Table } from '../report/model.js';
 import { cacheserve } from '../servers/cacheserve.js';
 import { knot, peersOf, unbound } from '../servers/peers.js';
-import { type Resolver, type Settings, start as startServer, withServers } from '../servers/server.js';
+import { type Resolver, start as startServer, withServers } from '../servers/server.js';
 
 export type Start = Record<'seconds' | 'megabytes', number>;
 
-export function startWithList(
-  lab: Lab,
-  resolver: Resolver,
-  settings: Partial<Settings> = { blockList: lab.blockList() },
-): Promise<Start> {
-  return withServers([() => startServer(lab, resolver, settings)], async ([server]) => {
+export function startWithList(lab: Lab, resolver: Resolver): Promise<Start> {
+  return withServers([() => startServer(lab, resolver, { blockList: lab.blockList() })], async ([server]) => {
     const megabytes = server.service.residentMegabytes();
     await checkAnswers(server, lab.hotNames, 10);
     return { seconds: server.startSeconds, megabytes };

@@ -50,6 +50,8 @@ export interface Server extends Endpoint {
   readonly launch: Launch;
   /** From files on disk to the first right answer. */
   readonly startSeconds: number;
+  /** The part of that time after `Program.load`. */
+  readonly serveSeconds: number;
 }
 
 export async function start(lab: Lab, resolver: Resolver, settings: Partial<Settings> = {}): Promise<Server> {
@@ -72,7 +74,7 @@ export async function start(lab: Lab, resolver: Resolver, settings: Partial<Sett
       ? untilAnswer(endpoint, BLOCKED_NAME, isBlocked)
       : untilAnswer(endpoint, name, (answer) => isRight(name, answer)),
   );
-  return { ...endpoint, name: resolver.name, site, launch, startSeconds: loadSeconds + serveSeconds };
+  return { ...endpoint, name: resolver.name, site, launch, serveSeconds, startSeconds: loadSeconds + serveSeconds };
 }
 
 /** Starts a server and fills its cache with the hot names. */

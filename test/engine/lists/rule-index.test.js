@@ -4,6 +4,7 @@ import { test } from 'node:test';
 import { networkContains, parseAddress } from '#dist/engine/dns/address.js';
 import { nameToBytes, parseName } from '#dist/engine/dns/name.js';
 import { ListEditBuilder } from '#dist/engine/lists/edit.js';
+import { DomainHash } from '#dist/engine/lists/rules/domain-hash.js';
 import { buildRuleIndex } from '#dist/engine/lists/rules/rule-index.js';
 import { RuleSet } from '#dist/engine/lists/rules/rule-list.js';
 import { RuleMatch } from '#dist/engine/lists/rules/rule-match.js';
@@ -28,7 +29,9 @@ function ruleSetOf(nodes) {
 
 function ruleFor(rules, name, type = 'A', zoneWildcards = true) {
   const match = new RuleMatch();
-  rules.searchQname(nameToBytes(parseName(name)), TYPES[type], zoneWildcards, match);
+  const [bytes, domain] = [nameToBytes(parseName(name)), new DomainHash()];
+  domain.read(bytes);
+  if (rules.mayMatch(bytes, domain)) rules.searchQname(bytes, TYPES[type], zoneWildcards, match);
   return match.rule;
 }
 
@@ -63,7 +66,7 @@ function modelRule(nodes, name, type, zoneWildcards) {
 
 test('the rule for a name is that of the model, in a new index and after any edits', () => {
   const random = new Random(15);
-  const name = () => Array.from({ length: 1 + random.below(4) }, () => random.pick(['a', 'b', 'cc'])).join('.');
+  const name = () => Array.from({ length: 1 + random.below(4) }, () => random.pick(['a', 'b', 'long'])).join('.');
   const node = () => {
     const trigger = random.pick(['N', 'N', '*.N', '*.N', '||N^', '||*.N^']).replace('N', name());
     const modifiers =

@@ -2,6 +2,7 @@ import { MAX_LABEL_LENGTH, MAX_NAME_LENGTH } from '../../dns/name.js';
 import { extendHash, hashByte, touchSlot } from '../name-index.js';
 import { DOT, PLAIN_BYTES } from '../plain-name.js';
 import { copySpan } from '../records.js';
+import { RULE_SEED } from './domain-hash.js';
 import { FIRST_DEEP_LEVEL, type NameRulesData } from './name-rules.js';
 import { NodeTable } from './node-table.js';
 
@@ -30,9 +31,9 @@ export class NameRulesWriter {
   /** Keeps the compiler from dropping reads whose only purpose is to fill the cache. */
   fetched = 0;
 
-  constructor(seed: number, expectedRules: number, expectedBytes: number) {
-    this.table = NodeTable.create(seed, expectedRules, expectedBytes);
-    this.root = this.table.insert(seed, this.names, 0, 0);
+  constructor(expectedRules: number, expectedBytes: number) {
+    this.table = NodeTable.create(RULE_SEED, expectedRules, expectedBytes);
+    this.root = this.table.insert(RULE_SEED, this.names, 0, 0);
   }
 
   /** Takes a name in wire form. */

@@ -2,6 +2,7 @@ import { MAX_NAME_LENGTH } from '../../dns/name.js';
 import { extendHash } from '../name-index.js';
 import { type Bodies, isZoneRule } from './bodies.js';
 import type { RuleChoice } from './choice.js';
+import type { DomainHash } from './domain-hash.js';
 import { NO_NODE, NodeTable, type NodeTableData } from './node-table.js';
 
 /** Rules that are found by a name, as all threads share them. */
@@ -43,6 +44,15 @@ export class NameRules {
     this.base = new NodeTable(data.table);
     this.rules = data.rules;
     this.shallowRules = data.shallowRules;
+  }
+
+  /** False if `search` would find nothing. `domain` has read the name. */
+  mayHave(name: Uint8Array, domain: DomainHash): boolean {
+    if (this.shallowRules > 0) return true;
+    const { base, overlay } = this;
+    const hash = domain.hashFor(base.seed, name);
+    if (base.find(hash, name, domain.start, domain.end) !== NO_NODE) return true;
+    return overlay !== undefined && overlay.find(hash, name, domain.start, domain.end) !== NO_NODE;
   }
 
   /**

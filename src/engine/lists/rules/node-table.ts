@@ -1,6 +1,5 @@
 import { indexMemory } from '../memory.js';
 import { extendHash, findName, linkName, type NameSlots, NOT_FOUND } from '../name-index.js';
-import { copySpan } from '../records.js';
 
 /*
  * A hash table of names, each with its rules. Every ancestor of a name is in it too, so a search that goes down from
@@ -77,7 +76,8 @@ export class NodeTable implements NodeTableData {
   insert(hash: number, bytes: Uint8Array, start: number, end: number): number {
     if (++this.count > MAX_LOAD * this.tags.length) this.growSlots();
     const node = this.allocate(NODE_HEADER + end - start + 1) + NODE_HEADER;
-    copySpan(bytes, start, end, this.names, node);
+    const { names } = this;
+    for (let at = start, to = node; at < end; at++, to++) names[to] = bytes[at];
     linkName(this, hash, node);
     return node;
   }

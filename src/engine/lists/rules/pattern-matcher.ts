@@ -41,7 +41,7 @@ function union(left: readonly number[], right: readonly number[]): number[] {
  * them. A character then costs one table read, and a new state costs at most one pass over the program.
  */
 export class PatternMatcher {
-  /** For each state, a row with the next state for each class and for the end. It is negated if that has matches. */
+  /** A row for each state. For each class, and for the end, it has where the next state's row starts, negated if that state has matches. */
   private transitions = new Int32Array(0);
   private states: State[] = [];
   private readonly numbers = new Map<string, number>();
@@ -67,10 +67,26 @@ export class PatternMatcher {
     this.forget();
   }
 
+  /** False if no pattern matches. True also if a state is missing, which `search` then builds. */
+  mayMatch(name: Uint8Array): boolean {
+    const { classes, transitions } = this;
+    let state = START * this.width;
+    for (let at = 1, length = name[0]; length > 0; ) {
+      for (const end = at + length; at < end; at++) {
+        state = transitions[state + classes[name[at]]];
+        if (state <= UNKNOWN) return true;
+      }
+      length = name[at++];
+      if (length > 0) state = transitions[state + this.dotClass];
+      if (state <= UNKNOWN) return true;
+    }
+    return transitions[state + this.width - 1] <= UNKNOWN;
+  }
+
   /** Gives the visitor the body of each pattern that matches a lower-case wire name, perhaps more than once. */
   search(name: Uint8Array, visitor: BodyVisitor): void {
     const { classes, width } = this;
-    let state = START;
+    let state = START * width;
     let labelEnd = name[0] + 1;
     for (let at = 1; ; at++) {
       let input: number;
@@ -80,7 +96,7 @@ export class PatternMatcher {
         input = this.dotClass;
         labelEnd = at + name[at] + 1;
       }
-      let next = this.transitions[state * width + input];
+      let next = this.transitions[state + input];
       if (next <= UNKNOWN) next = this.slowStep(state, input, next, visitor);
       if (input === width - 1) return;
       state = next;
@@ -89,25 +105,27 @@ export class PatternMatcher {
 
   private slowStep(state: number, input: number, known: number, visitor: BodyVisitor): number {
     const next = known === UNKNOWN ? this.addTransition(state, input) : -known;
-    const { matches } = this.states[next];
+    const { matches } = this.states[next / this.width];
     for (let index = 0; index < matches.length; index++) visitor.visitBody(matches[index]);
     return next;
   }
 
   private addTransition(from: number, input: number): number {
-    const { before, waiting } = this.states[from];
+    const { before, waiting } = this.states[from / this.width];
     const index = before * this.width + input;
     this.beginnings[index] ??= this.follow(this.program.starts, before, input);
     const [begun, continued] = [this.beginnings[index], this.follow(waiting, before, input)];
     const isFull = this.bytes > MAX_STATE_BYTES;
     if (isFull) this.forget();
     const matches = union(begun.matches, continued.matches);
-    const next = this.numberOf({
-      before: this.sideOf(input),
-      waiting: union(begun.waiting, continued.waiting),
-      matches,
-    });
-    if (!isFull) this.transitions[from * this.width + input] = matches.length > 0 ? -next : next;
+    const next =
+      this.width *
+      this.numberOf({
+        before: this.sideOf(input),
+        waiting: union(begun.waiting, continued.waiting),
+        matches,
+      });
+    if (!isFull) this.transitions[from + input] = matches.length > 0 ? -next : next;
     return next;
   }
 

@@ -1,4 +1,3 @@
-import { randomInt } from 'node:crypto';
 import { isIpv4, type Network } from '../../dns/address.js';
 import { nameToBytes } from '../../dns/name.js';
 import { ADDRESS_TRIGGERS, type AddressTriggerKind, parseRuleKey } from '../../schema/rules/rule-key.js';
@@ -48,13 +47,9 @@ export function writeNetworkName(address: Uint8Array, prefixLength: number, name
 
 class NetworkRulesWriter {
   private readonly keys = new RecordPile('stored');
-  private readonly rules: NameRulesWriter;
+  private readonly rules = new NameRulesWriter(0, 0);
   private readonly name = new Uint8Array(NETWORK_NAME_SIZE);
   private readonly mapped = new Uint8Array(16).fill(0xff, 10, 12);
-
-  constructor(seed: number) {
-    this.rules = new NameRulesWriter(seed, 0, 0);
-  }
 
   add(network: Network, body: number): void {
     this.addKey(keyOfNetwork(network), network.address, body);
@@ -97,11 +92,9 @@ class RuleIndexWriter {
   private readonly recent = PLAIN_IDS.map((id) => ({ fields: NO_BYTES, body: this.bodies.numberOf(id, '') }));
 
   constructor(count: number, size: number) {
-    // The seed is random so that nobody who supplies a list can fill it with names that collide.
-    const seed = randomInt(2 ** 30);
-    this.qname = new NameRulesWriter(seed, count, size);
-    this.nsdname = new NameRulesWriter(seed, 0, 0);
-    this.addresses = byAddressTrigger(() => new NetworkRulesWriter(seed));
+    this.qname = new NameRulesWriter(count, size);
+    this.nsdname = new NameRulesWriter(0, 0);
+    this.addresses = byAddressTrigger(() => new NetworkRulesWriter());
   }
 
   add(cursor: RecordCursor): void {

@@ -5,6 +5,7 @@ import { AddressList } from '../address-list.js';
 import { REMOVED, RecordCursor } from '../records.js';
 import { Bodies, bodyIdOf } from './bodies.js';
 import { RuleChoice } from './choice.js';
+import type { DomainHash } from './domain-hash.js';
 import { NameRules } from './name-rules.js';
 import type { BodyVisitor } from './node-table.js';
 import { PatternMatcher } from './pattern-matcher.js';
@@ -87,6 +88,10 @@ class PatternRules implements BodyVisitor {
     this.overlay?.search(name, this.choice);
   }
 
+  mayMatch(name: Uint8Array): boolean {
+    return this.isStale || this.base?.mayMatch(name) === true || this.overlay?.mayMatch(name) === true;
+  }
+
   /** A pattern of the shared program has matched. */
   visitBody(body: number): void {
     if (!this.edited.has(this.bodies.get(body).id)) this.choice.visitBody(body);
@@ -110,6 +115,9 @@ export class RuleSet {
   readonly clientIp: NetworkRules;
   readonly responseIp: NetworkRules;
   readonly nsip: NetworkRules;
+  /** Whether it has rules about addresses or name servers. */
+  private hasOtherTriggers = false;
+  private hasPatterns: boolean;
   private readonly addresses: Record<AddressTriggerKind, NetworkRules>;
   private readonly bodies: Bodies;
   private readonly choice: RuleChoice;
@@ -125,10 +133,19 @@ export class RuleSet {
     this.patterns = new PatternRules(index.patterns, this.bodies, this.choice);
     this.addresses = byAddressTrigger((kind) => new NetworkRules(kind, index.addresses[kind], this.bodies));
     ({ 'client-ip': this.clientIp, 'response-ip': this.responseIp, nsip: this.nsip } = this.addresses);
+    this.hasPatterns = index.patterns !== undefined;
+    this.noteTriggers();
   }
 
   get hasNsdnameRules(): boolean {
     return this.nsdname.rules > 0;
+  }
+
+  /** A quick test: false if no rule can match a query for this name. `domain` has read the name. */
+  mayMatch(name: Uint8Array, domain: DomainHash): boolean {
+    return (
+      this.hasOtherTriggers || this.qname.mayHave(name, domain) || (this.hasPatterns && this.patterns.mayMatch(name))
+    );
   }
 
   /** Offers `match` the rule that decides about a lower-case wire name. See `NameRules.search` for `zoneWildcards`. */
@@ -158,7 +175,13 @@ export class RuleSet {
       if ('network' in trigger) this.addresses[trigger.kind].set(trigger.network, id, body);
       else if ('name' in trigger) this[trigger.kind].set(nameToBytes(trigger.name), id, body);
       else this.patterns.set(trigger, id, body);
+      this.hasPatterns ||= 'pattern' in trigger;
     }
+    this.noteTriggers();
+  }
+
+  private noteTriggers(): void {
+    this.hasOtherTriggers = this.hasNsdnameRules || Object.values(this.addresses).some(({ isEmpty }) => !isEmpty);
   }
 }
 

@@ -1,4 +1,5 @@
 import type { RuleBody } from '../../lists/rules/bodies.js';
+import { DomainHash } from '../../lists/rules/domain-hash.js';
 import { RuleMatch } from '../../lists/rules/rule-match.js';
 import type { Query } from '../../request/query.js';
 import type { Action } from '../../schema/actions.js';
@@ -10,6 +11,7 @@ import type { RuleListProfile } from './rule-list-profile.js';
 
 /** The action of a rule refers to no object, so one compilation serves every list and policy of the thread. */
 const compiledRules = new WeakMap<RuleBody, CompiledRule>();
+const domain = new DomainHash();
 
 function goesOn(query: Query, match: RuleMatch): boolean {
   return match.body === undefined && query.ending === 'none';
@@ -68,9 +70,11 @@ export function applyRules(
   return (query, policy) => {
     const hits = query.ruleHits;
     if (query.classSource !== undefined) return Flow.next;
+    const { name } = query.step;
+    domain.read(name);
     for (let index = 0; index < profiles.length && !hits.isSettled; index++) {
       const profile = profiles[index];
-      if (profile.onlyLogs && hits.has(profile)) continue;
+      if (!profile.list.rules.mayMatch(name, domain) || (profile.onlyLogs && hits.has(profile))) continue;
       const match = hits.begin();
       search(query, profile, objects, match);
       if (query.ending !== 'none') return Flow.stop;
