@@ -8,7 +8,7 @@ import { withTarget } from '../cli/flags/target.js';
 import { targetFlags } from '../cli/flags/target-flags.js';
 import { renderRetention, renderRevision, renderRevisions } from '../cli/output/render-history.js';
 import type { Table } from '../engine/base/value.js';
-import { MAX_KEPT_REVISIONS } from '../engine/config/retention.js';
+import { MAX_KEPT_REVISIONS } from '../engine/config/history/retention.js';
 import { size } from '../engine/schema/scalars.js';
 import {
   listRevisions,

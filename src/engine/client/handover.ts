@@ -2,7 +2,7 @@ import { messageOf, Refusal } from '../base/errors.js';
 import { type ConnectOptions, connect } from '../channel/client.js';
 import { type Channel, describeChannel, findChannel } from '../channel/conf.js';
 import type { Target } from '../control/target.js';
-import { DatabaseInUse, type Owner } from '../store/ownership.js';
+import { DatabaseInUse, type Owner } from '../store/access/ownership.js';
 import { resolveDatabasePath } from '../store/paths.js';
 import { openOffline } from './offline.js';
 

@@ -10,10 +10,10 @@ import { Draft, type Tally } from './draft.js';
 import { Effects } from './effects.js';
 import { exposureWarnings } from './exposure-change.js';
 import { changesOfDraft } from './history/changes.js';
+import { pruneHistory } from './history/retention.js';
 import { addUnconfirmed, describeDeadline, warnOfUnconfirmed } from './history/unconfirmed.js';
 import { warnOfIdleFields } from './idle-fields.js';
 import { writePosition } from './position.js';
-import { pruneHistory } from './retention.js';
 import { checkShrinking } from './shrink.js';
 import { review } from './validate.js';
 

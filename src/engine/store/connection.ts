@@ -1,11 +1,11 @@
 import Database from 'better-sqlite3';
 import { codeOf } from '../base/errors.js';
+import { WRITER_PATIENCE_MS, waitingForLock } from './access/lock-wait.js';
 import { explainFailure } from './failure.js';
 import { createTemporaryFile, removeDatabaseFiles } from './files.js';
 import { History } from './history.js';
 import { Integrity } from './integrity.js';
 import { ListStorage } from './lists/storage.js';
-import { WRITER_PATIENCE_MS, waitingForLock } from './lock-wait.js';
 import { Objects } from './objects.js';
 import { Sql } from './sql.js';
 import { State } from './state.js';

@@ -1,6 +1,6 @@
 import { dirname } from 'node:path';
 import { codeOf, messageOf, Refusal } from '../base/errors.js';
-import { findForbiddenFile } from './permissions.js';
+import { findForbiddenFile } from './access/permissions.js';
 
 export class DiskFull extends Refusal {
   constructor(path: string) {

@@ -1,7 +1,7 @@
 import { closeSync, openSync, readSync } from 'node:fs';
 import type { Database } from 'better-sqlite3';
 import { Refusal } from '../base/errors.js';
-import { waitingForLock } from './lock-wait.js';
+import { waitingForLock } from './access/lock-wait.js';
 import { APPLICATION_ID, MIGRATIONS } from './migrations.js';
 
 const SQLITE_MAGIC = 'SQLite format 3\0';

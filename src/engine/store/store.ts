@@ -2,15 +2,15 @@ import { statSync } from 'node:fs';
 import type { Database } from 'better-sqlite3';
 import { Refusal } from '../base/errors.js';
 import type { Value } from '../base/value.js';
+import { waitingForLock } from './access/lock-wait.js';
+import { checkHeaderUnlessOpen, OpenFile } from './access/open-file.js';
+import { checkServedPath, OlderDaemon, refuseUpgradeUnderDaemon, startNewDatabase } from './access/opening.js';
+import { DatabaseInUse, findOwner, type Owner, recordOwner, takeLock } from './access/ownership.js';
+import { CrashReport, removeReceipt, writeReceipt } from './access/receipt.js';
 import { type Contents, contentsOf, exportDatabase, openSqlite, verifiedCopy } from './connection.js';
 import { DiskFull, explainFailure, explainingFailures, ReadOnly } from './failure.js';
 import * as files from './files.js';
 import { migrate } from './format.js';
-import { waitingForLock } from './lock-wait.js';
-import { checkHeaderUnlessOpen, OpenFile } from './open-file.js';
-import { checkServedPath, OlderDaemon, refuseUpgradeUnderDaemon, startNewDatabase } from './opening.js';
-import { DatabaseInUse, findOwner, type Owner, recordOwner, takeLock } from './ownership.js';
-import { CrashReport, removeReceipt, writeReceipt } from './receipt.js';
 import { DATABASE_ID, plantSeed, type Seed } from './seed.js';
 
 /** How the open file relates to the path that the user named. */

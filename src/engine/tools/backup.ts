@@ -2,8 +2,8 @@ import { existsSync, lchownSync, realpathSync } from 'node:fs';
 import { dirname } from 'node:path';
 import { Refusal } from '../base/errors.js';
 import type { Target } from '../control/target.js';
+import { removeReceipt } from '../store/access/receipt.js';
 import { ownerFor } from '../store/files.js';
-import { removeReceipt } from '../store/receipt.js';
 import { Store } from '../store/store.js';
 import { isDatabaseFile } from './file-kind.js';
 

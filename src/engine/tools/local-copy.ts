@@ -1,6 +1,6 @@
 import { appendFileSync } from 'node:fs';
 import { type OfflineOptions, OfflineTarget } from '../client/offline.js';
-import { copyAtRevision } from '../config/rollback.js';
+import { copyAtRevision } from '../config/history/rollback.js';
 import type { Target } from '../control/target.js';
 import { createTemporaryFile, removeDatabaseFiles } from '../store/files.js';
 import { Store } from '../store/store.js';

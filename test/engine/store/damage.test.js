@@ -6,7 +6,7 @@ import { gunzipSync } from 'node:zlib';
 import Database from 'better-sqlite3';
 import { dump } from '#dist/engine/config/dump.js';
 import { completeUpdate } from '#dist/engine/config/effects.js';
-import { takeLock } from '#dist/engine/store/ownership.js';
+import { takeLock } from '#dist/engine/store/access/ownership.js';
 import { Store } from '#dist/engine/store/store.js';
 import { Sandbox } from '#test/cli.js';
 import { Console, scratchFolder } from '#test/control.js';

@@ -10,7 +10,7 @@ import { ListEditBuilder, type ListRef } from '../../store/lists/storage.js';
 import { excerpt } from '../../text/suggest.js';
 import { addressId, type Draft } from '../draft.js';
 import { describeObject, entryKindOfList } from '../kinds.js';
-import { requireRevision } from '../rollback.js';
+import { requireRevision } from './rollback.js';
 import { findRevisions } from './search.js';
 import { removeUnconfirmed } from './unconfirmed.js';
 

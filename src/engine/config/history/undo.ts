@@ -1,8 +1,8 @@
 import type { Contents } from '../../store/connection.js';
 import type { ListRef } from '../../store/lists/storage.js';
 import type { Draft } from '../draft.js';
-import { rollBack } from '../rollback.js';
 import { revert } from './revert.js';
+import { rollBack } from './rollback.js';
 import { readUnconfirmed } from './unconfirmed.js';
 
 export interface Undo {

@@ -1,9 +1,9 @@
 import { Refusal } from '../../base/errors.js';
 import { changesOfRevision } from '../../config/history/changes.js';
+import { MAX_KEPT_REVISIONS, readRetention, setRetention } from '../../config/history/retention.js';
+import { requireRevision } from '../../config/history/rollback.js';
 import { findRevisions, type HistorySubject, type RevisionFilter } from '../../config/history/search.js';
 import { objectTypeName } from '../../config/kinds.js';
-import { MAX_KEPT_REVISIONS, readRetention, setRetention } from '../../config/retention.js';
-import { requireRevision } from '../../config/rollback.js';
 import { anyValue, mapOf } from '../../schema/containers.js';
 import { type DecodedFields, field, required } from '../../schema/fields.js';
 import { pointInTime } from '../../schema/query-search.js';

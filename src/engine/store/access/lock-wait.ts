@@ -1,6 +1,6 @@
 import type { Database } from 'better-sqlite3';
-import { codeOf, Refusal } from '../base/errors.js';
-import { QUIET_WAIT_MILLISECONDS, waitRules } from '../base/waits.js';
+import { codeOf, Refusal } from '../../base/errors.js';
+import { QUIET_WAIT_MILLISECONDS, waitRules } from '../../base/waits.js';
 
 /** How long a writer waits for another to finish; a load of ten million names fits. */
 export const WRITER_PATIENCE_MS = 120_000;

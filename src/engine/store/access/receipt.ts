@@ -1,7 +1,7 @@
 import * as fs from 'node:fs';
-import { Refusal } from '../base/errors.js';
-import { notices } from '../base/notices.js';
-import { createFileLike, followLinks } from './files.js';
+import { Refusal } from '../../base/errors.js';
+import { notices } from '../../base/notices.js';
+import { createFileLike, followLinks } from '../files.js';
 import { isOpenHere } from './open-file.js';
 import { isLocked } from './ownership.js';
 

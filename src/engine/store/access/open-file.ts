@@ -1,7 +1,7 @@
 import { statSync } from 'node:fs';
-import { Refusal } from '../base/errors.js';
-import { followLinks } from './files.js';
-import { checkHeader } from './format.js';
+import { Refusal } from '../../base/errors.js';
+import { followLinks } from '../files.js';
+import { checkHeader } from '../format.js';
 
 /** The database files that this thread has open, once for each connection. */
 const openFiles: string[] = [];

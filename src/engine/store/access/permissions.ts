@@ -1,6 +1,6 @@
 import { accessSync, constants, existsSync, type Stats, statSync } from 'node:fs';
 import { dirname } from 'node:path';
-import { followLinks } from './files.js';
+import { followLinks } from '../files.js';
 
 const { R_OK, W_OK, X_OK } = constants;
 

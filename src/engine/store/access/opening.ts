@@ -2,14 +2,14 @@
 import { existsSync, mkdirSync, statSync } from 'node:fs';
 import { dirname } from 'node:path';
 import type { Database } from 'better-sqlite3';
-import { Refusal } from '../base/errors.js';
-import { notices } from '../base/notices.js';
-import { exportDatabase } from './connection.js';
-import { DamagedDatabase } from './failure.js';
-import { createTemporaryDatabase, followLinks, hasContent } from './files.js';
-import { FORMAT_VERSION, formatOf } from './format.js';
+import { Refusal } from '../../base/errors.js';
+import { notices } from '../../base/notices.js';
+import { exportDatabase } from '../connection.js';
+import { DamagedDatabase } from '../failure.js';
+import { createTemporaryDatabase, followLinks, hasContent } from '../files.js';
+import { FORMAT_VERSION, formatOf } from '../format.js';
+import { defaultDatabasePath, namesakeWithoutExtension } from '../paths.js';
 import { isLocked } from './ownership.js';
-import { defaultDatabasePath, namesakeWithoutExtension } from './paths.js';
 
 /**
  * A crash or a failed copy can leave a database with no bytes. But scripts also give tools a file from `mktemp`, so a

@@ -1,9 +1,9 @@
 import { accessSync, constants, existsSync } from 'node:fs';
 import Database from 'better-sqlite3';
-import { codeOf, Refusal } from '../base/errors.js';
-import { isTable } from '../base/value.js';
-import { createFileLike, followLinks } from './files.js';
-import type { State } from './state.js';
+import { codeOf, Refusal } from '../../base/errors.js';
+import { isTable } from '../../base/value.js';
+import { createFileLike, followLinks } from '../files.js';
+import type { State } from '../state.js';
 
 /*
  * A daemon owns its database by holding a kernel lock on a file beside it, which ends with the process however that

@@ -1,7 +1,7 @@
-import { isTable } from '../base/value.js';
-import type { Contents } from '../store/connection.js';
-import type { Retention } from '../store/history.js';
-import { readUnconfirmed } from './history/unconfirmed.js';
+import { isTable } from '../../base/value.js';
+import type { Contents } from '../../store/connection.js';
+import type { Retention } from '../../store/history.js';
+import { readUnconfirmed } from './unconfirmed.js';
 
 export const MAX_KEPT_REVISIONS = 1_000_000;
 

@@ -1,9 +1,9 @@
-import { Refusal } from '../base/errors.js';
-import type { Contents } from '../store/connection.js';
-import type { Store } from '../store/store.js';
-import { Draft } from './draft.js';
-import { removeUnconfirmed } from './history/unconfirmed.js';
-import { LayerStack } from './layers.js';
+import { Refusal } from '../../base/errors.js';
+import type { Contents } from '../../store/connection.js';
+import type { Store } from '../../store/store.js';
+import { Draft } from '../draft.js';
+import { LayerStack } from '../layers.js';
+import { removeUnconfirmed } from './unconfirmed.js';
 
 export function requireRevision({ history }: Contents, revision: number): void {
   const [oldest, latest] = [history.oldest(), history.latest()];
