@@ -71,3 +71,7 @@ test('with -c, a command that only the daemon can answer is handed to it', async
   const { stdout } = await box.run(['tell', '-j', '-c', Daemon.database, 'querystore.count']);
   assert.equal(JSON.parse(stdout).err, 'no querystore');
 });
+
+test('a resolver with its own root is told at start that private zones are answered locally', () => {
+  assert.match(daemon.log, /resolver 'world' has its own hints, but answers private zones/);
+});

@@ -5,4 +5,5 @@ import { localZoneObject } from './objects.js';
 export const localZones: Feature = {
   objects: [localZoneObject],
   commands: () => import('./commands.js'),
+  service: () => import('./service.js'),
 };
