@@ -148,7 +148,7 @@ export type Selector =
 
 const nested = recursive('selector', (): ValueType<Selector> => selector);
 const operands = mapped(listOf(nested), (selectors) => ({ selectors }));
-/** `(not (qtype (A)))` lacks the list around its one selector, but can mean nothing else. */
+/** `(not (qtype (A)))` lacks the list around its one selector. It is accepted, because its meaning is clear. */
 const operand = lenient(tuple(nested), (value) =>
   Array.isArray(value) && value.length === 2 && typeof value[0] === 'string' ? [value] : value,
 );
