@@ -133,6 +133,28 @@ test('the metrics follow metrics-listen', async (context) => {
   assert.equal((await control('server.get')).errors, undefined);
 });
 
+test('statmon and the metrics show which rules matched', async (context) => {
+  const { daemon, statmonChannel, control, statmon } = await startOwnDaemon(context);
+  const port = await freePort();
+  await control(`server.update metrics-listen=127.0.0.1#${port}`);
+  await control('monitoring.update querystore={}');
+  await control('rule-list.add name=vendor');
+  await control('rule-node.add list=vendor rule=response-ip:192.0.2.2');
+  await control('policy.add name=firewall selector=(and ()) action=(apply-rules (vendor))');
+  await control('binding.add policy=firewall view=world priority=10');
+  await ask(daemon.port, 'www.example.test');
+  await ask(daemon.port, 'mail.example.test');
+  await askOverTcp(daemon.port, 'mail.example.test');
+  const filter = 'filter=((annotation (true ((rule-list vendor)))))';
+  assert.deepEqual(await statmon(`querystore.count ${filter}`), { count: '2' });
+  const [{ policy, annotations }] = await tellAll(statmonChannel, `querystore.replay ${filter}`);
+  assert.deepEqual([policy, annotations[1]], ['firewall', ['rule', 'response-ip:192.0.2.2/32']]);
+  const text = await (await fetch(`http://127.0.0.1:${port}/metrics`)).text();
+  assert.match(text, /^cacheserve_rule_list_matches_total\{list="vendor",effect="blocked"\} 2$/m);
+  assert.deepEqual((await control('rule-list.statistics name=vendor reset=true')).statistics, { blocked: '2' });
+  assert.deepEqual((await control('rule-list.statistics name=vendor')).statistics, {});
+});
+
 test('telemetry to a dead broker is dropped and counted', async () => {
   const kafka = `{brokers=(127.0.0.1#${await freePort()}) global-properties={retries=0}}`;
   await control(`telemetry.update interval=1h record-events=(resolver.flush) kafka=${kafka}`);

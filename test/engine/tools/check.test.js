@@ -40,6 +40,14 @@ const CASES = {
   'no listener': ['{ object => server listen-on-matching => () }', ['serves-nobody']],
   'a policy without a binding': ['{ object => policy name => p action => drop }', ['unbound-policy']],
   'a child of a bound policy': [`${bound('children => (c)')} { object => policy name => c action => drop }`, []],
+  'rules without a selector': [
+    `${bound('action => (apply-rules (r))')} { object => rule-list name => r }`,
+    ['rules-skip-types'],
+  ],
+  'rules for every query': [
+    `${bound('selector => (and ()) action => (apply-rules (r))')} { object => rule-list name => r }`,
+    [],
+  ],
   'a postquery selector at prequery': [bound('selector => (result (nxdomain)) action => drop'), ['wrong-stage']],
   'the same at postquery': [
     bound('selector => (result (nxdomain)) action => drop', 'server => 1 priority => 1 when => postquery'),
