@@ -137,11 +137,16 @@ export class Listening implements Service {
   private async scan(): Promise<void> {
     const { threads } = this;
     const { dnsPort, tcpAcl, udpAcl } = this.options;
+    const defaultInstances = Math.min(usableCores(), MAX_DEFAULT_INSTANCES);
+    // Threads start with the configuration, so that an address which appears later does not wait for them.
+    for (const { protocol, instances } of this.server['listen-on-matching'] ?? [{ protocol: 'dns', instances: 0 }]) {
+      if (protocol === 'dns') threads.startUdpThreads(instances || defaultInstances);
+    }
     const { listeners: planned, errors } = planListeners(this.server['listen-on-matching'], {
       addresses: this.addresses.read(),
       canUseWildcard: native !== undefined && !tcpAcl && !udpAcl,
       dnsPort,
-      defaultInstances: Math.min(usableCores(), MAX_DEFAULT_INSTANCES),
+      defaultInstances,
     });
     const unless = (listener: Listener, problem: string | false | undefined): boolean => {
       if (problem) errors.push(`cannot listen on ${describeListener(listener)}: ${problem}`);

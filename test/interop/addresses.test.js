@@ -35,7 +35,9 @@ if (insideNamespace(import.meta.url)) {
       });
 
       test('each address that appears is answered without waiting for the next periodic scan', async (context) => {
-        await listenOn({ patterns: ['198.51.100.0/24', '2001:db8::/64'] });
+        await listenOn({ patterns: ['198.51.100.0/24', '2001:db8::/64'], instances: '3' });
+        const { udp } = (await daemon.tell('server.usage'))['thread-groups'];
+        assert.equal(udp.threads, env.CACHESERVE_NO_NATIVE ? '1' : '3', 'the threads are ready before any address');
         const began = performance.now();
         // Periodic scans alone would need 10 s for each address after the first.
         for (const server of ['198.51.100.1', '198.51.100.2', '198.51.100.3', '2001:db8::1']) {

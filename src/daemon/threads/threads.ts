@@ -74,14 +74,18 @@ export class Threads {
     }
   }
 
-  /** Thread number n has a socket for each listener with more than n instances. Returns what went wrong. */
-  async listenForUdp(listeners: readonly Listener[]): Promise<string[]> {
-    const wanted = native ? Math.min(Math.max(...listeners.map(({ instances }) => instances)), MAX_UDP_THREADS) : 1;
+  /** Starts UDP threads until there are enough for listeners with this many instances. */
+  startUdpThreads(instances: number): void {
+    const wanted = native ? Math.min(instances, MAX_UDP_THREADS) : 1;
     while (this.udp.length < wanted) {
       const thread = this.startQueryThread('udp', this.rings.queries[this.udp.length]);
       thread.notify('apply', this.shared.snapshot(this.lists.snapshot()));
       this.udp.push(thread);
     }
+  }
+
+  /** Thread number n has a socket for each listener with more than n instances. Returns what went wrong. */
+  async listenForUdp(listeners: readonly Listener[]): Promise<string[]> {
     this.recursor.notify('setOwnListeners', listeners);
     const shareOf = (index: number): Listener[] => listeners.filter(({ instances }) => instances > index);
     return (await Promise.all(this.udp.map((thread, index) => thread.call('listen', shareOf(index), 0)))).flat();
