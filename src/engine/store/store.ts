@@ -204,15 +204,16 @@ export class Store {
     Array.from(this.stream(({ integrity }) => [integrity.checkAll()]));
   }
 
-  /** Writes a compact, consistent and verified copy to a temporary file, which the caller removes. */
-  exportFile(): string {
+  /** Writes a compact, consistent copy to a temporary file, which the caller removes. */
+  exportFile({ verify = true } = {}): string {
     this.read(({ integrity }) => integrity.checkStructure());
-    return verifiedCopy(exportDatabase(this.database, this.path), this.path);
+    const file = exportDatabase(this.database, this.path);
+    return verify ? verifiedCopy(file, this.path) : file;
   }
 
   /** A scratch database with the same contents. */
   copy(): Store {
-    return new Store(this.path, exportDatabase(this.database, this.path), 'scratch');
+    return new Store(this.path, this.exportFile({ verify: false }), 'scratch');
   }
 
   /** Makes a copy read-only, because changes would be lost when the copy is closed. */

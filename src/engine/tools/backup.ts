@@ -1,6 +1,7 @@
 import { existsSync, lchownSync, realpathSync } from 'node:fs';
 import { dirname } from 'node:path';
 import { Refusal } from '../base/errors.js';
+import type { Table } from '../base/value.js';
 import type { Target } from '../control/target.js';
 import { removeReceipt } from '../store/access/receipt.js';
 import { ownerFor } from '../store/files.js';
@@ -59,10 +60,14 @@ export async function confirmReplaceable(
   throw new Refusal(`cannot write ${path}`, `${loss}; give --force to replace it`);
 }
 
-/** Writes a consistent copy of the target's database, and returns its size. */
-export async function copyDatabase(source: Target, write: (bytes: Uint8Array) => Promise<void>): Promise<number> {
+/** Writes a consistent copy of the target's database, and returns its size. `fields` go to `database.backup`. */
+export async function copyDatabase(
+  source: Target,
+  write: (bytes: Uint8Array) => Promise<void>,
+  fields: Table = {},
+): Promise<number> {
   let size = 0;
-  for await (const { data } of source.stream({ type: 'database.backup' })) {
+  for await (const { data } of source.stream({ ...fields, type: 'database.backup' })) {
     const bytes = Buffer.from(String(data), 'base64');
     await write(bytes);
     size += bytes.length;

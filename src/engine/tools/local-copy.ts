@@ -1,4 +1,5 @@
 import { appendFileSync } from 'node:fs';
+import type { Table } from '../base/value.js';
 import { type OfflineOptions, OfflineTarget } from '../client/offline.js';
 import { copyAtRevision } from '../config/history/rollback.js';
 import type { Target } from '../control/target.js';
@@ -7,9 +8,12 @@ import { Store } from '../store/store.js';
 import { copyDatabase } from './backup.js';
 
 async function fetchStore(daemon: Target): Promise<Store> {
+  // Each row of a scratch copy is checked when it is read. A daemon with format 1 does not know this field.
+  const { 'format-version': format } = await daemon.call({ type: 'database.information' });
+  const fields: Table = format === '1' ? {} : { verify: 'false' };
   const file = createTemporaryFile();
   try {
-    await copyDatabase(daemon, async (bytes) => appendFileSync(file, bytes));
+    await copyDatabase(daemon, async (bytes) => appendFileSync(file, bytes), fields);
   } catch (error) {
     removeDatabaseFiles(file);
     throw error;

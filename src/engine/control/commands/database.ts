@@ -62,8 +62,8 @@ function* dumpPast(store: Store, revision: number, scope: DumpScope): Generator<
   }
 }
 
-function* backUp(store: Store): Generator<Table> {
-  const file = store.exportFile();
+function* backUp(store: Store, verify: boolean): Generator<Table> {
+  const file = store.exportFile({ verify });
   let descriptor: number;
   try {
     descriptor = openSync(file, 'r');
@@ -127,7 +127,8 @@ export const databaseCommands: Command[] = [
     help: 'Returns a consistent copy of the database file, in pieces of base64. A damaged one is refused.',
     access: 'admin',
     storesNothing: true,
+    fields: { verify: field(boolean, 'Reads all of the copy first, to find damage.', { default: 'true' }) },
     result: manyTables({ data: 'The next piece.' }),
-    run: (_args, { configuration }) => backUp(configuration.store),
+    run: ({ verify }, { configuration }) => backUp(configuration.store, verify),
   }),
 ];

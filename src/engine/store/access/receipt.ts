@@ -99,7 +99,7 @@ function checkLogBelongs(path: string, { files: then, boot, revision }: Receipt)
   if (now.inode !== then.inode || BigInt(now.modified) < BigInt(then.modified) || (isExact && isRewritten)) {
     throw new Refusal(
       'log does not match database',
-      `${path} was replaced after its daemon crashed, and ${real}-wal still holds that daemon's changes, up to ` +
+      `${path} was replaced, and ${real}-wal still holds the changes of its last daemon, up to ` +
         `revision ${revision}. To use the file as it is, delete ${real}-wal and ${real}-shm. If it is the same ` +
         `file after all, delete ${real}-receipt`,
     );
