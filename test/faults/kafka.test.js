@@ -44,7 +44,7 @@ describe('a Kafka cluster with a fault', { concurrency: 2 }, () => {
     await delivers(30);
     cluster.leaders = [1];
     await delivers(30);
-    cluster.errors.push(KafkaError.messageTooLarge);
+    cluster.errors.push(...Array(3).fill(KafkaError.messageTooLarge));
     add(20);
     await eventually(() => totals.delivered === 100);
     assert.equal(totals.dropped, 10);

@@ -30,13 +30,15 @@ function unsupported(names: string, secret = false): Record<never, Field> {
   return Object.fromEntries(names.split(/\s+/).map((name) => [name, declared]));
 }
 
-/** librdkafka takes these among the global properties too, as defaults for every topic. */
-const topicFields = {
-  'request.required.acks': field(oneOf('0', '1', '-1', 'all'), 'Replicas that must confirm; all by default.', {
+/** librdkafka takes these among the global properties too, where they count for a topic that does not set them. */
+export const topicFields = {
+  'request.required.acks': field(oneOf('0', '1', '-1', 'all'), 'Replicas that must confirm.', {
+    default: 'all',
     alias: 'acks',
   }),
-  'request.timeout.ms': field(timeout, 'How long the broker may wait for them; 5000 by default.'),
-  'message.timeout.ms': field(integer(0, 2 ** 31 - 1), 'How long a record may wait; 300000 by default, 0 for ever.', {
+  'request.timeout.ms': field(timeout, 'How long the broker may wait for them.', { default: '5000' }),
+  'message.timeout.ms': field(integer(0, 2 ** 31 - 1), 'How long a record may wait; 0 for ever.', {
+    default: '300000',
     alias: 'delivery.timeout.ms',
   }),
   ...unsupported('queuing.strategy produce.offset.report partitioner compression.level'),
@@ -61,9 +63,11 @@ export const globalProperties = tableOf({
   'queue.buffering.max.ms': field(linger, 'The wait for a batch to fill.', { default: '5', alias: 'linger.ms' }),
   'batch.num.messages': field(integer(1, 1_000_000), 'The most records in one request.', { default: '10000' }),
   'message.max.bytes': field(integer(1000, 10 ** 9), 'The largest request.', { default: '1000000' }),
-  'message.send.max.retries': field(integer(), 'Further tries for a batch; by default until message.timeout.ms.', {
-    alias: 'retries',
-  }),
+  'message.send.max.retries': field(
+    integer(),
+    'Further tries for a batch. Unless it is set, only a refusal of the records counts; other failures go on until message.timeout.ms.',
+    { default: '2', alias: 'retries' },
+  ),
   'retry.backoff.ms': field(integer(1, MAX_MILLISECONDS), 'The pause after a failure.', { default: '1000' }),
   'socket.timeout.ms': field(timeout, 'How long a response may take.', { default: '10000' }),
   'socket.connection.setup.timeout.ms': field(timeout, 'How long connecting may take.', { default: '5000' }),

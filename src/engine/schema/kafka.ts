@@ -1,7 +1,8 @@
+import type { Table } from '../base/value.js';
 import { listOf } from './containers.js';
 import { type Fields, field, tableOf } from './fields.js';
 import { broker, type KafkaBroker } from './kafka-broker.js';
-import { globalProperties, topicProperties } from './kafka-properties.js';
+import { globalProperties, topicFields, topicProperties } from './kafka-properties.js';
 import { integer, scalar } from './scalars.js';
 import { type Decoded, mapped, type Report, refined, type ValueType } from './type.js';
 
@@ -16,6 +17,8 @@ export interface KafkaSettings {
   readonly compression: 'none' | 'gzip' | 'snappy' | 'lz4';
   readonly linger: number;
   readonly retries: number;
+  /** Whether `retries` is set. If not, it limits only the tries of records that the broker refuses. */
+  readonly countsEveryFailure: boolean;
   readonly retryBackoff: number;
   readonly connectTimeout: number;
   readonly socketTimeout: number;
@@ -82,14 +85,14 @@ function deliveryOf(
   global: GlobalProperties,
   topic: Decoded<typeof topicProperties>,
 ): Pick<KafkaSettings, 'acks' | 'compression' | 'requestTimeout' | 'messageTimeout'> {
-  const acks = topic['request.required.acks'] ?? global['request.required.acks'] ?? 'all';
+  const acks = topic['request.required.acks'];
   const codecs = [topic['compression.codec'], global['compression.codec']];
   const codec = codecs.find((name) => name !== undefined && name !== 'inherit') ?? 'none';
   return {
     acks: acks === 'all' ? -1 : Number(acks),
     compression: codec === 'zstd' ? 'gzip' : codec,
-    requestTimeout: topic['request.timeout.ms'] ?? global['request.timeout.ms'] ?? 5000,
-    messageTimeout: (topic['message.timeout.ms'] ?? global['message.timeout.ms'] ?? 300_000) || Infinity,
+    requestTimeout: topic['request.timeout.ms'],
+    messageTimeout: topic['message.timeout.ms'] || Infinity,
   };
 }
 
@@ -124,22 +127,37 @@ export function kafkaOf(defaultTopic: string): ValueType<KafkaSettings> {
     'global-properties': field(refined(globalProperties, checkSecurity), 'Settings of the producer.', { default: {} }),
     'topic-properties': field(topicProperties, 'Settings for the topic.', { default: {} }),
   });
-  return mapped(table, ({ brokers, topic, partition, 'global-properties': global, 'topic-properties': forTopic }) => ({
-    brokers: [...brokers, ...global['metadata.broker.list']],
-    topic,
-    partition,
-    clientId: global['client.id'],
-    linger: global['queue.buffering.max.ms'],
-    retries: global['message.send.max.retries'] ?? Infinity,
-    retryBackoff: global['retry.backoff.ms'],
-    connectTimeout: global['socket.connection.setup.timeout.ms'],
-    socketTimeout: global['socket.timeout.ms'],
-    metadataMaxAge: global['metadata.max.age.ms'],
-    maxQueuedMessages: global['queue.buffering.max.messages'] || Infinity,
-    maxQueuedBytes: global['queue.buffering.max.kbytes'] * 1024,
-    maxBatchMessages: global['batch.num.messages'],
-    maxBatchBytes: global['message.max.bytes'],
-    ...deliveryOf(global, forTopic),
-    ...securityOf(global),
-  }));
+  const settings = mapped(
+    table,
+    ({ brokers, topic, partition, 'global-properties': global, 'topic-properties': forTopic }) => ({
+      brokers: [...brokers, ...global['metadata.broker.list']],
+      topic,
+      partition,
+      clientId: global['client.id'],
+      linger: global['queue.buffering.max.ms'],
+      retries: global['message.send.max.retries'],
+      retryBackoff: global['retry.backoff.ms'],
+      connectTimeout: global['socket.connection.setup.timeout.ms'],
+      socketTimeout: global['socket.timeout.ms'],
+      metadataMaxAge: global['metadata.max.age.ms'],
+      maxQueuedMessages: global['queue.buffering.max.messages'] || Infinity,
+      maxQueuedBytes: global['queue.buffering.max.kbytes'] * 1024,
+      maxBatchMessages: global['batch.num.messages'],
+      maxBatchBytes: global['message.max.bytes'],
+      ...deliveryOf(global, forTopic),
+      ...securityOf(global),
+    }),
+  );
+  return {
+    ...settings,
+    decode(canonical) {
+      const { 'global-properties': global = {}, 'topic-properties': own } = canonical as Record<
+        string,
+        Table | undefined
+      >;
+      const inherited = Object.fromEntries(Object.entries(global).filter(([name]) => Object.hasOwn(topicFields, name)));
+      const decoded = settings.decode({ ...(canonical as Table), 'topic-properties': { ...inherited, ...own } });
+      return { ...decoded, countsEveryFailure: global['message.send.max.retries'] !== undefined };
+    },
+  };
 }

@@ -111,7 +111,7 @@ export class KafkaQueue {
   /** Settles every record of the batch. */
   private async sendWithRetries(taken: readonly QueuedRecord[]): Promise<void> {
     let batch = taken;
-    for (let attempt = 0; attempt <= this.settings.retries && batch.length > 0; attempt++) {
+    for (let attempt = 0, counted = 0; counted <= this.settings.retries && batch.length > 0; attempt++) {
       if (this.error !== undefined) await this.pause(this.settings.retryBackoff);
       if (this.closed || (attempt > 0 && this.closing.signal.aborted)) break;
       batch = this.dropExpired(batch);
@@ -119,7 +119,7 @@ export class KafkaQueue {
       const failure = await this.sender.send(batch.map(({ text }) => text));
       this.error = failure && `cannot send to Kafka topic ${this.settings.topic}: ${failure.reason}`;
       if (failure === undefined) return this.settle(batch.length, 'delivered');
-      if (failure.isFinal) break;
+      if (failure.refusesRecords || this.settings.countsEveryFailure) counted++;
     }
     this.settle(batch.length, 'dropped');
   }

@@ -8,8 +8,8 @@ import { Producer } from './producer.js';
 
 export interface SendFailure {
   readonly reason: string;
-  /** The broker refuses these very records, so sending them again would only hold up the others. */
-  readonly isFinal?: boolean;
+  /** The broker refuses these very records, so retrying them for long would only hold up the others. */
+  readonly refusesRecords?: boolean;
 }
 
 export interface SenderThread {
@@ -17,7 +17,7 @@ export interface SenderThread {
   send(batch: string): Promise<SendFailure | undefined>;
 }
 
-const FINAL_ERRORS = new Set(['MESSAGE_TOO_LARGE', 'RECORD_LIST_TOO_LARGE', 'INVALID_RECORD', 'INVALID_TIMESTAMP']);
+const RECORD_ERRORS = new Set(['MESSAGE_TOO_LARGE', 'RECORD_LIST_TOO_LARGE', 'INVALID_RECORD', 'INVALID_TIMESTAMP']);
 
 /** The library wraps a failure in one layer for each step that it passed through; the innermost says what happened. */
 function rootCause(error: unknown): unknown {
@@ -35,7 +35,10 @@ parentCalls().serve<SenderThread>({
       return undefined;
     } catch (error) {
       const cause = rootCause(error);
-      return { reason: messageOf(cause), isFinal: cause instanceof ProtocolError && FINAL_ERRORS.has(cause.apiId) };
+      return {
+        reason: messageOf(cause),
+        refusesRecords: cause instanceof ProtocolError && RECORD_ERRORS.has(cause.apiId),
+      };
     }
   },
 });
