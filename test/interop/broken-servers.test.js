@@ -1,6 +1,7 @@
 // Faults that need the real network stack, with NSD as the server that works.
 import assert from 'node:assert/strict';
 import { after, before, test } from 'node:test';
+import { Key } from '#test/authority.js';
 import { basicConfiguration, Daemon } from '#test/daemon.js';
 import { ask } from '#test/dns.js';
 import { insideNamespace } from '#test/namespace.js';
@@ -45,6 +46,25 @@ if (insideNamespace(import.meta.url)) {
       /^the servers of gone\.shop\.test give no answer \(127\.53\.0\.1\d: unreachable \(ICMP\)/,
     );
     assert.doesNotMatch(response['trace-messages'].join(), /no response/);
+  });
+
+  test('a managed key that does not sign the root shows in errors, and can fail closed', async () => {
+    const { text } = new Key();
+    const update = (fields) => daemon.tell('resolver.update', { name: 'strict', ...fields });
+    const rcode = async () => (await daemon.tell('server.query', { qname: 'www.shop.test', resolver: 'strict' })).rcode;
+    const hints = ['.', [['ns.root', [hierarchy.rootAddress]]]];
+    await daemon.tell('resolver.add', {
+      name: 'strict',
+      hints,
+      'max-cache-size': '64M',
+      'managed-keys': [['.', [text]]],
+    });
+    assert.equal(await rcode(), 'NOERROR');
+    const errors = async () => JSON.stringify((await daemon.tell('resolver.get', { name: 'strict' })).errors);
+    assert.match(await errors(), /no managed key of \. signs its keys; it is not validated/);
+    await update({ 'managed-keys-fail-closed': 'true' });
+    assert.equal(await rcode(), 'SERVFAIL');
+    assert.match(await errors(), /its names fail/);
   });
 
   test('server.query gives the cause of a bogus answer, and none for a good one', async () => {

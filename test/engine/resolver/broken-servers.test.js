@@ -133,6 +133,23 @@ describe('a load balancer', () => {
     });
   }
 
+  for (const type of ['AAAA', 'NS']) {
+    test(`that refers ${type} queries to a silent server still has its A queries answered`, async () => {
+      const world = new World().hierarchy({ zone: 'app.example.test 1 A 198.51.100.1' });
+      const referral = {
+        authority: 'app.example.test NS gtm.example.test',
+        additional: 'gtm.example.test A 192.0.2.99',
+      };
+      world.zone.script = (query, usual) => (query.type === RecordType.A ? usual() : referral);
+      for (let round = 0; round < 3; round++) {
+        assert.equal((await world.ask('app.example.test', type)).kind, 'failure');
+        const { data, took } = await world.ask('app.example.test');
+        assert.deepEqual([data, round === 0 || took < 50], [WWW, true]);
+        await world.pass(31);
+      }
+    });
+  }
+
   test('whose machines fail in turn is asked once more', async () => {
     const world = new World().hierarchy({ zone: WILDCARD });
     world.zone.script = (_query, usual) => (world.zone.queries.length % 2 ? { rcode: 2 } : usual());
@@ -190,6 +207,41 @@ describe('a path that loses large UDP responses', () => {
       type === RecordType.DNSKEY && !overStream ? undefined : usual();
     assert.equal((await world.ask(NAME)).security, 'secure');
   });
+});
+
+test('name servers in domains that are down do not hold up the one that resolves', async () => {
+  const dead = times(
+    3,
+    (n) => `shop.test NS ns.dead${n}.test\ndead${n}.test NS a.dead${n}.test\na.dead${n}.test A 192.0.2.${90 + n}`,
+  );
+  for (let run = 0; run < 6; run++) {
+    const world = new World().hierarchy();
+    const withGlue = world.serve(
+      '192.0.2.2',
+      new Zone('test', `${dead.join('\n')}\nshop.test NS host.live.test\nhost.live.test A 192.0.2.4`),
+    );
+    withGlue.script = ({ text }, usual) => (text.includes('shop') ? { ...usual(), additional: [] } : usual());
+    world.serve('192.0.2.4', new Zone('shop.test', '*.shop.test A 198.51.100.1'));
+    assertAllBelow(await timeMisses(world, 1, { domain: 'shop.test' }), 2700);
+    await world.pass(8);
+    assert.equal(world.counters['active-recursions'], 0);
+  }
+});
+
+test('a firewall that drops EDNS is bypassed again once that has been forgotten', async () => {
+  const world = new World().hierarchy({ zone: WILDCARD });
+  world.zone.script = ({ udpSize }, usual) => (udpSize > 0 ? undefined : usual());
+  await timeMisses(world, 3, { pause: 1000 });
+});
+
+test('a UDP response that is cut short without TC is asked for over TCP', async () => {
+  const world = new World().hierarchy();
+  const { respond } = world.zone;
+  world.zone.respond = (query, overStream) =>
+    respond
+      .call(world.zone, query, overStream)
+      .map(({ packet }) => ({ packet: overStream ? packet : packet.subarray(0, 40), delay: 0 }));
+  assert.deepEqual((await world.ask(NAME)).data, WWW);
 });
 
 test('a server that is slow for one name only is waited for', async () => {

@@ -101,6 +101,11 @@ export class DelegationStore {
     return found === 'inside' ? undefined : found;
   }
 
+  /** Whether the name is known not to be a zone cut. */
+  isInside(name: WireName, now: number): boolean {
+    return this.lookUp(name, now) === 'inside';
+  }
+
   /** Looks no higher than just below `stub`, when there is one. */
   closest(name: WireName, stub: Delegation | undefined, now: number): Closest {
     let inside: WireName | undefined;

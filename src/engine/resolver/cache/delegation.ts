@@ -35,8 +35,8 @@ export interface Delegation {
   lastDataFrom?: ServerKey;
   /** How many minimised queries in a row its servers failed, though they answered for the full name. */
   failedProbes?: number;
-  /** The parent gave this referral for a full name, and not only for a minimised one. */
-  confirmed?: boolean;
+  /** After its servers failed, the parent was asked again: for type A, which is the most reliable, or for another. */
+  rechecked?: 'A' | 'other';
   /** Who gave the referral. */
   readonly parent?: { readonly zone: WireName; readonly server: ServerKey };
   /** The DS set or its denial, as the referral had it: not validated. */

@@ -48,6 +48,8 @@ export interface Waiter {
   settle(entry: Buffer): void;
 }
 
+const NOBODY: Waiter = { settle() {} };
+
 /** A name in the zone that is authoritative for the data. A DS set belongs to the parent zone. */
 export function authorityName(name: WireName, type: number): WireName {
   return type === RecordType.DS ? parentName(name) : name;
@@ -133,6 +135,12 @@ export class Task<Context = unknown> implements Goal, TaskOrigin {
   /** Other lookups had used up most of its time or budget, so its failure is not cached. */
   get ranOutOfSharedBudget(): boolean {
     return this.depth > 0 ? this.mustStop : this.budget.exhausted && this.budget.inherited > 0;
+  }
+
+  /** Stops waiting for the other task, and lets that run on until it ends or the deadline comes. */
+  stopWaiting(): void {
+    this.waitingOn?.waiters.push(NOBODY);
+    this.wake?.();
   }
 
   /** Removes a waiter, and aborts the task if that was the last one. */

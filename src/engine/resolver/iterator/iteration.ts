@@ -140,7 +140,7 @@ export class Iteration {
       if (reply === undefined && !query.stoppedByLocalLimit) this.failedProbe = delegation;
       result =
         reply?.response.kind === 'referral'
-          ? { child: adoptReferral(task, delegation, reply.response, reply.server) }
+          ? { child: adoptReferral(task, delegation, reply.response, reply.server, RecordType.A) }
           : { reply };
       return result;
     } finally {
@@ -180,23 +180,25 @@ export class Iteration {
   }
 
   /**
-   * Some load balancers answer a minimised query with a referral that leads nowhere, and the full name with data.
-   * When a delegation fails, its parent is therefore asked the full name, once.
+   * Some load balancers give a referral that leads nowhere for a minimised name or a type that they lack, and data for
+   * other questions. When a delegation fails, its parent is therefore asked the full question, once.
    */
   private async askParentInFull(failed: Delegation): Promise<ResolvedSteps | Delegation | undefined> {
     const { task } = this;
     const { context } = task;
-    if (failed.confirmed || failed.parent === undefined || !this.minimises || task.mustStop) return undefined;
+    const kind = task.type === RecordType.A ? 'A' : 'other';
+    if (failed.rechecked === 'A' || failed.rechecked === kind || failed.parent === undefined || task.mustStop)
+      return undefined;
     const stub = this.start.delegation.source === 'stub' ? this.start.delegation : undefined;
     const parent = context.delegations.closest(parentName(failed.zone), stub, context.now()).delegation;
     if (parent?.zone !== failed.parent.zone || isRegistry(parent)) return undefined;
-    failed.confirmed = true;
+    failed.rechecked = kind;
     this.stopMinimising(parent);
     const { cause } = task;
     const result = await this.askInFull(parent, 'light', true);
     task.cause = cause;
     if (result !== undefined && 'zone' in result) {
-      result.confirmed = true;
+      result.rechecked = kind;
       return result.zone === failed.zone ? undefined : result;
     }
     if (result !== undefined) context.delegations.putInside(task, failed.zone, failed.expires);
@@ -223,7 +225,7 @@ export class Iteration {
         const asksForDigests =
           response.kind === 'referral' && task.type === RecordType.DS && response.zone === task.name;
         const step = response.kind === 'answer' ? response.step : asksForDigests ? digestsIn(response) : undefined;
-        if (step === undefined) return adoptReferral(task, delegation, response as Referral, server);
+        if (step === undefined) return adoptReferral(task, delegation, response as Referral, server, task.type);
         if (!withSubnet && !isDenial(step)) return await this.askInFull(delegation, effort, true);
         if (this.answeredByChild(step, delegation)) return delegation;
         const checked = await validateFrom(task, step, delegation);

@@ -24,7 +24,7 @@ export async function askLocalRoot(
   const message = zone.respond(name, type);
   const response = classifyResponse(message, BAILIWICK, name, type);
   if (response.kind === 'lame') return undefined;
-  if (response.kind === 'referral') return adoptReferral(task, root, response, THE_COPY);
+  if (response.kind === 'referral') return adoptReferral(task, root, response, THE_COPY, task.type);
   const checked = await validateFrom(task, response.step, root);
   const reply = { response, message, server: THE_COPY, scope: 0 };
   return [{ ...resolvedStep(task, response.step, checked, reply, root), origin: undefined }];

@@ -12,6 +12,7 @@ import {
 } from '../common/limits.js';
 import type { Server } from '../upstream/servers.js';
 import type { ZoneQueryContext, ZoneQueryTask } from './context.js';
+import { isRegistry } from './minimise.js';
 import { addressRecords, type Referral } from './response.js';
 import { ZoneQuery } from './zone-query.js';
 
@@ -20,7 +21,14 @@ function expiryOf(context: ZoneQueryContext, records: readonly ResourceRecord[])
   return context.now() + Math.max(ttl, MIN_DELEGATION_SECONDS);
 }
 
-export function adoptReferral(task: ZoneQueryTask, parent: Delegation, referral: Referral, server: Server): Delegation {
+/** `type` is that of the question that was referred. */
+export function adoptReferral(
+  task: ZoneQueryTask,
+  parent: Delegation,
+  referral: Referral,
+  server: Server,
+  type: number,
+): Delegation {
   const { context } = task;
   const { zone, proof } = referral;
   const servers = nameServers(referral.servers, referral.glue, context.settings.upstreamPort);
@@ -36,7 +44,9 @@ export function adoptReferral(task: ZoneQueryTask, parent: Delegation, referral:
     proof: proof.length === 0 ? undefined : { records: proof, expires: expiryOf(context, proof) },
   };
   task.trace?.push(`referral to ${formatName(zone)}: ${servers.map(({ name }) => formatName(name)).join(' ')}`);
-  return context.delegations.put(task, delegation);
+  // Where a query for A showed no zone cut, a referral for another type is followed but not cached.
+  const isDisputed = type !== RecordType.A && !isRegistry(parent) && context.delegations.isInside(zone, context.now());
+  return isDisputed ? delegation : context.delegations.put(task, delegation);
 }
 
 /** Shortens the delegation, so that the parent is asked again soon. Asking at once would flood it (RFC 9520, section 3.3). */

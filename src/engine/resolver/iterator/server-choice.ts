@@ -19,6 +19,8 @@ import { glueElsewhere, knownAddresses, lookUpAddresses } from './server-address
 const PENALTY = { secondFamily: 1000, reserve: 2000, timedOut: 4000, eachTimeout: 200, lame: 8000 } as const;
 /** Servers about equally near share the queries, which also keeps their measurements fresh. */
 const RTT_JITTER = 24;
+/** After this many milliseconds the lookup of one server goes on in the background, and the next gets its turn. */
+const LOOKUP_TURN = 800;
 /** A zone in steady use has one more of its servers looked up after each so many questions, to widen the choice. */
 const USES_PER_BACKGROUND_LOOKUP = 16;
 
@@ -162,7 +164,20 @@ export class ServerChoice {
       isSubdomain(server.name, this.delegation.zone) &&
       this.candidates.every((each) => each.attempts > 0 && (!each.finished || each.server.isUnresponsive));
     if (needsOwnZone || !this.task.budget.spend(WORK_COST.serverLookup)) return true;
+    let isPostponed = false;
+    const postpone = (): void => {
+      isPostponed = this.task.waitingOn !== undefined;
+      if (isPostponed) this.task.stopWaiting();
+    };
+    const hasOthers = this.lookups.some((other) => other.server !== server && this.isInScope(other.server, scope));
+    const cancelTimer = hasOthers ? this.context.environment.network.after(LOOKUP_TURN, postpone) : undefined;
     const { addresses, answer } = await lookUpAddresses(this.task, this.delegation.zone, server, type);
+    cancelTimer?.();
+    if (isPostponed) {
+      this.lookups.push({ server, type });
+      this.lookupFault ??= `${formatName(server.name)} takes too long to resolve`;
+      return true;
+    }
     this.add(addresses, false, false);
     this.add(glueElsewhere(this.context, server.name), true, false);
     if (answer.kind === Kind.nxrrset) this.otherFamily.push(server);
@@ -173,14 +188,16 @@ export class ServerChoice {
     return true;
   }
 
+  private isInScope({ name, glue, reserve }: NameServer, scope: LookupScope): boolean {
+    if (scope === 'all') return true;
+    return !reserve && (glue.length === 0 || (scope === 'out-of-zone' && !isSubdomain(name, this.delegation.zone)));
+  }
+
   private nextLookup(scope: LookupScope): number {
     this.lookups ??= this.planLookups();
-    const isInScope = ({ name, glue, reserve }: NameServer): boolean =>
-      scope === 'all' ||
-      (!reserve && (glue.length === 0 || (scope === 'out-of-zone' && !isSubdomain(name, this.delegation.zone))));
+    const mayFail = this.failedLookups < MAX_FAILED_SERVER_LOOKUPS;
     return this.lookups.findIndex(
-      ({ server }) =>
-        isInScope(server) && (this.failedLookups < MAX_FAILED_SERVER_LOOKUPS || this.otherFamily.includes(server)),
+      ({ server }) => this.isInScope(server, scope) && (mayFail || this.otherFamily.includes(server)),
     );
   }
 

@@ -100,7 +100,8 @@ export class FloodGuard {
     }
     const load = isFound ? this.loadFor(name) : this.loadToBlame(name, step);
     // A flood on a wildcard would push all other names out of the history.
-    if (isFound && task.clock.elapsed() - load.lastCrowded > CROWDED_MEMORY) this.history.resolved.add(name);
+    const isCrowded = load.lastCrowded > -Infinity && task.clock.elapsed() - load.lastCrowded <= CROWDED_MEMORY;
+    if (isFound && !isCrowded) this.history.resolved.add(name);
     // An overload of this resolver says nothing about the names.
     if (step === undefined && (task.aborted || (task.hitLocalLimit && !this.hasSilentServers(load, name)))) return;
     // Zones that are signed on the fly give no data, and not NXDOMAIN, for a name that does not exist.

@@ -56,6 +56,8 @@ export class Server implements Endpoint {
   readonly address: Address;
   readonly port: number;
   rtt: number | undefined;
+  /** A UDP query with EDNS has had a response. */
+  hasAnsweredEdns = false;
   /** Made by the first query with a cookie. */
   cookie: ClientCookie | undefined;
   private rttVariation = 0;

@@ -4,14 +4,15 @@ import { decodeMessage, findOption, type Message } from '../../dns/message.js';
 import { type OutgoingQuery, writeOctets } from '../../dns/message-query.js';
 import { describeQuestion, formatName } from '../../dns/name.js';
 import { readUint16 } from '../../dns/rdata-layout.js';
-import type { WireName } from '../../dns/record.js';
-import { type Delegation, nameOfServer } from '../cache/delegation.js';
+import type { Delegation } from '../cache/delegation.js';
 import { WORK_COST } from '../common/limits.js';
-import { randomizeCase } from '../common/random.js';
 import { responseScope } from '../common/subnet.js';
 import type { CacheQuestion, Task } from '../common/task.js';
 import { ClientCookie } from './client-cookie.js';
 import type { UpstreamContext } from './context.js';
+import { observeExchange } from './observe.js';
+import type { Attempt } from './outgoing.js';
+import { outgoingQuery, SMALL_UDP_SIZE, udpTimeout } from './outgoing.js';
 import type { Server } from './servers.js';
 import { Call, type CallListener } from './transport.js';
 
@@ -32,17 +33,6 @@ export type ExchangeResult =
 
 /* In milliseconds. */
 const STREAM_TIMEOUT = 3000;
-/** A forwarder may have a whole recursion to do, however near it is. */
-const FORWARDER_TIMEOUT = 1500;
-/** For a server that has never answered, while others are left to ask. Its late response is still accepted. */
-const FIRST_CONTACT_TIMEOUT = 400;
-/** Some servers are slow for some names only, so the last attempt waits at least this long. */
-const LAST_ATTEMPT_TIMEOUT = 2000;
-/** A UDP size that every path carries. */
-const SMALL_UDP_SIZE = 512;
-
-/** `hurried` means that other servers are left to ask, and `last` that this server will not be asked again. */
-export type Attempt = 'hurried' | 'normal' | 'last';
 
 /**
  * One question, put to the servers of one zone. It also repeats a query to the same server in
@@ -86,8 +76,8 @@ export class UpstreamQuery implements CallListener {
 
   ask(server: Server, attempt: Attempt = 'normal'): void {
     this.attempt = attempt;
-    // Some firewalls drop whatever has EDNS, so the last attempt on a server that never answered goes without.
-    const withoutEdns = attempt === 'last' && server.rtt === undefined && !this.isEncrypted;
+    // Some firewalls drop whatever has EDNS, so the last attempt on a server that never answered it goes without.
+    const withoutEdns = attempt === 'last' && !server.hasAnsweredEdns && !this.isEncrypted;
     this.send(server, this.queryFor(server, withoutEdns), false);
   }
 
@@ -108,27 +98,6 @@ export class UpstreamQuery implements CallListener {
   probe(server: Server): void {
     this.deliver = () => this.close();
     this.ask(server);
-  }
-
-  private queryFor(server: Server, withoutEdns: boolean): OutgoingQuery {
-    const { settings, environment } = this.context;
-    const { config } = settings;
-    const { name, type, subnet } = this.question;
-    const rule = environment.serverRules.ruleFor(config['auth-server-list'], server);
-    const now = environment.network.elapsed();
-    const plain = withoutEdns || rule?.edns === false || server.plainTimeLeft(now) > 0;
-    const udpSize = server.losesLargeUdp(now)
-      ? SMALL_UDP_SIZE
-      : (rule?.['max-edns-udp-size'] ?? config['max-edns-udp-size']);
-    const mixesCase = config['qname-case-randomization'] !== 'off' && settings.keepsCase.closestTo(name) === undefined;
-    return {
-      name: mixesCase ? randomizeCase(name) : name,
-      type,
-      flags: this.asksToRecurse(server) ? this.forwardingFlags(name) : 0,
-      udpSize: plain ? 0 : udpSize,
-      dnssecOk: rule?.['dnssec-aware'] ?? settings.wantsSignatures,
-      subnet: plain ? '' : subnet,
-    };
   }
 
   /** Nothing when the task is aborted. */
@@ -152,8 +121,9 @@ export class UpstreamQuery implements CallListener {
     this.context.counters['responses-received']++;
     server.noteResponse(query.type, now);
     if (!call.overStream || this.isEncrypted) server.noteRoundTrip(now - call.sentAt);
+    if (!call.overStream && query.udpSize > 0) server.hasAnsweredEdns = true;
     if (call.isTcpFallback) server.noteTcpFallbackAnswer(response.length > SMALL_UDP_SIZE, now);
-    this.observe(call, response);
+    observeExchange(this.task, this.delegation, call, response);
     if (!this.checkCase(call, response)) this.defend(call);
     else if ((readUint16(response, 2) & Flag.TC) === 0) this.onMessage(call, decodeMessage(response));
     else if (call.overStream) this.report({ kind: 'failure', server, reason: 'a truncated response over TCP' });
@@ -162,7 +132,7 @@ export class UpstreamQuery implements CallListener {
 
   onTimeout(call: Call): void {
     const { server } = call;
-    this.observe(call, undefined);
+    observeExchange(this.task, this.delegation, call, undefined);
     if (call.isTcpFallback) return;
     if (call.hasShortTimeout) {
       this.report({ kind: 'local-limit', server, reason: 'the time for the recursion is up' });
@@ -197,15 +167,10 @@ export class UpstreamQuery implements CallListener {
   }
 
   onFailure(call: Call, reason: string): void {
-    this.observe(call, undefined);
+    observeExchange(this.task, this.delegation, call, undefined);
     if (this.isEncrypted) call.server.noteTimeout(call.query.type, call.sentAt, this.task.clock.elapsed());
     else if (call.overStream) call.server.noteTcpFailure();
     if (!call.isTcpFallback) this.report({ kind: 'failure', server: call.server, reason });
-  }
-
-  /** Sets CD for names that we validate ourselves, or have been told not to validate (RFC 6840, section 5.9). */
-  private forwardingFlags(name: WireName): number {
-    return this.context.settings.anchored.closestTo(name) ? Flag.RD | Flag.CD : Flag.RD;
   }
 
   private onMessage(call: Call, message: Message | undefined): void {
@@ -226,6 +191,9 @@ export class UpstreamQuery implements CallListener {
       this.send(server, query, overStream);
     } else if (query.udpSize > 0 && rejected) {
       this.send(server, { ...query, udpSize: 0 }, overStream);
+    } else if (message === undefined && !overStream) {
+      // Some servers and firewalls cut a response short without setting TC.
+      this.send(server, query, true);
     } else if (message === undefined) {
       this.report({ kind: 'failure', server, reason: 'a malformed response' });
     } else {
@@ -299,7 +267,9 @@ export class UpstreamQuery implements CallListener {
       server.cookie ??= new ClientCookie();
       call.cookie = server.cookie.next(now);
     }
-    const timeout = overStream ? STREAM_TIMEOUT : this.udpTimeout(server);
+    const timeout = overStream
+      ? STREAM_TIMEOUT
+      : udpTimeout(server, query.type, this.asksToRecurse(server), this.attempt);
     call.hasShortTimeout = task.deadline - now < timeout;
     const result = transport.send(call, Math.min(timeout, task.deadline - now));
     if (result === 'sent') {
@@ -318,11 +288,8 @@ export class UpstreamQuery implements CallListener {
     }
   }
 
-  private udpTimeout(server: Server): number {
-    const { type } = this.question;
-    if (this.asksToRecurse(server)) return server.timeout(type, FORWARDER_TIMEOUT);
-    if (this.attempt === 'last') return Math.max(server.timeout(type), LAST_ATTEMPT_TIMEOUT);
-    return server.timeout(type, undefined, this.attempt === 'hurried' ? FIRST_CONTACT_TIMEOUT : undefined);
+  private queryFor(server: Server, withoutEdns: boolean): OutgoingQuery {
+    return outgoingQuery(this.context, this.question, server, { recursive: this.asksToRecurse(server), withoutEdns });
   }
 
   private report(outcome: ExchangeResult): void {
@@ -334,26 +301,5 @@ export class UpstreamQuery implements CallListener {
 
   private describe({ server }: Call): string {
     return `${describeQuestion(this.question.name, this.question.type)} to ${formatEndpoint(server, DNS_PORT)}`;
-  }
-
-  private observe(call: Call, response: Uint8Array | undefined): void {
-    const { observer, network } = this.context.environment;
-    if (!observer.enabled) return;
-    const { server } = call;
-    const { source, servers, zone } = this.delegation;
-    observer.observe({
-      resolver: this.context.name,
-      name: this.question.name,
-      type: this.question.type,
-      clientName: this.task.clientName,
-      zone,
-      serverName: source === 'forward' ? undefined : nameOfServer(servers, server.key),
-      serverAddress: server.address,
-      serverPort: server.port,
-      overStream: call.overStream,
-      requestSize: call.size,
-      response,
-      milliseconds: network.elapsed() - call.sentAt,
-    });
   }
 }
