@@ -4,27 +4,9 @@ import { gzipSync } from 'node:zlib';
 import fc from 'fast-check';
 import { formatName, parseName } from '#dist/engine/dns/name.js';
 import { ListEditBuilder } from '#dist/engine/lists/edit.js';
-import { textOfKey } from '#dist/engine/lists/keys.js';
 import { nativeText } from '#dist/engine/lists/native-text.js';
-import { readLists } from '#dist/engine/lists/readers/read.js';
-import { REMOVED, RecordCursor } from '#dist/engine/lists/records.js';
+import { lines, read } from '#test/list-reading.js';
 
-/** `entries` has each key, after a `-` if it is removed. */
-async function read(content, { label = 'list', pieceSize = 1 << 20, ...options } = {}) {
-  const bytes = Buffer.from(content);
-  const pieces = [];
-  for (let at = 0; at < bytes.length; at += pieceSize) pieces.push(bytes.subarray(at, at + pieceSize));
-  const sources = [{ label, bytes: pieces }];
-  const reading = await readLists(sources, { tolerance: 'none', ...options });
-  const entries = [];
-  for (const cursor = new RecordCursor(reading.edit.chunks); !cursor.done; cursor.advance()) {
-    const key = textOfKey(reading.type, cursor.bytes, cursor.keyStart, cursor.keyEnd);
-    entries.push(cursor.header & REMOVED ? `-${key}` : key);
-  }
-  return { ...reading, entries, skipped: Object.fromEntries(reading.skipped) };
-}
-
-const lines = (...each) => `${each.join('\n')}\n`;
 const names = (count) => Array.from({ length: count }, (_, index) => `host${index}.example`);
 const THREE = ['a.example', 'b.example', 'xn--bcher-kva.example'];
 

@@ -91,11 +91,12 @@ export function detectFormat(sample: readonly string[], { file, type, options, a
     const weight = format === 'native' || format === 'wildcard' || format === 'csv' || format === 'regex' ? 1 : 4;
     if (format !== undefined) votes.set(format, (votes.get(format) ?? 0) + weight);
   }
-  // On a plain list the lines of a file of regular expressions are invalid, and the refusal then says what to do.
-  if (type !== 'rule-list' && (votes.get('regex') ?? 0) > lines.length / 10) advice.add(REGEX_ADVICE);
-  if (type !== 'rule-list') votes.delete('regex');
+  const regexLines = type === 'rule-list' ? 0 : (votes.get('regex') ?? 0);
+  if (regexLines > 0) votes.delete('regex');
   const [[best] = ['native' as const]] = [...votes].sort(([, left], [, right]) => right - left);
   if (best !== 'native' && best !== 'wildcard') return best;
+  // On a plain list the lines of a file of regular expressions are invalid, and the refusal then says what to do.
+  if (regexLines > lines.length / 10) advice.add(REGEX_ADVICE);
   if (votes.has('hosts') && (votes.get('hosts') ?? 0) > lines.length / 4) return 'hosts';
   return /\.[ct]sv(?:\.(?:gz|xz|bz2|zst))?\)?$/i.test(file) || isHeadedColumn(lines) ? 'csv' : best;
 }

@@ -1,8 +1,9 @@
 import { Refusal } from '../../../base/errors.js';
 import { tryParseAddress } from '../../../dns/address.js';
 import { RecordType } from '../../../dns/constants.js';
-import { parseName } from '../../../dns/name.js';
+import { tryParseName } from '../../../dns/name.js';
 import { adblockTrigger, parseTypeCondition } from '../../../schema/rules/rule-key.js';
+import { parseRegex, type RegexNode, WORD_CHARACTERS } from '../../../text/regex.js';
 import { excerpt } from '../../../text/suggest.js';
 import type { Rule, RuleAction } from '../../rules/rule.js';
 import { tryParseNetworks } from '../networks.js';
@@ -32,6 +33,8 @@ const RCODES = new Map<string, RuleAction>([
 /** AdGuard ignores a shorter pattern unless a modifier narrows it, since it would match nearly every name. */
 const SHORTEST_PATTERN = 3;
 
+const NAME_CHARACTERS = WORD_CHARACTERS | (1n << 0x2dn) | (1n << 0x2en);
+
 function rcodeAction(rcode: string): RuleAction {
   const action = RCODES.get(rcode.toUpperCase());
   if (action !== undefined) return action;
@@ -59,7 +62,8 @@ function readModifier(modifier: string, isException: boolean): Modifiers {
     case 'dnstype':
       return { types: parseTypeCondition(value) };
     case 'denyallow':
-      return { except: value.split('|').map(parseName) };
+      // Some filters put remarks here. What is not a name can exempt no query.
+      return { except: value.split('|').flatMap((text) => tryParseName(text) ?? []) };
     case 'dnsrewrite':
       return isException ? { rewrite: true } : { rewrite: true, action: rewriteAction(value) };
     default:
@@ -76,12 +80,20 @@ function splitAtModifiers(text: string): [pattern: string, modifiers: string[]] 
   return [text.slice(0, dollar), modifiers.map((modifier) => modifier.trim().replaceAll('\\,', ',')).filter(Boolean)];
 }
 
+/** False for an expression that needs a character which no host name has, such as `/`. */
+function canMatchName(node: RegexNode): boolean {
+  if (node.kind === 'set') return (node.members & NAME_CHARACTERS) !== 0n;
+  if (node.kind === 'repeat') return node.min === 0 || canMatchName(node.part);
+  if (node.kind === 'assert') return true;
+  return node.kind === 'sequence' ? node.parts.every(canMatchName) : node.parts.some(canMatchName);
+}
+
 function triggerOf(written: string): Rule['trigger'] | Exclude<AdblockLine, { rule: Rule }> {
   if (written.length > 2 && written.startsWith('/') && written.endsWith('/')) {
-    if (/:\\?\/\\?\/|\\\//.test(written.replace(/\[[^\][]*\]/g, '')))
-      return { kind: 'skipped', why: 'rule about URLs' };
     try {
-      return adblockTrigger(written);
+      return canMatchName(parseRegex(written.slice(1, -1)))
+        ? adblockTrigger(written)
+        : { kind: 'skipped', why: 'rule about URLs' };
     } catch (error) {
       if (!(error instanceof Refusal)) throw error;
       return { kind: 'unsupported', why: error.detail ?? error.reason };
@@ -112,7 +124,7 @@ export function parseAdblockRule(line: string): AdblockLine {
   const trigger = triggerOf(pattern);
   if (trigger.kind === 'skipped' || trigger.kind === 'unsupported') return trigger;
   const given: Modifiers = Object.assign({}, ...modifiers.map((modifier) => readModifier(modifier, exception)));
-  if (pattern.length < SHORTEST_PATTERN && given.types === undefined && given.except === undefined)
+  if (pattern.length < SHORTEST_PATTERN && given.types === undefined && !given.except?.length)
     return { kind: 'unsupported', why: `${excerpt(line)} would match nearly every name` };
   const kind = names.includes('badfilter') ? 'badfilter' : 'rule';
   if (trigger.kind !== 'response-ip') return { kind, rule: { ...given, exception, trigger } };

@@ -28,7 +28,7 @@ const STATIC: ZoneType = { data: 'name' };
 export const ZONE_TYPES: ReadonlyMap<string, ZoneType> = new Map<string, ZoneType>([
   ['always_deny', { response: DROP }],
   ['always_nodata', { response: NO_DATA }],
-  ['always_null', { response: { ...NULL_ANSWER, ttl: 3600 } }],
+  ['always_null', { response: { ...NULL_ANSWER, ttl: 3600 }, data: 'type' }],
   ['always_nxdomain', {}],
   ['always_refuse', { response: REFUSE }],
   ['always_transparent', { response: PASSTHRU }],

@@ -1,3 +1,4 @@
+import { hasKnownTopLevel } from '../public-suffix.js';
 import { readToken } from '../token.js';
 
 /** `host` is a URL or `HOST:PORT`. */
@@ -24,6 +25,18 @@ export function cellValuesOf(cell: string): string[] {
 
 export function kindOfCell(cell: string): CellKind | undefined {
   return /[.:]/.test(cell) ? kindOfValue(cellValuesOf(cell)[0]) : undefined;
+}
+
+/** Whether a cell is surely data. A heading such as `meta.source` also looks like a name. */
+export function isSurelyData(cell: string): boolean {
+  const kind = kindOfCell(cell);
+  return kind === 'name' ? hasRealName(cell) : kind !== undefined;
+}
+
+/** Whether the cell's first value is a name under a top-level domain that exists or is reserved. */
+export function hasRealName(cell: string): boolean {
+  const token = readToken(cellValuesOf(cell)[0]);
+  return token.kind === 'name' && hasKnownTopLevel(token.name);
 }
 
 const INDICATOR_TYPES: readonly (readonly [CellKind | 'name and network' | 'other', RegExp])[] = [

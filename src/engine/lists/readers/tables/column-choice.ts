@@ -1,8 +1,6 @@
 import { Refusal } from '../../../base/errors.js';
 import { type Entries, URL_ADVICE } from '../entries.js';
-import { hasKnownTopLevel } from '../public-suffix.js';
-import { readToken } from '../token.js';
-import { type CellKind, cellValuesOf, kindOfCell, kindOfIndicatorType } from './cells.js';
+import { type CellKind, hasRealName, kindOfCell, kindOfIndicatorType } from './cells.js';
 
 /** A row of a CSV file, or a JSON record. */
 export interface Row {
@@ -46,7 +44,7 @@ export function isTellingHeading(heading: string): boolean {
 
 interface Survey extends Column {
   readonly counts: Readonly<Record<CellKind, number>>;
-  /** Most of its names end in something that is no top-level domain, as malware families and file names do. */
+  /** At least half of its names end in something that is no top-level domain, as malware families and file names do. */
   readonly isImplausible: boolean;
 }
 
@@ -57,10 +55,9 @@ function survey(column: Column): Survey {
     const cell = row.cell(column.id);
     const kind = kindOfCell(cell);
     if (kind !== undefined) counts[kind]++;
-    const token = kind === 'name' ? readToken(cellValuesOf(cell)[0]) : undefined;
-    if (token?.kind === 'name' && hasKnownTopLevel(token.name)) known++;
+    if (kind === 'name' && hasRealName(cell)) known++;
   }
-  return { ...column, counts, isImplausible: 2 * known < counts.name && counts.name > counts.network + counts.host };
+  return { ...column, counts, isImplausible: 2 * known <= counts.name && counts.name > counts.network + counts.host };
 }
 
 function isTypeColumn({ id, heading, rows }: Column): boolean {

@@ -1,7 +1,7 @@
 import { Refusal } from '../../../base/errors.js';
 import { didYouMean, excerpt } from '../../../text/suggest.js';
 import type { Entries } from '../entries.js';
-import { cellValuesOf, kindOfCell } from './cells.js';
+import { cellValuesOf, isSurelyData, kindOfCell } from './cells.js';
 import {
   type ChosenColumn,
   type Column,
@@ -85,14 +85,14 @@ function headerInComment(lines: readonly string[], delimiter: string, width: num
     .filter((line) => !line.startsWith('#types'))
     .map((line) => line.replace(/^\s*#+(?:fields\t| *)/, ''));
   const rows = texts.flatMap((text) => rowsOf([text], delimiter));
-  return rows.findLast((row) => width > 1 && row.length === width && !row.some(kindOfCell));
+  return rows.findLast((row) => width > 1 && row.length === width && !row.some(isSurelyData));
 }
 
 /** The index of the header among the rows before the first that has an entry, or -1. */
 function headerIndexOf(rows: readonly Cells[]): number {
   const leading = rows.slice(0, MAX_LEADING_ROWS);
   const isTelling = (cell: string): boolean => HEADING.test(cell) || isTellingHeading(cell);
-  const withoutEntries = (row: Cells): boolean => !row.some(kindOfCell);
+  const withoutEntries = (row: Cells): boolean => !row.some(row.some(isTelling) ? isSurelyData : kindOfCell);
   const firstData = leading.findIndex((row) => row.length > 1 && !withoutEntries(row));
   const before = firstData < 0 ? leading : leading.slice(0, firstData);
   const telling = before.findIndex((row) => row.some(isTelling) && withoutEntries(row));
