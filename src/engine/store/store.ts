@@ -229,6 +229,21 @@ export class Store {
     return log === checkpointed;
   }
 
+  /** A commit of a few megabytes starts a checkpoint. This runs that after `work`, so the change is in force sooner. */
+  async checkpointingAfter<Result>(work: () => Promise<Result>): Promise<Result> {
+    this.database.pragma('wal_autocheckpoint = 0');
+    try {
+      return await work();
+    } finally {
+      this.setAutomaticCheckpoints(this.checkpoints);
+      try {
+        if (this.checkpoints) this.checkpoint();
+      } catch {
+        // The change is safe in the log, and a later commit tries again.
+      }
+    }
+  }
+
   /** While checkpoints are off, the main file does not change. */
   setAutomaticCheckpoints(enabled: boolean): void {
     this.checkpoints = enabled;

@@ -140,7 +140,8 @@ class Refresh {
         return { kind, ...(await job.change((access, turn) => job.call('commit', access, turn, update))) };
       });
     };
-    return kind === 'changes' || inTurn === undefined ? load() : inTurn(load);
+    if (kind === 'changes') return configuration.store.checkpointingAfter(load);
+    return inTurn === undefined ? load() : inTurn(load);
   }
 }
 

@@ -34,6 +34,7 @@ export class FeedRunner {
     const isUsable = context.store.read((contents) => usableLoad(contents, feed)) !== undefined;
     const isFresh = isUsable && feed.config.zone === undefined && state.failure === undefined;
     const age = Math.max(0, context.host.now() - (state.checked ?? 0)) / 1000;
+    this.showError(state.failure);
     this.schedule(isFresh ? waitSeconds(feed.config, state) - age : 0);
   }
 
@@ -118,15 +119,17 @@ export class FeedRunner {
     host.emit({ type: FEED_UPDATED, name, list: config.list, ...Object.fromEntries(numbers) });
   }
 
-  private reportFailure({ message, isHeld }: FeedFailure): void {
+  private reportFailure(failure: FeedFailure): void {
+    const { message, isHeld } = failure;
     const { name, config } = this.feed;
     this.context.table.count(feedFailures);
-    this.showError(isHeld ? `an update is held back: ${message}` : message);
+    this.showError(failure);
     this.context.host.emit({ type: FEED_FAILED, name, list: config.list, error: message, held: String(isHeld) });
   }
 
   /** A new message is also logged. */
-  private showError(message: string | undefined): void {
-    this.context.setErrors('feeds', 'feed', this.feed.name, message === undefined ? [] : [message]);
+  private showError(failure: FeedFailure | undefined): void {
+    const messages = failure ? [`${failure.isHeld ? 'an update is held back: ' : ''}${failure.message}`] : [];
+    this.context.setErrors('feeds', 'feed', this.feed.name, messages);
   }
 }
