@@ -89,6 +89,8 @@ test('plan and apply lose nothing in silence', async (context) => {
   await fails(/name-list 'bad' is used by policy 'block'\nThe files lack it/);
   box.write('site/policies.conf', '');
   assert.match((await plan()).stdout, /^- name-list 'bad', with its 3,000 entries$/m);
+  box.write('site/policies.conf', "{ object => feed name => bad list => bad url => 'http://127.0.0.1:9/' }");
+  assert.doesNotMatch((await plan()).stdout, /name-list/);
 
   box.write(
     'site/policies.conf',

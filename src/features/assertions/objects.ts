@@ -21,7 +21,8 @@ const outcomeList = nonEmpty(listOf(outcome));
 
 /** One outcome, or a list of those that are acceptable. */
 const outcomes: ValueType<readonly QueryOutcome[]> = {
-  ...outcome,
+  ...outcomeList,
+  words: outcome.words,
   check: (value, context) => (Array.isArray(value) ? outcomeList : outcome).check(value, context),
   decode: (value) => outcomeList.decode([value].flat()),
 };

@@ -1,7 +1,8 @@
 import { isDeepStrictEqual } from 'node:util';
 import type { Step } from '../../client/client.js';
 import { toDumpTable } from '../../config/dump-table.js';
-import { entryKindOfNode, nodeTypeOf } from '../../config/kinds.js';
+import { feedFills, type PlacedFeed } from '../../config/feeds.js';
+import { entryKindOfList, entryKindOfNode, nodeTypeOf } from '../../config/kinds.js';
 import { layerObject, OPERATOR_LAYER } from '../../schema/objects/layer.js';
 import { objectTypes } from '../../schema/registry.js';
 import type { Contents } from '../../store/connection.js';
@@ -14,6 +15,7 @@ const NODE_TYPES = new Set(objectTypes.flatMap(({ name }) => nodeTypeOf(name) ??
 /** What the files speak for. Everything else is left as it is. */
 class ManagedPart {
   readonly layers = new Set<string>();
+  readonly feeds: PlacedFeed[] = [];
   /** For each layer and type of node, the lists of which the files hold an entry. */
   private readonly lists = new Map<string, Set<string>>();
 
@@ -21,6 +23,7 @@ class ManagedPart {
     for (const { type, layer, fields } of wanted.values()) {
       // A layer object is not in any layer, so a file for one layer may declare it without taking over the operator's.
       if (type !== layerObject) this.layers.add(layer);
+      if (type.name === 'feed') this.feeds.push({ name: String(fields.name), fields, layer });
       if (NODE_TYPES.has(type.name)) this.listsOf(type.name, layer).add(String(fields.list));
     }
   }
@@ -57,6 +60,10 @@ function removal(stored: DumpedObject, managed: ManagedPart): Step | undefined {
     const isKept = name === OPERATOR_LAYER || managed.layers.has(name) || !managed.layers.has(OPERATOR_LAYER);
     if (isKept) return undefined;
   }
+  // A feed creates its list if need be, so the files need not have it.
+  const listType = entryKindOfList(type.name)?.listType;
+  if (listType && managed.feeds.some((feed) => feedFills(feed, { type: listType, name: String(fields.name), layer })))
+    return undefined;
   if (!type.singleton || layer !== OPERATOR_LAYER) return { delete: toDumpTable(stored) };
   return Object.keys(fields).length === 0 ? undefined : { put: toDumpTable({ type, layer, fields: {} }) };
 }
