@@ -16,7 +16,7 @@ import { openScratch } from '../engine/client/offline.js';
 import type { Target } from '../engine/control/target.js';
 import { convertVantio } from '../engine/convert/vantio/convert.js';
 import { readVantioDump } from '../engine/convert/vantio/read.js';
-import type { ConversionOutcome, ConversionRow } from '../engine/convert/vantio/report.js';
+import type { ConversionOutcome, ConversionRow } from '../engine/convert/report.js';
 import { hasContent } from '../engine/store/files.js';
 import { resolveDatabasePath } from '../engine/store/paths.js';
 import { fileLabel, readTextChunks } from '../engine/text/file.js';

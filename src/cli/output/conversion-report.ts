@@ -1,4 +1,4 @@
-import { type ConversionOutcome, type ConversionRow, OUTCOMES } from '../../engine/convert/vantio/report.js';
+import { type ConversionOutcome, type ConversionRow, OUTCOMES } from '../../engine/convert/report.js';
 import { countOf } from './output.js';
 import { formatColumns } from './table.js';
 

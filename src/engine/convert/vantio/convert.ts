@@ -7,7 +7,7 @@ import { LIST_BINDING_TYPES } from './lvp-lists.js';
 import { convertMaliciousDomains } from './malicious-domains.js';
 import { convertRateLimits } from './rate-limits.js';
 import type { VantioDump } from './read.js';
-import type { ConversionRow } from './report.js';
+import type { ConversionRow } from '../report.js';
 import { convertLayers, convertServer } from './server.js';
 import { convertViewFeatures } from './view-features.js';
 import { convertViewSelectors, convertViews } from './views.js';

@@ -2,9 +2,9 @@ import type { Table } from '../../base/value.js';
 import { addressNodeObject, nameNodeObject } from '../../schema/objects/lists.js';
 import { describeIssue } from '../../schema/type.js';
 import { excerpt } from '../../text/suggest.js';
-import type { Output } from './output.js';
+import type { Output } from '../output.js';
 import type { SourceEntry } from './read.js';
-import type { ConversionLog } from './report.js';
+import type { ConversionLog } from '../report.js';
 
 export type ListKind = 'name' | 'address';
 

@@ -1,5 +1,5 @@
 import type { Value } from '../../base/value.js';
-import { allOf } from './output.js';
+import { allOf } from '../output.js';
 
 export interface StagedSelector {
   readonly selector: Value;

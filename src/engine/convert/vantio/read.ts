@@ -4,7 +4,7 @@ import { layerObject, OPERATOR_LAYER } from '../../schema/objects/layer.js';
 import { type ParsedTable, parseDumpStream } from '../../text/parse.js';
 import { excerpt } from '../../text/suggest.js';
 import { plainPunctuation } from '../../text/typography.js';
-import { HeapBudget } from './heap-budget.js';
+import { HeapBudget } from '../heap-budget.js';
 import { Prompts } from './prompts.js';
 import type { SourceObject } from './source.js';
 

@@ -7,7 +7,7 @@ import { size } from '../../schema/scalars.js';
 import { carriedValue, carry, type Rewrite, rewrittenValue } from './carry.js';
 import type { Conversion } from './conversion.js';
 import { layerNames } from './layers.js';
-import { Priority, WHOLE_SERVER } from './output.js';
+import { Priority, WHOLE_SERVER } from '../output.js';
 import type { SourceField, VantioObject } from './source.js';
 import { rewriteListeners, vantioAcl } from './values.js';
 

@@ -1,7 +1,7 @@
 import type { Place } from '../../base/errors.js';
 import { getEntry, type Table, type Value } from '../../base/value.js';
 import { checkValue, describeIssue, type ValueType } from '../../schema/type.js';
-import type { ConversionLog, ConversionOutcome } from './report.js';
+import type { ConversionLog, ConversionOutcome } from '../report.js';
 
 /** An object of the dump, as one layer has it. */
 export interface SourceObject {

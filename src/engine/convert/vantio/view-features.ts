@@ -5,7 +5,7 @@ import { domainName } from '../../schema/dns-types.js';
 import { dns64Object } from '../../schema/objects/dns64.js';
 import { boolean } from '../../schema/scalars.js';
 import { checkValue, describeIssue, lenient } from '../../schema/type.js';
-import { allOf, negated, type Output } from './output.js';
+import { allOf, negated, type Output } from '../output.js';
 import type { VantioObject } from './source.js';
 import { answerAction, redirections, vantioAcl } from './values.js';
 

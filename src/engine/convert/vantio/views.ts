@@ -7,7 +7,7 @@ import { checkValue } from '../../schema/type.js';
 import { excerpt } from '../../text/suggest.js';
 import { carry, type Rewrite, rewrittenValue } from './carry.js';
 import type { Conversion } from './conversion.js';
-import { negated, Priority } from './output.js';
+import { negated, Priority } from '../output.js';
 import type { SourceField, VantioObject } from './source.js';
 import { rewriteKeys, rewriteSource, vantioAcl } from './values.js';
 
