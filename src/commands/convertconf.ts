@@ -10,16 +10,16 @@ import { countOf, streamOutput } from '../cli/output/output.js';
 import { refuseToOverwriteDatabase, refuseToOverwriteInput } from '../cli/output/output-path.js';
 import { writeFileAtomically } from '../engine/base/atomic-file.js';
 import { InvalidInput, MAX_PROBLEMS, Refusal } from '../engine/base/errors.js';
-import type { Table } from '../engine/base/value.js';
 import { applyTransaction, dumpObjects, type Step, type TransactionOptions } from '../engine/client/client.js';
 import { openScratch } from '../engine/client/offline.js';
 import type { Target } from '../engine/control/target.js';
-import { convertVantio } from '../engine/convert/vantio/convert.js';
-import { readVantioDump } from '../engine/convert/vantio/read.js';
+import { convertFile } from '../engine/convert/convert.js';
+import { SOURCE_KINDS } from '../engine/convert/detect.js';
+import { type Converted, convertedTables } from '../engine/convert/output.js';
 import type { ConversionOutcome, ConversionRow } from '../engine/convert/report.js';
 import { hasContent } from '../engine/store/files.js';
 import { resolveDatabasePath } from '../engine/store/paths.js';
-import { fileLabel, readTextChunks } from '../engine/text/file.js';
+import { fileLabel } from '../engine/text/file.js';
 
 interface ConvertResult {
   /** The database or text file; null under `--check`, or when `--strict` refuses. */
@@ -29,20 +29,20 @@ interface ConvertResult {
   readonly rows: readonly ConversionRow[];
 }
 
-function* stepsOf(tables: readonly Table[]): Generator<Step> {
-  for (const put of tables) yield { put };
+function* stepsOf(converted: Converted): Generator<Step> {
+  for (const put of convertedTables(converted)) yield { put };
 }
 
-async function load(target: Target, tables: readonly Table[], options: TransactionOptions): Promise<void> {
-  const outcome = await applyTransaction(target, options, stepsOf(tables));
+async function load(target: Target, converted: Converted, options: TransactionOptions): Promise<void> {
+  const outcome = await applyTransaction(target, options, stepsOf(converted));
   if (outcome.kind === 'refused') throw new InvalidInput('the converted configuration is invalid', outcome.problems);
 }
 
 /** Going through a database checks the objects as a whole, and gives the same text as `dumpconf` would. */
-async function writeText(tables: readonly Table[], path: string | undefined): Promise<void> {
+async function writeText(converted: Converted, path: string | undefined): Promise<void> {
   const scratch = openScratch();
   try {
-    await load(scratch, tables, { check: path === undefined });
+    await load(scratch, converted, { check: path === undefined });
     if (path === '-') await writeDump(dumpObjects(scratch), AS_TEXT, streamOutput);
     else if (path !== undefined)
       await writeFileAtomically(path, (write) => writeDump(dumpObjects(scratch), AS_TEXT, write));
@@ -52,18 +52,25 @@ async function writeText(tables: readonly Table[], path: string | undefined): Pr
 }
 
 export default class ConvertConf extends BaseCommand {
-  static override summary = 'Convert a Vantio 5 dump into a database.';
+  static override summary = 'Convert the configuration of Vantio 5, Unbound, BIND, PowerDNS Recursor or dnsmasq.';
   static override description =
-    'Reads the output of vantio_dumpconf --all, and reports what became of every field: carried over, rewritten, ' +
+    "Reads the output of vantio_dumpconf --all, or another resolver's main file with its includes. " +
+    'It reports what became of every field: carried over, rewritten, ' +
     'obsolete or not converted. It fails rather than lose a rule that keeps clients out.';
 
   static override examples = [
     { description: 'See the report, and write nothing', command: '<%= config.bin %> convertconf --check vantio.dump' },
     { description: 'Make a database', command: '<%= config.bin %> convertconf -c /tmp/new.vdb2 vantio.dump' },
     { description: 'Write text to review', command: '<%= config.bin %> convertconf --strict -o new.conf vantio.dump' },
+    {
+      description: "Convert a copy of another server's files",
+      command: '<%= config.bin %> convertconf --sysroot old -o new.conf old/etc/unbound/unbound.conf',
+    },
   ];
 
-  static override args = { dump: Args.string({ description: 'The dump, or - for standard input.', required: true }) };
+  static override args = {
+    dump: Args.string({ description: 'The dump or main file, or - for standard input.', required: true }),
+  };
 
   static override flags = {
     configuration: Flags.string({ char: 'c', summary: 'Create this database.', helpValue: 'DB' }),
@@ -75,6 +82,17 @@ export default class ConvertConf extends BaseCommand {
     check: Flags.boolean({ summary: 'Convert and report, but write nothing.' }),
     strict: Flags.boolean({ summary: 'Fail, and write nothing, when any field is not converted.' }),
     force: Flags.boolean({ summary: 'Replace the contents of an existing database; its history keeps them.' }),
+    from: Flags.option({
+      summary: 'The program that the file is for (default: told from its content).',
+      options: SOURCE_KINDS,
+    })(),
+    sysroot: Flags.string({
+      summary: "Look up absolute paths in this copy of the old server's files.",
+      helpValue: 'DIR',
+    }),
+    'ignore-missing': Flags.boolean({
+      summary: 'Go on without a missing include, and let in only loopback and the clients that the files name.',
+    }),
     ...messageFlag,
   };
 
@@ -92,22 +110,27 @@ export default class ConvertConf extends BaseCommand {
       refuseToOverwriteInput(output, args.dump);
     }
     const file = fileLabel(args.dump);
-    const { tables, rows } = convertVantio(await readVantioDump(readTextChunks(args.dump), file));
+    const { from, sysroot, 'ignore-missing': ignoreMissing } = flags;
+    const converted = await convertFile(args.dump, { from, sysroot, ignoreMissing });
+    const { tables, lists = [], rows } = converted;
     const fields = countOutcomes(rows);
     const refused = flags.strict && fields['not-converted'] > 0;
     const written = check || refused ? undefined : (database ?? output);
     if (database !== undefined && !refused) {
       const options = { replace: flags.force, history: historyNote(flags.message) };
-      await withTarget({ configuration }, { write: true, create: 'bare' }, (target) => load(target, tables, options));
+      await withTarget({ configuration }, { write: true, create: 'bare' }, (target) =>
+        load(target, converted, options),
+      );
     } else {
-      await writeText(tables, written);
+      await writeText(converted, written);
     }
-    const result = { written: written ?? null, objects: tables.length, fields, rows };
+    const objects = lists.reduce((sum, { edit }) => sum + edit.count, tables.length);
+    const result = { written: written ?? null, objects, fields, rows };
     this.show(result, file, refused);
     return result;
   }
 
-  private show({ written, objects, fields, rows }: ConvertResult, file: string, refused: boolean): void {
+  private show({ written, objects, fields, rows }: ConvertResult, input: string, refused: boolean): void {
     const print = (text: string): void => (written === '-' ? this.note(text) : this.log(text));
     if (!this.jsonEnabled()) for (const table of formatReport(rows)) print(table);
     print(describeOutcomes(fields));
@@ -117,7 +140,7 @@ export default class ConvertConf extends BaseCommand {
         : `Wrote ${countOf(objects, 'object')} to ${written === '-' ? 'standard output' : written}.`,
     );
     const missed = rows.filter(({ outcome }) => outcome === 'not-converted');
-    for (const { line, object, field, note } of missed.slice(0, MAX_PROBLEMS)) {
+    for (const { file = input, line, object, field, note } of missed.slice(0, MAX_PROBLEMS)) {
       this.warn(`${file}:${line}: ${object}: ${field} was not converted: ${note}`);
     }
     if (!refused) return;

@@ -20,9 +20,13 @@ const WORDS: Readonly<Record<ConversionOutcome, string>> = {
   'not-converted': 'not converted',
 };
 
+/** A heading names each file, if the rows have one. */
 export function* formatReport(rows: readonly ConversionRow[]): Generator<string> {
-  for (let start = 0; start < rows.length; start += ROWS_PER_TABLE) {
-    const cells = rows.slice(start, start + ROWS_PER_TABLE).map(({ line, object, field, outcome, note, count = 1 }) => {
+  for (let start = 0, end = 0; start < rows.length; start = end) {
+    const { file } = rows[start];
+    while (end < rows.length && end - start < ROWS_PER_TABLE && rows[end].file === file) end++;
+    if (file !== undefined && file !== rows[start - 1]?.file) yield `${file}:`;
+    const cells = rows.slice(start, end).map(({ line, object, field, outcome, note, count = 1 }) => {
       return [
         line,
         count > 1 ? `${object} (${countOf(count, 'entry', 'entries')})` : object,

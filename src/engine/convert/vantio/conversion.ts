@@ -3,10 +3,10 @@ import { getEntry } from '../../base/value.js';
 import { OPERATOR_LAYER } from '../../schema/objects/layer.js';
 import { formatInline } from '../../text/print.js';
 import { excerpt } from '../../text/suggest.js';
-import { type LayerOrder, orderLayers } from './layers.js';
 import { Output } from '../output.js';
-import type { SourceEntry, VantioDump } from './read.js';
 import { ConversionLog } from '../report.js';
+import { type LayerOrder, orderLayers } from './layers.js';
+import type { SourceEntry, VantioDump } from './read.js';
 import { type SourceObject, VantioObject } from './source.js';
 
 const SINGLETONS = new Set(['server', 'monitoring', 'auth-monitoring']);

@@ -1,5 +1,4 @@
-import { InvalidInput } from '../../base/errors.js';
-import type { Table } from '../../base/value.js';
+import type { Converted } from '../output.js';
 import { Conversion } from './conversion.js';
 import { settleLeftovers } from './leftovers.js';
 import { convertLvp } from './lvp.js';
@@ -7,7 +6,6 @@ import { LIST_BINDING_TYPES } from './lvp-lists.js';
 import { convertMaliciousDomains } from './malicious-domains.js';
 import { convertRateLimits } from './rate-limits.js';
 import type { VantioDump } from './read.js';
-import type { ConversionRow } from '../report.js';
 import { convertLayers, convertServer } from './server.js';
 import { convertViewFeatures } from './view-features.js';
 import { convertViewSelectors, convertViews } from './views.js';
@@ -16,12 +14,6 @@ const KNOWN_TYPES = new Set([
   ...['server', 'layer', 'monitoring', 'auth-monitoring', 'view', 'lwview', 'view-selector'],
   ...['lvp-list', 'lvp-policy', 'lvp-binding', ...LIST_BINDING_TYPES],
 ]);
-
-export interface Converted {
-  /** In the form that `dumpconf` writes. */
-  readonly tables: readonly Table[];
-  readonly rows: readonly ConversionRow[];
-}
 
 /** Throws `InvalidInput` when an access restriction cannot be converted. */
 export function convertVantio(dump: VantioDump): Converted {
@@ -42,11 +34,6 @@ export function convertVantio(dump: VantioDump): Converted {
   convertMaliciousDomains(conversion);
   for (const view of conversion.views.values()) convertViewFeatures(view, output);
   settleLeftovers(conversion, KNOWN_TYPES);
-  if (report.failures.length > 0) {
-    throw new InvalidInput(
-      'nothing was converted, since the result could answer clients that it should not',
-      report.failures,
-    );
-  }
+  report.refuseFailures();
   return { tables: output.tables, rows: report.rows() };
 }

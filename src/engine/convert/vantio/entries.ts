@@ -3,8 +3,8 @@ import { addressNodeObject, nameNodeObject } from '../../schema/objects/lists.js
 import { describeIssue } from '../../schema/type.js';
 import { excerpt } from '../../text/suggest.js';
 import type { Output } from '../output.js';
-import type { SourceEntry } from './read.js';
 import type { ConversionLog } from '../report.js';
+import type { SourceEntry } from './read.js';
 
 export type ListKind = 'name' | 'address';
 

@@ -4,10 +4,10 @@ import { bindingObject, policyObject } from '../../schema/objects/policy.js';
 import { describeIssue, type Reference } from '../../schema/type.js';
 import { formatInline } from '../../text/print.js';
 import { excerpt } from '../../text/suggest.js';
+import { Priority, WHOLE_SERVER } from '../output.js';
 import type { Conversion } from './conversion.js';
 import { convertLvpEntries, convertLvpLists, type LvpList } from './lvp-lists.js';
 import { splitStage } from './lvp-selectors.js';
-import { Priority, WHOLE_SERVER } from '../output.js';
 import type { SourceField, VantioObject } from './source.js';
 
 /** The deepest nesting of policies that is converted. A binding's selector can add one more level. */

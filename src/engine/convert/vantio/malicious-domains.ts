@@ -1,8 +1,8 @@
 import { nonEmptyString } from '../../schema/scalars.js';
 import { excerpt } from '../../text/suggest.js';
+import { allOf, WHOLE_SERVER } from '../output.js';
 import type { Conversion } from './conversion.js';
 import { EntryWriter } from './entries.js';
-import { allOf, WHOLE_SERVER } from '../output.js';
 import { answerAction, redirections } from './values.js';
 
 /** Each view had domains of its own, so a category becomes a list and a policy for each view that uses it. */

@@ -3,8 +3,8 @@ import { listOf } from '../../schema/containers.js';
 import { domainName } from '../../schema/dns-types.js';
 import { boolean, integer, oneOf } from '../../schema/scalars.js';
 import { checkValue } from '../../schema/type.js';
-import type { Conversion } from './conversion.js';
 import { allOf, negated, Priority, WHOLE_SERVER } from '../output.js';
+import type { Conversion } from './conversion.js';
 import type { SourceField, VantioObject } from './source.js';
 import { vantioAcl } from './values.js';
 

@@ -4,10 +4,10 @@ import { resolverObject } from '../../schema/objects/resolver.js';
 import { serverObject } from '../../schema/objects/server.js';
 import { findObjectType } from '../../schema/registry.js';
 import { size } from '../../schema/scalars.js';
+import { Priority, WHOLE_SERVER } from '../output.js';
 import { carriedValue, carry, type Rewrite, rewrittenValue } from './carry.js';
 import type { Conversion } from './conversion.js';
 import { layerNames } from './layers.js';
-import { Priority, WHOLE_SERVER } from '../output.js';
 import type { SourceField, VantioObject } from './source.js';
 import { rewriteListeners, vantioAcl } from './values.js';
 

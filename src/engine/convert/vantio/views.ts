@@ -5,9 +5,9 @@ import { resolverObject } from '../../schema/objects/resolver.js';
 import { viewObject, viewSelectorObject } from '../../schema/objects/view.js';
 import { checkValue } from '../../schema/type.js';
 import { excerpt } from '../../text/suggest.js';
+import { negated, Priority } from '../output.js';
 import { carry, type Rewrite, rewrittenValue } from './carry.js';
 import type { Conversion } from './conversion.js';
-import { negated, Priority } from '../output.js';
 import type { SourceField, VantioObject } from './source.js';
 import { rewriteKeys, rewriteSource, vantioAcl } from './values.js';
 
