@@ -3,6 +3,7 @@
 #define _GNU_SOURCE
 #define NAPI_VERSION 8
 #include <errno.h>
+#include <fcntl.h>
 #include <linux/capability.h>
 #include <linux/rtnetlink.h>
 #include <linux/sock_diag.h>
@@ -11,6 +12,7 @@
 #include <node_api.h>
 #include <poll.h>
 #include <signal.h>
+#include <stddef.h>
 #include <stdlib.h>
 #include <string.h>
 #include <sys/prctl.h>
@@ -327,11 +329,57 @@ static napi_value send_local(napi_env env, napi_callback_info info) {
   if (!message || napi_get_value_string_utf8(env, argv[0], NULL, 0, &path_length) != napi_ok) return number(env, -EINVAL);
   if (path_length >= sizeof to.sun_path) return number(env, -ENAMETOOLONG);
   napi_get_value_string_utf8(env, argv[0], to.sun_path, sizeof to.sun_path, NULL);
+  socklen_t to_length = to.sun_path[0] == '\0' ? offsetof(struct sockaddr_un, sun_path) + path_length : sizeof to;
   int fd = socket(AF_UNIX, SOCK_DGRAM | SOCK_NONBLOCK | SOCK_CLOEXEC, 0);
   if (fd < 0) return or_errno(env, fd);
-  napi_value result = or_errno(env, sendto(fd, message, length, 0, (struct sockaddr *)&to, sizeof to));
+  napi_value result = or_errno(env, sendto(fd, message, length, 0, (struct sockaddr *)&to, to_length));
   close(fd);
   return result;
+}
+
+static napi_value duplicate(napi_env env, napi_callback_info info) {
+  ARGUMENTS;
+  return or_errno(env, fcntl(integer(env, argv[0]), F_DUPFD_CLOEXEC, 3));
+}
+
+// One byte, with room for one file descriptor beside it.
+#define DESCRIPTOR_MESSAGE                                             \
+  char byte = 0;                                                       \
+  _Alignas(struct cmsghdr) char space[CMSG_SPACE(sizeof(int))] = {0};  \
+  struct iovec vector = {&byte, 1};                                    \
+  struct msghdr message = {.msg_iov = &vector, .msg_iovlen = 1, .msg_control = space, .msg_controllen = sizeof space}
+
+static napi_value send_descriptor(napi_env env, napi_callback_info info) {
+  ARGUMENTS;
+  DESCRIPTOR_MESSAGE;
+  int fd = integer(env, argv[1]);
+  struct cmsghdr *control = CMSG_FIRSTHDR(&message);
+  *control = (struct cmsghdr){.cmsg_len = CMSG_LEN(sizeof fd), .cmsg_level = SOL_SOCKET, .cmsg_type = SCM_RIGHTS};
+  memcpy(CMSG_DATA(control), &fd, sizeof fd);
+  return or_errno(env, sendmsg(integer(env, argv[0]), &message, MSG_DONTWAIT | MSG_NOSIGNAL));
+}
+
+static napi_value receive_descriptor(napi_env env, napi_callback_info info) {
+  ARGUMENTS;
+  DESCRIPTOR_MESSAGE;
+  if (recvmsg(integer(env, argv[0]), &message, MSG_DONTWAIT | MSG_CMSG_CLOEXEC) < 0) return or_errno(env, -1);
+  struct cmsghdr *control = CMSG_FIRSTHDR(&message);
+  if (message.msg_flags & MSG_CTRUNC) return number(env, -EMFILE);
+  if (!control || control->cmsg_type != SCM_RIGHTS) return number(env, -EBADMSG);
+  int fd;
+  memcpy(&fd, CMSG_DATA(control), sizeof fd);
+  return number(env, fd);
+}
+
+static napi_value peer_process(napi_env env, napi_callback_info info) {
+  ARGUMENTS;
+  struct ucred peer = {0};
+  socklen_t size = sizeof peer;
+  void *into = bytes(env, argv[1], 2 * sizeof(uint32_t), NULL);
+  if (!into) return number(env, -EINVAL);
+  int result = getsockopt(integer(env, argv[0]), SOL_SOCKET, SO_PEERCRED, &peer, &size);
+  memcpy(into, (uint32_t[]){peer.pid, peer.uid}, 2 * sizeof(uint32_t));
+  return or_errno(env, result);
 }
 
 static napi_value set_file_limit(napi_env env, napi_callback_info info) {
@@ -415,6 +463,10 @@ NAPI_MODULE_INIT() {
       {.utf8name = "watch", .method = watch},
       {.utf8name = "close", .method = close_watched},
       {.utf8name = "sendLocal", .method = send_local},
+      {.utf8name = "duplicate", .method = duplicate},
+      {.utf8name = "sendDescriptor", .method = send_descriptor},
+      {.utf8name = "receiveDescriptor", .method = receive_descriptor},
+      {.utf8name = "peerProcess", .method = peer_process},
       {.utf8name = "setFileLimit", .method = set_file_limit},
       {.utf8name = "becomeUser", .method = become_user},
       {.utf8name = "releaseMemory", .method = release_memory},

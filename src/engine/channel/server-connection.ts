@@ -29,11 +29,12 @@ export class ServerConnection implements Session {
   idleTimeout = DEFAULT_IDLE_SECONDS;
   /** Whether the client has answered our nonce. Until then it may be someone replaying an opening request. */
   proven = false;
+  /** Whether one of its commands is running. */
+  running = false;
   private readonly link: Link;
   private readonly responder: ChannelResponder;
   private readonly cleanUps: (() => void)[] = [];
   private timer: NodeJS.Timeout | undefined;
-  private running = false;
   private closing = false;
 
   constructor(

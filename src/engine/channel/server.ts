@@ -1,9 +1,10 @@
-import { once } from 'node:events';
 import { type AddressInfo, createServer, type Server, type Socket } from 'node:net';
+import { setTimeout as sleep } from 'node:timers/promises';
 import { codeOf, messageOf, Refusal } from '../base/errors.js';
 import type { Host } from '../base/host.js';
 import type { Dispatcher } from '../control/target.js';
 import { aclAllows, tryParseAddress } from '../dns/address.js';
+import { listenOn } from '../net/handed-sockets.js';
 import { type Channel, describeChannel, isLoopbackHost } from './conf.js';
 import { type ConnectionLimits, ServerConnection } from './server-connection.js';
 
@@ -17,6 +18,8 @@ const LIMITS: ServerLimits = {
   readingSeconds: 60,
   backlogBytes: 8 * 1024 * 1024,
 };
+
+const POLL_MILLISECONDS = 10;
 
 function allows({ acl }: Channel, host: string): boolean {
   const address = tryParseAddress(host.split('%')[0]);
@@ -48,7 +51,7 @@ export class ChannelServer {
     }
     const server = new ChannelServer(channel, dispatcher, host, { ...LIMITS, ...limits });
     try {
-      await once(server.listener.listen(channel.port, channel.address), 'listening');
+      await listenOn(server.listener, { host: channel.address, port: channel.port });
     } catch (error) {
       const taken = codeOf(error) === 'EADDRINUSE';
       throw new Refusal(failure, taken ? 'the port is in use; is another instance running?' : messageOf(error));
@@ -66,6 +69,20 @@ export class ChannelServer {
     const socketsClosed = new Promise((resolve) => this.listener.close(resolve));
     for (const connection of this.connections.keys()) connection.close();
     await socketsClosed;
+    await Promise.all(this.connections.values());
+  }
+
+  /** As `close`, but clients get `milliseconds` to finish, and a command that runs is never cut off. */
+  async closeGently(milliseconds: number): Promise<void> {
+    this.listener.close();
+    const deadline = performance.now() + milliseconds;
+    for (const open = new Set(this.connections.keys()); open.size > 0; await sleep(POLL_MILLISECONDS)) {
+      for (const connection of open) {
+        if (this.connections.has(connection) && (connection.running || performance.now() < deadline)) continue;
+        connection.close();
+        open.delete(connection);
+      }
+    }
     await Promise.all(this.connections.values());
   }
 

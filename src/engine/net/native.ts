@@ -20,8 +20,16 @@ export interface Native {
   /** Calls back when the socket can be read. Pass the result to `close`, which also closes the socket. */
   watch(fd: number, onReadable: () => void): object;
   close(watcher: object): void;
-  /** Sends one datagram to a Unix socket, without waiting. */
+  /** Sends one datagram to a Unix socket, without waiting. An abstract name begins with a zero byte. */
   sendLocal(path: string, message: Uint8Array): number;
+  /** Returns a second descriptor for the same socket. */
+  duplicate(fd: number): number;
+  /** Passes `fd` to the process at the other end of a Unix connection. */
+  sendDescriptor(connection: number, fd: number): number;
+  /** Returns the next descriptor that was passed, without waiting. */
+  receiveDescriptor(connection: number): number;
+  /** Writes two 32-bit numbers: the pid and the user id of the process at the other end of a Unix connection. */
+  peerProcess(connection: number, into: Uint8Array): number;
   setFileLimit(count: number): number;
   /** Changes the user id, keeping only the right to bind low ports. */
   becomeUser(uid: number): number;
@@ -50,4 +58,10 @@ function systemError(result: number): NodeJS.ErrnoException {
 export function checked(result: number): number {
   if (result < 0) throw systemError(result);
   return result;
+}
+
+/** For code that is reached only with the C file. */
+export function requireNative(): Native {
+  if (native === undefined) throw new Error('the C helper is not loaded');
+  return native;
 }
