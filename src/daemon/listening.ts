@@ -169,9 +169,8 @@ export class Listening implements Service {
     if (kept.length < this.boundForUdp.size) await threads.listenForUdp(kept);
     const udp = wantedForUdp.filter((listener) => kept.includes(listener) || unless(listener, bindProblem(listener)));
     this.boundForUdp = new Set(udp.map(describeListener));
-    errors.push(
-      ...(await Promise.all([threads.listenForUdp(udp), threads.listenForTcp(tcp, shares.tcpClients)])).flat(),
-    );
+    // UDP goes first, so that a health check that connects over TCP can rely on both.
+    errors.push(...(await threads.listenForUdp(udp)), ...(await threads.listenForTcp(tcp, shares.tcpClients)));
     this.context.setErrors('listeners', 'server', '', [...new Set(errors)]);
     // Without the C file, nothing tells when an IPv6 address has passed its duplicate check.
     clearTimeout(this.retry);

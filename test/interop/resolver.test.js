@@ -62,7 +62,8 @@ function declareTests(env) {
       53,
     );
     assert.equal(await dig('+short', 'six.example.test').finally(() => overIpv6.close()), '192.0.2.6\n');
-    scripted.script = ({ id, overStream }, usual) => (overStream ? usual() : [1, 2, 3, 4, 5].map((bits) => ({ id: id ^ bits, rcode: 3 })));
+    scripted.script = ({ id, overStream }, usual) =>
+      overStream ? usual() : [1, 2, 3, 4, 5].map((bits) => ({ id: id ^ bits, rcode: 3 }));
     assert.equal(await dig('+short', 'a.scripted.example.test'), '192.0.2.2\n');
     await eventually(() => /ID spoofing suspected: a\.scripted\.example\.test\/A/.test(daemon.log));
     const counts = await statistics();
@@ -138,7 +139,7 @@ function declareTests(env) {
     assert.ok(peak < idle + 64 + 150, `${peak} MB, from ${idle} MB`);
     await eventually(async () => (await statistics())['active-recursions'] === '0');
     const counts = await statistics();
- assert.ok(Number(counts['rate-limited-requests']) + Number(counts['flood-limited-lookups']) > sent / 2);
+    assert.ok(Number(counts['rate-limited-requests']) + Number(counts['flood-limited-lookups']) > sent / 2);
   });
 }
 
