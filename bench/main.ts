@@ -12,7 +12,8 @@ import { renderTable } from './report/text.js';
 import { FULL_RUN_ONLY, SECTIONS } from './sections/index.js';
 import { PEERS } from './servers/peers.js';
 
-const USAGE = `usage: npm run bench -- [--quick] [--only SECTION,...] [--peers PEER,...] [--replay FILE] [--output FOLDER]
+const USAGE = `usage: npm run bench -- [--quick] [--only SECTION,...] [--peers PEER,...] [--replay FILE]
+                        [--baseline CHECKOUT] [--output FOLDER]
   sections: ${Object.keys(SECTIONS).join(' ')}
   peers: ${Object.keys(PEERS).join(' ')}`;
 
@@ -31,6 +32,7 @@ function readArguments(): Options & { readonly only: readonly string[]; readonly
         only: { type: 'string' },
         peers: { type: 'string' },
         replay: { type: 'string' },
+        baseline: { type: 'string' },
         output: { type: 'string', default: 'bench/results' },
         'in-namespace': { type: 'boolean', default: false },
       },
@@ -42,6 +44,7 @@ function readArguments(): Options & { readonly only: readonly string[]; readonly
         Object.keys(SECTIONS).filter((name) => !(values.quick && FULL_RUN_ONLY.includes(name))),
       peers: choices(values.peers, PEERS),
       replay: values.replay && resolve(values.replay),
+      baseline: values.baseline && resolve(values.baseline),
       output: resolve(values.output),
       inNamespace: values['in-namespace'],
     };

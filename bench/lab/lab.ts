@@ -10,6 +10,8 @@ export interface Options {
   readonly output: string;
   /** A query file or capture for the connection clients to replay. */
   readonly replay?: string;
+  /** A built checkout of another version, which hits and misses are also compared with. */
+  readonly baseline?: string;
   /** The resolvers to compare with; all of them unless given. */
   readonly peers?: readonly string[];
 }

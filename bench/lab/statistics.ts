@@ -46,3 +46,18 @@ export function medianRatio<Key extends string>(
 export function tailOf(sorted: ArrayLike<number>): [percent: number, latency: number][] {
   return [0.1, 0.2, 0.5, 1, 2, 5, 10, 20, 50, 90].map((percent) => [percent, percentile(sorted, 100 - percent)]);
 }
+
+/** Such as `1.12 (1.05 to 1.2)`: the median and the range. */
+export function withRange(values: readonly number[]): string {
+  const [middle, low, high] = [median(values), Math.min(...values), Math.max(...values)].map((value) => Number(value.toPrecision(3)));
+  return `${middle} (${low} to ${high})`;
+}
+
+/** One subject's results divided by another's, round by round, with their range. */
+export function ratioWithRange<Key extends string>(
+  results: readonly Record<Key, number>[],
+  baseline: readonly Record<Key, number>[],
+  key: Key,
+): string {
+  return withRange(results.map((result, round) => result[key] / baseline[round][key]));
+}

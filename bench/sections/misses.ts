@@ -1,10 +1,10 @@
 import type { Lab } from '../lab/lab.js';
 import { hostNames } from '../lab/names.js';
-import { interleaved, medianOf, medianRatio } from '../lab/statistics.js';
+import { interleaved, medianOf, medianRatio, ratioWithRange } from '../lab/statistics.js';
 import { dnsperf, type LoadResult } from '../load/dnsperf.js';
 import { checkAnswers } from '../load/probe.js';
 import { atLeast, barsOf, type Section, type Table } from '../report/model.js';
-import { cacheserve } from '../servers/cacheserve.js';
+import { baselinesOf, cacheserve } from '../servers/cacheserve.js';
 import { peersOf, unbound } from '../servers/peers.js';
 import { type Server, startWarm, withServers } from '../servers/server.js';
 
@@ -16,18 +16,20 @@ export async function misses(lab: Lab): Promise<Section> {
     await checkAnswers(server, names);
     return result;
   };
-  const starters = [cacheserve, ...peersOf(lab, [unbound])].map((resolver) => () => startWarm(lab, resolver));
+  const peers = peersOf(lab, [unbound]);
+  const starters = [cacheserve, ...peers, ...baselinesOf(lab)].map((resolver) => () => startWarm(lab, resolver));
   return withServers(starters, async (servers) => {
     for (const server of servers) await measure(server, 'warm');
     const results = await interleaved(servers, lab.rounds, measure);
-    const leads = results.slice(1).map((peer) => medianRatio(results[0], peer, 'perCpuSecond'));
+    const leads = peers.map((_, index) => medianRatio(results[0], results[index + 1], 'perCpuSecond'));
     const table: Table = {
-      columns: ['server', 'misses per CPU-second', 'misses per second', 'lost'],
+      columns: ['server', 'misses per CPU-second', 'misses per second', 'lost', 'ours to it, per CPU-second'],
       rows: servers.map(({ name }, index) => [
         name,
         medianOf(results[index], 'perCpuSecond'),
         medianOf(results[index], 'perSecond'),
         results[index].reduce((sum, { lost }) => sum + lost, 0),
+        ratioWithRange(results[0], results[index], 'perCpuSecond'),
       ]),
     };
     return {

@@ -2,6 +2,7 @@ import { writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { fileURLToPath } from 'node:url';
 import { AUTHORITIES, ROOT_SERVER } from '../lab/authorities.js';
+import type { Lab } from '../lab/lab.js';
 import { type Launch, run } from '../lab/process.js';
 import { policyZone } from './peers.js';
 import type { Program, Resolver, Site } from './server.js';
@@ -55,7 +56,7 @@ function configuration(site: Site): string {
 }
 
 /** Our resolver, with more objects in its configuration or more variables in its environment. */
-export function cacheserveWith(name: string, objects = '', variables: NodeJS.ProcessEnv = {}): Resolver {
+export function cacheserveWith(name: string, objects = '', variables: NodeJS.ProcessEnv = {}, program = CACHESERVE): Resolver {
   return {
     name,
     protocols: ['tcp', 'dot', 'doh'],
@@ -70,11 +71,11 @@ export function cacheserveWith(name: string, objects = '', variables: NodeJS.Pro
       writeFileSync(join(folder, 'bench.conf'), configuration(site) + objects);
       const list = blockList && site.asPolicyZone ? policyZone(site, blockList) : blockList;
       return {
-        command: [...CACHESERVE, 'serve', '-f', '-c', DATABASE],
+        command: [...program, 'serve', '-f', '-c', DATABASE],
         env,
         async load() {
-          await tool({ folder, cores, env }, 'loadconf', '--all', '-c', DATABASE, 'bench.conf');
-          if (list) await tool({ folder, cores, env }, 'list-load', '-c', DATABASE, '--name', LIST, list);
+          await run([...program, 'loadconf', '--all', '-c', DATABASE, 'bench.conf'], { folder, cores, env });
+          if (list) await run([...program, 'list-load', '-c', DATABASE, '--name', LIST, list], { folder, cores, env });
         },
       };
     },
@@ -82,3 +83,8 @@ export function cacheserveWith(name: string, objects = '', variables: NodeJS.Pro
 }
 
 export const cacheserve = cacheserveWith('cacheserve');
+
+/** The other version that `--baseline` names, if any. */
+export function baselinesOf({ options: { baseline } }: Lab): Resolver[] {
+  return baseline === undefined ? [] : [cacheserveWith('cacheserve, baseline', '', {}, [process.execPath, join(baseline, 'bin/run.js')])];
+}
