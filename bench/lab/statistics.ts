@@ -49,7 +49,9 @@ export function tailOf(sorted: ArrayLike<number>): [percent: number, latency: nu
 
 /** Such as `1.12 (1.05 to 1.2)`: the median and the range. */
 export function withRange(values: readonly number[]): string {
-  const [middle, low, high] = [median(values), Math.min(...values), Math.max(...values)].map((value) => Number(value.toPrecision(3)));
+  const [middle, low, high] = [median(values), Math.min(...values), Math.max(...values)].map((value) =>
+    Number(value.toPrecision(3)),
+  );
   return `${middle} (${low} to ${high})`;
 }
 

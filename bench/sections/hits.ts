@@ -23,7 +23,13 @@ export async function hits(lab: Lab): Promise<Section> {
     const results = await interleaved(servers, lab.rounds, (server) => hitRates(lab, server, lab.seconds));
     const leads = peers.map((_, index) => medianRatio(results[0], results[index + 1], 'perCpuSecond'));
     const table: Table = {
-      columns: ['server', 'hits per CPU-second', 'hits per second', 'hits per CPU-second, batching generator', 'ours to it, per CPU-second'],
+      columns: [
+        'server',
+        'hits per CPU-second',
+        'hits per second',
+        'hits per CPU-second, batching generator',
+        'ours to it, per CPU-second',
+      ],
       rows: servers.map(({ name }, index) => [
         name,
         ...(['perCpuSecond', 'perSecond', 'saturated'] as const).map((key) => medianOf(results[index], key)),

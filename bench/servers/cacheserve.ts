@@ -56,7 +56,12 @@ function configuration(site: Site): string {
 }
 
 /** Our resolver, with more objects in its configuration or more variables in its environment. */
-export function cacheserveWith(name: string, objects = '', variables: NodeJS.ProcessEnv = {}, program = CACHESERVE): Resolver {
+export function cacheserveWith(
+  name: string,
+  objects = '',
+  variables: NodeJS.ProcessEnv = {},
+  program = CACHESERVE,
+): Resolver {
   return {
     name,
     protocols: ['tcp', 'dot', 'doh'],
@@ -86,5 +91,7 @@ export const cacheserve = cacheserveWith('cacheserve');
 
 /** The other version that `--baseline` names, if any. */
 export function baselinesOf({ options: { baseline } }: Lab): Resolver[] {
-  return baseline === undefined ? [] : [cacheserveWith('cacheserve, baseline', '', {}, [process.execPath, join(baseline, 'bin/run.js')])];
+  return baseline === undefined
+    ? []
+    : [cacheserveWith('cacheserve, baseline', '', {}, [process.execPath, join(baseline, 'bin/run.js')])];
 }

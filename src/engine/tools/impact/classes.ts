@@ -2,11 +2,11 @@ import { formatAddress, formatEndpoint } from '../../dns/address.js';
 import { classNames, DNS_PORT, RecordClass, typeNames } from '../../dns/constants.js';
 import { formatName } from '../../dns/name.js';
 import { type QueryOutcome, treatmentOf } from '../../query/simulation/treatment.js';
-import type { NameSample } from './name-samples.js';
-import type { ClientSample, QuerySpace } from './query-space.js';
-import { type AddressRange, enclose, formatRange, mergeRanges, weightOf } from './ranges.js';
+import type { NameSample } from './samples/name-samples.js';
+import type { ClientSample, QuerySpace } from './samples/query-space.js';
+import { type AddressRange, enclose, formatRange, mergeRanges, weightOf } from './samples/ranges.js';
+import { LOOPBACKS, type ViewPair } from './samples/view-pairs.js';
 import type { Trial } from './trial.js';
-import { LOOPBACKS, type ViewPair } from './view-pairs.js';
 
 export interface FirstFew {
   readonly first: readonly string[];

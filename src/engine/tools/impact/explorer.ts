@@ -2,12 +2,12 @@ import type { PolicyHooks } from '../../policy/objects.js';
 import { Flow, Match, matchIf } from '../../policy/policy.js';
 import { ImpactBudget, OutOfWork, WORK } from './budget.js';
 import { Case } from './cases.js';
-import { Devices } from './devices.js';
 import { isTest } from './inputs.js';
-import { QuerySpace, type SpaceContext } from './query-space.js';
+import { Devices } from './samples/devices.js';
+import { QuerySpace, type SpaceContext } from './samples/query-space.js';
+import { findViewPairs, type ViewPair } from './samples/view-pairs.js';
 import { type ConfigurationChange, Sides } from './sides.js';
 import { ALIAS, type Run, Trial } from './trial.js';
-import { findViewPairs, type ViewPair } from './view-pairs.js';
 
 export interface ExplorerOptions {
   /** Milliseconds since the epoch. Calendars are tried from then on. */

@@ -1,5 +1,5 @@
 import type { Explorer } from './explorer.js';
-import type { ViewPair } from './view-pairs.js';
+import type { ViewPair } from './samples/view-pairs.js';
 
 /**
  * The policies of one side that match some query but never get to see it, each with the policies that decide first.

@@ -11,7 +11,7 @@ import { resolverObject } from '../../schema/objects/resolver.js';
 import type { ConfigUpdate, ObjectChange } from '../../store/update.js';
 import { ActiveObjects } from './active-objects.js';
 import { InputFinder } from './inputs.js';
-import { describeServers } from './named-domains.js';
+import { describeServers } from './samples/named-domains.js';
 
 /** A configuration, and what one revision changes in it. */
 export interface ConfigurationChange {

@@ -9,8 +9,8 @@ import { type UpstreamAnswer, unknownData } from '../../query/simulation/upstrea
 import type { Query } from '../../request/query.js';
 import type { Case } from './cases.js';
 import { SUBJECTS, type Test } from './inputs.js';
-import type { NameSample } from './name-samples.js';
-import type { ClientSample, QuerySpace } from './query-space.js';
+import type { NameSample } from './samples/name-samples.js';
+import type { ClientSample, QuerySpace } from './samples/query-space.js';
 import type { Sides } from './sides.js';
 
 const TTL = 300;

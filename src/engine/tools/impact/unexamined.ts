@@ -3,8 +3,8 @@ import { describeObject, idOf } from '../../config/kinds.js';
 import { objectType } from '../../schema/registry.js';
 import { excerpt } from '../../text/suggest.js';
 import type { Coverage } from './explorer.js';
+import type { ViewPair } from './samples/view-pairs.js';
 import type { Sides } from './sides.js';
-import type { ViewPair } from './view-pairs.js';
 
 const ALL = 'all';
 

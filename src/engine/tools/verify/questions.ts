@@ -11,7 +11,7 @@ import { type ResolverConfig, resolverObject } from '../../schema/objects/resolv
 import { ruleNodeObject } from '../../schema/objects/rules.js';
 import { parseRuleKey } from '../../schema/rules/rule-key.js';
 import type { Contents } from '../../store/connection.js';
-import { examplesOfPattern } from '../impact/pattern-examples.js';
+import { examplesOfPattern } from '../impact/samples/pattern-examples.js';
 
 export interface VerifyQuestion {
   readonly name: WireName;

@@ -1,16 +1,16 @@
-import type { Address, Network } from '../../dns/address.js';
-import type { WireName } from '../../dns/record.js';
-import type { RecordCursor } from '../../lists/records.js';
-import type { RuleBody } from '../../lists/rules/bodies.js';
-import type { RuleSet } from '../../lists/rules/rule-list.js';
-import { RuleMatch } from '../../lists/rules/rule-match.js';
-import { ruleListObject, ruleNodeObject } from '../../schema/objects/rules.js';
-import { type AddressTriggerKind, parseRuleKey } from '../../schema/rules/rule-key.js';
+import type { Address, Network } from '../../../dns/address.js';
+import type { WireName } from '../../../dns/record.js';
+import type { RecordCursor } from '../../../lists/records.js';
+import type { RuleBody } from '../../../lists/rules/bodies.js';
+import type { RuleSet } from '../../../lists/rules/rule-list.js';
+import { RuleMatch } from '../../../lists/rules/rule-match.js';
+import { ruleListObject, ruleNodeObject } from '../../../schema/objects/rules.js';
+import { type AddressTriggerKind, parseRuleKey } from '../../../schema/rules/rule-key.js';
+import { type ImpactBudget, WORK } from '../budget.js';
+import type { Sides } from '../sides.js';
 import type { AddressTests } from './address-tests.js';
-import { type ImpactBudget, WORK } from './budget.js';
 import type { NameTest } from './name-samples.js';
 import { examplesOfPattern } from './pattern-examples.js';
-import type { Sides } from './sides.js';
 
 const [STAR, BAR, CARET, DOT] = [...'*|^.'].map((character) => character.charCodeAt(0));
 const IS_PLAIN = Uint8Array.from({ length: 256 }, (_, code) => Number(/[\w.-]/.test(String.fromCharCode(code))));

@@ -1,8 +1,8 @@
-import { writeOctets } from '../../dns/message-query.js';
-import { MAX_NAME_LENGTH, nameFromBytes, parseName, ROOT } from '../../dns/name.js';
-import type { WireName } from '../../dns/record.js';
-import { wireNameOfKey } from '../../lists/name-index.js';
-import { type ImpactBudget, WORK } from './budget.js';
+import { writeOctets } from '../../../dns/message-query.js';
+import { MAX_NAME_LENGTH, nameFromBytes, parseName, ROOT } from '../../../dns/name.js';
+import type { WireName } from '../../../dns/record.js';
+import { wireNameOfKey } from '../../../lists/name-index.js';
+import { type ImpactBudget, WORK } from '../budget.js';
 
 /** A name that stands for all names that the policies cannot tell from it. */
 export interface NameSample {

@@ -1,6 +1,6 @@
-import { tryParseName } from '../../dns/name.js';
-import type { WireName } from '../../dns/record.js';
-import { parseRegex, type RegexNode } from '../../text/regex.js';
+import { tryParseName } from '../../../dns/name.js';
+import type { WireName } from '../../../dns/record.js';
+import { parseRegex, type RegexNode } from '../../../text/regex.js';
 
 const PREFERRED = 'abcdefghijklmnopqrstuvwxyz0123456789-_.';
 const MAX_TEXTS = 8;

@@ -1,9 +1,9 @@
-import { type AclElement, type Address, aclAllows, type Network } from '../../dns/address.js';
-import { networkOfKey } from '../../lists/keys.js';
-import { type ImpactBudget, WORK } from './budget.js';
-import type { Test } from './inputs.js';
+import { type AclElement, type Address, aclAllows, type Network } from '../../../dns/address.js';
+import { networkOfKey } from '../../../lists/keys.js';
+import { type ImpactBudget, WORK } from '../budget.js';
+import type { Test } from '../inputs.js';
+import type { Sides } from '../sides.js';
 import { type AddressRange, ALL_ADDRESSES, addressOfNumber, Boundaries, exampleOf, isIpv4Range } from './ranges.js';
-import type { Sides } from './sides.js';
 
 /** Tells addresses apart as some lists and ACLs do, on both sides of a change. */
 export class AddressTests {

@@ -1,8 +1,8 @@
-import { compileCalendar } from '../../policy/calendar.js';
-import { calendarEdges } from '../../policy/calendar-edges.js';
-import { Named } from '../../policy/slots.js';
-import { ZoneClock } from '../../request/zone-clock.js';
-import type { CalendarSpan } from '../../schema/calendar.js';
+import { compileCalendar } from '../../../policy/calendar.js';
+import { calendarEdges } from '../../../policy/calendar-edges.js';
+import { Named } from '../../../policy/slots.js';
+import { ZoneClock } from '../../../request/zone-clock.js';
+import type { CalendarSpan } from '../../../schema/calendar.js';
 
 /**
  * One moment from now on for each combination of calendars that can match, in milliseconds; the first is now. A calendar

@@ -1,16 +1,16 @@
-import { type Address, reverseName } from '../../dns/address.js';
-import { parentName, ROOT } from '../../dns/name.js';
-import type { WireName } from '../../dns/record.js';
-import { wireNameOfKey } from '../../lists/name-index.js';
-import type { NameMatch } from '../../lists/name-list.js';
-import { INERT, RecordCursor } from '../../lists/records.js';
-import { NameTable } from '../../resolver/common/name-table.js';
-import { type ImpactBudget, WORK } from './budget.js';
-import { SUBJECTS, type Test } from './inputs.js';
+import { type Address, reverseName } from '../../../dns/address.js';
+import { parentName, ROOT } from '../../../dns/name.js';
+import type { WireName } from '../../../dns/record.js';
+import { wireNameOfKey } from '../../../lists/name-index.js';
+import type { NameMatch } from '../../../lists/name-list.js';
+import { INERT, RecordCursor } from '../../../lists/records.js';
+import { NameTable } from '../../../resolver/common/name-table.js';
+import { type ImpactBudget, WORK } from '../budget.js';
+import { SUBJECTS, type Test } from '../inputs.js';
+import type { Sides } from '../sides.js';
 import { type NameSample, NameSampler, type NameTest } from './name-samples.js';
 import { NamedDomains, type ResolverData } from './named-domains.js';
 import { plainNameIn, type RuleInputs } from './rule-inputs.js';
-import type { Sides } from './sides.js';
 
 /** All that tells names apart for one pair of views. */
 export interface NameInputs {

@@ -1,11 +1,11 @@
-import type { LocalZoneConfig } from '../../../features/local-zones/objects.js';
-import { formatAddress } from '../../dns/address.js';
-import { RecordType } from '../../dns/constants.js';
-import { parentName, ROOT } from '../../dns/name.js';
-import type { WireName } from '../../dns/record.js';
-import { NameTable } from '../../resolver/common/name-table.js';
-import { SPECIAL_ZONES, specialZonesOf } from '../../resolver/front/special-use.js';
-import type { ResolverConfig } from '../../schema/objects/resolver.js';
+import type { LocalZoneConfig } from '../../../../features/local-zones/objects.js';
+import { formatAddress } from '../../../dns/address.js';
+import { RecordType } from '../../../dns/constants.js';
+import { parentName, ROOT } from '../../../dns/name.js';
+import type { WireName } from '../../../dns/record.js';
+import { NameTable } from '../../../resolver/common/name-table.js';
+import { SPECIAL_ZONES, specialZonesOf } from '../../../resolver/front/special-use.js';
+import type { ResolverConfig } from '../../../schema/objects/resolver.js';
 import type { NameTest } from './name-samples.js';
 
 /** A resolver with the local zones that it serves. */

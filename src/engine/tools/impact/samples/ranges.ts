@@ -5,7 +5,7 @@ import {
   type Network,
   parseAddress,
   parseNetwork,
-} from '../../dns/address.js';
+} from '../../../dns/address.js';
 
 /** Addresses as numbers, with IPv4 mapped into IPv6. `end` is the first that is not part of it. */
 export interface AddressRange {

@@ -1,10 +1,10 @@
-import { Kind } from '../../cache/entry.js';
-import { type Address, addressToBytes, formatAddress, isIpv4 } from '../../dns/address.js';
-import { RecordType } from '../../dns/constants.js';
-import { formatName, nameToBytes } from '../../dns/name.js';
-import { parseRdata } from '../../dns/rdata.js';
-import type { WireName } from '../../dns/record.js';
-import type { UpstreamAnswer } from '../../query/simulation/upstream.js';
+import { Kind } from '../../../cache/entry.js';
+import { type Address, addressToBytes, formatAddress, isIpv4 } from '../../../dns/address.js';
+import { RecordType } from '../../../dns/constants.js';
+import { formatName, nameToBytes } from '../../../dns/name.js';
+import { parseRdata } from '../../../dns/rdata.js';
+import type { WireName } from '../../../dns/record.js';
+import type { UpstreamAnswer } from '../../../query/simulation/upstream.js';
 
 /** One thing that the internet could say about a name. */
 export interface AnswerSample {

@@ -1,5 +1,5 @@
-import type { Test } from './inputs.js';
-import type { Sides } from './sides.js';
+import type { Test } from '../inputs.js';
+import type { Sides } from '../sides.js';
 
 /** A device id that stands for all that the policies treat alike. */
 export interface DeviceSample {

@@ -1,4 +1,4 @@
-import { idOf } from '../../config/kinds.js';
+import { idOf } from '../../../config/kinds.js';
 import {
   type Endpoint,
   formatAddress,
@@ -7,13 +7,14 @@ import {
   type Network,
   networkOf,
   parseAddress,
-} from '../../dns/address.js';
-import { DNS_PORT } from '../../dns/constants.js';
-import { type ViewSelectorConfig, viewSelectorObject } from '../../schema/objects/view.js';
+} from '../../../dns/address.js';
+import { DNS_PORT } from '../../../dns/constants.js';
+import { type ViewSelectorConfig, viewSelectorObject } from '../../../schema/objects/view.js';
+import { type ImpactBudget, WORK } from '../budget.js';
+import type { ViewInputs } from '../inputs.js';
+import type { Sides } from '../sides.js';
 import { AddressTests } from './address-tests.js';
-import { type ImpactBudget, WORK } from './budget.js';
 import type { Devices } from './devices.js';
-import type { ViewInputs } from './inputs.js';
 import {
   type AddressRange,
   ALL_ADDRESSES,
@@ -23,7 +24,6 @@ import {
   mergeRanges,
   rangeOfNetwork,
 } from './ranges.js';
-import type { Sides } from './sides.js';
 
 /** Clients that ask one local address from one port. */
 export interface ClientGroup {
