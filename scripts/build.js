@@ -43,3 +43,4 @@ for (const result of await Promise.allSettled(sources.map(compile))) {
 }
 await Promise.all([bundleAll(), import('./command-index.js')]);
 await import('./build-native.js');
+await import('./build-code-cache.js');

@@ -1,7 +1,7 @@
-// Gives each entry point in dist/ a twin that holds all its imports, as one CommonJS file. Node's loader takes about a
-// millisecond a module, and a daemon would load hundreds on its four threads.
-import { readFileSync, renameSync, writeFileSync } from 'node:fs';
-import { dirname, join, relative } from 'node:path';
+// Gives each entry point in dist/ a bundle that holds all its imports, and a `.cjs` file that runs the bundle. Node's
+// loader takes about a millisecond a module, and a daemon would load hundreds on its four threads.
+import { readdirSync, readFileSync, renameSync, writeFileSync } from 'node:fs';
+import { basename, dirname, join, relative } from 'node:path';
 import { fileURLToPath } from 'node:url';
 import { build } from 'esbuild';
 
@@ -15,19 +15,31 @@ const ENTRY_POINTS = [
   'daemon/threads/recursor-thread',
 ];
 
+const { dependencies } = JSON.parse(readFileSync(join(DIST, '../package.json'), 'utf8'));
+/** Every command needs these, and they are 160 files. Other libraries stay outside, and are loaded when first needed. */
+const BUNDLED_LIBRARIES = ['@oclif/core', 'chalk'];
+const EXTERNAL = [...Object.keys(dependencies).filter((name) => !BUNDLED_LIBRARIES.includes(name)), 'typescript'];
+
 /** Replaces the file in one step, because tests may be running from dist/. */
 export function writeOutput(path, contents) {
   writeFileSync(`${path}.${process.pid}`, contents);
   renameSync(`${path}.${process.pid}`, path);
 }
 
+/** One character outside Latin-1 would double the memory that a bundle's text takes. */
+function asAscii(code) {
+  return code.replace(/[\u0080-\uffff]/g, (character) => `\\u${character.charCodeAt(0).toString(16).padStart(4, '0')}`);
+}
+
 /** A bundled module goes on finding files from where its own file is. */
 function keepModuleUrls(folder) {
   return (bundler) =>
-    bundler.onLoad({ filter: /\.js$/, namespace: 'file' }, ({ path }) => {
+    bundler.onLoad({ filter: /\.[cm]?js$/, namespace: 'file' }, ({ path }) => {
+      const code = asAscii(readFileSync(path, 'utf8'));
+      if (!path.startsWith(DIST)) return { contents: code };
       const ownPath = `require('node:path').join(__dirname, ${JSON.stringify(relative(folder, path))})`;
       const ownUrl = `require('node:url').pathToFileURL(${ownPath}).href`;
-      return { contents: readFileSync(path, 'utf8').replaceAll('import.meta.url', () => ownUrl) };
+      return { contents: code.replaceAll('import.meta.url', () => ownUrl) };
     });
 }
 
@@ -35,30 +47,54 @@ function linkToOtherBundle(bundler) {
   bundler.onResolve({ filter: /^\.\/launch-oclif\.js$/ }, () => ({ path: './launch-oclif.cjs', external: true }));
 }
 
+const COMMON = { absWorkingDir: DIST, bundle: true, platform: 'node', format: 'cjs', target: 'node20', write: false };
+
 async function bundle(name) {
-  const output = join(DIST, `${name}.cjs`);
-  const { outputFiles } = await build({
+  const output = join(DIST, `${name}.bundle.cjs`);
+  const { outputFiles, metafile } = await build({
+    ...COMMON,
     entryPoints: [join(DIST, `${name}.js`)],
-    absWorkingDir: DIST,
     plugins: [
       { name: 'module-urls', setup: keepModuleUrls(dirname(output)) },
       { name: 'other-bundle', setup: linkToOtherBundle },
     ],
-    // Libraries stay outside, and each is still loaded only when the module that needs it first runs.
-    packages: 'external',
+    external: EXTERNAL,
     supported: { 'dynamic-import': false },
-    bundle: true,
-    platform: 'node',
-    format: 'cjs',
-    target: 'node20',
+    banner: { js: '(function (module, require, __dirname) {' },
+    footer: { js: '})' },
+    minifyWhitespace: true,
+    lineLimit: 200,
+    legalComments: 'none',
     outfile: output,
     sourcemap: 'linked',
     sourcesContent: false,
-    write: false,
+    metafile: true,
   });
   for (const { path, contents } of outputFiles) writeOutput(path, contents);
+  await writeStarter(name);
+  return Object.keys(metafile.inputs);
+}
+
+/** The file that Node runs. It loads the bundle with its code cache. */
+async function writeStarter(name) {
+  const contents = `import { runBundle } from './engine/base/code-cache.js';
+    module.exports = runBundle(\`\${__dirname}/${basename(name)}.bundle.cjs\`);`;
+  const { outputFiles } = await build({ ...COMMON, stdin: { contents, resolveDir: DIST } });
+  writeOutput(join(DIST, `${name}.cjs`), outputFiles[0].contents);
+}
+
+/** The licences of the libraries whose code is in the bundles. */
+function writeLicences(inputs) {
+  const folders = new Set(inputs.map((input) => /^.*node_modules\/(?:@[^/]+\/)?[^/]+/.exec(input)?.[0]).filter(Boolean));
+  const texts = [...folders].sort().map((folder) => {
+    const read = (name) => readFileSync(join(DIST, folder, name), 'utf8');
+    const { name, version, license } = JSON.parse(read('package.json'));
+    const files = readdirSync(join(DIST, folder)).filter((file) => /^(?:licen[sc]e|notice)/i.test(file));
+    return [`==== ${name} ${version} (${license}) ====`, ...files.map(read)].join('\n\n');
+  });
+  writeOutput(join(DIST, 'bundled-licences.txt'), texts.join('\n\n'));
 }
 
 export async function bundleAll() {
-  await Promise.all(ENTRY_POINTS.map(bundle));
+  writeLicences((await Promise.all(ENTRY_POINTS.map(bundle))).flat());
 }
