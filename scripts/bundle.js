@@ -85,7 +85,9 @@ async function writeStarter(name) {
 
 /** The licences of the libraries whose code is in the bundles. */
 function writeLicences(inputs) {
-  const folders = new Set(inputs.map((input) => /^.*node_modules\/(?:@[^/]+\/)?[^/]+/.exec(input)?.[0]).filter(Boolean));
+  const folders = new Set(
+    inputs.map((input) => /^.*node_modules\/(?:@[^/]+\/)?[^/]+/.exec(input)?.[0]).filter(Boolean),
+  );
   const texts = [...folders].sort().map((folder) => {
     const read = (name) => readFileSync(join(DIST, folder, name), 'utf8');
     const { name, version, license } = JSON.parse(read('package.json'));
