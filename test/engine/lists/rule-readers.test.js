@@ -15,6 +15,7 @@ const SAMPLES = {
     ['@@||b.test^$important', '@@||b.test^$important'],
     ['||c.test^$document,popup', '||c.test^'],
     ['||d.test^$denyallow=x.d.test|y.d.test', '||d.test^ x.d.test y.d.test'],
+    [`://ww1.$denyallow=ww1.test|${'remark'.repeat(11)}`, '|ww1.* ww1.test'],
     ['||e.test^$dnstype=~A|~cname', '||e.test^$dnstype=~A|~CNAME'],
     ['||f.test^$dnsrewrite=192.0.2.1', '||f.test^$dnsrewrite answer A 192.0.2.1 A 192.0.2.2'],
     ['||f.test^$dnsrewrite=NOERROR;A;192.0.2.2'],
@@ -184,6 +185,10 @@ test('--origin names the zone, and is asked for only when absolute names share t
     /SOA record is for 'other'/,
   );
   assert.match((await readRules('a.test\n', { origin: parseName('rpz') })).messages, /--origin has no effect/);
+});
+
+test("a relative $ORIGIN is not taken for the zone's name", async () => {
+  assert.deepEqual((await readRules(lines(SOA, '$ORIGIN shop.test', 'www CNAME .'))).entries, ['www.shop.test']);
 });
 
 describe('a plain list', () => {

@@ -61,6 +61,7 @@ const CASES = {
     NAMES,
   ],
   'two arrays of names': [json({ block: NAMES, allow: ['c.example'] }), /fields 'block' and 'allow'.*--field/],
+  'a long array and a short one': [json({ allow: Array(9).fill('c.example'), block: NAMES }), /--field/],
   'one of them chosen': [json({ block: NAMES, allow: ['c.example'] }), NAMES, { field: '$.block[*]' }],
   'both chosen': [json({ ads: ['a.example'], spy: ['b.example'] }), NAMES, { field: 'ads,spy' }],
   'a mistyped field': [json({ block: NAMES }), /no field 'blok'; did you mean 'block'/, { field: 'blok' }],

@@ -13,6 +13,7 @@ import { isPublicSuffix } from './public-suffix.js';
 import { readToken, type Token, type ValidToken } from './token.js';
 
 export const URL_ADVICE = '--hosts-of-urls loads the host of each URL, which blocks the whole site for one bad page';
+export const URLS_LEFT_OUT = `URLs and ports are not entries; ${URL_ADVICE}`;
 const CUT_SHORT = 'ends the file without a newline; the download may have been cut short';
 
 /** What Cyrillic, Greek or Hebrew text looks like when it is read as Windows-1252, and UTF-8 that was once read so. */
@@ -116,7 +117,7 @@ export class Entries {
   addToken(token: Token, intent: Intent, scope: NameScope = 'exact', response?: RuleResponse): void {
     const entry = token.kind === 'invalid' && this.options['hosts-of-urls'] ? (token.host ?? token) : token;
     if (entry.kind === 'invalid') {
-      if (entry.host !== undefined) this.advice.add(URL_ADVICE);
+      if (entry.host !== undefined) this.advice.add(URLS_LEFT_OUT);
       this.reject(entry.message);
     } else if (intent === 'encrypted' && (entry.kind === 'networks' || this.rules !== undefined)) {
       this.reject('only a name on a name-list can be marked X:t');

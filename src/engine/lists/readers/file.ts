@@ -28,6 +28,9 @@ const SAMPLE_SIZE = 4 * 1024 * 1024;
 const SAMPLE_LINE_LENGTH = 16 * 1024;
 const INVISIBLE = /[\u00ad\u200b\u200e\u200f\u2060\x1a]/g;
 
+/** Unicode's line and paragraph separators do not end a line here, and `.` in a regular expression would not match them. */
+const SEPARATORS = /[\u2028\u2029]/g;
+
 const LINE_READERS: Record<
   Exclude<ListFormat, 'json'>,
   new (
@@ -48,7 +51,7 @@ const LINE_READERS: Record<
 };
 
 function lineText(bytes: Buffer, start: number, end: number): string {
-  return plainPunctuation(bytes.toString('utf8', start, end).replace(INVISIBLE, ''));
+  return plainPunctuation(bytes.toString('utf8', start, end).replace(INVISIBLE, '').replace(SEPARATORS, ' '));
 }
 
 class LineSplitter implements PieceReader {

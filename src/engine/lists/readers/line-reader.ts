@@ -12,7 +12,7 @@ export interface LineReader {
 export const COSMETIC_RULE = /^[^\s#/|]*(?:#@?[?$%]{0,2}#|\$@?\$)[^\s#]/;
 
 /** An address that leads nowhere. A rule that answers with one is a block, not a rewrite. */
-export const NULL_ADDRESS = /^(?:0|0\.0\.0\.0|127\.\d+\.\d+\.\d+|[0:]*:[0:]*1?)$/;
+export const NULL_ADDRESS = /^(?:0|0\.0\.0\.0|127\.\d+\.\d+\.\d+|[0:]{2,39}1?)$/;
 
 export function hasBytesAt(bytes: Uint8Array, start: number, end: number, expected: Uint8Array): boolean {
   if (end - start < expected.length) return false;

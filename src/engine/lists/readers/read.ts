@@ -3,7 +3,7 @@ import type { ListFormat, ReadingOptions } from '../../schema/list-reading.js';
 import { decodeTextStream, readBytes } from '../../text/file.js';
 import { type ListEdit, putsMoreThan } from '../edit.js';
 import type { ListType } from '../keys.js';
-import { Entries, URL_ADVICE } from './entries.js';
+import { Entries, URL_ADVICE, URLS_LEFT_OUT } from './entries.js';
 import { ListFile } from './file.js';
 import { idleOptions, type LoadReview, refuseInvalid, reviewEntries, type Tolerance } from './review.js';
 import type { ByteStream } from './unpack/byte-queue.js';
@@ -77,7 +77,7 @@ export async function readLists(sources: readonly ListSource[], options: ReadOpt
   const advice = Array.from(entries.advice, (message) => ({ message }));
   const labels = sources.map(({ label }) => label).join(', ');
   refuseInvalid(review, collector.count, options.tolerance, advice);
-  if (entries.count === 0 && review.invalid === 0 && entries.advice.has(URL_ADVICE) && !options.allowEmpty)
+  if (entries.count === 0 && review.invalid === 0 && entries.advice.has(URLS_LEFT_OUT) && !options.allowEmpty)
     throw new Refusal('empty list', `${labels} holds URLs or ports, not entries; ${URL_ADVICE}`);
   options.onRead?.();
   entries.applyBadfilters();

@@ -21,6 +21,8 @@ const WORD = /"(?:\\.|[^"\\])*"?|;.*|[()]|(?:\\.|[^\s();"])+(?:(?<==)"[^"]*")?/g
 const TTL = /^\d[\dwdhms]*$/i;
 const CLASS = /^(?:in|any)$/i;
 const SECONDS: Readonly<Record<string, number>> = { w: 604_800, d: 86_400, h: 3600, m: 60 };
+/** Longer text is no name, even with every octet escaped. */
+const MAX_NAME_TEXT = 1100;
 const MAX_TTL = 0x7fffffff;
 /** Characters. Without a limit, the rest of the file would gather in a record whose bracket is never closed. */
 const MAX_RECORD_LENGTH = 1024 * 1024;
@@ -41,6 +43,7 @@ export class ZoneFile {
   /** Gives the owner for the next line that has none. */
   lastOwner: () => string = () => this.apex;
   private hasOrigin: boolean;
+  private hasSoa = false;
   private defaultTtl = 0;
   private hasTtlDirective = false;
   private words: string[] = [];
@@ -96,9 +99,10 @@ export class ZoneFile {
     const name = directive.toUpperCase();
     if (name === '$ORIGIN' && argument !== undefined) {
       this.origin = this.absolute(argument);
-      if (this.origin.length > 1024) this.entries.abandon('the origin is too long for a domain name');
+      if (this.origin.length > MAX_NAME_TEXT) this.entries.abandon('the origin is too long for a domain name');
       this.hasOrigin = true;
-      this.apex ||= this.origin;
+      // A relative origin lies inside the zone, and says nothing of the zone's name.
+      if (argument.endsWith('.') || !this.hasSoa) this.apex ||= this.origin;
     } else if (name === '$TTL') {
       this.defaultTtl = parseTtl(argument ?? '');
       this.hasTtlDirective = true;
@@ -110,7 +114,7 @@ export class ZoneFile {
   private recordOf(words: string[]): ZoneRecord {
     // An indented line continues the last owner, unless the whole file was indented when it was pasted.
     const hasOwner = this.start.hasOwner || /[.@]/.test(words[0]);
-    const owner = hasOwner ? this.absolute(words[0]) : this.lastOwner();
+    const owner = hasOwner ? this.absolute(words[0].slice(-MAX_NAME_TEXT)) : this.lastOwner();
     this.lastOwner = () => owner;
     let at = hasOwner ? 1 : 0;
     let ttl = this.defaultTtl;
@@ -121,6 +125,7 @@ export class ZoneFile {
     if (type === 'soa') {
       this.version++;
       this.apex = owner;
+      this.hasSoa = true;
       // Without $ORIGIN, a name server takes the origin from its configuration, where it is the zone's name.
       if (!this.hasOrigin && isAbsolute) this.origin = owner;
       // Without $TTL, the SOA's TTL or else its last field is the default.

@@ -126,8 +126,10 @@ export class ColumnChoice {
     const filled = this.columns.filter((column) => this.score(column) > 0);
     const plausible = filled.filter(({ isImplausible, heading }) => !isImplausible || isTellingHeading(heading));
     const pool = plausible.length > 0 ? plausible : filled;
-    const best = Math.max(...pool.map((column) => this.score(column)));
-    return pool.filter((column) => this.score(column) >= best / 2);
+    // Shares are compared, not counts: in JSON a short array of names is as much a candidate as a long one.
+    const share = (column: Survey): number => this.score(column) / column.rows.length;
+    const best = Math.max(...pool.map(share));
+    return pool.filter((column) => share(column) >= best / 2);
   }
 
   private decideByHeading(candidates: readonly Survey[]): Survey {

@@ -16,6 +16,7 @@ export function isObject(value: unknown): value is JsonObject {
 /** The scalar values of one JSON record, by their path in lower case. Paths have dots between keys, and no indexes. */
 export class JsonRow implements Row {
   readonly cells = new Map<string, string>();
+  private found: Map<string, string | undefined> | undefined;
 
   /** `parent` is the record around it, whose values `named` and `cell` also find. */
   constructor(
@@ -32,7 +33,14 @@ export class JsonRow implements Row {
     const own = this.cells.get(name);
     if (own !== undefined) return own;
     for (const [path, value] of this.cells) if (path.endsWith(name) && path.at(-name.length - 1) === '.') return value;
-    return this.parent?.named(name);
+    return this.parent?.namedForChild(name);
+  }
+
+  /** Each of a million children may ask, so the answer is kept. */
+  private namedForChild(name: string): string | undefined {
+    this.found ??= new Map();
+    if (!this.found.has(name)) this.found.set(name, this.named(name));
+    return this.found.get(name);
   }
 }
 

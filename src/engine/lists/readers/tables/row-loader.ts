@@ -1,6 +1,6 @@
 import { ROW_CONDITION } from '../../../schema/list-reading.js';
 import { excerpt } from '../../../text/suggest.js';
-import { type Entries, URL_ADVICE } from '../entries.js';
+import { type Entries, URLS_LEFT_OUT } from '../entries.js';
 import { cellValuesOf, kindOfIndicatorType } from './cells.js';
 import type { ChosenColumn, Row } from './column-choice.js';
 
@@ -16,7 +16,7 @@ export interface RowCondition {
 /** In a table, a word without a dot is far more often a footer than a top-level domain. */
 const FILLER = /^(?:totals?|sum|count|n\/a|none|null|-)$/i;
 /** A column in which a register marks the entries that it has taken back. */
-const REMOVAL_HEADING = /delet|remov|delist|revoked|withdrawn|wykre[sś]l/i;
+const REMOVAL_HEADING = /delet|remov|delist|revoked|withdrawn|wykre[sś]l|v[yý]maz|l[oö]e?sch|supprim|elimina/i;
 
 /** JSON has `true` where CSV has 1. */
 function comparable(text: string): string {
@@ -57,7 +57,7 @@ export class RowLoader {
     else if (FILLER.test(cell)) entries.skip('cell without an entry');
     else if (kind === 'host' && !entries.options['hosts-of-urls']) {
       entries.skip('URL or port, without --hosts-of-urls');
-      entries.advice.add(URL_ADVICE);
+      entries.advice.add(URLS_LEFT_OUT);
     } else {
       if (
         removal !== undefined &&

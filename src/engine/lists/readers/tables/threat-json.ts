@@ -8,10 +8,12 @@ export type Indicator =
 const OBSERVABLE_TYPES = /^(?:domain-name|ipv[46]-addr|url)$/;
 /** `domain-name:value = 'a.example'`, also with `IN (...)` and `ISSUBSET`. Any other operator is captured too. */
 const COMPARISON =
-  /(?<![\w.'-])([\w-]+):((?:[\w.*-]|\[[\d*]*\]|'[\w -]*')+)\s*((?:NOT\s+)?(?:[!<>=]+|[A-Z]+))\s*('(?:\\.|[^'\\])*'|\((?:'(?:\\.|[^'\\])*'|[^')])*\)|[\w.]+)/g;
+  /(?<![\w.'-])([\w-]+):((?:[\w.*-]|\[[\d*]*\]|'[\w -]*')+)\s*((?:NOT\s+)?(?:[!<>=]+|[A-Z]+))\s*('(?:\\.|[^'\\])*'|\((?:'(?:\\.|[^'\\])*'|[^'()])*\)|[\w.]+)/g;
 const STRING = /'((?:\\.|[^'\\])*)'/g;
 /** These say more about the same indicator, and do not narrow it. */
 const DESCRIPTION = /^(?:network-traffic:(?:dst|src)_ref\.type|domain-name:resolves_to_refs.*)$/;
+/** An indicator's fields are copied for each of its values. Real ones have about twenty. */
+const MAX_FIELDS = 256;
 const MAX_PATTERN_LENGTH = 64 * 1024;
 
 function objectsIn(value: unknown): JsonObject[] {
@@ -19,7 +21,8 @@ function objectsIn(value: unknown): JsonObject[] {
 }
 
 function scalarsOf(object: JsonObject): JsonObject {
-  return Object.fromEntries(Object.entries(object).filter(([, value]) => typeof value !== 'object'));
+  const scalars = Object.entries(object).filter(([, value]) => typeof value !== 'object');
+  return Object.fromEntries(scalars.slice(0, MAX_FIELDS));
 }
 
 function isSet(flag: unknown): boolean {
