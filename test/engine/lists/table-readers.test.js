@@ -155,6 +155,12 @@ const CASES = {
     ),
     NAMES,
   ],
+  'a MISP table that a spreadsheet saved': [
+    lines('Type;Value;To IDs', 'Domain;a.example;1,0', 'Domain;b.example;TRUE', 'Domain;c.example;0,0'),
+    NAMES,
+  ],
+  'a table with only its header': [lines('uuid,type,value'), []],
+  'JSON after a comment': [`// exported\n${json(NAMES)}`, NAMES],
   'a type column without a header': [lines('domain,a.example', 'filename,x.zip', 'hostname,b.example'), NAMES],
   'a Zeek intelligence file': [
     lines(

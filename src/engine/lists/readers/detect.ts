@@ -48,7 +48,7 @@ function isHostsLine(line: string): boolean {
   const names = hostNames(line) ?? [];
   if (!names.some((name) => /[a-z]/i.test(name))) return false;
   if (NULL_ADDRESS.test(line.split(/\s/, 1)[0])) return true;
-  if (names.some((name) => /[|,;/:]|^[\d.]+$/.test(name))) return false;
+  if (names.some((name) => /[|,;/:+%]|^[\d.]+(?:e-?\d+)?$/i.test(name))) return false;
   return !line.includes('\t') || names.length === 1 || names.some((name) => name.includes('.'));
 }
 
@@ -80,7 +80,7 @@ function isHeadedColumn(lines: readonly string[]): boolean {
 export function detectFormat(sample: readonly string[], { file, type, options, advice }: Entries): ListFormat {
   const lines = sample.filter((line) => !isComment(line)).map((line) => line.trim());
   if (sample[0]?.trim() === RULE_DUMP_HEADER) return 'rules';
-  if (JSON_START.test(lines[0] ?? '')) return 'json';
+  if (JSON_START.test(lines.find((line) => !/^(?:\/\/|```)/.test(line)) ?? '')) return 'json';
   if (options.column !== undefined || options.where?.length) return 'csv';
   if (sample.some((line) => TRANSFER_COMMENT.test(line))) return 'rpz';
   if (/^\[adblock/i.test(lines[0] ?? '')) return 'adblock';

@@ -52,7 +52,11 @@ const INDICATOR_TYPES: readonly (readonly [CellKind | 'name and network' | 'othe
 
 /** What a cell of a type column says about its row, in the words of MISP, ThreatFox, OTX, Zeek and STIX. */
 export function kindOfIndicatorType(cell: string): CellKind | 'name and network' | 'other' | undefined {
-  const type = cell.toLowerCase().replace(/^intel::/, '');
+  const type = cell
+    .slice(0, 50)
+    .normalize('NFKC')
+    .toLowerCase()
+    .replace(/^intel::|\.$/g, '');
   // A type is one short word. A dot would make it an entry.
   if (type.length > 40 || type.includes('.')) return undefined;
   return INDICATOR_TYPES.find(([, pattern]) => pattern.test(type))?.[0];

@@ -46,10 +46,14 @@ export class CsvRow implements Row {
   }
 }
 
-/** The index of each column by its heading in lower case, and by its number from 1. */
+/** The index of each column by its heading in lower case, also with `_` between its words, and by its number from 1. */
 export function indexesOf(header: Cells): Map<string, number> {
   const numbers = Array.from({ length: MAX_COLUMNS }, (_, index) => [String(index + 1), index] as const);
-  return new Map([...header.map((heading, index) => [heading.toLowerCase(), index] as const).reverse(), ...numbers]);
+  const spellings = header.flatMap((heading, index) => {
+    const lower = heading.toLowerCase();
+    return [lower, lower.replace(/[ -]/g, '_').replace('toids', 'to_ids')].map((text) => [text, index] as const);
+  });
+  return new Map([...spellings.reverse(), ...numbers]);
 }
 
 function isEntry(cell: string): boolean {
@@ -136,6 +140,7 @@ export function noSuchColumn(file: string, wanted: string, headings: Cells, wher
 /** When no cell of the sample is an entry, as in a file that has only its header. */
 function fallbackColumn(rows: readonly Cells[], header: Cells, file: string): number {
   const headed = [...rows, header].flatMap((row) => [...row.keys()].filter((column) => HEADING.test(row[column])));
+  headed.push(...[...header.keys()].filter((column) => isTellingHeading(header[column])));
   if (headed.length > 0 || rows.every((row) => row.length <= 1)) return headed[0] ?? 0;
   const detail = `no column of ${file}${searched(rows)} holds entries for this list; name one with --column`;
   throw new Refusal('no such column', detail);

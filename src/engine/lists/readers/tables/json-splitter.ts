@@ -6,7 +6,9 @@ const MAX_VALUE_SIZE = 256 * 1024 * 1024;
 const MAX_PARTS = 5_000_000;
 const MAX_DEPTH = 64;
 
-const [LINE_FEED, SPACE, QUOTE, HASH, COMMA, BACKSLASH] = Buffer.from('\n "#,\\');
+const [LINE_FEED, SPACE, QUOTE, COMMA, BACKSLASH] = Buffer.from('\n ",\\');
+/** Outside a value, these begin a line to pass over: a comment, or the fence of a Markdown block. */
+const COMMENT_STARTS = [...Buffer.from('#/`')];
 const [OPEN_ARRAY, CLOSE_ARRAY, OPEN_OBJECT, CLOSE_OBJECT] = Buffer.from('[]{}');
 
 /**
@@ -58,7 +60,7 @@ export class JsonSplitter {
   }
 
   private startsValue(byte: number): boolean {
-    if (this.inComment || byte === HASH) this.inComment = byte !== LINE_FEED;
+    if (this.inComment || COMMENT_STARTS.includes(byte)) this.inComment = byte !== LINE_FEED;
     else if (byte === (this.inArray ? CLOSE_ARRAY : OPEN_ARRAY)) this.inArray = !this.inArray;
     else if (byte > SPACE && byte !== COMMA) {
       this.inValue = true;

@@ -18,10 +18,11 @@ const FILLER = /^(?:totals?|sum|count|n\/a|none|null|-)$/i;
 /** A column in which a register marks the entries that it has taken back. */
 const REMOVAL_HEADING = /delet|remov|delist|revoked|withdrawn|wykre[sś]l|v[yý]maz|l[oö]e?sch|supprim|elimina/i;
 
-/** JSON has `true` where CSV has 1. */
+/** JSON has `true` where CSV has 1, and a spreadsheet may write `1.0` or `yes`. */
 function comparable(text: string): string {
   const lower = text.trim().toLowerCase();
-  return lower === 'true' ? '1' : lower === 'false' ? '0' : lower;
+  if (/^(?:true|yes|false|no)$/.test(lower)) return lower === 'true' || lower === 'yes' ? '1' : '0';
+  return /^\d+[.,]0+$/.test(lower) ? lower.split(/[.,]/)[0] : lower;
 }
 
 /** Filters the rows of a CSV or JSON file, and loads their chosen cells. */
@@ -35,7 +36,7 @@ export class RowLoader {
       const [, column = '', not, value = ''] = ROW_CONDITION.exec(text) ?? [];
       return { column: column.trim().toLowerCase(), isNegated: not === '!', value: comparable(value), isFound: false };
     });
-    this.checksToIds = !this.conditions.some(({ column }) => column.endsWith('to_ids'));
+    this.checksToIds = !this.conditions.some(({ column }) => /to.?ids$/.test(column));
   }
 
   /** Counts the loaded rows that have a value under this heading, unless `--where` is about it. */
@@ -61,7 +62,7 @@ export class RowLoader {
     } else {
       if (
         removal !== undefined &&
-        !/^(?:|0|no|none|null)$/.test(comparable(row.named(removal.heading.toLowerCase()) ?? ''))
+        !/^(?:|0|none|null)$/.test(comparable(row.named(removal.heading.toLowerCase()) ?? ''))
       )
         removal.count++;
       const values =
