@@ -48,6 +48,17 @@ describe('list-load on a database', () => {
   });
 });
 
+test('a mistyped name is pointed out, and --tag also tags the entries that were there', async () => {
+  const box = new Sandbox();
+  const load = (input, ...args) => box.run(['list-load', '-c', 'site.vdb2', ...args, '-'], { input });
+  await load('a.example\nb.example\n', '--name', 'malware', '--tag', 'old');
+  assert.equal((await load('b.example\nc.example\n', '--name', 'malware', '--tag', 'new')).stderr, '');
+  const { stderr } = await load('a.example\n', '--name', 'malwar');
+  assert.match(stderr, /made a new name-list 'malwar', which nothing uses yet; did you mean 'malware'/);
+  const dump = await box.output(['dumpconf', '-c', 'site.vdb2', '--all']);
+  assert.deepEqual(dump.match(/(?<=tag => .?)\w+/g), ['old', 'new', 'new']);
+});
+
 describe('lists in a daemon', () => {
   const blocking = `
     { object => name-list name => ads }
@@ -151,6 +162,19 @@ describe('lists in a daemon', () => {
     assert.deepEqual([await isBlocked('secret.example'), await isBlocked('plain.example')], [false, true]);
     await loadFile('name-list.dump');
     assert.deepEqual([await count(), await isBlocked('new8.example')], [before, true]);
+  });
+
+  test('rule-list.load takes the reading options, merges by key, and reads what rule-list.dump writes', async () => {
+    await daemon.tell('rule-list.add', { name: 'rules' });
+    const loadText = (text, fields) =>
+      daemon.tell('rule-list.load', { name: 'rules', file: daemon.box.write('rules.in', text), ...fields });
+    const dumped = async () => daemon.tell('rule-list.dump', { name: 'rules' }).then(() => daemon.box.read('rule-list.dump'));
+    await loadText('*.a.test.z. CNAME .\nb.test.z. CNAME rpz-drop.\nc.test.z. A 192.0.2.1\n', { origin: 'z' });
+    await loadText('domain,on\nb.test,1\nd.test,0\n', { where: 'on=1' });
+    const dump = await dumped();
+    assert.equal(dump, '# cacheserve rule-list\n*.a.test\nb.test\nc.test {"action":["answer",[["A","192.0.2.1"]]]}\n');
+    await loadText(dump, { replace: 'true' });
+    assert.equal(await dumped(), dump);
   });
 
   test('address-list.load and address-list.dump', async () => {
