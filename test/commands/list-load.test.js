@@ -168,7 +168,8 @@ describe('lists in a daemon', () => {
     await daemon.tell('rule-list.add', { name: 'rules' });
     const loadText = (text, fields) =>
       daemon.tell('rule-list.load', { name: 'rules', file: daemon.box.write('rules.in', text), ...fields });
-    const dumped = async () => daemon.tell('rule-list.dump', { name: 'rules' }).then(() => daemon.box.read('rule-list.dump'));
+    const dumped = async () =>
+      daemon.tell('rule-list.dump', { name: 'rules' }).then(() => daemon.box.read('rule-list.dump'));
     await loadText('*.a.test.z. CNAME .\nb.test.z. CNAME rpz-drop.\nc.test.z. A 192.0.2.1\n', { origin: 'z' });
     await loadText('domain,on\nb.test,1\nd.test,0\n', { where: 'on=1' });
     const dump = await dumped();

@@ -6,11 +6,11 @@ import { createSocket } from 'node:dgram';
 import { once } from 'node:events';
 import { after, before, test } from 'node:test';
 import packet from 'dns-packet';
+import { BindPrimary } from '#test/bind-primary.js';
 import { basicConfiguration, Daemon, eventually, freePort } from '#test/daemon.js';
 import { ask } from '#test/dns.js';
 import { lines, read } from '#test/list-reading.js';
 import { SECRET, ZONE } from '#test/primary.js';
-import { BindPrimary } from '#test/bind-primary.js';
 
 const UPSTREAM_DATA = { A: '203.0.113.1', AAAA: '2001:db8::113', TXT: 'upstream' };
 
@@ -97,7 +97,9 @@ test('what dig and kdig print of a signed transfer loads whole, and is refused w
   const { box } = daemon;
   const certificate = { certFile: box.path('cert.pem'), keyFile: box.path('key.pem') };
   const request = 'req -x509 -newkey ec -pkeyopt ec_paramgen_curve:P-256 -nodes -subj /CN=primary.test'.split(' ');
-  execFileSync('openssl', [...request, '-out', certificate.certFile, '-keyout', certificate.keyFile], { stdio: 'ignore' });
+  execFileSync('openssl', [...request, '-out', certificate.certFile, '-keyout', certificate.keyFile], {
+    stdio: 'ignore',
+  });
   const bind = await BindPrimary.prepare(box.path('bind'), { notifyPort: await freePort(), certificate });
   context.after(() => bind.stop());
   const rules = Array.from({ length: 3000 }, (_, index) => `n${index}.example CNAME ${index % 2 ? '.' : 'rpz-drop.'}`);
@@ -105,7 +107,14 @@ test('what dig and kdig print of a signed transfer loads whole, and is refused w
   await bind.start();
   const expected = (await read(lines('$TTL 60', ...rules, 'note.example TXT "a; b"'), { type: 'rule-list' })).rules;
   for (const command of [['dig'], ['dig', '+multiline'], ['dig', '+onesoa'], ['kdig']]) {
-    const args = [...command.slice(1), '@127.0.0.1', '-p', String(bind.port), '-y', `hmac-sha256:hmac-sha256:${SECRET}`];
+    const args = [
+      ...command.slice(1),
+      '@127.0.0.1',
+      '-p',
+      String(bind.port),
+      '-y',
+      `hmac-sha256:hmac-sha256:${SECRET}`,
+    ];
     const output = execFileSync(command[0], [...args, ZONE, 'AXFR']);
     assert.deepEqual((await read(output, { type: 'rule-list' })).rules, expected, command.join(' '));
     const half = output.subarray(0, output.indexOf('\nn2', output.length / 2) + 1);

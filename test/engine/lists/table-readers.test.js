@@ -43,6 +43,8 @@ const CASES = {
     NAMES,
   ],
   'one record': [json({ domain: 'a.example', id: 1 }), ['a.example']],
+  'one record with an array': [json([{ domain: 'a.example', tags: ['ads', 'spy'] }]), ['a.example']],
+  'a list beside the host that served it': [json({ host: 'feed.example', blocked: NAMES }), NAMES],
   'names as keys': [json({ trackers: { 'a.example': { owner: 'A' }, 'b.example': { owner: 'B' } } }), NAMES],
   'JSON Lines with a closing record': [
     lines(...NETWORKS.map((cidr) => JSON.stringify({ cidr })), '{"type":"metadata","terms":"https://feed.example/"}'),

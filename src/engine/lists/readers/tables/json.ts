@@ -34,9 +34,9 @@ function columnsOf(values: readonly unknown[]): SampledColumn[] {
   return [...columns.values()];
 }
 
-/** A single value such as `"source": "a.example"` describes the file, or is the text of an error. */
-function couldBeList({ rows, heading }: SampledColumn, hasSeveralRows: boolean): boolean {
-  return rows.length > 1 || rows[0].isElement || (!hasSeveralRows && isTellingHeading(heading));
+/** A field that occurs once, such as `"source": "a.example"`, usually describes the file or is the text of an error. */
+function isRepeated({ rows }: SampledColumn): boolean {
+  return rows.length > 1 || rows[0].isElement;
 }
 
 /** JSON in any shape: strings, records, JSON Lines, MISP and STIX. It takes pieces of text, not lines. */
@@ -109,11 +109,9 @@ export class JsonReader {
 
   private choose(): void {
     const columns = columnsOf(this.sample.map(([value]) => value));
-    const hasSeveralRows = columns.some(({ rows }) => rows.length > 1 || rows[0].isElement);
-    const lists = columns.filter((column) => couldBeList(column, hasSeveralRows) || /type$/.test(column.id));
     const chosen =
       this.wanted === undefined
-        ? this.chooseAmong(lists)
+        ? this.chooseAmong(columns)
         : columns.filter(({ id }) => this.isWanted(id)).map((column) => withTypeColumn(column, columns));
     this.paths.push(...columns.map(({ id }) => id));
     this.chosen = new Map(chosen.map((column) => [column.id, column]));
@@ -124,10 +122,15 @@ export class JsonReader {
     }
   }
 
-  /** An array of strings needs no choice, and its invalid strings are reported one by one. */
   private chooseAmong(columns: readonly SampledColumn[]): ChosenColumn[] {
-    if (columns.length === 1 && columns[0].rows[0].isElement && columns[0].id === '.') return [{ id: '.' }];
-    return new ColumnChoice(columns, this.entries, 'field').choose();
+    // An array of strings needs no choice, and its invalid strings are reported one by one.
+    if (columns.length === 1 && columns[0].id === '.') return [{ id: '.' }];
+    const choose = (test: (column: SampledColumn) => boolean): ChosenColumn[] => {
+      const offered = columns.filter((column) => test(column) || column.id.endsWith('type'));
+      return new ColumnChoice(offered, this.entries, 'field').choose();
+    };
+    const repeated = choose(isRepeated);
+    return repeated.length > 0 ? repeated : choose(({ heading }) => isTellingHeading(heading));
   }
 
   private isWanted(path: string): boolean {
