@@ -4,6 +4,7 @@ import type { Host } from '../engine/base/host.js';
 import { formatSeconds } from '../engine/base/seconds.js';
 import type { Table } from '../engine/base/value.js';
 import { describeChannel } from '../engine/channel/conf.js';
+import { rereadChannel } from '../engine/channel/conf-reread.js';
 import { ChannelServer } from '../engine/channel/server.js';
 import { AssertionGuard } from '../engine/config/assertions/guard.js';
 import type { Runtime } from '../engine/control/runtime.js';
@@ -88,7 +89,9 @@ export class Daemon {
       runtime,
       rings: this.threads.rings,
       statmon: options.statmon,
-      statmonChannel: channels.statmon,
+      get statmonChannel() {
+        return channels.statmon;
+      },
       statmonDirectory: options.statmonDirectory,
       setErrors: (source, type, key, messages) =>
         this.errors.set(
@@ -124,8 +127,13 @@ export class Daemon {
     );
   }
 
-  /** Looks at the machine's addresses and the certificate files now. */
+  /** Looks at the machine's addresses, the certificate files and channel.conf now. */
   rescan(): void {
+    const { channels, host } = this;
+    channels.control = channels.control.map((channel) => rereadChannel(channel, host.log));
+    channels.statmon &&= rereadChannel(channels.statmon, host.log);
+    for (const [index, server] of this.servers.entries()) server.update(channels.control[index]);
+    for (const service of this.services) void this.attempt('reading files again', () => service.rescan?.());
     void this.listening.rescan();
   }
 

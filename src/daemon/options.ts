@@ -18,8 +18,8 @@ export interface ServerOptions {
   readonly arguments: readonly string[];
 }
 
-/** Read before the daemon gives up root, as channel.conf is usually private. */
+/** Read before the daemon gives up root, as channel.conf is usually private. SIGHUP replaces them. */
 export interface Channels {
-  readonly control: readonly Channel[];
-  readonly statmon?: Channel;
+  control: readonly Channel[];
+  statmon?: Channel;
 }

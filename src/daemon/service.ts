@@ -33,6 +33,8 @@ export interface Service {
   start?(): void | Promise<void>;
   /** Gets everything first, then each change, which is acknowledged when this resolves. Calls never overlap. */
   apply?(update: ConfigUpdate): void | Promise<void>;
+  /** Runs at SIGHUP, once channel.conf has been read again. */
+  rescan?(): void | Promise<void>;
   close?(): void | Promise<void>;
 }
 

@@ -1,4 +1,5 @@
 import { shortened } from '../../engine/base/cut.js';
+import { DEFAULT_CHANNEL } from '../../engine/channel/conf.js';
 import { describeObject } from '../../engine/config/kinds.js';
 import type { Counts } from '../../engine/store/history.js';
 import type {
@@ -27,11 +28,14 @@ function shortCounts(counts: Counts): string {
 
 export function renderRevisions(revisions: readonly (RevisionSummary & Counts)[]): string {
   const hasActions = revisions.some(({ action }) => action !== undefined);
-  const titles = ['TIME', 'USER', hasActions ? 'ACTION' : 'CHANGES', 'COMMAND', 'MESSAGE'].map((title) => ({ title }));
+  const hasChannels = revisions.some(({ channel = DEFAULT_CHANNEL }) => channel !== DEFAULT_CHANNEL);
+  const who = hasChannels ? ['USER', 'CHANNEL'] : ['USER'];
+  const titles = ['TIME', ...who, hasActions ? 'ACTION' : 'CHANGES', 'COMMAND', 'MESSAGE'].map((title) => ({ title }));
   const rows = revisions.map((entry) => {
     const { revision, time, user, command, message } = entry;
     const shortCommand = command.length > COMMAND_WIDTH ? shortened(command, COMMAND_WIDTH - 3) : command;
-    return [revision, shortTime(time), user, entry.action ?? shortCounts(entry), shortCommand, message];
+    const author = hasChannels ? [user, entry.channel ?? '-'] : [user];
+    return [revision, shortTime(time), ...author, entry.action ?? shortCounts(entry), shortCommand, message];
   });
   return formatColumns([{ title: 'REVISION', align: 'right' }, ...titles], rows);
 }
@@ -59,8 +63,15 @@ function renderChanges(changes: readonly RevisionChange[], counts: Counts): stri
 }
 
 export function renderRevision(detail: RevisionDetail): string {
-  const { revision, time, user, command, message, changes } = detail;
-  const facts = { Revision: revision, Time: shortTime(time), User: user, Command: command, Message: message };
+  const { revision, time, user, channel = '', command, message, changes } = detail;
+  const facts = {
+    Revision: revision,
+    Time: shortTime(time),
+    User: user,
+    Channel: channel,
+    Command: command,
+    Message: message,
+  };
   const heading = Object.entries({ ...facts, Changes: describeTally(detail) })
     .filter(([, value]) => value !== '')
     .map(([name, value]) => `${`${name}:`.padEnd(10)}${printable(String(value)).replaceAll('\n', '\n'.padEnd(11))}`);

@@ -1,4 +1,5 @@
 import { Refusal } from '../base/errors.js';
+import { ROLES, type Role } from '../base/roles.js';
 import { type AclElement, formatAddress, parseAclElement, tryParseEndpoint } from '../dns/address.js';
 import { didYouMean } from '../text/suggest.js';
 import { plainPunctuation } from '../text/typography.js';
@@ -13,9 +14,11 @@ export interface Channel {
   /** Absent when every address may connect. */
   readonly acl?: readonly AclElement[];
   readonly encryptOnly: boolean;
+  /** What the server lets its clients do. Absent means admin. */
+  readonly role?: Role;
 }
 
-const PROPERTIES = ['acl', 'encrypt-only'];
+const PROPERTIES = ['acl', 'encrypt-only', 'role'];
 const BOOLEANS = new Map([
   ...['1', 'true', 'yes', 'on'].map((word) => [word, true] as const),
   ...['0', 'false', 'no', 'off'].map((word) => [word, false] as const),
@@ -59,9 +62,15 @@ function withProperty(channel: Channel, property: string): Channel {
     const elements = value.split(',').filter((element) => element !== '');
     return { ...channel, acl: [...(channel.acl ?? []), ...elements.map(parseAclElement)] };
   }
+  if (key?.toLowerCase() === 'role') {
+    const role = ROLES.find((known) => known === value.toLowerCase());
+    if (role === undefined) throw fault(`role is one of ${ROLES.join(', ')}`);
+    if (channel.role !== undefined) throw fault('role is given more than once');
+    return { ...channel, role };
+  }
   if (key?.toLowerCase() !== 'encrypt-only') {
     const hint = key === undefined ? '; a secret with spaces needs quotes' : didYouMean(key, PROPERTIES);
-    throw fault(`only acl=NETWORK,... and encrypt-only=1 may follow the secret${hint}`);
+    throw fault(`only role=ROLE, acl=NETWORK,... and encrypt-only=1 may follow the secret${hint}`);
   }
   const encryptOnly = BOOLEANS.get(value.toLowerCase());
   if (encryptOnly === undefined) throw fault('encrypt-only is 1 or 0');
@@ -79,5 +88,7 @@ export function nameInLine(line: string): string | undefined {
 export function parseChannelLine(name: string, line: string): Channel {
   const [, location, secret, ...properties] = splitWords(line, 3);
   if (secret === undefined) throw fault('expected a name, a port or address#port, and a secret (* for none)');
+  // Without this, a line that lacks its secret would give full control to anyone who sends `role=read` as the secret.
+  if (/^role=(?:read|lists|write|admin)$/i.test(secret)) throw fault('the secret must come before role=');
   return properties.reduce(withProperty, makeChannel(name, location, secret));
 }

@@ -27,7 +27,7 @@ function confPaths(): string[] {
   return [SYSTEM_CHANNEL_CONF, userChannelConf(), ...(chosen ? [chosen] : [])];
 }
 
-function accessTo(file: string): 'readable' | 'forbidden' | 'missing' {
+export function accessTo(file: string): 'readable' | 'forbidden' | 'missing' {
   try {
     accessSync(file, constants.R_OK);
     return 'readable';
@@ -53,10 +53,18 @@ export function channelNames(): string[] {
   return [...new Set(definedNames())];
 }
 
+const lastFiles = new Map<string, string>();
+
+/** The file in which this process last found a channel. */
+export function fileOfChannel(name: string): string | undefined {
+  return lastFiles.get(name);
+}
+
 /** The channel of that name in channel.conf, if there is one. A faulty definition is thrown. */
 export function lookUpChannel(name: string): Channel | undefined {
   let line: Definition | undefined;
   for (const definition of definitions()) if (definition.name === name) line = definition;
+  if (line?.place.file !== undefined) lastFiles.set(name, line.place.file);
   try {
     return line && parseChannelLine(name, line.text);
   } catch (error) {

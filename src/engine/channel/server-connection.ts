@@ -2,6 +2,7 @@ import type { Socket } from 'node:net';
 import { setImmediate as nextTurn } from 'node:timers/promises';
 import { codeOf, messageOf } from '../base/errors.js';
 import type { Host } from '../base/host.js';
+import type { Role } from '../base/roles.js';
 import type { Table } from '../base/value.js';
 import type { Dispatcher, Session } from '../control/target.js';
 import type { Channel } from './conf.js';
@@ -47,6 +48,14 @@ export class ServerConnection implements Session {
   ) {
     this.link = new Link(socket, channel.secret);
     this.responder = new ChannelResponder(dispatcher, this, host);
+  }
+
+  get role(): Role | undefined {
+    return this.channel.role;
+  }
+
+  get channelName(): string {
+    return this.channel.name;
   }
 
   sendEvent(event: Table): void {

@@ -1,5 +1,6 @@
 import { type AddressInfo, createServer, type Server, type Socket } from 'node:net';
 import { setTimeout as sleep } from 'node:timers/promises';
+import { isDeepStrictEqual } from 'node:util';
 import { codeOf, messageOf, Refusal } from '../base/errors.js';
 import type { Host } from '../base/host.js';
 import type { Dispatcher } from '../control/target.js';
@@ -33,7 +34,7 @@ export class ChannelServer {
   private readonly listener: Server = createServer({ allowHalfOpen: true }, (socket) => this.accept(socket));
 
   private constructor(
-    private readonly channel: Channel,
+    private channel: Channel,
     private readonly dispatcher: Dispatcher,
     private readonly host: Pick<Host, 'log'>,
     private readonly limits: ServerLimits,
@@ -62,6 +63,19 @@ export class ChannelServer {
 
   get port(): number {
     return (this.listener.address() as AddressInfo).port;
+  }
+
+  /** Takes a new secret, role or acl. Clients that were let in by the old ones must connect again. */
+  update(wanted: Channel): void {
+    const { name, address, port } = this.channel;
+    if (wanted.address !== address || wanted.port !== port) {
+      this.host.log('warning', `channel ${name} stays on ${address}#${port} until the next restart`);
+    }
+    const isOpenToAll = wanted.secret === undefined && !isLoopbackHost(address);
+    const channel = { ...wanted, address, port, ...(isOpenToAll && { acl: [] }) };
+    if (isDeepStrictEqual(channel, this.channel)) return;
+    this.channel = channel;
+    for (const connection of this.connections.keys()) connection.close();
   }
 
   /** Stops listening, and closes each connection once its reply in progress is out. */

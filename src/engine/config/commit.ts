@@ -4,11 +4,13 @@ import type { Contents } from '../store/connection.js';
 import type { Note } from '../store/history.js';
 import type { Store } from '../store/store.js';
 import type { ConfigUpdate } from '../store/update.js';
+import { checkAdminValues } from './admin-only.js';
 import { AssertionGuard, warnOfRemovedAssertions } from './assertions/guard.js';
 import { changeEvents } from './change-events.js';
 import { Draft, type Tally } from './draft.js';
 import { Effects } from './effects.js';
 import { exposureWarnings } from './exposure-change.js';
+import { warnOfPlaceholders } from './hidden-secrets.js';
 import { changesOfDraft } from './history/changes.js';
 import { pruneHistory } from './history/retention.js';
 import { addUnconfirmed, describeDeadline, warnOfUnconfirmed } from './history/unconfirmed.js';
@@ -88,9 +90,16 @@ interface Prepared {
 }
 
 /** Edits, and refuses a result that is not acceptable. It runs inside a transaction. */
-function prepare(contents: Contents, time: number, edit: (draft: Draft) => void, options: ChangeOptions): Prepared {
+function prepare(
+  contents: Contents,
+  time: number,
+  note: Note,
+  edit: (draft: Draft) => void,
+  options: ChangeOptions,
+): Prepared {
   const draft = new Draft(contents);
   edit(draft);
+  checkAdminValues(draft, note);
   if (options.wholeLists) for (const id of draft.editedLists.keys()) draft.replacedLists.add(id);
   const effects = new Effects(draft);
   review(draft, effects, options.provisioned);
@@ -101,6 +110,7 @@ function prepare(contents: Contents, time: number, edit: (draft: Draft) => void,
     ...draft.warnings,
     ...(options.force || options.provisioned !== undefined ? [] : checkShrinking(draft, effects)),
     ...warnOfIdleFields(draft),
+    ...warnOfPlaceholders(draft),
     ...warnOfRemovedAssertions(draft, effects),
     ...warnOfUnconfirmed(draft),
     ...(makesRevision && options.confirm ? [describeDeadline(draft.revision, time + 1000 * options.confirm)] : []),
@@ -125,7 +135,7 @@ export async function commitChange(
   let update: ConfigUpdate | undefined;
   const work = (contents: Contents): Prepared => {
     guard.begin(contents, turn.lists);
-    const prepared = prepare(contents, turn.time, edit, options);
+    const prepared = prepare(contents, turn.time, note, edit, options);
     const { draft, effects } = prepared;
     update = draft.isEmpty() || options.isIncomplete ? undefined : guard.check(contents, effects, turn.time);
     if (!options.check) record(draft, turn.time, note, options);

@@ -17,6 +17,7 @@ export interface DumpScope {
   readonly entries: boolean;
   readonly composed: boolean;
   readonly keysOnly: boolean;
+  readonly hidesSecrets?: boolean;
 }
 
 const BULK_TYPES = ['name-node', 'address-node', 'rule-node', 'device-node'];
@@ -66,6 +67,8 @@ export function* dump(contents: Contents, scope: DumpScope): Generator<Table> {
   if (scope.type === undefined) contents.integrity.checkStructure();
   for (const type of scope.type ? [scope.type] : objectTypes) {
     if (!scope.entries && BULK_TYPES.includes(type.name)) continue;
-    yield* (scope.composed ? dumpComposed : dumpStored)(contents, type, scope);
+    const tables = (scope.composed ? dumpComposed : dumpStored)(contents, type, scope);
+    if (scope.hidesSecrets) for (const table of tables) yield type.redact(table);
+    else yield* tables;
   }
 }

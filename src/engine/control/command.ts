@@ -1,6 +1,7 @@
 import type { FeatureCounter } from '../../features/feature.js';
 import { firstCharacters } from '../base/cut.js';
 import type { Counters, Host } from '../base/host.js';
+import type { Role } from '../base/roles.js';
 import { isTable, type Table } from '../base/value.js';
 import type { Configuration } from '../config/configuration.js';
 import { type DecodedFields, FieldSet, type Fields, field, tableOf } from '../schema/fields.js';
@@ -55,14 +56,11 @@ export interface CommandContext {
   warn(...warnings: readonly string[]): void;
 }
 
-/** From the least to the most: reading, changing the entries of lists, changing any object, running the server. */
-export const ACCESS_LEVELS = ['read', 'lists', 'write', 'admin'] as const;
-export type AccessLevel = (typeof ACCESS_LEVELS)[number];
-
 interface CommandFacts<Declared extends Fields> {
   readonly name: string;
   readonly help: string;
-  readonly access: AccessLevel;
+  /** The lowest role that may use it. A command that touches the server's files is for `admin`. */
+  readonly access: Role;
   /** The arguments. */
   readonly fields?: Declared;
   /** It makes a revision, so it also takes `history`. See `noteOf`. */
@@ -154,5 +152,7 @@ export function noteOf(request: Table, { connection, session }: CommandContext):
     user: text('user', session.origin),
     command: text('command', String(request.type)),
     message: text('message', ''),
+    channel: session.channelName,
+    role: session.role,
   };
 }

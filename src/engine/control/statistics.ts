@@ -6,7 +6,7 @@ import { processUsage, startTime, usageHelp } from './process-facts.js';
 
 export const statisticsFields = {
   all: field(boolean, 'Also return the statistics that are zero.'),
-  reset: field(boolean, 'Start the counters again from zero after returning them.'),
+  reset: field(boolean, 'Start the counters again from zero after returning them.', { access: 'write' }),
 };
 
 export const statisticsHelp = {

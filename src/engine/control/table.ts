@@ -2,6 +2,7 @@ import type { FeatureCounter } from '../../features/feature.js';
 import { sumCounters } from '../base/counters.js';
 import { messageOf, Refusal } from '../base/errors.js';
 import type { Counters, Host } from '../base/host.js';
+import { requireRole } from '../base/roles.js';
 import type { Table, Value } from '../base/value.js';
 import { Configuration } from '../config/configuration.js';
 import { explainFailure } from '../store/failure.js';
@@ -96,9 +97,13 @@ export class ControlTable implements Dispatcher, Registry {
   async dispatch(request: Table, session: Session): Promise<Reply> {
     if (!this.byName.has(String(request.type))) await this.loadFeatures();
     const command = this.find(request.type);
+    requireRole(session, command.access, command.name);
     const checked = command.open
       ? request
       : { type: command.name, ...checkFields(fieldsOf(command), partition(request, ['type']).others) };
+    for (const [name, { access }] of Object.entries((!command.open && command.fields) || {})) {
+      if (access && checked[name] === 'true') requireRole(session, access, `${command.name} ${name}=true`);
+    }
     const { configuration, host } = this;
     try {
       const warnings: string[] = [];

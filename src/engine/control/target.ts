@@ -1,3 +1,4 @@
+import type { Role } from '../base/roles.js';
 import type { Table } from '../base/value.js';
 
 /**
@@ -18,6 +19,10 @@ export interface Target {
 export interface Session {
   /** Who to name in history and logs when a request does not say. */
   readonly origin: string;
+  /** What the client may do. Absent means everything. */
+  readonly role?: Role;
+  /** The channel or token by which it came in. Unlike its user name, the client cannot choose this. */
+  readonly channelName?: string;
   /** Seconds without a request before the connection is closed; 0 means never. Absent where nothing can close. */
   idleTimeout?: number;
   /** Sends an event to this client alone. */

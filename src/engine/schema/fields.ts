@@ -1,3 +1,4 @@
+import type { Role } from '../base/roles.js';
 import { isTable, type Table, type Value } from '../base/value.js';
 import { didYouMean, excerpt } from '../text/suggest.js';
 import { plainPunctuation } from '../text/typography.js';
@@ -22,6 +23,8 @@ export interface FieldOptions {
   readonly clamp?: readonly [minimum: string, maximum: string];
   readonly readOnly?: boolean;
   readonly secret?: boolean;
+  /** For a boolean argument of a command: the lowest role that may set it. */
+  readonly access?: Role;
   /** Why the field, though accepted and stored, does nothing. */
   readonly noEffect?: string;
   /** Left out of the reference, of completion and of the form of its table. */
@@ -137,6 +140,11 @@ export class FieldSet<Declared extends Fields = Fields> {
     const decoded: Record<string, unknown> = {};
     for (const name of this.names) decoded[name] = this.fields[name].decode(table[name]);
     return decoded as DecodedFields<Declared>;
+  }
+
+  mayHoldSecret(name: string): boolean {
+    const declared: Field | undefined = this.fields[name];
+    return declared?.secret === true || declared?.type.redact !== undefined;
   }
 
   /** Also takes a table that was never checked, such as a request on its way to the log. */

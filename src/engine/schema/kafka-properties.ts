@@ -1,7 +1,7 @@
 import { listOf } from './containers.js';
 import { type Field, field, tableOf } from './fields.js';
 import { broker } from './kafka-broker.js';
-import { boolean, integer, nonEmptyString, number, oneOf, string } from './scalars.js';
+import { boolean, credentialsPath, filePath, integer, nonEmptyString, number, oneOf, string } from './scalars.js';
 import { lenient, refined, withWarning } from './type.js';
 
 /* The names are those of librdkafka. One that it does not have is refused, since it is a typing mistake. */
@@ -75,11 +75,11 @@ export const globalProperties = tableOf({
     default: '300000',
   }),
   'security.protocol': field(oneOf('plaintext', 'ssl', 'sasl_plaintext', 'sasl_ssl'), 'Turns on TLS, SASL or both.'),
-  'ssl.ca.location': field(nonEmptyString, 'A PEM file with the authorities to trust.'),
-  'ssl.certificate.location': field(nonEmptyString, 'A PEM file with the client certificate.'),
-  'ssl.key.location': field(nonEmptyString, 'A PEM file with its key.'),
+  'ssl.ca.location': field(filePath, 'A PEM file with the authorities to trust.'),
+  'ssl.certificate.location': field(filePath, 'A PEM file with the client certificate.'),
+  'ssl.key.location': field(filePath, 'A PEM file with its key.'),
   'ssl.key.password': field(string, 'The password of that key.', { secret: true }),
-  'ssl.key.password.location': field(nonEmptyString, 'A file that holds that password.'),
+  'ssl.key.password.location': field(filePath, 'A file that holds that password.'),
   'ssl.ca.pem': field(nonEmptyString, 'The authorities themselves, in place of a file.'),
   'ssl.certificate.pem': field(nonEmptyString, 'The client certificate itself.'),
   'ssl.key.pem': field(nonEmptyString, 'Its key itself.', { secret: true }),
@@ -88,7 +88,7 @@ export const globalProperties = tableOf({
   'sasl.mechanisms': field(mechanism, 'How to log in.', { alias: 'sasl.mechanism' }),
   'sasl.username': field(string, 'The user to log in as.'),
   'sasl.password': field(string, "That user's password.", { secret: true }),
-  'sasl.password.location': field(nonEmptyString, 'A file that holds that password.'),
+  'sasl.password.location': field(credentialsPath, 'A file that holds that password.'),
   ...topicFields,
   ...unsupported(`allow.auto.create.topics api.version.fallback.ms api.version.request api.version.request.timeout.ms
     batch.size broker.address.family broker.address.ttl broker.version.fallback builtin.features client.dns.lookup

@@ -5,6 +5,7 @@ import { listOf } from './containers.js';
 import { type DecodedFields, type Field, FieldSet, type Fields, field } from './fields.js';
 import { oneOf, string } from './scalars.js';
 import {
+  type AdminValue,
   CheckContext,
   describePath,
   type Issue,
@@ -45,6 +46,7 @@ export interface Validation {
   readonly issues: readonly Issue[];
   readonly warnings: readonly Issue[];
   readonly references: readonly Reference[];
+  readonly adminValues: readonly AdminValue[];
 }
 
 export interface ValidationOptions {
@@ -121,7 +123,8 @@ export class ObjectType<Config = DecodedFields<Fields>> {
       this.declaration.keyRule?.(fields, report);
       if (!partial) this.declaration.rule?.(this.fieldSet.decode(fields), report, context.warn.bind(context));
     }
-    return { fields, issues: context.issues, warnings: context.warnings, references: context.references };
+    const { issues, warnings, references, adminValues } = context;
+    return { fields, issues, warnings, references, adminValues };
   }
 
   /** What `validate` would add for a whole object whose fields are known to be right, each by itself. */

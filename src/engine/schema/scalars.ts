@@ -1,6 +1,6 @@
 import { didYouMean } from '../text/suggest.js';
 import { plainPunctuation } from '../text/typography.js';
-import type { ValueType, WordForm } from './type.js';
+import { forAdmin, type ValueType, type WordForm } from './type.js';
 
 const UINT32_MAX = 0xffffffff;
 const SIZE_UNITS: Readonly<Record<string, number>> = { '': 1, K: 2 ** 10, M: 2 ** 20, G: 2 ** 30 };
@@ -55,6 +55,12 @@ export const nonEmptyString: ValueType<string> = {
   ...string,
   check: (value, context) => (value === '' ? context.report('must not be empty') : string.check(value, context)),
 };
+
+/** A file or folder on the server. Only an admin may set one. */
+export const filePath = forAdmin(nonEmptyString, { reason: 'names a file on the server' });
+
+/** A file whose contents are sent to another server. Only an admin may change the settings that say to which. */
+export const credentialsPath = forAdmin(nonEmptyString, { reason: 'names a file of credentials', locks: true });
 
 /** The name of another object. */
 export function reference(type: string): ValueType<string> {

@@ -18,6 +18,16 @@ export interface Reference {
   readonly path: Path;
 }
 
+/** A value that only an admin may set, change or remove, found at `path`. */
+export interface AdminValue {
+  readonly path: Path;
+  readonly value: Value;
+  /** Follows the name of the field in a message: `names a file on the server`. */
+  readonly reason: string;
+  /** Only an admin may change what is around it, too: the top-level field that holds it, or else the whole object. */
+  readonly locks?: boolean;
+}
+
 /** What a type of single words takes, as far as a JSON Schema can say it. A `keyword` is one of the type's `words`. */
 export type WordForm =
   | { readonly kind: 'text' | 'keyword' | 'boolean' }
@@ -62,6 +72,7 @@ export class CheckContext {
   /** Values that are valid but do not do what they say. */
   readonly warnings: Issue[] = [];
   readonly references: Reference[] = [];
+  readonly adminValues: AdminValue[] = [];
   /** While set, messages do not quote the value. */
   secret = false;
   private readonly path: (string | number)[] = [];
@@ -88,6 +99,10 @@ export class CheckContext {
 
   refer(type: string, key: string): void {
     this.references.push({ type, key, path: [...this.path] });
+  }
+
+  noteAdminValue(found: Omit<AdminValue, 'path'>): void {
+    this.adminValues.push({ ...found, path: [...this.path] });
   }
 
   /** Runs a conversion that throws a `Refusal`, and reports that instead. */
@@ -175,6 +190,23 @@ export function withWarning<T>(type: ValueType<T>, warningOf: (decoded: T) => st
       const warning = canonical === undefined ? undefined : warningOf(type.decode(canonical));
       if (warning !== undefined) context.warn(warning);
       return canonical;
+    },
+  };
+}
+
+interface AdminRule extends Pick<AdminValue, 'reason' | 'locks'> {
+  /** Absent when the rule holds for every value. */
+  applies?(canonical: Value): boolean;
+}
+
+/** Marks the values of a type as ones that only an admin may set. `config/admin-only.ts` enforces it. */
+export function forAdmin<T>(type: ValueType<T>, { applies, ...rule }: AdminRule): ValueType<T> {
+  return {
+    ...type,
+    check(given, context) {
+      const value = type.check(given, context);
+      if (value !== undefined && (applies?.(value) ?? true)) context.noteAdminValue({ ...rule, value });
+      return value;
     },
   };
 }

@@ -1,5 +1,6 @@
 import { randomUUID } from 'node:crypto';
 import { Refusal } from '../base/errors.js';
+import { requireRole } from '../base/roles.js';
 import { type Command, defineCommand } from '../control/command.js';
 import { commandDescriptions, describeCommand } from '../control/commands/describe.js';
 import { processInformation, versionInformation } from '../control/process-facts.js';
@@ -116,10 +117,11 @@ export function agentDispatcher(agent: SnmpAgent, stop: () => void): Dispatcher 
   const context = { agent, stop, uuid: randomUUID() };
   const names = commands.map(({ name }) => name);
   return {
-    async dispatch(request) {
+    async dispatch(request, session) {
       const type = String(request.type);
       const command = commands.find(({ name }) => name === type);
       if (command === undefined) throw new Refusal('unknown command', excerpt(type) + didYouMean(type, names));
+      requireRole(session, command.access, type);
       return command.run(checkFields(command.fields ?? {}, partition(request, ['type']).others), context);
     },
   };

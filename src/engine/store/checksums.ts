@@ -40,7 +40,7 @@ export function quoteCell(cell: Cell): string {
 const describeObject = ({ type, key, layer }: Row): string => `${type} ${quoteCell(key)} in layer ${quoteCell(layer)}`;
 const describeRevision = ({ revision }: Row): string => `the history of revision ${revision}`;
 const COUNTS = ['added', 'changed', 'deleted'];
-const FEED_COLUMNS = ['feed', 'own_so_far', 'automatic_bytes'];
+const FORMAT_2_COLUMNS = ['feed', 'own_so_far', 'automatic_bytes', 'channel'];
 
 /** SQLite does not notice a changed byte inside a value, so each row of each table has a `checksum` column. */
 export const CHECKED_TABLES = {
@@ -57,7 +57,17 @@ export const CHECKED_TABLES = {
   list_blocks: { columns: ['list', 'records'], describe: ({ id }: Row) => `list block ${id}` },
   list_undo: { columns: ['list', 'records'], describe: describeRevision },
   revisions: {
-    columns: ['revision', 'stamp', 'time', 'user', 'command', 'message', ...COUNTS, 'bytes_so_far', ...FEED_COLUMNS],
+    columns: [
+      'revision',
+      'stamp',
+      'time',
+      'user',
+      'command',
+      'message',
+      ...COUNTS,
+      'bytes_so_far',
+      ...FORMAT_2_COLUMNS,
+    ],
     describe: describeRevision,
   },
   object_changes: {

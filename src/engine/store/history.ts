@@ -1,4 +1,5 @@
 import { randomBytes } from 'node:crypto';
+import type { Role } from '../base/roles.js';
 import type { Table } from '../base/value.js';
 import { verified, withChecksum } from './checksums.js';
 import type { ListRef, ListStorage } from './lists/storage.js';
@@ -12,6 +13,10 @@ export interface Note {
   readonly message: string;
   /** The feed that made the change, if one did. */
   readonly feed?: string;
+  /** The channel or token by which the change came in. `user` is only what the client claims. */
+  readonly channel?: string;
+  /** Limits what the change may touch. It is not recorded. */
+  readonly role?: Role;
 }
 
 export interface Counts {
@@ -45,7 +50,8 @@ export interface Retention {
 }
 
 type RevisionRow = Omit<Revision, keyof Note> &
-  Record<'user' | 'command' | 'message', SqlColumn> & { feed: SqlColumn | null };
+  Record<'user' | 'command' | 'message', SqlColumn> &
+  Record<'feed' | 'channel', SqlColumn | null>;
 type ObjectRecordRow = AddressRow & { action: keyof Counts; identity: string; before: string | null };
 type EntriesRow = Counts & { type: ListRef['type']; name: SqlColumn; layer: SqlColumn };
 
@@ -57,7 +63,8 @@ const MAX_AUTOMATIC_REVISIONS = 10_000;
 function revisionFromRow(row: RevisionRow): Revision {
   verified('revisions', row);
   const [user, command, message] = [row.user, row.command, row.message].map(fromColumn);
-  return { ...row, user, command, message, feed: row.feed === null ? undefined : fromColumn(row.feed) };
+  const [feed, channel] = [row.feed, row.channel].map((cell) => (cell === null ? undefined : fromColumn(cell)));
+  return { ...row, user, command, message, feed, channel };
 }
 
 function objectRecordFromRow(row: ObjectRecordRow): ObjectRecord {
@@ -170,7 +177,7 @@ export class History {
     entries: Iterable<EntriesRecord>,
     isAutomatic = false,
   ): void {
-    const { revision, time, user, command, message, feed, added, changed, deleted } = summary;
+    const { revision, time, user, command, message, feed, channel, added, changed, deleted } = summary;
     let bytes = ROW_BYTES + user.length + command.length + message.length + this.lists.undoBytes(revision);
     for (const record of objects) bytes += this.recordObject(revision, record);
     for (const list of entries) {
@@ -183,8 +190,9 @@ export class History {
       ...[added, changed, deleted, this.bytesThrough(revision - 1) + (isAutomatic ? 0 : bytes)],
       feed === undefined ? null : toColumn(feed),
       ...(isAutomatic ? [this.ownThrough(revision - 1), bytes] : [this.ownThrough(revision - 1) + 1, null]),
+      channel === undefined ? null : toColumn(channel),
     );
-    this.sql.run('INSERT INTO revisions VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?)', ...row);
+    this.sql.run('INSERT INTO revisions VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?)', ...row);
   }
 
   /** Forgets the oldest revisions of each kind. The latest of each kind can always be undone, whatever its size. */
@@ -197,6 +205,17 @@ export class History {
   forgetAfter(revision: number): void {
     for (const table of ['revisions', 'object_changes', 'entry_changes']) {
       this.sql.run(`DELETE FROM ${table} WHERE revision > ?`, revision);
+    }
+  }
+
+  /** Changes the earlier fields that are kept of each object of a type, in a copy of the database. */
+  rewriteEarlierFields(type: string, rewrite: (fields: Table) => Table): void {
+    const text = 'SELECT * FROM object_changes WHERE type = ?';
+    const rows = this.sql.all<ObjectRecordRow & { revision: number }>(text, type);
+    this.sql.run('DELETE FROM object_changes WHERE type = ?', type);
+    for (const row of rows) {
+      const record = objectRecordFromRow(row);
+      this.recordObject(row.revision, { ...record, before: record.before && rewrite(record.before) });
     }
   }
 

@@ -74,9 +74,10 @@ const FEED_COLUMNS = `
   CREATE INDEX automatic_revisions ON revisions (revision, automatic_bytes) WHERE automatic_bytes IS NOT NULL;
 `;
 
-/** Gives every row a checksum, and lets history tell the revisions of feeds from the others. */
+/** Gives every row a checksum, and lets history name the feed or the channel that a revision came from. */
 function toFormat2(database: Database): void {
   database.exec(FEED_COLUMNS);
+  database.exec('ALTER TABLE revisions ADD COLUMN channel TEXT');
   refuseDamagedFormat1(database);
   database.function('checksum_of', { varargs: true }, (...cells) => checksumOf(...(cells as Cell[])));
   for (const table of FORMAT_1_TABLE_NAMES) {

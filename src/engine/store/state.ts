@@ -11,6 +11,10 @@ export class State {
     return row === undefined ? undefined : JSON.parse(verified('state', row).value);
   }
 
+  keepOnly(name: string): void {
+    this.sql.run('DELETE FROM state WHERE name <> ?', toColumn(name));
+  }
+
   set(name: string, value: Value | undefined): void {
     if (value === undefined) this.sql.run('DELETE FROM state WHERE name = ?', toColumn(name));
     else this.sql.run('REPLACE INTO state VALUES (?, ?, ?)', ...withChecksum(toColumn(name), JSON.stringify(value)));

@@ -60,14 +60,14 @@ export async function confirmReplaceable(
   throw new Refusal(`cannot write ${path}`, `${loss}; give --force to replace it`);
 }
 
-/** Writes a consistent copy of the target's database, and returns its size. `fields` go to `database.backup`. */
+/** Writes a consistent copy of the target's database, and returns its size. `fields` go into the request. */
 export async function copyDatabase(
   source: Target,
   write: (bytes: Uint8Array) => Promise<void>,
   fields: Table = {},
 ): Promise<number> {
   let size = 0;
-  for await (const { data } of source.stream({ ...fields, type: 'database.backup' })) {
+  for await (const { data } of source.stream({ type: 'database.backup', ...fields })) {
     const bytes = Buffer.from(String(data), 'base64');
     await write(bytes);
     size += bytes.length;

@@ -1,4 +1,5 @@
 import { appendFileSync } from 'node:fs';
+import { isRoleRefusal } from '../base/roles.js';
 import type { Table } from '../base/value.js';
 import { type OfflineOptions, OfflineTarget } from '../client/offline.js';
 import { copyAtRevision } from '../config/history/rollback.js';
@@ -13,7 +14,10 @@ async function fetchStore(daemon: Target): Promise<Store> {
   const fields: Table = format === '1' ? {} : { verify: 'false' };
   const file = createTemporaryFile();
   try {
-    await copyDatabase(daemon, async (bytes) => appendFileSync(file, bytes), fields);
+    const append = async (bytes: Uint8Array): Promise<void> => appendFileSync(file, bytes);
+    await copyDatabase(daemon, append, fields).catch((error) =>
+      isRoleRefusal(error) ? copyDatabase(daemon, append, { type: 'database.scratch-copy' }) : Promise.reject(error),
+    );
   } catch (error) {
     removeDatabaseFiles(file);
     throw error;

@@ -15,6 +15,8 @@ export interface RevisionSummary {
   readonly message: string;
   /** The feed that made it, if one did. */
   readonly feed?: string;
+  /** The channel or HTTP token by which it came in, if it did. */
+  readonly channel?: string;
   /** What it did to the object or entry that was asked about. */
   readonly action?: RevisionChange['action'];
 }
@@ -61,9 +63,9 @@ function countsOf({ added, changed, deleted }: Table): Counts {
 
 function revisionOf(table: Table): RevisionSummary & Counts {
   const [time, user, command, message] = [table.time, table.user, table.command, table.message].map(String);
-  const feed = table.feed === undefined ? {} : { feed: String(table.feed) };
+  const origin = pickFields(table, ['feed', 'channel']) as Pick<RevisionSummary, 'feed' | 'channel'>;
   const action = table.action === undefined ? {} : { action: table.action as RevisionChange['action'] };
-  return { revision: Number(table.revision), time, user, command, message, ...feed, ...action, ...countsOf(table) };
+  return { revision: Number(table.revision), time, user, command, message, ...origin, ...action, ...countsOf(table) };
 }
 
 function changeOf(table: Table): RevisionChange {

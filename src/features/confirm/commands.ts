@@ -1,5 +1,7 @@
 import { Refusal } from '../../engine/base/errors.js';
+import { hasRole, type RoleHolder, requireRole } from '../../engine/base/roles.js';
 import { readUnconfirmed, removeUnconfirmed } from '../../engine/config/history/unconfirmed.js';
+import { entryKindOfList } from '../../engine/config/kinds.js';
 import { type Command, defineCommand } from '../../engine/control/command.js';
 import { revisionNumber } from '../../engine/control/commands/history.js';
 import { many, one } from '../../engine/control/result.js';
@@ -7,8 +9,12 @@ import { field } from '../../engine/schema/fields.js';
 import type { Contents } from '../../engine/store/connection.js';
 import ConfirmDeadlines from './service.js';
 
-function confirmIn(contents: Contents, revision: number | undefined): number[] {
+function confirmIn(contents: Contents, revision: number | undefined, client: RoleHolder): number[] {
   const confirmed = removeUnconfirmed(contents, (waiting) => (revision ?? waiting) === waiting);
+  const changesObjects = (number: number): boolean =>
+    contents.history.objectsOf(number).some(({ type }) => entryKindOfList(type) === undefined);
+  const other = hasRole(client, 'write') ? undefined : confirmed.find(changesObjects);
+  if (other !== undefined) requireRole(client, 'write', `revision ${other} changes more than lists, so confirming it`);
   if (confirmed.length > 0) return confirmed;
   const subject = revision === undefined ? 'no change is' : `revision ${revision} is not`;
   throw new Refusal('nothing to confirm', `${subject} waiting; history shows whether one was already undone`);
@@ -24,7 +30,7 @@ const commands: Command[] = [
     async run({ revision }, { configuration, table, host, session }) {
       // It takes its turn among the changes, so it comes either wholly before an undo or wholly after it.
       const confirmed = await configuration.commit(() => ({
-        result: configuration.store.write((contents) => confirmIn(contents, revision)),
+        result: configuration.store.write((contents) => confirmIn(contents, revision, session)),
         events: [],
       }));
       host.log('notice', `revision ${confirmed.join(', ')} confirmed by ${session.origin}`);

@@ -8,8 +8,18 @@ import { field, required } from '../../engine/schema/fields.js';
 import { readingFields } from '../../engine/schema/list-reading.js';
 import { defineObject } from '../../engine/schema/object.js';
 import { nameField } from '../../engine/schema/objects/common.js';
-import { boolean, integer, nonEmptyString, oneOf, reference, seconds, size } from '../../engine/schema/scalars.js';
-import { type Decoded, REDACTED, type Report, refined, type ValueType } from '../../engine/schema/type.js';
+import {
+  boolean,
+  credentialsPath,
+  filePath,
+  integer,
+  nonEmptyString,
+  oneOf,
+  reference,
+  seconds,
+  size,
+} from '../../engine/schema/scalars.js';
+import { type Decoded, forAdmin, REDACTED, type Report, refined, type ValueType } from '../../engine/schema/type.js';
 
 export const DEFAULT_MAX_SHRINK = 30;
 const MAX_PRIMARIES = 16;
@@ -22,7 +32,8 @@ function urlType(...schemes: string[]): ValueType<string> {
     if (!isValid) report(`must be a URL that starts with ${schemes.map((scheme) => `${scheme}://`).join(' or ')}`);
   });
   const redact = (value: Value): Value => (typeof value === 'string' ? publicUrl(value) : REDACTED);
-  return { ...checked, expected: 'URL', redact };
+  const applies = (url: Value): boolean => new URL(String(url)).protocol === 'file:';
+  return { ...forAdmin(checked, { reason: 'names a file on the server', applies }), expected: 'URL', redact };
 }
 
 export const URL_TYPES = { url: urlType('https', 'http', 'file'), proxy: urlType('http', 'https') };
@@ -43,7 +54,7 @@ export const tsigKeyObject = defineObject({
     name: required(nonEmptyString, 'The name of the key, which must be the name that the primary has for it.'),
     algorithm: field(oneOf(...TSIG_ALGORITHMS), 'The algorithm, as the primary has it.', { default: 'hmac-sha256' }),
     secret: field(base64, 'The secret, in base64.', { secret: true, example: "'c2VjcmV0'" }),
-    'secret-file': field(nonEmptyString, "A file with the secret in base64, or with BIND's key statement."),
+    'secret-file': field(filePath, "A file with the secret in base64, or with BIND's key statement."),
   },
   keyRule({ name }, report) {
     if (typeof name === 'string' && tryParseName(name) === undefined) report('must be a domain name', ['name']);
@@ -57,11 +68,11 @@ export const tsigKeyObject = defineObject({
 
 const urlFields = {
   url: field(URL_TYPES.url, 'Where to download the list.', { example: "'https://lists.example/ads.txt'" }),
-  'url-file': field(nonEmptyString, 'A file that holds the URL, for a URL with a key in it.'),
-  'credentials-file': field(nonEmptyString, 'A file that holds USER:PASSWORD, for basic authentication.'),
-  'header-file': field(nonEmptyString, "A file of request headers, one 'Name: value' a line."),
+  'url-file': field(credentialsPath, 'A file that holds the URL, for a URL with a key in it.'),
+  'credentials-file': field(credentialsPath, 'A file that holds USER:PASSWORD, for basic authentication.'),
+  'header-file': field(credentialsPath, "A file of request headers, one 'Name: value' a line."),
   proxy: field(URL_TYPES.proxy, 'An HTTP proxy.'),
-  'proxy-file': field(nonEmptyString, "A file that holds the proxy's URL, for one with a password."),
+  'proxy-file': field(credentialsPath, "A file that holds the proxy's URL, for one with a password."),
   resolver: field(
     reference('resolver'),
     'Looks up the host of the URL, without policies; world or the first when unset.',
@@ -84,9 +95,9 @@ const transferFields = {
 };
 
 const tlsFields = {
-  'ca-file': field(nonEmptyString, 'A PEM file with the authorities to trust, in place of the usual ones.'),
-  'certificate-file': field(nonEmptyString, 'A PEM file with a client certificate.'),
-  'key-file': field(nonEmptyString, 'A PEM file with its key.'),
+  'ca-file': field(filePath, 'A PEM file with the authorities to trust, in place of the usual ones.'),
+  'certificate-file': field(filePath, 'A PEM file with a client certificate.'),
+  'key-file': field(filePath, 'A PEM file with its key.'),
 };
 
 const { tag, exceptions, ...fileFields } = {

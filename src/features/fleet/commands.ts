@@ -1,5 +1,7 @@
 import { Refusal } from '../../engine/base/errors.js';
+import { ROLE_FOR_SECRETS, type RoleHolder, requireRole, seesSecrets } from '../../engine/base/roles.js';
 import type { Table } from '../../engine/base/value.js';
+import { findSecretIn } from '../../engine/config/hidden-secrets.js';
 import { LayerStack } from '../../engine/config/layers.js';
 import { type Position, writePosition } from '../../engine/config/position.js';
 import { type CommandContext, defineCommand } from '../../engine/control/command.js';
@@ -49,8 +51,17 @@ class AwaitedLayers {
   }
 }
 
-function* feed(contents: Contents, layer: string, since: Position | undefined, image: boolean): Generator<Table> {
+function* feed(
+  contents: Contents,
+  layer: string,
+  since: Position | undefined,
+  image: boolean,
+  follower: RoleHolder,
+): Generator<Table> {
   new LayerStack(contents).require(layer);
+  // A follower cannot work with a placeholder, so it gets the whole layer or nothing.
+  const holder = seesSecrets(follower) ? undefined : findSecretIn(contents, layer);
+  if (holder !== undefined) requireRole(follower, ROLE_FOR_SECRETS, `${holder} holds a secret, so following its layer`);
   const canContinue = since !== undefined && isInHistory(contents, since);
   if (canContinue) yield* transfer(contents, layer, since);
   if (!canContinue || image) yield* transfer(contents, layer);
@@ -108,7 +119,7 @@ export default [
       if (layer === OPERATOR_LAYER) throw new Refusal('not supported', 'each node keeps its own operator layer');
       requireLayer(layer, context);
       context.connection.state.of(AwaitedLayers).add(layer, context);
-      return context.configuration.store.stream((contents) => feed(contents, layer, since, image));
+      return context.configuration.store.stream((contents) => feed(contents, layer, since, image, context.session));
     },
   }),
   defineCommand({

@@ -65,7 +65,7 @@ export default [
   defineCommand({
     name: 'local-zone.load',
     help: "Replaces the records of a local-zone with those of a zone file on the server's side, creating it if need be.",
-    access: 'write',
+    access: 'admin',
     writes: true,
     fields: {
       name: required(domainName, "The zone's name, which is also the file's first origin."),

@@ -62,6 +62,11 @@ export default class Statmon implements Service {
     }
   }
 
+  rescan(): void {
+    const { statmonChannel } = this.context;
+    if (statmonChannel !== undefined) this.server?.update(statmonChannel);
+  }
+
   async totals(source: RecordSource): Promise<Record<string, number>> {
     return { ...ZERO_STATISTICS, ...(await this.recording.state(source, false)).statistics };
   }

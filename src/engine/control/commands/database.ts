@@ -1,8 +1,10 @@
 import { closeSync, openSync, readSync } from 'node:fs';
 import { Refusal } from '../../base/errors.js';
+import { ROLE_FOR_SECRETS, requireRole, seesSecrets } from '../../base/roles.js';
 import type { Table } from '../../base/value.js';
 import { inBatches } from '../../config/batches.js';
 import { type DumpScope, dump } from '../../config/dump.js';
+import { replaceSecrets } from '../../config/hidden-secrets.js';
 import { copyAtRevision } from '../../config/history/rollback.js';
 import { objectTypeName } from '../../config/kinds.js';
 import { LayerStack } from '../../config/layers.js';
@@ -62,8 +64,20 @@ function* dumpPast(store: Store, revision: number, scope: DumpScope): Generator<
   }
 }
 
-function* backUp(store: Store, verify: boolean): Generator<Table> {
-  const file = store.exportFile({ verify });
+function exportScratchCopy(store: Store, hidesSecrets: boolean): string {
+  if (!hidesSecrets) return store.exportFile({ verify: false });
+  const copy = store.copy();
+  try {
+    copy.write(replaceSecrets);
+    // An export has only the present rows, and none of the unused space that may still hold the old ones.
+    return copy.exportFile({ verify: false });
+  } finally {
+    copy.close();
+  }
+}
+
+function* inPieces(makeFile: () => string): Generator<Table> {
+  const file = makeFile();
   let descriptor: number;
   try {
     descriptor = openSync(file, 'r');
@@ -108,8 +122,10 @@ export const databaseCommands: Command[] = [
     fields: dumpFields,
     unlogged: ['match'],
     result: manyTables({ revision: 'The revision that is dumped.', objects: 'The next objects.' }),
-    run(args, { configuration: { store } }) {
-      const scope = scopeOf(args);
+    run(args, { configuration: { store }, session }) {
+      const scope = { ...scopeOf(args), hidesSecrets: !seesSecrets(session) };
+      const guessed = Object.keys(scope.match).find((name) => scope.type?.fieldSet.mayHoldSecret(name));
+      if (guessed !== undefined) requireRole(session, ROLE_FOR_SECRETS, `matching on ${guessed}`);
       if (args.revision !== undefined) return dumpPast(store, args.revision, scope);
       return store.stream((contents) => dumpBatches(contents, scope));
     },
@@ -129,6 +145,14 @@ export const databaseCommands: Command[] = [
     storesNothing: true,
     fields: { verify: field(boolean, 'Reads all of the copy first, to find damage.', { default: 'true' }) },
     result: manyTables({ data: 'The next piece.' }),
-    run: ({ verify }, { configuration }) => backUp(configuration.store, verify),
+    run: ({ verify }, { configuration }) => inPieces(() => configuration.store.exportFile({ verify })),
+  }),
+  defineCommand({
+    name: 'database.scratch-copy',
+    help: 'Returns a copy for check, plan and why to work on, in pieces of base64. It has only the secrets that the role may see.',
+    access: 'read',
+    result: manyTables({ data: 'The next piece.' }),
+    run: (_args, { configuration, session }) =>
+      inPieces(() => exportScratchCopy(configuration.store, !seesSecrets(session))),
   }),
 ];

@@ -28,7 +28,8 @@ const countsHelp = {
 const revisionHelp = {
   revision: 'Its number.',
   time: 'When it was made.',
-  user: 'Who made it.',
+  user: 'Who made it, as the client claimed.',
+  channel: 'The channel or HTTP token by which it came in, if it did.',
   command: 'The command that made it.',
   message: 'Why it was made.',
   feed: 'The feed that made it, if one did.',
@@ -38,8 +39,9 @@ const revisionHelp = {
 type RevisionRow = Record<keyof typeof revisionHelp, string | number | undefined>;
 
 function revisionToTable(found: Revision): RevisionRow {
-  const { revision, time, user, command, message, feed, added, changed, deleted } = found;
-  return { revision, time: new Date(time).toISOString(), user, command, message, feed, added, changed, deleted };
+  const { revision, user, channel, command, message, feed, added, changed, deleted } = found;
+  const time = new Date(found.time).toISOString();
+  return { revision, time, user, channel, command, message, feed, added, changed, deleted };
 }
 
 const listFields = {

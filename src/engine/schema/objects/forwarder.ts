@@ -4,7 +4,7 @@ import { DNS_PORT, ENCRYPTED_PORTS } from '../../dns/constants.js';
 import type { Encryption } from '../../net/streams/connection.js';
 import { endpoint } from '../dns-types.js';
 import { field, required, tableOf } from '../fields.js';
-import { nonEmptyString, oneOf, scalar } from '../scalars.js';
+import { filePath, oneOf, scalar } from '../scalars.js';
 import { mapped, refined, type ValueType } from '../type.js';
 
 export interface Forwarder extends Endpoint {
@@ -40,7 +40,7 @@ const encryptedFields = refined(
     address: required(endpoint(0), 'Where it is; the port is 853 for dot and 443 for doh unless given.'),
     protocol: required(oneOf('dot', 'doh'), 'DNS over TLS, or over HTTPS.'),
     name: required(certificateName, 'What its certificate must be valid for.'),
-    'ca-file': field(nonEmptyString, 'A PEM file of the authorities to trust; the public ones when unset.'),
+    'ca-file': field(filePath, 'A PEM file of the authorities to trust; the public ones when unset.'),
     path: field(urlPath, 'For doh; /dns-query when unset.'),
   }),
   ({ protocol, path }, report) => {

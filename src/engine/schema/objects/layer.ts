@@ -2,8 +2,8 @@ import type { Value } from '../../base/value.js';
 import { anyValue, listOf, nonEmpty, tuple } from '../containers.js';
 import { field, required, tableOf } from '../fields.js';
 import { defineObject } from '../object.js';
-import { boolean, integer, nonEmptyString, string } from '../scalars.js';
-import { type Decoded, mapped, REDACTED, refined, type ValueType } from '../type.js';
+import { boolean, credentialsPath, filePath, integer, nonEmptyString, string } from '../scalars.js';
+import { type Decoded, forAdmin, mapped, REDACTED, refined, type ValueType } from '../type.js';
 import { nameField } from './common.js';
 
 export const OPERATOR_LAYER = 'operator';
@@ -32,16 +32,16 @@ const stream = refined(
   tableOf({
     servers: required(nonEmpty(listOf(serverUrl)), 'The NATS servers, as host:port or a nats:// URL.'),
     name: field(nonEmptyString, 'The JetStream stream.', { default: 'CACHESERVE' }),
-    'credentials-file': field(nonEmptyString, 'A NATS .creds file.'),
+    'credentials-file': field(credentialsPath, 'A NATS .creds file.'),
     user: field(nonEmptyString, 'The user to log in as.'),
     password: field(string, "That user's password.", { secret: true }),
-    'password-file': field(nonEmptyString, 'A file that holds the password.'),
+    'password-file': field(credentialsPath, 'A file that holds the password.'),
     token: field(nonEmptyString, 'A token to log in with.', { secret: true }),
-    'token-file': field(nonEmptyString, 'A file that holds the token.'),
+    'token-file': field(credentialsPath, 'A file that holds the token.'),
     tls: field(boolean, 'Demands TLS.', { default: 'false' }),
-    'ca-file': field(nonEmptyString, 'A PEM file with the authorities to trust.'),
-    'certificate-file': field(nonEmptyString, 'A PEM file with a client certificate.'),
-    'key-file': field(nonEmptyString, 'A PEM file with its key.'),
+    'ca-file': field(filePath, 'A PEM file with the authorities to trust.'),
+    'certificate-file': field(filePath, 'A PEM file with a client certificate.'),
+    'key-file': field(filePath, 'A PEM file with its key.'),
   }),
   (settings, report) => {
     if ((settings['certificate-file'] === undefined) !== (settings['key-file'] === undefined)) {
@@ -57,6 +57,9 @@ const stream = refined(
   },
 );
 
+/** A source can put any object into its layer, even one that names a file. */
+const SOURCE = { reason: 'gives another server control of the layer' };
+
 export const layerObject = defineObject({
   name: 'layer',
   help: 'A set of objects that is laid over or under others, and can be hidden or fed from elsewhere.',
@@ -68,9 +71,9 @@ export const layerObject = defineObject({
       example: '10',
     }),
     hidden: field(boolean, 'Keeps its objects out of the active configuration.', { default: 'false' }),
-    channel: field(channel, 'A service in channel.conf that provisions the layer.'),
-    server: field(provisioningServer, 'A server that provisions the layer, in place of channel.'),
-    stream: field(stream, 'Follows a layer that is published on NATS JetStream.', {
+    channel: field(forAdmin(channel, SOURCE), 'A service in channel.conf that provisions the layer.'),
+    server: field(forAdmin(provisioningServer, SOURCE), 'A server that provisions the layer, in place of channel.'),
+    stream: field(forAdmin(stream, SOURCE), 'Follows a layer that is published on NATS JetStream.', {
       example: '{ servers => (nats.corp.example:4222) }',
     }),
     provisioning: field(anyValue, 'The state of its provisioning.', { readOnly: true }),

@@ -6,7 +6,7 @@ import { defineObject } from '../object.js';
 import { filterOf, type RecordSource, SOURCE_PREFIX } from '../query-filter.js';
 import { positiveDuration } from '../query-search.js';
 import { thresholdsOf } from '../query-threshold.js';
-import { boolean, nonEmptyString, oneOf, size } from '../scalars.js';
+import { boolean, filePath, oneOf, size } from '../scalars.js';
 import { type Decoded, refined } from '../type.js';
 
 const KAFKA_EXAMPLE = '{ brokers => (kafka1.example.net kafka2.example.net#9093) }';
@@ -16,7 +16,7 @@ const atLeastOneMegabyte = refined(size, (bytes, report) => {
   if (bytes < 2 ** 20) report('must be at least 1M');
 });
 
-const path = refined(nonEmptyString, (text, report) => {
+const path = refined(filePath, (text, report) => {
   if (text.includes('\0')) report('a path cannot hold a NUL');
 });
 

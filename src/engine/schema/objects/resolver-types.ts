@@ -8,7 +8,7 @@ import { distinctListOf, listOf, nonEmpty, tuple } from '../containers.js';
 import { acl, domainName, endpoint, type Family } from '../dns-types.js';
 import { field, tableOf } from '../fields.js';
 import { trustAnchorKey } from '../records.js';
-import { boolean, integer, nonEmptyString, oneOf, reference } from '../scalars.js';
+import { boolean, filePath, integer, nonEmptyString, oneOf, reference } from '../scalars.js';
 import { type Decoded, lenient, mapped, refined, type ValueType } from '../type.js';
 import { forwarder } from './forwarder.js';
 
@@ -114,7 +114,7 @@ export const localRoot = refined(
   tableOf({
     primaries: field(serverAddresses, 'Servers that allow AXFR of the root, tried in order.', { default: [] }),
     url: field(zoneUrl, 'The zone as a text file, tried after the primaries.'),
-    'ca-file': field(nonEmptyString, 'A PEM file of the authorities to trust for the URL; the public ones when unset.'),
+    'ca-file': field(filePath, 'A PEM file of the authorities to trust for the URL; the public ones when unset.'),
   }),
   ({ primaries, url, 'ca-file': caFile }, report) => {
     if (primaries.length === 0 && url === undefined) report('needs primaries or a url');

@@ -3,7 +3,18 @@ import { listOf } from '../containers.js';
 import { acl, domainName, endpoint } from '../dns-types.js';
 import { field, required, tableOf } from '../fields.js';
 import { defineObject } from '../object.js';
-import { boolean, integer, nonEmptyString, oneOf, reference, scalar, string, timeZone, uint16 } from '../scalars.js';
+import {
+  boolean,
+  filePath,
+  integer,
+  nonEmptyString,
+  oneOf,
+  reference,
+  scalar,
+  string,
+  timeZone,
+  uint16,
+} from '../scalars.js';
 import { type Decoded, lenient, refined } from '../type.js';
 import { nameField, vantioField } from './common.js';
 
@@ -76,7 +87,7 @@ export const serverObject = defineObject({
       secret: true,
       example: '(000102030405060708090a0b0c0d0e0f)',
     }),
-    'cookie-secrets-file': field(nonEmptyString, 'A file with those secrets on one line, separated by blanks.'),
+    'cookie-secrets-file': field(filePath, 'A file with those secrets on one line, separated by blanks.'),
     'designated-resolver-name': field(
       domainName,
       "The certificates' name, under which clients discover DoT and DoH (RFC 9462).",
@@ -138,10 +149,10 @@ export const tlsCertificateObject = defineObject({
   key: ['name'],
   fields: {
     name: nameField('certificate'),
-    'certificate-file': required(nonEmptyString, 'A PEM file with the certificate and its chain.', {
+    'certificate-file': required(filePath, 'A PEM file with the certificate and its chain.', {
       example: '/etc/ssl/resolver.pem',
     }),
-    'key-file': required(nonEmptyString, 'A PEM file with the private key.', { example: '/etc/ssl/resolver.key' }),
+    'key-file': required(filePath, 'A PEM file with the private key.', { example: '/etc/ssl/resolver.key' }),
     'days-left': field(string, 'Whole days until the certificate in service expires; negative after that.', {
       readOnly: true,
     }),

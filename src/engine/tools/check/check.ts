@@ -115,10 +115,13 @@ async function runtimeWarnings(daemon: Target): Promise<Warning[]> {
 
 export async function checkTarget(target: Target): Promise<CheckReport> {
   await verifyDatabase(target);
-  await revalidate(target);
-  if (target instanceof OfflineTarget) return review(target);
+  if (target instanceof OfflineTarget) {
+    await revalidate(target);
+    return review(target);
+  }
   const copy = await localCopy(target);
   try {
+    await revalidate(copy);
     const report = review(copy);
     return { ...report, warnings: [...(await runtimeWarnings(target)), ...report.warnings] };
   } finally {

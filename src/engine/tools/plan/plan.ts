@@ -3,6 +3,7 @@ import type { Step } from '../../client/client.js';
 import type { OfflineTarget } from '../../client/offline.js';
 import { brokenAssertions } from '../../config/assertions/guard.js';
 import type { AssertionFailure } from '../../config/assertions/probe.js';
+import { SECRETS_HIDDEN } from '../../config/hidden-secrets.js';
 import type { Target } from '../../control/target.js';
 import type { DumpedObject } from '../dumped.js';
 import { tryChange } from '../impact/stored-change.js';
@@ -13,6 +14,8 @@ import { changesSince, type PlannedChange } from './changes.js';
 import { type Preview, previewOf } from './preview.js';
 import { stepsTowards } from './steps.js';
 import { type WantedState, wantedId } from './wanted.js';
+
+const UNKNOWN_SECRETS = 'secrets, which need the role write: each one in the files shows as changed';
 
 export interface PlanOptions {
   /** How many entries of a list to show of each kind. */
@@ -81,7 +84,13 @@ export async function makePlan(
     const steps =
       'size' in goal ? store.read((contents) => stepsTowards(contents, goal)) : goal.map((step) => ({ step }));
     const report = await planSteps(scratch, steps, options, wanted);
-    return { report, steps: steps.map(({ step }) => step), database: report.revision > 1 ? store.id : undefined };
+    const hasPlaceholders = store.state.get(SECRETS_HIDDEN) !== undefined;
+    const unexamined = [...report.unexamined, ...(hasPlaceholders ? [UNKNOWN_SECRETS] : [])];
+    return {
+      report: { ...report, unexamined },
+      steps: steps.map(({ step }) => step),
+      database: report.revision > 1 ? store.id : undefined,
+    };
   } finally {
     await scratch.close();
   }

@@ -39,7 +39,7 @@ function loadCommand(type: ListType): Command {
   return defineCommand({
     name: `${type}.load`,
     help: "Loads entries from a file on the server's side. One invalid line cancels it.",
-    access: 'lists',
+    access: 'admin',
     writes: true,
     fields: {
       name: required(reference(type), 'The list.'),
@@ -78,7 +78,7 @@ function dumpCommand(type: ListType): Command {
   return defineCommand({
     name: `${type}.dump`,
     help: `Writes the entries to ${type}.dump in the server's working directory, as ${type}.load reads them.`,
-    access: 'lists',
+    access: 'admin',
     storesNothing: true,
     fields: { name: required(reference(type), 'The list.'), layer: listLayerField },
     result: nothing,

@@ -1,4 +1,5 @@
 import { Refusal } from '../../../base/errors.js';
+import { ROLE_FOR_SECRETS, requireRole, seesSecrets } from '../../../base/roles.js';
 import type { Table } from '../../../base/value.js';
 import { composeItem, type Item, readItem } from '../../../config/access.js';
 import { keyFieldsOf, layerField, pickFields } from '../../../config/kinds.js';
@@ -94,6 +95,10 @@ function readStored(contents: Contents, item: Item, layers: LayerStack): Table {
   return { ...fields, ...derivedFields(contents, item) };
 }
 
+function visibleFields(type: ObjectType, fields: Table, { session }: CommandContext): Table {
+  return seesSecrets(session) ? fields : type.redact(fields);
+}
+
 function getCommand(type: ObjectType): Command {
   return method(type, {
     name: 'get',
@@ -112,7 +117,8 @@ function getCommand(type: ObjectType): Command {
       const { origins, ...fields } = context.configuration.store.read((contents) =>
         read(contents, item, new LayerStack(contents)),
       );
-      const shown = shared.project({ ...fields, ...(await runtimeFields({ ...item, fields }, context)) }, args);
+      const whole = { ...fields, ...(await runtimeFields({ ...item, fields }, context)) };
+      const shown = shared.project(visibleFields(type, whole, context), args);
       return origins === undefined ? shown : { ...shown, origins: shared.project(origins as Table, args) };
     },
   });
@@ -138,7 +144,7 @@ async function* readMany(selection: Selection, args: Listing, context: CommandCo
   });
   for (const { item, derived } of items) {
     const fields = { ...item.fields, ...derived, ...(await runtimeFields(item, context)) };
-    yield labelled(shared.project(fields, args), item, args);
+    yield labelled(shared.project(visibleFields(item.type, fields, context), args), item, args);
   }
 }
 
@@ -149,6 +155,8 @@ function listingCommand(type: ObjectType, name: 'list' | 'mget'): Command {
     fields: () => ({ ...selectionOptions(type), ...pagingOptions(type), ...shared.projectionOptions(type.fields) }),
     result: manyTables(name === 'list' ? 'The key fields of an object.' : 'The fields of an object.'),
     run(given, context) {
+      const { key = '' } = given.args;
+      if (type.fieldSet.mayHoldSecret(key)) requireRole(context.session, ROLE_FOR_SECRETS, `ordering by ${key}`);
       const selection = context.configuration.store.read((contents) => selectionOf(type, given, contents));
       const read = name === 'list' && given.args.fields === undefined ? readKeys : readMany;
       return read(selection, given.args, context);
