@@ -2,7 +2,7 @@
 import assert from 'node:assert/strict';
 import { after, before, test } from 'node:test';
 import { Key } from '#test/authority.js';
-import { basicConfiguration, Daemon } from '#test/daemon.js';
+import { basicConfiguration, Daemon, eventually } from '#test/daemon.js';
 import { ask } from '#test/dns.js';
 import { insideNamespace } from '#test/namespace.js';
 import { Hierarchy } from '#test/nsd.js';
@@ -61,10 +61,10 @@ if (insideNamespace(import.meta.url)) {
     });
     assert.equal(await rcode(), 'NOERROR');
     const errors = async () => JSON.stringify((await daemon.tell('resolver.get', { name: 'strict' })).errors);
-    assert.match(await errors(), /no managed key of \. signs its keys; it is not validated/);
+    await eventually(async () => /no managed key of \. signs its keys; it is not validated/.test(await errors()));
     await update({ 'managed-keys-fail-closed': 'true' });
     assert.equal(await rcode(), 'SERVFAIL');
-    assert.match(await errors(), /its names fail/);
+    await eventually(async () => /its names fail/.test(await errors()));
   });
 
   test('server.query gives the cause of a bogus answer, and none for a good one', async () => {
