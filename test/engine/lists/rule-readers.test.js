@@ -16,6 +16,7 @@ const SAMPLES = {
     ['||c.test^$document,popup', '||c.test^'],
     ['||d.test^$denyallow=x.d.test|y.d.test', '||d.test^ x.d.test y.d.test'],
     [`://ww1.$denyallow=ww1.test|${'remark'.repeat(11)}`, '|ww1.* ww1.test'],
+    ['||top^$denyallow=shop.*'],
     ['||e.test^$dnstype=~A|~cname', '||e.test^$dnstype=~A|~CNAME'],
     ['||f.test^$dnsrewrite=192.0.2.1', '||f.test^$dnsrewrite answer A 192.0.2.1 A 192.0.2.2'],
     ['||f.test^$dnsrewrite=NOERROR;A;192.0.2.2'],
