@@ -1,4 +1,3 @@
-import { endianness } from 'node:os';
 import { Refusal } from '../base/errors.js';
 import { compareKeys } from './keys.js';
 import {
@@ -11,6 +10,7 @@ import {
   RecordWriter,
   recordEndAt,
 } from './records.js';
+import { WordSorter } from './word-sort.js';
 
 /** A record's place is its page's number and its offset there, in one integer. */
 const PAGE_BITS = 20;
@@ -27,19 +27,17 @@ const WORD_SIZE = 4;
 const SMALL_GROUP = 10;
 /** Records that are fetched at once, so that the waits for memory overlap. */
 const FETCH_AHEAD = 64;
-/** Which 32-bit half of a 64-bit integer is the low one, and which the high one. */
-const [PLACE, WORD] = endianness() === 'LE' ? [0, 1] : [1, 0];
+/** The two integers of an item of `WordSorter`. */
+const WORD = 0;
+const PLACE = 1;
 
 /** Makes one record of several that have the same key, given in the order in which they came. */
 export type MergeRecords = (records: readonly Buffer[]) => Buffer;
 
-/**
- * Sorts records by key, four bytes at a time. The four bytes and the record's place form one 64-bit integer. The native
- * sort needs no comparison function for these, and records with the same key stay in the order in which they came.
- */
+/** Sorts records by key, four bytes at a time. Records with the same key stay in the order in which they came. */
 class Sorter {
-  private readonly halves: Uint32Array;
-  private readonly items: BigUint64Array;
+  private readonly words: WordSorter;
+  private readonly items: Int32Array;
   private readonly chunks: Buffer[] = [];
   private readonly writer = new RecordWriter();
   /** Keeps the compiler from dropping reads whose only purpose is to fill the cache. */
@@ -52,12 +50,12 @@ class Sorter {
     private readonly count: number,
     private readonly merge: MergeRecords | undefined,
   ) {
-    this.items = new BigUint64Array(count);
-    this.halves = new Uint32Array(this.items.buffer);
+    this.words = new WordSorter(count);
+    this.items = this.words.items;
     let index = 0;
     for (const [number, page] of pages.entries()) {
       for (let at = 0; at < page.length; at = recordEndAt(page, at))
-        this.halves[2 * index++ + PLACE] = number * PAGE_SIZE + at;
+        this.items[2 * index++ + PLACE] = (number << PAGE_BITS) | at;
     }
   }
 
@@ -95,7 +93,7 @@ class Sorter {
   }
 
   private placeAt(index: number): number {
-    return this.halves[2 * index + PLACE];
+    return this.items[2 * index + PLACE];
   }
 
   /** Sorts and emits. The keys from `low` up to `high` agree in their first `known` bytes. */
@@ -109,16 +107,16 @@ class Sorter {
       }
       return;
     }
-    const { halves } = this;
+    const { items } = this;
     const depth = this.sharedLength(low, high, known);
     for (let index = low; index < high; index++) {
       if (index % FETCH_AHEAD === 0) this.fetch(index, Math.min(high, index + FETCH_AHEAD));
-      halves[2 * index + WORD] = this.wordAt(this.placeAt(index), depth);
+      items[2 * index + WORD] = this.wordAt(this.placeAt(index), depth);
     }
-    this.items.subarray(low, high).sort();
+    this.words.sort(low, high);
     for (let first = low, next = low + 1; next <= high; next++) {
       if (next % FETCH_AHEAD === 0 && next - first < FETCH_AHEAD) this.fetch(next, Math.min(high, next + FETCH_AHEAD));
-      if (next < high && halves[2 * next + WORD] === halves[2 * first + WORD]) continue;
+      if (next < high && items[2 * next + WORD] === items[2 * first + WORD]) continue;
       // Names hold no zero byte and a family's networks have one length, so keys that end within a word are equal.
       if (next - first > 1 && this.keyLength(this.placeAt(first)) >= depth + WORD_SIZE) {
         this.sortGroup(first, next, depth + WORD_SIZE);
@@ -134,9 +132,9 @@ class Sorter {
       const place = this.placeAt(index);
       let to = index;
       for (; to > low && this.compare(this.placeAt(to - 1), place, known) > 0; to--) {
-        this.halves[2 * to + PLACE] = this.placeAt(to - 1);
+        this.items[2 * to + PLACE] = this.placeAt(to - 1);
       }
-      this.halves[2 * to + PLACE] = place;
+      this.items[2 * to + PLACE] = place;
     }
   }
 

@@ -3,7 +3,7 @@ import { ruleNodeObject } from '../../schema/objects/rules.js';
 import { encodeFields, nodeAt } from '../edit.js';
 import type { LayerRecords } from '../index-build.js';
 import { RecordPile } from '../record-pile.js';
-import { HAS_FIELDS, INERT, RecordCursor } from '../records.js';
+import { HAS_FIELDS, INERT, NO_BYTES, RecordCursor } from '../records.js';
 
 /**
  * What layers, weakest first, make of one rule; undefined if it is hidden. Its fields compose like those of any object,
@@ -23,35 +23,45 @@ export function composeRule(versions: readonly RecordCursor[]): RecordCursor | u
   return new RecordCursor(pile.sorted());
 }
 
-/** Visits the rules that are in force, in order of key. */
-export function visitRules(layers: readonly LayerRecords[], visit: (cursor: RecordCursor) => void): void {
-  const cursors = layers.map((layer) => new RecordCursor(layer.chunks()));
-  for (;;) {
-    let lowest: RecordCursor | undefined;
-    let isShared = false;
-    for (let index = 0; index < cursors.length; index++) {
-      const cursor = cursors[index];
-      const order = cursor.done ? 1 : lowest === undefined ? -1 : cursor.compareTo(lowest);
-      if (order > 0) continue;
-      lowest = cursor;
-      isShared = order === 0;
-    }
-    if (lowest === undefined) return;
-    if (isShared || lowest.header & INERT) visitComposed(cursors, lowest, visit);
-    else {
-      visit(lowest);
-      lowest.advance();
+/** Walks the rules that are in force, in order of key. */
+export class RulesInForce {
+  private readonly cursors: readonly RecordCursor[];
+  /** The cursor of a layer that stands on the last rule, and has yet to advance. */
+  private current: RecordCursor | undefined;
+
+  constructor(layers: readonly LayerRecords[], firstKey: Uint8Array = NO_BYTES) {
+    this.cursors = layers.map((layer) => new RecordCursor(layer.chunks()));
+    for (const cursor of this.cursors) cursor.skipTo(firstKey);
+  }
+
+  /** The cursor stands on the rule until the next call. */
+  next(): RecordCursor | undefined {
+    const { cursors } = this;
+    this.current?.advance();
+    for (;;) {
+      let lowest: RecordCursor | undefined;
+      let isShared = false;
+      for (let index = 0; index < cursors.length; index++) {
+        const cursor = cursors[index];
+        const order = cursor.done ? 1 : lowest === undefined ? -1 : cursor.compareTo(lowest);
+        if (order > 0) continue;
+        lowest = cursor;
+        isShared = order === 0;
+      }
+      this.current = lowest;
+      if (lowest === undefined || !(isShared || lowest.header & INERT)) return lowest;
+      this.current = undefined;
+      const rule = this.takeComposed(lowest);
+      if (rule !== undefined) return rule;
     }
   }
-}
 
-function visitComposed(
-  cursors: readonly RecordCursor[],
-  lowest: RecordCursor,
-  visit: (cursor: RecordCursor) => void,
-): void {
-  const versions = cursors.filter((cursor) => !cursor.done && cursor.compareTo(lowest) === 0);
-  const rule = composeRule(versions);
-  if (rule !== undefined) visit(rule);
-  for (const cursor of versions) cursor.advance();
+  private takeComposed(lowest: RecordCursor): RecordCursor | undefined {
+    const versions = this.cursors.filter((cursor) => !cursor.done && cursor.compareTo(lowest) === 0);
+    const rule = composeRule(versions);
+    const isOfLayer = rule !== undefined && versions.includes(rule);
+    for (const cursor of versions) if (cursor !== rule) cursor.advance();
+    if (isOfLayer) this.current = rule;
+    return rule;
+  }
 }

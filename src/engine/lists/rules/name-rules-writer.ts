@@ -8,6 +8,7 @@ import { NodeTable } from './node-table.js';
 
 /** Rules enter the table in batches of about this many bytes of names, so that the waits for scattered memory overlap. */
 const BATCH_BYTES = 2048;
+const NO_BODY = -1;
 const ROOM = BATCH_BYTES + MAX_NAME_LENGTH;
 
 /** Fills the table that all threads will share. No rule may come twice. */
@@ -22,8 +23,8 @@ export class NameRulesWriter {
   /** For each name of the batch, from its top-level domain down: the hash of the ancestor, and where it starts. */
   private readonly levels = new Int32Array(ROOM);
   private levelsUsed = 0;
-  /** For each rule of the batch: where its levels end, where its root label is, its body, and 1 for a zone rule. */
-  private readonly batch = new Int32Array(4 * ROOM);
+  /** For each name of the batch: where its levels end, where its root label is, two bodies, and its zone rules. */
+  private readonly batch = new Int32Array(5 * ROOM);
   private batchUsed = 0;
   /** Where the name that was read last ends in `levels` and in `names`. */
   private levelsEnd = 0;
@@ -79,15 +80,17 @@ export class NameRulesWriter {
     return level > this.levelsUsed;
   }
 
-  /** Adds a rule for the name that was read last. */
-  addRule(body: number, isZoneRule: boolean): void {
+  /** Adds a rule, or two, for the name that was read last. */
+  addRule(body: number, isZoneRule: boolean, secondBody = NO_BODY): void {
     const { batch } = this;
-    this.rules++;
-    if (this.levelsEnd - this.levelsUsed < 2 * FIRST_DEEP_LEVEL) this.shallowRules++;
+    const rules = secondBody === NO_BODY ? 1 : 2;
+    this.rules += rules;
+    if (this.levelsEnd - this.levelsUsed < 2 * FIRST_DEEP_LEVEL) this.shallowRules += rules;
     batch[this.batchUsed++] = this.levelsUsed = this.levelsEnd;
     batch[this.batchUsed++] = this.nameEnd;
     batch[this.batchUsed++] = body;
-    batch[this.batchUsed++] = isZoneRule ? 1 : 0;
+    batch[this.batchUsed++] = secondBody;
+    batch[this.batchUsed++] = isZoneRule ? rules : 0;
     this.namesUsed = this.nameEnd + 1;
     if (this.namesUsed >= BATCH_BYTES) this.flush();
   }
@@ -102,16 +105,17 @@ export class NameRulesWriter {
     let fetched = 0;
     for (let level = 0; level < levelsUsed; level += 2) fetched ^= touchSlot(table, levels[level]);
     this.fetched = fetched & 0xff;
-    for (let rule = 0, level = 0; rule < batchUsed; rule += 4) {
+    for (let rule = 0, level = 0; rule < batchUsed; rule += 5) {
       const end = batch[rule + 1];
       let node = this.root;
       for (; level < batch[rule]; level += 2) {
         const hash = levels[level];
         const start = levels[level + 1];
         node = table.find(hash, names, start, end) || table.insert(hash, names, start, end);
-        if (batch[rule + 3] === 1) table.countZoneRules(node, 1);
+        if (batch[rule + 4] > 0) table.countZoneRules(node, batch[rule + 4]);
       }
       table.addBody(node, batch[rule + 2]);
+      if (batch[rule + 3] !== NO_BODY) table.addBody(node, batch[rule + 3]);
     }
     this.namesUsed = this.levelsUsed = this.batchUsed = 0;
   }

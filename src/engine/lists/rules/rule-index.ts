@@ -9,7 +9,7 @@ import { readIpv4Key } from '../readers/networks.js';
 import { RecordPile } from '../record-pile.js';
 import { copySpan, FIELDS_LENGTH_SIZE, HAS_FIELDS, NO_BYTES, type RecordCursor } from '../records.js';
 import { BodyNumbers, type BodyTexts, bodyIdOf, isZoneRule, PLAIN_IDS } from './bodies.js';
-import { visitRules } from './layered.js';
+import { RulesInForce } from './layered.js';
 import type { NameRulesData } from './name-rules.js';
 import { NameRulesWriter } from './name-rules-writer.js';
 import { PatternCompiler, type PatternProgram } from './pattern-program.js';
@@ -107,6 +107,16 @@ class RuleIndexWriter {
     else if (!this.addResponseIpv4(cursor)) this.addParsed(cursor);
   }
 
+  /** Takes the rules whose keys are `*.TEXT` and `TEXT`. */
+  addPair(wildcard: RecordCursor, exact: RecordCursor): void {
+    if (this.qname.readPlainName(exact.bytes, exact.keyStart, exact.keyEnd)) {
+      this.qname.addRule(this.plainBody(exact, EXACT), true, this.plainBody(wildcard, WILDCARD));
+    } else {
+      this.add(wildcard);
+      this.add(exact);
+    }
+  }
+
   finish(): RuleIndex {
     return {
       bodies: this.bodies.share(),
@@ -152,10 +162,41 @@ class RuleIndexWriter {
   }
 }
 
+/** The keys that start with `*.` come before this one. */
+const AFTER_WILDCARDS = Buffer.from('*/');
+
+function isWildcard({ bytes, keyStart, keyEnd }: RecordCursor): boolean {
+  return keyEnd - keyStart > 2 && bytes[keyStart] === ASTERISK && bytes[keyStart + 1] === DOT;
+}
+
+/**
+ * A policy zone has both `NAME` and `*.NAME` for most names. So the wildcards are walked beside the rules after them, and
+ * such a name is hashed and looked up once.
+ */
+function addRules(layers: readonly LayerRecords[], writer: RuleIndexWriter): void {
+  const [early, late] = [new RulesInForce(layers), new RulesInForce(layers, AFTER_WILDCARDS)];
+  let rule = late.next();
+  for (let first = early.next(); first !== undefined && first.compareToKey(AFTER_WILDCARDS) < 0; first = early.next()) {
+    let order = 1;
+    for (; rule !== undefined && isWildcard(first); rule = late.next()) {
+      order = compareKeys(rule.bytes, rule.keyStart, rule.keyEnd, first.bytes, first.keyStart + 2, first.keyEnd);
+      if (order >= 0) break;
+      writer.add(rule);
+    }
+    if (rule !== undefined && order === 0) {
+      writer.addPair(first, rule);
+      rule = late.next();
+    } else {
+      writer.add(first);
+    }
+  }
+  for (; rule !== undefined; rule = late.next()) writer.add(rule);
+}
+
 export function buildRuleIndex(layers: readonly LayerRecords[]): RuleIndex {
   const count = layers.reduce((sum, layer) => sum + layer.count, 0);
   const size = layers.reduce((sum, layer) => sum + layer.size, 0);
   const writer = new RuleIndexWriter(count, size);
-  visitRules(layers, (cursor) => writer.add(cursor));
+  addRules(layers, writer);
   return writer.finish();
 }
