@@ -65,7 +65,7 @@ function* selectRows(contents: Contents, selection: Selection): Generator<Item> 
   }
 }
 
-function selectLists(contents: Contents, kind: EntryKind, { layer, match }: Selection): ListRef[] {
+export function selectLists(contents: Contents, kind: EntryKind, { layer, match }: Selection): ListRef[] {
   return contents.lists
     .refs()
     .filter((list) => list.type === kind.listType && (layer ?? list.layer) === list.layer)

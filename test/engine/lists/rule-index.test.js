@@ -95,6 +95,20 @@ test('the rule for a name is that of the model, in a new index and after any edi
   }
 });
 
+test('rules that are spread over layers, some in several, match as they do in one', () => {
+  const random = new Random(16);
+  const name = () => Array.from({ length: 1 + random.below(3) }, () => random.pick(['a', 'b', '-'])).join('.');
+  for (let round = 0; round < 40; round++) {
+    const keys = new Set(Array.from({ length: 30 }, () => random.pick(['', '*.']) + name()));
+    const nodes = [...keys].map((rule) => ({ rule, ...random.pick([{}, { tag: rule }]) }));
+    const holders = nodes.map(() => 1 + random.below(7));
+    const layers = [1, 2, 4].map((bit) => chunksOf(nodes.filter((_, index) => holders[index] & bit)));
+    const layered = new RuleSet(buildRuleIndex(layers.map((chunks) => ({ count: 0, size: 0, chunks: () => chunks }))));
+    const flat = ruleSetOf(nodes);
+    for (const query of Array.from({ length: 30 }, name)) assert.equal(ruleFor(layered, query), ruleFor(flat, query));
+  }
+});
+
 test('the rule for an address is that of the longest network, in a new index and after any edits', () => {
   const random = new Random(16);
   const address = () =>

@@ -62,6 +62,19 @@ test('the counts of entries agree with sets, over several lists and layers', asy
     sets.push(byKey);
   }
   const { lists: found } = await compareConsoles(...consoles);
+  // Without its class, a target is read through dumps, as a daemon is.
+  const dumped = ({ target }) => ({ call: target.call.bind(target), stream: target.stream.bind(target) });
+  for (const scope of [
+    {},
+    { layer: 'feed' },
+    { object: 'address-node' },
+    { object: 'name-node', match: { list: 'é' } },
+  ]) {
+    const [stored, fromDumps] = [({ target }) => target, dumped].map((open) =>
+      compareSides(...consoles.map((side) => ({ target: open(side), version: {} })), scope, 2),
+    );
+    assert.deepEqual(await stored, await fromDumps);
+  }
   const total = (kind) => found.reduce((sum, list) => sum + list[kind], 0);
   const count = (from, holds) => [...from].filter(([key, value]) => holds(key, value)).length;
   assert.deepEqual(['added', 'deleted', 'changed'].map(total), [

@@ -6,6 +6,7 @@ import { type DumpedObject, fromDump, identityOf, isListEntry } from '../dumped.
 import { differenceOf, type ObjectDifference } from './differences.js';
 import { type ListDifference, ListDifferences } from './list-differences.js';
 import type { Side } from './sides.js';
+import { compareRecords, StoredReader } from './stored-reader.js';
 
 export interface Comparison {
   readonly objects: readonly ObjectDifference[];
@@ -22,12 +23,17 @@ function compareOctets(first: string, second: string): number {
   return first === second ? 0 : Buffer.compare(Buffer.from(first), Buffer.from(second));
 }
 
-/** The order in which a dump has the entries of name and address lists. */
-function compareEntries(first: DumpedObject, second: DumpedObject): number {
-  const order =
+function compareLists(first: DumpedObject, second: DumpedObject): number {
+  return (
     compareTypes(first, second) ||
     compareOctets(String(first.fields.list), String(second.fields.list)) ||
-    compareOctets(first.layer, second.layer);
+    compareOctets(first.layer, second.layer)
+  );
+}
+
+/** The order in which a dump has the entries of name and address lists. */
+function compareEntries(first: DumpedObject, second: DumpedObject): number {
+  const order = compareLists(first, second);
   if (order !== 0) return order;
   const [firstKey, secondKey] = [first.type.keyOf(first.fields), first.type.keyOf(second.fields)];
   return firstKey < secondKey ? -1 : Number(firstKey > secondKey);
@@ -63,7 +69,20 @@ async function mergeEntries(first: Reader, second: Reader, lists: ListDifference
   }
 }
 
-function compareObjects(first: Reader, second: Reader, lists: ListDifferences): ObjectDifference[] {
+function mergeLists(first: StoredReader, second: StoredReader, lists: ListDifferences): void {
+  let [before, after] = [first.nextList(), second.nextList()];
+  for (let either = before ?? after; either !== undefined; either = before ?? after) {
+    const order = before === undefined ? 1 : after === undefined ? -1 : compareLists(before, after);
+    const list = order > 0 ? (after ?? either) : either;
+    compareRecords(list, order <= 0 ? first.chunks() : [], order >= 0 ? second.chunks() : [], lists);
+    if (order <= 0) before = first.nextList();
+    if (order >= 0) after = second.nextList();
+  }
+}
+
+type ReadObjects = Pick<Reader, 'objects'>;
+
+function compareObjects(first: ReadObjects, second: ReadObjects, lists: ListDifferences): ObjectDifference[] {
   const everything = [...new Map([...first.objects, ...second.objects])];
   const differences: ObjectDifference[] = [];
   everything.sort(([firstId, one], [secondId, other]) => compareTypes(one, other) || (firstId < secondId ? -1 : 1));
@@ -75,14 +94,14 @@ function compareObjects(first: Reader, second: Reader, lists: ListDifferences): 
   return differences;
 }
 
+async function lacksLayer({ target, version }: Side, { layer }: Table): Promise<boolean> {
+  if (layer === undefined || layer === '*') return false;
+  const request = { type: 'database.dump', object: 'layer', match: { name: layer }, ...version };
+  return (await target.call(request)).objects === undefined;
+}
+
 /** A layer that only one side has is empty on the other. One that neither has is left for the dump to refuse. */
-async function readersFor(sides: readonly [Side, Side], scope: Table): Promise<[Reader, Reader]> {
-  const isLacking = async ({ target, version }: Side): Promise<boolean> => {
-    if (scope.layer === undefined || scope.layer === '*') return false;
-    const request = { type: 'database.dump', object: 'layer', match: { name: scope.layer }, ...version };
-    return (await target.call(request)).objects === undefined;
-  };
-  const lacking = [await isLacking(sides[0]), await isLacking(sides[1])];
+function readersFor(sides: readonly [Side, Side], scope: Table, lacking: readonly boolean[]): [Reader, Reader] {
   const [first, second] = sides.map(({ target, version }, index) => {
     const isEmpty = lacking[index] && !lacking[1 - index];
     return new Reader(isEmpty ? nothing() : dumpObjects(target, { ...scope, ...version }));
@@ -94,8 +113,18 @@ async function* nothing(): AsyncGenerator<Table> {}
 
 /** Compares what two sides store. `scope` narrows both dumps, and each list shows `sampleSize` entries of a kind. */
 export async function compareSides(first: Side, second: Side, scope: Table, sampleSize: number): Promise<Comparison> {
-  const readers = await readersFor([first, second], scope);
+  const lacking = [await lacksLayer(first, scope), await lacksLayer(second, scope)];
   const lists = new ListDifferences(sampleSize);
+  const [before, after] = [StoredReader.open(first, scope), StoredReader.open(second, scope)];
+  if (before !== undefined && after !== undefined && !lacking.every(Boolean)) {
+    try {
+      mergeLists(before, after, lists);
+    } finally {
+      for (const reader of [before, after]) reader.close();
+    }
+    return { objects: compareObjects(before, after, lists), lists: lists.differences() };
+  }
+  const readers = readersFor([first, second], scope, lacking);
   try {
     await mergeEntries(...readers, lists);
   } finally {

@@ -34,6 +34,11 @@ export class ListDifferences {
     if (list[action]++ < this.sampleSize) list.sample[action].push(fields);
   }
 
+  /** Counts entries of the list that `entry` is in, which are the same on both sides. */
+  addUnchanged(entry: DumpedObject, count: number): void {
+    this.listOf(entry).unchanged += count;
+  }
+
   differences(): ListDifference[] {
     return [...this.lists.values()].filter(({ added, changed, deleted }) => added + changed + deleted > 0);
   }

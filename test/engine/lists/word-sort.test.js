@@ -1,0 +1,17 @@
+import assert from 'node:assert/strict';
+import { test } from 'node:test';
+import fc from 'fast-check';
+import { WordSorter } from '#dist/engine/lists/word-sort.js';
+
+test('a range is sorted by unsigned word, equal words keep their order, and the rest stays', () => {
+  const word = fc.oneof(fc.integer(), fc.constantFrom(0, -1, 256, 1 << 24, 1 << 31));
+  const property = fc.property(fc.array(word, { minLength: 2, maxLength: 150, size: 'max' }), (words) => {
+    const items = words.map((value, index) => [value, index]);
+    const sorter = new WordSorter(items.length);
+    sorter.items.set(items.flat());
+    sorter.sort(1, items.length - 1);
+    const middle = items.slice(1, -1).sort(([first], [second]) => (first >>> 0) - (second >>> 0));
+    assert.deepEqual([...sorter.items], [items[0], ...middle, items.at(-1)].flat());
+  });
+  fc.assert(property, { seed: 1, numRuns: 100 });
+});
