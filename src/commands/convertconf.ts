@@ -17,6 +17,7 @@ import { convertFile } from '../engine/convert/convert.js';
 import { SOURCE_KINDS } from '../engine/convert/detect.js';
 import { type Converted, convertedTables } from '../engine/convert/output.js';
 import type { ConversionOutcome, ConversionRow } from '../engine/convert/report.js';
+import { tryParseAddress, tryParseNetwork } from '../engine/dns/address.js';
 import { hasContent } from '../engine/store/files.js';
 import { resolveDatabasePath } from '../engine/store/paths.js';
 import { fileLabel } from '../engine/text/file.js';
@@ -93,6 +94,10 @@ export default class ConvertConf extends BaseCommand {
     'ignore-missing': Flags.boolean({
       summary: 'Go on without a missing include, and let in only loopback and the clients that the files name.',
     }),
+    'local-networks': Flags.string({
+      summary: "The old server's addresses, for rules such as BIND's localnets (default: this machine's).",
+      helpValue: 'ADDRESS/LENGTH,...',
+    }),
     ...messageFlag,
   };
 
@@ -111,7 +116,12 @@ export default class ConvertConf extends BaseCommand {
     }
     const file = fileLabel(args.dump);
     const { from, sysroot, 'ignore-missing': ignoreMissing } = flags;
-    const converted = await convertFile(args.dump, { from, sysroot, ignoreMissing });
+    const localNetworks = flags['local-networks']?.trim().split(/[\s,]+/);
+    const faulty = localNetworks?.find(
+      (text) => !text.includes('/') || !tryParseAddress(text.split('/')[0]) || !tryParseNetwork(text),
+    );
+    if (faulty !== undefined) throw new UsageError(`--local-networks: '${faulty}' is not like 192.0.2.53/24`);
+    const converted = await convertFile(args.dump, { from, sysroot, ignoreMissing, localNetworks });
     const { tables, lists = [], rows } = converted;
     const fields = countOutcomes(rows);
     const refused = flags.strict && fields['not-converted'] > 0;

@@ -55,7 +55,11 @@ export function buildResolver(writer: ObjectWriter, resolver: DescribedResolver)
     fields['auth-server-list'] = writer.once(ignoredServers, () => {
       const list = writer.addNamed('auth-server-list', 'never-asked', place);
       for (const address of new Set(ignoredServers))
-        writer.add('auth-server-node', place, { list, address, ignore: 'true' });
+        writer.add('auth-server-node', place, {
+          list,
+          address: address.replace('!', ''),
+          ignore: String(address[0] !== '!'),
+        });
       return list;
     });
   }

@@ -12,6 +12,7 @@ import { readVantioDump } from './vantio/read.js';
 const HEAD_BYTES = 256 * 1024;
 
 const READERS: Partial<Record<SourceKind, () => Promise<ConfigurationReader>>> = {
+  bind: async () => (await import('./bind/read.js')).readBind,
   // Each is loaded when it is used.
 };
 

@@ -55,7 +55,7 @@ export interface DescribedResolver extends FromSource {
   readonly zones: DescribedZone[];
   readonly anchors: DescribedAnchor[];
   readonly insecureDomains: string[];
-  /** The networks of name servers that are never asked. */
+  /** The networks of name servers that are never asked. One with `!` in front is an exception. */
   readonly ignoredServers: string[];
 }
 

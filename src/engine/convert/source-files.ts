@@ -1,4 +1,5 @@
 import { readdirSync, readlinkSync, realpathSync, statSync } from 'node:fs';
+import { networkInterfaces } from 'node:os';
 import { basename, dirname, isAbsolute, join, resolve } from 'node:path';
 import { InvalidInput, type Place, Refusal } from '../base/errors.js';
 import { readTextChunks } from '../text/file.js';
@@ -16,6 +17,8 @@ export interface SourceOptions {
   /** Where absolute paths are looked up. */
   readonly sysroot?: string;
   readonly ignoreMissing?: boolean;
+  /** The addresses of the old server, each as ADDRESS/LENGTH. */
+  readonly localNetworks?: readonly string[];
 }
 
 /** The directive that names a file. */
@@ -101,6 +104,15 @@ export class SourceFiles {
   /** The files come from another machine, so this one's addresses and interfaces say nothing about them. */
   get isCopy(): boolean {
     return this.root !== undefined;
+  }
+
+  /** The addresses of the old server as ADDRESS/LENGTH, with loopback. Undefined if they cannot be known. */
+  get interfaces(): string[] | undefined {
+    const given = this.options.localNetworks;
+    if (given === undefined && (this.isCopy || this.isIncomplete)) return undefined;
+    const own =
+      given ?? Object.values(networkInterfaces()).flatMap((all) => all?.flatMap(({ cidr }) => cidr ?? []) ?? []);
+    return [...new Set(['127.0.0.1/8', '::1/128', ...own])];
   }
 
   /** Where a file or folder of the old server is on this machine, if it exists. */

@@ -1,0 +1,81 @@
+// What BIND and PowerDNS do alike.
+import type { Table, Value } from '../base/value.js';
+import { formatName, parseName } from '../dns/name.js';
+import type { DescribedResolver } from './description.js';
+import type { DirectiveVerdict } from './verdicts.js';
+
+const SOURCE_PORTS = '1024';
+
+export const PRIVATE_REVERSE_ZONES: readonly string[] = [
+  '10.in-addr.arpa',
+  ...Array.from({ length: 16 }, (_, index) => `${16 + index}.172.in-addr.arpa`),
+  '168.192.in-addr.arpa',
+];
+
+/** These providers' certificates are valid for their addresses, so no host name is needed. */
+const CERTIFIED_ADDRESSES =
+  /^(?:1\.1\.1\.[123]|1\.0\.0\.[123]|8\.8\.8\.8|8\.8\.4\.4|9\.9\.9\.(?:9|1[012])|149\.112\.112\.(?:112|9|1[012])|2606:4700:4700::1(?:11|00)[123]|2001:4860:4860::88(?:88|44)|2620:fe::(?:fe|9|1[012]))$/;
+
+/** A domain in lower case, without its final dot. Throws a `Refusal`. */
+export function plainDomain(text: string): string {
+  return formatName(parseName(text));
+}
+
+export function withPort(address: string, port: number, defaultPort = 53): string {
+  return port === defaultPort ? address : `${address}#${port}`;
+}
+
+/** For a TLS server whose certificate the old program did not check. */
+export function uncheckedTlsVerdict(address: string): DirectiveVerdict {
+  const checked = `the certificate of ${address} is now checked, and must be valid for that address`;
+  return CERTIFIED_ADDRESSES.test(address)
+    ? { outcome: 'rewritten', note: `DNS over TLS; ${checked}` }
+    : { outcome: 'not-converted', note: `${checked}; if it is not, set its name and ca-file` };
+}
+
+/** Answers these domains with NXDOMAIN though a forwarder covers them, unless they have a rule of their own. */
+export function keepFromForwarders(resolver: DescribedResolver, domains: readonly string[]): void {
+  const { forwards, stubs, zones } = resolver;
+  const taken = new Set([...[...forwards, ...stubs].map(({ domain }) => domain), ...zones.map(({ name }) => name)]);
+  const free = domains.filter((domain) => !taken.has(domain));
+  if (free.length > 0) resolver.fields['synthesize-nxdomain'] = free;
+}
+
+export function sendFrom(resolver: DescribedResolver, address: string): DirectiveVerdict {
+  const field = address.includes(':') ? 'query-source-pool-v6' : 'query-source-pool';
+  resolver.fields[field] = [SOURCE_PORTS, address];
+  return { outcome: 'rewritten', note: `${field}, with random ports` };
+}
+
+/** Sets a field to a number, or to the nearest that the field allows. */
+export function setWithin(
+  fields: Table,
+  field: string,
+  wanted: number,
+  [least, most]: readonly [number, number],
+): DirectiveVerdict {
+  const value = Math.min(most, Math.max(least, wanted));
+  fields[field] = String(value);
+  if (value === wanted) return { outcome: 'carried', note: field };
+  return { outcome: 'rewritten', note: `${field} is ${value}, the nearest that it allows` };
+}
+
+export const FIELD_RANGES = {
+  'max-cache-size': [64 * 2 ** 20, 16 * 2 ** 30],
+  'max-cache-ttl': [0, 365 * 86400],
+  'min-cache-ttl': [0, 900],
+  'max-ncache-ttl': [0, 7 * 86400],
+  'serve-stale-ttl': [0, 7 * 86400],
+  'max-edns-udp-size': [512, 4096],
+  'max-udp-response-size': [512, 4096],
+  'max-recursive-clients': [1, 500_000],
+  'max-tcp-clients': [1, 1_000_000],
+} as const;
+
+export function anySelector(selectors: Value[]): Value {
+  return selectors.length === 1 ? selectors[0] : ['or', selectors];
+}
+
+export function inDomains(domains: readonly string[], selector = 'qname-is'): Value {
+  return anySelector(domains.map((domain) => [selector, [domain, 'subdomain']]));
+}
