@@ -6,6 +6,7 @@ import { exposure } from './exposure/feature.js';
 import type { Feature } from './feature.js';
 import { feeds } from './feeds/feature.js';
 import { fleet } from './fleet/feature.js';
+import { http } from './http/feature.js';
 import { localZones } from './local-zones/feature.js';
 import { metrics } from './metrics/feature.js';
 import { statmon } from './statmon/feature.js';
@@ -27,4 +28,5 @@ export const features: readonly Feature[] = [
   feeds,
   metrics,
   why,
+  http,
 ];

@@ -21,10 +21,21 @@ function ofWord(form: WordForm, { words }: ValueType): JsonSchema {
   }
 }
 
-/** Draft 7, which editors know best. It can tell the form of a value, but not whether an address or a name is right. */
-class SchemaWriter {
+/** Where a version of JSON Schema keeps its definitions, and its keyword for the parts of a tuple. */
+interface Dialect {
+  readonly definitions: string;
+  readonly parts: 'items' | 'prefixItems';
+}
+
+/** The version that editors know best. */
+const DRAFT_7: Dialect = { definitions: '#/definitions', parts: 'items' };
+
+/** A schema can tell the form of a value, but not whether an address or a name is right. */
+export class SchemaWriter {
   readonly definitions: Record<string, JsonSchema> = {};
   private readonly names = new Map<Variants, string>();
+
+  constructor(private readonly dialect: Dialect = DRAFT_7) {}
 
   object(type: ObjectType): JsonSchema {
     const table = this.table(type.fields, type.keyFields);
@@ -38,10 +49,7 @@ class SchemaWriter {
   }
 
   /** Only those of `mayDemand` are required: a layer may leave the other fields of an object to another layer. */
-  private table(
-    fields: Fields,
-    mayDemand = Object.keys(fields) as readonly string[],
-  ): JsonSchema & { properties: object } {
+  table(fields: Fields, mayDemand = Object.keys(fields) as readonly string[]): JsonSchema & { properties: object } {
     const properties = Object.entries(fields).flatMap(([name, field]) =>
       (field.alias === undefined ? [name] : [name, field.alias]).map((key) => [key, this.field(field)]),
     );
@@ -81,7 +89,7 @@ class SchemaWriter {
     const parts: JsonSchema[] = [];
     for (let part: ValueType | undefined = element; part; part = type.part?.(parts.length))
       parts.push(this.value(part));
-    return { type: 'array', items: parts, minItems: parts.length, maxItems: parts.length };
+    return { type: 'array', [this.dialect.parts]: parts, minItems: parts.length, maxItems: parts.length };
   }
 
   private variants(kind: string, variants: Variants): JsonSchema {
@@ -97,14 +105,14 @@ class SchemaWriter {
         return {
           description,
           type: 'array',
-          items: [{ const: keyword }, this.value(argument)],
+          [this.dialect.parts]: [{ const: keyword }, this.value(argument)],
           minItems: 2,
           maxItems: 2,
         };
       });
       this.definitions[name] = { anyOf: forms };
     }
-    return { $ref: `#/definitions/${name}` };
+    return { $ref: `${this.dialect.definitions}/${name}` };
   }
 }
 

@@ -25,6 +25,7 @@ const UPSTREAM_HELP: Help = {
 export const SERVER_HELP: Help = {
   ...UPSTREAM_HELP,
   'bad-cookie-responses': 'Requests answered with BADCOOKIE.',
+  'decided-by-policy': 'Queries that a policy blocked, answered, refused, truncated or dropped.',
   'formerr-loop-dropped': 'Requests ignored to break a FORMERR loop.',
   'malformed-requests-dropped': 'Packets ignored because they were no request.',
   'recursion-contexts-in-use': 'Clients that are waiting for a recursion.',

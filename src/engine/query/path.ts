@@ -104,6 +104,7 @@ export class QueryPath {
       if (length > 0) resolver.responsesByRcode[query.rcode]++;
     }
     if (length > 0 && query.explanation === undefined) this.tally.counts[Count.sent]++;
+    if (query.policyName !== '' && query.explanation === undefined) this.tally.counts[Count.decidedByPolicy]++;
     if (query.verdicts.count > 0) query.verdicts.charge(length);
     if (query.ruleHits.count > 0) this.recordRuleHits();
     if (query.hitCount > 0) this.sendHits();

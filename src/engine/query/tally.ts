@@ -10,6 +10,7 @@ const NAMES = [
   'formerr-loop-dropped',
   'suppressed-duplicate-queries',
   'bad-cookie-responses',
+  'decided-by-policy',
 ] as const;
 
 /** Positions in `NAMES`. */
@@ -21,6 +22,7 @@ export const Count = {
   formerrLoop: 4,
   duplicate: 5,
   badCookie: 6,
+  decidedByPolicy: 7,
 } as const;
 
 function countersOf({ queries, responsesByRcode }: ResolverProfile): Record<string, number> {

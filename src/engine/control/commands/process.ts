@@ -14,6 +14,7 @@ export const SERVER_GAUGES: readonly string[] = ['recursion-contexts-in-use', 't
 
 export const SERVER_STATISTICS: readonly string[] = [
   'bad-cookie-responses',
+  'decided-by-policy',
   'formerr-loop-dropped',
   'lookups',
   'malformed-requests-dropped',

@@ -37,7 +37,7 @@ const listener = refined(
 
 export type ListenerConfig = Decoded<typeof listener>;
 
-const serviceEndpoint = refined(
+export const serviceEndpoint = refined(
   lenient(endpoint(0), (value) => (typeof value === 'string' && /^\d+$/.test(value) ? `127.0.0.1#${value}` : value)),
   ({ port }, report) => {
     if (port === 0) report('needs a port, as in 127.0.0.1#9153');
