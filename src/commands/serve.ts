@@ -24,6 +24,7 @@ export default class Serve extends BaseCommand {
   static override examples = [
     '<%= config.bin %> serve -f -c resolver.vdb2',
     '<%= config.bin %> serve --user cacheserve --syslog-facility local3',
+    '<%= config.bin %> serve --user cacheserve --takeover',
   ];
 
   static override flags = {
@@ -35,6 +36,12 @@ export default class Serve extends BaseCommand {
     }),
     foreground: Flags.boolean({ char: 'f', summary: 'Stay in the foreground, and log to standard error.' }),
     'foreground-with-syslog': Flags.boolean({ char: 'F', summary: 'As -f, and log to syslog too.' }),
+    takeover: Flags.boolean({
+      summary: 'Replace the daemon that serves the database, with its sockets and cache, and lose no query.',
+    }),
+    detach: Flags.boolean({
+      summary: 'With -f or -F: return once the server answers, and leave it running without a nanny.',
+    }),
     'syslog-facility': Flags.string({
       char: 's',
       helpValue: 'NAME',
@@ -87,14 +94,15 @@ export default class Serve extends BaseCommand {
       toStandardError,
       facility: toSyslog ? (flags['syslog-facility'] as SyslogFacility) : undefined,
     };
-    if (toStandardError) {
+    if (flags.detach && !toStandardError) throw new UsageError('--detach needs -f or -F');
+    if (toStandardError && !flags.detach) {
       const { runServer } = await import('../daemon/run.js');
       await runServer(options, log, () => {});
       return { pid: process.pid, database: options.database };
     }
     const { startInBackground } = await import('../daemon/process/background.js');
     const script = fileURLToPath(new URL('../daemon/supervised.cjs', import.meta.url));
-    return { pid: await startInBackground({ script, options, log }), database: options.database };
+    return { pid: await startInBackground({ script, options, log }, !flags.detach), database: options.database };
   }
 }
 
@@ -127,6 +135,7 @@ function optionsOf(flags: ServeFlags): ServerOptions {
     udpAcl: flags['udp-acl'],
     statmon: !flags['no-statmon'],
     statmonDirectory: flags['statmon-directory'] === undefined ? undefined : inDirectory(flags['statmon-directory']),
+    takeover: flags.takeover,
     arguments: process.argv.slice(1),
   };
 }

@@ -1,15 +1,16 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import { messageOf } from '../engine/base/errors.js';
 import type { Host } from '../engine/base/host.js';
-import { formatSeconds } from '../engine/base/seconds.js';
-import type { Table } from '../engine/base/value.js';
 import { describeChannel } from '../engine/channel/conf.js';
 import { rereadChannel } from '../engine/channel/conf-reread.js';
 import { ChannelServer } from '../engine/channel/server.js';
 import { AssertionGuard } from '../engine/config/assertions/guard.js';
+import { completeUpdate } from '../engine/config/effects.js';
 import type { Runtime } from '../engine/control/runtime.js';
 import { ControlTable } from '../engine/control/table.js';
+import { duplicateDescriptor, heldSockets } from '../engine/net/handed-sockets.js';
 import { resolverObject } from '../engine/schema/objects/resolver.js';
+import { serverObject } from '../engine/schema/objects/server.js';
 import { managedKeysStateName } from '../engine/store/managed-keys.js';
 import { Store } from '../engine/store/store.js';
 import { type ConfigUpdate, changesTo } from '../engine/store/update.js';
@@ -20,45 +21,71 @@ import { Listening } from './listening.js';
 import type { Channels, ServerOptions } from './options.js';
 import type { Log } from './process/log-limit.js';
 import { RuntimeErrors } from './runtime-errors.js';
+import { loadSavedCache, removeSavedCache, saveCache } from './saved-cache.js';
 import type { DaemonContext, Service } from './service.js';
+import { type ServedObjects, servedObjects, updateSince } from './takeover/catch-up.js';
+import type { Takeover } from './takeover/new-process.js';
+import { TakeoverOffer } from './takeover/old-process.js';
+import type { TakeoverParty } from './takeover/protocol.js';
 import { Threads } from './threads/threads.js';
+import { describeUsage } from './threads/usage.js';
 
 /** How long a stopping daemon waits for the queries in progress. */
 const DRAIN_MILLISECONDS = 5000;
+/** After a takeover nobody waits for this process, so it allows for the slowest lookups. */
+const RETIRE_MILLISECONDS = 25_000;
+/** In a takeover, the time that clients of the channel get to finish. */
+const CHANNEL_GRACE_MILLISECONDS = 2000;
 const ERROR_POLL_MILLISECONDS = 5000;
 
-export type Ending = { readonly kind: 'stop' | 'restart' } | { readonly kind: 'crash'; readonly error: Error };
+export type Ending =
+  | { readonly kind: 'stop' | 'restart' }
+  /** Another process serves the same sockets. */
+  | { readonly kind: 'replaced' }
+  | { readonly kind: 'crash'; readonly error: Error };
+
+function atMost(milliseconds: number, work: Promise<void>): Promise<void> {
+  return Promise.race([work, sleep(milliseconds, undefined, { ref: false })]);
+}
 
 /** The server from one start to its stop: its database, threads, services and channels. */
-export class Daemon {
+export class Daemon implements TakeoverParty {
   private readonly store: Store;
   private readonly table: ControlTable;
   private readonly host: Host;
   private readonly errors: RuntimeErrors;
-  private readonly threads: Threads;
+  readonly threads: Threads;
   private readonly listening: Listening;
-  private readonly context: DaemonContext;
+  readonly context: DaemonContext;
   private readonly services: Service[] = [];
   private readonly servers: ChannelServer[] = [];
+  private readonly offer: TakeoverOffer;
   private errorPoll?: NodeJS.Timeout;
+  /** Set while another process may own the database. Only the threads get changes then. */
+  private served?: ServedObjects;
+  private hasConfiguration = false;
+  private savesCache = false;
 
   /** `end` asks the owner to call `close`. */
   constructor(
-    options: ServerOptions,
+    private readonly options: ServerOptions,
     private readonly channels: Channels,
     log: Log,
     end: (ending: Ending) => void,
   ) {
-    this.store = Store.open(options.database, { create: 'defaults' });
+    this.store = Store.open(options.database, options.takeover ? {} : { create: 'defaults' });
     try {
-      this.store.claim({ pid: process.pid, channel: describeChannel(channels.control[0]) });
+      if (!options.takeover) this.claim();
     } catch (error) {
       this.store.close();
       throw error;
     }
     const runtime: Runtime = {
       askQueryEngine: (request) => this.threads.tcp.call('inspect', request),
-      askRecursor: (request) => this.threads.recursor.call('inspect', request),
+      askRecursor: (request) => {
+        if (request.type === 'resolver.flush') this.offer.noteFlush(request);
+        return this.threads.recursor.call('inspect', request);
+      },
       counters: () => this.threads.counters(),
       errors: () => this.errors.all(),
     };
@@ -70,7 +97,7 @@ export class Daemon {
       lifecycle: {
         stop: () => setImmediate(end, { kind: 'stop' }),
         restart: () => setImmediate(end, { kind: 'restart' }),
-        threadGroups: () => this.threadGroups(),
+        threadGroups: async () => describeUsage(await this.threads.usage()),
       },
     });
     this.host = this.table.host;
@@ -78,8 +105,10 @@ export class Daemon {
     this.threads = new Threads(options.dnsPort, {
       log,
       emit: (event) => this.table.emit(event),
-      saveKeyState: (resolver, state) =>
-        this.attempt('saving managed keys', () => this.store.state.set(managedKeysStateName(resolver), state)),
+      saveKeyState: (resolver, state) => {
+        if (this.served !== undefined) return;
+        void this.attempt('saving managed keys', () => this.store.state.set(managedKeysStateName(resolver), state));
+      },
       crashed: (error) => end({ kind: 'crash', error }),
     });
     this.context = {
@@ -103,10 +132,11 @@ export class Daemon {
       text === undefined ? text : parsePortAcl(text),
     );
     this.listening = new Listening(this.context, this.threads, { dnsPort: options.dnsPort, tcpAcl, udpAcl });
+    this.offer = new TakeoverOffer(this, () => end({ kind: 'replaced' }));
   }
 
   /** Resolves when queries and commands are being answered. */
-  async start(): Promise<void> {
+  async start(takeover?: Takeover): Promise<void> {
     await this.table.loadFeatures();
     this.table.provideFields('resolver', async (name) => {
       // A resolver in a hidden layer is not running, and has no state.
@@ -114,13 +144,15 @@ export class Daemon {
       const { 'cache-memory-in-use': _, ...fields } = state ?? {};
       return fields;
     });
-    await this.startServices();
-    await this.table.configuration.subscribe((update) => this.apply(update));
     AssertionGuard.of(this.store).servedLists = () => this.threads.lists.snapshot();
-    const dispatcher = withCommandLog(this.table, this.host);
-    for (const channel of this.channels.control) {
-      this.servers.push(await ChannelServer.listen(channel, dispatcher, this.host));
+    if (takeover !== undefined) await takeover.run();
+    else {
+      await this.startServices();
+      await this.table.configuration.subscribe((update) => this.apply(update));
+      await this.openChannels();
+      await this.attempt('removing the saved cache', () => removeSavedCache(this.store.path));
     }
+    await this.attempt('offering a takeover', () => this.offer.open());
     this.errorPoll = setInterval(
       () => void this.attempt('asking for errors', () => this.pollErrors()),
       ERROR_POLL_MILLISECONDS,
@@ -139,15 +171,84 @@ export class Daemon {
 
   async close({ kind }: Ending): Promise<void> {
     clearInterval(this.errorPoll);
-    if (kind !== 'crash') this.table.emit({ type: `server.${kind}` });
-    if (kind !== 'crash')
-      await Promise.race([this.threads.drain(), sleep(DRAIN_MILLISECONDS, undefined, { ref: false })]);
+    await this.offer.close();
+    if (kind === 'replaced') {
+      await this.attempt('giving up the database', () => this.giveUpControl());
+      await this.attempt('finishing queries', () => atMost(RETIRE_MILLISECONDS, this.threads.retire()));
+    } else if (kind !== 'crash') {
+      this.table.emit({ type: `server.${kind}` });
+      await atMost(DRAIN_MILLISECONDS, this.threads.drain());
+    }
+    heldSockets.release();
     await this.listening.close();
-    await Promise.all(this.services.map((service) => this.attempt('stopping a service', () => service.close?.())));
+    await this.stopServices();
     await Promise.all(this.servers.map((server) => server.close()));
     await this.table.close();
+    if (kind === 'stop' && this.savesCache) {
+      await this.attempt('saving the cache', () => saveCache(this.store.path, this.threads.recursor, this.host.log));
+    }
     await this.threads.stop();
     this.store.close();
+  }
+
+  async catchUp(): Promise<void> {
+    const { configuration } = this.table;
+    if (!this.hasConfiguration) {
+      await configuration.subscribe((update) => {
+        if (!this.hasConfiguration) this.served = { revision: update.revision, objects: update.objects };
+        return this.apply(update);
+      });
+    }
+    await configuration.commit(() => {
+      const { served } = this;
+      const difference = served && this.store.read((contents) => updateSince(contents, served));
+      this.served = difference?.served ?? served;
+      return { result: undefined, update: difference?.update, events: [] };
+    });
+  }
+
+  async takeControl(): Promise<void> {
+    this.claim();
+    await this.catchUp();
+    await this.startServices();
+    await this.table.configuration.commit(async () => {
+      this.served = undefined;
+      await this.applyToServices(
+        this.store.read((contents) => completeUpdate(contents, this.threads.lists.snapshot())),
+      );
+      return { result: undefined, events: [] };
+    });
+    await this.openChannels();
+  }
+
+  async giveUpControl(): Promise<void> {
+    const isHolding = heldSockets.all().length > 0;
+    if (!isHolding) heldSockets.addListening();
+    await Promise.all(this.servers.splice(0).map((server) => server.closeGently(CHANNEL_GRACE_MILLISECONDS)));
+    await this.stopServices();
+    await this.table.configuration.settled();
+    await this.listening.pause();
+    this.served ??= this.store.read(servedObjects);
+    for (const { name, fd } of isHolding ? [] : await this.threads.sockets()) {
+      heldSockets.add({ name, fd: duplicateDescriptor(fd) });
+    }
+    this.store.release();
+  }
+
+  private claim(): void {
+    this.store.claim({ pid: process.pid, channel: describeChannel(this.channels.control[0]) });
+  }
+
+  private async openChannels(): Promise<void> {
+    const dispatcher = withCommandLog(this.table, this.host);
+    for (const channel of this.channels.control) {
+      this.servers.push(await ChannelServer.listen(channel, dispatcher, this.host));
+    }
+  }
+
+  private async stopServices(): Promise<void> {
+    const stopping = this.services.splice(0);
+    await Promise.all(stopping.map((service) => this.attempt('stopping a service', () => service.close?.())));
   }
 
   private async startServices(): Promise<void> {
@@ -167,9 +268,19 @@ export class Daemon {
       this.threads.recursor.notify('restoreKeyState', key, this.store.state.get(managedKeysStateName(key)));
     }
     await this.threads.apply(update);
+    const [server] = changesTo(update, serverObject);
+    if (server !== undefined) this.savesCache = serverObject.decode(server.fields ?? {})['save-cache'];
+    if (!this.hasConfiguration && this.savesCache && !this.options.takeover) {
+      await loadSavedCache(this.store.path, this.threads.recursor, this.host.log);
+    }
+    this.hasConfiguration = true;
+    if (this.served === undefined) await this.applyToServices(update);
+  }
+
+  private async applyToServices(update: ConfigUpdate): Promise<void> {
     for (const service of this.services) await this.attempt('applying a change', () => service.apply?.(update));
     await this.listening.apply(update);
-    if (resolvers.length > 0) await this.pollErrors();
+    if (changesTo(update, resolverObject).length > 0) await this.pollErrors();
   }
 
   private async pollErrors(): Promise<void> {
@@ -183,17 +294,5 @@ export class Daemon {
     } catch (error) {
       this.host.log('error', `${what}: ${messageOf(error)}`);
     }
-  }
-
-  private async threadGroups(): Promise<Table> {
-    const groups: Table = {};
-    for (const [name, { threads, userMilliseconds, systemMilliseconds }] of await this.threads.usage()) {
-      groups[name] = {
-        threads: String(threads),
-        'user-time': formatSeconds(userMilliseconds),
-        'system-time': formatSeconds(systemMilliseconds),
-      };
-    }
-    return groups;
   }
 }

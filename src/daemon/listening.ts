@@ -1,7 +1,9 @@
+import { isDeepStrictEqual } from 'node:util';
 import { usableCores } from '../engine/base/cgroup.js';
 import { messageOf } from '../engine/base/errors.js';
 import type { Table } from '../engine/base/value.js';
 import { formatName } from '../engine/dns/name.js';
+import { heldSockets } from '../engine/net/handed-sockets.js';
 import { watchAddresses } from '../engine/net/interfaces.js';
 import { native } from '../engine/net/native.js';
 import { resolverObject } from '../engine/schema/objects/resolver.js';
@@ -51,6 +53,9 @@ export class Listening implements Service {
   private lastScan: Promise<void> = Promise.resolve();
   private isScanQueued = false;
   private closed = false;
+  private isPaused = false;
+  /** How many UDP sockets a takeover brought for each listener. All must be read, until the listeners are changed. */
+  private readonly handedCounts = new Map<string, number>();
 
   constructor(
     private readonly context: DaemonContext,
@@ -71,12 +76,15 @@ export class Listening implements Service {
   }
 
   async apply({ objects }: ConfigUpdate): Promise<void> {
+    const listenersBefore = this.server['listen-on-matching'];
+    this.isPaused = false;
     for (const { type, key, fields } of objects) {
       if (type === serverObject.name) this.server = serverObject.decode(fields ?? {});
       if (type === resolverObject.name) this.capacity.noteResolver(key, fields);
       if (type === tlsCertificateObject.name)
         this.certificates.configure(key, fields && tlsCertificateObject.decode(fields));
     }
+    if (!isDeepStrictEqual(listenersBefore, this.server['listen-on-matching'])) this.handedCounts.clear();
     // Scanning begins only now. Without a configuration, a scan would listen on every address.
     if (this.timer === undefined && !this.closed) await this.begin();
     else if (changesTo({ objects }, serverObject, tlsCertificateObject).length > 0) await this.rescan();
@@ -88,6 +96,12 @@ export class Listening implements Service {
     if (this.timer === undefined) return;
     await this.readFiles();
     await this.queueScan();
+  }
+
+  /** Leaves the sockets as they are, until the next `apply`. */
+  async pause(): Promise<void> {
+    this.isPaused = true;
+    await this.lastScan;
   }
 
   /** Closes every listener, so that clients are refused at once while the rest of the daemon stops. */
@@ -128,7 +142,7 @@ export class Listening implements Service {
     this.lastScan = this.lastScan
       .then(() => {
         this.isScanQueued = false;
-        return this.closed ? undefined : this.scan();
+        return this.closed || this.isPaused ? undefined : this.scan();
       })
       .catch((error) => this.context.setErrors('listeners', 'server', '', [`cannot listen: ${messageOf(error)}`]));
     return this.lastScan;
@@ -157,17 +171,22 @@ export class Listening implements Service {
       .filter((listener) =>
         unless(listener, listener.protocol !== 'dns' && !listener.certificate && 'it has no usable certificate'),
       );
-    const tcp = listeners.filter((listener) => unless(listener, !permits(tcpAcl, listener) && '--tcp-acl forbids it'));
+    const tcp = listeners
+      .filter((listener) => unless(listener, !permits(tcpAcl, listener) && '--tcp-acl forbids it'))
+      .map((listener) => ({ ...listener, handed: heldSockets.named(`TCP ${describeListener(listener)}`) }));
     const wantedForUdp = listeners
       .filter(({ protocol }) => protocol === 'dns')
-      .filter((listener) => unless(listener, !permits(udpAcl, listener) && '--udp-acl forbids it'));
+      .filter((listener) => unless(listener, !permits(udpAcl, listener) && '--udp-acl forbids it'))
+      .map((listener) => this.withHandedUdp(listener));
     const shares = this.capacity.share(descriptorsOf(wantedForUdp, tcp), this.server['max-tcp-clients']);
     threads.recursor.notify('setUpstreamLimits', shares.upstream);
 
     // Old sockets are closed first, as they may hold a port that a new one needs.
     const kept = wantedForUdp.filter((listener) => this.boundForUdp.has(describeListener(listener)));
     if (kept.length < this.boundForUdp.size) await threads.listenForUdp(kept);
-    const udp = wantedForUdp.filter((listener) => kept.includes(listener) || unless(listener, bindProblem(listener)));
+    const udp = wantedForUdp.filter(
+      (listener) => kept.includes(listener) || listener.handed?.length || unless(listener, bindProblem(listener)),
+    );
     this.boundForUdp = new Set(udp.map(describeListener));
     // UDP goes first, so that a health check that connects over TCP can rely on both.
     errors.push(...(await threads.listenForUdp(udp)), ...(await threads.listenForTcp(tcp, shares.tcpClients)));
@@ -181,6 +200,15 @@ export class Listening implements Service {
     this.announce(
       listeners.map(describeListener).filter((name) => !errors.some((error) => error.includes(`on ${name}`))),
     );
+  }
+
+  private withHandedUdp(listener: Listener): Listener {
+    const name = describeListener(listener);
+    const handed = heldSockets.named(`UDP ${name}`);
+    if (handed.length > 0) this.handedCounts.set(name, handed.length);
+    const instances = Math.max(listener.instances, this.handedCounts.get(name) ?? 0);
+    this.threads.startUdpThreads(instances);
+    return { ...listener, handed, instances };
   }
 
   /** Clients that discover a listener silently refuse it if its certificate has another name. */

@@ -14,6 +14,8 @@ export interface ServerOptions {
   readonly udpAcl?: string;
   readonly statmon: boolean;
   readonly statmonDirectory?: string;
+  /** Whether to replace the daemon that serves the database. */
+  readonly takeover?: boolean;
   /** The command line as it was typed, for `process-information`. */
   readonly arguments: readonly string[];
 }

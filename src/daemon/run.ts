@@ -13,7 +13,9 @@ import type { Channels, ServerOptions } from './options.js';
 import { type LogSettings, openLog } from './process/log.js';
 import { type Log, limitLog } from './process/log-limit.js';
 import { becomeUser, findAccount, setFileLimit } from './process/privileges.js';
+import { managerOfEnvironment, serviceManager } from './process/service-manager.js';
 import { handleStopSignals, useDaemonWaitRules } from './process/stopping.js';
+import { Takeover } from './takeover/new-process.js';
 
 function readChannels(options: ServerOptions, log: Log): Channels {
   const statmon = options.statmon ? (lookUpChannel('statmon') ?? lookUpChannel('cacheserve-statmon')) : undefined;
@@ -58,44 +60,57 @@ export async function runServer(options: ServerOptions, logSettings: LogSettings
 
   let daemon: Daemon | undefined;
   let end: (ending: Ending) => void;
+  let takeover: Takeover | undefined;
   let signalled = false;
   const stop = (): void => {
     signalled = true;
+    // A process that is stopped before it has taken over leaves the old one serving.
+    takeover?.close();
     end({ kind: 'stop' });
   };
   // Without the C file a handler cannot run during the wait for the database, so until then the signal kills the process.
   if (native) handleStopSignals(stop);
   process.on('SIGHUP', () => daemon?.rescan());
 
+  // In a takeover the old process is the service's main one, until it passes that role on.
+  if (!options.takeover) serviceManager.settings = managerOfEnvironment();
+
   for (let first = true; !signalled; first = false) {
     const ended = new Promise<Ending>((resolveEnding) => (end = resolveEnding));
+    const takesOver = first && options.takeover;
     noteServerStart();
     try {
-      daemon = new Daemon(options, channels, log, (ending) => end(ending));
+      daemon = new Daemon({ ...options, takeover: takesOver }, channels, log, (ending) => end(ending));
     } catch (error) {
       if (waitRules.stopRequested()) break;
       throw error;
     }
     if (first && !native) handleStopSignals(stop);
+    takeover = takesOver ? new Takeover(daemon) : undefined;
     try {
-      await daemon.start();
+      await daemon.start(takeover);
     } catch (error) {
-      await daemon.close({ kind: 'crash', error: error as Error });
+      await daemon.close(takeover ? { kind: 'replaced' } : { kind: 'crash', error: error as Error });
       throw error;
+    } finally {
+      takeover?.close();
     }
     log(
       'notice',
       `ready: version ${productVersion()}, pid ${process.pid}, database ${options.database}, channel ${channels.control.map(describeChannel).join(', ')}`,
     );
-    if (first) ready();
+    if (first) {
+      serviceManager.send('READY=1', `STATUS=version ${productVersion()}, database ${options.database}`);
+      serviceManager.feedWatchdog(() => daemon?.threads.ping());
+      ready();
+    }
     const ending = await ended;
-    log(
-      ending.kind === 'crash' ? 'error' : 'notice',
-      ending.kind === 'crash' ? `crashed: ${stackOf(ending.error)}` : `asked to ${ending.kind}`,
-    );
+    if (ending.kind === 'crash') log('error', `crashed: ${stackOf(ending.error)}`);
+    else if (ending.kind !== 'replaced') log('notice', `asked to ${ending.kind}`);
+    if (ending.kind === 'stop') serviceManager.send('STOPPING=1');
     await daemon.close(ending);
     if (ending.kind === 'crash') throw ending.error;
-    if (ending.kind === 'stop') break;
+    if (ending.kind !== 'restart') break;
   }
   log('notice', 'stopped');
 }

@@ -65,8 +65,18 @@ if (insideNamespace(import.meta.url)) {
     }
     assert.match(readFileSync(`/proc/${server.pid}/limits`, 'utf8'), /Max open files\s+3000\s+3000/);
     assert.equal(statSync(box.path(Daemon.database)).uid, NOBODY);
+
+    const asRoot = await box.run(['serve', '-f', '-c', Daemon.database, '--takeover']);
+    assert.match(asRoot.stderr, /runs as user 65534; give the same --user/);
+    const next = spawn(process.execPath, [...server.spawnargs.slice(1), '--takeover'], {
+      env: box.env,
+      stdio: 'ignore',
+    });
+    context.after(() => next.kill());
+    await eventually(() => server.exitCode === 0);
+    assert.deepEqual(answersOf(await ask(54, 'a.test')), ['192.0.2.1']);
     await daemon.tell('stop');
-    await once(server, 'exit');
+    await once(next, 'exit');
   });
 
   for (const [path, env] of [

@@ -24,6 +24,10 @@ export class ClientConnection implements Peer {
   readonly network: string;
   /** How many of its requests wait for recursion. */
   waiting = 0;
+  /** How many requests it has sent. */
+  requests = 0;
+  /** Asks the client to go on with a new connection, where the protocol can do so. */
+  askToLeave?: () => void;
 
   constructor(
     readonly socket: Socket,
@@ -75,7 +79,12 @@ export class ClientTable {
     this.size--;
   }
 
+  all(): ClientConnection[] {
+    return [...this.byEnds.values()];
+  }
+
   noteUse(connection: ClientConnection): void {
+    connection.requests++;
     const group = this.groups.get(connection.network);
     if (!group?.delete(connection)) return;
     this.groupsBySize[group.add(connection).size].delete(group);

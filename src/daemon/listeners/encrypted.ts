@@ -28,6 +28,7 @@ function serveHttp1(socket: TLSSocket, client: ClientConnection, exchange: Strea
 function serveHttp2(socket: TLSSocket, client: ClientConnection, exchange: StreamExchange): void {
   let session: Http2Session | undefined;
   const connection = new DohConnection(socket, client, exchange, { sayGoodbye: () => session?.destroy() });
+  client.askToLeave = () => session?.close();
   createHttp2Server(HTTP2_OPTIONS, (request, response) => serveDoh(connection, request, response))
     .on('session', (started) => (session = started))
     .emit('connection', socket);

@@ -17,6 +17,8 @@ export interface Listener {
   /** How many UDP sockets share it. */
   readonly instances: number;
   readonly certificate?: Certificate;
+  /** Sockets from a takeover. A thread uses a duplicate of the first, and binds none. */
+  readonly handed?: readonly number[];
 }
 
 export function describeListener({ host, port, protocol }: Listener): string {
@@ -74,4 +76,7 @@ export interface UdpListener {
   /** Adds the kernel's drops since the last call to the thread's losses. */
   countDrops(): void;
   close(): void;
+  /** These two need the C file. */
+  readonly fd?: number;
+  stopReading?(): void;
 }

@@ -3,9 +3,11 @@ import { createServer, type Server } from 'node:net';
 import type { Server as TlsServer } from 'node:tls';
 import { messageOf } from '../../engine/base/errors.js';
 import type { Host } from '../../engine/base/host.js';
+import { descriptorOf, duplicateDescriptor, type NamedSocket } from '../../engine/net/handed-sockets.js';
 import { Protocol, type QueryHandler } from '../../engine/query/transport.js';
 import { ClientConnection } from './client-table.js';
 import { type Certificate, describeListener, type Listener } from './listener.js';
+import { retireConnections } from './retire.js';
 import { StreamConnection } from './stream-connection.js';
 import { StreamExchange } from './stream-exchange.js';
 
@@ -63,6 +65,15 @@ export class StreamListeners {
     return this.exchange.drain();
   }
 
+  sockets(): NamedSocket[] {
+    return [...this.open].map(([name, { server }]) => ({ name: `TCP ${name}`, fd: descriptorOf(server) ?? -1 }));
+  }
+
+  async retire(): Promise<void> {
+    await this.listen([], this.maxClients);
+    await retireConnections(this.exchange.clients);
+  }
+
   /** The query engine counts each response as sent, so the failures are taken off here. */
   counters(): Record<string, number> {
     const { clients, failedSends } = this.exchange;
@@ -74,7 +85,7 @@ export class StreamListeners {
     };
   }
 
-  private async bind({ protocol, host, port, certificate }: Listener): Promise<OpenListener> {
+  private async bind({ protocol, host, port, certificate, handed }: Listener): Promise<OpenListener> {
     const encryption =
       protocol !== 'dns' && certificate
         ? (await import('./encrypted.js')).createEncryptedServer(protocol, certificate, this.exchange)
@@ -85,7 +96,8 @@ export class StreamListeners {
       else if (encryption) encryption.emit('connection', socket);
       else new StreamConnection(socket, client, this.exchange);
     });
-    await once(server.listen({ host, port, backlog: BACKLOG, ipv6Only: true }), 'listening');
+    const place = handed?.length ? { fd: duplicateDescriptor(handed[0]) } : { host, port, ipv6Only: true };
+    await once(server.listen(place, BACKLOG), 'listening');
     server.on('error', (error) => this.host.log('warning', `cannot accept on ${host}#${port}: ${error.message}`));
     return { server, encryption, certificate };
   }

@@ -35,7 +35,7 @@ const receiveState = new Uint32Array(2);
 
 /** One of the sockets that share a port, with many packets in each system call. */
 export class BatchedUdpListener implements UdpListener {
-  private readonly fd: number;
+  fd: number;
   private readonly flags: number;
   private readonly peers: readonly SlotPeer[];
   private pending = new CountingResponder((peer, response) => this.queueLate(peer, response));
@@ -44,6 +44,7 @@ export class BatchedUdpListener implements UdpListener {
   private readonly moderation = new Moderation();
   private lateCount = 0;
   private watcher?: object;
+  private isOpen = true;
   private dropsCounted = 0;
 
   constructor(
@@ -54,7 +55,14 @@ export class BatchedUdpListener implements UdpListener {
   ) {
     const wildcard = isWildcard(listener);
     this.flags = SocketFlag.sharePort | (wildcard ? SocketFlag.reportLocalAddress : 0);
-    this.fd = checked(native.open(listener.address, listener.port, listener.scope, this.flags, SOCKET_BUFFER_BYTES));
+    const [handed] = listener.handed ?? [];
+    this.fd = checked(
+      handed === undefined
+        ? native.open(listener.address, listener.port, listener.scope, this.flags, SOCKET_BUFFER_BYTES)
+        : native.duplicate(handed),
+    );
+    // A handed socket comes with the drops of the process before.
+    if (native.receiveState(this.fd, new Uint8Array(receiveState.buffer)) >= 0) this.dropsCounted = receiveState[1];
     this.peers = requests.slots.map(
       (slot) => new SlotPeer(slot.remote, wildcard ? slot.local : listener.address, listener.port),
     );
@@ -75,9 +83,17 @@ export class BatchedUdpListener implements UdpListener {
   }
 
   close(): void {
-    if (!this.watcher) return;
+    if (!this.isOpen) return;
     this.sendLate();
     this.countDrops();
+    this.native.close(this.watcher ?? this.native.watch(this.fd, () => {}));
+    this.isOpen = false;
+  }
+
+  /** Closing the watcher closes its descriptor, so the late responses go out through a duplicate. */
+  stopReading(): void {
+    if (!this.watcher || !this.isOpen) return;
+    this.fd = checked(this.native.duplicate(this.fd));
     this.native.close(this.watcher);
     this.watcher = undefined;
   }
@@ -97,7 +113,7 @@ export class BatchedUdpListener implements UdpListener {
   };
 
   private send(batch: Batch, count: number): void {
-    const refused = this.watcher ? this.native.send(this.fd, batch.bytes, count, this.flags) : count;
+    const refused = this.isOpen ? this.native.send(this.fd, batch.bytes, count, this.flags) : count;
     if (refused !== 0) this.losses.failedSends += refused < 0 ? count : refused;
   }
 

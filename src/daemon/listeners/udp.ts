@@ -1,4 +1,5 @@
 import { messageOf } from '../../engine/base/errors.js';
+import type { NamedSocket } from '../../engine/net/handed-sockets.js';
 import { native } from '../../engine/net/native.js';
 import type { QueryHandler } from '../../engine/query/transport.js';
 import { describeListener, type Listener, type UdpListener, type UdpLosses } from './listener.js';
@@ -32,6 +33,15 @@ export class UdpListeners {
 
   async drain(): Promise<void> {
     await Promise.all([...this.open.values()].map((socket) => socket.drain()));
+  }
+
+  sockets(): NamedSocket[] {
+    return [...this.open].flatMap(([name, { fd }]) => (fd === undefined ? [] : { name: `UDP ${name}`, fd }));
+  }
+
+  retire(): Promise<void> {
+    for (const socket of this.open.values()) socket.stopReading?.();
+    return this.drain();
   }
 
   /** The query engine counts each response as sent, so the failures are taken off here. */

@@ -5,6 +5,8 @@ import { waitRules } from '../../engine/base/waits.js';
 import type { LogSettings } from './log.js';
 
 const SLOW_START_MILLISECONDS = 10_000;
+/** A server's message to its nanny after a takeover. */
+export const REPLACED = 'replaced';
 
 /** A server that a nanny keeps running. */
 export interface BackgroundJob<Options = unknown> {
@@ -13,6 +15,8 @@ export interface BackgroundJob<Options = unknown> {
   /** Must be serializable as JSON. */
   readonly options: Options;
   readonly log: LogSettings;
+  /** Set when the nanny starts the server again after a crash. */
+  readonly isRestart?: boolean;
 }
 
 export type StartReport = { readonly pid: number } | { readonly failure: string };
@@ -23,7 +27,7 @@ export function launchInBackground(
   job: BackgroundJob,
   detached: boolean,
 ): [ChildProcess, Promise<StartReport>] {
-  const stdio = ['ignore', 'ignore', 'ignore', 'ipc'] as const;
+  const stdio = ['ignore', 'ignore', job.log.toStandardError ? 'inherit' : 'ignore', 'ipc'] as const;
   const child = spawn(process.execPath, [script], { detached, stdio: [...stdio] });
   child.send(job);
   const report = new Promise<StartReport>((resolve) => {
@@ -42,18 +46,24 @@ export function sendReport(report: StartReport): Promise<void> {
   return new Promise((resolve) => process.send?.(report, undefined, undefined, () => resolve()));
 }
 
-/** Leaves a nanny and its server running, and returns the server's pid once it serves. */
-export async function startInBackground<Options>(job: BackgroundJob<Options>): Promise<number> {
-  const [nanny, started] = launchInBackground(fileURLToPath(new URL('./nanny.js', import.meta.url)), job, true);
-  // The nanny is detached from the terminal, so a user who gives up waiting must end it through us.
-  const giveUp = (): void => void nanny.kill();
+/** Tells the nanny, if there is one, not to start this server again however it ends. */
+export function dismissNanny(): void {
+  if (process.connected) process.send?.(REPLACED, undefined, undefined, () => {});
+}
+
+/** Leaves a server running, by default under a nanny, and returns the server's pid once it serves. */
+export async function startInBackground<Options>(job: BackgroundJob<Options>, withNanny = true): Promise<number> {
+  const script = withNanny ? fileURLToPath(new URL('./nanny.js', import.meta.url)) : job.script;
+  const [child, started] = launchInBackground(script, job, true);
+  // The child is detached from the terminal, so a user who gives up waiting must end it through us.
+  const giveUp = (): void => void child.kill();
   process.on('SIGINT', giveUp).on('SIGTERM', giveUp);
   const slow = setTimeout(waitRules.announce, SLOW_START_MILLISECONDS, 'the server is still starting; see its log');
   const report = await started;
   clearTimeout(slow);
   process.off('SIGINT', giveUp).off('SIGTERM', giveUp);
-  if (nanny.connected) nanny.disconnect();
-  nanny.unref();
+  if (child.connected) child.disconnect();
+  child.unref();
   if ('failure' in report) throw new Refusal(report.failure);
   return report.pid;
 }

@@ -1,4 +1,5 @@
 import { execFile } from 'node:child_process';
+import { fstatSync } from 'node:fs';
 import { shortened } from '../../engine/base/cut.js';
 import type { LogLevel } from '../../engine/base/host.js';
 import { native } from '../../engine/net/native.js';
@@ -64,11 +65,23 @@ function sendToSyslog(name: string, facility: SyslogFacility, level: LogLevel, l
   }
 }
 
+/** systemd names the journal's stream in this variable, which a process whose output was redirected inherits too. */
+function writesToJournal(): boolean {
+  const stream = process.env.JOURNAL_STREAM;
+  if (stream === undefined) return false;
+  const { dev, ino } = fstatSync(2, { bigint: true });
+  return stream === `${dev}:${ino}`;
+}
+
 export function openLog({ name, toStandardError, facility }: LogSettings): Log {
+  // The journal adds the time and the name, and reads the priority from the start of the line.
+  const prefixOf = writesToJournal()
+    ? (level: LogLevel): string => `<${SEVERITIES[level]}>`
+    : (level: LogLevel): string => `${new Date().toISOString()} ${name}: ${level}: `;
   return (level, message) => {
     if (level === 'debug' && !process.env.CACHESERVE_DEBUG) return;
     const line = oneLine(message);
-    if (toStandardError) process.stderr.write(`${new Date().toISOString()} ${name}: ${level}: ${line}\n`);
+    if (toStandardError) process.stderr.write(`${prefixOf(level)}${line}\n`);
     if (facility) sendToSyslog(name, facility, level, line);
   };
 }

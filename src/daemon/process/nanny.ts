@@ -1,7 +1,7 @@
 // The nanny: a supervisor process in the background, which starts the server again when it crashes.
 import { once } from 'node:events';
 import { setTimeout as sleep } from 'node:timers/promises';
-import { launchInBackground, receiveJob, sendReport } from './background.js';
+import { launchInBackground, REPLACED, receiveJob, sendReport } from './background.js';
 import { openLog } from './log.js';
 
 const FIRST_DELAY_MILLISECONDS = 100;
@@ -29,6 +29,7 @@ if ('failure' in firstReport) process.exit(1);
 
 for (let delay = FIRST_DELAY_MILLISECONDS; ; delay = Math.min(delay * 2, MAX_DELAY_MILLISECONDS)) {
   const since = performance.now();
+  server.on('message', (message) => message === REPLACED && stopping.abort());
   const [status, signal] = await ended;
   if (status === 0 || stopping.signal.aborted) break;
   if (signal === 'SIGALRM') {
@@ -38,7 +39,7 @@ for (let delay = FIRST_DELAY_MILLISECONDS; ; delay = Math.min(delay * 2, MAX_DEL
   if (performance.now() - since > HEALTHY_MILLISECONDS) delay = FIRST_DELAY_MILLISECONDS;
   log('error', `server ${server.pid} ended (${signal ?? `status ${status}`}); starting it again in ${delay} ms`);
   await sleep(delay, undefined, { signal: stopping.signal }).catch(() => process.exit(0));
-  [server, started] = launchInBackground(job.script, job, false);
+  [server, started] = launchInBackground(job.script, { ...job, isRestart: true }, false);
   ended = once(server, 'exit');
   const report = await started;
   if ('failure' in report) log('error', `server did not start: ${report.failure}`);

@@ -3,8 +3,10 @@ import type { Counters, LogLevel } from '../../engine/base/host.js';
 import type { Table, Value } from '../../engine/base/value.js';
 import type { RuntimeError } from '../../engine/control/runtime.js';
 import type { RingMemory } from '../../engine/monitor/ring.js';
+import type { NamedSocket } from '../../engine/net/handed-sockets.js';
 import type { UpstreamLimits } from '../../engine/net/upstream-limits.js';
 import type { RuntimeUpdate } from '../../engine/query/shared-state.js';
+import type { CacheImportReport } from '../../engine/resolver/cache-transfer.js';
 import type { Listener } from '../listeners/listener.js';
 
 /** What the other threads may ask of the main one. */
@@ -29,6 +31,9 @@ export interface QueryThread extends EngineThread {
   listen(listeners: readonly Listener[], maxClients: number): Promise<string[]>;
   /** Resolves when the requests that wait now are answered. New ones are served meanwhile. */
   drain(): Promise<void>;
+  sockets(): NamedSocket[];
+  /** Leaves new clients to another process that has the same sockets. Resolves when its own clients are served. */
+  retire(): Promise<void>;
   setCookieSecrets(secrets: readonly Uint8Array[]): void;
 }
 
@@ -43,6 +48,10 @@ export interface RecursorThread extends EngineThread {
   restoreKeyState(resolver: string, state: Value | undefined): void;
   setOwnListeners(listeners: readonly Listener[]): void;
   setUpstreamLimits(limits: UpstreamLimits): void;
+  /** Nothing after the last block. */
+  exportCacheBlock(isFirst: boolean): Uint8Array | undefined;
+  importCacheBlock(block: Uint8Array): void;
+  endCacheImport(isWhole: boolean): CacheImportReport;
   errors(): RuntimeError[];
 }
 

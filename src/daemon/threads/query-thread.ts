@@ -35,6 +35,8 @@ main.serve<QueryThread>({
   apply: (update) => applyUpdate({ lists, sources, engine }, update),
   listen: (wanted, maxClients) => listeners.listen(wanted, maxClients),
   drain: () => listeners.drain(),
+  sockets: () => listeners.sockets(),
+  retire: () => listeners.retire(),
   setCookieSecrets(secrets) {
     engine.cookies.defaultSecrets = secrets;
   },

@@ -6,6 +6,7 @@ import { ListRegistry } from '../../engine/lists/registry.js';
 import { ExchangeTap } from '../../engine/monitor/tap.js';
 import { upstreamLimits } from '../../engine/net/upstream-limits.js';
 import { applyUpdate } from '../../engine/query/apply-update.js';
+import { CacheImport, exportCaches } from '../../engine/resolver/cache-transfer.js';
 import { Recursor } from '../../engine/resolver/recursor.js';
 import type { SendLookup } from '../../engine/resolver/source.js';
 import { ownAddressTest } from '../listeners/own-addresses.js';
@@ -21,6 +22,9 @@ const { main, host } = connectToParent();
 const lists = new ListRegistry();
 const keyStates = new Map<string, Value | undefined>();
 let isOwnAddress = ownAddressTest([]);
+let cacheExport: Generator<Uint8Array> | undefined;
+let cacheImport: CacheImport | undefined;
+const nowInSeconds = (): number => Math.floor(host.now() / 1000);
 
 const recursor = new Recursor({
   host,
@@ -54,6 +58,19 @@ main.serve<RecursorThread>({
     isOwnAddress = ownAddressTest(listeners);
   },
   setUpstreamLimits: (limits) => void Object.assign(upstreamLimits, limits),
+  exportCacheBlock(isFirst) {
+    if (isFirst) cacheExport = exportCaches(recursor.resolvers(), nowInSeconds(), upstreamPort);
+    return cacheExport?.next().value;
+  },
+  importCacheBlock(block) {
+    cacheImport ??= new CacheImport(recursor.resolvers(), nowInSeconds, upstreamPort);
+    cacheImport.add(block);
+  },
+  endCacheImport(isWhole) {
+    const report = cacheImport?.finish(isWhole) ?? { entries: 0, skipped: [] };
+    cacheImport = undefined;
+    return report;
+  },
   inspect: (request) => recursor.inspect(request),
   counters: () => recursor.counters(),
   errors: () => recursor.errors(),

@@ -4,6 +4,7 @@ import { sumCounters } from '../../engine/base/counters.js';
 import type { Counters } from '../../engine/base/host.js';
 import { ListRegistry, releasesMemory } from '../../engine/lists/registry.js';
 import { createRing, type RingMemory } from '../../engine/monitor/ring.js';
+import type { NamedSocket } from '../../engine/net/handed-sockets.js';
 import { native } from '../../engine/net/native.js';
 import { type RuntimeUpdate, SharedState } from '../../engine/query/shared-state.js';
 import type { ConfigUpdate } from '../../engine/store/update.js';
@@ -46,7 +47,7 @@ export class Threads {
   private readonly udp: Thread<QueryThread>[] = [];
   private readonly shared = new SharedState();
   readonly lists = new ListRegistry();
-  private readonly randomCookieSecrets: readonly Uint8Array[] = [randomBytes(16)];
+  private randomCookieSecrets: readonly Uint8Array[] = [randomBytes(16)];
   private cookieSecrets = this.randomCookieSecrets;
   private collection?: NodeJS.Timeout;
 
@@ -87,7 +88,10 @@ export class Threads {
   /** Thread number n has a socket for each listener with more than n instances. Returns what went wrong. */
   async listenForUdp(listeners: readonly Listener[]): Promise<string[]> {
     this.recursor.notify('setOwnListeners', listeners);
-    const shareOf = (index: number): Listener[] => listeners.filter(({ instances }) => instances > index);
+    const shareOf = (index: number): Listener[] =>
+      listeners
+        .filter(({ instances }) => instances > index)
+        .map((listener) => ({ ...listener, handed: listener.handed?.slice(index) }));
     return (await Promise.all(this.udp.map((thread, index) => thread.call('listen', shareOf(index), 0)))).flat();
   }
 
@@ -100,6 +104,28 @@ export class Threads {
     if ((secrets ?? this.randomCookieSecrets) === this.cookieSecrets) return;
     this.cookieSecrets = secrets ?? this.randomCookieSecrets;
     for (const thread of [this.tcp, ...this.udp]) thread.notify('setCookieSecrets', this.cookieSecrets);
+  }
+
+  get randomCookieSecret(): Uint8Array {
+    return this.randomCookieSecrets[0];
+  }
+
+  useRandomCookieSecret(secret: Uint8Array): void {
+    this.randomCookieSecrets = [secret];
+    this.setCookieSecrets(undefined);
+  }
+
+  async sockets(): Promise<NamedSocket[]> {
+    return (await Promise.all([this.tcp, ...this.udp].map((thread) => thread.call('sockets')))).flat();
+  }
+
+  async retire(): Promise<void> {
+    await Promise.all([this.tcp, ...this.udp].map((thread) => thread.call('retire')));
+  }
+
+  /** Resolves when every thread has had a turn of its event loop. */
+  async ping(): Promise<void> {
+    await Promise.all(this.all().map((thread) => thread.call('systemId')));
   }
 
   async counters(): Promise<Counters> {

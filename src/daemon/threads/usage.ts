@@ -1,5 +1,7 @@
 import { readdirSync, readFileSync, readlinkSync } from 'node:fs';
 import { basename } from 'node:path';
+import { formatSeconds } from '../../engine/base/seconds.js';
+import type { Table } from '../../engine/base/value.js';
 
 export interface GroupUsage {
   threads: number;
@@ -44,4 +46,16 @@ export function threadGroupUsage(groups: ReadonlyMap<string | undefined, string>
     usage.set(name, group);
   }
   return usage;
+}
+
+export function describeUsage(usage: ReadonlyMap<string, GroupUsage>): Table {
+  const groups: Table = {};
+  for (const [name, { threads, userMilliseconds, systemMilliseconds }] of usage) {
+    groups[name] = {
+      threads: String(threads),
+      'user-time': formatSeconds(userMilliseconds),
+      'system-time': formatSeconds(systemMilliseconds),
+    };
+  }
+  return groups;
 }

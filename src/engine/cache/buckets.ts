@@ -89,14 +89,14 @@ export class BucketIndex {
   }
 
   /** Calls `visit` for each slot that holds a record. The first few buckets are a random sample. */
-  forEach(visit: (slot: number) => void, bucketLimit: number = this.count): void {
+  forEach(visit: (slot: number) => void, bucketLimit: number = this.count, firstBucket = 0): void {
     const end = HEADER.words + Math.min(this.count, bucketLimit) * BUCKET.words;
-    for (let first = HEADER.words + BUCKET.positions; first < end; first += BUCKET.words) {
+    for (let first = HEADER.words + firstBucket * BUCKET.words + BUCKET.positions; first < end; first += BUCKET.words) {
       for (let slot = first; slot < first + SLOTS; slot++) if (this.words[slot] !== 0) visit(slot);
     }
   }
 
-  private get count(): number {
+  get count(): number {
     return this.words[HEADER.bucketMask] + 1;
   }
 

@@ -3,6 +3,7 @@ import { RECORD, ShardView } from './memory.js';
 
 const FIRST_ARENA_WORDS = 2 ** 18;
 const SAMPLED_BUCKETS = 32;
+const BUCKETS_PER_STEP = 256;
 /** Below this share of the whole arena, sweeping away dead records makes room enough. */
 const FULL_SHARE = 0.85;
 /** Readers could keep marking every record as used. After this many laps for one write, the marks are ignored. */
@@ -83,14 +84,28 @@ export class ShardWriter {
   }
 
   removeWhere(matches: Visitor<boolean>): void {
-    const { bytes } = this.view;
     this.buckets.forEach((slot) => {
-      const record = this.words[slot];
-      const keyStart = (record + RECORD.words) * 4;
-      const keyEnd = keyStart + this.words[record + RECORD.keyLength];
-      const value = bytes.subarray(keyEnd, keyEnd + this.words[record + RECORD.valueLength]);
-      if (matches(bytes.subarray(keyStart, keyEnd), value, this.keepUntil(record))) this.replace(slot, 0);
+      if (this.visit(slot, matches)) this.replace(slot, 0);
     });
+  }
+
+  /** The index only grows, and then moves records to later buckets, so a scan misses none that stays in the cache. */
+  *scan(visitor: Visitor<void>): Generator<void> {
+    for (let first = 0; first < this.buckets.count; ) {
+      const limit = Math.min(first + BUCKETS_PER_STEP, this.buckets.count);
+      this.buckets.forEach((slot) => void this.visit(slot, visitor), limit, first);
+      first = limit;
+      yield;
+    }
+  }
+
+  private visit<Result>(slot: number, visitor: Visitor<Result>): Result {
+    const { bytes } = this.view;
+    const record = this.words[slot];
+    const keyStart = (record + RECORD.words) * 4;
+    const keyEnd = keyStart + this.words[record + RECORD.keyLength];
+    const value = bytes.subarray(keyEnd, keyEnd + this.words[record + RECORD.valueLength]);
+    return visitor(bytes.subarray(keyStart, keyEnd), value, this.keepUntil(record));
   }
 
   private keepUntil(record: number): number {

@@ -49,6 +49,11 @@ export class CacheWriter {
     });
   }
 
+  /** As `forEach`, in short steps. The cache may be written between two steps, and a key may then be visited twice. */
+  *scan(visit: Visitor<void>): Generator<void> {
+    for (const shard of this.shards) yield* shard.scan(visit);
+  }
+
   private shardOf(hash: number): ShardWriter {
     return this.shards[shardIndex(hash, this.shards.length)];
   }

@@ -112,6 +112,10 @@ export class Recursor {
     return [inspect(handler.resolver, request)];
   }
 
+  resolvers(): Resolver[] {
+    return Array.from(this.handlers.values(), ({ resolver }) => resolver);
+  }
+
   counters(): Counters {
     const server: Record<string, number> = { ...this.retired, 'recursion-contexts-in-use': this.admission.inUse };
     const resolvers = [...this.handlers].map(([name, { resolver }]) => {

@@ -144,6 +144,13 @@ export class Store {
     this.write(({ state }) => recordOwner(state, owner));
   }
 
+  /** Undoes `claim`, so that another process can claim the database. This store can still read it. */
+  release(): void {
+    if (this.releaseLock !== undefined && this.loss() === undefined) removeReceipt(this.path);
+    this.releaseLock?.();
+    this.releaseLock = undefined;
+  }
+
   /**
    * Runs `work` as one transaction, which is on disk when this returns. If another process creates the database
    * meanwhile, `work` runs a second time, on that database.

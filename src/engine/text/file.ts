@@ -2,6 +2,7 @@ import { closeSync, createReadStream, openSync, readSync, statSync } from 'node:
 import { createRequire } from 'node:module';
 import { codeOf, messageOf, Refusal } from '../base/errors.js';
 import { asBuffer } from '../base/octets.js';
+import { privateTmpNote } from '../base/private-tmp.js';
 import { announceIfSlow, waitRules } from '../base/waits.js';
 import { TextNormalizer } from './encoding.js';
 
@@ -28,7 +29,11 @@ export function fileLabel(path: string): string {
 
 function unreadable(label: string, error: unknown): Refusal {
   if (error instanceof Refusal) return error;
-  return new Refusal('cannot read file', `${label}: ${SYSTEM_ERRORS[codeOf(error) ?? ''] ?? messageOf(error)}`);
+  const cause = SYSTEM_ERRORS[codeOf(error) ?? ''] ?? messageOf(error);
+  return new Refusal(
+    'cannot read file',
+    `${label}: ${cause}${codeOf(error) === 'ENOENT' ? privateTmpNote(label) : ''}`,
+  );
 }
 
 function isGzip(bytes: Uint8Array): boolean {

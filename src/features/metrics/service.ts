@@ -1,9 +1,9 @@
-import { once } from 'node:events';
 import type { IncomingMessage, Server, ServerResponse } from 'node:http';
 import type { Socket } from 'node:net';
 import type { DaemonContext, Service } from '../../daemon/service.js';
 import { messageOf } from '../../engine/base/errors.js';
 import { type Endpoint, formatAddress, formatEndpoint } from '../../engine/dns/address.js';
+import { listenOn } from '../../engine/net/handed-sockets.js';
 import { serverObject } from '../../engine/schema/objects/server.js';
 import type { ConfigUpdate } from '../../engine/store/update.js';
 import { takeMetricsSnapshot } from './snapshot.js';
@@ -79,7 +79,7 @@ export default class Metrics implements Service {
     );
     server.maxConnections = MAX_CONNECTIONS;
     server.setTimeout(REQUEST_MILLISECONDS);
-    await once(server.listen(port, formatAddress(address) + (scope === undefined ? '' : `%${scope}`)), 'listening');
+    await listenOn(server, { host: formatAddress(address) + (scope === undefined ? '' : `%${scope}`), port });
     return server.on('error', (error) => this.context.host.log('warning', `metrics: ${error.message}`));
   }
 

@@ -1,5 +1,6 @@
 import { ENTRY, MAX_ENTRY_SIZE } from '../../cache/entry.js';
 import type { CacheMemory } from '../../cache/memory.js';
+import type { Visitor } from '../../cache/shard.js';
 import { CacheWriter } from '../../cache/writer.js';
 import { RecordType } from '../../dns/constants.js';
 import { writeOctets } from '../../dns/message-query.js';
@@ -69,6 +70,15 @@ export class ResolverCache {
     });
     this.writer = writer;
     this.view = new CacheView(memory);
+  }
+
+  scan(visit: Visitor<void>): Generator<void> {
+    return this.writer.scan(visit);
+  }
+
+  /** Writes what `scan` gave. */
+  restore(key: Uint8Array, value: Uint8Array, keepUntil: number, now: number): void {
+    this.writer.write(key, key.length, value, keepUntil, now);
   }
 
   /** The answer that a client would have got at the time `asOf`. */

@@ -95,6 +95,9 @@ export const serverObject = defineObject({
         example: 'dns.example',
       },
     ),
+    'save-cache': field(boolean, 'Saves the caches beside the database at a stop, and loads them at the next start.', {
+      default: 'false',
+    }),
     'server-id': field(string, "The answer to id.server and NSID queries; refused when empty or 'none'.", {
       default: '',
     }),
