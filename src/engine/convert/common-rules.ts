@@ -16,6 +16,14 @@ export const PRIVATE_REVERSE_ZONES: readonly string[] = [
 const CERTIFIED_ADDRESSES =
   /^(?:1\.1\.1\.[123]|1\.0\.0\.[123]|8\.8\.8\.8|8\.8\.4\.4|9\.9\.9\.(?:9|1[012])|149\.112\.112\.(?:112|9|1[012])|2606:4700:4700::1(?:11|00)[123]|2001:4860:4860::88(?:88|44)|2620:fe::(?:fe|9|1[012]))$/;
 
+/** How the public root's keys of 2010, 2017 and 2024 begin, as DNSKEY or DS data. */
+const PUBLIC_ROOT_KEY =
+  /^(?:257 3 8 (?:AwEAAagAIKlVZrpC6|AwEAAaz\/tAm8yTn4M|AwEAAa96jeuknZlae)|DS (?:19036|20326|38696) 8 2 )/;
+
+export function isPublicRootKey(key: string): boolean {
+  return PUBLIC_ROOT_KEY.test(key);
+}
+
 /** A domain in lower case, without its final dot. Throws a `Refusal`. */
 export function plainDomain(text: string): string {
   return formatName(parseName(text));

@@ -13,6 +13,7 @@ const HEAD_BYTES = 256 * 1024;
 
 const READERS: Partial<Record<SourceKind, () => Promise<ConfigurationReader>>> = {
   bind: async () => (await import('./bind/read.js')).readBind,
+  powerdns: async () => (await import('./powerdns/read.js')).readPowerDns,
   // Each is loaded when it is used.
 };
 

@@ -2,7 +2,7 @@
 import { hostname } from 'node:os';
 import type { Table } from '../../base/value.js';
 import { tryParseAddress, tryParseNetwork } from '../../dns/address.js';
-import { FIELD_RANGES, sendFrom, setWithin } from '../common-rules.js';
+import { FIELD_RANGES, isPublicRootKey, sendFrom, setWithin } from '../common-rules.js';
 import type { BindScope } from './access.js';
 import {
   BindClause,
@@ -20,10 +20,6 @@ import {
 } from './clause.js';
 import type { NamedConf } from './named-conf.js';
 import type { BindStatement } from './syntax.js';
-
-/** How the public root's keys of 2010, 2017 and 2024 begin, as DNSKEY or DS data. */
-const PUBLIC_ROOT_KEY =
-  /^(?:257 3 8 (?:AwEAAagAIKlVZrpC6|AwEAAaz\/tAm8yTn4M|AwEAAa96jeuknZlae)|DS (?:19036|20326|38696) 8 2 )/;
 
 function carryNumber(
   conf: NamedConf,
@@ -176,7 +172,7 @@ function readAnchors({ conf, clause, view: { resolver } }: BindScope, keyword: s
         throw expectedIn(element, 'a name, a kind, three numbers and a key');
       const domain = domainAt(element, name);
       const key = `${kind.endsWith('ds') ? 'DS ' : ''}${data.slice(0, 3).join(' ')} ${data[3].replace(/\s/g, '')}`;
-      const isPublic = domain === '.' && PUBLIC_ROOT_KEY.test(key);
+      const isPublic = domain === '.' && isPublicRootKey(key);
       if (domain !== 'dlv.isc.org')
         resolver.anchors.push({
           place: element,
