@@ -13,6 +13,10 @@ const ENTRY_POINTS = [
   'daemon/supervised',
   'daemon/threads/query-thread',
   'daemon/threads/recursor-thread',
+  'engine/control/list-jobs/worker',
+  'features/feeds/worker',
+  'features/statmon/recorder-thread',
+  'features/statmon/search-thread',
 ];
 
 const { dependencies } = JSON.parse(readFileSync(join(DIST, '../package.json'), 'utf8'));

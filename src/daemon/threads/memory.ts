@@ -8,9 +8,11 @@ let collect: (() => void) | undefined;
  * it would never collect by itself, and would keep every list and cache that was ever replaced.
  */
 export function collectGarbage(): void {
-  if (!collect) {
+  // The flag is reset, because V8 refuses stored bytecode under other flags. Another thread may reset it too early.
+  while (!collect) {
     setFlagsFromString('--expose-gc');
-    collect = runInNewContext('gc') as () => void;
+    collect = runInNewContext('globalThis.gc') as (() => void) | undefined;
+    setFlagsFromString('--no-expose-gc');
   }
   collect();
 }

@@ -129,7 +129,7 @@ class Refresh {
     const update: FeedUpdate = { feed, fetched, type, note, force };
     const list = { type: type ?? 'name-list', name: feed.config.list, layer: feed.layer };
     const size = { bytes: kind === 'file' ? bytes * USUAL_PACKING : bytes, readsList: kind !== 'changes' };
-    const work = { Work: FeedWork, script: new URL('./worker.js', import.meta.url) };
+    const work = { Work: FeedWork, script: new URL('./worker.cjs', import.meta.url) };
     const load = async (): Promise<Refreshed> => {
       refuseCancelled(signal);
       return withJob(new Job(configuration, work, list, size), async (job) => {

@@ -111,7 +111,7 @@ export class Recording {
 
   private start(): void {
     const { rings, host } = this.context;
-    this.running = startThread<RecorderThread>('recorder-thread.js', rings, host, (error) => this.giveUp(error));
+    this.running = startThread<RecorderThread>('recorder-thread.cjs', rings, host, (error) => this.giveUp(error));
     this.poller = setInterval(() => void this.showErrors(false), POLL_MILLISECONDS).unref();
   }
 

@@ -22,7 +22,7 @@ export class Searches {
   async *run(scope: SearchScope, job: SearchJob): AsyncGenerator<Table> {
     if (this.open >= MAX_OPEN_SEARCHES) throw new Refusal('busy', `${MAX_OPEN_SEARCHES} searches are already open`);
     clearTimeout(this.idleTimer);
-    this.thread ??= startThread<SearchThread>('search-thread.js', {}, this.host, () => {
+    this.thread ??= startThread<SearchThread>('search-thread.cjs', {}, this.host, () => {
       this.thread = undefined;
     });
     const { thread } = this;

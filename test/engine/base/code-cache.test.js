@@ -4,6 +4,7 @@ import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { test } from 'node:test';
 import { fileURLToPath } from 'node:url';
+import { collectGarbage } from '#dist/daemon/threads/memory.js';
 import { codeCacheOf, compileBundle, runBundle } from '#dist/engine/base/code-cache.js';
 import { withSourcePlaces } from '#dist/engine/base/stack.js';
 
@@ -12,7 +13,8 @@ const bundles = readdirSync(DIST, { recursive: true })
   .filter((name) => name.endsWith('.bundle.cjs'))
   .map((name) => join(DIST, name));
 
-test('every bundle is ASCII, and has a code cache that V8 accepts', () => {
+test('every bundle is ASCII, and has a code cache that V8 accepts, also after a forced collection', () => {
+  collectGarbage();
   assert.ok(bundles.length >= 5);
   for (const path of bundles) {
     assert.doesNotMatch(readFileSync(path, 'latin1'), /[\x80-\xff]/, path);

@@ -92,7 +92,7 @@ export class Job<Work extends Methods<Work>> {
 /** One load or dump of one list. */
 export class ListJob extends Job<ListWork> {
   constructor(configuration: Configuration, list: ListRef, size: JobSize) {
-    super(configuration, { Work: ListWork, script: new URL('./worker.js', import.meta.url) }, list, size);
+    super(configuration, { Work: ListWork, script: new URL('./worker.cjs', import.meta.url) }, list, size);
   }
 
   commit(options: LoadOptions): Promise<LoadResult> {
