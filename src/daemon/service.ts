@@ -14,7 +14,7 @@ export interface DaemonContext {
   readonly table: ControlTable;
   readonly runtime: Runtime;
   /** One for each thread that can ever run, so the lists never change. */
-  readonly rings: { readonly queries: readonly RingMemory[]; readonly exchanges: readonly RingMemory[] };
+  readonly rings: Readonly<Record<'queries' | 'exchanges' | 'dnstap', readonly RingMemory[]>>;
   /** False under `--no-statmon`. */
   readonly statmon: boolean;
   /** The `statmon` entry of channel.conf, if there is one. */

@@ -12,16 +12,22 @@ function endsOf(socket: Socket): string {
   return `${socket.remoteAddress} ${socket.remotePort} ${socket.localAddress} ${socket.localPort}`;
 }
 
+function networkKeyOf(address: Uint8Array): string {
+  return String.fromCharCode(...(isIpv4(address) || isLinkLocal(address) ? address : address.subarray(0, 8)));
+}
+
 /** One client's TCP, DoT or DoH connection. */
 export class ClientConnection implements Peer {
   readonly clientAddress: Uint8Array;
-  readonly clientPort: number;
+  clientPort: number;
   readonly clientScope = 0;
   readonly localAddress: Uint8Array;
-  readonly localPort: number;
+  localPort: number;
   readonly ends: string;
+  /** Set when a balancer's PROXY header is still to come, after the TLS handshake. */
+  readHeader?: (socket: Socket, then: () => void) => void;
   /** Whom the connection counts against: an IPv4 address, or an IPv6 /64, since one host can use all of that. */
-  readonly network: string;
+  network: string;
   /** How many of its requests wait for recursion. */
   waiting = 0;
   /** How many requests it has sent. */
@@ -34,12 +40,12 @@ export class ClientConnection implements Peer {
     readonly protocol: Protocol,
   ) {
     const address = socketAddress(socket.remoteAddress);
-    this.clientAddress = address;
+    this.clientAddress = Uint8Array.from(address);
     this.clientPort = socket.remotePort ?? 0;
-    this.localAddress = socketAddress(socket.localAddress);
+    this.localAddress = Uint8Array.from(socketAddress(socket.localAddress));
     this.localPort = socket.localPort ?? 0;
     this.ends = endsOf(socket);
-    this.network = String.fromCharCode(...(isIpv4(address) || isLinkLocal(address) ? address : address.subarray(0, 8)));
+    this.network = networkKeyOf(address);
   }
 }
 
@@ -65,6 +71,17 @@ export class ClientTable {
     this.rank(group.add(connection));
     this.byEnds.set(connection.ends, connection);
     this.size++;
+  }
+
+  /** From now on the connection belongs to the client that a balancer has named, and counts against that one. */
+  reassign(connection: ClientConnection, peer: Peer): void {
+    this.remove(connection);
+    connection.clientAddress.set(peer.clientAddress);
+    connection.clientPort = peer.clientPort;
+    connection.localAddress.set(peer.localAddress);
+    connection.localPort = peer.localPort;
+    connection.network = networkKeyOf(peer.clientAddress);
+    this.add(connection);
   }
 
   remove(connection: ClientConnection): void {

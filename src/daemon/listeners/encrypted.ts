@@ -48,6 +48,7 @@ export function createEncryptedServer(
   return createServer(options, (socket) => {
     const client = exchange.clients.find(socket);
     if (client === undefined) socket.destroy();
+    else if (client.readHeader) client.readHeader(socket, () => new StreamConnection(socket, client, exchange));
     else if (protocol === 'dot') new StreamConnection(socket, client, exchange);
     else if (socket.alpnProtocol === 'h2') serveHttp2(socket, client, exchange);
     else serveHttp1(socket, client, exchange);

@@ -5,6 +5,7 @@ import { messageOf } from '../../engine/base/errors.js';
 import type { Host } from '../../engine/base/host.js';
 import { descriptorOf, duplicateDescriptor, type NamedSocket } from '../../engine/net/handed-sockets.js';
 import { Protocol, type QueryHandler } from '../../engine/query/transport.js';
+import type { Balancers } from './balancers.js';
 import { ClientConnection } from './client-table.js';
 import { type Certificate, describeListener, type Listener } from './listener.js';
 import { retireConnections } from './retire.js';
@@ -35,6 +36,7 @@ export class StreamListeners {
   constructor(
     handler: QueryHandler,
     private readonly host: Host,
+    private readonly balancers: Balancers,
   ) {
     this.exchange = new StreamExchange(handler);
   }
@@ -92,9 +94,11 @@ export class StreamListeners {
         : undefined;
     const server = createServer({ allowHalfOpen: protocol !== 'doh', noDelay: true }, (socket) => {
       const client = new ClientConnection(socket, protocol === 'dns' ? Protocol.tcp : Protocol[protocol]);
+      const serve = (): unknown =>
+        encryption ? encryption.emit('connection', socket) : new StreamConnection(socket, client, this.exchange);
       if (!this.admit(client)) socket.destroy();
-      else if (encryption) encryption.emit('connection', socket);
-      else new StreamConnection(socket, client, this.exchange);
+      else if (this.balancers.includes(client)) this.balancers.accept(client, this.exchange.clients, serve);
+      else serve();
     });
     const place = handed?.length ? { fd: duplicateDescriptor(handed[0]) } : { host, port, ipv6Only: true };
     await once(server.listen(place, BACKLOG), 'listening');

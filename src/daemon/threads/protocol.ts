@@ -40,6 +40,7 @@ export interface QueryThread extends EngineThread {
 export interface QueryThreadData {
   readonly role: 'udp' | 'tcp';
   readonly ring: RingMemory;
+  readonly dnstapRing: RingMemory;
   readonly lookups: MessagePort;
 }
 

@@ -1,13 +1,17 @@
 // A thread that answers clients: one of several for UDP, or the one for TCP, DoT and DoH.
 
+import { hostname } from 'node:os';
 import { workerData } from 'node:worker_threads';
 import { sumCounters } from '../../engine/base/counters.js';
 import { productVersion } from '../../engine/control/process-facts.js';
 import { ListRegistry } from '../../engine/lists/registry.js';
+import { DnstapWriter } from '../../engine/monitor/dnstap-writer.js';
 import { QueryTap } from '../../engine/monitor/tap.js';
 import { applyUpdate } from '../../engine/query/apply-update.js';
 import { QueryEngine } from '../../engine/query/engine.js';
 import { AnswerSources } from '../../engine/resolver/front/front.js';
+import { invalidProxyHeaders } from '../../features/proxy-protocol/feature.js';
+import { Balancers } from '../listeners/balancers.js';
 import { StreamListeners } from '../listeners/stream.js';
 import { UdpListeners } from '../listeners/udp.js';
 import { connectLookups } from './lookups.js';
@@ -16,18 +20,25 @@ import { connectToParent } from './parent.js';
 import type { QueryThread, QueryThreadData } from './protocol.js';
 import { systemThreadId } from './usage.js';
 
-const { role, ring, lookups } = workerData as QueryThreadData;
+const { role, ring, dnstapRing, lookups } = workerData as QueryThreadData;
 const { main, host } = connectToParent();
 const lists = new ListRegistry();
 const sources = new AnswerSources(lists, connectLookups(lookups));
-const engine = new QueryEngine({
+const engine: QueryEngine = new QueryEngine({
   host,
   lists,
   sources,
   observer: new QueryTap(ring),
   version: productVersion(),
+  onServer({ dnstap, 'proxy-protocol-from': balancerAddresses }) {
+    balancers.configure(balancerAddresses ?? []);
+    if (dnstap === undefined) return [];
+    const { identity = hostname(), messages } = dnstap;
+    return [new DnstapWriter(dnstapRing, { identity, messages, version: `cacheserve ${productVersion()}` })];
+  },
 });
-const listeners = role === 'udp' ? new UdpListeners(engine) : new StreamListeners(engine, host);
+const balancers = new Balancers(engine, host);
+const listeners = role === 'udp' ? new UdpListeners(balancers.datagrams) : new StreamListeners(engine, host, balancers);
 
 if (role === 'tcp') setInterval(() => engine.tick(), 1000);
 
@@ -42,7 +53,12 @@ main.serve<QueryThread>({
   },
   inspect: (request) => engine.inspect(request),
   counters() {
-    return sumCounters([engine.counters(), sources.counters(), { server: listeners.counters(), resolvers: {} }]);
+    const server = { ...listeners.counters(), [invalidProxyHeaders.name]: balancers.invalidHeaders };
+    return sumCounters([
+      engine.counters(),
+      sources.counters(),
+      { server, resolvers: {}, sockets: listeners.sockets().length },
+    ]);
   },
   systemId: systemThreadId,
   collectGarbage,

@@ -3,7 +3,7 @@ import { MessageChannel } from 'node:worker_threads';
 import { sumCounters } from '../../engine/base/counters.js';
 import type { Counters } from '../../engine/base/host.js';
 import { ListRegistry, releasesMemory } from '../../engine/lists/registry.js';
-import { createRing, type RingMemory } from '../../engine/monitor/ring.js';
+import { createRing } from '../../engine/monitor/ring.js';
 import type { NamedSocket } from '../../engine/net/handed-sockets.js';
 import { native } from '../../engine/net/native.js';
 import { type RuntimeUpdate, SharedState } from '../../engine/query/shared-state.js';
@@ -26,6 +26,7 @@ import { type GroupUsage, systemThreadId, threadGroupUsage } from './usage.js';
 export const MAX_UDP_THREADS = 64;
 /** Changes that replace shared memory in quick succession share one garbage collection. */
 const COLLECT_DELAY_MILLISECONDS = 200;
+const DNSTAP_RING_BYTES = 4 * 1024 * 1024;
 
 /** Query threads make little garbage, and a small nursery keeps their pauses short and their memory low. */
 const QUERY_LIMITS = { maxYoungGenerationSizeMb: 12 };
@@ -41,6 +42,7 @@ export class Threads {
   readonly rings = {
     queries: Array.from({ length: MAX_UDP_THREADS + 1 }, () => createRing()),
     exchanges: [createRing()],
+    dnstap: Array.from({ length: MAX_UDP_THREADS + 1 }, () => createRing(DNSTAP_RING_BYTES)),
   };
   readonly recursor: Thread<RecursorThread>;
   readonly tcp: Thread<QueryThread>;
@@ -58,8 +60,8 @@ export class Threads {
     const data: RecursorThreadData = { upstreamPort, ring: this.rings.exchanges[0] };
     const script = new URL('./recursor-thread.cjs', import.meta.url);
     this.recursor = this.start({ group: 'rec', script, data, limits: RECURSOR_LIMITS });
-    this.tcp = this.startQueryThread('tcp', this.rings.queries[MAX_UDP_THREADS]);
-    this.udp.push(this.startQueryThread('udp', this.rings.queries[0]));
+    this.tcp = this.startQueryThread('tcp', MAX_UDP_THREADS);
+    this.udp.push(this.startQueryThread('udp', 0));
   }
 
   /** Resolves when every thread answers by the new configuration. */
@@ -79,7 +81,7 @@ export class Threads {
   startUdpThreads(instances: number): void {
     const wanted = native ? Math.min(instances, MAX_UDP_THREADS) : 1;
     while (this.udp.length < wanted) {
-      const thread = this.startQueryThread('udp', this.rings.queries[this.udp.length]);
+      const thread = this.startQueryThread('udp', this.udp.length);
       thread.notify('apply', this.shared.snapshot(this.lists.snapshot()));
       this.udp.push(thread);
     }
@@ -153,10 +155,15 @@ export class Threads {
     return [this.recursor, this.tcp, ...this.udp];
   }
 
-  private startQueryThread(role: QueryThreadData['role'], ring: RingMemory): Thread<QueryThread> {
+  private startQueryThread(role: QueryThreadData['role'], index: number): Thread<QueryThread> {
     const { port1, port2 } = new MessageChannel();
     this.recursor.notify('serveLookups', port1);
-    const data: QueryThreadData = { role, ring, lookups: port2 };
+    const data: QueryThreadData = {
+      role,
+      ring: this.rings.queries[index],
+      dnstapRing: this.rings.dnstap[index],
+      lookups: port2,
+    };
     const script = new URL('./query-thread.cjs', import.meta.url);
     const thread = this.start<QueryThread>({ group: role, script, data, transfer: [port2], limits: QUERY_LIMITS });
     thread.notify('setCookieSecrets', this.cookieSecrets);

@@ -1,5 +1,9 @@
 import type { Counters } from './host.js';
 
+/** Labels come from the configuration, never from traffic. Past this many objects of a type, the rest are summed. */
+export const MAX_LABEL_VALUES = 1000;
+export const OTHER_LABELS = '(others)';
+
 function addInto(total: Record<string, number>, part: Readonly<Record<string, number>>): void {
   for (const [name, value] of Object.entries(part)) total[name] = (total[name] ?? 0) + value;
 }
@@ -17,11 +21,22 @@ export function sumCounters(parts: readonly Counters[]): Counters {
   const resolvers = new Map<string, Record<string, number>>();
   const ruleLists = new Map<string, Record<string, number>>();
   const latency: number[] = [];
+  const breakdown: Record<string, number> = {};
+  let sockets = 0;
   for (const part of parts) {
+    addInto(breakdown, part.breakdown ?? {});
+    sockets += part.sockets ?? 0;
     addInto(server, part.server);
     addByName(resolvers, part.resolvers);
     addByName(ruleLists, part.ruleLists);
     for (const [index, value] of part.latency?.entries() ?? []) latency[index] = (latency[index] ?? 0) + value;
   }
-  return { server, resolvers: Object.fromEntries(resolvers), ruleLists: Object.fromEntries(ruleLists), latency };
+  return {
+    server,
+    resolvers: Object.fromEntries(resolvers),
+    ruleLists: Object.fromEntries(ruleLists),
+    breakdown,
+    sockets,
+    latency,
+  };
 }

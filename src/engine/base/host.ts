@@ -18,6 +18,10 @@ export interface Counters {
   resolvers: Record<string, Record<string, number>>;
   /** By the name of the rule-list. */
   ruleLists?: Record<string, Record<string, number>>;
+  /** Queries by one property. A key is the property and its value, as in `qtype AAAA` or `policy block-ads`. */
+  breakdown?: Record<string, number>;
+  /** The sockets that take queries now. */
+  sockets?: number;
   /** Responses in each of `LATENCY_BUCKETS` (not cumulative), then those slower still, then their total seconds. */
   latency?: number[];
 }

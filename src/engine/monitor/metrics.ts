@@ -1,5 +1,6 @@
 import { AggregatorRegistry, Registry } from 'prom-client';
 import { features } from '../../features/index.js';
+import { MAX_LABEL_VALUES, OTHER_LABELS } from '../base/counters.js';
 import { type Counters, LATENCY_BUCKETS } from '../base/host.js';
 import type { Table } from '../base/value.js';
 import { GAUGES, LAYER_HELP, MONITORING_HELP, RATELIMITER_HELP, RESOLVER_HELP, SERVER_HELP } from './metric-help.js';
@@ -9,6 +10,8 @@ type Labels = Readonly<Record<string, string>>;
 
 /** A metric of a feature, with one value for each object of a type. */
 export interface ObjectGauge {
+  /** It only grows. */
+  readonly isCounter?: boolean;
   readonly name: string;
   readonly help: string;
   /** The label that holds the object's name. */
@@ -27,6 +30,7 @@ export interface MetricsSnapshot {
   /** The days left of each `tls-certificate` that is in service. */
   readonly certificates?: ReadonlyMap<string, number>;
   readonly gauges?: readonly ObjectGauge[];
+  readonly health?: { readonly ready: boolean; readonly drained: boolean };
   readonly version: string;
   readonly revision: number;
   readonly configurationErrors: number;
@@ -43,16 +47,25 @@ interface Family {
 
 export const METRICS_CONTENT_TYPE: string = Registry.PROMETHEUS_CONTENT_TYPE;
 
-/** Labels come from the configuration, never from traffic. Past this many objects of a type, the rest are summed. */
-const MAX_LABEL_VALUES = 1000;
-const OTHERS = '(others)';
+/** The metric for each property of `Counters.breakdown`: its name, its label and its help. */
+const BREAKDOWNS = {
+  qtype: ['cacheserve_queries_by_type_total', 'qtype', 'Queries by record type.'],
+  transport: ['cacheserve_queries_by_transport_total', 'transport', 'Queries over udp, tcp, dot and doh.'],
+  policy: ['cacheserve_policy_decisions_total', 'policy', 'Queries whose response a policy decided.'],
+  'name-list': ['cacheserve_name_list_matches_total', 'list', 'Queries with a name that a selector found on the list.'],
+  'address-list': [
+    'cacheserve_address_list_matches_total',
+    'list',
+    'Queries with an address that a selector found on the list.',
+  ],
+} as const;
 const BY_RCODE = 'responses-by-rcode.';
 
 function bounded(objects: Iterable<readonly [string, Numbers]>): Map<string, Numbers> {
   const kept = new Map<string, Record<string, number>>();
   for (const [name, numbers] of [...objects].sort(([one], [other]) => (one < other ? -1 : 1))) {
     // Different names that are not UTF-8 can give the same label, and a series must not appear twice.
-    const label = kept.size < MAX_LABEL_VALUES ? Buffer.from(name).toString() : OTHERS;
+    const label = kept.size < MAX_LABEL_VALUES ? Buffer.from(name).toString() : OTHER_LABELS;
     const sums = kept.get(label) ?? {};
     for (const [statistic, value] of Object.entries(numbers)) sums[statistic] = (sums[statistic] ?? 0) + value;
     kept.set(label, sums);
@@ -104,6 +117,15 @@ class Families {
     this.byName.set(name, { name, type: 'histogram', help: 'The time from a request to its response.', values });
   }
 
+  addBreakdown(breakdown: Numbers): void {
+    for (const [property, [name, label, help]] of Object.entries(BREAKDOWNS)) {
+      const counts = Object.entries(breakdown)
+        .filter(([key]) => key.startsWith(`${property} `))
+        .map(([key, count]) => [key.slice(property.length + 1), { count }] as const);
+      for (const [value, { count }] of bounded(counts)) this.add(name, 'counter', help, count, { [label]: value });
+    }
+  }
+
   addProcess({ version, revision, configurationErrors, startTime }: MetricsSnapshot): void {
     const { user, system } = process.cpuUsage();
     this.add('cacheserve_build_info', 'gauge', 'Always 1; the label has the version.', 1, { version });
@@ -144,10 +166,15 @@ export function renderMetrics(snapshot: MetricsSnapshot): Promise<string> {
     const help = 'Whole days until the certificate in service expires.';
     families.add('cacheserve_tls_certificate_days_left', 'gauge', help, days, { certificate });
   }
-  for (const { name, help, label, values } of snapshot.gauges ?? []) {
+  for (const { name, help, label, values, isCounter } of snapshot.gauges ?? []) {
     for (const [object, { value }] of bounded(Array.from(values, ([key, value]) => [key, { value }] as const))) {
-      families.add(name, 'gauge', help, value, { [label]: object });
+      families.add(name, isCounter ? 'counter' : 'gauge', help, value, { [label]: object });
     }
+  }
+  families.addBreakdown(snapshot.counters.breakdown ?? {});
+  if (snapshot.health !== undefined) {
+    families.add('cacheserve_ready', 'gauge', '1 while /readyz succeeds.', Number(snapshot.health.ready));
+    families.add('cacheserve_drained', 'gauge', '1 after server.drain.', Number(snapshot.health.drained));
   }
   families.addProcess(snapshot);
   // The counting happens on other threads. This is the library's way to take in values that were counted elsewhere.

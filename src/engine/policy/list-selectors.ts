@@ -17,8 +17,11 @@ function entryFor(list: NameList, name: WireName, match: NameMatch): WireName {
 /** Tests the current name against a name-list. */
 export function nameOnList(objects: PolicyObjects, name: string, match: NameMatch): CompiledSelector {
   const list = objects.lists.nameList(name);
-  return ({ step, explanation }) => {
+  const hit = { type: 'name-list', name } as const;
+  return (query) => {
+    const { step, explanation } = query;
     if (!list.matches(step.name, 0, match)) return Match.no;
+    query.noteListHit(hit);
     if (explanation !== undefined) {
       const subject = nameFromBytes(step.name);
       const entry = formatName(entryFor(list, subject, match));
@@ -31,13 +34,17 @@ export function nameOnList(objects: PolicyObjects, name: string, match: NameMatc
 /** `by` is the selector that asks. */
 export function addressOnList(objects: PolicyObjects, name: string, by: string): AddressTest {
   const list = objects.lists.addressList(name);
-  return ({ step, explanation }, bytes, offset) => {
+  const hit = { type: 'address-list', name } as const;
+  return (query, bytes, offset) => {
     const prefixLength = list.longestMatch(bytes, offset);
-    if (prefixLength >= 0 && explanation !== undefined) {
+    if (prefixLength < 0) return false;
+    const { step, explanation } = query;
+    query.noteListHit(hit);
+    if (explanation !== undefined) {
       const address = Uint8Array.from(bytes.subarray(offset, offset + 16));
       const entry = formatNetwork(networkOf(address, prefixLength));
       explanation.noteEntry({ type: 'address-list', list: name, entry, by, subject: formatAddress(address) }, step);
     }
-    return prefixLength >= 0;
+    return true;
   };
 }

@@ -6,13 +6,14 @@ import { LookAhead } from '../policy/look-ahead.js';
 import { type PolicyHooks, PolicyObjects, type SourceDirectory } from '../policy/objects.js';
 import { NO_ROUTE, type RouteQuery } from '../policy/views/route-table.js';
 import { Views } from '../policy/views/views.js';
-import { serverObject } from '../schema/objects/server.js';
+import { type ServerConfig, serverObject } from '../schema/objects/server.js';
 import { changesTo } from '../store/update.js';
+import { TrafficBreakdown } from './breakdown.js';
 import { ServerCookies } from './cookies.js';
 import { designatedResolvers } from './designated-resolvers.js';
 import { ServerIdentity } from './identity.js';
 import type { Inspected } from './inspect/context.js';
-import { QueryPath } from './path.js';
+import { QueryPath, type QueryWatcher } from './path.js';
 import { Scheduler } from './scheduler.js';
 import type { RuntimeUpdate } from './shared-state.js';
 import type { Peer, QueryHandler, QueryObserver } from './transport.js';
@@ -23,6 +24,8 @@ export interface QueryEngineParts {
   readonly lists: ListRegistry;
   readonly sources: SourceDirectory;
   readonly observer?: QueryObserver;
+  /** Gets the server's settings whenever they change, and returns what is to watch queries from then on. */
+  readonly onServer?: (server: ServerConfig) => readonly QueryWatcher[];
   readonly hooks?: PolicyHooks;
   /** The product's version, for `version.bind`. */
   readonly version: string;
@@ -38,10 +41,12 @@ export class QueryEngine implements QueryHandler {
   private readonly lookAhead: LookAhead;
   private readonly identity: ServerIdentity;
   readonly cookies = new ServerCookies();
+  private readonly breakdown = new TrafficBreakdown();
+  private readonly onServer: QueryEngineParts['onServer'];
   private readonly path: QueryPath;
   private readonly scheduler: Scheduler;
 
-  constructor({ host, lists, sources, observer, hooks, version }: QueryEngineParts) {
+  constructor({ host, lists, sources, observer, onServer, hooks, version }: QueryEngineParts) {
     this.host = host;
     this.objects = new PolicyObjects(lists, sources, hooks);
     this.catalog = new PolicyCatalog(this.objects, host);
@@ -52,6 +57,7 @@ export class QueryEngine implements QueryHandler {
     this.scheduler = new Scheduler(host, this.path);
     this.handle = this.scheduler.handle.bind(this.scheduler);
     this.configureServer({});
+    this.onServer = onServer;
   }
 
   expect(peers: readonly Peer[], count: number): void {
@@ -62,6 +68,7 @@ export class QueryEngine implements QueryHandler {
     this.catalog.apply(update.objects, update.ratelimiters);
     this.path.notifies.apply(update.objects);
     this.views.apply(update.views);
+    this.breakdown.apply(update.objects);
     const [server] = changesTo(update, serverObject);
     if (server !== undefined) this.configureServer(server.fields ?? {});
   }
@@ -85,7 +92,11 @@ export class QueryEngine implements QueryHandler {
 
   counters(): Counters {
     const ruleLists = Array.from(this.objects.ruleLists.values(), ({ name, counters }) => [name, counters]);
-    return { ...this.path.tally.report(this.objects.resolvers.values()), ruleLists: Object.fromEntries(ruleLists) };
+    return {
+      ...this.path.tally.report(this.objects.resolvers.values()),
+      ruleLists: Object.fromEntries(ruleLists),
+      breakdown: this.breakdown.report(),
+    };
   }
 
   /** To be called once a second, on one thread. */
@@ -102,6 +113,7 @@ export class QueryEngine implements QueryHandler {
     settings.minimalAny = server['minimal-any'];
     settings.designatedResolvers = designatedResolvers(server);
     this.views.setServerZone(server['time-zone'] ?? '');
+    this.path.watchers = [...(server['metrics-listen'] ? [this.breakdown] : []), ...(this.onServer?.(server) ?? [])];
     this.scheduler.room.setMaxRecursions(server['max-recursive-clients']);
   }
 }

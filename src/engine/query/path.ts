@@ -33,6 +33,11 @@ export interface Simulation {
   finish(query: Query, response: Uint8Array): void;
 }
 
+/** Sees each finished query of a client. `length` is 0 for one that was dropped. It must not allocate. */
+export interface QueryWatcher {
+  watch(query: Query, response: Uint8Array, start: number, length: number): void;
+}
+
 /** The state that a waiting query keeps until it runs again. */
 export interface SavedProgress {
   readonly startTime: number;
@@ -47,6 +52,8 @@ export class QueryPath {
   readonly query: Query;
   readonly tally = new TrafficCounters();
   readonly notifies: NotifyReceiver;
+  /** Empty unless the configuration asks for metrics or dnstap. */
+  watchers: readonly QueryWatcher[] = [];
   private readonly writer: ResponseWriter;
   private readonly formerrLoops: FormerrLoops;
   private readonly hitQuota = new EventQuota(HIT_EVENTS_PER_SECOND);
@@ -108,6 +115,7 @@ export class QueryPath {
     if (query.verdicts.count > 0) query.verdicts.charge(length);
     if (query.ruleHits.count > 0) this.recordRuleHits();
     if (query.hitCount > 0) this.sendHits();
+    if (this.watchers.length > 0) this.showToWatchers(output, start, length);
     if (this.observer?.enabled && query.initialNameLength > 0)
       this.observer.observe(query, output, start, length, query.now);
   }
@@ -121,6 +129,12 @@ export class QueryPath {
       return this.writer.write(output, at);
     this.tally.counts[Count.formerrLoop]++;
     return NO_RESPONSE;
+  }
+
+  private showToWatchers(output: Uint8Array, start: number, length: number): void {
+    const { query, watchers } = this;
+    if (query.simulated || query.initialNameLength === 0) return;
+    for (let index = 0; index < watchers.length; index++) watchers[index].watch(query, output, start, length);
   }
 
   /** For a request that is not a well-formed query. */

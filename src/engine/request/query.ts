@@ -21,6 +21,12 @@ export interface NameBytes {
   readonly nameLength: number;
 }
 
+/** A list in which a selector found a query's name or an address. */
+export interface HitList {
+  readonly type: 'name-list' | 'address-list';
+  readonly name: string;
+}
+
 export interface Assignment {
   readonly variable: string;
   readonly target: NameBytes;
@@ -61,6 +67,7 @@ export type QueryEnding = 'none' | 'waiting' | 'dropped' | 'truncated' | 'error'
 /** Children, named selectors, named actions and groups may nest this deep, and be entered this often by one query. */
 const MAX_DEPTH = 64;
 const MAX_VISITS = 100_000;
+const MAX_LIST_HITS = 64;
 
 export const NO_VIEW = -1;
 
@@ -109,6 +116,9 @@ export class Query extends Request implements Question {
   readonly hitPolicies: string[] = [];
   readonly hitSteps: ChainStep[] = [];
   hitCount = 0;
+  /** The name-lists and address-lists in which selectors found something, with repeats. */
+  readonly listHits: HitList[] = [];
+  listHitCount = 0;
   /** Present for a query that a command made. */
   explanation: Explanation | undefined = undefined;
 
@@ -176,7 +186,7 @@ export class Query extends Request implements Question {
     this.policyName = '';
     this.annotationCount = 0;
     this.assignmentCount = 0;
-    this.hitCount = 0;
+    this.hitCount = this.listHitCount = 0;
     this.explanation = undefined;
     this.workSpent = 0;
     this.recursed = false;
@@ -204,6 +214,10 @@ export class Query extends Request implements Question {
   chooseError(error: ExtendedErrorSetting | undefined): void {
     this.chosenError = error;
     this.extendedError = error === undefined ? NO_EXTENDED_ERROR : error.code;
+  }
+
+  noteListHit(list: HitList): void {
+    if (this.listHitCount < MAX_LIST_HITS) this.listHits[this.listHitCount++] = list;
   }
 
   /** A later value for a key replaces the earlier one. */

@@ -6,6 +6,7 @@ import { type Endpoint, formatAddress, formatEndpoint } from '../../engine/dns/a
 import { listenOn } from '../../engine/net/handed-sockets.js';
 import { serverObject } from '../../engine/schema/objects/server.js';
 import type { ConfigUpdate } from '../../engine/store/update.js';
+import Health from '../health/service.js';
 import { takeMetricsSnapshot } from './snapshot.js';
 
 const MAX_CONNECTIONS = 64;
@@ -22,7 +23,7 @@ interface Page {
   readonly type: string;
 }
 
-/** Serves `/metrics` wherever the server's `metrics-listen` says. */
+/** Serves `/metrics`, `/healthz` and `/readyz` wherever the server's `metrics-listen` says. */
 export default class Metrics implements Service {
   private wanted?: Endpoint;
   private listening?: { readonly name: string; readonly server: Server };
@@ -104,10 +105,16 @@ export default class Metrics implements Service {
     const send = (status: number, body: string | Buffer, type = 'text/plain; charset=utf-8'): void => {
       response.writeHead(status, { 'content-type': type, 'content-length': Buffer.byteLength(body) }).end(body);
     };
-    if (url.split('?')[0] !== '/metrics') return send(404, 'The metrics are at /metrics.\n');
+    const [path] = url.split('?');
+    if (!['/metrics', '/healthz', '/readyz'].includes(path)) return send(404, 'The metrics are at /metrics.\n');
     if (method !== 'GET' && method !== 'HEAD') {
       response.setHeader('allow', 'GET, HEAD');
       return send(405, 'Use GET.\n');
+    }
+    if (path !== '/metrics') {
+      const { alive, ready, status } = await this.context.table.service(Health).report();
+      if (path === '/healthz' && alive) return send(200, 'alive\n');
+      return send(ready ? 200 : 503, `${status}\n`);
     }
     try {
       // Requests that come together share one page, which needs a call to each thread and can be megabytes long.

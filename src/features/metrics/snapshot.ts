@@ -3,6 +3,7 @@ import { isTable, type Table } from '../../engine/base/value.js';
 import { productVersion, startTime } from '../../engine/control/process-facts.js';
 import type { MetricsSnapshot } from '../../engine/monitor/metrics.js';
 import { feedGauges } from '../feeds/metrics.js';
+import Health from '../health/service.js';
 import Statmon from '../statmon/service.js';
 import Telemetry from '../telemetry/service.js';
 
@@ -55,8 +56,11 @@ async function certificateDays({ table }: DaemonContext): Promise<Map<string, nu
 
 export async function takeMetricsSnapshot(context: DaemonContext, revision: number): Promise<MetricsSnapshot> {
   const statmon = context.table.service(Statmon);
+  const health = context.table.service(Health);
+  const counters = await countersWithCaches(context);
   return {
-    counters: await countersWithCaches(context),
+    counters,
+    health: { ready: health.statusWith(counters) === 'ready', drained: health.isDrained },
     ratelimiters: await ratelimiterTotals(context),
     monitoring: new Map([
       ['monitoring', await statmon.totals('queries')],
@@ -65,7 +69,7 @@ export async function takeMetricsSnapshot(context: DaemonContext, revision: numb
     ]),
     layers: await provisioningStates(context),
     certificates: await certificateDays(context),
-    gauges: feedGauges(context),
+    gauges: feedGauges(context, counters),
     version: productVersion(),
     revision,
     configurationErrors: context.runtime.errors().length,

@@ -3,9 +3,14 @@ import { test } from 'node:test';
 import { setImmediate as nextTurn } from 'node:timers/promises';
 import { getHeapStatistics } from 'node:v8';
 import packet from 'dns-packet';
+import { Balancers } from '#dist/daemon/listeners/balancers.js';
+import { parseAclElement } from '#dist/engine/dns/address.js';
+import { DnstapWriter } from '#dist/engine/monitor/dnstap-writer.js';
+import { createRing, Ring } from '#dist/engine/monitor/ring.js';
 import { QueryEngine } from '#dist/engine/query/engine.js';
 import { MAX_UDP_RESPONSE } from '#dist/engine/query/transport.js';
 import { World } from '#test/authority-network.js';
+import { proxyHeader } from '#test/proxy-header.js';
 import { gist, peerOf, QueryRig, request } from '#test/query-rig.js';
 
 const BATCH = 1000;
@@ -23,10 +28,11 @@ const POLICIES = `name-list.add name=blocked
   rule-node.add list=rules rule=response-ip:10.0.0.0/8
   ratelimiter.add name=clients qps=1000000000 fields=((client-network (24 56)))`;
 
-async function leastBytesPerCall(call) {
+async function leastBytesPerCall(call, betweenBatches) {
   let least = Infinity;
   for (let batch = 0; batch < MAX_BATCHES && least >= MAX_BYTES_PER_QUERY; batch++) {
     await nextTurn();
+    betweenBatches?.();
     const before = getHeapStatistics().used_heap_size;
     for (let count = 0; count < BATCH; count++) call();
     const grown = getHeapStatistics().used_heap_size - before;
@@ -67,4 +73,43 @@ test('an answer from the cache, or from a block list, allocates nothing', async 
     assert.ok(bytes < MAX_BYTES_PER_QUERY, `${name} takes ${bytes} bytes`);
     assert.equal(gist(packet.decode(output.subarray(0, answer()))), expected);
   }
+});
+
+test('neither does it behind a balancer, with metrics and dnstap', async (context) => {
+  const world = new World().hierarchy();
+  await world.ask('www.example.test');
+  const rig = await QueryRig.start(context, `${POLICIES}\nserver.update metrics-listen=9153`);
+  await rig.bind('selector=(qname (blocked subdomain)) action=answer-nxdomain');
+  const { lists } = rig.main;
+  const memory = createRing();
+  const writer = new DnstapWriter(memory, {
+    identity: 'a',
+    version: '1',
+    messages: ['client-query', 'client-response'],
+  });
+  const engine = new QueryEngine({
+    host: rig.host,
+    lists,
+    sources: world.sources,
+    version: '1',
+    onServer: () => [writer],
+  });
+  engine.apply(rig.shared.snapshot(lists.snapshot()));
+  const balancers = new Balancers(engine, rig.host);
+  assert.equal(balancers.datagrams.handle, engine.handle, 'without balancers, nothing is in the way');
+  balancers.configure([parseAclElement('0.0.0.0/0')]);
+
+  const [peer, output, now, ring] = [peerOf(), Buffer.alloc(MAX_UDP_RESPONSE), world.seconds * 1000, new Ring(memory)];
+  for (const [name, expected] of [
+    ['www.example.test', '198.51.100.1'],
+    ['a.bad.example.test', 'NXDOMAIN'],
+  ]) {
+    const message = Buffer.concat([proxyHeader('203.0.113.7'), request(name, 'A')]);
+    const answer = () => balancers.datagrams.handle(message, 0, message.length, peer, undefined, now, output, 0);
+    const bytes = await leastBytesPerCall(answer, () => ring.drain(Infinity, () => {}));
+    assert.ok(bytes < MAX_BYTES_PER_QUERY, `${name} takes ${bytes} bytes`);
+    assert.equal(gist(packet.decode(output.subarray(0, answer()))), expected);
+  }
+  assert.equal(ring.takeDropped(), 0);
+  assert.ok(engine.counters().breakdown['name-list blocked'] > BATCH);
 });

@@ -1,3 +1,5 @@
+import { dnstapOutput } from '../../../features/dnstap/objects.js';
+import { type AclElement, IPV4_PREFIX_LENGTH, isIpv4 } from '../../dns/address.js';
 import { isSubdomain, parseName, ROOT } from '../../dns/name.js';
 import { listOf } from '../containers.js';
 import { acl, domainName, endpoint } from '../dns-types.js';
@@ -113,7 +115,15 @@ export const serverObject = defineObject({
       default: [],
       example: '(server.statistics)',
     }),
-    'metrics-listen': field(serviceEndpoint, 'Where to serve Prometheus metrics.', { example: '127.0.0.1#9153' }),
+    'metrics-listen': field(serviceEndpoint, 'Where to serve Prometheus metrics, /healthz and /readyz.', {
+      example: '127.0.0.1#9153',
+    }),
+    'proxy-protocol-from': field(acl, "Load balancers, which must send their client's address in a PROXY v2 header.", {
+      example: '(192.0.2.10)',
+    }),
+    dnstap: field(dnstapOutput, "Logs clients' queries and responses to a dnstap collector or file.", {
+      example: '{ socket => /run/dnstap.sock }',
+    }),
     'versioncheck-interval': field(integer(1, 30), 'Days between checks for a new version.', {
       default: '7',
       noEffect: 'the daemon never checks for new versions',
@@ -135,6 +145,10 @@ export const serverObject = defineObject({
     if (name !== undefined && !server['listen-on-matching']?.some(({ protocol }) => protocol !== 'dns')) {
       warn('has no effect without a dot or doh listener', ['designated-resolver-name']);
     }
+    const isEveryone = ({ negated, network }: AclElement): boolean =>
+      !negated && network.prefixLength === (isIpv4(network.address) ? IPV4_PREFIX_LENGTH : 0);
+    if (server['proxy-protocol-from']?.some(isEveryone))
+      warn('lets anyone claim to be any client, and drops all queries without a header', ['proxy-protocol-from']);
     if (server['cookie-secrets'] && server['cookie-secrets-file'])
       report('cannot be set beside cookie-secrets', ['cookie-secrets-file']);
     if (server['cookie-secrets-file'] && server.cookies === 'off')
