@@ -108,6 +108,8 @@ export class Daemon implements TakeoverParty {
       saveKeyState: (resolver, state) => {
         if (this.served !== undefined) return;
         void this.attempt('saving managed keys', () => this.store.state.set(managedKeysStateName(resolver), state));
+        // A key set that fails to validate may be fetched again before the next regular poll.
+        void this.attempt('asking for errors', () => this.pollErrors());
       },
       crashed: (error) => end({ kind: 'crash', error }),
     });
