@@ -16,19 +16,19 @@ let drain: MessagePort | undefined;
  * Frees a buffer at once by transferring it to a closed port, unless it shares its memory with other buffers. Reading a
  * list makes little other garbage, so the collector would not run, and every block would stay in memory.
  */
-function free(bytes: Buffer): void {
+export function freeBuffer(bytes: Uint8Array | Int32Array): void {
   if (drain === undefined) {
     drain = new MessageChannel().port1;
     drain.close();
   }
-  if (bytes.length === bytes.buffer.byteLength) drain.postMessage(undefined, [bytes.buffer as ArrayBuffer]);
+  if (bytes.byteLength === bytes.buffer.byteLength) drain.postMessage(undefined, [bytes.buffer as ArrayBuffer]);
 }
 
 /** Frees each chunk when the reader asks for the next one. The reader must not keep any part of it. */
 export function* freeingEach(chunks: Iterable<Buffer>): Generator<Buffer> {
   for (const chunk of chunks) {
     yield chunk;
-    if (chunk.length >= FREED_FROM) free(chunk);
+    if (chunk.length >= FREED_FROM) freeBuffer(chunk);
   }
 }
 

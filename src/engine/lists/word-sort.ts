@@ -1,5 +1,9 @@
+import { freeBuffer } from './memory.js';
+
 /** Below this many items, counting digits costs more than moving each item into place. */
 const RADIX_FROM = 48;
+/** Working memory for more integers than this is freed after each sort. */
+const KEPT_SPARE = 1 << 21;
 const DIGIT_BITS = 8;
 const DIGIT_VALUES = 1 << DIGIT_BITS;
 const DIGIT_MASK = DIGIT_VALUES - 1;
@@ -15,7 +19,7 @@ export class WordSorter {
 
   constructor(count: number) {
     this.items = new Int32Array(2 * count);
-    this.spare = new Int32Array(count < RADIX_FROM ? 0 : 2 * count);
+    this.spare = new Int32Array(count < RADIX_FROM ? 0 : Math.min(KEPT_SPARE, 2 * count));
   }
 
   /** Sorts the items from number `low` up to `high`. */
@@ -41,8 +45,9 @@ export class WordSorter {
 
   private sortByDigits(start: number, end: number): void {
     const { starts } = this;
+    const spare = end - start > KEPT_SPARE ? new Int32Array(end - start) : this.spare;
     let from = this.items.subarray(start, end);
-    let to = this.spare.subarray(0, end - start);
+    let to = spare.subarray(0, end - start);
     countDigits(from, starts);
     for (let digit = 0; digit < 4; digit++) {
       distribute(from, to, starts, digit);
@@ -50,6 +55,7 @@ export class WordSorter {
       to = from;
       from = sorted;
     }
+    if (spare !== this.spare) freeBuffer(spare);
   }
 }
 

@@ -15,3 +15,11 @@ test('a range is sorted by unsigned word, equal words keep their order, and the 
   });
   fc.assert(property, { seed: 1, numRuns: 100 });
 });
+
+test('more items than the kept working memory holds are sorted too', () => {
+  const count = 2 ** 20 + 1;
+  const sorter = new WordSorter(count);
+  for (let index = 0; index < count; index++) sorter.items[2 * index] = sorter.items[2 * index + 1] = count - 1 - index;
+  sorter.sort(0, count);
+  assert.ok(sorter.items.every((value, at) => value === at >> 1));
+});
