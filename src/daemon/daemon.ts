@@ -8,7 +8,7 @@ import { AssertionGuard } from '../engine/config/assertions/guard.js';
 import { completeUpdate } from '../engine/config/effects.js';
 import type { Runtime } from '../engine/control/runtime.js';
 import { ControlTable } from '../engine/control/table.js';
-import { duplicateDescriptor, heldSockets } from '../engine/net/handed-sockets.js';
+import { duplicateDescriptor, heldSockets, stopAccepting } from '../engine/net/handed-sockets.js';
 import { resolverObject } from '../engine/schema/objects/resolver.js';
 import { serverObject } from '../engine/schema/objects/server.js';
 import { managedKeysStateName } from '../engine/store/managed-keys.js';
@@ -34,8 +34,8 @@ import { describeUsage } from './threads/usage.js';
 const DRAIN_MILLISECONDS = 5000;
 /** After a takeover nobody waits for this process, so it allows for the slowest lookups. */
 const RETIRE_MILLISECONDS = 25_000;
-/** In a takeover, the time that clients of the channel get to finish. */
-const CHANNEL_GRACE_MILLISECONDS = 2000;
+/** In a takeover, the time that clients of the channels and of HTTP services get to finish. */
+const CLIENT_GRACE_MILLISECONDS = 2000;
 const ERROR_POLL_MILLISECONDS = 5000;
 
 export type Ending =
@@ -226,7 +226,10 @@ export class Daemon implements TakeoverParty {
   async giveUpControl(): Promise<void> {
     const isHolding = heldSockets.all().length > 0;
     if (!isHolding) heldSockets.addListening();
-    await Promise.all(this.servers.splice(0).map((server) => server.closeGently(CHANNEL_GRACE_MILLISECONDS)));
+    await Promise.all([
+      atMost(CLIENT_GRACE_MILLISECONDS, stopAccepting()),
+      ...this.servers.splice(0).map((server) => server.closeGently(CLIENT_GRACE_MILLISECONDS)),
+    ]);
     await this.stopServices();
     await this.table.configuration.settled();
     await this.listening.pause();

@@ -50,3 +50,8 @@ export async function listenOn(server: Server, { host, port }: { host: string; p
   servers.set(name, server);
   server.once('close', () => servers.get(name) === server && servers.delete(name));
 }
+
+/** Makes every server of `listenOn` stop accepting. Resolves when their open connections have ended. */
+export async function stopAccepting(): Promise<void> {
+  await Promise.all(Array.from(servers.values(), (server) => new Promise((closed) => server.close(closed))));
+}
