@@ -11,11 +11,11 @@ const hitRatio = (total) =>
   total('lookups') === 0 ? undefined : 100 * Math.max(0, 1 - total('misses') / total('lookups'));
 
 const GRAPHS = [
-  { id: 'queries', title: 'Queries', hint: 'Names asked for each second', tone: 'plain', measure: rate('queries') },
+  { id: 'queries', title: 'Queries', hint: 'Lookups each second', tone: 'plain', measure: rate('queries') },
   {
     id: 'hits',
     title: 'Hit ratio',
-    hint: 'Answered at once from memory',
+    hint: 'Answered from memory',
     tone: 'good',
     measure: hitRatio,
     unit: '%',
@@ -25,7 +25,7 @@ const GRAPHS = [
   {
     id: 'blocks',
     title: 'Blocks',
-    hint: 'Blocked or redirected each second',
+    hint: 'Stopped by us each second',
     tone: 'warning',
     measure: rate('blocks'),
   },

@@ -1,4 +1,5 @@
 import { createHash } from 'node:crypto';
+import { setTimeout as sleep } from 'node:timers/promises';
 import { messageOf } from '../../engine/base/errors.js';
 import type { Role } from '../../engine/base/roles.js';
 import { readSmallFile } from '../../engine/base/small-file.js';
@@ -9,6 +10,9 @@ import type { HttpTokenConfig } from './objects.js';
 /** Long enough that it cannot be guessed, and made of characters that a header can carry. */
 const USABLE_TOKEN = /^[!-~]{16,}$/;
 
+/** Changes wait for the files, so one on a file system that hangs counts as bad after this time. */
+const READ_MILLISECONDS = 5000;
+
 export interface TokenHolder {
   readonly name: string;
   readonly role: Role;
@@ -18,9 +22,21 @@ export function hashOfToken(token: string): string {
   return createHash('sha256').update(token).digest('hex');
 }
 
+const reading = new Map<string, Promise<Buffer>>();
+
+/** A read that hangs is not started again, as each would hold one of Node's few threads for files. */
+function readOnce(path: string): Promise<Buffer> {
+  const read = reading.get(path) ?? readSmallFile(path).finally(() => reading.delete(path));
+  reading.set(path, read);
+  return read;
+}
+
 async function readHash({ sha256, 'token-file': path }: HttpTokenConfig): Promise<string> {
   if (path === undefined) return String(sha256);
-  const token = decodeText(await readSmallFile(path), path).trim();
+  const late = sleep(READ_MILLISECONDS, undefined, { ref: false }).then(() => {
+    throw new Error(`${path} was not read within ${READ_MILLISECONDS / 1000} s`);
+  });
+  const token = decodeText(await Promise.race([readOnce(path), late]), path).trim();
   if (USABLE_TOKEN.test(token)) return hashOfToken(token);
   throw new Error(`${path} must hold one word of at least 16 ASCII characters`);
 }

@@ -173,6 +173,13 @@ test('the tools work under lower roles, and history names the channel', async ()
   assert.ok(!existsSync(box.path('copy.vdb2')));
 });
 
+test('a writer can load what names files already, and a list keeper confirms only changes to lists', async () => {
+  const filed = '{ object => tsig-key layer => off name => filed secret-file => tsig.key }';
+  await as.write.load(`${filed} { object => view name => new resolver => world }`, { confirm: 600 });
+  await assert.rejects(as.lists.tell('history.confirm'), /changes more than lists/);
+  assert.equal((await as.write.tell('history.confirm')).confirmed.length, 1);
+});
+
 test('loading the placeholder of a secret warns', async (context) => {
   const warnings = [];
   const offline = Console.open(context, { onWarning: (warning) => warnings.push(warning) });
