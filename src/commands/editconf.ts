@@ -61,6 +61,8 @@ export default class Editconf extends BaseCommand {
     // Nothing stays open while the user types: a connection would time out, and the daemon may stop or start meanwhile.
     const base = await withTarget(flags, { write: true }, async (target) => {
       if (flags.configuration !== undefined) await requireWritable(target, flags.confirm);
+      // This changes nothing, but a role that may not write is refused now, before the user types.
+      else await target.call({ type: 'transaction.abort' });
       return readEditBase(target, { all, selection, layer });
     });
     const apply: ApplyText<Edited> = async (text) => {

@@ -3,7 +3,7 @@ import { after, before, test } from 'node:test';
 import Ajv from 'ajv/dist/2020.js';
 import { ROLES } from '#dist/engine/base/roles.js';
 import { issue } from '#test/certificates.js';
-import { eventually, freePort } from '#test/daemon.js';
+import { Daemon, eventually, freePort } from '#test/daemon.js';
 import { startHttpSite } from '#test/http-site.js';
 
 let daemon;
@@ -155,4 +155,11 @@ test('TLS is needed off loopback, takes a renewed certificate, and never falls b
   }
   assert.equal((await send('admin', '/api/http-listener.delete', { name: 'secure' }, { port, ca })).status, 200);
   await assert.rejects(send('read', '/', undefined, { port, ca }), { code: 'ECONNREFUSED' });
+});
+
+test('the listener and its tokens survive a takeover', async () => {
+  const old = daemon;
+  daemon = await Object.assign(new Daemon(), old, { args: ['--takeover'] }).start();
+  assert.equal((await old.process.finished).status, 0, old.log);
+  assert.equal((await send('read', '/api/process-information')).body.result.pid, String(daemon.process.pid));
 });

@@ -168,6 +168,12 @@ test('the tools work under lower roles, and history names the channel', async ()
   const plan = await box.run(['plan', '--channel', 'read', box.write('site.conf', site)]);
   assert.match(plan.stdout, /secrets, which need the role write/, plan.stderr);
   assert.match(await run('read', 'why', 'localhost', '--at', '0s'), /With the configuration of revision/);
+  const env = {
+    EDITOR: box.write('editor', '#!/bin/sh\nsed -i "s/resolver =>/comment => hi &/" "$1"\n', { mode: 0o755 }),
+  };
+  const edit = (role) => box.run(['editconf', '-t', 'view', '--name', 'world', '--channel', role], { env });
+  assert.match((await edit('read')).stderr, /^Error: read-only connection: .*\n$/);
+  assert.match((await edit('write')).stderr, /Impact: no query is treated differently/);
   const backup = await box.run(['backup', '--channel', 'write', 'copy.vdb2']);
   assert.match(backup.stderr, /database.backup needs the role admin/);
   assert.ok(!existsSync(box.path('copy.vdb2')));
