@@ -38,6 +38,8 @@ export interface Declaration<Declared extends Fields> {
   keyRule?(fields: Table, report: Report): void;
   /** A rule across fields, which holds for the object that the layers compose. */
   rule?(object: DecodedFields<Declared>, report: Report, warn: Report): void;
+  /** Names the fields that have no effect. It is for list entries, which are too many to validate again. */
+  idleFields?(fields: Table): { field: string; message: string }[];
 }
 
 export interface Validation {
@@ -170,6 +172,7 @@ export class ObjectType<Config = DecodedFields<Fields>> {
 
   /** The settings that do not do what they say, each with the name of its top-level field. */
   warnings(fields: Table): { field: string; message: string }[] {
+    if (this.declaration.idleFields !== undefined) return this.declaration.idleFields(fields);
     // Most objects, and nearly all list entries, have no field that could warn, and are not checked again.
     const mayWarn = (name: string): boolean =>
       this.fields[name]?.noEffect !== undefined || this.fields[name]?.type.shape === 'table';

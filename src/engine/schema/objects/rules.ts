@@ -63,4 +63,12 @@ export const ruleNodeObject = defineObject({
     if (rule.startsWith('@@') && action !== undefined) report("a rule with '@@' takes no action", ['action']);
     if (/^[a-z-]+:/.test(rule) && except !== undefined) report('is only for rules about the query name', ['except']);
   },
+  idleFields({ rule, action, ttl, 'extended-error': error }) {
+    const idle = [];
+    if (ttl !== undefined && !Array.isArray(action))
+      idle.push({ field: 'ttl', message: 'ttl has no effect unless the action is answer or answer-cname' });
+    if (error !== undefined && (action === 'passthru' || String(rule).startsWith('@@')))
+      idle.push({ field: 'extended-error', message: 'extended-error has no effect on a rule that lets through' });
+    return idle;
+  },
 });

@@ -3,6 +3,7 @@ import type { Table } from '../../../base/value.js';
 import { deleteItem, type Item, putItem, readItem } from '../../../config/access.js';
 import type { Draft } from '../../../config/draft.js';
 import { toDumpTable } from '../../../config/dump-table.js';
+import { newIdleFields } from '../../../config/idle-fields.js';
 import { describeObject, entryKindOfList, entryKindOfNode, keyFieldsOf, layerField } from '../../../config/kinds.js';
 import { listOf } from '../../../schema/containers.js';
 import { applyEdits } from '../../../schema/edits.js';
@@ -40,6 +41,8 @@ export function putWithinLimits(draft: Draft, item: Item, before?: Table): void 
   const misfit = misfitOf(toDumpTable(item));
   if (misfit && !(before && misfitOf(toDumpTable({ ...item, fields: before })))) throw refusalOf([misfit]);
   putItem(draft, item);
+  // A draft keeps list entries apart from the objects that its commit looks at.
+  if (entryKindOfNode(item.type.name)) draft.warnings.push(...newIdleFields(item.type, before, item.fields));
 }
 
 const add: Verb = {
