@@ -24,10 +24,10 @@ export class AnswerAddresses {
   ) {}
 
   /** Tests A and AAAA records, the address hints of HTTPS and SVCB records, and IPv4 addresses behind NAT64. */
-  match(query: Query): boolean {
+  match(query: Query, entry = query.step.entry): boolean {
     const { bytes } = query.workspace;
-    let record = query.step.entry + ENTRY.records;
-    for (let left = answerCount(bytes, query.step.entry); left > 0; left--, record = nextRecord(bytes, record)) {
+    let record = entry + ENTRY.records;
+    for (let left = answerCount(bytes, entry); left > 0; left--, record = nextRecord(bytes, record)) {
       if (this.matchRecord(query, record)) return true;
     }
     return false;

@@ -1,5 +1,6 @@
 import assert from 'node:assert/strict';
 import { test } from 'node:test';
+import { Console } from '#test/control.js';
 import { extendedErrorOf, gist, optionOf, QueryRig } from '#test/query-rig.js';
 
 /** Each list is its rules, one a line, with any further fields after the rule. `_` holds the fields of the list. */
@@ -109,6 +110,26 @@ test('a blocked IPv4 address cannot be reached through DNS64', async (context) =
   assert.deepEqual(await gists(rig, 'ad.test AAAA', 'ok.test AAAA'), ['NXDOMAIN', '64:ff9b::c000:201']);
 });
 
+test('a response-IP rule sees address hints, and IPv4 addresses inside NAT64 addresses', async (context) => {
+  const rig = await firewall(context, {
+    rules: 'response-ip:198.51.100.0/24\nresponse-ip:198.51.100.7/32 action=passthru\nresponse-ip:2001:db8:bad::/48',
+  });
+  await rig.tell('dns64.add name=nat prefix=2001:db8:64::/96');
+  for (const [type, data, rcode] of [
+    ['HTTPS', '1 . alpn=h2 ipv4hint=192.0.2.1,198.51.100.9', 'NXDOMAIN'],
+    ['HTTPS', '1 . ipv4hint=198.51.100.1,198.51.100.7', 'NOERROR'],
+    ['HTTPS', '1 . ipv4hint=192.0.2.1 ipv6hint=2001:db8::1', 'NOERROR'],
+    ['SVCB', '1 svc.test. ipv6hint=2001:db8:bad::1', 'NXDOMAIN'],
+    ['AAAA', '64:ff9b::198.51.100.9', 'NXDOMAIN'],
+    ['AAAA', '2001:db8:64::198.51.100.9', 'NXDOMAIN'],
+    ['AAAA', '2001:db8:65::198.51.100.9', 'NOERROR'],
+  ]) {
+    rig.script(`a.test ${type}`, data);
+    const asked = { HTTPS: 'UNKNOWN_65', SVCB: 'UNKNOWN_64' }[type] ?? type;
+    assert.equal((await rig.ask('a.test', asked)).rcode, rcode, data);
+  }
+});
+
 test('a later list still blocks a name whose lookup fails', async (context) => {
   const rig = await firewall(context, {
     first: 'response-ip:198.51.100.0/24\nnsdname:ns.bad.test',
@@ -195,4 +216,20 @@ test('rules follow layers and rollback, in running threads and after a restart',
   }
   await rig.tell(`history.rollback revision=${revision}`);
   assert.deepEqual(await gists(rig, ...questions), Array(4).fill('NXDOMAIN'));
+});
+
+test("a rule's ttl or extended-error that has no effect gives a warning", async (context) => {
+  const warnings = [];
+  const console = Console.open(context, { onWarning: (warning) => warnings.push(warning) });
+  await console.tell('rule-list.add name=local');
+  for (const [fields, idle] of [
+    ['rule=a.test ttl=5m', 'ttl'],
+    ['rule=b.test action=refuse ttl=5m', 'ttl'],
+    ['rule=c.test action=(answer-cname a.test) ttl=5m extended-error=(16 x)', undefined],
+    ['rule=d.test action=passthru extended-error=(16 x)', 'extended-error'],
+    ["rule='@@||e.test^' extended-error=(16 x)", 'extended-error'],
+  ]) {
+    await console.tell(`rule-node.add list=local ${fields}`);
+    assert.equal(/(\S+) has no effect/.exec(warnings.splice(0).join())?.[1], idle, fields);
+  }
 });

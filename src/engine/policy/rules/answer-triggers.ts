@@ -15,6 +15,8 @@ import {
   typeOfRecord,
 } from '../../request/entries.js';
 import { NO_ENTRY, type Query } from '../../request/query.js';
+import { AnswerAddresses } from '../answer-addresses.js';
+import type { PolicyObjects } from '../objects.js';
 import type { RuleListProfile } from './rule-list-profile.js';
 import { lookUpAnswer, lookUpOther } from './side-lookup.js';
 
@@ -22,6 +24,14 @@ import { lookUpAnswer, lookUpOther } from './side-lookup.js';
 
 /** A larger NS set is cut off here, as the resolver does. */
 const MAX_SERVERS = 32;
+/** The query types whose answers can hold an address. */
+const ADDRESS_TYPES: readonly number[] = [
+  RecordType.A,
+  RecordType.AAAA,
+  RecordType.HTTPS,
+  RecordType.SVCB,
+  RecordType.ANY,
+];
 const UPPER_A = 0x41;
 const UPPER_Z = 0x5a;
 
@@ -37,14 +47,34 @@ function searchAddresses(query: Query, entry: number, rules: NetworkRules, match
   }
 }
 
-/** With `usesDns64`, a name without AAAA records is judged by its A records, from which AAAA records may be made. */
-export function searchResponse(query: Query, rules: NetworkRules, usesDns64: boolean, match: RuleMatch): void {
-  const type = query.queryType;
-  if (type !== RecordType.A && type !== RecordType.AAAA && type !== RecordType.ANY) return;
-  const entry = lookUpAnswer(query, type);
-  if (entry === NO_ENTRY) return;
-  const needsA = usesDns64 && type === RecordType.AAAA && rules.ipv4Rules > 0 && query.resultOf(entry) === Kind.nxrrset;
-  searchAddresses(query, needsA ? lookUpAnswer(query, RecordType.A) : entry, rules, match);
+/** Searches the response-IP rules for every address to which an answer can lead a client. */
+export class ResponseSearch {
+  private readonly addresses: AnswerAddresses;
+  private rules: NetworkRules | undefined;
+  private match: RuleMatch | undefined;
+
+  constructor(private readonly objects: PolicyObjects) {
+    // The test never holds, so that every address is seen and the longest prefix wins.
+    this.addresses = new AnswerAddresses((_query, address) => {
+      if (this.match !== undefined) this.rules?.search(address, this.match);
+      return false;
+    }, objects.nat64Prefixes);
+  }
+
+  /** With DNS64, a name without AAAA records is judged by its A records, from which AAAA records may be made. */
+  run(query: Query, rules: NetworkRules, match: RuleMatch): void {
+    const type = query.queryType;
+    if (!ADDRESS_TYPES.includes(type)) return;
+    let entry = lookUpAnswer(query, type);
+    if (entry === NO_ENTRY) return;
+    const maySynthesize = this.objects.usesDns64 && type === RecordType.AAAA && rules.ipv4Rules > 0;
+    if (maySynthesize && query.resultOf(entry) === Kind.nxrrset) entry = lookUpAnswer(query, RecordType.A);
+    if (entry === NO_ENTRY || query.resultOf(entry) !== Kind.data) return;
+    this.rules = rules;
+    this.match = match;
+    this.addresses.match(query, entry);
+    this.rules = undefined;
+  }
 }
 
 /** Where, in the current name, the zone begins whose SOA record an entry has; or -1. It is never before `from`. */

@@ -5,7 +5,7 @@ import type { Query } from '../../request/query.js';
 import type { Action } from '../../schema/actions.js';
 import type { PolicyObjects } from '../objects.js';
 import { type CompiledAction, Flow } from '../policy.js';
-import { searchResponse, searchServers } from './answer-triggers.js';
+import { ResponseSearch, searchServers } from './answer-triggers.js';
 import { type CompiledRule, compileRule, effectOn } from './rule-actions.js';
 import type { RuleListProfile } from './rule-list-profile.js';
 
@@ -18,14 +18,13 @@ function goesOn(query: Query, match: RuleMatch): boolean {
 }
 
 /** Tries the triggers in the order of their precedence. A later one is not looked at, and causes no lookup. */
-function search(query: Query, profile: RuleListProfile, objects: PolicyObjects, match: RuleMatch): void {
+function search(query: Query, profile: RuleListProfile, response: ResponseSearch, match: RuleMatch): void {
   const { rules } = profile.list;
   if (!rules.clientIp.isEmpty && query.explanation?.anonymous !== true)
     rules.clientIp.search(query.clientAddress, match);
   if (match.body === undefined) rules.searchQname(query.step.name, query.queryType, profile.zoneWildcards, match);
   if (query.resolver === undefined) return;
-  if (!rules.responseIp.isEmpty && goesOn(query, match))
-    searchResponse(query, rules.responseIp, objects.usesDns64, match);
+  if (!rules.responseIp.isEmpty && goesOn(query, match)) response.run(query, rules.responseIp, match);
   if (rules.hasNsdnameRules && goesOn(query, match)) searchServers(query, profile, false, match);
   if (!rules.nsip.isEmpty && goesOn(query, match)) searchServers(query, profile, true, match);
 }
@@ -48,6 +47,7 @@ export function applyRules(
   compile: (action: Action) => CompiledAction,
 ): CompiledAction {
   const profiles = names.map((name) => objects.ruleLists.get(name));
+  const response = new ResponseSearch(objects);
 
   function act(query: Query, policy: string, profile: RuleListProfile, match: RuleMatch, body: RuleBody): Flow {
     let rule = compiledRules.get(body);
@@ -76,7 +76,7 @@ export function applyRules(
       const profile = profiles[index];
       if (!profile.list.rules.mayMatch(name, domain) || (profile.onlyLogs && hits.has(profile))) continue;
       const match = hits.begin();
-      search(query, profile, objects, match);
+      search(query, profile, response, match);
       if (query.ending !== 'none') return Flow.stop;
       if (match.body === undefined && query.tracing) explainWildcard(query, profile);
       const flow = match.body === undefined ? Flow.next : act(query, policy, profile, match, match.body);
