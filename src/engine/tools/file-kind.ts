@@ -3,23 +3,34 @@ import { resolveDatabasePath } from '../store/paths.js';
 
 const SQLITE_HEADER = Buffer.from('SQLite format 3\0');
 
-/** Never reads from a pipe or device, whose bytes would be lost to the next reader. */
-export function isDatabaseFile(path: string): boolean {
+/** The first bytes, filled up with zeros. Never reads from a pipe or device, whose bytes would be lost to the next reader. */
+function startOf(path: string): Buffer | undefined {
   let descriptor: number | undefined;
   try {
-    if (!statSync(path).isFile()) return false;
+    if (!statSync(path).isFile()) return undefined;
     descriptor = openSync(path, 'r');
     const start = Buffer.alloc(SQLITE_HEADER.length);
     readSync(descriptor, start);
-    return start.equals(SQLITE_HEADER);
+    return start;
   } catch {
-    return false;
+    return undefined;
   } finally {
     if (descriptor !== undefined) closeSync(descriptor);
   }
 }
 
-/** Whether `-c PATH` would find a database. */
+export function isDatabaseFile(path: string): boolean {
+  return startOf(path)?.equals(SQLITE_HEADER) === true;
+}
+
+/** A database that has lost its header, or all its bytes, must not pass for an empty text file. */
+function isWipedDatabase(path: string): boolean {
+  return path.endsWith('.vdb2') && startOf(path)?.every((byte) => byte === 0) === true;
+}
+
+/** Whether `-c PATH` would find a database, even a damaged one. */
 export function namesDatabase(path: string): boolean {
-  return path !== '-' && isDatabaseFile(resolveDatabasePath(path));
+  if (path === '-') return false;
+  const resolved = resolveDatabasePath(path);
+  return isDatabaseFile(resolved) || isWipedDatabase(resolved);
 }

@@ -8,6 +8,7 @@ import { dump } from '#dist/engine/config/dump.js';
 import { completeUpdate } from '#dist/engine/config/effects.js';
 import { takeLock } from '#dist/engine/store/access/ownership.js';
 import { Store } from '#dist/engine/store/store.js';
+import { identifySource } from '#dist/engine/tools/diff/sides.js';
 import { Sandbox } from '#test/cli.js';
 import { Console, scratchFolder } from '#test/control.js';
 import { basicConfiguration } from '#test/daemon.js';
@@ -150,4 +151,13 @@ test('a database that an older daemon is serving is read, and not upgraded', (t)
     assert.throws(() => store.state.set('x', 'y'), { reason: 'database in use' });
   });
   assert.equal(formatOf(path), 1);
+});
+
+test('check and diff do not take an emptied or zeroed database for an empty text file', (t) => {
+  const folder = scratchFolder(t);
+  for (const size of [0, 4096]) {
+    for (const name of ['site.vdb2', 'site.conf']) fs.writeFileSync(join(folder, name), Buffer.alloc(size));
+    const kinds = ['site.vdb2', 'site', 'site.conf'].map((name) => identifySource(join(folder, name)).kind);
+    assert.deepEqual(kinds, ['database', 'database', 'file']);
+  }
 });
