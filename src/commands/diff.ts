@@ -8,7 +8,7 @@ import { countOf, formatCount } from '../cli/output/output.js';
 import { renderDifferences, renderListDifferences } from '../cli/output/render-differences.js';
 import { renderImpact } from '../cli/output/render-impact.js';
 import { type DiffReport, diff } from '../engine/tools/diff/diff.js';
-import { identifySource } from '../engine/tools/diff/sides.js';
+import { gapWarningOf, identifySource } from '../engine/tools/diff/sides.js';
 import { dumpScope } from '../engine/tools/dumped.js';
 import type { ReplayReport } from '../engine/tools/replay/replay.js';
 
@@ -62,6 +62,10 @@ export default class Diff extends BaseCommand {
     const queries = queryFileOf(flags);
 
     const report = await diff(first, second, { scope, sampleSize: flags.sample, overlay, queries });
+    for (const source of [first, second]) {
+      const warning = await gapWarningOf(source);
+      if (warning !== undefined) this.warn(warning);
+    }
     if (!report.identical) process.exitCode = EXIT_DIFFERENT;
     const lines = [...renderDifferences(report.objects), ...renderListDifferences(report.lists)];
     if (lines.length > 0) this.log(colourByMark(lines));

@@ -23,6 +23,7 @@ import {
   requireReferred,
   versionFields,
 } from '../engine/tools/dumped.js';
+import { historyGapWarning } from '../engine/tools/history-gap.js';
 
 export default class Dumpconf extends BaseCommand {
   static override summary = 'Print one object, or the whole configuration.';
@@ -71,6 +72,8 @@ export default class Dumpconf extends BaseCommand {
           : [await requireObject(target, single, flags)];
       if (output === undefined) await writeDump(tables, format, streamOutput);
       else await writeFileAtomically(output, (write) => writeDump(tables, format, write));
+      const gap = flags.revision === undefined ? undefined : await historyGapWarning(target, flags.revision);
+      if (gap !== undefined) this.warn(gap);
     });
   }
 

@@ -11,6 +11,7 @@ import { readDump } from '../../text/parse.js';
 import { didYouMean } from '../../text/suggest.js';
 import { versionFields } from '../dumped.js';
 import { namesDatabase } from '../file-kind.js';
+import { historyGapWarning } from '../history-gap.js';
 import { loadDump } from '../load/load.js';
 
 /** Where one side of a comparison comes from. */
@@ -79,6 +80,16 @@ export async function openSide(source: Source): Promise<Side> {
       error.message += '\nA file stands for a whole configuration; for one that holds only changes, give --overlay.';
     }
     throw error;
+  }
+}
+
+export async function gapWarningOf(source: Source): Promise<string | undefined> {
+  if (source.kind === 'file' || source.revision === undefined) return undefined;
+  const { target } = await openSide({ ...source, revision: undefined });
+  try {
+    return await historyGapWarning(target, source.revision);
+  } finally {
+    await target.close();
   }
 }
 
