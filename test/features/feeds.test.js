@@ -3,6 +3,7 @@ import { writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { test } from 'node:test';
 import { pathToFileURL } from 'node:url';
+import { historyGapWarning } from '#dist/engine/tools/history-gap.js';
 import { waitSeconds } from '#dist/features/feeds/schedule.js';
 import { Console, scratchFolder } from '#test/control.js';
 import { FleetNode, until } from '#test/fleet-node.js';
@@ -133,6 +134,9 @@ test("feed revisions never push the operator's out of history, and can all be ro
   );
   assert.equal(kept.filter(({ feed }) => feed === 'f').length, 7);
   await assert.rejects(console.tell(`history.get revision=${beforeFeed + 3}`), /no longer kept/);
+  const history = { stream: () => kept };
+  assert.match(await historyGapWarning(history, beforeFeed), /feeds made after revision \d+ are no longer kept/);
+  assert.equal(await historyGapWarning(history, Number(kept[2].revision)), undefined);
   await console.tell(`history.rollback revision=${kept[2].revision}`);
   assert.equal((await console.tell('name-list.get name=ads')).count, '28');
   assert.equal((await console.tell('feed.status name=f')).state, 'edited');
@@ -183,6 +187,16 @@ test('IXFR is used when it can be, and AXFR when it cannot', async (context) => 
   assert.equal(await requestsOf(), 'IXFR SOA AXFR');
   primary.change(primary.records.slice(5), []);
   await assert.rejects(refresh(), { reason: 'list shrinks too much' });
+});
+
+test('an owner that is an address is left out of a transfer, as it is from a file', async (context) => {
+  const { console, primary, refresh } = await zoneFeed(context, [...rules(2), rule('192.0.2.1')]);
+  await refresh();
+  primary.change([rule('192.0.2.1')], [rule('192.0.2.2'), rule('new.test')]);
+  primary.requests = [];
+  await refresh();
+  assert.deepEqual(primary.requests, ['IXFR']);
+  assert.equal((await console.tell('feed.status name=f')).entries, '3');
 });
 
 test('a primary that is behind is passed over, and alone it is an error until forced', async (context) => {

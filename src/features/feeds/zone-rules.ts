@@ -20,6 +20,8 @@ import { UsualRules } from './usual-rules.js';
 /** The changes of an IXFR do not fit the list, so the whole zone is needed. */
 export const NEEDS_WHOLE_ZONE = 'changes do not apply';
 
+const IPV4 = /^\d+(?:\.\d+){3}$/;
+
 export interface SpooledZone {
   readonly path: string;
   readonly zone: WireName;
@@ -50,6 +52,14 @@ export class ZoneReview {
   private count = 0;
   private readonly first: string[] = [];
   private readonly broad = new Set<string>();
+  private addressOwners = 0;
+
+  /** False for a rule whose owner is an IPv4 address. It is left out, as it is from a file. */
+  admits({ trigger }: Rule): boolean {
+    const isAddress = trigger.kind === 'qname' && trigger.scope === 'exact' && IPV4.test(formatName(trigger.name));
+    if (isAddress) this.addressOwners++;
+    return !isAddress;
+  }
 
   /** Notes a rule for a top-level domain or a public suffix. */
   noteBreadth({ trigger, action }: Rule): void {
@@ -71,14 +81,16 @@ export class ZoneReview {
   /** Throws if there are too many beside `valid` rules. Else returns the warnings. */
   judge(valid: number, tolerance: ReadOptions['tolerance']): string[] {
     const { count, first } = this;
-    const broad = Array.from(
+    const notes = Array.from(
       this.broad,
       (name) => `a rule is for ${excerpt(name)}, as broad as a whole top-level domain`,
     );
-    if (count === 0) return broad;
+    if (this.addressOwners > 0)
+      notes.push(`records left out because their owner is an address without rpz-ip: ${this.addressOwners}`);
+    if (count === 0) return notes;
     const summary = `${count} of ${valid + count} records ${count === 1 ? 'is' : 'are'} invalid`;
     if (tolerance === 'any' || (tolerance === 'one percent' && 100 * count <= valid + count)) {
-      return [`${summary}, and left out; the first: ${first[0]}`, ...broad];
+      return [`${summary}, and left out; the first: ${first[0]}`, ...notes];
     }
     const advice = tolerance === 'none' ? '' : ', which is more than 1% (skip-invalid loads the rest)';
     throw new InvalidInput(
@@ -96,7 +108,7 @@ export async function readZone(spooled: SpooledZone, common: Table, review: Zone
     for (const record of records) {
       review.attempt(() => {
         const rule = usual.add(record) ? undefined : ruleOfRpzRecord(record, spooled.zone);
-        if (rule === undefined) return;
+        if (rule === undefined || !review.admits(rule)) return;
         builder.add(rule);
         review.noteBreadth(rule);
       });
@@ -123,7 +135,7 @@ export async function readChanges(spooled: SpooledZone, review: ZoneReview): Pro
       const adds = soaCount % 2 === 1;
       (adds ? review : ignored).attempt(() => {
         const rule = ruleOfRpzRecord(record, spooled.zone);
-        if (rule === undefined) return;
+        if (rule === undefined || !(adds ? review : ignored).admits(rule)) return;
         changes.push({ adds, rule });
         if (adds) review.noteBreadth(rule);
       });

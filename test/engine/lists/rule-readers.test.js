@@ -3,6 +3,8 @@ import { describe, test } from 'node:test';
 import fc from 'fast-check';
 import { parseName } from '#dist/engine/dns/name.js';
 import { nativeText } from '#dist/engine/lists/native-text.js';
+import { ruleOfRpzRecord } from '#dist/engine/lists/rules/rpz.js';
+import { nodeOfRule } from '#dist/engine/lists/rules/rule.js';
 import { lines, read } from '#test/list-reading.js';
 
 const readRules = (text, options) => read(text, { type: 'rule-list', ...options });
@@ -293,4 +295,28 @@ test('a public suffix loads with a warning', async () => {
     assert.equal(entries.length, 5);
     assert.deepEqual(messages.match(/\S+(?= is a public suffix)/g), ["'co.uk'", "'nsw.edu.au'", "'police.uk'"]);
   }
+});
+
+test('an owner that looks like a pattern gives the same rule as in a zone transfer', async () => {
+  for (const owner of ['*.1.2.3.4', '1.2.3', 'x.*.test', 'ad*.test', '*.*.test', 'ns.*.test.rpz-nsdname']) {
+    const record = { name: parseName(`${owner}.rpz`), type: 5, ttl: 60, data: Uint8Array.of(0) };
+    const { rule } = nodeOfRule(ruleOfRpzRecord(record, parseName('rpz')));
+    const { rules, messages } = await readRules(lines(SOA, 'a.test CNAME .', `${owner} CNAME .`), { format: 'rpz' });
+    assert.deepEqual(rules.toSorted(), ['a.test', rule].sort(), owner);
+    if (owner !== '*.1.2.3.4') assert.match(messages, /matches only a query for that very name/, owner);
+  }
+});
+
+test('a table with spaces before its quotes reads the same after a spreadsheet has saved it', async () => {
+  const published = lines(
+    '# "first_seen_utc","ioc_value","ioc_type","fk_malware"',
+    '"2030-01-02", "a.example.com", "domain", "win.family"',
+    '"2030-01-02", "https://b.example.com/x", "url", ""',
+  );
+  const saved = lines(
+    '"# ""first_seen_utc""",ioc_value,ioc_type,fk_malware',
+    '2030-01-02," ""a.example.com"""," ""domain"""," ""win.family"""',
+    '2030-01-02," ""https://b.example.com/x"""," ""url"""," """""',
+  );
+  for (const text of [published, saved]) assert.deepEqual((await readRules(text)).rules, ['a.example.com']);
 });

@@ -73,6 +73,25 @@ export class OriginCheck {
   }
 }
 
+/** Counts the owners that look like a pattern. Their publisher probably meant more than one name. */
+export class LiteralOwners {
+  private count = 0;
+  private example = '';
+
+  note(owner: string): void {
+    if (this.count++ === 0) this.example = owner;
+  }
+
+  finish({ warnings, file }: Entries): void {
+    if (this.count === 0) return;
+    const others = this.count > 1 ? ` (and ${this.count - 1} more)` : '';
+    const message =
+      `${file}: the owner ${excerpt(this.example)}${others} matches only a query for that very name; ` +
+      "in a policy zone, '*' is a wildcard only as the whole first label";
+    warnings.push({ message });
+  }
+}
+
 /**
  * Finds the names that a zone blocks without their subdomains, or the other way round. A name-list has one entry for
  * both. `NAME` and `*.NAME` usually follow each other, and only the names that do not are kept and sorted.

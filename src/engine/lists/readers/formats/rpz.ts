@@ -9,7 +9,7 @@ import type { Entries } from '../entries.js';
 import { hasBytesAt, type LineReader, NULL_ADDRESS } from '../line-reader.js';
 import { readToken } from '../token.js';
 import { dataTypeOf } from './responses.js';
-import { OriginCheck, TransferCheck, WildcardPairs } from './rpz-checks.js';
+import { LiteralOwners, OriginCheck, TransferCheck, WildcardPairs } from './rpz-checks.js';
 import { ZoneFile, type ZoneRecord } from './zone-file.js';
 
 const RECORD_TYPE = /^(?:cname|a|aaaa|txt|mx|srv|ptr|dname|https|svcb|caa|naptr|type\d+)$/;
@@ -18,6 +18,8 @@ const OTHER_TRIGGER = /\.rpz-(?:client-ip|nsdname|nsip)$/;
 const ADDRESS_TRIGGER = '.rpz-ip';
 /** Publishers often leave out the final dot of these, and never mean a name in their zone. */
 const SPECIAL_TARGET = /^rpz-(?:passthru|drop|tcp-only)\.?$/i;
+/** An owner that looks like a pattern. In a zone it is a name like any other. */
+const LITERAL_OWNER = /^[\w*.-]+$/;
 /** Which word of a type's data is a name, and may be relative. */
 const NAME_POSITIONS: Readonly<Record<string, number>> = {
   cname: 0,
@@ -65,6 +67,7 @@ export class RpzReader implements LineReader {
   private readonly givenOrigin: string | undefined;
   private readonly transfer: TransferCheck;
   private readonly originCheck = new OriginCheck();
+  private readonly literalOwners = new LiteralOwners();
   private readonly pairs: WildcardPairs | undefined;
   /* What `readBytes` needs. It is valid for one version of the zone's state. */
   private version = -1;
@@ -144,6 +147,7 @@ export class RpzReader implements LineReader {
     this.zone.finish();
     this.transfer.finish();
     this.originCheck.finish(this.entries);
+    this.literalOwners.finish(this.entries);
     if (!this.entries.options.exceptions) this.pairs?.finish(this.entries);
   }
 
@@ -213,7 +217,8 @@ export class RpzReader implements LineReader {
   private readAsRule(trigger: string, record: ZoneRecord, line: string): void {
     const { entries } = this;
     const token = trigger === '*' || trigger === '*.rpz-nsdname' ? undefined : readToken(trigger);
-    if (token?.kind === 'invalid') entries.reject(token.message);
+    const isLiteral = token?.kind === 'invalid' && LITERAL_OWNER.test(trigger);
+    if (token?.kind === 'invalid' && !isLiteral) entries.reject(token.message);
     else if (token?.kind === 'networks') entries.skip('address as a name');
     else {
       const type = dataTypeOf(record.type);
@@ -222,6 +227,7 @@ export class RpzReader implements LineReader {
       if (rule === undefined) return;
       const before = entries.count;
       entries.addRule(rule);
+      if (isLiteral) this.literalOwners.note(trigger);
       const { action, ttl } = rule;
       const isOldPassthru = action?.kind === 'passthru' && !SPECIAL_TARGET.test(record.data[0]);
       if (entries.count > before && !isOldPassthru)

@@ -1,4 +1,6 @@
 export const DELIMITERS = [',', ';', '\t', '|'];
+/** A spreadsheet takes the quotes of `a, "b"` for part of the cell, and saves them inside quotes of its own. */
+const QUOTED_AGAIN = /^ +"([^"]*)"$/;
 
 /** Splits lines into rows of cells. A quoted cell may hold delimiters, doubled quotes and line ends. */
 export class RowSplitter {
@@ -40,7 +42,8 @@ export class RowSplitter {
     }
     const delimiter = line.indexOf(this.delimiter, start);
     const end = delimiter < 0 ? line.length : delimiter;
-    this.cells.push(this.cell + line.slice(start, end));
+    const cell = this.cell + line.slice(start, end);
+    this.cells.push(cell.startsWith(' ') ? cell.replace(QUOTED_AGAIN, '$1') : cell);
     this.cell = '';
     return end + 1;
   }
