@@ -1,6 +1,7 @@
 import assert from 'node:assert/strict';
 import { after, before, test } from 'node:test';
 import { Authority, Zone } from '../support/authority.js';
+import { exchange, pcap } from '../support/capture.js';
 import { basicConfiguration, Daemon, freePort } from '../support/daemon.js';
 
 const many = Array.from({ length: 30 }, (_, index) => `big.corp.example 60 TXT "${index}${'x'.repeat(90)}"`);
@@ -134,4 +135,12 @@ test('a closed port and an empty query file are trouble', async () => {
     assert.match(stderr, message);
     assert.equal(status, 2);
   }
+});
+
+test('each question of a capture is asked once, as the client that --source gives', async () => {
+  const names = ['printer.lan', 'PRINTER.lan', 'nas.home.example'];
+  const file = box.write('dns.pcap', pcap(names.flatMap((name, id) => exchange('203.0.113.7', name, { id }))));
+  const { stdout, stderr } = await verify(`127.0.0.1#${old.port}`, ['-c', 'new.vdb2', '--queries', file]);
+  assert.match(stdout, /^printer.lan A from 127.0.0.1\n.*\n1 difference in 2 questions/s);
+  assert.match(stderr, /client addresses in .* are not used/);
 });
