@@ -15,6 +15,8 @@ const READERS: Partial<Record<SourceKind, () => Promise<ConfigurationReader>>> =
   bind: async () => (await import('./bind/read.js')).readBind,
   powerdns: async () => (await import('./powerdns/read.js')).readPowerDns,
   // Each is loaded when it is used.
+  dnsmasq: async () => (await import('./dnsmasq/read.js')).readDnsmasq,
+  unbound: async () => (await import('./unbound/read.js')).readUnbound,
 };
 
 export interface ConvertOptions extends SourceOptions {

@@ -158,6 +158,17 @@ export class SourceFiles {
     return undefined;
   }
 
+  /** The data files that a path or a pattern names. The caller reports it if there are none. */
+  dataFiles(pattern: string, directory?: string): ConfigurationFile[] {
+    const paths = isGlob(pattern) ? this.matches(pattern, directory) : this.findFile(pattern, directory);
+    return [paths ?? []].flat().map((path) => new ConfigurationFile(path));
+  }
+
+  /** Counts as a missing include. */
+  async cannotInclude(what: string, by: FileMention): Promise<void> {
+    await this.readAll(undefined, what, by, async () => undefined);
+  }
+
   /** As `find`, for a regular file only. */
   findFile(path: string, directory?: string): string | undefined {
     return this.candidates(path, directory).find(isPlainFile);

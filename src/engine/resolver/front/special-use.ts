@@ -9,6 +9,7 @@ import { NameTable } from '../common/name-table.js';
 import { LocalZone } from './zone.js';
 
 const TTL = 10_800;
+const REVERSE_TREES = ['in-addr.arpa', 'ip6.arpa'].map((tree) => parseName(tree));
 const LOOPBACK_V6 = formatName(reverseName(parseAddress('::1')));
 
 function reverseZones(first: number, last: number, parent: string): string[] {
@@ -105,6 +106,7 @@ export function specialZonesOf(config: ResolverConfig): NameTable<SpecialZone> {
   const forwarding = new NameTable(config.forward.map(({ name, mode }) => [name, mode !== 'off'] as const));
   const isServed = ({ name, kind }: SpecialZone): boolean => {
     if (kind === 'reserved') return true;
+    if (!config['forward-private-reverse'] && REVERSE_TREES.some((tree) => isSubdomain(name, tree))) return true;
     if (forwarding.closestTo(name) || config.stub.some((stub) => isSubdomain(name, stub.name))) return false;
     return kind === 'site' || config.hints === undefined;
   };

@@ -62,6 +62,11 @@ const sources = {
     'Answers localhost, the reverse zones of private networks and similar domains without asking any server.',
     { default: 'true' },
   ),
+  'forward-private-reverse': field(
+    boolean,
+    'Lets a forwarder, a stub or hints above the reverse zones of private networks take them.',
+    { default: 'true' },
+  ),
   'rebinding-protection': field(rebindingProtection, 'Removes private addresses from the answers for public names.', {
     example: '{ allowed-domains => (devices.example) }',
   }),

@@ -29,6 +29,7 @@ const ACCOUNTED_FOR: Readonly<Record<string, typeof ALL | readonly string[]>> = 
       'synthesize-nxdomain',
       'local-negative-ttl',
       'special-use-zones',
+      'forward-private-reverse',
       'forward',
       'stub',
     ],

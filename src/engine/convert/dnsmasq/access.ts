@@ -1,0 +1,156 @@
+// dnsmasq has no access rules. Where it listens, and local-service, decide who may ask.
+import { networkInterfaces } from 'node:os';
+import type { Place } from '../../base/errors.js';
+import type { Table } from '../../base/value.js';
+import { formatAddress, formatNetwork, parseAddress, parseNetwork, tryParseAddress } from '../../dns/address.js';
+import type { DescribedListener } from '../description.js';
+import { atDirective, type Directive, numberOf, refuseWord } from '../directives.js';
+import { EVERY_ADDRESS, LOOPBACK_NETWORKS } from '../network-map.js';
+import type { DnsmasqOptions } from './parse.js';
+
+const PRIVATE_CLIENTS = ['10.0.0.0/8', '172.16.0.0/12', '192.168.0.0/16', 'fc00::/7', 'fe80::/10'];
+
+export interface DnsmasqAccess {
+  readonly listeners?: DescribedListener[];
+  readonly networks: readonly string[];
+}
+
+function matches(pattern: string, name: string): boolean {
+  return pattern.endsWith('*') ? name.startsWith(pattern.slice(0, -1)) : pattern === name;
+}
+
+/** Empty for a copy of another machine's files. */
+function ownInterfaces({ context }: DnsmasqOptions): Map<string, string[]> {
+  const all = context.files.isCopy ? [] : Object.entries(networkInterfaces());
+  return new Map(
+    all.map(([name, addresses = []]) => [
+      name,
+      addresses.flatMap(({ cidr }) => (cidr ? [formatNetwork(parseNetwork(cidr))] : [])),
+    ]),
+  );
+}
+
+/** The narrowest IPv4 network that holds each DHCP range, and at least a /24 if no mask is given. */
+function dhcpNetworks(options: DnsmasqOptions): string[] {
+  return options.all('dhcp-range').flatMap(({ words }) => {
+    const numbers = words.flatMap((word) => {
+      const address = word.includes(':') ? undefined : tryParseAddress(word);
+      return address === undefined ? [] : [{ word, bits: Buffer.from(address).readUInt32BE(12) }];
+    });
+    const [start, ...rest] = numbers;
+    if (start === undefined || start.bits === 0) return [];
+    const mask = rest.find(({ word }) => word.startsWith('255.'));
+    const length = mask ? Math.clz32(~mask.bits) : Math.min(24, Math.clz32(start.bits ^ (rest[0] ?? start).bits));
+    return length < 8 ? [] : [formatNetwork(parseNetwork(`${start.word}/${length}`))];
+  });
+}
+
+function localService(
+  options: DnsmasqOptions,
+  listen: (fields: Table, place: Place) => DescribedListener,
+): DnsmasqAccess {
+  const { rows, context, place } = options;
+  const directive = options.last('local-service');
+  const [scope = 'net'] = directive?.words ?? [];
+  if (directive && scope !== 'net' && scope !== 'host') atDirective(directive, () => refuseWord(scope, 'net or host'));
+  if (scope === 'host') {
+    rows.settle(directive, 'rewritten', 'it listens on loopback, for loopback');
+    return { listeners: [listen({ interface: 'lo' }, directive?.place ?? place)], networks: LOOPBACK_NETWORKS };
+  }
+  const attached = context.files.isIncomplete ? [] : [...ownInterfaces(options).values()].flat();
+  const networks = [...new Set([...LOOPBACK_NETWORKS, ...attached, ...dhcpNetworks(options)])];
+  const note = `view-selectors for ${networks.join(', ')}; add one for any other network of your clients`;
+  if (directive !== undefined) rows.settle(directive, 'rewritten', note);
+  else
+    context.report.addAt(
+      place,
+      'dnsmasq',
+      'local-service',
+      'rewritten',
+      `assumed, since nothing says where to listen: ${note}`,
+    );
+  return { listeners: [listen({}, place)], networks };
+}
+
+export function convertAccess(options: DnsmasqOptions): DnsmasqAccess {
+  const { rows, context } = options;
+  const portOption = options.last('port');
+  const port = portOption === undefined ? 53 : atDirective(portOption, () => numberOf(portOption.words[0], 0xffff));
+  rows.settle(portOption, 'carried', port === 0 ? 'nothing listens, since DNS was off' : 'listen-on-matching');
+  if (port === 0) return { listeners: [], networks: [] };
+  for (const directive of options.all('connmark-allowlist-enable')) {
+    rows.fail(directive, 'connection marks cannot be read; remove it, and give those clients a view with a name-list');
+  }
+  const listen = (fields: Table, place: Place): DescribedListener => ({
+    place,
+    fields: { ...fields, ...(port !== 53 && { port: String(port) }) },
+  });
+  const valuesOf = (name: string, from = 0): [string, Directive][] =>
+    options.all(name).flatMap((directive) =>
+      directive.words
+        .slice(from)
+        .filter(Boolean)
+        .map((word): [string, Directive] => [word, directive]),
+    );
+  const [named, addresses, authoritative] = [
+    valuesOf('interface'),
+    valuesOf('listen-address'),
+    valuesOf('auth-server', 1),
+  ];
+  // An authoritative interface offers no recursion.
+  const closedAddresses = authoritative.flatMap(([word]) => (tryParseAddress(word) ? [`!${word}`] : []));
+  const excepted = [...valuesOf('except-interface'), ...authoritative.filter(([word]) => !tryParseAddress(word))].map(
+    ([word, directive]): [string, Directive] => [word.replace(/\/[46]$/, ''), directive],
+  );
+  for (const directive of options.all('auth-server'))
+    rows.settle(directive, 'not-converted', 'nothing listens there; serve the zone from an authoritative server');
+  if (named.length + addresses.length + excepted.length + closedAddresses.length === 0)
+    return localService(options, listen);
+
+  const own = ownInterfaces(options);
+  const open = (patterns: readonly string[]): Table =>
+    closedAddresses.length > 0 ? { patterns: [...closedAddresses, ...patterns] } : {};
+  const listeners = addresses.map(([word, directive]) => {
+    const address = atDirective(directive, () => formatAddress(parseAddress(word)));
+    const pattern = EVERY_ADDRESS.find((family) => family.startsWith(`${address}/`)) ?? address;
+    rows.settle(directive, 'carried', 'listen-on-matching');
+    return listen({ patterns: [pattern], ...open([pattern]) }, directive.place);
+  });
+  const interfaces = new Map<string, Place>();
+  const unknown = 'the interfaces of that machine are not known here; add those to serve to listen-on-matching';
+  for (const [pattern, directive] of named) {
+    const names = pattern.endsWith('*') ? [...own.keys()].filter((name) => matches(pattern, name)) : [pattern];
+    if (names.length === 0) rows.settle(directive, 'not-converted', unknown);
+    for (const name of ['lo', ...names]) interfaces.set(name, interfaces.get(name) ?? directive.place);
+  }
+  // Pi-hole writes this to mean every interface.
+  const realExceptions = excepted.filter(([pattern]) => pattern !== 'nonexisting');
+  if (named.length + addresses.length === 0) {
+    const { place } = (excepted[0] ?? authoritative[0])[1];
+    const isKnown = realExceptions.every(([pattern]) => [...own.keys()].some((name) => matches(pattern, name)));
+    if (realExceptions.every(([pattern]) => pattern === 'lo')) {
+      const patterns = [
+        ...closedAddresses,
+        ...realExceptions.flatMap(() => LOOPBACK_NETWORKS.map((network) => `!${network}`)),
+      ];
+      listeners.push(listen(patterns.length > 0 ? { patterns: [...new Set(patterns), ...EVERY_ADDRESS] } : {}, place));
+    } else for (const name of isKnown ? own.keys() : ['lo']) interfaces.set(name, place);
+    for (const [, directive] of isKnown || interfaces.size === 0 ? [] : realExceptions)
+      rows.settle(directive, 'not-converted', `only loopback is served, since ${unknown}`);
+  }
+  const served = [...interfaces].filter(([name]) => !excepted.some(([pattern]) => matches(pattern, name)));
+  listeners.push(...served.map(([name, place]) => listen({ interface: name, ...open(EVERY_ADDRESS) }, place)));
+
+  // Without bind-interfaces, dnsmasq also ignores a query for these addresses that arrives on another interface.
+  const isBound = (options.last('bind-interfaces') ?? options.last('bind-dynamic')) !== undefined;
+  const checksArrival = !isBound && served.some(([name]) => name !== 'lo');
+  const near = [...LOOPBACK_NETWORKS, ...dhcpNetworks(options)];
+  const inside = [...near, ...PRIVATE_CLIENTS, ...served.flatMap(([name]) => own.get(name) ?? [])];
+  const note = checksArrival
+    ? 'listen-on-matching, for clients in private, attached and DHCP networks; add a view-selector for any other'
+    : 'listen-on-matching';
+  for (const [, directive] of [...named, ...excepted]) rows.settle(directive, 'rewritten', note);
+  for (const name of ['bind-interfaces', 'bind-dynamic'])
+    rows.settle(options.last(name), 'obsolete', 'the daemon binds each address as it appears');
+  return { listeners, networks: context.files.isIncomplete ? near : checksArrival ? inside : EVERY_ADDRESS };
+}

@@ -1,0 +1,310 @@
+// Unbound picks local zones by view, by tag and by override. Each combination that some client has becomes a view.
+import type { Value } from '../../base/value.js';
+import {
+  type ClientTreatment,
+  type DescribedPolicy,
+  type DescribedPolicyZone,
+  type DescribedResolver,
+  type DescribedView,
+  newResolver,
+} from '../description.js';
+import {
+  atDirective,
+  domainOf,
+  domainsFrom,
+  PRIVATE_REVERSE_ZONES,
+  SHARED_REVERSE_ZONES,
+  strictNetwork,
+} from '../directives.js';
+import { LocalNames, type OwnerlessRecord } from '../local-names.js';
+import { localAnswers, localFirstPolicies, nameListOf } from '../local-zones.js';
+import { ConvertedRules } from '../rule-builder.js';
+import { type ClientProfile, tagsOf } from './access.js';
+import { ownerlessRecord, UNBOUND_ZONE_MODES, zoneTypeOf } from './local-data.js';
+import type { UnboundClause, UnboundConfiguration } from './parse.js';
+import type { TaggedPolicyZone } from './upstreams.js';
+
+const NULL_RECORDS: readonly OwnerlessRecord[] = [
+  ['3600', 'A', '0.0.0.0'],
+  ['3600', 'AAAA', '::'],
+];
+const DEFAULT_RECORDS: readonly OwnerlessRecord[] = [['10800', 'SOA', 'localhost nobody.invalid 1 3600 1200 604800 10800'], ['10800', 'NS', 'localhost']];
+const LAN_ZONES = [...PRIVATE_REVERSE_ZONES, ...SHARED_REVERSE_ZONES];
+const DEFAULT_ZONES = [...LAN_ZONES, 'home.arpa', 'test'];
+const ALWAYS_LOCAL = [
+  'localhost',
+  'onion',
+  'invalid',
+  '127.in-addr.arpa',
+  '0.in-addr.arpa',
+  'resolver.arpa',
+  'service.arpa',
+];
+const RESPONSE_ACTIONS = new Map<string, Value>(
+  Object.entries({
+    always_nxdomain: 'answer-nxdomain',
+    always_nodata: 'answer-noerror',
+    always_refuse: 'refuse',
+    deny: 'drop',
+    inform_deny: 'drop',
+    always_deny: 'drop',
+  }),
+);
+
+export function isOpenZoneType(type: string | undefined): boolean {
+  return UNBOUND_ZONE_MODES.get(type ?? 'transparent')?.endsWith('transparent') ?? false;
+}
+
+/** The names of a clause as one kind of client sees them, with the modes of `local-zone`. */
+function namesFor(
+  source: LocalNames,
+  typeOf: (zone: string) => { type: string; data?: OwnerlessRecord[] } | undefined,
+  into: LocalNames,
+): LocalNames {
+  // Each zone's own settings are replaced last, since `into` may be the source.
+  for (const [name, settings] of source.names) {
+    if (settings.mode !== undefined) continue;
+    const zone = source.zoneOf(name);
+    const seen = zone === undefined ? { type: 'transparent' } : typeOf(zone);
+    if (seen === undefined || seen.type.startsWith('always_')) into.names.delete(name);
+    else into.put(name, settings, source.placeOf(name));
+  }
+  for (const [name, settings] of source.names) {
+    if (settings.mode === undefined) continue;
+    const seen = typeOf(name);
+    if (seen === undefined) continue;
+    const [mode, place] = [UNBOUND_ZONE_MODES.get(seen.type), source.placeOf(name)];
+    if (seen.type.startsWith('always_'))
+      into.replace(name, mode, seen.type === 'always_null' ? NULL_RECORDS : [], place);
+    else if (seen.data !== undefined && mode === 'redirect') into.replace(name, mode, seen.data, place);
+    else into.put(name, settings.withMode(mode, place), place);
+  }
+  for (const [name, records] of source.zoneFiles) into.zoneFiles.set(name, records);
+  return into;
+}
+
+export class UnboundViews {
+  readonly views: DescribedView[] = [];
+  private readonly built = new Map<string, DescribedView>();
+  private readonly resolvers = new Map<string, { resolver: DescribedResolver; policies: DescribedPolicy[] }>();
+  private readonly zoneTags = new Map<string, string[]>();
+  private readonly responseRules = new Map<UnboundClause, DescribedPolicyZone[]>();
+  /** Every client sees the same global zones, so they are changed in place. That halves the memory for a block list. */
+  private readonly isUniform: boolean;
+
+  constructor(
+    private readonly config: UnboundConfiguration,
+    private readonly common: DescribedView,
+    private readonly policyZones: readonly TaggedPolicyZone[],
+    profiles: readonly ClientProfile[],
+  ) {
+    const { server, rows } = config;
+    for (const directive of server.all('local-zone-tag')) {
+      atDirective(directive, () => this.zoneTags.set(domainOf(directive.words[0]), tagsOf(config, directive.words[1])));
+      rows.settle(directive, 'rewritten', 'the zone is in the views of the clients that have one of its tags');
+    }
+    this.isUniform =
+      this.zoneTags.size === 0 &&
+      new Set(profiles.filter(isAdmitted).map((profile) => this.zonesKey(profile))).size <= 1;
+    for (const clause of [server, ...config.ofKind('view')])
+      this.responseRules.set(clause, this.readResponseRules(clause));
+  }
+
+  treatmentOf(profile: ClientProfile): ClientTreatment {
+    if (!isAdmitted(profile)) return profile.action === 'deny' ? 'drop' : 'refuse';
+    const isLocalOnly = profile.action.endsWith('non_local');
+    const needsCookie = profile.action === 'allow_cookie';
+    const applying = this.policyZones.filter(
+      ({ tags }) => tags.length === 0 || tags.some((tag) => profile.tags.includes(tag)),
+    );
+    const key = JSON.stringify([this.zonesKey(profile), needsCookie, applying.map(({ zone }) => zone.name)]);
+    const known = this.built.get(key);
+    if (known !== undefined) return known;
+    const clause = this.config
+      .ofKind('view')
+      .find((view) => profile.view !== undefined && view.word('name') === profile.view);
+    const parts = [
+      profile.view,
+      ...profile.tags,
+      profile.overrides.length > 0 && 'override',
+      isLocalOnly && 'local-only',
+      needsCookie && 'cookie',
+    ];
+    const name = parts.filter(Boolean).join('-') || this.common.name;
+    const { resolver, policies } = this.resolverFor(profile, name, clause);
+    const responses = [clause, this.config.server].flatMap((own) => (own && this.responseRules.get(own)) ?? []);
+    const policyZones = isLocalOnly ? [] : [...applying.map(({ zone }) => zone), ...responses];
+    const { place } = (clause ?? this.config.server).head;
+    const cookie = { name: 'cookie-required', place, selectors: [['not', [['qflag', 'COOKIE']]]], action: 'truncate' };
+    const view = {
+      name,
+      place,
+      resolver,
+      policies: [
+        ...this.common.policies,
+        ...(needsCookie ? [cookie] : []),
+        ...policies,
+        ...(policyZones.length > 0 ? localFirstPolicies(resolver.zones) : []),
+      ],
+      policyZones,
+      dns64: isLocalOnly ? [] : this.common.dns64,
+    };
+    this.built.set(key, view);
+    this.views.push(view);
+    return view;
+  }
+
+  private zonesKey({ action, view, tags, tagTypes, tagData, overrides }: ClientProfile): string {
+    return JSON.stringify([
+      action.endsWith('non_local') && action,
+      view,
+      overrides,
+      this.zoneTags.size > 0 && [tags, tagTypes, tagData],
+    ]);
+  }
+
+  private globalNames({ tags, tagTypes, tagData, overrides }: ClientProfile): LocalNames {
+    const { local } = this.config.server;
+    const overridden = new Map(overrides);
+    const typeOf = (zone: string): { type: string; data?: OwnerlessRecord[] } | undefined => {
+      const wanted = this.zoneTags.get(zone);
+      const tag = wanted?.find((own) => tags.includes(own));
+      if (wanted !== undefined && tag === undefined) return undefined;
+      const ofTag = <T>(values: Record<string, T>): T | undefined =>
+        tag !== undefined && Object.hasOwn(values, tag) ? values[tag] : undefined;
+      return {
+        type: overridden.get(zone) ?? ofTag(tagTypes) ?? local.modeOf(zone) ?? 'transparent',
+        data: ofTag(tagData),
+      };
+    };
+    return namesFor(local, typeOf, this.isUniform ? local : new LocalNames());
+  }
+
+  /** With `view-first`, the global zones answer what the view's zones leave open. */
+  private namesOf(profile: ClientProfile, clause?: UnboundClause): LocalNames {
+    if (clause === undefined || clause.local.names.size + clause.withoutDefault.size === 0)
+      return this.globalNames(profile);
+    const own = namesFor(clause.local, (zone) => ({ type: clause.local.modeOf(zone) ?? '' }), new LocalNames());
+    if (!clause.isOn('view-first')) return own;
+    const merged = this.globalNames(profile);
+    for (const name of merged.names.keys())
+      if (!isOpenZoneType(clause.local.modeOf(clause.local.zoneOf(name)))) merged.names.delete(name);
+    for (const [name, settings] of own.names) {
+      const isClosedAbove = own.zoneOf(name, (zone) => !isOpenZoneType(clause.local.modeOf(zone))) !== undefined;
+      const place = own.placeOf(name);
+      if (isClosedAbove) merged.put(name, settings, place);
+      else if (settings.hasRecords) merged.put(name, settings.withMode(merged.modeOf(name), place), place);
+    }
+    return merged;
+  }
+
+  private resolverFor(
+    profile: ClientProfile,
+    name: string,
+    clause?: UnboundClause,
+  ): { resolver: DescribedResolver; policies: DescribedPolicy[] } {
+    const known = this.resolvers.get(this.zonesKey(profile));
+    if (known !== undefined) return known;
+    const { server, context } = this.config;
+    const { place } = server.head;
+    const source = clause !== undefined && clause.local.names.size > 0 ? clause.local : server.local;
+    const withoutA: string[] = [];
+    for (const [zone, { mode }] of source.names) if (mode === 'block_a') withoutA.push(zone);
+    const local = this.namesOf(profile, clause);
+    let resolver: DescribedResolver = { ...this.common.resolver, name, fields: { ...this.common.resolver.fields } };
+    if (profile.action.endsWith('non_local')) {
+      const mode = profile.action === 'deny_non_local' ? 'drop' : 'refuse';
+      for (const [zone, settings] of local.names)
+        if (settings.mode?.endsWith('transparent')) local.setMode(zone, mode, place);
+      if (local.modeOf('.') === undefined) local.setMode('.', mode, place);
+      for (const zone of local.zoneFiles.keys()) local.replace(zone, mode, [], place);
+      local.zoneFiles.clear();
+      resolver = { ...newResolver(name, place), fields: { 'max-cache-size': '64M' } };
+    } else this.applyDefaultZones(local, resolver, clause);
+    const { zones, policies } = localAnswers(local, context.report, { looseMode: 'transparent' });
+    if (withoutA.length > 0) {
+      const list = {
+        type: 'name-list' as const,
+        edit: nameListOf(withoutA),
+        selector: (own: string): Value => ['qname', [own, 'subdomain']],
+      };
+      policies.push({
+        name: 'without-a',
+        place,
+        selectors: ['initial-qname', ['qtype', ['A']]],
+        action: 'answer-noerror',
+        list,
+      });
+    }
+    const made = { resolver: { ...resolver, zones }, policies };
+    this.resolvers.set(this.zonesKey(profile), made);
+    return made;
+  }
+
+  /** Unbound keeps its default zones even from a forwarder or a private root, and our special-use zones do not. */
+  private applyDefaultZones(local: LocalNames, resolver: DescribedResolver, clause?: UnboundClause): void {
+    const { server, rows } = this.config;
+    const hasOwn =
+      clause !== undefined && clause.local.names.size + clause.withoutDefault.size > 0 && !clause.isOn('view-first');
+    const off = new Set([
+      ...(hasOwn ? clause : server).withoutDefault,
+      ...(server.isOn('unblock-lan-zones') ? LAN_ZONES : []),
+    ]);
+    if (server.isOn('unblock-lan-zones'))
+      rows.settle(server.last('unblock-lan-zones'), 'rewritten', 'these zones are resolved as usual');
+    const delegated = new Set([...resolver.forwards, ...resolver.stubs].map(({ domain }) => domain));
+    const isDelegated = (zone: string): boolean => [...domainsFrom(zone)].some((domain) => delegated.has(domain));
+    const hasOwnRoot = 'hints' in resolver.fields;
+    const keepsReverse =
+      !server.isOn('unblock-lan-zones') &&
+      (hasOwnRoot || LAN_ZONES.some((zone) => !delegated.has(zone) && isDelegated(zone)));
+    if (keepsReverse) resolver.fields['forward-private-reverse'] = 'false';
+    
+    for (const zone of [...DEFAULT_ZONES, ...ALWAYS_LOCAL]) {
+      if (local.modeOf(zone) !== undefined || delegated.has(zone)) continue;
+      const staysLocal = ALWAYS_LOCAL.includes(zone) || (keepsReverse && LAN_ZONES.includes(zone));
+      const isLeftToOthers = !staysLocal && (isDelegated(zone) || (hasOwnRoot && zone === 'test'));
+      if (!off.has(zone) && isLeftToOthers) local.replace(zone, 'static', [...DEFAULT_RECORDS, ...(local.names.get(zone)?.records() ?? [])], server.head.place);
+      else if (off.has(zone) && !isLeftToOthers && isOpenZoneType(local.modeOf(local.zoneOf(zone))?.replace('-', ''))) {
+        local.setMode(zone, 'transparent', server.head.place);
+      }
+    }
+    
+  }
+
+  private readResponseRules(clause: UnboundClause): DescribedPolicyZone[] {
+    const rules = new ConvertedRules();
+    const data = new Map<string | undefined, OwnerlessRecord[]>();
+    for (const directive of clause.all('response-ip-data')) {
+      const [network, record] = atDirective(
+        directive,
+        () => [strictNetwork(directive.words[0]), ownerlessRecord(directive.words[1])] as const,
+      );
+      if (record !== undefined) data.set(network, [...(data.get(network) ?? []), record]);
+      this.config.rows.settle(directive, 'rewritten', 'the answer of a response-ip rule');
+    }
+    for (const directive of clause.all('response-ip')) {
+      atDirective(directive, () => {
+        const [network, type] = [strictNetwork(directive.words[0]), zoneTypeOf(directive.words[1])];
+        const records = type.endsWith('redirect') ? (data.get(network) ?? []) : [];
+        const [ttl = '0', first, target] = records[0] ?? [];
+        const answer =
+          first === 'CNAME' ? ['answer-cname', target] : ['answer', records.map((record) => record.slice(1))];
+        const action =
+          RESPONSE_ACTIONS.get(type) ??
+          (records.length > 0 ? answer : type.endsWith('redirect') ? 'answer-noerror' : 'passthru');
+        if (network !== undefined)
+          rules.add({ rule: `response-ip:${network}`, action, ...(records.length > 0 && { ttl }) });
+      });
+      this.config.rows.settle(directive, 'rewritten', 'a rule of a rule-list');
+    }
+    const [first] = clause.all('response-ip');
+    return rules.count === 0
+      ? []
+      : [{ name: 'response-addresses', place: first.place, fields: {}, rules: rules.finish() }];
+  }
+}
+
+function isAdmitted({ action }: ClientProfile): boolean {
+  return action !== 'deny' && action !== 'refuse';
+}
