@@ -3,6 +3,7 @@ import { InvalidInput, type Place, Refusal } from '../base/errors.js';
 import { formatNetwork, tryParseAddress, tryParseNetwork } from '../dns/address.js';
 import { formatName, lowerName, parseName } from '../dns/name.js';
 import { excerpt } from '../text/suggest.js';
+import { FIELD_RANGES } from './common-rules.js';
 import type { ConversionLog, ConversionOutcome } from './report.js';
 
 /** After so many rows, directives that come by the thousand share theirs. */
@@ -102,15 +103,7 @@ export class DirectiveRows {
 }
 
 const MIB = 1024 * 1024;
-const DAY = 86_400;
-const RANGES: Readonly<Record<string, readonly [number, number]>> = {
-  'max-cache-size': [64 * MIB, 16_384 * MIB],
-  'max-cache-ttl': [0, 365 * DAY],
-  'min-cache-ttl': [0, 900],
-  'max-ncache-ttl': [0, 7 * DAY],
-  'max-edns-udp-size': [512, 4096],
-  'max-udp-response-size': [512, 4096],
-};
+const RANGES: Readonly<Record<string, readonly [number, number]>> = FIELD_RANGES;
 
 /** The value within the field's range, and the row's outcome and note. */
 export function withinRange(field: string, value: number): [string, ConversionOutcome, string] {
@@ -125,7 +118,7 @@ const numbered = (from: number, to: number, suffix: string): string[] =>
   Array.from({ length: to - from + 1 }, (_, index) => `${from + index}.${suffix}`);
 
 /** The reverse zones of private and reserved networks (RFC 6303), other than loopback. */
-export const PRIVATE_REVERSE_ZONES: readonly string[] = [
+export const RESERVED_REVERSE_ZONES: readonly string[] = [
   ...['10', ...numbered(16, 31, '172'), '168.192', '254.169', '2.0.192', '100.51.198', '113.0.203'].map(
     (labels) => `${labels}.in-addr.arpa`,
   ),

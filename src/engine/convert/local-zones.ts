@@ -188,7 +188,15 @@ export function localAnswers(local: LocalNames, report: ConversionLog, options: 
       policies.push(policyOf(group, ttl));
     else for (const name of group.names) unlisted.push(name);
   }
-  return { zones: new ZoneGatherer(local, report, ttl).gather(unlisted, looseMode), policies };
+  const zones = new ZoneGatherer(local, report, ttl).gather(unlisted, looseMode);
+  // A zone gives no data for its own name if it has an exception below, where these programs give NXDOMAIN.
+  const blocked = zones.filter(
+    ({ name, mode, records }) => mode === 'static' && records.length === 0 && mixed.has(name) && name !== '.',
+  );
+  const settings = local.names.get(blocked[0]?.name)?.withMode(undefined, blocked[0].place);
+  if (settings !== undefined)
+    policies.push(policyOf({ settings, mode: 'static', names: blocked.map(({ name }) => name) }, ttl));
+  return { zones, policies };
 }
 
 /** Policies that keep later ones, such as those of policy zones, away from the names that local zones answer. */

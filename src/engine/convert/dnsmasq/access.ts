@@ -57,9 +57,9 @@ function localService(
     rows.settle(directive, 'rewritten', 'it listens on loopback, for loopback');
     return { listeners: [listen({ interface: 'lo' }, directive?.place ?? place)], networks: LOOPBACK_NETWORKS };
   }
-  const attached = context.files.isIncomplete ? [] : [...ownInterfaces(options).values()].flat();
+  const attached = (context.files.interfaces ?? []).map((network) => formatNetwork(parseNetwork(network)));
   const networks = [...new Set([...LOOPBACK_NETWORKS, ...attached, ...dhcpNetworks(options)])];
-  const note = `view-selectors for ${networks.join(', ')}; add one for any other network of your clients`;
+  const note = `view-selectors for ${networks.join(', ')}; for other networks, give --local-networks`;
   if (directive !== undefined) rows.settle(directive, 'rewritten', note);
   else
     context.report.addAt(

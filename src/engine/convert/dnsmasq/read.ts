@@ -1,3 +1,6 @@
+import type { Place } from '../../base/errors.js';
+import { parseAddress, reverseName } from '../../dns/address.js';
+import { formatName } from '../../dns/name.js';
 import type { ConversionContext } from '../context.js';
 import {
   type DescribedPolicyZone,
@@ -7,9 +10,6 @@ import {
   type ResolverDescription,
 } from '../description.js';
 import { atDirective } from '../directives.js';
-import type { Place } from '../../base/errors.js';
-import { parseAddress, reverseName } from '../../dns/address.js';
-import { formatName } from '../../dns/name.js';
 import { LOCAL_TTL, type LocalNames } from '../local-names.js';
 import { localAnswers, localFirstPolicies } from '../local-zones.js';
 import { NetworkMap } from '../network-map.js';
@@ -62,7 +62,7 @@ function patternRules(options: DnsmasqOptions, topLevel: ReadonlySet<string>): D
   if (needed !== undefined && !local.names.get('.')?.hasRecords) {
     rules.add({ rule: '/^[^.]+$/$dnstype=A|AAAA' });
     for (const name of topLevel) rules.add({ rule: `|${name}^$dnstype=A|AAAA`, action: 'answer-noerror' });
- for (const names of [local.names, servers]) {
+    for (const names of [local.names, servers]) {
       for (const name of names.keys()) {
         if (!/^[a-z\d_-]+$/.test(name)) continue;
         rules.add({ rule: `@@|${name}^` });
@@ -97,13 +97,18 @@ export async function readDnsmasq(context: ConversionContext): Promise<ResolverD
   await convertForwarding(options, resolver, listeners);
   domains.finish();
   const topLevel = new Set<string>();
-  for (const name of records.local.names.keys()) topLevel.add(/\.([a-z][a-z\d-]*)$/.exec(name.slice(name.lastIndexOf('.')))?.[1] ?? '');
+  for (const name of records.local.names.keys())
+    topLevel.add(/\.([a-z][a-z\d-]*)$/.exec(name.slice(name.lastIndexOf('.')))?.[1] ?? '');
   topLevel.delete('');
   mergeHosts(records.local, domains.local);
 
   const gravity = await readGravity(options);
   const ttl = String(numberOption(options, 'local-ttl') ?? 0);
- view.policyZones.push(...pointerRules(records, ttl, place), ...patternRules(options, topLevel), ...(gravity ? [gravity] : []));
+  view.policyZones.push(
+    ...pointerRules(records, ttl, place),
+    ...patternRules(options, topLevel),
+    ...(gravity ? [gravity] : []),
+  );
   options.rows.settle(options.last('local-ttl'), 'carried', 'the TTL of local records');
   const forwarded = resolver.forwards.map(({ domain }) => domain).filter((domain) => domain !== '.');
   const { zones, policies } = localAnswers(domains.local, context.report, {

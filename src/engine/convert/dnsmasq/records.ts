@@ -35,7 +35,7 @@ function canonicalRecord(typeName: string, text: string, ttl = LOCAL_TTL): Owner
 export class DnsmasqRecords {
   readonly local = new LocalNames();
   /** By address. dnsmasq gives these names no other type, and no parents, so they cannot be in a zone. */
- readonly pointers = new Map<string, { readonly name: string; readonly ttl: string }>();
+  readonly pointers = new Map<string, { readonly name: string; readonly ttl: string }>();
   private readonly suffixes: NetworkMap<string | undefined>;
   private readonly suffix?: string;
   private lastHost?: { readonly word: string; readonly record: OwnerlessRecord; readonly suffix?: string };

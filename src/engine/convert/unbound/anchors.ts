@@ -6,7 +6,7 @@ import {
   atDirective,
   type Directive,
   domainOf,
-  PRIVATE_REVERSE_ZONES,
+  RESERVED_REVERSE_ZONES,
   refuseWord,
   SHARED_REVERSE_ZONES,
 } from '../directives.js';
@@ -100,6 +100,6 @@ export async function convertAnchors(
     rows.settle(directive, 'carried', 'negative-trust-anchors');
   }
   if (!server.isOn('insecure-lan-zones')) return;
-  resolver.insecureDomains.push(...PRIVATE_REVERSE_ZONES, ...SHARED_REVERSE_ZONES);
+  resolver.insecureDomains.push(...RESERVED_REVERSE_ZONES, ...SHARED_REVERSE_ZONES);
   rows.settle(server.last('insecure-lan-zones'), 'rewritten', 'negative-trust-anchors');
 }

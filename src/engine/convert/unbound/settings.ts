@@ -253,11 +253,12 @@ export class UnboundSettings {
   dns64Mappings(): DescribedDns64[] {
     const usual = this.dns64();
     const names = this.each('dns64-ignore-aaaa', 'a dns64 object that excludes every AAAA record', domainOf);
-    if (names.length === 0) return [usual];
+    const resolved = negated('synthesized');
+    if (names.length === 0) return [{ ...usual, selectors: [resolved] }];
     const ignoring: Value = ['or', names.map((name) => ['qname-is', [name, 'subdomain']])];
     return [
-      { ...usual, selectors: [negated(ignoring)] },
-      { place: usual.place, fields: { ...usual.fields, exclude: ['::/0'] }, selectors: [ignoring] },
+      { ...usual, selectors: [resolved, negated(ignoring)] },
+      { place: usual.place, fields: { ...usual.fields, exclude: ['::/0'] }, selectors: [resolved, ignoring] },
     ];
   }
 

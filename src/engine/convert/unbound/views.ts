@@ -12,7 +12,7 @@ import {
   atDirective,
   domainOf,
   domainsFrom,
-  PRIVATE_REVERSE_ZONES,
+  RESERVED_REVERSE_ZONES,
   SHARED_REVERSE_ZONES,
   strictNetwork,
 } from '../directives.js';
@@ -28,8 +28,11 @@ const NULL_RECORDS: readonly OwnerlessRecord[] = [
   ['3600', 'A', '0.0.0.0'],
   ['3600', 'AAAA', '::'],
 ];
-const DEFAULT_RECORDS: readonly OwnerlessRecord[] = [['10800', 'SOA', 'localhost nobody.invalid 1 3600 1200 604800 10800'], ['10800', 'NS', 'localhost']];
-const LAN_ZONES = [...PRIVATE_REVERSE_ZONES, ...SHARED_REVERSE_ZONES];
+const DEFAULT_RECORDS: readonly OwnerlessRecord[] = [
+  ['10800', 'SOA', 'localhost nobody.invalid 1 3600 1200 604800 10800'],
+  ['10800', 'NS', 'localhost'],
+];
+const LAN_ZONES = [...RESERVED_REVERSE_ZONES, ...SHARED_REVERSE_ZONES];
 const DEFAULT_ZONES = [...LAN_ZONES, 'home.arpa', 'test'];
 const ALWAYS_LOCAL = [
   'localhost',
@@ -132,8 +135,13 @@ export class UnboundViews {
     ];
     const name = parts.filter(Boolean).join('-') || this.common.name;
     const { resolver, policies } = this.resolverFor(profile, name, clause);
-    const responses = [clause, this.config.server].flatMap((own) => (own && this.responseRules.get(own)) ?? []);
-    const policyZones = isLocalOnly ? [] : [...applying.map(({ zone }) => zone), ...responses];
+    const usesGlobal = clause === undefined || clause.isOn('view-first');
+    const responses = [clause, ...(usesGlobal ? [this.config.server] : [])].flatMap(
+      (own) => (own && this.responseRules.get(own)) ?? [],
+    );
+    const policyZones = [...applying.map(({ zone }) => zone), ...(isLocalOnly ? [] : responses)];
+    const dns64 = isLocalOnly ? [] : this.common.dns64;
+    const localFirst = policyZones.length + dns64.length > 0 ? localFirstPolicies(resolver.zones) : [];
     const { place } = (clause ?? this.config.server).head;
     const cookie = { name: 'cookie-required', place, selectors: [['not', [['qflag', 'COOKIE']]]], action: 'truncate' };
     const view = {
@@ -144,10 +152,11 @@ export class UnboundViews {
         ...this.common.policies,
         ...(needsCookie ? [cookie] : []),
         ...policies,
-        ...(policyZones.length > 0 ? localFirstPolicies(resolver.zones) : []),
+        ...(policyZones.length > 0 ? localFirst : []),
+        ...(dns64.length > 0 ? localFirst.map((policy) => ({ ...policy, when: 'postquery' as const })) : []),
       ],
       policyZones,
-      dns64: isLocalOnly ? [] : this.common.dns64,
+      dns64,
     };
     this.built.set(key, view);
     this.views.push(view);
@@ -219,6 +228,10 @@ export class UnboundViews {
       if (local.modeOf('.') === undefined) local.setMode('.', mode, place);
       for (const zone of local.zoneFiles.keys()) local.replace(zone, mode, [], place);
       local.zoneFiles.clear();
+      for (const zone of ['home.arpa', 'test']) {
+        if (!local.names.has(zone) && !server.withoutDefault.has(zone))
+          local.replace(zone, 'static', DEFAULT_RECORDS, place);
+      }
       resolver = { ...newResolver(name, place), fields: { 'max-cache-size': '64M' } };
     } else this.applyDefaultZones(local, resolver, clause);
     const { zones, policies } = localAnswers(local, context.report, { looseMode: 'transparent' });
@@ -259,17 +272,22 @@ export class UnboundViews {
       !server.isOn('unblock-lan-zones') &&
       (hasOwnRoot || LAN_ZONES.some((zone) => !delegated.has(zone) && isDelegated(zone)));
     if (keepsReverse) resolver.fields['forward-private-reverse'] = 'false';
-    
+
     for (const zone of [...DEFAULT_ZONES, ...ALWAYS_LOCAL]) {
       if (local.modeOf(zone) !== undefined || delegated.has(zone)) continue;
       const staysLocal = ALWAYS_LOCAL.includes(zone) || (keepsReverse && LAN_ZONES.includes(zone));
       const isLeftToOthers = !staysLocal && (isDelegated(zone) || (hasOwnRoot && zone === 'test'));
-      if (!off.has(zone) && isLeftToOthers) local.replace(zone, 'static', [...DEFAULT_RECORDS, ...(local.names.get(zone)?.records() ?? [])], server.head.place);
+      if (!off.has(zone) && isLeftToOthers)
+        local.replace(
+          zone,
+          'static',
+          [...DEFAULT_RECORDS, ...(local.names.get(zone)?.records() ?? [])],
+          server.head.place,
+        );
       else if (off.has(zone) && !isLeftToOthers && isOpenZoneType(local.modeOf(local.zoneOf(zone))?.replace('-', ''))) {
         local.setMode(zone, 'transparent', server.head.place);
       }
     }
-    
   }
 
   private readResponseRules(clause: UnboundClause): DescribedPolicyZone[] {
