@@ -12,12 +12,14 @@ import { writeFileAtomically } from '../engine/base/atomic-file.js';
 import { InvalidInput, MAX_PROBLEMS, Refusal } from '../engine/base/errors.js';
 import { applyTransaction, dumpObjects, type Step, type TransactionOptions } from '../engine/client/client.js';
 import { openScratch } from '../engine/client/offline.js';
+import { addEditToTransaction } from '../engine/control/commands/transaction.js';
 import type { Target } from '../engine/control/target.js';
 import { convertFile } from '../engine/convert/convert.js';
 import { SOURCE_KINDS } from '../engine/convert/detect.js';
 import { type Converted, convertedTables } from '../engine/convert/output.js';
 import type { ConversionOutcome, ConversionRow } from '../engine/convert/report.js';
 import { tryParseAddress, tryParseNetwork } from '../engine/dns/address.js';
+import { OPERATOR_LAYER } from '../engine/schema/objects/layer.js';
 import { hasContent } from '../engine/store/files.js';
 import { resolveDatabasePath } from '../engine/store/paths.js';
 import { fileLabel } from '../engine/text/file.js';
@@ -30,12 +32,16 @@ interface ConvertResult {
   readonly rows: readonly ConversionRow[];
 }
 
-function* stepsOf(converted: Converted): Generator<Step> {
-  for (const put of convertedTables(converted)) yield { put };
+function* stepsOf(target: Target, converted: Converted): Generator<Step> {
+  const offline = isOffline(target);
+  for (const put of offline ? converted.tables : convertedTables(converted)) yield { put };
+  for (const { type, name, edit } of converted.lists ?? []) {
+    if (offline) addEditToTransaction(target.connection, { type, name, layer: OPERATOR_LAYER }, edit);
+  }
 }
 
 async function load(target: Target, converted: Converted, options: TransactionOptions): Promise<void> {
-  const outcome = await applyTransaction(target, options, stepsOf(converted));
+  const outcome = await applyTransaction(target, options, stepsOf(target, converted));
   if (outcome.kind === 'refused') throw new InvalidInput('the converted configuration is invalid', outcome.problems);
 }
 

@@ -41,7 +41,7 @@ export function refuseWord(word: string | undefined, expected: string): never {
   throw new Refusal(`expected ${expected}, found ${word ? excerpt(word) : 'nothing'}`);
 }
 
-export function numberOf(word: string | undefined, maximum = 0x7fffffff): number {
+export function wholeNumber(word: string | undefined, maximum = 0x7fffffff): number {
   return word !== undefined && /^\d+$/.test(word) && Number(word) <= maximum
     ? Number(word)
     : refuseWord(word, `a number up to ${maximum}`);

@@ -10,6 +10,8 @@ import type { ConversionLog } from './report.js';
 
 /** So many names with the same answer become a list. */
 const LEAST_LIST_SIZE = 20;
+/** A name of 255 bytes, each written as an escape. */
+const MAX_KEY_LENGTH = 1024;
 /** Like `redirect`, but the types that it has no records for are resolved as usual. */
 export const REDIRECT_OWN_TYPES = 'redirect-own-types';
 const EMPTY_ZONE_ACTIONS: Readonly<Record<string, string>> = {
@@ -43,9 +45,11 @@ interface NameGroup {
 const isRedirecting = (mode: string): boolean => mode === 'redirect' || mode === REDIRECT_OWN_TYPES;
 const below = (label: string, name: string): string => (name === '.' ? label : `${label}.${name}`);
 
+/** The names must be canonical. */
 export function nameListOf(names: Iterable<string>): ListEdit {
   const builder = new ListEditBuilder('name-list');
-  for (const name of names) builder.put({ list: '', name });
+  const key = Buffer.alloc(MAX_KEY_LENGTH);
+  for (const name of names) builder.addKey(key, 0, key.write(name, 'latin1'), 0);
   return builder.finish(false);
 }
 
@@ -207,7 +211,9 @@ export function localFirstPolicies(zones: readonly DescribedZone[]): DescribedPo
   const covered = new Set(whole);
   const lists = {
     subdomain: whole.map(({ name }) => name),
-    exact: zones.filter((zone) => !covered.has(zone)).flatMap(({ records }) => records.map(([owner]) => owner)),
+    exact: zones
+      .filter((zone) => !covered.has(zone))
+      .flatMap(({ records }) => records.map(([owner]) => owner.replace(/^\*\./, ''))),
   };
   return Object.entries(lists)
     .filter(([, names]) => names.length > 0)

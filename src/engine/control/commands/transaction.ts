@@ -13,6 +13,7 @@ import { anyValue, listOf } from '../../schema/containers.js';
 import { field, required } from '../../schema/fields.js';
 import { boolean, reference } from '../../schema/scalars.js';
 import type { Note } from '../../store/history.js';
+import type { ListEdit, ListRef } from '../../store/lists/storage.js';
 import { type Command, type CommandContext, defineCommand, noteOf } from '../command.js';
 import { nothing, one } from '../result.js';
 import { checkConfirm, confirmField } from './confirm-field.js';
@@ -58,6 +59,12 @@ async function commit({ staging, note, check, ...given }: Transaction, context: 
   context.connection.state.of(TransactionState).lastProblems = shown;
   const detail = shown.map(({ message }) => message).join('\n');
   throw new StructuredRefusal(reason, detail, { problems: shown.map(problemToTable) });
+}
+
+/** For a caller in the same process. It spares a large list the steps, of which each entry would need one. */
+export function addEditToTransaction(connection: CommandContext['connection'], list: ListRef, edit: ListEdit): void {
+  const { staging } = connection.state.of(TransactionState).require();
+  for (const chunk of edit.chunks) staging.addEntries(list, false, chunk);
 }
 
 export const transactionCommands: Command[] = [

@@ -4,7 +4,7 @@ import type { Place } from '../../base/errors.js';
 import type { Table } from '../../base/value.js';
 import { formatAddress, formatNetwork, parseAddress, parseNetwork, tryParseAddress } from '../../dns/address.js';
 import type { DescribedListener } from '../description.js';
-import { atDirective, type Directive, numberOf, refuseWord } from '../directives.js';
+import { atDirective, type Directive, refuseWord, wholeNumber } from '../directives.js';
 import { EVERY_ADDRESS, LOOPBACK_NETWORKS } from '../network-map.js';
 import type { DnsmasqOptions } from './parse.js';
 
@@ -75,7 +75,7 @@ function localService(
 export function convertAccess(options: DnsmasqOptions): DnsmasqAccess {
   const { rows, context } = options;
   const portOption = options.last('port');
-  const port = portOption === undefined ? 53 : atDirective(portOption, () => numberOf(portOption.words[0], 0xffff));
+  const port = portOption === undefined ? 53 : atDirective(portOption, () => wholeNumber(portOption.words[0], 0xffff));
   rows.settle(portOption, 'carried', port === 0 ? 'nothing listens, since DNS was off' : 'listen-on-matching');
   if (port === 0) return { listeners: [], networks: [] };
   for (const directive of options.all('connmark-allowlist-enable')) {

@@ -6,7 +6,7 @@ import { formatAddress, parseAddress, tryParseAddress } from '../../dns/address.
 import { typeNames } from '../../dns/constants.js';
 
 import { formatRdata, parseRdata } from '../../dns/rdata.js';
-import { atDirective, type Directive, numberOf, refuseWord, strictNetwork, wordsIn } from '../directives.js';
+import { atDirective, type Directive, refuseWord, strictNetwork, wholeNumber, wordsIn } from '../directives.js';
 import { LOCAL_TTL, LocalNames, type OwnerlessRecord } from '../local-names.js';
 import { NetworkMap } from '../network-map.js';
 import type { ConfigurationFile } from '../source-files.js';
@@ -104,7 +104,7 @@ export class DnsmasqRecords {
           .split(/[:\s]+/)
           .map((part) => (part.length === 1 ? `0${part}` : part))
           .join('');
-        return [[name, canonicalRecord(`TYPE${numberOf(type, 0xffff)}`, `\\# ${digits.length / 2} ${digits}`)]];
+        return [[name, canonicalRecord(`TYPE${wholeNumber(type, 0xffff)}`, `\\# ${digits.length / 2} ${digits}`)]];
       },
     };
     for (const [field, read] of Object.entries(readers)) {

@@ -7,9 +7,9 @@ import type { DescribedListener, DescribedPolicy, DescribedResolver } from '../d
 import {
   atDirective,
   type Directive,
-  numberOf,
   refuseWord,
   strictNetwork,
+  wholeNumber,
   withinRange,
   wordsIn,
 } from '../directives.js';
@@ -31,7 +31,7 @@ const PUBLIC_ROOT_TAGS = ['19036', '20326', '38696'];
 
 export function numberOption(options: DnsmasqOptions, name: string): number | undefined {
   const directive = options.last(name);
-  return directive?.words[0] ? atDirective(directive, () => numberOf(directive.words[0])) : undefined;
+  return directive?.words[0] ? atDirective(directive, () => wholeNumber(directive.words[0])) : undefined;
 }
 
 export function convertFields(options: DnsmasqOptions, server: Table, { fields }: DescribedResolver): void {
@@ -89,7 +89,7 @@ function convertSubnet(options: DnsmasqOptions, fields: Table): void {
     return;
   }
   const [v4, v6] = [32, 128].map((most, index) =>
-    atDirective(directive, () => numberOf(directive.words[index] || '0', most)),
+    atDirective(directive, () => wholeNumber(directive.words[index] || '0', most)),
   );
   if (v4 + v6 === 0) options.rows.settle(directive, 'obsolete', 'no subnet is sent by default');
   else {

@@ -1,6 +1,6 @@
 import { formatAddress, isIpv4, tryParseAddress } from '../../dns/address.js';
 import type { DescribedListener } from '../description.js';
-import { atDirective, type Directive, numberOf, refuseWord, wordsIn } from '../directives.js';
+import { atDirective, type Directive, refuseWord, wholeNumber, wordsIn } from '../directives.js';
 import type { UnboundConfiguration } from './parse.js';
 
 export interface UnboundInterface {
@@ -12,12 +12,12 @@ export interface UnboundInterface {
 
 export function portSetting({ server }: UnboundConfiguration, name: string, byDefault: number): number {
   const directive = server.last(name);
-  return directive === undefined ? byDefault : atDirective(directive, () => numberOf(directive.words[0], 0xffff));
+  return directive === undefined ? byDefault : atDirective(directive, () => wholeNumber(directive.words[0], 0xffff));
 }
 
 export function interfaceOf(config: UnboundConfiguration, word: string): UnboundInterface {
   const [host, written] = word.split('@');
-  const port = written === undefined ? portSetting(config, 'port', 53) : numberOf(written, 0xffff);
+  const port = written === undefined ? portSetting(config, 'port', 53) : wholeNumber(written, 0xffff);
   const address = tryParseAddress(host.replace(/%.*/, ''));
   if (address === undefined) {
     const isName = /^[a-z][\w.:-]*$/i.test(host) && !host.includes('::');

@@ -2,7 +2,15 @@
 import type { Table, Value } from '../../base/value.js';
 import { hintsOf, readZoneRecords } from '../data-files.js';
 import type { DescribedDns64, DescribedPolicy, DescribedResolver } from '../description.js';
-import { atDirective, type Directive, domainOf, numberOf, strictNetwork, withinRange, wordsIn } from '../directives.js';
+import {
+  atDirective,
+  type Directive,
+  domainOf,
+  strictNetwork,
+  wholeNumber,
+  withinRange,
+  wordsIn,
+} from '../directives.js';
 import { EVERY_ADDRESS } from '../network-map.js';
 import { negated } from '../output.js';
 import type { UnboundConfiguration } from './parse.js';
@@ -48,7 +56,8 @@ export class UnboundSettings {
   private number(name: string): number | undefined {
     const directive = this.config.server.last(name);
     return (
-      directive && atDirective(directive, () => numberOf(/^\d+/.exec(directive.words[0])?.[0], Number.MAX_SAFE_INTEGER))
+      directive &&
+      atDirective(directive, () => wholeNumber(/^\d+/.exec(directive.words[0])?.[0], Number.MAX_SAFE_INTEGER))
     );
   }
 
@@ -185,7 +194,7 @@ export class UnboundSettings {
       this.each(
         name,
         'flood-limit-overrides, for the domain and those below it',
-        (word, { words }) => [domainOf(word), String(numberOf(words[1]))] as const,
+        (word, { words }) => [domainOf(word), String(wholeNumber(words[1]))] as const,
       ),
     );
     if (overrides.length > 0) fields['flood-limit-overrides'] = [...new Map(overrides)];

@@ -67,7 +67,7 @@ function addRecords(set: QuestionSet, records: ResolverConfig['preload'], sample
     if (!isSample(index, records.length, samples)) continue;
     set.addWithNeighbours(isWildcard ? parentName(name) : name);
     // Some servers make the reverse record of a local address by themselves.
-    if (type === A || type === AAAA) set.add(reverseName(addressFromBytes(data)), PTR);
+    if ((type === A || type === AAAA) && data.some(Boolean)) set.add(reverseName(addressFromBytes(data)), PTR);
   }
 }
 
