@@ -11,7 +11,7 @@ import { refuseToOverwriteDatabase, refuseToOverwriteInput } from '../cli/output
 import { writeFileAtomically } from '../engine/base/atomic-file.js';
 import { InvalidInput, MAX_PROBLEMS, Refusal } from '../engine/base/errors.js';
 import { applyTransaction, dumpObjects, type Step, type TransactionOptions } from '../engine/client/client.js';
-import { openScratch } from '../engine/client/offline.js';
+import { OfflineTarget, openScratch } from '../engine/client/offline.js';
 import { addEditToTransaction } from '../engine/control/commands/transaction.js';
 import type { Target } from '../engine/control/target.js';
 import { convertFile } from '../engine/convert/convert.js';
@@ -33,7 +33,7 @@ interface ConvertResult {
 }
 
 function* stepsOf(target: Target, converted: Converted): Generator<Step> {
-  const offline = isOffline(target);
+  const offline = target instanceof OfflineTarget;
   for (const put of offline ? converted.tables : convertedTables(converted)) yield { put };
   for (const { type, name, edit } of converted.lists ?? []) {
     if (offline) addEditToTransaction(target.connection, { type, name, layer: OPERATOR_LAYER }, edit);
