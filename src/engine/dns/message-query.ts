@@ -54,10 +54,12 @@ export function encodeQuery(id: number, query: OutgoingQuery, into: Uint8Array):
   return writeOctets(into, at, options);
 }
 
-const PLAIN_QUERY = { flags: 0, udpSize: 0, dnssecOk: false, subnet: '' };
+const scratch = new Uint8Array(MAX_QUERY_SIZE);
 
 /** A query in a buffer of its own, for callers off the packet path. It has no flags and no EDNS unless given. */
 export function queryBytes(query: Pick<OutgoingQuery, 'name' | 'type'> & Partial<OutgoingQuery>, id = 0): Buffer {
-  const bytes = Buffer.allocUnsafe(MAX_QUERY_SIZE + (query.options?.length ?? 0));
-  return Buffer.from(bytes.subarray(0, encodeQuery(id, { ...PLAIN_QUERY, ...query }, bytes)));
+  const { name, type, qclass, flags = 0, udpSize = 0, dnssecOk = false, subnet = '', options = '' } = query;
+  const bytes = options === '' ? scratch : new Uint8Array(MAX_QUERY_SIZE + options.length);
+  const length = encodeQuery(id, { name, type, qclass, flags, udpSize, dnssecOk, subnet, options }, bytes);
+  return Buffer.from(bytes.subarray(0, length));
 }
