@@ -54,3 +54,13 @@ export function startBind(box, { address, root, options = '', statements = '' })
   );
   return run('named', ['-g', '-4', '-n', '1', '-c', file], address);
 }
+
+/** Starts BIND on a whole configuration, whose hints must lead to loopback. It must answer at `address`. */
+export function startBindOn(file, address) {
+  return run('named', ['-g', '-4', '-n', '1', '-c', file], address);
+}
+
+/** The same for PowerDNS Recursor, on the recursor.conf of a folder. */
+export function startRecursorOn(folder, address) {
+  return run('pdns_recursor', [`--config-dir=${folder}`], address);
+}

@@ -41,12 +41,18 @@ export function uncheckedTlsVerdict(address: string): DirectiveVerdict {
     : { outcome: 'not-converted', note: `${checked}; if it is not, set its name and ca-file` };
 }
 
-/** Answers these domains with NXDOMAIN though a forwarder covers them, unless they have a rule of their own. */
-export function keepFromForwarders(resolver: DescribedResolver, domains: readonly string[]): void {
+/** Answers these special-use zones locally though a wider rule covers them. Returns those without a rule of their own. */
+export function keepFromForwarders(resolver: DescribedResolver, domains: readonly string[]): string[] {
   const { forwards, stubs, zones } = resolver;
   const taken = new Set([...[...forwards, ...stubs].map(({ domain }) => domain), ...zones.map(({ name }) => name)]);
   const free = domains.filter((domain) => !taken.has(domain));
-  if (free.length > 0) resolver.fields['synthesize-nxdomain'] = free;
+  const { place } = resolver;
+  for (const domain of free) {
+    const isStubbed = stubs.some((stub) => stub.domain === '.' || domain.endsWith(`.${stub.domain}`));
+    if (isStubbed) zones.push({ place, name: domain, mode: 'static', records: [] });
+    else forwards.push({ place, domain, mode: 'off', servers: [] });
+  }
+  return free;
 }
 
 export function sendFrom(resolver: DescribedResolver, address: string): DirectiveVerdict {

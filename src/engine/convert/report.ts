@@ -21,7 +21,7 @@ export interface ConversionRow {
 }
 
 /** Names from the dump are shown without quotes, so control characters are escaped and long names are cut. */
-function asLine(text: string): string {
+export function asLine(text: string): string {
   return shortened(text, MAX_LINE_LENGTH).replace(
     /[\x00-\x1f\x7f-\x9f]/g,
     (found) => `\\x${found.charCodeAt(0).toString(16).padStart(2, '0')}`,

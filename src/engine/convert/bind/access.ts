@@ -45,7 +45,7 @@ export class AccessReader {
     return statement === undefined ? otherwise : this.checked(this.acls.of(statement), statement, note);
   }
 
-  /** The clients that may use recursion. Each of the three lists is the default of those before it. */
+  /** The clients that may use recursion. `allow-query` counts only if neither of the other two lists is given. */
   recursive({ clause, statement, view }: BindScope): NetworkMap<boolean> {
     const { verdicts } = this.conf;
     const [recursion, cache, query] = ['allow-recursion', 'allow-query-cache', 'allow-query'].map((name) =>
@@ -65,12 +65,14 @@ export class AccessReader {
       view.policies.push({ name, place: given, selectors: [outside(addresses, 'destination')], action: 'refuse' });
     }
     const deciding = recursion ?? cache ?? query;
+    if (deciding !== query)
+      verdicts.set(query, 'obsolete', 'here it limits only local zones, since another list decides about recursion');
     if (deciding === undefined) return this.localClients(statement);
     const mayRecurse = this.allowed(deciding, 'view-selectors');
     const mayRead = this.allowed(cache, 'view-selectors', mayRecurse);
     if (!allowsAllOf(mayRecurse, mayRead))
       verdicts.set(cache, 'rewritten', 'view-selectors; clients that could only read the cache are refused');
-    return bothAllow(bothAllow(mayRecurse, mayRead), this.allowed(query, 'view-selectors'));
+    return bothAllow(mayRecurse, mayRead);
   }
 
   /** Fills in the clients of the description. The first view that matches a query gets it. */

@@ -15,13 +15,33 @@ const REPORTED_BLOCKS = new Set([
   'statistics-channels',
 ]);
 
+/** Key files are secret, so a copy of a server often lacks them. They hold no access rules. */
+const KEY_FILE = /^[^*?[]*\.keys?$/;
+
 /** Puts the statements of each included file in the place of its `include`. */
-async function readWithIncludes({ files }: ConversionContext): Promise<BindBlock> {
+async function readWithIncludes({ files, report }: ConversionContext, missingKeys: string[]): Promise<BindBlock> {
   let directory: string | undefined;
   const expand = async (block: BindBlock, object: string): Promise<BindBlock> => {
     const expanded: BindBlock = [];
     for (const statement of block) {
       const keyword = keywordOf(statement);
+      if (
+        keyword === 'include' &&
+        KEY_FILE.test(settingOf(statement)) &&
+        !files.findFile(settingOf(statement), directory)
+      ) {
+        missingKeys.push(settingOf(statement));
+        const isNeedless = /(?:rndc|root|bind|dlv)\.keys?$/.test(settingOf(statement));
+        const advice = isNeedless ? 'the keys of rndc and of the public root are not needed' : 'add its keys by hand';
+        report.addAt(
+          statement,
+          object,
+          'include',
+          isNeedless ? 'obsolete' : 'not-converted',
+          `${settingOf(statement)} is missing; ${advice}`,
+        );
+        continue;
+      }
       if (keyword === 'include') {
         await files.include(
           settingOf(statement),
@@ -66,6 +86,7 @@ export class NamedConf {
   private constructor(
     readonly context: ConversionContext,
     statements: BindBlock,
+    private readonly lacksKeys: boolean,
   ) {
     this.top = new BindClause(statements, 'top');
     const options = this.top.get('options');
@@ -87,13 +108,15 @@ export class NamedConf {
   }
 
   static async read(context: ConversionContext): Promise<NamedConf> {
-    return new NamedConf(context, await readWithIncludes(context));
+    const missingKeys: string[] = [];
+    const statements = await readWithIncludes(context, missingKeys);
+    return new NamedConf(context, statements, missingKeys.length > 0);
   }
 
   /** Undefined only if the definition may be in an include that is missing. */
   definition(kind: string, name: string, user: BindStatement): BindStatement | undefined {
     const found = this.definitions.get(`${kind} ${name.toLowerCase().replace(/\.$/, '')}`);
-    if (found === undefined && !this.context.files.isIncomplete)
+    if (found === undefined && !this.context.files.isIncomplete && !(kind === 'key' && this.lacksKeys))
       throw bindMistake(user, `there is no ${kind} named '${name}'`);
     return found;
   }

@@ -2,6 +2,8 @@
 import { InvalidInput, type Place } from '../../base/errors.js';
 import { excerpt } from '../../text/suggest.js';
 
+import { asLine } from '../report.js';
+
 const MAX_DEPTH = 32;
 
 export type BindBlock = BindStatement[];
@@ -13,7 +15,7 @@ export interface BindStatement extends Place {
 }
 
 export function bindMistake({ file, line }: Place, message: string): InvalidInput {
-  return new InvalidInput('bad BIND configuration', [{ place: { file, line }, message }]);
+  return new InvalidInput('bad BIND configuration', [{ place: { file, line }, message: asLine(message) }]);
 }
 
 /** Blanks, the three kinds of comment, a sign, the start of a quoted word, or a bare word. */

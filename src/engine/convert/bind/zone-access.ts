@@ -82,7 +82,9 @@ export function readZoneAccess(
     return { scope, recursive };
   }
   const zonesOnly = newView(`${view.name}-zones-only`, scope.statement, view.resolver);
-  const selectors = [negated(namesOf(served, others))];
+  const local = held.filter(({ type }) => type === 'primary');
+  // The DS record of a local zone would be looked up in the zone above.
+  const selectors = [anySelector([negated(namesOf(local, others)), ['qtype', ['DS']]])];
   zonesOnly.policies.push({ name: 'no-recursion', place: scope.statement, selectors, action: 'refuse' }, ...limits);
   report.addAt(
     scope.statement,

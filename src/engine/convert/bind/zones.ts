@@ -46,7 +46,7 @@ export function isCustomaryZone(name: string): boolean {
   return (
     /^(?:localhost(?:\.localdomain)?|(?:0|255|(?:1\.)?(?:0\.0\.)?127)\.in-addr\.arpa|[01](?:\.0){0,31}\.ip6\.arpa)$/.test(
       name,
-    ) || PRIVATE_REVERSE_ZONES.includes(name)
+    ) || EMPTY_ZONES.includes(name)
   );
 }
 
@@ -110,7 +110,7 @@ export class ZoneConverter {
 
   constructor(private readonly scope: BindScope) {}
 
-  /** Returns the zones that did not become a list. */
+  /** Returns the zones that did not become a list, and the built-in ones that needed a rule. */
   async convert(all: readonly BindZone[]): Promise<BindZone[]> {
     const { conf, clause, statement, view } = this.scope;
     const zones = await this.withoutBlockLists(all);
@@ -123,8 +123,8 @@ export class ZoneConverter {
     for (const rule of this.forwards.values()) {
       if (rule.mode !== 'off' || this.forwardAbove(rule.domain) !== undefined) view.resolver.forwards.push(rule);
     }
-    this.emptyZones();
-    return zones;
+    const empty = new BindClause([], 'zone');
+    return [...zones, ...this.emptyZones().map((name) => ({ name, type: 'primary', statement, clause: empty }))];
   }
 
   private forwardAbove(domain: string): DescribedForward | undefined {
@@ -339,13 +339,13 @@ export class ZoneConverter {
   }
 
   /** BIND answers the private reverse zones itself, unless they are forwarded with `only`. */
-  private emptyZones(): void {
+  private emptyZones(): string[] {
     const { conf, clause, view } = this.scope;
     const enable = clause.get('empty-zones-enable');
     conf.verdicts.set(enable, 'carried', 'special-use-zones');
     if (!isYes(enable, true)) {
       view.resolver.fields['special-use-zones'] = 'false';
-      return;
+      return [];
     }
     for (const statement of clause.all('disable-empty-zone')) {
       const name = domainAt(statement, settingOf(statement));
@@ -356,7 +356,7 @@ export class ZoneConverter {
       if (!isTaken) view.resolver.zones.push({ place: statement, name, mode: 'transparent', records: [] });
       conf.verdicts.set(statement, 'rewritten', 'a transparent local-zone');
     }
-    keepFromForwarders(
+    return keepFromForwarders(
       view.resolver,
       EMPTY_ZONES.filter((name) => this.forwardAbove(name)?.mode === 'first'),
     );

@@ -89,15 +89,21 @@ export async function readClients(
       'view-selectors for loopback and the private networks, which is its default',
     );
   }
-  // Behind a proxy, allow-from is about the address in the header. Letting the proxy in would let in all its clients.
-  const proxies = NetworkMap.longestPrefix(
-    netmaskRules(settings, [...settings.items('proxy-protocol-from'), ...settings.items('xpf-allow-from')]),
-    false,
-  );
-  for (const name of ['proxy-protocol-from', 'xpf-allow-from']) {
-    if (settings.items(name).length > 0)
-      settings.note(name, 'not-converted', 'these addresses get no response; set up a listener for the proxy by hand');
-  }
+  const listed = (name: string): NetworkMap<boolean> =>
+    NetworkMap.longestPrefix(netmaskRules(settings, settings.items(name)), false);
+  const balancers = listed('proxy-protocol-from').toAcl();
+  if (balancers.length > 0) description.fields['proxy-protocol-from'] = balancers;
+  settings.note('proxy-protocol-from', 'carried', 'proxy-protocol-from');
+  if (settings.items('proxy-protocol-exceptions').length > 0)
+    settings.note(
+      'proxy-protocol-exceptions',
+      'not-converted',
+      'a load balancer must send the header to every listener; test from another address',
+    );
+  // With XPF, allow-from is about the address in the record. Letting the proxy in would let in all its clients.
+  const proxies = listed('xpf-allow-from');
+  if (settings.items('xpf-allow-from').length > 0)
+    settings.note('xpf-allow-from', 'not-converted', 'these addresses get no response; use proxy-protocol-from');
   for (const { setting } of settings.items('proxymappings')) {
     report.fail(
       setting?.place ?? settings.start,

@@ -1,6 +1,8 @@
 // Reads the calls of a Lua file whose arguments are constants. Nothing is run: other code is returned as code.
 import { InvalidInput } from '../../base/errors.js';
 
+import { asLine } from '../report.js';
+
 const MAX_DEPTH = 32;
 
 /** Numbers, booleans and names such as `Policy.Drop` are text too. A list is a table with the keys 1, 2 and so on. */
@@ -27,7 +29,7 @@ const KEYWORDS = new Set(
 );
 
 function luaMistake(file: string, line: number, message: string): InvalidInput {
-  return new InvalidInput('bad Lua configuration', [{ place: { file, line }, message }]);
+  return new InvalidInput('bad Lua configuration', [{ place: { file, line }, message: asLine(message) }]);
 }
 
 function tokensOf(text: string, file: string): LuaToken[] {

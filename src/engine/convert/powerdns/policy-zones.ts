@@ -57,7 +57,16 @@ function transferOf(options: Partial<Table>, zone: string): Pick<DescribedPolicy
 export async function readRecursorPolicyZones(settings: RecursorSettings): Promise<DescribedPolicyZone[]> {
   const plans = settings.each(settings.items('rpzs'), (value, place, source) => {
     const setting = source as RecursorSetting;
-    const options = asOptions(value, KEYS);
+    // The Recursor ignores an unknown key in Lua, and refuses one in YAML.
+    const unknown =
+      setting.object === 'lua' ? Object.keys(value).filter((key) => !KEYS.includes(key.toLowerCase())) : [];
+    if (unknown.length > 0)
+      settings.note(
+        setting,
+        'not-converted',
+        `${excerpt(unknown[0])} is no option, and had no effect; see what was meant`,
+      );
+    const options = asOptions(value, [...KEYS, ...unknown.map((key) => key.toLowerCase().replaceAll('_', ''))]);
     const written = asWord(options.name, 'the name of a zone or a file');
     const isTransfer = asWords(options.addresses, 'an address').length > 0;
     const action = defaultAction(options);

@@ -3,7 +3,7 @@ import { InvalidInput, type Place, Refusal } from '../../base/errors.js';
 import { isTable, type Table, type Value } from '../../base/value.js';
 import { excerpt } from '../../text/suggest.js';
 import type { ConversionContext } from '../context.js';
-import type { ConversionOutcome } from '../report.js';
+import { asLine, type ConversionOutcome } from '../report.js';
 import type { FileMention } from '../source-files.js';
 import { VerdictBook } from '../verdicts.js';
 import { RECURSOR_VERDICTS } from './verdicts.js';
@@ -23,7 +23,7 @@ export interface RecursorItem {
 }
 
 export function recursorMistake(place: Place, message: string): InvalidInput {
-  return new InvalidInput('bad PowerDNS configuration', [{ place, message }]);
+  return new InvalidInput('bad PowerDNS configuration', [{ place, message: asLine(message) }]);
 }
 
 export class RecursorSettings {

@@ -24,7 +24,8 @@ export const RECURSOR_VERDICTS = verdictTable([
     'obsolete',
     'the daemon manages its own TCP connections, within max-tcp-clients',
     `client-tcp-timeout max-tcp-per-client max-tcp-queries-per-connection max-concurrent-requests-per-tcp-connection tcp-fast-open
-    tcp-fast-open-connect tcp-out-max-idle-ms tcp-out-max-idle-per-auth tcp-out-max-idle-per-thread tcp-out-max-queries`,
+    tcp-fast-open-connect tcp-out-max-idle-ms tcp-out-max-idle-per-auth tcp-out-max-idle-per-thread tcp-out-max-queries
+    out-any-to-tcp`,
   ],
   [
     'obsolete',
@@ -175,7 +176,7 @@ export const YAML_RENAMED: ReadonlyMap<string, string> = new Map(
   namesIn(`
     incoming.listen=local-address incoming.port=local-port incoming.tcp_timeout=client-tcp-timeout dnssec.validation=dnssec
     outgoing.source_address=query-local-address outgoing.edns_bufsize=edns-outgoing-bufsize outgoing.edns_padding=edns-padding-out
-    outgoing.lowercase=lowercase-outgoing outgoing.tcp_max_idle_ms=tcp-out-max-idle-ms outgoing.tcp_max_queries=tcp-out-max-queries
+    outgoing.any_to_tcp=out-any-to-tcp outgoing.lowercase=lowercase-outgoing outgoing.tcp_max_idle_ms=tcp-out-max-idle-ms outgoing.tcp_max_queries=tcp-out-max-queries
     outgoing.tcp_max_idle_per_auth=tcp-out-max-idle-per-auth outgoing.tcp_max_idle_per_thread=tcp-out-max-idle-per-thread
     recordcache.max_entries=max-cache-entries recordcache.max_ttl=max-cache-ttl recordcache.max_entry_size=max-cache-entry-size
     packetcache.disable=disable-packetcache packetcache.max_entries=max-packetcache-entries

@@ -7,6 +7,7 @@ import { childName, MAX_LABEL_LENGTH, MAX_NAME_LENGTH, parentName, parseName, RO
 import type { WireName } from '../../dns/record.js';
 import { wireNameOfKey } from '../../lists/name-index.js';
 import { RecordCursor } from '../../lists/records.js';
+import { SPECIAL_ZONES } from '../../resolver/front/special-use.js';
 import { type ResolverConfig, resolverObject } from '../../schema/objects/resolver.js';
 import { ruleNodeObject } from '../../schema/objects/rules.js';
 import { parseRuleKey } from '../../schema/rules/rule-key.js';
@@ -75,7 +76,11 @@ function addResolver(set: QuestionSet, resolver: ResolverConfig, samples: number
   addRecords(set, resolver.preload, samples);
   for (const { name, type } of resolver['preload-nxrrset']) set.add(name, type, A);
   for (const name of [...resolver['preload-nxdomain'], ...resolver['synthesize-nxdomain']]) set.addWithNeighbours(name);
-  for (const { name } of [...resolver.forward, ...resolver.stub]) {
+  // A rule that only keeps a built-in zone from a forwarder has no data to compare, and each program makes up its SOA.
+  const forwards = resolver.forward.filter(
+    ({ name, mode }) => mode !== 'off' || !SPECIAL_ZONES.some((zone) => zone.name === name),
+  );
+  for (const { name } of [...forwards, ...resolver.stub]) {
     if (name === ROOT) continue;
     set.add(name, SOA);
     set.addWithNeighbours(name);
