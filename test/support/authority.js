@@ -111,11 +111,16 @@ export class Authority {
 
   serveStream(socket) {
     socket.unref().on('error', () => {});
-    socket.on('data', (framed) =>
-      this.deliver(framed.subarray(2), true, socket.remotePort, (packet) =>
-        socket.write(Buffer.concat([uint16(packet.length), packet])),
-      ),
-    );
+    const send = (packet) => socket.write(Buffer.concat([uint16(packet.length), packet]));
+    let unread = Buffer.alloc(0);
+    socket.on('data', (bytes) => {
+      unread = Buffer.concat([unread, bytes]);
+      while (unread.length >= 2 && unread.length >= 2 + unread.readUInt16BE(0)) {
+        const query = unread.subarray(2, 2 + unread.readUInt16BE(0));
+        unread = unread.subarray(2 + query.length);
+        this.deliver(query, true, socket.remotePort, send);
+      }
+    });
   }
 
   deliver(query, overStream, sourcePort, send) {

@@ -1,5 +1,4 @@
 import { shortened } from '../../engine/base/cut.js';
-import { DEFAULT_CHANNEL } from '../../engine/channel/conf.js';
 import { describeObject } from '../../engine/config/kinds.js';
 import type { Counts } from '../../engine/store/history.js';
 import type {
@@ -28,7 +27,7 @@ function shortCounts(counts: Counts): string {
 
 export function renderRevisions(revisions: readonly (RevisionSummary & Counts)[]): string {
   const hasActions = revisions.some(({ action }) => action !== undefined);
-  const hasChannels = revisions.some(({ channel = DEFAULT_CHANNEL }) => channel !== DEFAULT_CHANNEL);
+  const hasChannels = revisions.some(({ channel }) => channel !== undefined);
   const who = hasChannels ? ['USER', 'CHANNEL'] : ['USER'];
   const titles = ['TIME', ...who, hasActions ? 'ACTION' : 'CHANGES', 'COMMAND', 'MESSAGE'].map((title) => ({ title }));
   const rows = revisions.map((entry) => {

@@ -1,4 +1,5 @@
 import type { Table } from '../base/value.js';
+import { DEFAULT_CHANNEL } from '../channel/conf.js';
 import type { TransactionOptions } from '../client/client.js';
 import { keyFieldsOf, pickFields } from '../config/kinds.js';
 import type { Target } from '../control/target.js';
@@ -15,7 +16,7 @@ export interface RevisionSummary {
   readonly message: string;
   /** The feed that made it, if one did. */
   readonly feed?: string;
-  /** The channel or HTTP token by which it came in, if it did. */
+  /** The channel or HTTP token by which it came in, unless that is the default channel. */
   readonly channel?: string;
   /** What it did to the object or entry that was asked about. */
   readonly action?: RevisionChange['action'];
@@ -63,7 +64,8 @@ function countsOf({ added, changed, deleted }: Table): Counts {
 
 function revisionOf(table: Table): RevisionSummary & Counts {
   const [time, user, command, message] = [table.time, table.user, table.command, table.message].map(String);
-  const origin = pickFields(table, ['feed', 'channel']) as Pick<RevisionSummary, 'feed' | 'channel'>;
+  const shown = table.channel === DEFAULT_CHANNEL ? ['feed'] : ['feed', 'channel'];
+  const origin = pickFields(table, shown) as Pick<RevisionSummary, 'feed' | 'channel'>;
   const action = table.action === undefined ? {} : { action: table.action as RevisionChange['action'] };
   return { revision: Number(table.revision), time, user, command, message, ...origin, ...action, ...countsOf(table) };
 }
