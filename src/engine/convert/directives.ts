@@ -4,7 +4,7 @@ import { formatNetwork, tryParseAddress, tryParseNetwork } from '../dns/address.
 import { formatName, lowerName, parseName } from '../dns/name.js';
 import { excerpt } from '../text/suggest.js';
 import { FIELD_RANGES } from './common-rules.js';
-import type { ConversionLog, ConversionOutcome } from './report.js';
+import type { ConversionLog, ConversionOutcome, ConversionRow } from './report.js';
 
 /** After so many rows, directives that come by the thousand share theirs. */
 const MAX_SEPARATE_ROWS = 1000;
@@ -75,6 +75,10 @@ export function strictNetwork(word: string): string | undefined {
 export class DirectiveRows {
   private readonly settled = new Set<Directive>();
   private separate = 0;
+  private readonly shared = new Map<
+    string,
+    { readonly file?: string; readonly field: string; readonly row: ConversionRow }
+  >();
 
   constructor(readonly report: ConversionLog) {}
 
@@ -91,8 +95,13 @@ export class DirectiveRows {
 
   /** For a directive that is not kept in memory. */
   count({ place, object, field }: Directive, outcome: ConversionOutcome, note: string): void {
-    if (this.separate++ < MAX_SEPARATE_ROWS) this.report.addAt(place, object, field, outcome, note);
-    else this.report.tally({ file: place.file, line: place.line, object, field, outcome, note });
+    const last = this.shared.get(note);
+    if (last?.field === field && last.file === place.file) last.row.count = (last.row.count ?? 0) + 1;
+    else if (this.separate++ < MAX_SEPARATE_ROWS) this.report.addAt(place, object, field, outcome, note);
+    else {
+      const { file, line } = place;
+      this.shared.set(note, { file, field, row: this.report.tally({ file, line, object, field, outcome, note }) });
+    }
   }
 
   /** Ends the conversion, since leaving the directive out would be unsafe. */

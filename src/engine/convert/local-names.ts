@@ -1,7 +1,7 @@
 import type { Place } from '../base/errors.js';
 import { parentDomain } from './directives.js';
 
-const MAX_PLACES = 50_000;
+const MAX_PLACES = 20_000;
 /** Stands for a TTL that is known only when all files are read. */
 export const LOCAL_TTL = 'local';
 
@@ -72,7 +72,8 @@ export class LocalNames {
   }
 
   put(name: string, settings: NameSettings, place: Place): void {
-    this.names.set(name, settings);
+    // A substring would keep the whole piece of text in memory, and joining makes a copy.
+    this.names.set([name[0], name.slice(1)].join(''), settings);
     if (this.places.size < MAX_PLACES && !this.places.has(name)) this.places.set(name, place);
   }
 

@@ -54,7 +54,7 @@ export class ConversionLog {
   }
 
   /** The entries of a list that have the same outcome share one row. */
-  tally(row: ConversionRow, count = 1): void {
+  tally(row: ConversionRow, count = 1): ConversionRow {
     const id = `${row.file}\n${row.object}\n${row.field}\n${row.note}`;
     let shared = this.tallies.get(id);
     if (shared === undefined) {
@@ -63,6 +63,7 @@ export class ConversionLog {
       this.all.push(shared);
     }
     shared.count = (shared.count ?? 0) + count;
+    return shared;
   }
 
   fail(place: Place, message: string): void {

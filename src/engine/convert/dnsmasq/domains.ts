@@ -14,7 +14,7 @@ import {
 import { formatName } from '../../dns/name.js';
 import { isAscii } from '../../text/typography.js';
 import { type Directive, type DirectiveRows, domainOf, parentDomain, refuseWord } from '../directives.js';
-import { LOCAL_TTL, LocalNames, type OwnerlessRecord } from '../local-names.js';
+import { LOCAL_TTL, LocalNames, type NameSettings, type OwnerlessRecord } from '../local-names.js';
 import { REDIRECT_OWN_TYPES } from '../local-zones.js';
 
 /** Stands for the servers that have no domain. */
@@ -25,7 +25,7 @@ const NULL_RECORDS: readonly OwnerlessRecord[] = [
 ];
 
 export function hostName(word: string): string {
-  return domainOf(isAscii(word) ? word : domainToASCII(word) || word);
+  return domainOf(isAscii(word) ? word.replaceAll(' ', '\\032') : domainToASCII(word) || word);
 }
 
 export function addressRecord(word: string, ttl = LOCAL_TTL): OwnerlessRecord {
@@ -56,8 +56,10 @@ export class DnsmasqDomains {
   readonly servers = new Map<string, { readonly place: Place; readonly addresses: Set<string> }>();
   /** The fields of rule-nodes, for patterns that no zone can stand for. */
   readonly patterns: { readonly directive: Directive; readonly node: Table }[] = [];
+  private hasLocalDomains = false;
   private readonly families = new Set<string>();
-  private last?: { readonly target: string; readonly records: readonly OwnerlessRecord[] };
+  /** Block lists repeat one address for every name. */
+  private last?: { readonly target: string; readonly records: readonly OwnerlessRecord[]; settings?: NameSettings };
 
   constructor(private readonly rows: DirectiveRows) {}
 
@@ -92,6 +94,7 @@ export class DnsmasqDomains {
       if (mode === 'static') local.names.delete(domain);
       else if (mode === 'redirect') local.setMode(domain, REDIRECT_OWN_TYPES, place);
     }
+    if (!this.hasLocalDomains && this.families.size < 2) return;
     for (const [name, { mode, place }] of local.names) {
       if (mode !== REDIRECT_OWN_TYPES) continue;
       // The types that it has no address for go to the domain above.
@@ -131,10 +134,18 @@ export class DnsmasqDomains {
       this.patterns.push({ directive, node: { rule: rule + types, action } });
     } else {
       const name = domainPattern(written);
-      const before = local.modeOf(name);
+      const known = local.names.get(name);
+      const before = known?.mode;
+      this.hasLocalDomains ||= records.length === 0;
       const mode = records.length === 0 ? 'static' : REDIRECT_OWN_TYPES;
+      if (known === undefined && this.last?.settings !== undefined) {
+        local.put(name, this.last.settings, place);
+        return;
+      }
+
       local.setMode(name, before === undefined || before === mode ? mode : 'redirect', place);
       for (const record of records) local.addRecord(name, record, place);
+      if (known === undefined && this.last) this.last.settings = local.names.get(name);
     }
   }
 

@@ -16,7 +16,7 @@ import {
   SHARED_REVERSE_ZONES,
   strictNetwork,
 } from '../directives.js';
-import { LocalNames, type OwnerlessRecord } from '../local-names.js';
+import { LocalNames, type NameSettings, type OwnerlessRecord } from '../local-names.js';
 import { localAnswers, localFirstPolicies, nameListOf } from '../local-zones.js';
 import { ConvertedRules } from '../rule-builder.js';
 import { type ClientProfile, tagsOf } from './access.js';
@@ -61,26 +61,32 @@ export function isOpenZoneType(type: string | undefined): boolean {
 /** The names of a clause as one kind of client sees them, with the modes of `local-zone`. */
 function namesFor(
   source: LocalNames,
-  typeOf: (zone: string) => { type: string; data?: OwnerlessRecord[] } | undefined,
+  typeOf: (zone: string, type: string) => { type: string; data?: OwnerlessRecord[] } | undefined,
   into: LocalNames,
 ): LocalNames {
+  let last: { settings: NameSettings; type: string; result: NameSettings } | undefined;
   // Each zone's own settings are replaced last, since `into` may be the source.
   for (const [name, settings] of source.names) {
     if (settings.mode !== undefined) continue;
     const zone = source.zoneOf(name);
-    const seen = zone === undefined ? { type: 'transparent' } : typeOf(zone);
+    const seen = zone === undefined ? { type: 'transparent' } : typeOf(zone, source.modeOf(zone) ?? '');
     if (seen === undefined || seen.type.startsWith('always_')) into.names.delete(name);
     else into.put(name, settings, source.placeOf(name));
   }
   for (const [name, settings] of source.names) {
     if (settings.mode === undefined) continue;
-    const seen = typeOf(name);
+    const seen = typeOf(name, settings.mode);
     if (seen === undefined) continue;
+    if (last?.settings === settings && last.type === seen.type && seen.data === undefined && into === source) {
+      into.names.set(name, last.result);
+      continue;
+    }
     const [mode, place] = [UNBOUND_ZONE_MODES.get(seen.type), source.placeOf(name)];
     if (seen.type.startsWith('always_'))
       into.replace(name, mode, seen.type === 'always_null' ? NULL_RECORDS : [], place);
     else if (seen.data !== undefined && mode === 'redirect') into.replace(name, mode, seen.data, place);
     else into.put(name, settings.withMode(mode, place), place);
+    last = { settings, type: seen.type, result: into.names.get(name) ?? settings };
   }
   for (const [name, records] of source.zoneFiles) into.zoneFiles.set(name, records);
   return into;
@@ -141,7 +147,12 @@ export class UnboundViews {
     );
     const policyZones = [...applying.map(({ zone }) => zone), ...(isLocalOnly ? [] : responses)];
     const dns64 = isLocalOnly ? [] : this.common.dns64;
-    const localFirst = policyZones.length + dns64.length > 0 ? localFirstPolicies(resolver.zones) : [];
+    const localFirst =
+      policyZones.length + dns64.length > 0
+        ? localFirstPolicies(
+            resolver.zones.map((zone) => (isLocalOnly && zone.name === '.' ? { ...zone, mode: 'transparent' } : zone)),
+          )
+        : [];
     const { place } = (clause ?? this.config.server).head;
     const cookie = { name: 'cookie-required', place, selectors: [['not', [['qflag', 'COOKIE']]]], action: 'truncate' };
     const view = {
@@ -175,14 +186,15 @@ export class UnboundViews {
   private globalNames({ tags, tagTypes, tagData, overrides }: ClientProfile): LocalNames {
     const { local } = this.config.server;
     const overridden = new Map(overrides);
-    const typeOf = (zone: string): { type: string; data?: OwnerlessRecord[] } | undefined => {
+    const typeOf = (zone: string, own: string): { type: string; data?: OwnerlessRecord[] } | undefined => {
+      if (this.zoneTags.size + overridden.size === 0) return { type: own };
       const wanted = this.zoneTags.get(zone);
-      const tag = wanted?.find((own) => tags.includes(own));
+      const tag = wanted?.find((candidate) => tags.includes(candidate));
       if (wanted !== undefined && tag === undefined) return undefined;
       const ofTag = <T>(values: Record<string, T>): T | undefined =>
         tag !== undefined && Object.hasOwn(values, tag) ? values[tag] : undefined;
       return {
-        type: overridden.get(zone) ?? ofTag(tagTypes) ?? local.modeOf(zone) ?? 'transparent',
+        type: overridden.get(zone) ?? ofTag(tagTypes) ?? own,
         data: ofTag(tagData),
       };
     };
@@ -193,7 +205,7 @@ export class UnboundViews {
   private namesOf(profile: ClientProfile, clause?: UnboundClause): LocalNames {
     if (clause === undefined || clause.local.names.size + clause.withoutDefault.size === 0)
       return this.globalNames(profile);
-    const own = namesFor(clause.local, (zone) => ({ type: clause.local.modeOf(zone) ?? '' }), new LocalNames());
+    const own = namesFor(clause.local, (_, type) => ({ type }), new LocalNames());
     if (!clause.isOn('view-first')) return own;
     const merged = this.globalNames(profile);
     for (const name of merged.names.keys())

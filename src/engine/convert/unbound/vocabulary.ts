@@ -201,7 +201,7 @@ const BY_HAND: readonly (readonly [string, string, string | undefined, string])[
   ['server', 'dns64-synthall?', 'no', "put ::/0 in the dns64 object's exclude"],
   ['server', 'do-nat64?', 'no', 'give the machine an IPv4 route, such as a CLAT, or use forwarders'],
   ['server', 'dns-error-reporting?', 'no', 'errors are not reported to other servers; see log-dnssec'],
-  ['server', 'ipsecmod-enable?', 'no', 'there is no IPsec hook; keep Unbound for those hosts'],
+  ['server', 'ipsecmod-enabled?', 'no', 'there is no IPsec hook; keep Unbound for those hosts'],
   [
     'server',
     'cookie-secret-file',
