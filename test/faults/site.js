@@ -38,7 +38,8 @@ export const CHANGES = {
   'list-load': { args: ['list-load', '--name', 'blocked', '--replace', 'feed.txt'], answer: '203.0.113.1' },
   rollback: { args: ['rollback', '2'], answer: '192.0.2.1' },
   editconf: {
-    args: ['editconf', '--all'],
+    // The faults are placed by counting bytes and system calls up to the end of the change.
+    args: ['editconf', '--all', '--no-impact'],
     env: { EDITOR: 'sed -i -e s/192.0.2.2/192.0.2.9/ -e s/refuse/drop/' },
     answer: '192.0.2.9',
   },
