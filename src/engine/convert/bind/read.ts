@@ -19,7 +19,8 @@ import { readResolverFields, readServerFields } from './settings.js';
 import { type BindStatement, bindMistake } from './syntax.js';
 import { readZoneAccess } from './zone-access.js';
 import type { BindZone } from './zone-files.js';
-import { isInternetClass, listZones, ZoneConverter } from './zones.js';
+import { isInternetClass, listZones } from './zone-list.js';
+import { ZoneConverter } from './zones.js';
 
 /** Each has a cache of its own. */
 const MAX_VIEWS = 256;

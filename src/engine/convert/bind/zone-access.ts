@@ -8,7 +8,7 @@ import { type BindScope, outside, type ViewAccess } from './access.js';
 import { allowsAllOf, isAnyAllowed } from './acl.js';
 import type { BindStatement } from './syntax.js';
 import type { BindZone } from './zone-files.js';
-import { domainsAbove, isCustomaryZone } from './zones.js';
+import { domainsAbove, isCustomaryZone } from './zone-list.js';
 
 /** Each zone is one selector, and every query of the view is tested against them all. */
 const MAX_ZONES_FOR_OTHERS = 200;

@@ -1,107 +1,19 @@
 // The zones of a view: local data, forwarding, stubs and hints.
-import { formatName, parentName, parseName, ROOT } from '../../dns/name.js';
 import { keepFromForwarders, PRIVATE_REVERSE_ZONES, withPort } from '../common-rules.js';
 import { hintsOf, unsignedTuples } from '../data-files.js';
 import type { DescribedForward } from '../description.js';
 import { servableRecords } from '../servable-records.js';
 import type { BindScope } from './access.js';
-import {
-  BindClause,
-  blockOf,
-  choiceOf,
-  domainAt,
-  expectedIn,
-  isNoneList,
-  isYes,
-  keywordOf,
-  labelOf,
-  settingOf,
-} from './clause.js';
+import { BindClause, domainAt, isNoneList, isYes, keywordOf, settingOf } from './clause.js';
 import { forwardRule, plainAddresses, remoteServers } from './servers.js';
-import { type BindStatement, bindMistake } from './syntax.js';
+import type { BindStatement } from './syntax.js';
 import { answerWith, type BindZone, readAsBlockList, zoneRecordsOf } from './zone-files.js';
+import { domainsAbove, EMPTY_ZONES, isCustomaryZone } from './zone-list.js';
 
 /** From this many zones on, a shared file is taken for a block list. Fewer are often the private reverse zones. */
 const BLOCK_LIST_ZONES = 20;
-const TYPES = [
-  'primary',
-  'master',
-  'secondary',
-  'slave',
-  'mirror',
-  'forward',
-  'hint',
-  'stub',
-  'static-stub',
-  'redirect',
-  'delegation-only',
-];
-const NEWER_TYPES: Readonly<Record<string, string>> = { master: 'primary', slave: 'secondary' };
 /** The servers of ICANN that offer the root zone (RFC 8806, appendix A). */
 const ROOT_PRIMARIES = ['192.0.32.132', '192.0.47.132', '2620:0:2d0:202::132', '2620:0:2830:202::132'];
-const EMPTY_ZONES = [...PRIVATE_REVERSE_ZONES, '254.169.in-addr.arpa', 'd.f.ip6.arpa', 'home.arpa'];
-
-/** The zones that every distribution's configuration has. The daemon answers them without any. */
-export function isCustomaryZone(name: string): boolean {
-  return (
-    /^(?:localhost(?:\.localdomain)?|(?:0|255|(?:1\.)?(?:0\.0\.)?127)\.in-addr\.arpa|[01](?:\.0){0,31}\.ip6\.arpa)$/.test(
-      name,
-    ) || EMPTY_ZONES.includes(name)
-  );
-}
-
-export function* domainsAbove(domain: string): Generator<string> {
-  for (let name = parseName(domain); name !== ROOT; ) {
-    name = parentName(name);
-    yield formatName(name);
-  }
-}
-
-/** Whether the class after a name, if any, is IN. */
-export function isInternetClass(statement: BindStatement): boolean {
-  const [, , word] = statement.items;
-  if (typeof word === 'string' && !/^(?:in|ch|chaos|hs|hesiod)$/i.test(word))
-    throw expectedIn(statement, 'a class such as IN');
-  return typeof word !== 'string' || word.toLowerCase() === 'in';
-}
-
-/** `earlier` has the zones of the views above, for `in-view`. */
-export function listZones(
-  { conf }: BindScope,
-  statements: readonly BindStatement[],
-  earlier: ReadonlyMap<string, readonly BindZone[]>,
-): BindZone[] {
-  const zones = new Map<string, BindZone>();
-  for (const statement of statements) {
-    const name = domainAt(statement, labelOf(statement));
-    const clause = new BindClause(blockOf(statement, 2), 'zone');
-    if (!isInternetClass(statement)) {
-      conf.verdicts.set(
-        statement,
-        'not-converted',
-        "only class IN is served; see the server's server-version and server-id",
-      );
-      continue;
-    }
-    const [given, other] = [clause.get('type'), clause.get('in-view')];
-    const written = given && choiceOf(given, TYPES);
-    const zone = other
-      ? earlier.get(settingOf(other))?.find((found) => found.name === name)
-      : written && { name, type: NEWER_TYPES[written] ?? written, statement, clause };
-    if (!zone)
-      throw bindMistake(
-        statement,
-        other ? `no earlier view '${settingOf(other)}' has this zone` : 'this zone has no type',
-      );
-    for (const part of other ? [statement, other] : []) conf.verdicts.set(part, 'carried', 'as in the other view');
-    const id = zone.type === 'hint' || zone.type === 'redirect' ? `${zone.type} ${name}` : name;
-    const first = zones.get(id)?.statement;
-    if (first !== undefined)
-      throw bindMistake(statement, `zone '${name}' is defined twice; the first is at ${first.file}:${first.line}`);
-    zones.set(id, zone);
-  }
-  return [...zones.values()];
-}
 
 export class ZoneConverter {
   /** Domains below local zones that other servers answer. */
