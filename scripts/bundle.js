@@ -53,8 +53,12 @@ function linkToOtherBundle(bundler) {
 
 const COMMON = { absWorkingDir: DIST, bundle: true, platform: 'node', format: 'cjs', target: 'node20', write: false };
 
+/** Node defines these globals with getters, which are slow. The threads that serve DNS read them once. */
+const FIXED_GLOBALS = { before: '((Buffer, performance) => ', after: ')(Buffer, performance)' };
+
 async function bundle(name) {
   const output = join(DIST, `${name}.bundle.cjs`);
+  const { before = '', after = '' } = name.startsWith('daemon/threads/') ? FIXED_GLOBALS : {};
   const { outputFiles, metafile } = await build({
     ...COMMON,
     entryPoints: [join(DIST, `${name}.js`)],
@@ -64,8 +68,8 @@ async function bundle(name) {
     ],
     external: EXTERNAL,
     supported: { 'dynamic-import': false },
-    banner: { js: '(function (module, require, __dirname) {' },
-    footer: { js: '})' },
+    banner: { js: `${before}(function (module, require, __dirname) {` },
+    footer: { js: `})${after}` },
     minifyWhitespace: true,
     lineLimit: 200,
     legalComments: 'none',

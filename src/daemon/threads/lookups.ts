@@ -1,5 +1,6 @@
 import type { MessagePort } from 'node:worker_threads';
 import { asBuffer } from '../../engine/base/octets.js';
+import { writeOctets } from '../../engine/dns/message-query.js';
 import type { LookupRequest, Resolution, SendLookup } from '../../engine/resolver/source.js';
 
 /*
@@ -10,6 +11,15 @@ type Flat = (number | string | readonly string[] | undefined)[];
 
 const REQUEST_WIDTH = 7;
 const RESULT_WIDTH = 4;
+/** Up to this size a loop is faster than a call into C++. */
+const SHORT_ENTRY = 128;
+
+function bytesOf(entry: string): Buffer {
+  if (entry.length > SHORT_ENTRY) return Buffer.from(entry, 'latin1');
+  const bytes = Buffer.allocUnsafe(entry.length);
+  writeOctets(bytes, 0, entry);
+  return bytes;
+}
 
 function writeRequest(batch: Flat, id: number, request: LookupRequest): void {
   batch.push(id, request.resolver, request.name, request.type, request.flags, request.workSpent, request.subnet);
@@ -37,7 +47,7 @@ function readResult(batch: Flat, at: number): Resolution {
   const entry = batch[at + 1] as string | undefined;
   if (entry === undefined) return { outcome: 'dropped' };
   const trace = batch[at + 3] as string[] | undefined;
-  return { outcome: 'answered', entry: Buffer.from(entry, 'latin1'), workSpent: batch[at + 2] as number, trace };
+  return { outcome: 'answered', entry: bytesOf(entry), workSpent: batch[at + 2] as number, trace };
 }
 
 /** Returns a function that gives the open batch. The batch is posted at the end of this turn of the event loop. */

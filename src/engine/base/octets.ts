@@ -18,6 +18,28 @@ export function copyBytes(source: Uint8Array, start: number, end: number, target
   return at;
 }
 
+/** As `Buffer.from`, without its slow tests of the argument's type. */
+export function copyToBuffer(bytes: Uint8Array): Buffer {
+  const copy = Buffer.allocUnsafe(bytes.length);
+  copy.set(bytes);
+  return copy;
+}
+
+const LONGEST_KEPT_PREFIX = 512;
+
+/** Views of the start of a buffer that is used again and again. The short ones are made only once. */
+export class PrefixViews<Bytes extends Uint8Array> {
+  private readonly views = new Array<Bytes | undefined>(LONGEST_KEPT_PREFIX + 1).fill(undefined);
+
+  constructor(private readonly bytes: Bytes) {}
+
+  of(length: number): Bytes {
+    if (length > LONGEST_KEPT_PREFIX) return this.bytes.subarray(0, length) as Bytes;
+    this.views[length] ??= this.bytes.subarray(0, length) as Bytes;
+    return this.views[length];
+  }
+}
+
 function sequenceLength(lead: number): number {
   if (lead < 0xc0) return 1;
   if (lead < 0xe0) return 2;

@@ -1,4 +1,4 @@
-import { asBuffer } from '../base/octets.js';
+import { asBuffer, copyBytes } from '../base/octets.js';
 import { HEADER_SIZE, RecordClass, RecordType } from './constants.js';
 import { MAX_LABEL_LENGTH, MAX_NAME_LENGTH } from './name.js';
 import { lowerOctet, RDATA_LAYOUTS, type RdataPart, readUint16, readUint32 } from './rdata-layout.js';
@@ -30,6 +30,9 @@ const POINTER = 0xc0;
 const MAX_POINTERS = 127;
 const RECORD_HEADER_SIZE = 10;
 const MALFORMED = -1;
+/** Up to this size a copy is faster than a view, for which Node calls into C++. */
+const MAX_COPIED_DATA = 16;
+const NO_DATA = Buffer.alloc(0);
 
 const scratch = Buffer.alloc(0x10000 + 2 * MAX_NAME_LENGTH);
 
@@ -39,6 +42,13 @@ export function nameInData(data: Uint8Array, start = 0): WireName {
   while (data[end] > 0) end += data[end] + 1;
   for (let at = start; at <= end; at++) scratch[at - start] = lowerOctet(data[at]);
   return scratch.toString('latin1', 0, end + 1 - start);
+}
+
+/** Whether `nameInData` would give that name. It makes no string. */
+export function startsWithName(data: Uint8Array, name: WireName): boolean {
+  if (data.length < name.length) return false;
+  for (let at = 0; at < name.length; at++) if (lowerOctet(data[at]) !== name.charCodeAt(at)) return false;
+  return true;
 }
 
 /** The data of the first EDNS option with that code. */
@@ -108,7 +118,7 @@ class Decoder {
     if (type === RecordType.OPT) {
       if (this.edns !== undefined) return false;
       this.upperRcode = bytes[header + 4];
-      this.edns = { udpSize: recordClass, flags: readUint16(bytes, header + 6), options: bytes.subarray(this.at, end) };
+      this.edns = { udpSize: recordClass, flags: readUint16(bytes, header + 6), options: this.upTo(end) };
     } else if (recordClass === RecordClass.IN) {
       const data = this.data(type, end);
       if (data === undefined) return false;
@@ -124,7 +134,16 @@ class Decoder {
     const length = end - this.at;
     if ((type === RecordType.A && length !== 4) || (type === RecordType.AAAA && length !== 16)) return undefined;
     const layout = RDATA_LAYOUTS.get(type);
-    return layout === undefined ? this.bytes.subarray(this.at, end) : this.expand(layout, end);
+    return layout === undefined ? this.upTo(end) : this.expand(layout, end);
+  }
+
+  private upTo(end: number): Buffer {
+    const length = end - this.at;
+    if (length === 0) return NO_DATA;
+    if (length > MAX_COPIED_DATA) return this.bytes.subarray(this.at, end);
+    const data = Buffer.allocUnsafe(length);
+    copyBytes(this.bytes, this.at, end, data, 0);
+    return data;
   }
 
   private expand(layout: readonly RdataPart[], end: number): Uint8Array | undefined {

@@ -1,4 +1,5 @@
 import { createSocket } from 'node:dgram';
+import { asBuffer, PrefixViews } from '../base/octets.js';
 import { type Address, formatAddress, isIpv4, parseAddress } from '../dns/address.js';
 import { Batch } from './batch.js';
 import { checked, type Native, native, SocketFlag } from './native.js';
@@ -26,11 +27,21 @@ export function socketAddress(text: string | undefined): Address {
 /** Replies are spread over many sockets, so few wait on any one. */
 const RECEIVE_AT_ONCE = 8;
 
-let batches: { incoming: Batch; outgoing: Batch } | undefined;
+/** All sockets of a thread share these. */
+class Batches {
+  readonly incoming = new Batch();
+  readonly outgoing = new Batch();
+  /** For each slot that is received into. */
+  readonly packets = this.incoming.slots
+    .slice(0, RECEIVE_AT_ONCE)
+    .map(({ start }) => new PrefixViews(asBuffer(this.incoming.bytes.subarray(start))));
+}
+
+let batches: Batches | undefined;
 
 function openBatched(system: Native, address: Address, port: number, receiver: UdpReceiver): UdpSocket {
-  batches ??= { incoming: new Batch(), outgoing: new Batch() };
-  const { incoming, outgoing } = batches;
+  batches ??= new Batches();
+  const { incoming, outgoing, packets } = batches;
   const fd = checked(system.open(address, port, 0, SocketFlag.errorQueue, 0));
   let watcher: object | undefined = system.watch(fd, () => {
     let count = system.receive(fd, incoming.bytes, RECEIVE_AT_ONCE, 0);
@@ -38,14 +49,14 @@ function openBatched(system: Native, address: Address, port: number, receiver: U
     if (readsErrors) count = system.receive(fd, incoming.bytes, RECEIVE_AT_ONCE, SocketFlag.errorQueue);
     for (let index = 0; index < count && watcher; index++) {
       const slot = incoming.slots[index];
-      const packet = Buffer.from(incoming.bytes.buffer, slot.start, slot.length);
+      const packet = packets[index].of(slot.length);
       if (readsErrors) receiver.onUnreachable?.(packet, slot.remote, slot.port);
       else receiver.onMessage(packet, slot.remote, slot.port);
     }
   });
   return {
     send(packet: Uint8Array, to: Address, toPort: number): boolean {
-      const [slot] = outgoing.slots;
+      const slot = outgoing.slots[0];
       slot.addressTo(to, toPort, 0, packet.length);
       outgoing.bytes.set(packet, slot.start);
       if (watcher === undefined) return false;

@@ -1,5 +1,6 @@
 import { messageOf } from '../base/errors.js';
 import type { Host } from '../base/host.js';
+import { PrefixViews } from '../base/octets.js';
 import { Flag, HEADER_SIZE, Rcode } from '../dns/constants.js';
 import { EventQuota } from '../policy/event-quota.js';
 import type { Resolution } from '../resolver/source.js';
@@ -22,6 +23,7 @@ function isRequest(message: Uint8Array, start: number, end: number): boolean {
 export class Scheduler {
   readonly room = new WaitingRoom();
   private readonly output = new Uint8Array(MAX_STREAM_RESPONSE);
+  private readonly outputViews = new PrefixViews(this.output);
   private readonly faultQuota = new EventQuota(1);
   private readonly crowdingQuota = new EventQuota(1);
 
@@ -155,6 +157,6 @@ export class Scheduler {
     path.finish(output, 0, length);
     if (length > 0 && waiter.responder !== undefined) path.tally.noteDelay(query.now - query.startTime);
     waiter.simulation?.finish(query, output.subarray(0, length));
-    waiter.responder?.respond(request, length > 0 ? output.subarray(0, length) : undefined);
+    waiter.responder?.respond(request, length > 0 ? this.outputViews.of(length) : undefined);
   }
 }

@@ -1,5 +1,5 @@
 import { keyedHash, randomHashKey } from '../base/hash.js';
-import { asBuffer } from '../base/octets.js';
+import { asBuffer, copyBytes } from '../base/octets.js';
 import type { Query } from '../request/query.js';
 import { Buckets } from '../resolver/roster.js';
 import type { Peer } from './transport.js';
@@ -114,7 +114,7 @@ export class WaitingRoom {
     buffer.set(query.localAddress, 16);
     buffer.writeUInt16BE(query.clientPort, 32);
     buffer.writeUInt16BE(query.localPort, 34);
-    buffer.set(query.packet.subarray(query.packetStart, query.packetStart + query.requestSize), ENDS_SIZE);
-    return buffer.toString('latin1', 0, ENDS_SIZE + query.requestSize);
+    const end = copyBytes(query.packet, query.packetStart, query.packetStart + query.requestSize, buffer, ENDS_SIZE);
+    return buffer.toString('latin1', 0, end);
   }
 }

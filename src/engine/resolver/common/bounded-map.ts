@@ -7,7 +7,7 @@ export class BoundedMap<Value> {
 
   get(key: string): Value | undefined {
     const value = this.young.get(key);
-    if (value !== undefined) return value;
+    if (value !== undefined || this.old.size === 0) return value;
     const aged = this.old.get(key);
     if (aged !== undefined) this.set(key, aged);
     return aged;

@@ -89,6 +89,8 @@ export class Task<Context = unknown> implements Goal, TaskOrigin {
   cause: string | undefined;
   /** The name has resolved before, so it is not part of a flood of random names. */
   isKnownName = false;
+  /** The zone whose load the client's request was counted in. */
+  countedZone: WireName | undefined;
   /** It runs though the cache has an answer. */
   refreshes = false;
   /** How often the entry that it refreshes has been prefetched, counting this time. */

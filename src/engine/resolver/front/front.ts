@@ -1,8 +1,9 @@
 import { keyedHash, randomHashKey } from '../../base/hash.js';
 import type { Counters } from '../../base/host.js';
-import { asBuffer } from '../../base/octets.js';
+import { copyBytes } from '../../base/octets.js';
 import { ENTRY, Kind } from '../../cache/entry.js';
 import type { Network } from '../../dns/address.js';
+import { MAX_NAME_LENGTH } from '../../dns/name.js';
 import type { ListRegistry } from '../../lists/registry.js';
 import { addressListObject } from '../../schema/objects/lists.js';
 import { resolverObject } from '../../schema/objects/resolver.js';
@@ -23,6 +24,8 @@ import { LocalData, NO_SUCH_TYPE } from './local-data.js';
 import { ResolverZones, ZoneCatalog } from './local-zones.js';
 
 const PREFETCH_SLOTS = 4096;
+
+const nameBytes = Buffer.alloc(MAX_NAME_LENGTH);
 
 function ignore(): void {}
 
@@ -136,7 +139,7 @@ class ResolverFront implements AnswerSource {
     const { subnets } = this;
     return {
       resolver: this.resolver,
-      name: asBuffer(question.name).toString('latin1', 0, question.nameLength),
+      name: nameBytes.toString('latin1', 0, copyBytes(question.name, 0, question.nameLength, nameBytes, 0)),
       type: question.type,
       flags,
       workSpent,

@@ -15,7 +15,7 @@ import { askLocalRoot } from './local-root-reply.js';
 import { acceptsProbes, isRegistry, nextProbe } from './minimise.js';
 import { cachedNxdomainAbove, nxdomainBelow } from './nxdomain-cut.js';
 import { adoptReferral, noteAllServersFailed, noteChildServers } from './referrals.js';
-import { confirmedReply, digestsIn, resolvedStep, validateFrom, withAliasChain } from './replies.js';
+import { confirmReferral, digestsIn, needsConfirming, resolvedStep, validateFrom, withAliasChain } from './replies.js';
 import type { ResolvedSteps } from './resolved-step.js';
 import type { Referral } from './response.js';
 import type { CutResult } from './shared-lookups.js';
@@ -136,7 +136,8 @@ export class Iteration {
     );
     let result: CutResult | undefined;
     try {
-      const reply = await confirmedReply(task, query, 'brief');
+      let reply = await query.next('brief');
+      if (needsConfirming(task, reply)) reply = await confirmReferral(task, query, reply, 'brief');
       if (reply === undefined && !query.stoppedByLocalLimit) this.failedProbe = delegation;
       result =
         reply?.response.kind === 'referral'
@@ -218,7 +219,9 @@ export class Iteration {
       for (let asked = 0; asked <= MAX_OTHER_SERVERS_ASKED; asked++) {
         // A non-authoritative answer is usable, so do not wait long for a better one.
         const further = best?.checked?.verdict.status === 'bogus' ? 'once' : 'light';
-        const heard = await confirmedReply(task, query, asked === 0 ? effort : further);
+        const thisEffort = asked === 0 ? effort : further;
+        let heard = await query.next(thisEffort);
+        if (needsConfirming(task, heard)) heard = await confirmReferral(task, query, heard, thisEffort);
         const reply = heard ?? (best === undefined ? query.lastResort : undefined);
         if (reply === undefined) break;
         const { response, server } = reply;
@@ -228,7 +231,8 @@ export class Iteration {
         if (step === undefined) return adoptReferral(task, delegation, response as Referral, server, task.type);
         if (!withSubnet && !isDenial(step)) return await this.askInFull(delegation, effort, true);
         if (this.answeredByChild(step, delegation)) return delegation;
-        const checked = await validateFrom(task, step, delegation);
+        const validation = validateFrom(task, step, delegation);
+        const checked = validation && (await validation);
         const isBogus = checked?.verdict.status === 'bogus';
         const isNonAuthoritative = response.kind === 'answer' && response.nonAuthoritative;
         if (best === undefined || (!isBogus && (!isNonAuthoritative || best.checked?.verdict.status === 'bogus'))) {

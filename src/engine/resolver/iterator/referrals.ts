@@ -1,6 +1,6 @@
 import { Kind } from '../../cache/entry.js';
 import { RecordType } from '../../dns/constants.js';
-import { type Message, nameInData } from '../../dns/message.js';
+import { type Message, nameInData, startsWithName } from '../../dns/message.js';
 import { formatName, labelCount, ROOT } from '../../dns/name.js';
 import type { ResourceRecord } from '../../dns/record.js';
 import { type Delegation, nameServers, shortestTtl } from '../cache/delegation.js';
@@ -67,8 +67,9 @@ export function noteChildServers(task: ZoneQueryTask, delegation: Delegation, { 
   const before = servers.length;
   for (const record of authority.length > 0 ? authority : answer) {
     if (record.type !== RecordType.NS || record.name !== zone || servers.length >= MAX_SERVERS_PER_ZONE) continue;
-    const name = nameInData(record.data);
-    if (!servers.some((server) => server.name === name)) servers.push({ name, glue: [], reserve: true });
+    const { data } = record;
+    if (!servers.some(({ name }) => startsWithName(data, name)))
+      servers.push({ name: nameInData(data), glue: [], reserve: true });
   }
   if (servers.length > before && context.delegations.get(zone, context.now()) === delegation) {
     context.delegations.put(task, delegation);

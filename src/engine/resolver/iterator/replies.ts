@@ -16,6 +16,8 @@ import type { ZoneReply } from './zone-reply.js';
 
 /* Turns the replies of servers into validated steps of an answer. */
 
+type ReferralReply = ZoneReply & { readonly response: Referral };
+
 /** An old parent server answers a DS query with a referral, which may still contain the DS set or its denial. */
 export function digestsIn({ zone, proof }: Referral): AnswerStep | undefined {
   if (proof.length === 0) return undefined;
@@ -24,14 +26,17 @@ export function digestsIn({ zone, proof }: Referral): AnswerStep | undefined {
 }
 
 /** With `ignore-first-referral`, a forger must win two races in a row to take over a zone. */
-export async function confirmedReply(
-  task: IteratorTask,
+export function needsConfirming({ context }: IteratorTask, reply: ZoneReply | undefined): reply is ReferralReply {
+  return reply?.response.kind === 'referral' && context.settings.config['ignore-first-referral'];
+}
+
+/** Asks the same server again, and gives the reply that takes the place of the referral. */
+export function confirmReferral(
+  { context, trace }: IteratorTask,
   query: ZoneQuery,
+  reply: ReferralReply,
   effort: Effort,
 ): Promise<ZoneReply | undefined> {
-  const { context, trace } = task;
-  const reply = await query.next(effort);
-  if (reply?.response.kind !== 'referral' || !context.settings.config['ignore-first-referral']) return reply;
   context.counters['ignored-referral-lookups']++;
   trace?.push(`ignoring the first referral to ${formatName(reply.response.zone)}`);
   query.repeat(reply.server);

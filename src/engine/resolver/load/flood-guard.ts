@@ -98,9 +98,11 @@ export class FloodGuard {
       if (isFound) this.history.resolved.add(name);
       return;
     }
-    const load = isFound ? this.loadFor(name) : this.loadToBlame(name, step);
+    const same = task.countedZone === undefined ? undefined : this.context.zoneLoads.stillClosest(task.countedZone);
+    const closest = same ?? this.loadFor(name);
+    const load = isFound ? closest : this.loadToBlame(closest, name, step);
     // A flood on a wildcard would push all other names out of the history.
-    const isCrowded = load.lastCrowded > -Infinity && task.clock.elapsed() - load.lastCrowded <= CROWDED_MEMORY;
+    const isCrowded = load.lastCrowded !== undefined && task.clock.elapsed() - load.lastCrowded <= CROWDED_MEMORY;
     if (isFound && !isCrowded) this.history.resolved.add(name);
     // An overload of this resolver says nothing about the names.
     if (step === undefined && (task.aborted || (task.hitLocalLimit && !this.hasSilentServers(load, name)))) return;
@@ -118,8 +120,7 @@ export class FloodGuard {
   }
 
   /** Behind a forwarder the zone is known only from the SOA record, or else guessed to be the name's parent. */
-  private loadToBlame(name: WireName, step: AnswerStep | undefined): ZoneLoad {
-    const load = this.loadFor(name);
+  private loadToBlame(load: ZoneLoad, name: WireName, step: AnswerStep | undefined): ZoneLoad {
     if (this.context.settings.forwardingFor(name) === undefined) return load;
     const apex = step?.authority.find(({ type }) => type === RecordType.SOA)?.name ?? parentName(name);
     // A failure may have a random parent too, so only a zone that could be a public suffix is refined by it.

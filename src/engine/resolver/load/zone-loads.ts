@@ -17,7 +17,9 @@ export class ZoneLoad {
   readonly newNames = new LoadShare();
   readonly meter = new FloodMeter();
   /** When one of its new names was last shed, on the network's clock. */
-  lastCrowded = -Infinity;
+  lastCrowded: number | undefined;
+  /** A zone below this one has begun to be tracked after this one did. */
+  hasNewZonesBelow = false;
 
   constructor(readonly zone: WireName) {}
 }
@@ -27,7 +29,13 @@ export class ZoneLoads {
   private readonly loads = new BoundedMap<ZoneLoad>(ZONES_TRACKED);
 
   of(zone: WireName): ZoneLoad {
-    return this.loads.get(zone) ?? this.loads.set(zone, new ZoneLoad(zone));
+    return this.loads.get(zone) ?? this.track(zone);
+  }
+
+  /** For a zone that `closest` gave for a name. Gives its load if `closest` would give that again. */
+  stillClosest(zone: WireName): ZoneLoad | undefined {
+    const load = this.loads.get(zone);
+    return load?.hasNewZonesBelow ? undefined : load;
   }
 
   /**
@@ -42,5 +50,14 @@ export class ZoneLoads {
     }
     // A name directly under a top-level domain would otherwise be a zone of its own, and a flood would have many.
     return this.of(top === name && forwarded !== undefined && name !== forwarded ? parentName(name) : top);
+  }
+
+  private track(zone: WireName): ZoneLoad {
+    for (let above = zone; above !== ROOT; ) {
+      above = parentName(above);
+      const load = this.loads.get(above);
+      if (load !== undefined) load.hasNewZonesBelow = true;
+    }
+    return this.loads.set(zone, new ZoneLoad(zone));
   }
 }

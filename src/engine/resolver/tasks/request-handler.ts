@@ -107,6 +107,7 @@ export class RequestHandler<Owner extends HandlerContext> {
       const task = resolver.tasks.create(goal, workSpent, trace);
       task.refreshes = forced;
       task.isKnownName = isKnownName;
+      task.countedZone = load.zone;
       this.admission.admit(task, share, overStream, done);
       this.start(task);
     } else if (running.waiters.length < MAX_CLIENTS_PER_RECURSION) {

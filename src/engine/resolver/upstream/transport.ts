@@ -1,3 +1,4 @@
+import { copyToBuffer, PrefixViews } from '../../base/octets.js';
 import { type Address, compareAddresses, formatEndpoint, isIpv4 } from '../../dns/address.js';
 import { Flag, HEADER_SIZE, Rcode, RecordClass } from '../../dns/constants.js';
 import { encodeQuery, MAX_QUERY_SIZE, type OutgoingQuery } from '../../dns/message-query.js';
@@ -61,6 +62,7 @@ const ABANDONED_IDS_REMEMBERED = 32;
 const MAX_CALLS_PER_PORT = 16384;
 
 const outgoing = new Uint8Array(MAX_QUERY_SIZE);
+const outgoingViews = new PrefixViews(outgoing);
 
 function encode({ id, query, encryption, cookie }: Call): number {
   const options = encryption === undefined ? cookieOption(cookie) : encryptedOptions(query, encryption);
@@ -151,7 +153,7 @@ export class UpstreamTransport implements PoolListener<Call> {
     const call = this.waitingFor(port, id);
     if (call !== undefined && comesFrom(call, address, fromPort) && isResponseTo(packet, call.query)) {
       this.end(call);
-      call.listener.onResponse(call, Buffer.from(packet));
+      call.listener.onResponse(call, copyToBuffer(packet));
     } else if (!port.abandoned.includes(id)) {
       for (const { query: other } of port.waiting.members) {
         if (other.id === id || !comesFrom(other, address, fromPort) || !hasQuestion(packet, other.query)) continue;
@@ -192,7 +194,7 @@ export class UpstreamTransport implements PoolListener<Call> {
     do call.id = random16();
     while (this.waitingFor(port, call.id) !== undefined);
     call.size = encode(call);
-    if (!port.socket.send(outgoing.subarray(0, call.size), call.server.address, call.server.port)) return false;
+    if (!port.socket.send(outgoingViews.of(call.size), call.server.address, call.server.port)) return false;
     call.wait = { query: call, port, hash: call.id, nextInBucket: undefined, place: -1 };
     port.waiting.add(call.wait);
     this.waitsById.add(call.wait);
