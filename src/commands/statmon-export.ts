@@ -6,8 +6,8 @@ import { writeFileAtomically } from '../engine/base/atomic-file.js';
 import type { Table } from '../engine/base/value.js';
 import { connect } from '../engine/channel/client.js';
 import { channelNames, DEFAULT_CHANNEL } from '../engine/channel/conf.js';
-import { filterOf, type RecordSource, SOURCE_PREFIX } from '../engine/schema/query-filter.js';
-import { pointInTime, positiveDuration } from '../engine/schema/query-search.js';
+import { filterOf, type RecordSource, SOURCE_PREFIX } from '../engine/schema/monitoring/query-filter.js';
+import { pointInTime, positiveDuration } from '../engine/schema/monitoring/query-search.js';
 
 const STATMON_CHANNELS = ['statmon', 'cacheserve-statmon'];
 const CHUNK_SIZE = 64 * 1024;

@@ -13,8 +13,8 @@ import { ConnectionLost } from '../engine/channel/client.js';
 import { DEFAULT_CHANNEL } from '../engine/channel/conf.js';
 import { ReconnectingClient } from '../engine/channel/reconnecting.js';
 import type { Target } from '../engine/control/target.js';
-import { filterOf } from '../engine/schema/query-filter.js';
-import { positiveDuration } from '../engine/schema/query-search.js';
+import { filterOf } from '../engine/schema/monitoring/query-filter.js';
+import { positiveDuration } from '../engine/schema/monitoring/query-search.js';
 
 const WAIT_SECONDS = { least: 0.1, most: 3600 };
 /** The first frame comes this soon, however long the wait between frames. */

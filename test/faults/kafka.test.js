@@ -2,7 +2,7 @@ import assert from 'node:assert/strict';
 import { describe, test } from 'node:test';
 import { KafkaQueue } from '#dist/engine/monitor/kafka/queue.js';
 import { zeroTotals } from '#dist/engine/monitor/kafka/statistics.js';
-import { kafkaOf } from '#dist/engine/schema/kafka.js';
+import { kafkaOf } from '#dist/engine/schema/monitoring/kafka.js';
 import { eventually } from '#test/daemon.js';
 import { KafkaError, PARTLY_BROKEN, startScriptedCluster } from '#test/kafka-cluster.js';
 import { decodeText } from '#test/monitor.js';

@@ -4,7 +4,7 @@ import assert from 'node:assert/strict';
 import { execFileSync, spawn } from 'node:child_process';
 import { once } from 'node:events';
 import { test } from 'node:test';
-import { globalProperties, topicProperties } from '#dist/engine/schema/kafka-properties.js';
+import { globalProperties, topicProperties } from '#dist/engine/schema/monitoring/kafka-properties.js';
 import { PARTLY_BROKEN, startScriptedCluster } from '#test/kafka-cluster.js';
 
 for (const [fault, plan] of Object.entries(PARTLY_BROKEN)) {

@@ -1,7 +1,7 @@
 import assert from 'node:assert/strict';
 import { KafkaQueue } from '#dist/engine/monitor/kafka/queue.js';
 import { zeroTotals } from '#dist/engine/monitor/kafka/statistics.js';
-import { kafkaOf } from '#dist/engine/schema/kafka.js';
+import { kafkaOf } from '#dist/engine/schema/monitoring/kafka.js';
 import { eventually } from '#test/daemon.js';
 import { readTopic, startMockCluster } from '#test/kafka.js';
 import { startKafkaGate } from '#test/kafka-gate.js';

@@ -1,6 +1,6 @@
 import assert from 'node:assert/strict';
 import { connect } from '#dist/engine/channel/client.js';
-import { searchOf } from '#dist/engine/schema/query-search.js';
+import { searchOf } from '#dist/engine/schema/monitoring/query-search.js';
 import { eventually } from '#test/daemon.js';
 import { limit } from '#test/limits.js';
 import { decodeText, Rig, START } from '#test/monitor.js';

@@ -1,5 +1,5 @@
 import assert from 'node:assert/strict';
-import { thresholdsOf } from '#dist/engine/schema/query-threshold.js';
+import { thresholdsOf } from '#dist/engine/schema/monitoring/query-threshold.js';
 import { eventually } from '#test/daemon.js';
 import { limit } from '#test/limits.js';
 import { decodeText, Rig } from '#test/monitor.js';

@@ -1,6 +1,6 @@
 import { Flags } from '@oclif/core';
 import { confirmDuration } from '../../engine/schema/confirm.js';
-import { pointInTime } from '../../engine/schema/query-search.js';
+import { pointInTime } from '../../engine/schema/monitoring/query-search.js';
 import { seconds } from '../../engine/schema/scalars.js';
 import { checkValue } from '../../engine/schema/type.js';
 import { excerpt } from '../../engine/text/suggest.js';

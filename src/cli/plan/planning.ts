@@ -3,7 +3,7 @@ import { Refusal } from '../../engine/base/errors.js';
 import type { Step } from '../../engine/client/client.js';
 import { OfflineTarget } from '../../engine/client/offline.js';
 import type { Target } from '../../engine/control/target.js';
-import { positiveDuration } from '../../engine/schema/query-search.js';
+import { positiveDuration } from '../../engine/schema/monitoring/query-search.js';
 import { configurationFiles } from '../../engine/tools/plan/files.js';
 import { type ChangePlan, makePlan } from '../../engine/tools/plan/plan.js';
 import { readWanted, type WantedState } from '../../engine/tools/plan/wanted.js';

@@ -2,7 +2,7 @@ import { Refusal } from '../../engine/base/errors.js';
 import type { Table, Value } from '../../engine/base/value.js';
 import { ConnectionLost } from '../../engine/channel/client.js';
 import type { Target } from '../../engine/control/target.js';
-import { NO_NAME_TEXT } from '../../engine/schema/query-filter.js';
+import { NO_NAME_TEXT } from '../../engine/schema/monitoring/query-filter.js';
 import { Interval, numberIn, type Sample } from '../stats/interval.js';
 
 export interface TopRow {

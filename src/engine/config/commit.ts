@@ -4,20 +4,20 @@ import type { Contents } from '../store/connection.js';
 import type { Note } from '../store/history.js';
 import type { Store } from '../store/store.js';
 import type { ConfigUpdate } from '../store/update.js';
-import { checkAdminValues } from './admin-only.js';
 import { AssertionGuard, warnOfRemovedAssertions } from './assertions/guard.js';
 import { changeEvents } from './change-events.js';
+import { checkAdminValues } from './checks/admin-only.js';
+import { exposureWarnings } from './checks/exposure-change.js';
+import { warnOfIdleFields } from './checks/idle-fields.js';
+import { checkShrinking } from './checks/shrink.js';
+import { review } from './checks/validate.js';
 import { Draft, type Tally } from './draft.js';
 import { Effects } from './effects.js';
-import { exposureWarnings } from './exposure-change.js';
 import { warnOfPlaceholders } from './hidden-secrets.js';
 import { changesOfDraft } from './history/changes.js';
 import { pruneHistory } from './history/retention.js';
 import { addUnconfirmed, describeDeadline, warnOfUnconfirmed } from './history/unconfirmed.js';
-import { warnOfIdleFields } from './idle-fields.js';
 import { writePosition } from './position.js';
-import { checkShrinking } from './shrink.js';
-import { review } from './validate.js';
 
 export interface ChangeOptions {
   /** Validate and count, but keep nothing. */

@@ -2,7 +2,7 @@
 import { basename } from 'node:path';
 import type { Table } from '../base/value.js';
 import type { Item } from '../config/access.js';
-import { findCycles } from '../config/cycles.js';
+import { findCycles } from '../config/checks/cycles.js';
 import { describeObject, idOf } from '../config/kinds.js';
 import { compareStrength, compose } from '../config/layers.js';
 import { OPERATOR_LAYER } from '../schema/objects/layer.js';

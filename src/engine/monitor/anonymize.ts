@@ -1,6 +1,6 @@
 import { type Cipher, createCipheriv, createHash } from 'node:crypto';
 import { skipName } from '../dns/message-bytes.js';
-import type { RecordSource } from '../schema/query-filter.js';
+import type { RecordSource } from '../schema/monitoring/query-filter.js';
 import { FIELD, Mark } from './layout.js';
 import type { QueryRecordCursor } from './record.js';
 

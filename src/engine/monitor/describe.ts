@@ -3,7 +3,7 @@ import { typeNames } from '../dns/constants.js';
 import { decodeMessage } from '../dns/message.js';
 import { formatName } from '../dns/name.js';
 import { formatRdata } from '../dns/rdata.js';
-import { type GroupProperty, NO_NAME_TEXT, type RecordSource } from '../schema/query-filter.js';
+import { type GroupProperty, NO_NAME_TEXT, type RecordSource } from '../schema/monitoring/query-filter.js';
 import { FIELD } from './layout.js';
 import { flagsOf, PROPERTIES, resultCodeOf } from './properties.js';
 import type { QueryRecordCursor } from './record.js';

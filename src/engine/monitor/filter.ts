@@ -2,7 +2,7 @@ import type { Value } from '../base/value.js';
 import { networkContains, parseNetwork } from '../dns/address.js';
 import { parentName, parseName, ROOT } from '../dns/name.js';
 import type { WireName } from '../dns/record.js';
-import type { Filter, FilterProperty, FilterRule, RecordSource } from '../schema/query-filter.js';
+import type { Filter, FilterProperty, FilterRule, RecordSource } from '../schema/monitoring/query-filter.js';
 import { FIELD, recordedLength } from './layout.js';
 import { flagsOf, nameOf, PROPERTIES } from './properties.js';
 import { QueryRecordCursor, Text } from './record.js';

@@ -2,7 +2,13 @@ import { addressFromBytes, formatAddress } from '../dns/address.js';
 import { classNames, Flag, rcodeNames, typeNames } from '../dns/constants.js';
 import { formatName, ROOT } from '../dns/name.js';
 import type { WireName } from '../dns/record.js';
-import { type GroupProperty, NO_NAME_TEXT, PROTOCOLS, type RecordSource, UNANSWERED } from '../schema/query-filter.js';
+import {
+  type GroupProperty,
+  NO_NAME_TEXT,
+  PROTOCOLS,
+  type RecordSource,
+  UNANSWERED,
+} from '../schema/monitoring/query-filter.js';
 import { coreDomain } from './core-domain.js';
 import { FIELD, Mark } from './layout.js';
 import { type QueryRecordCursor, Text } from './record.js';

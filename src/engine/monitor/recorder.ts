@@ -1,7 +1,7 @@
 import { isDeepStrictEqual } from 'node:util';
 import type { Host } from '../base/host.js';
 import type { Table } from '../base/value.js';
-import type { Filter, RecordSource } from '../schema/query-filter.js';
+import type { Filter, RecordSource } from '../schema/monitoring/query-filter.js';
 import { Anonymizer } from './anonymize.js';
 import { describeRecord } from './describe.js';
 import { compileFilter, type RecordTest, selectRecords } from './filter.js';

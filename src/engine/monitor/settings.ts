@@ -1,7 +1,7 @@
-import type { KafkaSettings } from '../schema/kafka.js';
-import type { Filter } from '../schema/query-filter.js';
-import type { ReportDefinition } from '../schema/query-search.js';
-import type { Threshold } from '../schema/query-threshold.js';
+import type { KafkaSettings } from '../schema/monitoring/kafka.js';
+import type { Filter } from '../schema/monitoring/query-filter.js';
+import type { ReportDefinition } from '../schema/monitoring/query-search.js';
+import type { Threshold } from '../schema/monitoring/query-threshold.js';
 import { Mode } from './ring.js';
 import type { QuerystoreBounds } from './storage/files.js';
 import type { QuerystoreLocation } from './storage/segments.js';

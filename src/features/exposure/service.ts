@@ -1,5 +1,5 @@
 import type { DaemonContext, Service } from '../../daemon/service.js';
-import { Exposure, type ObjectSnapshot } from '../../engine/config/exposure.js';
+import { Exposure, type ObjectSnapshot } from '../../engine/config/checks/exposure.js';
 import { viewSelectorObject } from '../../engine/schema/objects/view.js';
 import type { ConfigUpdate } from '../../engine/store/update.js';
 

@@ -1,10 +1,10 @@
 import { describeProblem, Refusal } from '../../engine/base/errors.js';
 import type { Table } from '../../engine/base/value.js';
+import { describeShare, LIST_SHRINKS } from '../../engine/config/checks/shrink.js';
 import { type Committed, commitChange, type Turn } from '../../engine/config/commit.js';
 import { addressId, type Draft, listAddress } from '../../engine/config/draft.js';
 import { describeObject } from '../../engine/config/kinds.js';
 import { activeFields } from '../../engine/config/layers.js';
-import { describeShare, LIST_SHRINKS } from '../../engine/config/shrink.js';
 import { type StoreAccess, withStore } from '../../engine/control/list-jobs/work.js';
 import { ROOT } from '../../engine/dns/name.js';
 import type { ListEdit } from '../../engine/lists/edit.js';

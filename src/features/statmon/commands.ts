@@ -5,7 +5,7 @@ import { one } from '../../engine/control/result.js';
 import { statisticsFields, statisticsHelp } from '../../engine/control/statistics.js';
 import { EVENT_NAMES } from '../../engine/schema/event-names.js';
 import { field } from '../../engine/schema/fields.js';
-import { type RecordSource, SOURCE_PREFIX, SOURCES } from '../../engine/schema/query-filter.js';
+import { type RecordSource, SOURCE_PREFIX, SOURCES } from '../../engine/schema/monitoring/query-filter.js';
 import { boolean, nonEmptyString } from '../../engine/schema/scalars.js';
 import { excerpt } from '../../engine/text/suggest.js';
 import { querystoreCommands } from './querystore-commands.js';

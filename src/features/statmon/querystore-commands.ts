@@ -5,7 +5,7 @@ import { type Command, type CommandContext, defineCommand } from '../../engine/c
 import { manyTables, one, type ReturnedTable } from '../../engine/control/result.js';
 import type { SearchScope } from '../../engine/monitor/search/scan.js';
 import { type DecodedFields, field } from '../../engine/schema/fields.js';
-import { type Filter, type RecordSource, SOURCE_PREFIX } from '../../engine/schema/query-filter.js';
+import { type Filter, type RecordSource, SOURCE_PREFIX } from '../../engine/schema/monitoring/query-filter.js';
 import {
   decodeSearch,
   filterField,
@@ -15,7 +15,7 @@ import {
   SUMMARY_KINDS,
   type SummaryKind,
   searchFields,
-} from '../../engine/schema/query-search.js';
+} from '../../engine/schema/monitoring/query-search.js';
 import { integer } from '../../engine/schema/scalars.js';
 import { MONITORING_OBJECTS, type Recording } from './recording.js';
 import Statmon from './service.js';

@@ -7,7 +7,7 @@ import { Recorder } from '../../engine/monitor/recorder.js';
 import type { RingMemory } from '../../engine/monitor/ring.js';
 import type { SourceSettings } from '../../engine/monitor/settings.js';
 import type { StoreStatus } from '../../engine/monitor/storage/querystore.js';
-import { type RecordSource, SOURCES } from '../../engine/schema/query-filter.js';
+import { type RecordSource, SOURCES } from '../../engine/schema/monitoring/query-filter.js';
 import { nameThread } from '../../engine/thread/name.js';
 import { fitInMessage } from './fitting.js';
 

@@ -4,8 +4,8 @@ import { type Command, type CommandContext, defineCommand } from '../../engine/c
 import { many, nothing, one, type ReturnedTable } from '../../engine/control/result.js';
 import type { IntervalData } from '../../engine/monitor/live/reports.js';
 import { field } from '../../engine/schema/fields.js';
-import { type RecordSource, SOURCE_PREFIX } from '../../engine/schema/query-filter.js';
-import { hasOneRow, pointInTime } from '../../engine/schema/query-search.js';
+import { type RecordSource, SOURCE_PREFIX } from '../../engine/schema/monitoring/query-filter.js';
+import { hasOneRow, pointInTime } from '../../engine/schema/monitoring/query-search.js';
 import { reportFields, type SavedReports } from './reports.js';
 import Statmon from './service.js';
 

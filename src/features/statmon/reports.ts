@@ -2,8 +2,13 @@ import { Refusal } from '../../engine/base/errors.js';
 import type { Table } from '../../engine/base/value.js';
 import type { IntervalData } from '../../engine/monitor/live/reports.js';
 import { type Field, FieldSet, field, required } from '../../engine/schema/fields.js';
-import { type RecordSource, SOURCE_PREFIX } from '../../engine/schema/query-filter.js';
-import { positiveDuration, type ReportDefinition, type Search, searchOf } from '../../engine/schema/query-search.js';
+import { type RecordSource, SOURCE_PREFIX } from '../../engine/schema/monitoring/query-filter.js';
+import {
+  positiveDuration,
+  type ReportDefinition,
+  type Search,
+  searchOf,
+} from '../../engine/schema/monitoring/query-search.js';
 import { integer, nonEmptyString } from '../../engine/schema/scalars.js';
 import type { Store } from '../../engine/store/store.js';
 import { excerpt } from '../../engine/text/suggest.js';

@@ -1,7 +1,7 @@
 import { connectToParent } from '../../daemon/threads/parent.js';
 import type { Table } from '../../engine/base/value.js';
 import { replayRecords, type SearchScope, summarize } from '../../engine/monitor/search/scan.js';
-import type { Summary } from '../../engine/schema/query-search.js';
+import type { Summary } from '../../engine/schema/monitoring/query-search.js';
 import { nameThread } from '../../engine/thread/name.js';
 
 export type SearchJob = Summary | { readonly kind: 'replay'; readonly maxResults?: number };

@@ -4,7 +4,7 @@ import { describeChannel } from '../../engine/channel/conf.js';
 import { ChannelServer } from '../../engine/channel/server.js';
 import { StatisticsView } from '../../engine/control/statistics.js';
 import { nameTotals, zeroTotals } from '../../engine/monitor/kafka/statistics.js';
-import { type RecordSource, SOURCES } from '../../engine/schema/query-filter.js';
+import { type RecordSource, SOURCES } from '../../engine/schema/monitoring/query-filter.js';
 import type { ConfigUpdate } from '../../engine/store/update.js';
 import { StatmonChannel } from './channel.js';
 import { statmon } from './feature.js';

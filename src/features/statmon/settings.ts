@@ -5,9 +5,9 @@ import { replaceFile } from '../../engine/base/atomic-file.js';
 import { messageOf } from '../../engine/base/errors.js';
 import { nodeId } from '../../engine/control/process-facts.js';
 import type { SourceSettings } from '../../engine/monitor/settings.js';
+import { type RecordSource, SOURCE_PREFIX } from '../../engine/schema/monitoring/query-filter.js';
+import type { ReportDefinition } from '../../engine/schema/monitoring/query-search.js';
 import type { MonitoringConfig } from '../../engine/schema/objects/monitoring.js';
-import { type RecordSource, SOURCE_PREFIX } from '../../engine/schema/query-filter.js';
-import type { ReportDefinition } from '../../engine/schema/query-search.js';
 
 const SYSTEM_KEY_FILE = '/etc/nom_ipanon.key';
 const KEY_SIZE = { least: 16, most: 4096, made: 32 };

@@ -5,8 +5,8 @@ import { test } from 'node:test';
 import packet from 'dns-packet';
 import fc from 'fast-check';
 import { parseAddress } from '#dist/engine/dns/address.js';
-import { filterOf } from '#dist/engine/schema/query-filter.js';
-import { thresholdsOf } from '#dist/engine/schema/query-threshold.js';
+import { filterOf } from '#dist/engine/schema/monitoring/query-filter.js';
+import { thresholdsOf } from '#dist/engine/schema/monitoring/query-threshold.js';
 import { decodeText, Rig } from '#test/monitor.js';
 
 const key = Buffer.from('a key for the tests');

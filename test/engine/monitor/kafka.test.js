@@ -4,7 +4,7 @@ import { createServer } from 'node:net';
 import { test } from 'node:test';
 import { KafkaQueue } from '#dist/engine/monitor/kafka/queue.js';
 import { zeroTotals } from '#dist/engine/monitor/kafka/statistics.js';
-import { kafkaOf } from '#dist/engine/schema/kafka.js';
+import { kafkaOf } from '#dist/engine/schema/monitoring/kafka.js';
 import { eventually } from '#test/daemon.js';
 import { decodeText } from '#test/monitor.js';
 

@@ -1,7 +1,7 @@
 import assert from 'node:assert/strict';
 import { test } from 'node:test';
-import { searchOf } from '#dist/engine/schema/query-search.js';
-import { thresholdsOf } from '#dist/engine/schema/query-threshold.js';
+import { searchOf } from '#dist/engine/schema/monitoring/query-search.js';
+import { thresholdsOf } from '#dist/engine/schema/monitoring/query-threshold.js';
 import { decodeText, Rig, START } from '#test/monitor.js';
 
 function thresholds(text) {

@@ -2,7 +2,7 @@ import assert from 'node:assert/strict';
 import { readdirSync, readFileSync, rmSync, statSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { test } from 'node:test';
-import { filterOf } from '#dist/engine/schema/query-filter.js';
+import { filterOf } from '#dist/engine/schema/monitoring/query-filter.js';
 import { decodeText, Rig } from '#test/monitor.js';
 
 function filesOf({ location }) {

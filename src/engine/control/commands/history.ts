@@ -6,7 +6,7 @@ import { findRevisions, type HistorySubject, type RevisionFilter } from '../../c
 import { objectTypeName } from '../../config/kinds.js';
 import { anyValue, mapOf } from '../../schema/containers.js';
 import { type DecodedFields, field, required } from '../../schema/fields.js';
-import { pointInTime } from '../../schema/query-search.js';
+import { pointInTime } from '../../schema/monitoring/query-search.js';
 import { objectType } from '../../schema/registry.js';
 import { boolean, integer, reference, size, string } from '../../schema/scalars.js';
 import type { Contents } from '../../store/connection.js';

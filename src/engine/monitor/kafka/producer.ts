@@ -1,6 +1,6 @@
 import { setTimeout as sleep } from 'node:timers/promises';
-import type { KafkaSettings } from '../../schema/kafka.js';
-import type { KafkaBroker } from '../../schema/kafka-broker.js';
+import type { KafkaSettings } from '../../schema/monitoring/kafka.js';
+import type { KafkaBroker } from '../../schema/monitoring/kafka-broker.js';
 import { BrokerConnection } from './connection.js';
 import type { Metadata } from './requests.js';
 

@@ -1,5 +1,5 @@
 import { setTimeout as sleep } from 'node:timers/promises';
-import type { KafkaSettings } from '../../schema/kafka.js';
+import type { KafkaSettings } from '../../schema/monitoring/kafka.js';
 import { KafkaSender } from './sender.js';
 import type { KafkaTotals } from './statistics.js';
 

@@ -9,7 +9,7 @@ import {
   type Reader,
   Writer,
 } from '@platformatic/kafka';
-import type { KafkaBroker } from '../../schema/kafka-broker.js';
+import type { KafkaBroker } from '../../schema/monitoring/kafka-broker.js';
 
 /*
  * The library's ApiVersions and Metadata requests need Kafka 2.4, which librdkafka's mock cluster is not, and they fail

@@ -1,7 +1,7 @@
 import { workerData } from 'node:worker_threads';
 import { ProtocolError } from '@platformatic/kafka';
 import { messageOf } from '../../base/errors.js';
-import type { KafkaSettings } from '../../schema/kafka.js';
+import type { KafkaSettings } from '../../schema/monitoring/kafka.js';
 import { nameThread } from '../../thread/name.js';
 import { parentCalls } from '../../thread/thread.js';
 import { Producer } from './producer.js';

@@ -1,5 +1,5 @@
 import { messageOf } from '../../base/errors.js';
-import type { KafkaSettings } from '../../schema/kafka.js';
+import type { KafkaSettings } from '../../schema/monitoring/kafka.js';
 import { Thread } from '../../thread/thread.js';
 import type { SenderThread, SendFailure } from './sender-thread.js';
 

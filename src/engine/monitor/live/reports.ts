@@ -1,7 +1,7 @@
 import { isDeepStrictEqual } from 'node:util';
 import type { Table } from '../../base/value.js';
-import type { RecordSource } from '../../schema/query-filter.js';
-import type { ReportDefinition } from '../../schema/query-search.js';
+import type { RecordSource } from '../../schema/monitoring/query-filter.js';
+import type { ReportDefinition } from '../../schema/monitoring/query-search.js';
 import { compileFilter, type RecordTest } from '../filter.js';
 import type { QueryRecordCursor } from '../record.js';
 import { type Aggregator, createAggregator } from '../search/aggregate.js';

@@ -1,7 +1,7 @@
 import type { Host } from '../../base/host.js';
 import type { Table } from '../../base/value.js';
-import { type RecordSource, SOURCE_PREFIX } from '../../schema/query-filter.js';
-import type { Threshold } from '../../schema/query-threshold.js';
+import { type RecordSource, SOURCE_PREFIX } from '../../schema/monitoring/query-filter.js';
+import type { Threshold } from '../../schema/monitoring/query-threshold.js';
 import { compileFilter, type RecordTest } from '../filter.js';
 import { PROPERTIES, type Property } from '../properties.js';
 import type { QueryRecordCursor } from '../record.js';

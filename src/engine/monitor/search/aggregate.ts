@@ -1,7 +1,7 @@
 import type { Table } from '../../base/value.js';
 import { formatName } from '../../dns/name.js';
-import type { GroupProperty, RecordSource } from '../../schema/query-filter.js';
-import type { Summary } from '../../schema/query-search.js';
+import type { GroupProperty, RecordSource } from '../../schema/monitoring/query-filter.js';
+import type { Summary } from '../../schema/monitoring/query-search.js';
 import { coreDomain } from '../core-domain.js';
 import { FIELD } from '../layout.js';
 import { PROPERTIES, type Property } from '../properties.js';

@@ -1,6 +1,6 @@
 import type { Table } from '../../base/value.js';
-import type { Filter, RecordSource } from '../../schema/query-filter.js';
-import type { Summary } from '../../schema/query-search.js';
+import type { Filter, RecordSource } from '../../schema/monitoring/query-filter.js';
+import type { Summary } from '../../schema/monitoring/query-search.js';
 import { Anonymizer } from '../anonymize.js';
 import { describeRecord, recordToTable } from '../describe.js';
 import { compileFilter } from '../filter.js';

@@ -1,11 +1,11 @@
 import { anyValue, listOf, mapOf } from '../containers.js';
 import { EVENT_NAMES } from '../event-names.js';
 import { field, tableOf } from '../fields.js';
-import { kafkaOf } from '../kafka.js';
+import { kafkaOf } from '../monitoring/kafka.js';
+import { filterOf, type RecordSource, SOURCE_PREFIX } from '../monitoring/query-filter.js';
+import { positiveDuration } from '../monitoring/query-search.js';
+import { thresholdsOf } from '../monitoring/query-threshold.js';
 import { defineObject } from '../object.js';
-import { filterOf, type RecordSource, SOURCE_PREFIX } from '../query-filter.js';
-import { positiveDuration } from '../query-search.js';
-import { thresholdsOf } from '../query-threshold.js';
 import { boolean, filePath, oneOf, size } from '../scalars.js';
 import { type Decoded, refined } from '../type.js';
 

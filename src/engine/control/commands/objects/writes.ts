@@ -1,9 +1,9 @@
 import { Refusal } from '../../../base/errors.js';
 import type { Table } from '../../../base/value.js';
 import { deleteItem, type Item, putItem, readItem } from '../../../config/access.js';
+import { newIdleFields } from '../../../config/checks/idle-fields.js';
 import type { Draft } from '../../../config/draft.js';
 import { toDumpTable } from '../../../config/dump-table.js';
-import { newIdleFields } from '../../../config/idle-fields.js';
 import { describeObject, entryKindOfList, entryKindOfNode, keyFieldsOf, layerField } from '../../../config/kinds.js';
 import { listOf } from '../../../schema/containers.js';
 import { applyEdits } from '../../../schema/edits.js';

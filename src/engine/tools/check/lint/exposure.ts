@@ -1,4 +1,4 @@
-import { Exposure, NO_VIEW_SELECTOR } from '../../../config/exposure.js';
+import { Exposure, NO_VIEW_SELECTOR } from '../../../config/checks/exposure.js';
 import { serverObject } from '../../../schema/objects/server.js';
 import { viewSelectorObject } from '../../../schema/objects/view.js';
 import type { Inventory, LintFinding } from './inventory.js';

@@ -1,4 +1,4 @@
-import { finalAction, testsIn } from '../../../config/policy-reading.js';
+import { finalAction, testsIn } from '../../../config/checks/policy-reading.js';
 import { policyObject, ratelimiterObject } from '../../../schema/objects/policy.js';
 import type { DumpedObject } from '../../dumped.js';
 import type { Inventory, LintFinding } from './inventory.js';

@@ -1,4 +1,4 @@
-import { finalAction } from '../../../config/policy-reading.js';
+import { finalAction } from '../../../config/checks/policy-reading.js';
 import { RecordType } from '../../../dns/constants.js';
 import { nameInData } from '../../../dns/message.js';
 import { formatName, isSubdomain, parentName, ROOT } from '../../../dns/name.js';

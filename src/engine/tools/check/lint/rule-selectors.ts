@@ -1,4 +1,4 @@
-import { finalAction } from '../../../config/policy-reading.js';
+import { finalAction } from '../../../config/checks/policy-reading.js';
 import { policyObject } from '../../../schema/objects/policy.js';
 import type { Inventory, LintFinding } from './inventory.js';
 

@@ -1,4 +1,4 @@
-import { finalAction, testsIn } from '../../../config/policy-reading.js';
+import { finalAction, testsIn } from '../../../config/checks/policy-reading.js';
 import { ACTIONS } from '../../../schema/actions.js';
 import { bindingObject, policyObject } from '../../../schema/objects/policy.js';
 import { SELECTORS } from '../../../schema/selectors.js';

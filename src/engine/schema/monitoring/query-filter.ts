@@ -1,10 +1,10 @@
-import type { Value } from '../base/value.js';
-import { rcodeNames } from '../dns/constants.js';
-import { didYouMean, excerpt } from '../text/suggest.js';
-import { listOf, nonEmpty, tuple } from './containers.js';
-import { domainName, network, recordClass, recordType } from './dns-types.js';
-import { boolean, number, oneOf, scalar, string, uint16 } from './scalars.js';
-import { type CheckContext, lenient, type ValueType } from './type.js';
+import type { Value } from '../../base/value.js';
+import { rcodeNames } from '../../dns/constants.js';
+import { didYouMean, excerpt } from '../../text/suggest.js';
+import { listOf, nonEmpty, tuple } from '../containers.js';
+import { domainName, network, recordClass, recordType } from '../dns-types.js';
+import { boolean, number, oneOf, scalar, string, uint16 } from '../scalars.js';
+import { type CheckContext, lenient, type ValueType } from '../type.js';
 
 /** What is monitored: the queries of clients, or the exchanges of the resolvers with other servers. */
 export type RecordSource = 'queries' | 'exchanges';

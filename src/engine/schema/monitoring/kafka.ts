@@ -1,10 +1,10 @@
-import type { Table } from '../base/value.js';
-import { listOf } from './containers.js';
-import { type Fields, field, tableOf } from './fields.js';
+import type { Table } from '../../base/value.js';
+import { listOf } from '../containers.js';
+import { type Fields, field, tableOf } from '../fields.js';
+import { integer, scalar } from '../scalars.js';
+import { type Decoded, mapped, type Report, refined, type ValueType } from '../type.js';
 import { broker, type KafkaBroker } from './kafka-broker.js';
 import { globalProperties, topicFields, topicProperties } from './kafka-properties.js';
-import { integer, scalar } from './scalars.js';
-import { type Decoded, mapped, type Report, refined, type ValueType } from './type.js';
 
 /** Times are in milliseconds. */
 export interface KafkaSettings {

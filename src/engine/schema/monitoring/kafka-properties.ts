@@ -1,8 +1,8 @@
-import { listOf } from './containers.js';
-import { type Field, field, tableOf } from './fields.js';
+import { listOf } from '../containers.js';
+import { type Field, field, tableOf } from '../fields.js';
+import { boolean, credentialsPath, filePath, integer, nonEmptyString, number, oneOf, string } from '../scalars.js';
+import { lenient, refined, withWarning } from '../type.js';
 import { broker } from './kafka-broker.js';
-import { boolean, credentialsPath, filePath, integer, nonEmptyString, number, oneOf, string } from './scalars.js';
-import { lenient, refined, withWarning } from './type.js';
 
 /* The names are those of librdkafka. One that it does not have is refused, since it is a typing mistake. */
 

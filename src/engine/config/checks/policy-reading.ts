@@ -1,7 +1,7 @@
-import type { Action } from '../schema/actions.js';
-import type { ObjectType } from '../schema/object.js';
-import { actionObject, selectorObject } from '../schema/objects/policy.js';
-import type { Selector } from '../schema/selectors.js';
+import type { Action } from '../../schema/actions.js';
+import type { ObjectType } from '../../schema/object.js';
+import { actionObject, selectorObject } from '../../schema/objects/policy.js';
+import type { Selector } from '../../schema/selectors.js';
 
 /** Finds the active objects of a valid configuration. */
 export interface ObjectFinder {

@@ -1,7 +1,9 @@
-import type { Table, Value } from '../base/value.js';
-import { excerpt } from '../text/suggest.js';
-import { anyValue, distinctListOf, tuple } from './containers.js';
-import { field, required, tableOf } from './fields.js';
+import type { Table, Value } from '../../base/value.js';
+import { excerpt } from '../../text/suggest.js';
+import { anyValue, distinctListOf, tuple } from '../containers.js';
+import { field, required, tableOf } from '../fields.js';
+import { integer, nonEmptyString, number, oneOf, seconds } from '../scalars.js';
+import { lenient, refined, type ValueType } from '../type.js';
 import {
   type Filter,
   filterOf,
@@ -10,8 +12,6 @@ import {
   type RecordSource,
   valuesOf,
 } from './query-filter.js';
-import { integer, nonEmptyString, number, oneOf, seconds } from './scalars.js';
-import { lenient, refined, type ValueType } from './type.js';
 
 const MAX_THRESHOLDS = 64;
 const MAX_DURATION = 86400;

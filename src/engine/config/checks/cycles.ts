@@ -1,5 +1,5 @@
-import type { ObjectName } from '../store/objects.js';
-import { idOf } from './kinds.js';
+import type { ObjectName } from '../../store/objects.js';
+import { idOf } from '../kinds.js';
 
 interface Visit {
   readonly name: ObjectName;

@@ -1,11 +1,11 @@
 // Finds a configuration that answers strangers, or that answers nobody.
-import type { Table } from '../base/value.js';
-import { IPV4_PREFIX_LENGTH, isIpv4, isLoopback, type Network } from '../dns/address.js';
-import type { ObjectType } from '../schema/object.js';
-import { bindingObject, policyObject } from '../schema/objects/policy.js';
-import { type ListenerConfig, serverObject } from '../schema/objects/server.js';
-import { viewSelectorObject } from '../schema/objects/view.js';
-import { excerpt } from '../text/suggest.js';
+import type { Table } from '../../base/value.js';
+import { IPV4_PREFIX_LENGTH, isIpv4, isLoopback, type Network } from '../../dns/address.js';
+import type { ObjectType } from '../../schema/object.js';
+import { bindingObject, policyObject } from '../../schema/objects/policy.js';
+import { type ListenerConfig, serverObject } from '../../schema/objects/server.js';
+import { viewSelectorObject } from '../../schema/objects/view.js';
+import { excerpt } from '../../text/suggest.js';
 import { finalAction, type ObjectFinder, testsIn } from './policy-reading.js';
 
 /** The active objects at one moment. */

@@ -1,8 +1,8 @@
-import { MAX_PROBLEMS } from '../base/errors.js';
-import type { Table } from '../base/value.js';
-import type { ObjectType } from '../schema/object.js';
-import { objectType } from '../schema/registry.js';
-import type { Draft } from './draft.js';
+import { MAX_PROBLEMS } from '../../base/errors.js';
+import type { Table } from '../../base/value.js';
+import type { ObjectType } from '../../schema/object.js';
+import { objectType } from '../../schema/registry.js';
+import type { Draft } from '../draft.js';
 
 /** A warning for each setting without effect that `after` brings in. Those that were there before are not repeated. */
 export function newIdleFields(type: ObjectType, before: Table | undefined, after: Table): string[] {

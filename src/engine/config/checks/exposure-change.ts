@@ -1,11 +1,11 @@
 import { isDeepStrictEqual } from 'node:util';
-import type { Table } from '../base/value.js';
-import { viewSelectorObject } from '../schema/objects/view.js';
-import type { Contents } from '../store/connection.js';
-import type { Effect, Effects } from './effects.js';
+import type { Table } from '../../base/value.js';
+import { viewSelectorObject } from '../../schema/objects/view.js';
+import type { Contents } from '../../store/connection.js';
+import type { Effect, Effects } from '../effects.js';
+import { idOf } from '../kinds.js';
+import { composeAll } from '../layers.js';
 import { Exposure, isGuard, type ObjectSnapshot } from './exposure.js';
-import { idOf } from './kinds.js';
-import { composeAll } from './layers.js';
 
 const RELEVANT_TYPES = new Set(['server', 'view-selector', 'binding', 'policy', 'selector', 'action']);
 

@@ -1,9 +1,9 @@
-import type { Table, Value } from '../base/value.js';
-import { anyValue, distinctListOf, nonEmpty, tuple } from './containers.js';
-import { type Field, type Fields, field, required, tableOf } from './fields.js';
+import type { Table, Value } from '../../base/value.js';
+import { anyValue, distinctListOf, nonEmpty, tuple } from '../containers.js';
+import { type Field, type Fields, field, required, tableOf } from '../fields.js';
+import { integer, oneOf, scalar, seconds } from '../scalars.js';
+import { lenient, refined, type ValueType } from '../type.js';
 import { type Filter, filterOf, type GroupProperty, groupProperties, type RecordSource } from './query-filter.js';
-import { integer, oneOf, scalar, seconds } from './scalars.js';
-import { lenient, refined, type ValueType } from './type.js';
 
 export const SUMMARY_HELP = {
   count: 'Counts queries.',

@@ -1,13 +1,13 @@
 import { isDeepStrictEqual } from 'node:util';
-import { hasRole, type RoleHolder, requireRole } from '../base/roles.js';
-import type { Table } from '../base/value.js';
-import { objectType, objectTypes } from '../schema/registry.js';
-import type { AdminValue } from '../schema/type.js';
-import type { Contents } from '../store/connection.js';
-import type { ObjectName } from '../store/objects.js';
-import { excerpt } from '../text/suggest.js';
-import type { Draft, Touched } from './draft.js';
-import { describeObject } from './kinds.js';
+import { hasRole, type RoleHolder, requireRole } from '../../base/roles.js';
+import type { Table } from '../../base/value.js';
+import { objectType, objectTypes } from '../../schema/registry.js';
+import type { AdminValue } from '../../schema/type.js';
+import type { Contents } from '../../store/connection.js';
+import type { ObjectName } from '../../store/objects.js';
+import { excerpt } from '../../text/suggest.js';
+import type { Draft, Touched } from '../draft.js';
+import { describeObject } from '../kinds.js';
 
 function adminValuesOf(type: string, fields: Table | undefined): readonly AdminValue[] {
   return fields ? objectType(type).validate(fields, { partial: true, ignoreReadOnly: true }).adminValues : [];

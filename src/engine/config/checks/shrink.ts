@@ -1,7 +1,7 @@
-import { Refusal } from '../base/errors.js';
-import { type Draft, listAddress } from './draft.js';
-import type { Effects } from './effects.js';
-import { describeObject } from './kinds.js';
+import { Refusal } from '../../base/errors.js';
+import { type Draft, listAddress } from '../draft.js';
+import type { Effects } from '../effects.js';
+import { describeObject } from '../kinds.js';
 
 export const LIST_SHRINKS = 'list shrinks too much';
 const WARNING_PERCENT = 50;

@@ -1,18 +1,18 @@
 import { isDeepStrictEqual } from 'node:util';
-import { MAX_PROBLEMS } from '../base/errors.js';
-import type { Table } from '../base/value.js';
-import { OPERATOR_LAYER } from '../schema/objects/layer.js';
-import { objectType } from '../schema/registry.js';
-import { describeIssue } from '../schema/type.js';
-import type { Contents } from '../store/connection.js';
-import type { ObjectAddress, ObjectName } from '../store/objects.js';
-import type { Path } from '../text/parser.js';
-import { excerpt } from '../text/suggest.js';
+import { MAX_PROBLEMS } from '../../base/errors.js';
+import type { Table } from '../../base/value.js';
+import { OPERATOR_LAYER } from '../../schema/objects/layer.js';
+import { objectType } from '../../schema/registry.js';
+import { describeIssue } from '../../schema/type.js';
+import type { Contents } from '../../store/connection.js';
+import type { ObjectAddress, ObjectName } from '../../store/objects.js';
+import type { Path } from '../../text/parser.js';
+import { excerpt } from '../../text/suggest.js';
+import { addressId, type Draft, listAddress, type Touched } from '../draft.js';
+import type { Effect, Effects } from '../effects.js';
+import { describeObject, entryKindOfList, idOf } from '../kinds.js';
+import { type ConfigurationProblem, describeMissing, InvalidConfiguration } from '../problems.js';
 import { findCycles } from './cycles.js';
-import { addressId, type Draft, listAddress, type Touched } from './draft.js';
-import type { Effect, Effects } from './effects.js';
-import { describeObject, entryKindOfList, idOf } from './kinds.js';
-import { type ConfigurationProblem, describeMissing, InvalidConfiguration } from './problems.js';
 
 type Problems = Generator<ConfigurationProblem>;
 

@@ -1,5 +1,5 @@
-import { formatAddress, formatEndpoint, tryParseEndpoint } from '../dns/address.js';
-import { scalar } from './scalars.js';
+import { formatAddress, formatEndpoint, tryParseEndpoint } from '../../dns/address.js';
+import { scalar } from '../scalars.js';
 
 const KAFKA_PORT = 9092;
 
