@@ -74,3 +74,16 @@ test('whatever the arrivals, each item is started or shed exactly once', () =>
     }),
     { seed: 1, numRuns: 100 },
   ));
+
+test('items are grouped only when the next turn cannot start them all, and keep their arrival times', async () => {
+  const grouped = [];
+  const state = rig({ groupOf: (item) => grouped.push(item) % 2 });
+  state.add(128);
+  assert.deepEqual(grouped, []);
+  state.time = 3100;
+  state.add(1);
+  assert.deepEqual(grouped, upTo(129).slice(64));
+  await state.drain();
+  assert.equal(state.dropped.length, 64);
+  assert.deepEqual(state.started.slice(64), [128]);
+});

@@ -8,6 +8,9 @@ const OVERLOAD_MILLISECONDS = 100;
 /** By now the client has asked again, or given up. */
 const STALE_MILLISECONDS = 3000;
 
+/** The group of all waiting items while there are so few that the next turn starts them all. */
+const UNGROUPED = Symbol('ungrouped');
+
 export interface BacklogOwner<Item> {
   start(item: Item): void;
   /** The item has waited too long to be worth starting, or there is no room for it. */
@@ -38,6 +41,11 @@ class Queue<Item> {
   add(item: Item, now: number): void {
     this.items.push(item);
     this.arrivals.push(now);
+  }
+
+  /** Oldest first. */
+  forEach(visit: (item: Item, arrival: number) => void): void {
+    for (let index = this.head; index < this.items.length; index++) visit(this.items[index], this.arrivals[index]);
   }
 
   takeNewest(): Item {
@@ -76,15 +84,29 @@ export class Backlog<Item> {
       owner.start(item);
       return;
     }
-    const group = owner.groupOf?.(item);
+    const capacity = owner.capacity?.() ?? Infinity;
+    const ungrouped = queues.get(UNGROUPED);
+    const areFew = this.size === (ungrouped?.size ?? 0) && this.size < Math.min(STARTS_PER_TURN, capacity);
+    if (!areFew && ungrouped !== undefined) {
+      queues.delete(UNGROUPED);
+      this.longest = undefined;
+      ungrouped.forEach((waiting, arrival) => this.enqueue(owner.groupOf?.(waiting), waiting, arrival));
+    }
+    const longest = this.enqueue(areFew ? UNGROUPED : owner.groupOf?.(item), item, owner.now());
+    if (++this.size > capacity) this.shedOldest(longest);
+  }
+
+  /** Returns the longest queue. */
+  private enqueue(group: unknown, item: Item, arrival: number): Queue<Item> {
+    const { queues } = this;
     let queue = queues.get(group);
     if (queue === undefined) {
       queue = new Queue(group);
       queues.set(group, queue);
     }
-    queue.add(item, owner.now());
+    queue.add(item, arrival);
     if (this.longest === undefined || queue.size > this.longest.size) this.longest = queue;
-    if (++this.size > (owner.capacity?.() ?? Infinity)) this.shedOldest(this.longest);
+    return this.longest;
   }
 
   private shedOldest(queue: Queue<Item>): void {

@@ -63,7 +63,12 @@ export function findOption({ options }: Edns, code: number): Uint8Array | undefi
 
 /** Gives nothing for a malformed message. Record data may share memory with `bytes`. */
 export function decodeMessage(bytes: Uint8Array, maxExpandedSize = MAX_EXPANDED_SIZE): Message | undefined {
-  return bytes.length < HEADER_SIZE ? undefined : new Decoder(asBuffer(bytes), maxExpandedSize).message();
+  return bytes.length < HEADER_SIZE ? undefined : new Decoder(asBuffer(bytes), maxExpandedSize, '', '').message();
+}
+
+/** As `decodeMessage`, but faster: an owner that equals the name or the zone that was asked needs no new string. */
+export function decodeResponse(bytes: Buffer, name: WireName, zone: WireName): Message | undefined {
+  return bytes.length < HEADER_SIZE ? undefined : new Decoder(bytes, MAX_EXPANDED_SIZE, name, zone).message();
 }
 
 class Decoder {
@@ -76,6 +81,8 @@ class Decoder {
   constructor(
     private readonly bytes: Buffer,
     private readonly maxExpandedSize: number,
+    private readonly askedName: WireName,
+    private readonly askedZone: WireName,
   ) {}
 
   message(): Message | undefined {
@@ -174,6 +181,8 @@ class Decoder {
     const length = this.copyName(0);
     if (length === MALFORMED) return undefined;
     if (length === 1) return '\0';
+    if (length === this.askedName.length && startsWithName(scratch, this.askedName)) return this.askedName;
+    if (length === this.askedZone.length && startsWithName(scratch, this.askedZone)) return this.askedZone;
     for (let index = 0; index < length; index++) scratch[index] = lowerOctet(scratch[index]);
     return scratch.toString('latin1', 0, length);
   }

@@ -2,7 +2,7 @@ import assert from 'node:assert/strict';
 import { test } from 'node:test';
 import packet from 'dns-packet';
 import fc from 'fast-check';
-import { decodeMessage } from '#dist/engine/dns/message.js';
+import { decodeMessage, decodeResponse } from '#dist/engine/dns/message.js';
 import { encodeQuery, MAX_QUERY_SIZE } from '#dist/engine/dns/message-query.js';
 import { parseName } from '#dist/engine/dns/name.js';
 
@@ -28,7 +28,7 @@ test('refuses pointer loops, forward pointers, wrong lengths and messages that e
     response(400, `${long}00 0002 0001 0000003c 0001 00 ${'c015 0002 0001 0000003c 0002 c015'.repeat(399)}`),
   ];
   assert.deepEqual(
-    broken.map(decodeMessage),
+    broken.map((bytes) => decodeMessage(bytes)),
     broken.map(() => undefined),
   );
 });
@@ -65,4 +65,12 @@ test('another codec reads our queries', () => {
     [udpPayloadSize, flag_do, options[0].ip, options[0].sourcePrefixLength],
     [1232, true, '10.1.2.0', 24],
   );
+});
+
+test('the names that were asked make no difference to a decoded response', () => {
+  const bytes = response(2, 'c00e 0002 0001 0000003c 0004 014e c00c 0163 c00e 0001 0001 0000003c 0004 01020304');
+  const names = ['.', 'b', 'c', 'a.b', 'c.b', 'a.c', 'a.b.c'].map((name) => parseName(name));
+  assert.equal(decodeMessage(bytes).answer.length, 2);
+  for (const name of names)
+    for (const zone of names) assert.deepEqual(decodeResponse(bytes, name, zone), decodeMessage(bytes));
 });

@@ -110,7 +110,8 @@ export class TaskTable {
   private finish(task: IteratorTask, entry: Buffer): void {
     this.running.delete(task);
     this.byGoal.delete(task);
-    for (const waiter of task.waiters.splice(0)) waiter.settle(entry);
+    if (task.waiters.length === 1) task.waiters.pop()?.settle(entry);
+    else for (const waiter of task.waiters.splice(0)) waiter.settle(entry);
   }
 
   /** An unexpected exception fails one query and leaves the thread running. */

@@ -1,6 +1,6 @@
 import { formatEndpoint } from '../../dns/address.js';
 import { DNS_PORT, EdnsOption, Flag, HEADER_SIZE, Rcode, typeNames } from '../../dns/constants.js';
-import { decodeMessage, findOption, type Message } from '../../dns/message.js';
+import { decodeResponse, findOption, type Message } from '../../dns/message.js';
 import { type OutgoingQuery, writeOctets } from '../../dns/message-query.js';
 import { describeQuestion, formatName } from '../../dns/name.js';
 import { readUint16 } from '../../dns/rdata-layout.js';
@@ -125,7 +125,7 @@ export class UpstreamQuery implements CallListener {
     if (call.isTcpFallback) server.noteTcpFallbackAnswer(response.length > SMALL_UDP_SIZE, now);
     observeExchange(this.task, this.delegation, call, response);
     if (!this.checkCase(call, response)) this.defend(call);
-    else if ((readUint16(response, 2) & Flag.TC) === 0) this.onMessage(call, decodeMessage(response));
+    else if ((readUint16(response, 2) & Flag.TC) === 0) this.onMessage(call, decodeResponse(response, this.question.name, this.delegation.zone));
     else if (call.overStream) this.report({ kind: 'failure', server, reason: 'a truncated response over TCP' });
     else this.send(server, query, true);
   }
