@@ -90,7 +90,9 @@ export class Backlog<Item> {
     if (!areFew && ungrouped !== undefined) {
       queues.delete(UNGROUPED);
       this.longest = undefined;
-      ungrouped.forEach((waiting, arrival) => this.enqueue(owner.groupOf?.(waiting), waiting, arrival));
+      ungrouped.forEach((waiting, arrival) => {
+        this.enqueue(owner.groupOf?.(waiting), waiting, arrival);
+      });
     }
     const longest = this.enqueue(areFew ? UNGROUPED : owner.groupOf?.(item), item, owner.now());
     if (++this.size > capacity) this.shedOldest(longest);

@@ -21,14 +21,16 @@ function bytesOf(entry: string): Buffer {
   return bytes;
 }
 
+/** The resolver's name is left out when the first request of the batch has the same. */
 function writeRequest(batch: Flat, id: number, request: LookupRequest): void {
-  batch.push(id, request.resolver, request.name, request.type, request.flags, request.workSpent, request.subnet);
+  const resolver = batch.length > 0 && batch[1] === request.resolver ? undefined : request.resolver;
+  batch.push(id, resolver, request.name, request.type, request.flags, request.workSpent, request.subnet);
 }
 
 /** The id is at `at`. */
 function readRequest(batch: Flat, at: number): LookupRequest {
   return {
-    resolver: batch[at + 1] as string,
+    resolver: (batch[at + 1] ?? batch[1]) as string,
     name: batch[at + 2] as string,
     type: batch[at + 3] as number,
     flags: batch[at + 4] as number,

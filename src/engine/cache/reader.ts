@@ -15,7 +15,11 @@ export class CacheReader {
   private readonly keys = new LastView();
   private readonly targets = new LastView();
 
-  constructor(memory: CacheMemory) {
+  /** On the writer's own thread nothing changes during a read, so no version is checked. */
+  constructor(
+    memory: CacheMemory,
+    private readonly onWriterThread = false,
+  ) {
     this.hashKey = memory.hashKey;
     this.shards = memory.shards.map((shard) => new ShardView(shard));
   }
@@ -30,7 +34,7 @@ export class CacheReader {
     const words = shard.words;
     for (let attempt = 0; attempt < MAX_ATTEMPTS; attempt++) {
       const bucket = bucketPosition(hash, words[HEADER.bucketMask]);
-      const version = Atomics.load(words, bucket);
+      const version = this.onWriterThread ? 0 : Atomics.load(words, bucket);
       let length = 0;
       for (let slot = 0; slot < SLOTS; slot++) {
         if (words[bucket + BUCKET.hashes + slot] !== hash) continue;
@@ -41,6 +45,7 @@ export class CacheReader {
         if ((words[bucket + BUCKET.used] & (1 << slot)) === 0) words[bucket + BUCKET.used] |= 1 << slot;
         break;
       }
+      if (this.onWriterThread) return length;
       if (version === (LOADS_STAY_IN_ORDER ? Atomics.load(words, bucket) : Atomics.add(words, bucket, 0)))
         return length;
     }

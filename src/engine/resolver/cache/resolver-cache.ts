@@ -54,7 +54,7 @@ export class ResolverCache {
     private readonly now: () => number,
   ) {
     this.writer = new CacheWriter(memory);
-    this.view = new CacheView(memory);
+    this.view = new CacheView(memory, true);
   }
 
   get bytesInUse(): number {
@@ -69,7 +69,7 @@ export class ResolverCache {
       if (keepUntil >= now) writer.write(key, key.length, value, keepUntil, now);
     });
     this.writer = writer;
-    this.view = new CacheView(memory);
+    this.view = new CacheView(memory, true);
   }
 
   scan(visit: Visitor<void>): Generator<void> {

@@ -22,8 +22,8 @@ export class CacheView {
   private readonly reader: CacheReader;
   private readonly prefixLengths = new Uint8Array(MAX_PREFIX_LENGTHS);
 
-  constructor(memory: CacheMemory) {
-    this.reader = new CacheReader(memory);
+  constructor(memory: CacheMemory, onWriterThread = false) {
+    this.reader = new CacheReader(memory, onWriterThread);
   }
 
   find(type: number, now: number, into: Uint8Array, offset: number): number {

@@ -38,18 +38,19 @@ function storeStep(task: Task<CacheContext>, resolved: ResolvedStep, prefetches:
   return entry;
 }
 
-function storeSteps(task: Task<CacheContext>, [first, ...chain]: ResolvedSteps): Buffer {
+function storeSteps(task: Task<CacheContext>, steps: ResolvedSteps): Buffer {
   const { context, type, subnet } = task;
-  const now = context.now();
   const mayReplace = task.purpose === 'answer' && (task.refreshes || context.settings.config['serve-stale-ttl'] > 0);
   // The new answer may have another key than the old one, and the old one would then be found first.
   const old = mayReplace ? context.cache.find(task, 0) : undefined;
   if (old !== undefined) context.cache.discard(task, old);
-  for (const resolved of chain) {
+  for (let index = 1; index < steps.length; index++) {
+    const resolved = steps[index];
     // What came along with an alias ranks below an answer to the target's own question (RFC 2181, section 5.4.1).
-    if (context.cache.find({ name: resolved.step.name, type, subnet }, now) === undefined) storeStep(task, resolved, 0);
+    if (context.cache.find({ name: resolved.step.name, type, subnet }, context.now()) === undefined)
+      storeStep(task, resolved, 0);
   }
-  return storeStep(task, first, task.prefetches);
+  return storeStep(task, steps[0], task.prefetches);
 }
 
 function storeFailure(task: Task<CacheContext>): Buffer {

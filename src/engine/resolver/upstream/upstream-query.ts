@@ -125,7 +125,8 @@ export class UpstreamQuery implements CallListener {
     if (call.isTcpFallback) server.noteTcpFallbackAnswer(response.length > SMALL_UDP_SIZE, now);
     observeExchange(this.task, this.delegation, call, response);
     if (!this.checkCase(call, response)) this.defend(call);
-    else if ((readUint16(response, 2) & Flag.TC) === 0) this.onMessage(call, decodeResponse(response, this.question.name, this.delegation.zone));
+    else if ((readUint16(response, 2) & Flag.TC) === 0)
+      this.onMessage(call, decodeResponse(response, this.question.name, this.delegation.zone));
     else if (call.overStream) this.report({ kind: 'failure', server, reason: 'a truncated response over TCP' });
     else this.send(server, query, true);
   }
