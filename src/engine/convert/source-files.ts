@@ -106,6 +106,11 @@ export class SourceFiles {
     return this.root !== undefined;
   }
 
+  /** What the operator gave with `--local-networks`. */
+  get givenNetworks(): readonly string[] | undefined {
+    return this.options.localNetworks;
+  }
+
   /** The addresses of the old server as ADDRESS/LENGTH, with loopback. Undefined if they cannot be known. */
   get interfaces(): string[] | undefined {
     const given = this.options.localNetworks;

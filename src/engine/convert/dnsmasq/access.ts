@@ -8,8 +8,6 @@ import { atDirective, type Directive, refuseWord, wholeNumber } from '../directi
 import { EVERY_ADDRESS, LOOPBACK_NETWORKS } from '../network-map.js';
 import type { DnsmasqOptions } from './parse.js';
 
-const PRIVATE_CLIENTS = ['10.0.0.0/8', '172.16.0.0/12', '192.168.0.0/16', 'fc00::/7', 'fe80::/10'];
-
 export interface DnsmasqAccess {
   readonly listeners?: DescribedListener[];
   readonly networks: readonly string[];
@@ -19,20 +17,28 @@ function matches(pattern: string, name: string): boolean {
   return pattern.endsWith('*') ? name.startsWith(pattern.slice(0, -1)) : pattern === name;
 }
 
+function networkOf(address: string): string {
+  return formatNetwork(parseNetwork(address));
+}
+
 /** Empty for a copy of another machine's files. */
 function ownInterfaces({ context }: DnsmasqOptions): Map<string, string[]> {
   const all = context.files.isCopy ? [] : Object.entries(networkInterfaces());
   return new Map(
-    all.map(([name, addresses = []]) => [
-      name,
-      addresses.flatMap(({ cidr }) => (cidr ? [formatNetwork(parseNetwork(cidr))] : [])),
-    ]),
+    all.map(([name, addresses = []]) => [name, addresses.flatMap(({ cidr }) => (cidr ? [networkOf(cidr)] : []))]),
   );
 }
 
-/** The narrowest IPv4 network that holds each DHCP range, and at least a /24 if no mask is given. */
-function dhcpNetworks(options: DnsmasqOptions): string[] {
+/** The network of each IPv4 DHCP range. Without a mask, it is the narrowest that holds the range, up to `longest` bits. */
+function dhcpNetworks(
+  options: DnsmasqOptions,
+  isServed: (name: string) => boolean = () => true,
+  longest = 32,
+): string[] {
   return options.all('dhcp-range').flatMap(({ words }) => {
+    // A tag is often the name of an interface, so a range with any other tag may be for one that is not served.
+    const tags = words.flatMap((word) => /^(?:interface|tag):(.*)/.exec(word)?.[1] ?? []);
+    if (!tags.every(isServed)) return [];
     const numbers = words.flatMap((word) => {
       const address = word.includes(':') ? undefined : tryParseAddress(word);
       return address === undefined ? [] : [{ word, bits: Buffer.from(address).readUInt32BE(12) }];
@@ -40,9 +46,24 @@ function dhcpNetworks(options: DnsmasqOptions): string[] {
     const [start, ...rest] = numbers;
     if (start === undefined || start.bits === 0) return [];
     const mask = rest.find(({ word }) => word.startsWith('255.'));
-    const length = mask ? Math.clz32(~mask.bits) : Math.min(24, Math.clz32(start.bits ^ (rest[0] ?? start).bits));
+    const length = mask ? Math.clz32(~mask.bits) : Math.min(longest, Math.clz32(start.bits ^ (rest[0] ?? start).bits));
     return length < 8 ? [] : [formatNetwork(parseNetwork(`${start.word}/${length}`))];
   });
+}
+
+/** The networks that are known to be behind the served interfaces, and the interfaces for which none is known. */
+function networksBehind(options: DnsmasqOptions, served: readonly string[]): { networks: string[]; unknown: string[] } {
+  const { files } = options.context;
+  const outer = served.filter((name) => name !== 'lo');
+  const given = outer.length > 0 ? files.givenNetworks?.map(networkOf) : [];
+  const own = files.isIncomplete ? new Map<string, string[]>() : ownInterfaces(options);
+  const absent = given === undefined ? outer.filter((name) => !own.has(name)) : [];
+  const leased = absent.length > 0 ? dhcpNetworks(options, (name) => served.includes(name)) : [];
+  const attached = given ?? outer.flatMap((name) => own.get(name) ?? []);
+  return {
+    networks: [...new Set([...LOOPBACK_NETWORKS, ...attached, ...leased])],
+    unknown: leased.length < absent.length ? absent : [],
+  };
 }
 
 function localService(
@@ -57,8 +78,9 @@ function localService(
     rows.settle(directive, 'rewritten', 'it listens on loopback, for loopback');
     return { listeners: [listen({ interface: 'lo' }, directive?.place ?? place)], networks: LOOPBACK_NETWORKS };
   }
-  const attached = (context.files.interfaces ?? []).map((network) => formatNetwork(parseNetwork(network)));
-  const networks = [...new Set([...LOOPBACK_NETWORKS, ...attached, ...dhcpNetworks(options)])];
+  // A DHCP range may be behind a relay, so it counts only when the attached networks are unknown.
+  const attached = context.files.interfaces?.map(networkOf) ?? dhcpNetworks(options);
+  const networks = [...new Set([...LOOPBACK_NETWORKS, ...attached])];
   const note = `view-selectors for ${networks.join(', ')}; for other networks, give --local-networks`;
   if (directive !== undefined) rows.settle(directive, 'rewritten', note);
   else
@@ -143,14 +165,22 @@ export function convertAccess(options: DnsmasqOptions): DnsmasqAccess {
 
   // Without bind-interfaces, dnsmasq also ignores a query for these addresses that arrives on another interface.
   const isBound = (options.last('bind-interfaces') ?? options.last('bind-dynamic')) !== undefined;
-  const checksArrival = !isBound && served.some(([name]) => name !== 'lo');
-  const near = [...LOOPBACK_NETWORKS, ...dhcpNetworks(options)];
-  const inside = [...near, ...PRIVATE_CLIENTS, ...served.flatMap(([name]) => own.get(name) ?? [])];
-  const note = checksArrival
-    ? 'listen-on-matching, for clients in private, attached and DHCP networks; add a view-selector for any other'
+  const names = served.map(([name]) => name);
+  const checksArrival = !isBound && names.some((name) => name !== 'lo' || addresses.length === 0);
+  const behind = checksArrival ? networksBehind(options, names) : undefined;
+  const note = behind
+    ? `listen-on-matching, only for clients in ${behind.networks.join(', ')}; add a view-selector for each other network`
     : 'listen-on-matching';
+  for (const [name, directive] of named) {
+    if (!behind?.unknown.includes(name)) continue;
+    const advice = `give the networks behind ${name} with --local-networks, or add a view-selector for each`;
+    rows.settle(directive, 'not-converted', `only ${behind.networks.join(', ')} may ask; ${advice}`);
+  }
   for (const [, directive] of [...named, ...excepted]) rows.settle(directive, 'rewritten', note);
   for (const name of ['bind-interfaces', 'bind-dynamic'])
     rows.settle(options.last(name), 'obsolete', 'the daemon binds each address as it appears');
-  return { listeners, networks: context.files.isIncomplete ? near : checksArrival ? inside : EVERY_ADDRESS };
+  const anywhere = context.files.isIncomplete
+    ? [...LOOPBACK_NETWORKS, ...dhcpNetworks(options, undefined, 24)]
+    : EVERY_ADDRESS;
+  return { listeners, networks: behind?.networks ?? anywhere };
 }
