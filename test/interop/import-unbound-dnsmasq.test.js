@@ -20,6 +20,9 @@ const ROOT = `. 60 NS ns.root
   rebound.example 60 A 10.1.1.1
   inside.example 60 A 10.1.1.2
   search.example 60 A 192.0.2.66
+  dual.example 60 AAAA 2001:db8::1
+  ignored.example 60 A 192.0.2.4
+  ignored.example 60 AAAA 2001:db8::4
   single 60 A 192.0.2.3
   1.1.168.192.in-addr.arpa 60 PTR leak.example`;
 const QUESTIONS = [
@@ -39,7 +42,8 @@ const QUESTIONS = [
     'ok.ads1.example',
     'www.public.corp.example',
   )
-  .map((name) => `${name} A\n`)
+  // The AAAA question for search.example differs on purpose, and is asked on its own.
+  .map((name) => `${name} A\n${name === 'search.example' ? '' : `${name} AAAA\n`}`)
   .concat('1.1.168.192.in-addr.arpa PTR\n', 'portal.example TXT\n');
 
 if (insideNamespace(import.meta.url)) {
@@ -123,9 +127,42 @@ if (insideNamespace(import.meta.url)) {
       '127.0.5.7',
       '127.0.6.7',
     ];
-    return withPeer(['unbound', '-d', '-c', 'run.conf'], 'unbound', ['127.0.0.53', 53], () =>
-      compare('unbound', '127.0.0.53', { answered, dropped: '127.0.2.7', localOnly: ['127.0.3.7'] }),
+    return withPeer(['unbound', '-d', '-c', 'run.conf'], 'unbound', ['127.0.0.53', 53], async () => {
+      await compare('unbound', '127.0.0.53', { answered, dropped: '127.0.2.7', localOnly: ['127.0.3.7'] });
+      // Unbound maps an address that response-ip blocks into the DNS64 prefix. Here it stays blocked.
+      const asked = ['--source', '127.0.0.7', '--queries', box.write('mapped', 'search.example AAAA\n')];
+      const { stdout } = await box.run(['verify', '--against', '127.0.0.53', '-c', 'unbound.vdb2', ...asked]);
+      assert.match(stdout, /old: AAAA 64:ff9b::c000:242\s+new: NXDOMAIN\s+why: .*response-ip:192\.0\.2\.66/);
+    });
+  });
+
+  test('Unbound and its conversion agree on DNS64', async () => {
+    const file = box.write(
+      'dns64.conf',
+      `server: interface: 127.0.0.56 username: "" chroot: "" pidfile: "" use-syslog: no
+      module-config: "dns64 iterator" do-not-query-localhost: no
+      private-address: 10.0.0.0/8 private-domain: inside.example
+      dns64-ignore-aaaa: ignored.example
+      local-data: "printer.example A 192.0.2.9"
+      local-zone: "portal.example" redirect
+      local-data: "portal.example A 192.0.2.8"
+      forward-zone: name: "." forward-addr: 127.0.0.11\n`,
     );
+    const names = 'www dual ignored rebound inside printer a.portal'.split(' ').map((name) => `${name}.example`);
+    const questions = box.write('dns64-questions', [...names, 'missing'].map((name) => `${name} AAAA\n`).join(''));
+    await box.output(['convertconf', '--strict', '-c', 'dns64.vdb2', file]);
+    await withPeer(['unbound', '-d', '-c', box.path('dns64.conf')], '.', ['127.0.0.56', 53], async () => {
+      const { status, stdout, stderr } = await box.run([
+        'verify',
+        '--against',
+        '127.0.0.56',
+        '-c',
+        'dns64.vdb2',
+        '--queries',
+        questions,
+      ]);
+      assert.equal(status, 0, stdout + stderr);
+    });
   });
 
   test('dnsmasq and its conversion agree for a local and a distant client', () =>

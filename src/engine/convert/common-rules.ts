@@ -1,4 +1,4 @@
-// What BIND and PowerDNS do alike.
+// Facts and rules that several readers need.
 import type { Table, Value } from '../base/value.js';
 import { formatName, parseName } from '../dns/name.js';
 import type { DescribedResolver } from './description.js';
@@ -6,11 +6,21 @@ import type { DirectiveVerdict } from './verdicts.js';
 
 const SOURCE_PORTS = '1024';
 
+const numbered = (from: number, to: number, suffix: string): string[] =>
+  Array.from({ length: to - from + 1 }, (_, index) => `${from + index}.${suffix}`);
+
 export const PRIVATE_REVERSE_ZONES: readonly string[] = [
   '10.in-addr.arpa',
-  ...Array.from({ length: 16 }, (_, index) => `${16 + index}.172.in-addr.arpa`),
+  ...numbered(16, 31, '172.in-addr.arpa'),
   '168.192.in-addr.arpa',
 ];
+/** The reverse zones of private and reserved networks (RFC 6303), other than loopback. */
+export const RESERVED_REVERSE_ZONES: readonly string[] = [
+  ...PRIVATE_REVERSE_ZONES,
+  ...['254.169', '2.0.192', '100.51.198', '113.0.203'].map((labels) => `${labels}.in-addr.arpa`),
+  ...['d.f', '8.e.f', '9.e.f', 'a.e.f', 'b.e.f', '8.b.d.0.1.0.0.2'].map((labels) => `${labels}.ip6.arpa`),
+];
+export const SHARED_REVERSE_ZONES: readonly string[] = numbered(64, 127, '100.in-addr.arpa');
 
 /** These providers' certificates are valid for their addresses, so no host name is needed. */
 const CERTIFIED_ADDRESSES =
@@ -61,20 +71,28 @@ export function sendFrom(resolver: DescribedResolver, address: string): Directiv
   return { outcome: 'rewritten', note: `${field}, with random ports` };
 }
 
+export function inMebibytes(bytes: number): string {
+  return `${Math.ceil(bytes / 2 ** 20)}M`;
+}
+
 /** Sets a field to a number, or to the nearest that the field allows. */
 export function setWithin(
   fields: Table,
   field: string,
   wanted: number,
-  [least, most]: readonly [number, number],
+  format: (value: number) => string = String,
 ): DirectiveVerdict {
+  const [least, most] = FIELD_RANGES[field] ?? [0, Number.POSITIVE_INFINITY];
   const value = Math.min(most, Math.max(least, wanted));
-  fields[field] = String(value);
+  fields[field] = format(value);
   if (value === wanted) return { outcome: 'carried', note: field };
-  return { outcome: 'rewritten', note: `${field} is ${value}, the nearest that it allows` };
+  return {
+    outcome: 'rewritten',
+    note: `${field} is ${fields[field]}, the ${value === least ? 'least' : 'most'} that it can be`,
+  };
 }
 
-export const FIELD_RANGES = {
+const FIELD_RANGES: Readonly<Record<string, readonly [number, number]>> = {
   'max-cache-size': [64 * 2 ** 20, 16 * 2 ** 30],
   'max-cache-ttl': [0, 365 * 86400],
   'min-cache-ttl': [0, 900],
@@ -84,7 +102,7 @@ export const FIELD_RANGES = {
   'max-udp-response-size': [512, 4096],
   'max-recursive-clients': [1, 500_000],
   'max-tcp-clients': [1, 1_000_000],
-} as const;
+};
 
 export function anySelector(selectors: Value[]): Value {
   return selectors.length === 1 ? selectors[0] : ['or', selectors];

@@ -155,3 +155,24 @@ for (const [text, lua, message] of [
     return assert.rejects(recursor(text), message);
   });
 }
+
+test("BIND: dnstap carries over for clients' messages", async () => {
+  const converted = await bind(`options { directory "/var/log"; dnstap { client response; resolver; };
+    dnstap-output file "tap" size 10m versions 5; dnstap-identity "one"; };`);
+  assert.deepEqual(all(converted, 'server')[0].dnstap, {
+    file: '/var/log/tap',
+    messages: ['client-response'],
+    'max-file-size': '10M',
+    'old-files': '5',
+    identity: 'one',
+  });
+  assert.match(missed(converted), /^dnstap: only clients' /m);
+});
+
+test('PowerDNS: a missing hint file has one row', async () => {
+  const { rows } = await recursor('hint-file=/gone\n');
+  assert.deepEqual(
+    rows.filter(({ field }) => field === 'hint-file').map(({ outcome }) => outcome),
+    ['not-converted'],
+  );
+});

@@ -233,3 +233,47 @@ test("Pi-hole's block lists come from its database", async () => {
   assert.equal(server['listen-on-matching'], undefined);
   assert.deepEqual(missed, []);
 });
+
+test('dnsmasq: an interface lets in only the networks that are known to be behind it', async () => {
+  const clients = ['127.0.0.1', '192.168.1.20', '192.168.1.200', '192.168.2.20', '10.0.0.1', 'fd00::1', '192.0.2.1'];
+  const admitted = async (text, options) => {
+    const { gets, missed } = await convert(`no-resolv\nserver=192.0.2.1\n${text}\n`, options);
+    return [...clients.filter((client) => gets(client) === 'answer'), ...missed.filter((field) => field !== 'DHCP')];
+  };
+  const ranges = 'dhcp-range=192.168.1.10,192.168.1.100\ndhcp-range=tag:guest,192.168.2.10,192.168.2.100';
+  assert.deepEqual(await admitted('interface=br0'), ['127.0.0.1', 'interface']);
+  assert.deepEqual(await admitted('interface=lo'), ['127.0.0.1']);
+  assert.deepEqual(await admitted(`interface=br0\n${ranges}`), ['127.0.0.1', '192.168.1.20']);
+  assert.deepEqual(await admitted('interface=br0', { localNetworks: ['10.0.0.53/24'] }), ['127.0.0.1', '10.0.0.1']);
+  assert.deepEqual(await admitted(`local-service\n${ranges}`, { localNetworks: ['10.0.0.53/24'] }), [
+    '127.0.0.1',
+    '10.0.0.1',
+  ]);
+  assert.deepEqual(await admitted('interface=br0\nbind-interfaces'), clients);
+});
+
+test("Unbound: dnstap carries over for clients' messages, and never loses its TLS", async () => {
+  const dnstap = async (text) => {
+    const { server, missed } = await convert(
+      `server:\ndnstap: dnstap-enable: yes\ndnstap: dnstap-log-client-query-messages: yes\n${text}\n`,
+    );
+    return [server.dnstap, ...missed];
+  };
+  const messages = ['client-query'];
+  assert.deepEqual(await dnstap('dnstap-socket-path: /run/tap dnstap-log-resolver-query-messages: yes'), [
+    { socket: '/run/tap', messages },
+    'dnstap-log-resolver-query-messages',
+  ]);
+  assert.deepEqual(await dnstap('dnstap-ip: 127.0.0.1@6001 dnstap-tls: no'), [{ address: '127.0.0.1#6001', messages }]);
+  assert.deepEqual(await dnstap('dnstap-ip: 127.0.0.1@6001'), [undefined, 'dnstap-enable']);
+});
+
+test('Unbound: the PROXY protocol carries over only if every interface expects it', async () => {
+  const text = 'server: interface: 127.0.0.1@5300 proxy-protocol-port: 5300 access-control: 192.0.2.0/24 allow\n';
+  const whole = await convert(text);
+  assert.deepEqual(whole.missed, []);
+  assert.deepEqual(whole.server['proxy-protocol-from'].toSorted(), ['127.0.0.0/8', '192.0.2.0/24', '::1/128']);
+  const mixed = await convert(`${text}interface: 127.0.0.1\n`);
+  assert.equal(mixed.server['proxy-protocol-from'], undefined);
+  assert.ok(mixed.missed.includes('proxy-protocol-port'));
+});

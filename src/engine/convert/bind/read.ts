@@ -11,6 +11,7 @@ import { negated } from '../output.js';
 import { AccessReader, type BindScope, type ViewAccess } from './access.js';
 import { AclReader, isAnyAllowed } from './acl.js';
 import { BindClause, blockOf, isYes, labelOf } from './clause.js';
+import { readDnstap } from './dnstap.js';
 import { NamedConf } from './named-conf.js';
 import { rateLimits, readAaaaFilter, readAnswerFilters, readDns64 } from './policies.js';
 import { readResponsePolicy } from './policy-zones.js';
@@ -88,6 +89,7 @@ export async function readBind(context: ConversionContext): Promise<ResolverDesc
   const description = newDescription(start);
   const access = new AccessReader(conf, new AclReader(conf, files.interfaces));
   readServerFields(conf, description.fields);
+  readDnstap(conf, description.fields);
   description.listeners = readListeners(conf, start);
   const zones = new Map<string, BindZone[]>();
   const lists = new Map<string, DescribedPolicyZone>();

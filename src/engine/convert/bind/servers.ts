@@ -143,7 +143,8 @@ function listenerOf(conf: NamedConf, acls: AclReader, statement: BindStatement, 
   };
   conf.verdicts.set(statement, 'carried', 'listen-on-matching');
   if (patterns.length === 0) return [];
-  if (options.has('proxy')) return leftOut('set up the PROXY protocol by hand');
+  if (options.has('proxy'))
+    return leftOut('add it, and list the balancers in proxy-protocol-from; other clients can then use it too');
   const isPlain = tls === undefined || tls === 'none';
   if (isPlain && http !== undefined) return leftOut('DNS over HTTP needs TLS here');
   const usual = isPlain

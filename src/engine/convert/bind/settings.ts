@@ -2,7 +2,7 @@
 import { hostname } from 'node:os';
 import type { Table } from '../../base/value.js';
 import { tryParseAddress, tryParseNetwork } from '../../dns/address.js';
-import { FIELD_RANGES, isPublicRootKey, sendFrom, setWithin } from '../common-rules.js';
+import { isPublicRootKey, sendFrom, setWithin } from '../common-rules.js';
 import type { BindScope } from './access.js';
 import {
   BindClause,
@@ -25,11 +25,11 @@ function carryNumber(
   conf: NamedConf,
   statement: BindStatement | undefined,
   fields: Table,
-  field: keyof typeof FIELD_RANGES,
+  field: string,
   read: (statement: BindStatement) => number = numberOf,
 ): void {
   if (statement === undefined) return;
-  const { outcome, note } = setWithin(fields, field, read(statement), FIELD_RANGES[field]);
+  const { outcome, note } = setWithin(fields, field, read(statement));
   conf.verdicts.set(statement, outcome, note);
 }
 

@@ -1,5 +1,6 @@
 // The statements of named.conf, from BIND 9.8 to 9.20, and what becomes of those whose value does not matter.
-import { namesIn, verdictTable } from '../verdicts.js';
+import { wordsIn } from '../directives.js';
+import { verdictTable } from '../verdicts.js';
 
 export const BIND_VERDICTS = verdictTable([
   [
@@ -133,7 +134,11 @@ export const BIND_VERDICTS = verdictTable([
   ],
   ['obsolete', 'the limits count whole seconds, in a table of a fixed size', 'window qps-scale min-table-size'],
   ['obsolete', 'a resolver sends no referrals', 'referrals-per-second'],
-  ['not-converted', 'set up monitoring by hand; see docs/monitoring.md', 'dnstap dnstap-output'],
+  [
+    'not-converted',
+    'one log serves all views; set the dnstap of the server, as in docs/dnstap.md',
+    'dnstap dnstap-output',
+  ],
   [
     'not-converted',
     'the daemon loads no modules; export the data to zone files, and use local-zone.load',
@@ -148,7 +153,11 @@ export const BIND_VERDICTS = verdictTable([
     'disable-algorithms disable-ds-digests',
   ],
   ['not-converted', 'give the domain a trust anchor in trusted-keys', 'dnssec-must-be-secure'],
-  ['not-converted', 'a listener for the PROXY protocol must be set up by hand', 'allow-proxy allow-proxy-on'],
+  [
+    'not-converted',
+    'list the balancers in proxy-protocol-from; they must then always send the header',
+    'allow-proxy allow-proxy-on',
+  ],
 ]);
 
 /** The statements that the reader looks at, in options, views, zones and servers. */
@@ -164,8 +173,8 @@ const SHARED = 'key server zone plugin trust-anchors managed-keys trusted-keys';
 const ZONE =
   'type file primaries masters server-addresses server-names in-view forward forwarders allow-query allow-query-on';
 
-const known = (names: string): ReadonlySet<string> => new Set(namesIn(names));
-const knownWithTuning = (names: string): ReadonlySet<string> => new Set([...namesIn(names), ...BIND_VERDICTS.keys()]);
+const known = (names: string): ReadonlySet<string> => new Set(wordsIn(names));
+const knownWithTuning = (names: string): ReadonlySet<string> => new Set([...wordsIn(names), ...BIND_VERDICTS.keys()]);
 
 /** The statements that each kind of block may hold. */
 export const BIND_GRAMMAR = {

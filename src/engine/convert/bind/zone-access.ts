@@ -40,7 +40,7 @@ export function readZoneAccess(
   const held = zones.filter(({ type }) => /^(?:primary|secondary|static-stub)$/.test(type));
   const served = held.filter(({ type, name }) => type === 'primary' && !isCustomaryZone(name));
   const ruleOf = (zone: BindZone, name: string): BindStatement | undefined => zone.clause.get(name) ?? clause.get(name);
-  const note = 'a policy that refuses other queries for the zone';
+  const note = 'it limits who may ask for your own zones, by a policy where one is needed';
   const mayAsk = [...new Set(served.map((zone) => ruleOf(zone, 'allow-query')))]
     .map((rule) => access.allowed(rule, note))
     .reduce((some, more) => some.combine(more, (first, second) => first || second), NetworkMap.constant(false));

@@ -13,9 +13,10 @@ import {
 } from '../../dns/address.js';
 import { formatName } from '../../dns/name.js';
 import { isAscii } from '../../text/typography.js';
-import { type Directive, type DirectiveRows, domainOf, parentDomain, refuseWord } from '../directives.js';
+import { type Directive, domainOf, parentDomain, refuseWord } from '../directives.js';
 import { LOCAL_TTL, LocalNames, type NameSettings, type OwnerlessRecord } from '../local-names.js';
 import { REDIRECT_OWN_TYPES } from '../local-zones.js';
+import type { DirectiveRows } from '../verdicts.js';
 
 /** Stands for the servers that have no domain. */
 export const USUAL_SERVERS = '#';

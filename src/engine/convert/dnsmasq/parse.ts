@@ -2,8 +2,9 @@ import type { Place } from '../../base/errors.js';
 import { numberedLines } from '../../text/file.js';
 import { didYouMean, excerpt } from '../../text/suggest.js';
 import type { ConversionContext } from '../context.js';
-import { atDirective, type Directive, DirectiveRows, refuseAt } from '../directives.js';
+import { atDirective, type Directive, refuseAt } from '../directives.js';
 import type { ConfigurationFile } from '../source-files.js';
+import { DirectiveRows } from '../verdicts.js';
 import { DnsmasqDomains } from './domains.js';
 import { DNSMASQ_TERMS, otherServiceOf } from './vocabulary.js';
 

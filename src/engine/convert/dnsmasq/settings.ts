@@ -3,16 +3,9 @@ import type { Table, Value } from '../../base/value.js';
 import { formatEndpoint, tryParseEndpoint } from '../../dns/address.js';
 import { typeNames } from '../../dns/constants.js';
 import { ListEditBuilder } from '../../lists/edit.js';
+import { inMebibytes, setWithin } from '../common-rules.js';
 import type { DescribedListener, DescribedPolicy, DescribedResolver } from '../description.js';
-import {
-  atDirective,
-  type Directive,
-  refuseWord,
-  strictNetwork,
-  wholeNumber,
-  withinRange,
-  wordsIn,
-} from '../directives.js';
+import { atDirective, type Directive, refuseWord, strictNetwork, wholeNumber, wordsIn } from '../directives.js';
 import { hostName, USUAL_SERVERS } from './domains.js';
 import { type DnsmasqOptions, eachLine } from './parse.js';
 
@@ -45,12 +38,11 @@ export function convertFields(options: DnsmasqOptions, server: Table, { fields }
     const value = numberOption(options, name);
     // For a TTL, 0 means no limit.
     if (!value) continue;
-    const [text, outcome, note] = withinRange(field, value);
-    fields[field] = text;
+    const { outcome, note } = setWithin(fields, field, value);
     rows.settle(options.last(name), outcome, note);
   }
   const entries = numberOption(options, 'cache-size');
-  [fields['max-cache-size']] = withinRange('max-cache-size', (entries ?? 0) * BYTES_PER_ENTRY);
+  setWithin(fields, 'max-cache-size', (entries ?? 0) * BYTES_PER_ENTRY, inMebibytes);
   if (entries === 0) for (const field of ['max-ncache-ttl', 'max-cache-ttl']) set('cache-size', fields, field, '0');
   rows.settle(options.last('cache-size'), 'rewritten', `max-cache-size is ${fields['max-cache-size']}`);
   set('no-negcache', fields, 'max-ncache-ttl', '0');

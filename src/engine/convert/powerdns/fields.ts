@@ -2,7 +2,7 @@
 import { hostname } from 'node:os';
 import type { Table } from '../../base/value.js';
 import { tryParseNetwork } from '../../dns/address.js';
-import { FIELD_RANGES, plainDomain, sendFrom, setWithin } from '../common-rules.js';
+import { plainDomain, sendFrom, setWithin } from '../common-rules.js';
 import type { DescribedResolver } from '../description.js';
 import { EVERY_ADDRESS, NetworkMap } from '../network-map.js';
 import { addressAndPort, netmaskRules, PRIVATE_CLIENTS } from './access.js';
@@ -13,15 +13,9 @@ const ENTRY_BYTES = 1024;
 const STALE_EXTENSION_SECONDS = 30;
 
 /** `usual` is the Recursor's default, where that differs from the field's. */
-function carry(
-  settings: RecursorSettings,
-  name: string,
-  fields: Table,
-  field: keyof typeof FIELD_RANGES,
-  usual?: number,
-): void {
+function carry(settings: RecursorSettings, name: string, fields: Table, field: string, usual?: number): void {
   if (usual === undefined && settings.text(name) === '') return;
-  const { outcome, note } = setWithin(fields, field, settings.number(name, usual ?? 0), FIELD_RANGES[field]);
+  const { outcome, note } = setWithin(fields, field, settings.number(name, usual ?? 0));
   settings.note(name, outcome, note);
 }
 
@@ -52,10 +46,9 @@ function readCache(settings: RecursorSettings, { fields }: DescribedResolver): v
   const [entries, extensions, share] = ['max-cache-entries', 'serve-stale-extensions', 'refresh-on-ttl-perc'].map(
     (name) => settings.number(name, 0),
   );
-  if (entries > 0) setWithin(fields, 'max-cache-size', entries * ENTRY_BYTES, FIELD_RANGES['max-cache-size']);
+  if (entries > 0) setWithin(fields, 'max-cache-size', entries * ENTRY_BYTES);
   settings.note('max-cache-entries', 'rewritten', 'max-cache-size, at 1K for each entry');
-  if (extensions > 0)
-    setWithin(fields, 'serve-stale-ttl', extensions * STALE_EXTENSION_SECONDS, FIELD_RANGES['serve-stale-ttl']);
+  if (extensions > 0) setWithin(fields, 'serve-stale-ttl', extensions * STALE_EXTENSION_SECONDS);
   settings.note('serve-stale-extensions', 'rewritten', 'serve-stale-ttl, at 30 seconds for each extension');
   if (settings.last('refresh-on-ttl-perc') !== undefined)
     fields['prefetch-ratio'] = String(share && Math.max(4, Math.min(32, Math.round(100 / share))));

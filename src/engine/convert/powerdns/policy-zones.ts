@@ -6,12 +6,12 @@ import { excerpt } from '../../text/suggest.js';
 import { plainDomain, withPort } from '../common-rules.js';
 import { readPolicyZone } from '../data-files.js';
 import type { DescribedPolicyZone } from '../description.js';
-import { namesIn } from '../verdicts.js';
+import { wordsIn } from '../directives.js';
 import { addressAndPort } from './access.js';
 import { asOptions, asWord, asWords, type RecursorSetting, type RecursorSettings } from './settings.js';
 
 const KEYS =
-  namesIn(`name addresses defcontent defpol defpoloverridelocaldata defttl extendederrorcode extendederrorextra includesoa
+  wordsIn(`name addresses defcontent defpol defpoloverridelocaldata defttl extendederrorcode extendederrorextra includesoa
   ignoreduplicates maxttl policyname tags overridesgettag overriddesgettag zonesizehint tsig tsigname tsigalgo tsigsecret refresh
   maxreceivedmbytes maxreceivedbytes localaddress axfrtimeout dumpfile seedfile wipepacketcache`);
 const ACTIONS: ReadonlyMap<string, string> = new Map(

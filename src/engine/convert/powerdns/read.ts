@@ -31,6 +31,13 @@ export async function readPowerDns(context: ConversionContext): Promise<Resolver
   }
   // The clients come last, because any file that is missing narrows them.
   await readClients(settings, description, view);
-  settings.report(['include-dir', 'lua-config-file', 'allow-from-file', 'forward-zones-file', 'trustanchorfile']);
+  settings.report([
+    'include-dir',
+    'lua-config-file',
+    'allow-from-file',
+    'forward-zones-file',
+    'trustanchorfile',
+    'hint-file',
+  ]);
   return description;
 }

@@ -1,5 +1,6 @@
 // The settings of PowerDNS Recursor 4 and 5, under their old-style names, and what becomes of those whose value does not matter.
-import { namesIn, verdictTable } from '../verdicts.js';
+import { wordsIn } from '../directives.js';
+import { verdictTable } from '../verdicts.js';
 
 export const RECURSOR_VERDICTS = verdictTable([
   [
@@ -128,7 +129,12 @@ export const RECURSOR_VERDICTS = verdictTable([
   [
     'not-converted',
     'set up monitoring by hand; see docs/monitoring.md',
-    'protobuf-servers outgoing-protobuf-servers dnstap-framestream-servers dnstap-nod-framestream-servers',
+    'protobuf-servers outgoing-protobuf-servers dnstap-nod-framestream-servers',
+  ],
+  [
+    'not-converted',
+    "it logs the Recursor's own queries, and dnstap here logs those of clients; see docs/dnstap.md",
+    'dnstap-framestream-servers',
   ],
   ['not-converted', 'write a postquery policy with the sort-addresses action', 'sortlists'],
   ['not-converted', 'name each zone of the catalog in forward or stub', 'forwarding-catalog-zones'],
@@ -151,7 +157,7 @@ const READ = `
   query-local-address query-local-address6 outgoing-cookies server-id version-string quiet no-shuffle edns-subnet-allow-list
   edns-subnet-whitelist ecs-add-for ecs-ipv4-bits ecs-ipv6-bits use-incoming-edns-subnet new-domain-tracking unique-response-tracking`;
 
-export const RECURSOR_SETTINGS: ReadonlySet<string> = new Set([...namesIn(READ), ...RECURSOR_VERDICTS.keys()]);
+export const RECURSOR_SETTINGS: ReadonlySet<string> = new Set([...wordsIn(READ), ...RECURSOR_VERDICTS.keys()]);
 
 /** For each section of the YAML form, what the old-style names of its settings may begin with. */
 export const YAML_SECTIONS: ReadonlyMap<string, readonly string[]> = new Map(
@@ -173,7 +179,7 @@ export const YAML_SECTIONS: ReadonlyMap<string, readonly string[]> = new Map(
 
 /** The settings whose old-style name does not follow from their section. */
 export const YAML_RENAMED: ReadonlyMap<string, string> = new Map(
-  namesIn(`
+  wordsIn(`
     incoming.listen=local-address incoming.port=local-port incoming.tcp_timeout=client-tcp-timeout dnssec.validation=dnssec
     outgoing.source_address=query-local-address outgoing.edns_bufsize=edns-outgoing-bufsize outgoing.edns_padding=edns-padding-out
     outgoing.any_to_tcp=out-any-to-tcp outgoing.lowercase=lowercase-outgoing outgoing.tcp_max_idle_ms=tcp-out-max-idle-ms outgoing.tcp_max_queries=tcp-out-max-queries

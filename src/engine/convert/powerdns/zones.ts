@@ -232,11 +232,11 @@ async function readHosts(settings: RecursorSettings, resolver: DescribedResolver
 async function readHints(settings: RecursorSettings, resolver: DescribedResolver): Promise<void> {
   const [by, path] = [settings.last('hint-file'), settings.text('hint-file')];
   if (by !== undefined && !/^(?:|no|no-refresh)$/.test(path)) {
-    const hints = hintsOf(
-      (await readZoneRecords(settings.context, path, '.', by, 'the built-in root servers are used')) ?? [],
-    );
+    const records = await readZoneRecords(settings.context, path, '.', by, 'the built-in root servers are used');
+    const hints = hintsOf(records ?? []);
     if (hints !== undefined) resolver.fields.hints = hints;
-    settings.note(by, 'carried', hints === undefined ? 'the public root servers, which are built in' : 'hints');
+    if (records !== undefined)
+      settings.note(by, 'carried', hints === undefined ? 'the public root servers, which are built in' : 'hints');
   } else settings.note(by, 'obsolete', 'the root servers are asked only when a query needs them');
   settings.each(settings.items('zonetocaches'), (value, _place, setting) => {
     const { zone, method, sources } = value as Partial<Record<string, Value>>;

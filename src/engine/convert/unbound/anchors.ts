@@ -1,15 +1,9 @@
 import { basename } from 'node:path';
 import type { Place } from '../../base/errors.js';
 import { statementsOf } from '../../dns/zone-syntax.js';
+import { RESERVED_REVERSE_ZONES, SHARED_REVERSE_ZONES } from '../common-rules.js';
 import type { DescribedAnchor, DescribedResolver } from '../description.js';
-import {
-  atDirective,
-  type Directive,
-  domainOf,
-  RESERVED_REVERSE_ZONES,
-  refuseWord,
-  SHARED_REVERSE_ZONES,
-} from '../directives.js';
+import { atDirective, type Directive, domainOf, refuseWord } from '../directives.js';
 import { ownedRecordOf } from './local-data.js';
 import type { UnboundConfiguration } from './parse.js';
 

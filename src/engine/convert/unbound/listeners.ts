@@ -46,6 +46,20 @@ export function interfacesOf(config: UnboundConfiguration): [UnboundInterface, D
   return given.length > 0 ? given : from(server.head, ['127.0.0.1', '::1']);
 }
 
+/** Unbound expects the PROXY header by port, and the daemon by sender. They agree only if every port expects it. */
+export function isBehindProxy(config: UnboundConfiguration): boolean {
+  const { server } = config;
+  const ports = server.all('proxy-protocol-port').map(({ words }) => Number(words[0]));
+  // With the header, the destination is the balancer's, and a client with only local data would not be listed.
+  const hasOtherRules = server
+    .directives()
+    .some(
+      ({ field, words }) =>
+        /^interface-(?:action|view|tag)/.test(field) || (field === 'access-control' && words[1].endsWith('non_local')),
+    );
+  return ports.length > 0 && !hasOtherRules && interfacesOf(config).every(([{ port }]) => ports.includes(port));
+}
+
 export function convertListeners(config: UnboundConfiguration): DescribedListener[] {
   const { server, rows, context } = config;
   const families = [
@@ -60,6 +74,7 @@ export function convertListeners(config: UnboundConfiguration): DescribedListene
   const certificate = certificateFile && keyFile ? { certificateFile, keyFile } : undefined;
   const tlsPorts = [portSetting(config, 'tls-port', 853), ...portsOf('tls-additional-port')];
   const httpsPort = portSetting(config, 'https-port', 443);
+  const isProxied = isBehindProxy(config);
   const listeners: DescribedListener[] = [];
   for (const [{ host, port, kind }, directive] of interfacesOf(config)) {
     const address = tryParseAddress(host);
@@ -67,7 +82,7 @@ export function convertListeners(config: UnboundConfiguration): DescribedListene
     const isPlainHttp = port === httpsPort && server.isOn('http-notls-downstream');
     if (family !== undefined && !families.includes(family)) {
       if (directive.field === 'interface') rows.settle(directive, 'obsolete', 'its address family is turned off');
-    } else if (portsOf('proxy-protocol-port').includes(port) || isPlainHttp) {
+    } else if ((!isProxied && portsOf('proxy-protocol-port').includes(port)) || isPlainHttp) {
       const needed = isPlainHttp ? 'DoH without TLS' : 'the PROXY protocol';
       rows.settle(directive, 'not-converted', `port ${port} takes ${needed}; add a listener for that proxy by hand`);
     } else {
@@ -96,7 +111,14 @@ export function convertListeners(config: UnboundConfiguration): DescribedListene
     else rows.settle(directive, 'not-converted', `${path} is missing; put it there, since a tls-certificate names it`);
   }
   for (const directive of server.all('proxy-protocol-port')) {
-    rows.settle(directive, 'not-converted', 'nothing listens on this port; add a listener for the proxy by hand');
+    if (isProxied)
+      rows.settle(directive, 'rewritten', 'proxy-protocol-from has every allowed client; narrow it to your balancers');
+    else
+      rows.settle(
+        directive,
+        'not-converted',
+        'nothing listens on this port; add a listener, and list the balancers in proxy-protocol-from',
+      );
   }
   if (isEncrypted)
     rows.settle(server.last('quic-port'), 'not-converted', 'DNS over QUIC is not served; its clients can use DoT');

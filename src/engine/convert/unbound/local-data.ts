@@ -4,8 +4,9 @@ import { formatName, ROOT } from '../../dns/name.js';
 import { formatRdata, parseRdata } from '../../dns/rdata.js';
 import { recordTtl } from '../../schema/records.js';
 import { checkValue } from '../../schema/type.js';
-import { type Directive, type DirectiveRows, domainOf, refuseWord, wordsIn } from '../directives.js';
+import { type Directive, domainOf, refuseWord, wordsIn } from '../directives.js';
 import type { LocalNames, OwnerlessRecord } from '../local-names.js';
+import type { DirectiveRows } from '../verdicts.js';
 
 const DEFAULT_TTL = '3600';
 const RECORD_START = /^\s*(?:(\d\w*)\s+)?(?:(IN|CH|HS|CLASS\d+)\s+)?(?:(\d\w*)\s+)?(\S+)\s*/i;
@@ -90,4 +91,8 @@ export function addLocalDirective(
     local.addRecord(owner, record, place);
     rows.count(directive, 'carried', 'a record of a local zone, or a list where many share an answer');
   }
+}
+
+export function isOpenZoneType(type: string | undefined): boolean {
+  return UNBOUND_ZONE_MODES.get(type ?? 'transparent')?.endsWith('transparent') ?? false;
 }

@@ -2,9 +2,10 @@ import { isAbsolute, join } from 'node:path';
 import type { Place } from '../../base/errors.js';
 import { didYouMean, excerpt } from '../../text/suggest.js';
 import type { ConversionContext } from '../context.js';
-import { atDirective, type Directive, DirectiveRows, refuseAt, refuseWord } from '../directives.js';
+import { atDirective, type Directive, refuseAt, refuseWord } from '../directives.js';
 import { LocalNames } from '../local-names.js';
 import type { ConfigurationFile, FileMention } from '../source-files.js';
+import { DirectiveRows } from '../verdicts.js';
 import { addLocalDirective } from './local-data.js';
 import { currentName, UNBOUND_TERMS, type UnboundTerm } from './vocabulary.js';
 

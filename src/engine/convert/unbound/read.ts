@@ -1,3 +1,4 @@
+import { inMebibytes, setWithin } from '../common-rules.js';
 import type { ConversionContext } from '../context.js';
 import {
   type ClientTreatment,
@@ -6,14 +7,16 @@ import {
   newView,
   type ResolverDescription,
 } from '../description.js';
-import { refuseAt, withinRange } from '../directives.js';
+import { refuseAt } from '../directives.js';
 import { type ClientProfile, readAccess } from './access.js';
 import { convertAnchors } from './anchors.js';
-import { convertListeners } from './listeners.js';
+import { convertDnstap } from './dnstap.js';
+import { convertListeners, isBehindProxy } from './listeners.js';
+import { isOpenZoneType } from './local-data.js';
 import { UnboundConfiguration } from './parse.js';
 import { UnboundSettings } from './settings.js';
 import { convertAuthorityZone, convertDelegations, convertPolicyZone, type TaggedPolicyZone } from './upstreams.js';
-import { isOpenZoneType, UnboundViews } from './views.js';
+import { UnboundViews } from './views.js';
 
 /** Gives a row to what no step has used. */
 function settleRest({ clauses, server, rows }: UnboundConfiguration): void {
@@ -47,6 +50,7 @@ export async function readUnbound(context: ConversionContext): Promise<ResolverD
   const modules = settings.modules();
   description.listeners = convertListeners(config);
   settings.convertServer(description.fields);
+  convertDnstap(config, description.fields);
   await settings.convertResolver(resolver, modules);
   await convertAnchors(config, resolver, modules.includes('validator'));
   const variesByClient =
@@ -73,6 +77,10 @@ export async function readUnbound(context: ConversionContext): Promise<ResolverD
   const treatments = new Map(Array.from(profiles, ([text, profile]) => [text, views.treatmentOf(profile)]));
   const treatmentOf = (text: string): ClientTreatment => treatments.get(text) ?? 'refuse';
   description.clients = clients.map(treatmentOf);
+  const balancers = isBehindProxy(config)
+    ? description.clients.map((treatment) => typeof treatment !== 'string').toAcl()
+    : [];
+  if (balancers.length > 0) description.fields['proxy-protocol-from'] = balancers;
   for (const [destination, map] of byDestination)
     description.clientsByDestination.set(destination, map.map(treatmentOf));
   for (const [network, rule] of places) description.accessPlaces.set(network, rule);
@@ -82,7 +90,7 @@ export async function readUnbound(context: ConversionContext): Promise<ResolverD
   const caching = new Set(views.views.map((view) => view.resolver).filter(({ fields }) => 'max-cache-ttl' in fields));
   const bytes = Number.parseInt(String(resolver.fields['max-cache-size'] ?? '1024M'), 10) * 1024 * 1024;
   for (const { fields } of caching.size > 1 ? caching : [])
-    [fields['max-cache-size']] = withinRange('max-cache-size', bytes / caching.size);
+    setWithin(fields, 'max-cache-size', bytes / caching.size, inMebibytes);
   settleRest(config);
   // The names are in lists by now, and the objects that follow need the memory.
   server.local.names.clear();

@@ -1,16 +1,9 @@
 // The directives that become single fields, or a policy for every view.
 import type { Table, Value } from '../../base/value.js';
+import { inMebibytes, setWithin } from '../common-rules.js';
 import { hintsOf, readZoneRecords } from '../data-files.js';
 import type { DescribedDns64, DescribedPolicy, DescribedResolver } from '../description.js';
-import {
-  atDirective,
-  type Directive,
-  domainOf,
-  strictNetwork,
-  wholeNumber,
-  withinRange,
-  wordsIn,
-} from '../directives.js';
+import { atDirective, type Directive, domainOf, strictNetwork, wholeNumber, wordsIn } from '../directives.js';
 import { EVERY_ADDRESS } from '../network-map.js';
 import { negated } from '../output.js';
 import type { UnboundConfiguration } from './parse.js';
@@ -63,8 +56,7 @@ export class UnboundSettings {
 
   private setNumber(fields: Table, name: string, field: string, value = this.number(name)): void {
     if (value === undefined) return;
-    const [text, outcome, note] = withinRange(field, value);
-    fields[field] = text;
+    const { outcome, note } = setWithin(fields, field, value);
     this.config.rows.settle(this.config.server.last(name), outcome, note);
   }
 
@@ -116,7 +108,8 @@ export class UnboundSettings {
     const caches = ['msg-cache-size', 'rrset-cache-size'];
     const size = caches.reduce((sum, name) => sum + bytesOf(server.word(name) ?? DEFAULT_CACHE_SIZE), 0);
     for (const name of caches.filter((given) => server.last(given))) {
-      const [text] = withinRange('max-cache-size', size);
+      setWithin(fields, 'max-cache-size', size, inMebibytes);
+      const text = fields['max-cache-size'];
       this.set(fields, name, 'max-cache-size', text, `max-cache-size is ${text}, for both caches`);
     }
     if (server.isOn('serve-expired')) {

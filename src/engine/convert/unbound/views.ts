@@ -8,55 +8,20 @@ import {
   type DescribedView,
   newResolver,
 } from '../description.js';
-import {
-  atDirective,
-  domainOf,
-  domainsFrom,
-  RESERVED_REVERSE_ZONES,
-  SHARED_REVERSE_ZONES,
-  strictNetwork,
-} from '../directives.js';
+import { atDirective, domainOf } from '../directives.js';
 import { LocalNames, type NameSettings, type OwnerlessRecord } from '../local-names.js';
 import { localAnswers, localFirstPolicies, nameListOf } from '../local-zones.js';
-import { ConvertedRules } from '../rule-builder.js';
 import { type ClientProfile, tagsOf } from './access.js';
-import { ownerlessRecord, UNBOUND_ZONE_MODES, zoneTypeOf } from './local-data.js';
+import { applyDefaultZones, DEFAULT_RECORDS } from './default-zones.js';
+import { isOpenZoneType, UNBOUND_ZONE_MODES } from './local-data.js';
 import type { UnboundClause, UnboundConfiguration } from './parse.js';
+import { readResponseRules } from './response-rules.js';
 import type { TaggedPolicyZone } from './upstreams.js';
 
 const NULL_RECORDS: readonly OwnerlessRecord[] = [
   ['3600', 'A', '0.0.0.0'],
   ['3600', 'AAAA', '::'],
 ];
-const DEFAULT_RECORDS: readonly OwnerlessRecord[] = [
-  ['10800', 'SOA', 'localhost nobody.invalid 1 3600 1200 604800 10800'],
-  ['10800', 'NS', 'localhost'],
-];
-const LAN_ZONES = [...RESERVED_REVERSE_ZONES, ...SHARED_REVERSE_ZONES];
-const DEFAULT_ZONES = [...LAN_ZONES, 'home.arpa', 'test'];
-const ALWAYS_LOCAL = [
-  'localhost',
-  'onion',
-  'invalid',
-  '127.in-addr.arpa',
-  '0.in-addr.arpa',
-  'resolver.arpa',
-  'service.arpa',
-];
-const RESPONSE_ACTIONS = new Map<string, Value>(
-  Object.entries({
-    always_nxdomain: 'answer-nxdomain',
-    always_nodata: 'answer-noerror',
-    always_refuse: 'refuse',
-    deny: 'drop',
-    inform_deny: 'drop',
-    always_deny: 'drop',
-  }),
-);
-
-export function isOpenZoneType(type: string | undefined): boolean {
-  return UNBOUND_ZONE_MODES.get(type ?? 'transparent')?.endsWith('transparent') ?? false;
-}
 
 /** The names of a clause as one kind of client sees them, with the modes of `local-zone`. */
 function namesFor(
@@ -116,7 +81,7 @@ export class UnboundViews {
       this.zoneTags.size === 0 &&
       new Set(profiles.filter(isAdmitted).map((profile) => this.zonesKey(profile))).size <= 1;
     for (const clause of [server, ...config.ofKind('view')])
-      this.responseRules.set(clause, this.readResponseRules(clause));
+      this.responseRules.set(clause, readResponseRules(config, clause, common.dns64.length > 0));
   }
 
   treatmentOf(profile: ClientProfile): ClientTreatment {
@@ -245,7 +210,7 @@ export class UnboundViews {
           local.replace(zone, 'static', DEFAULT_RECORDS, place);
       }
       resolver = { ...newResolver(name, place), fields: { 'max-cache-size': '64M' } };
-    } else this.applyDefaultZones(local, resolver, clause);
+    } else applyDefaultZones(this.config, local, resolver, clause);
     const { zones, policies } = localAnswers(local, context.report, { looseMode: 'transparent' });
     if (withoutA.length > 0) {
       const list = {
@@ -264,74 +229,6 @@ export class UnboundViews {
     const made = { resolver: { ...resolver, zones }, policies };
     this.resolvers.set(this.zonesKey(profile), made);
     return made;
-  }
-
-  /** Unbound keeps its default zones even from a forwarder or a private root, and our special-use zones do not. */
-  private applyDefaultZones(local: LocalNames, resolver: DescribedResolver, clause?: UnboundClause): void {
-    const { server, rows } = this.config;
-    const hasOwn =
-      clause !== undefined && clause.local.names.size + clause.withoutDefault.size > 0 && !clause.isOn('view-first');
-    const off = new Set([
-      ...(hasOwn ? clause : server).withoutDefault,
-      ...(server.isOn('unblock-lan-zones') ? LAN_ZONES : []),
-    ]);
-    if (server.isOn('unblock-lan-zones'))
-      rows.settle(server.last('unblock-lan-zones'), 'rewritten', 'these zones are resolved as usual');
-    const delegated = new Set([...resolver.forwards, ...resolver.stubs].map(({ domain }) => domain));
-    const isDelegated = (zone: string): boolean => [...domainsFrom(zone)].some((domain) => delegated.has(domain));
-    const hasOwnRoot = 'hints' in resolver.fields;
-    const keepsReverse =
-      !server.isOn('unblock-lan-zones') &&
-      (hasOwnRoot || LAN_ZONES.some((zone) => !delegated.has(zone) && isDelegated(zone)));
-    if (keepsReverse) resolver.fields['forward-private-reverse'] = 'false';
-
-    for (const zone of [...DEFAULT_ZONES, ...ALWAYS_LOCAL]) {
-      if (local.modeOf(zone) !== undefined || delegated.has(zone)) continue;
-      const staysLocal = ALWAYS_LOCAL.includes(zone) || (keepsReverse && LAN_ZONES.includes(zone));
-      const isLeftToOthers = !staysLocal && (isDelegated(zone) || (hasOwnRoot && zone === 'test'));
-      if (!off.has(zone) && isLeftToOthers)
-        local.replace(
-          zone,
-          'static',
-          [...DEFAULT_RECORDS, ...(local.names.get(zone)?.records() ?? [])],
-          server.head.place,
-        );
-      else if (off.has(zone) && !isLeftToOthers && isOpenZoneType(local.modeOf(local.zoneOf(zone))?.replace('-', ''))) {
-        local.setMode(zone, 'transparent', server.head.place);
-      }
-    }
-  }
-
-  private readResponseRules(clause: UnboundClause): DescribedPolicyZone[] {
-    const rules = new ConvertedRules();
-    const data = new Map<string | undefined, OwnerlessRecord[]>();
-    for (const directive of clause.all('response-ip-data')) {
-      const [network, record] = atDirective(
-        directive,
-        () => [strictNetwork(directive.words[0]), ownerlessRecord(directive.words[1])] as const,
-      );
-      if (record !== undefined) data.set(network, [...(data.get(network) ?? []), record]);
-      this.config.rows.settle(directive, 'rewritten', 'the answer of a response-ip rule');
-    }
-    for (const directive of clause.all('response-ip')) {
-      atDirective(directive, () => {
-        const [network, type] = [strictNetwork(directive.words[0]), zoneTypeOf(directive.words[1])];
-        const records = type.endsWith('redirect') ? (data.get(network) ?? []) : [];
-        const [ttl = '0', first, target] = records[0] ?? [];
-        const answer =
-          first === 'CNAME' ? ['answer-cname', target] : ['answer', records.map((record) => record.slice(1))];
-        const action =
-          RESPONSE_ACTIONS.get(type) ??
-          (records.length > 0 ? answer : type.endsWith('redirect') ? 'answer-noerror' : 'passthru');
-        if (network !== undefined)
-          rules.add({ rule: `response-ip:${network}`, action, ...(records.length > 0 && { ttl }) });
-      });
-      this.config.rows.settle(directive, 'rewritten', 'a rule of a rule-list');
-    }
-    const [first] = clause.all('response-ip');
-    return rules.count === 0
-      ? []
-      : [{ name: 'response-addresses', place: first.place, fields: {}, rules: rules.finish() }];
   }
 }
 

@@ -19,6 +19,12 @@ const CONVERTED: Readonly<Record<string, string>> = {
     nsid ratelimit# ratelimit-for-domain/2 ratelimit-below-domain/2 ip-ratelimit# ip-ratelimit-factor# answer-cookie?
     cookie-secret dns64-prefix dns64-ignore-aaaa send-client-subnet client-subnet-zone max-client-subnet-ipv4#
     max-client-subnet-ipv6# num-threads#`,
+  dnstap: `dnstap-enable?
+    dnstap-bidirectional? dnstap-socket-path dnstap-ip dnstap-tls? dnstap-tls-server-name dnstap-tls-cert-bundle
+    dnstap-tls-client-key-file dnstap-tls-client-cert-file dnstap-send-identity? dnstap-send-version? dnstap-identity
+    dnstap-version dnstap-sample-rate# dnstap-log-resolver-query-messages? dnstap-log-resolver-response-messages?
+    dnstap-log-client-query-messages? dnstap-log-client-response-messages? dnstap-log-forwarder-query-messages?
+    dnstap-log-forwarder-response-messages?`,
   'forward-zone': 'name forward-addr forward-host forward-first? forward-tls-upstream?',
   'stub-zone': 'name stub-addr stub-host stub-tls-upstream?',
   'auth-zone': 'name primary url zonefile for-downstream? for-upstream? fallback-enabled?',
@@ -160,16 +166,6 @@ const OBSOLETE: readonly (readonly [string, string, string])[] = [
       .join(' ')}`,
   ],
   [
-    'dnstap',
-    'it only refines dnstap-enable',
-    `
-    dnstap-bidirectional? dnstap-socket-path dnstap-ip dnstap-tls? dnstap-tls-server-name dnstap-tls-cert-bundle
-    dnstap-tls-client-key-file dnstap-tls-client-cert-file dnstap-send-identity? dnstap-send-version? dnstap-identity
-    dnstap-version dnstap-sample-rate# dnstap-log-resolver-query-messages? dnstap-log-resolver-response-messages?
-    dnstap-log-client-query-messages? dnstap-log-client-response-messages? dnstap-log-forwarder-query-messages?
-    dnstap-log-forwarder-response-messages?`,
-  ],
-  [
     'dnscrypt',
     'it only refines dnscrypt-enable',
     `
@@ -236,7 +232,6 @@ const BY_HAND: readonly (readonly [string, string, string | undefined, string])[
     'answers are cached for their TTL; lower it at the source, or use resolver.flush',
   ],
   ['stub-zone', 'stub-first?', 'no', 'a stub has no fall-back; use a forward rule of mode first'],
-  ['dnstap', 'dnstap-enable?', 'no', 'set up the logging of queries by hand; see the monitoring object'],
   ['dnscrypt', 'dnscrypt-enable?', 'no', 'DNSCrypt is not served; move its clients to DoT or DoH'],
 ];
 
