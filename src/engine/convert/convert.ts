@@ -1,8 +1,8 @@
 import { Refusal } from '../base/errors.js';
 import { fileLabel, readTextChunks } from '../text/file.js';
-import { buildObjects } from './build.js';
 import type { ConfigurationReader } from './context.js';
 import { detectSourceKind, type SourceKind } from './detect.js';
+import { buildObjects } from './objects/build.js';
 import type { Converted } from './output.js';
 import { ConversionLog } from './report.js';
 import { ConfigurationFile, SourceFiles, type SourceOptions } from './source-files.js';

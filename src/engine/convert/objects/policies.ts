@@ -1,12 +1,12 @@
-import type { Place } from '../base/errors.js';
-import type { Table, Value } from '../base/value.js';
-import { type ListEdit, ListEditBuilder, nodeAt } from '../lists/edit.js';
-import { RecordCursor } from '../lists/records.js';
-import { OPERATOR_LAYER } from '../schema/objects/layer.js';
-import type { Stage } from '../schema/stages.js';
-import type { DescribedPolicy, DescribedPolicyZone, DescribedView } from './description.js';
-import type { ObjectWriter } from './object-writer.js';
-import { allOf } from './output.js';
+import type { Place } from '../../base/errors.js';
+import type { Table, Value } from '../../base/value.js';
+import { type ListEdit, ListEditBuilder, nodeAt } from '../../lists/edit.js';
+import { RecordCursor } from '../../lists/records.js';
+import { OPERATOR_LAYER } from '../../schema/objects/layer.js';
+import type { Stage } from '../../schema/stages.js';
+import type { DescribedPolicy, DescribedPolicyZone, DescribedView } from '../description.js';
+import { allOf } from '../output.js';
+import type { ObjectWriter } from './writer.js';
 
 const PRIORITY_STEP = 10;
 

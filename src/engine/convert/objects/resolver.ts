@@ -1,7 +1,7 @@
-import type { Table, Value } from '../base/value.js';
-import { formatName, lowerName, parentName, parseName, ROOT } from '../dns/name.js';
-import type { DescribedAnchor, DescribedForward, DescribedResolver, DescribedZone } from './description.js';
-import type { ObjectWriter } from './object-writer.js';
+import type { Table, Value } from '../../base/value.js';
+import { formatName, lowerName, parentName, parseName, ROOT } from '../../dns/name.js';
+import type { DescribedAnchor, DescribedForward, DescribedResolver, DescribedZone } from '../description.js';
+import type { ObjectWriter } from './writer.js';
 
 function canonical(domain: string): string {
   return formatName(lowerName(parseName(domain)));

@@ -1,12 +1,12 @@
 import { basename } from 'node:path';
-import type { Place } from '../base/errors.js';
-import type { Table } from '../base/value.js';
-import { OPERATOR_LAYER } from '../schema/objects/layer.js';
-import { objectType } from '../schema/registry.js';
-import { describeIssue } from '../schema/type.js';
-import { HeapBudget } from './heap-budget.js';
-import { type ConvertedList, Output } from './output.js';
-import type { ConversionLog } from './report.js';
+import type { Place } from '../../base/errors.js';
+import type { Table } from '../../base/value.js';
+import { OPERATOR_LAYER } from '../../schema/objects/layer.js';
+import { objectType } from '../../schema/registry.js';
+import { describeIssue } from '../../schema/type.js';
+import { HeapBudget } from '../heap-budget.js';
+import { type ConvertedList, Output } from '../output.js';
+import type { ConversionLog } from '../report.js';
 
 /** Adds objects that have their source line as a comment. An invalid one fails the conversion at that line. */
 export class ObjectWriter {

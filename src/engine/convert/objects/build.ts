@@ -1,12 +1,12 @@
-import type { Table } from '../base/value.js';
-import { OPERATOR_LAYER } from '../schema/objects/layer.js';
-import { PolicyBuilder } from './build-policies.js';
-import { buildResolver, buildZones } from './build-resolver.js';
-import type { ClientTreatment, DescribedResolver, DescribedView, ResolverDescription } from './description.js';
-import { closestValue, EVERY_ADDRESS, type NetworkMap, widestFirst } from './network-map.js';
-import { ObjectWriter } from './object-writer.js';
-import { allOf, type Converted } from './output.js';
-import type { ConversionLog } from './report.js';
+import type { Table } from '../../base/value.js';
+import { OPERATOR_LAYER } from '../../schema/objects/layer.js';
+import type { ClientTreatment, DescribedResolver, DescribedView, ResolverDescription } from '../description.js';
+import { closestValue, EVERY_ADDRESS, type NetworkMap, widestFirst } from '../network-map.js';
+import { allOf, type Converted } from '../output.js';
+import type { ConversionLog } from '../report.js';
+import { PolicyBuilder } from './policies.js';
+import { buildResolver, buildZones } from './resolver.js';
+import { ObjectWriter } from './writer.js';
 
 interface Selection {
   readonly network: string;
