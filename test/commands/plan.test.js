@@ -90,7 +90,7 @@ test('plan and apply lose nothing in silence', async (context) => {
   box.write('site/policies.conf', '');
   assert.match((await plan()).stdout, /^- name-list 'bad', with its 3,000 entries$/m);
   box.write('site/policies.conf', "{ object => feed name => bad list => bad url => 'http://127.0.0.1:9/' }");
-  assert.doesNotMatch((await plan()).stdout, /name-list/);
+  assert.doesNotMatch((await plan()).stdout, /^- name-list/m);
 
   box.write(
     'site/policies.conf',

@@ -138,7 +138,7 @@ export class Staging {
     }
     this.takeRoom(Math.max(LEAST_OBJECT_BYTES, approximateSize(fields)));
     if (verb === 'expect' || verb === 'absent') {
-      this.expectations.push({ item, exists: verb === 'expect' });
+      this.expectations.push({ item: { type, layer, fields }, exists: verb === 'expect' });
       return;
     }
     const object = {

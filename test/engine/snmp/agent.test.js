@@ -107,15 +107,15 @@ test('an event that arrives on two channels of one process makes one trap', asyn
 
 test('instance-information gives the id of this start', async () => {
   const dispatcher = agentDispatcher(agent, () => {});
-  const { uuid } = (await dispatcher.dispatch({ type: 'uuid' })).fields;
-  assert.deepEqual((await dispatcher.dispatch({ type: 'instance-information' })).fields, {
+  const { uuid } = (await dispatcher.dispatch({ type: 'uuid' }, {})).fields;
+  assert.deepEqual((await dispatcher.dispatch({ type: 'instance-information' }, {})).fields, {
     'instance-id': uuid,
     partners: [],
   });
 });
 
 test('drivers are unloaded and loaded by command, with the events that they name', async () => {
-  const tell = (type, fields) => agentDispatcher(agent, () => {}).dispatch({ type, ...fields });
+  const tell = (type, fields) => agentDispatcher(agent, () => {}).dispatch({ type, ...fields }, {});
   await assert.rejects(tell('load-driver', { engine: 'cacheserve' }), /already exists/);
   await assert.rejects(tell('load-driver', { engine: 'second' }), /needs an engine-type/);
   await tell('unload-driver', { engine: 'cacheserve' });

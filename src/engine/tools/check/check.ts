@@ -7,7 +7,8 @@ import { nodeTypeOf } from '../../config/kinds.js';
 import { LayerStack } from '../../config/layers.js';
 import type { Target } from '../../control/target.js';
 import { nodeAt } from '../../lists/edit.js';
-import { HAS_FIELDS, NO_BYTES, RecordCursor } from '../../lists/records.js';
+import type { ListType } from '../../lists/keys.js';
+import { HAS_FIELDS, INERT, NO_BYTES, RecordCursor } from '../../lists/records.js';
 import { OPERATOR_LAYER } from '../../schema/objects/layer.js';
 import { objectType } from '../../schema/registry.js';
 import type { Contents } from '../../store/connection.js';
@@ -15,6 +16,7 @@ import { fileLabel } from '../../text/file.js';
 import { type ParsedTable, readDump } from '../../text/parse.js';
 import { verifyDatabase } from '../backup.js';
 import { type DumpedObject, fromDump, isListEntry } from '../dumped.js';
+import { MAX_WORK } from '../impact/budget.js';
 import { Explorer } from '../impact/explorer.js';
 import type { SimulatedSide } from '../impact/sides.js';
 import { storedChange } from '../impact/stored-change.js';
@@ -52,17 +54,29 @@ function* idleEntries({ lists }: Contents, { objects }: SimulatedSide): Generato
   }
 }
 
+/** An encrypted name matches nothing, but it is an entry all the same. */
+function countEntries({ lists }: Contents, type: ListType, name: string, layers: readonly string[]): number {
+  const encrypted = new Set<string>();
+  for (const layer of type === 'name-list' ? layers : []) {
+    for (const record = new RecordCursor(lists.chunks({ type, name, layer })); !record.done; record.advance()) {
+      const node = record.header & INERT ? nodeAt(record, type, name) : undefined;
+      if (node?.encrypted === 'true') encrypted.add(String(node.name));
+    }
+  }
+  return lists.activeCount(type, name, layers) + encrypted.size;
+}
+
 function review({ table }: OfflineTarget, sources?: Map<string, ParsedTable>): CheckReport {
   return table.configuration.store.read((contents) => {
     const whole = completeUpdate(contents);
-    const explorer = new Explorer(storedChange(contents, whole));
+    const explorer = new Explorer(storedChange(contents, whole), { maxWork: MAX_WORK / 3 });
     const findings = reviewSide(explorer, 1);
     const room = findings.length + MAX_ENTRY_WARNINGS;
     for (const finding of idleEntries(contents, explorer.sides.after)) if (findings.push(finding) === room) break;
     const { visible } = new LayerStack(contents);
     const nodes = whole.objects.filter(({ type }) => isListEntry(type)).length;
     const entries = whole.lists.reduce(
-      (sum, { type, name }) => sum + contents.lists.activeCount(type, name, visible),
+      (sum, { type, name }) => sum + countEntries(contents, type, name, visible),
       nodes,
     );
     const warnings = findings.map((finding) => toWarning(finding, (object) => sources?.get(nameOf(object))));

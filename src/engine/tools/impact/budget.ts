@@ -1,7 +1,7 @@
 /** One unit is about the work of testing one name against one list. */
 export const MAX_WORK = 150_000_000;
 
-export const WORK = { name: 1, selector: 1, address: 20, query: 400 } as const;
+export const WORK = { name: 1, selector: 8, address: 20, query: 400 } as const;
 
 export class OutOfWork extends Error {}
 
