@@ -11,7 +11,7 @@ tests:
         eval_time: 3m
         exp_alerts:
           - exp_labels: { severity: critical, instance: bad, job: cacheserve }
-            exp_annotations: { summary: 'bad does not serve its metrics.' }
+            exp_annotations: { summary: "bad does not serve its metrics." }
 
   - interval: 1m
     input_series:
@@ -25,7 +25,7 @@ tests:
         eval_time: 3m
         exp_alerts:
           - exp_labels: { severity: critical, instance: bad }
-            exp_annotations: { summary: 'bad takes no queries. See server.health and server.all-errors.' }
+            exp_annotations: { summary: "bad takes no queries. See server.health and server.all-errors." }
 
   - interval: 1m
     input_series:
@@ -37,22 +37,37 @@ tests:
         eval_time: 245m
         exp_alerts:
           - exp_labels: { severity: warning, instance: bad }
-            exp_annotations: { summary: 'bad has been drained for 4 hours. End that with cacheserve drain --undo.' }
+            exp_annotations: { summary: "bad has been drained for 4 hours. End that with cacheserve drain --undo." }
 
   - interval: 1m
     input_series:
-      - { series: 'cacheserve_resolver_responses_total{instance="bad",resolver="world",rcode="SERVFAIL"}', values: 0+600x20 }
-      - { series: 'cacheserve_resolver_responses_total{instance="good",resolver="world",rcode="SERVFAIL"}', values: 0+60x20 }
-      - { series: 'cacheserve_resolver_responses_total{instance="bad",resolver="world",rcode="NOERROR"}', values: 0+6000x20 }
-      - { series: 'cacheserve_resolver_responses_total{instance="good",resolver="world",rcode="NOERROR"}', values: 0+6000x20 }
-      - { series: 'cacheserve_resolver_responses_total{instance="idle",resolver="world",rcode="SERVFAIL"}', values: 0+1x20 }
+      - {
+          series: 'cacheserve_resolver_responses_total{instance="bad",resolver="world",rcode="SERVFAIL"}',
+          values: 0+600x20,
+        }
+      - {
+          series: 'cacheserve_resolver_responses_total{instance="good",resolver="world",rcode="SERVFAIL"}',
+          values: 0+60x20,
+        }
+      - {
+          series: 'cacheserve_resolver_responses_total{instance="bad",resolver="world",rcode="NOERROR"}',
+          values: 0+6000x20,
+        }
+      - {
+          series: 'cacheserve_resolver_responses_total{instance="good",resolver="world",rcode="NOERROR"}',
+          values: 0+6000x20,
+        }
+      - {
+          series: 'cacheserve_resolver_responses_total{instance="idle",resolver="world",rcode="SERVFAIL"}',
+          values: 0+1x20,
+        }
     alert_rule_test:
       - { alertname: CacheserveManyFailures, eval_time: 1m }
       - alertname: CacheserveManyFailures
         eval_time: 15m
         exp_alerts:
           - exp_labels: { severity: critical, instance: bad, resolver: world }
-            exp_annotations: { summary: 'Resolver world on bad often answers SERVFAIL.' }
+            exp_annotations: { summary: "Resolver world on bad often answers SERVFAIL." }
 
   - interval: 1m
     input_series:
@@ -68,7 +83,7 @@ tests:
         eval_time: 15m
         exp_alerts:
           - exp_labels: { severity: warning, instance: bad }
-            exp_annotations: { summary: 'More than 5% of the responses of bad take over half a second.' }
+            exp_annotations: { summary: "More than 5% of the responses of bad take over half a second." }
 
   - interval: 1m
     input_series:
@@ -80,7 +95,7 @@ tests:
         eval_time: 15m
         exp_alerts:
           - exp_labels: { severity: critical, instance: bad }
-            exp_annotations: { summary: 'bad cannot read queries as fast as they come.' }
+            exp_annotations: { summary: "bad cannot read queries as fast as they come." }
 
   - interval: 1m
     input_series:
@@ -92,7 +107,7 @@ tests:
         eval_time: 15m
         exp_alerts:
           - exp_labels: { severity: warning, instance: bad }
-            exp_annotations: { summary: 'A part of the configuration of bad does not work. See server.all-errors.' }
+            exp_annotations: { summary: "A part of the configuration of bad does not work. See server.all-errors." }
 
   - interval: 1m
     input_series:
@@ -104,7 +119,7 @@ tests:
         eval_time: 125m
         exp_alerts:
           - exp_labels: { severity: warning, instance: bad, feed: ads }
-            exp_annotations: { summary: 'Feed ads on bad is not being updated. See feed.status.' }
+            exp_annotations: { summary: "Feed ads on bad is not being updated. See feed.status." }
 
   - interval: 1m
     input_series:
@@ -116,7 +131,7 @@ tests:
         eval_time: 18m
         exp_alerts:
           - exp_labels: { severity: warning, instance: bad, layer: lists }
-            exp_annotations: { summary: 'Layer lists on bad gets no changes from its source.' }
+            exp_annotations: { summary: "Layer lists on bad gets no changes from its source." }
 
   - interval: 1m
     input_series:
@@ -128,7 +143,7 @@ tests:
         eval_time: 65m
         exp_alerts:
           - exp_labels: { severity: warning, instance: bad, certificate: main }
-            exp_annotations: { summary: 'Certificate main on bad has 9 days left.' }
+            exp_annotations: { summary: "Certificate main on bad has 9 days left." }
 
   - interval: 1m
     input_series:
@@ -140,7 +155,7 @@ tests:
         eval_time: 15m
         exp_alerts:
           - exp_labels: { severity: warning, instance: bad }
-            exp_annotations: { summary: 'bad drops requests from a load balancer that sends no PROXY header.' }
+            exp_annotations: { summary: "bad drops requests from a load balancer that sends no PROXY header." }
 
   - interval: 1m
     input_series:
@@ -152,4 +167,4 @@ tests:
         eval_time: 15m
         exp_alerts:
           - exp_labels: { severity: warning, instance: bad }
-            exp_annotations: { summary: 'The dnstap log of bad has gaps.' }
+            exp_annotations: { summary: "The dnstap log of bad has gaps." }
