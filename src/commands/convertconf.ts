@@ -8,6 +8,7 @@ import { countOutcomes, describeOutcomes, formatReport } from '../cli/output/con
 import { AS_TEXT, writeDump } from '../cli/output/dump-output.js';
 import { countOf, streamOutput } from '../cli/output/output.js';
 import { refuseToOverwriteDatabase, refuseToOverwriteInput } from '../cli/output/output-path.js';
+import { collectGarbage } from '../daemon/threads/memory.js';
 import { writeFileAtomically } from '../engine/base/atomic-file.js';
 import { InvalidInput, MAX_PROBLEMS, Refusal } from '../engine/base/errors.js';
 import { applyTransaction, dumpObjects, type Step, type TransactionOptions } from '../engine/client/client.js';
@@ -57,6 +58,8 @@ async function writeText(converted: Converted, path: string | undefined): Promis
     await scratch.close();
   }
 }
+
+const LARGE_LIST = 100_000;
 
 export default class ConvertConf extends BaseCommand {
   static override summary = 'Convert the configuration of Vantio 5, Unbound, BIND, PowerDNS Recursor or dnsmasq.';
@@ -129,6 +132,8 @@ export default class ConvertConf extends BaseCommand {
     if (faulty !== undefined) throw new UsageError(`--local-networks: '${faulty}' is not like 192.0.2.53/24`);
     const converted = await convertFile(args.dump, { from, sysroot, ignoreMissing, localNetworks });
     const { tables, lists = [], rows } = converted;
+    // Reading a million names leaves much garbage, which would otherwise add to what writing them needs.
+    if (lists.some(({ edit }) => edit.count > LARGE_LIST)) collectGarbage();
     const fields = countOutcomes(rows);
     const refused = flags.strict && fields['not-converted'] > 0;
     const written = check || refused ? undefined : (database ?? output);
