@@ -94,3 +94,17 @@ test('-o takes the place of neither a database nor the dump', async () => {
   assert.match((await box.run(['convertconf', '-o', './old.dump', 'old.dump'])).stderr, /it is the input/);
   assert.deepEqual([box.read('old.dump'), box.read('site.vdb2')], [dump, 'SQLite format 3\0']);
 });
+
+test("an empty file is not taken for a program's defaults unless --from says so", async (context) => {
+  const box = new Sandbox();
+  context.after(() => box.remove());
+  const files = { unbound: 'unbound.conf', dnsmasq: 'dnsmasq.conf', bind: 'named.conf', powerdns: 'recursor.conf' };
+  for (const [program, file] of Object.entries(files)) {
+    box.write(file, '\r\n');
+    const { status, stderr } = await box.run(['convertconf', '-c', 'new.vdb2', file]);
+    assert.equal(status, 1);
+    assert.match(stderr, new RegExp(`${file} is empty.*--from ${program}`));
+    assert.ok(!existsSync(box.path('new.vdb2')));
+  }
+  await box.output(['convertconf', '--check', '--from', 'unbound', 'unbound.conf']);
+});

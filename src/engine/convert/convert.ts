@@ -38,9 +38,13 @@ export async function convertFile(path: string, options: ConvertOptions = {}): P
     yield* head;
     yield* rest;
   })();
-  const kind = options.from ?? detectSourceKind(Buffer.concat(head).toString(), path) ?? 'vantio';
+  const start = Buffer.concat(head).toString();
+  const kind = options.from ?? detectSourceKind(start, path) ?? 'vantio';
   try {
     if (kind === 'vantio') return convertVantio(await readVantioDump(pieces, label));
+    // A copy that failed is empty too, and would become the program's defaults.
+    if (options.from === undefined && start.length < HEAD_BYTES && start.trim() === '')
+      throw new Refusal('nothing to convert', `${label} is empty; to convert the defaults, give --from ${kind}`);
     const read = await READERS[kind]?.();
     if (read === undefined) throw new Refusal('cannot convert', `there is no reader for ${kind}`);
     const report = new ConversionLog();
