@@ -3,6 +3,7 @@ import { once } from 'node:events';
 import { connect as connectHttp2 } from 'node:http2';
 import { connect as connectTcp } from 'node:net';
 import { connect as connectTls } from 'node:tls';
+import { Balancers } from '#dist/daemon/listeners/balancers.js';
 import { StreamListeners } from '#dist/daemon/listeners/stream.js';
 import { Sandbox } from '#test/cli.js';
 import { freePort } from '#test/daemon.js';
@@ -15,7 +16,8 @@ export async function listenHere(context, maxClients = 100) {
   const rig = await QueryRig.start(context);
   const certificate = makeCertificate(new Sandbox());
   const warnings = [];
-  const listeners = new StreamListeners(rig.engine, { ...rig.host, log: (_, line) => warnings.push(line) });
+  const host = { ...rig.host, log: (_, line) => warnings.push(line) };
+  const listeners = new StreamListeners(rig.engine, host, new Balancers(rig.engine, host));
   const wanted = [];
   for (const protocol of ['dns', 'dot', 'doh']) {
     wanted.push({ protocol, host: '127.0.0.1', port: await freePort(), certificate });
