@@ -63,3 +63,13 @@ export function messageOf(error: unknown): string {
 export function codeOf(error: unknown): string | undefined {
   return error instanceof Error && 'code' in error && typeof error.code === 'string' ? error.code : undefined;
 }
+
+/** What is wrong in a transaction. */
+export interface StepProblem {
+  /** Counts from 0. Absent when no single step is at fault. */
+  readonly step?: number;
+  readonly path: readonly (string | number)[];
+  /** The name of the field is wrong, rather than its value. */
+  readonly atKey?: boolean;
+  readonly message: string;
+}

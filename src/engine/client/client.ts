@@ -1,7 +1,8 @@
+import type { StepProblem } from '../base/errors.js';
 import { Refusal, StructuredRefusal } from '../base/errors.js';
 import { isTable, type Table } from '../base/value.js';
 import { Batcher } from '../config/batches.js';
-import { problemFromTable, STEP_REASONS, type StepProblem } from '../config/problems.js';
+import { problemFromTable, STEP_REASONS } from '../config/problems.js';
 import type { Target } from '../control/target.js';
 
 /** Each table is as in a dump: `object`, `layer` and fields. */

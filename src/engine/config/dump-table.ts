@@ -1,10 +1,10 @@
+import type { StepProblem } from '../base/errors.js';
 import type { Table } from '../base/value.js';
 import { OPERATOR_LAYER } from '../schema/objects/layer.js';
 import { describeUnknownType, findObjectType } from '../schema/registry.js';
 import { describeIssue, type Issue } from '../schema/type.js';
 import type { Item } from './access.js';
 import { describeObject } from './kinds.js';
-import type { StepProblem } from './problems.js';
 
 /** An object as a dump has it. */
 export function toDumpTable({ type, layer, fields }: Item): Table {

@@ -1,4 +1,4 @@
-import { MAX_PROBLEMS, Refusal } from '../base/errors.js';
+import { MAX_PROBLEMS, Refusal, type StepProblem } from '../base/errors.js';
 import type { Table } from '../base/value.js';
 import type { Contents } from '../store/connection.js';
 import type { ObjectAddress, ObjectName } from '../store/objects.js';
@@ -38,15 +38,6 @@ export function describeMissing(contents: Contents, { type, key }: ObjectName): 
     if (other.key !== key && candidates.push(other.key) === MAX_CANDIDATES) break;
   }
   return `there is no ${type} ${excerpt(key)}${didYouMean(key, candidates)}`;
-}
-
-export interface StepProblem {
-  /** Counts from 0. Absent when no single step is at fault. */
-  readonly step?: number;
-  readonly path: readonly (string | number)[];
-  /** The name of the field is wrong, rather than its value. */
-  readonly atKey?: boolean;
-  readonly message: string;
 }
 
 export function problemToTable({ step, path, message, atKey }: StepProblem): Table {

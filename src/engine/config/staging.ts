@@ -1,4 +1,5 @@
 import { isDeepStrictEqual } from 'node:util';
+import type { StepProblem } from '../base/errors.js';
 import { MAX_PROBLEMS, Refusal } from '../base/errors.js';
 import { isTable, type Table } from '../base/value.js';
 import { OPERATOR_LAYER } from '../schema/objects/layer.js';
@@ -14,7 +15,7 @@ import { readDumpTable, toDumpTable } from './dump-table.js';
 import { feedFills, placedFeeds } from './feeds.js';
 import { describeObject, ENTRY_KINDS, entryKindOfList, entryKindOfNode } from './kinds.js';
 import { isFollowing, LayerStack } from './layers.js';
-import type { ConfigurationProblem, StepProblem } from './problems.js';
+import type { ConfigurationProblem } from './problems.js';
 
 /** A replacing transaction deletes the objects in this scope that it does not put. */
 export interface ReplaceScope {

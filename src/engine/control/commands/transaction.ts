@@ -1,13 +1,9 @@
+import type { StepProblem } from '../../base/errors.js';
 import { MAX_PROBLEMS, Refusal, StructuredRefusal } from '../../base/errors.js';
 import { isTable } from '../../base/value.js';
 import type { ChangeResult } from '../../config/configuration.js';
 import { objectTypeName } from '../../config/kinds.js';
-import {
-  INVALID_CONFIGURATION,
-  InvalidConfiguration,
-  problemToTable,
-  type StepProblem,
-} from '../../config/problems.js';
+import { INVALID_CONFIGURATION, InvalidConfiguration, problemToTable } from '../../config/problems.js';
 import { Staging } from '../../config/staging.js';
 import { anyValue, listOf } from '../../schema/containers.js';
 import { field, required } from '../../schema/fields.js';

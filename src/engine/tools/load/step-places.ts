@@ -1,5 +1,5 @@
+import type { StepProblem } from '../../base/errors.js';
 import { InvalidInput, type Place, type Problem } from '../../base/errors.js';
-import type { StepProblem } from '../../config/problems.js';
 import { INVALID_CONFIGURATION } from '../../config/problems.js';
 import type { ParsedTable } from '../../text/parse.js';
 
