@@ -4,7 +4,7 @@ import { UsageError } from '../cli/failure.js';
 import { withTarget } from '../cli/flags/target.js';
 import { targetFlags } from '../cli/flags/target-flags.js';
 import { formatSize, streamOutput } from '../cli/output/output.js';
-import { writeFileAtomically } from '../engine/base/atomic-file.js';
+import { writeFileAtomically } from '../engine/base/system/atomic-file.js';
 import { confirmReplaceable, copyDatabase, finishCopy, inspectDestination } from '../engine/tools/backup.js';
 
 interface Result {

@@ -8,9 +8,9 @@ import { countOutcomes, describeOutcomes, formatReport } from '../cli/output/con
 import { AS_TEXT, writeDump } from '../cli/output/dump-output.js';
 import { countOf, streamOutput } from '../cli/output/output.js';
 import { refuseToOverwriteDatabase, refuseToOverwriteInput } from '../cli/output/output-path.js';
-import { collectGarbage } from '../daemon/threads/memory.js';
-import { writeFileAtomically } from '../engine/base/atomic-file.js';
 import { InvalidInput, MAX_PROBLEMS, Refusal } from '../engine/base/errors.js';
+import { writeFileAtomically } from '../engine/base/system/atomic-file.js';
+import { collectGarbage } from '../engine/base/system/memory.js';
 import { applyTransaction, dumpObjects, type Step, type TransactionOptions } from '../engine/client/client.js';
 import { OfflineTarget, openScratch } from '../engine/client/offline.js';
 import { addEditToTransaction } from '../engine/control/commands/transaction.js';

@@ -14,7 +14,7 @@ import {
 } from '../cli/output/dump-output.js';
 import { streamOutput } from '../cli/output/output.js';
 import { refuseToOverwriteDatabase } from '../cli/output/output-path.js';
-import { writeFileAtomically } from '../engine/base/atomic-file.js';
+import { writeFileAtomically } from '../engine/base/system/atomic-file.js';
 import { dumpObjects } from '../engine/client/client.js';
 import {
   type DumpSelection,

@@ -3,7 +3,7 @@ import { BaseCommand } from '../cli/base-command.js';
 import { EXIT_USAGE, UsageError } from '../cli/failure.js';
 import { pathArgs, planFlags, planFor, readFiles } from '../cli/plan/planning.js';
 import { renderPlan } from '../cli/plan/render-plan.js';
-import { writeFileAtomically } from '../engine/base/atomic-file.js';
+import { writeFileAtomically } from '../engine/base/system/atomic-file.js';
 import type { PlanReport } from '../engine/tools/plan/plan.js';
 import { formatSavedPlan, refuseToOverwrite } from '../engine/tools/plan/saved-plan.js';
 

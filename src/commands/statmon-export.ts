@@ -2,7 +2,7 @@ import { Flags } from '@oclif/core';
 import { BaseCommand } from '../cli/base-command.js';
 import { checkFilterFlag, checkFlag, filterFlag } from '../cli/flags/query-flags.js';
 import { printable, streamOutput } from '../cli/output/output.js';
-import { writeFileAtomically } from '../engine/base/atomic-file.js';
+import { writeFileAtomically } from '../engine/base/system/atomic-file.js';
 import type { Table } from '../engine/base/value.js';
 import { connect } from '../engine/channel/client.js';
 import { channelNames, DEFAULT_CHANNEL } from '../engine/channel/conf.js';

@@ -7,7 +7,7 @@ import { targetFlags } from '../cli/flags/target-flags.js';
 import { refuseToOverwriteDatabase } from '../cli/output/output-path.js';
 import { renderJunit, renderTestReport } from '../cli/output/render-test.js';
 import { readFiles } from '../cli/plan/planning.js';
-import { writeFileAtomically } from '../engine/base/atomic-file.js';
+import { writeFileAtomically } from '../engine/base/system/atomic-file.js';
 import { openScratch } from '../engine/client/offline.js';
 import { listsWithoutEntries, type TestReport, testFiles, testTarget } from '../engine/tools/assertions.js';
 import { localCopy } from '../engine/tools/local-copy.js';

@@ -1,6 +1,6 @@
 import { isDeepStrictEqual } from 'node:util';
-import { usableCores } from '../engine/base/cgroup.js';
 import { messageOf } from '../engine/base/errors.js';
+import { usableCores } from '../engine/base/system/cgroup.js';
 import type { Table } from '../engine/base/value.js';
 import { formatName } from '../engine/dns/name.js';
 import { heldSockets } from '../engine/net/handed-sockets.js';
@@ -10,7 +10,7 @@ import { resolverObject } from '../engine/schema/objects/resolver.js';
 import { type ServerConfig, serverObject, tlsCertificateObject } from '../engine/schema/objects/server.js';
 import { type ConfigUpdate, changesTo } from '../engine/store/update.js';
 import { loadCookieSecrets } from './cookie-secrets.js';
-import { Certificates } from './listeners/certificates.js';
+import { Certificates } from './listeners/encrypted/certificates.js';
 import { describeListener, type Listener, SOCKET_BUFFER_BYTES } from './listeners/listener.js';
 import { BindableAddresses } from './listeners/own-addresses.js';
 import { type PlannedListener, planListeners } from './listeners/plan.js';

@@ -3,8 +3,8 @@
 import { createHash } from 'node:crypto';
 import { constants, existsSync, rmSync } from 'node:fs';
 import { type FileHandle, open } from 'node:fs/promises';
-import { replaceFile } from '../engine/base/atomic-file.js';
 import { messageOf } from '../engine/base/errors.js';
+import { replaceFile } from '../engine/base/system/atomic-file.js';
 import { followLinks } from '../engine/store/files.js';
 import type { Log } from './process/log-limit.js';
 import type { Threads } from './threads/threads.js';

@@ -5,7 +5,7 @@ import { test } from 'node:test';
 import fc from 'fast-check';
 import { ClientConnection, ClientTable } from '#dist/daemon/listeners/client-table.js';
 import { shareDescriptors } from '#dist/daemon/process/descriptors.js';
-import { readCgroupLimits } from '#dist/engine/base/cgroup.js';
+import { readCgroupLimits } from '#dist/engine/base/system/cgroup.js';
 import { Sandbox } from '#test/cli.js';
 
 function limitsOf(files) {

@@ -3,7 +3,7 @@ import { execFileSync } from 'node:child_process';
 import { writeFile } from 'node:fs/promises';
 import { describe, test } from 'node:test';
 import Database from 'better-sqlite3';
-import { readSmallFile, readSmallFileSync } from '#dist/engine/base/small-file.js';
+import { readSmallFile, readSmallFileSync } from '#dist/engine/base/system/small-file.js';
 import { Sandbox } from '#test/cli.js';
 import { basicConfiguration, Daemon, eventually } from '#test/daemon.js';
 

@@ -1,7 +1,7 @@
 import assert from 'node:assert/strict';
 import { execFileSync } from 'node:child_process';
 import { test } from 'node:test';
-import { Certificates } from '#dist/daemon/listeners/certificates.js';
+import { Certificates } from '#dist/daemon/listeners/encrypted/certificates.js';
 import { issue } from '#test/certificates.js';
 import { Sandbox } from '#test/cli.js';
 import { basicConfiguration, Daemon } from '#test/daemon.js';

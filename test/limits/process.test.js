@@ -5,7 +5,7 @@ import { closeSync, openSync } from 'node:fs';
 import { open } from 'node:fs/promises';
 import { createServer as createHttpServer } from 'node:http';
 import { connect, createServer } from 'node:net';
-import { Certificates } from '#dist/daemon/listeners/certificates.js';
+import { Certificates } from '#dist/daemon/listeners/encrypted/certificates.js';
 import { parseAddress } from '#dist/engine/dns/address.js';
 import { ConnectionPool } from '#dist/engine/net/streams/pool.js';
 import { MAX_UPSTREAM_CONNECTIONS, upstreamLimits } from '#dist/engine/net/upstream-limits.js';

@@ -4,7 +4,7 @@ import { execFileSync } from 'node:child_process';
 import { readdirSync, readFileSync, writeFileSync } from 'node:fs';
 import { test } from 'node:test';
 import { setTimeout as sleep } from 'node:timers/promises';
-import { collectGarbage } from '#dist/daemon/threads/memory.js';
+import { collectGarbage } from '#dist/engine/base/system/memory.js';
 
 /** The system ends a process at these, whatever it is doing. Address space counts whether or not it is touched. */
 const HARD_CAPS = ['--cpu=300', `--data=${8 * 2 ** 30}`, '--core=0'];

@@ -1,8 +1,8 @@
 import { existsSync, mkdtempSync, rmSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { dirname, join } from 'node:path';
-import { writeFileAtomically } from '../../engine/base/atomic-file.js';
 import { InvalidInput, MAX_PROBLEMS, messageOf, type Problem, Refusal } from '../../engine/base/errors.js';
+import { writeFileAtomically } from '../../engine/base/system/atomic-file.js';
 import { readTextFile } from '../../engine/text/file.js';
 import { EDIT_FOLDER_PREFIX, type EditContext, writeEditContext } from '../lsp/edit-context.js';
 import { runEditor } from './editor.js';

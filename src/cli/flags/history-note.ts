@@ -1,6 +1,6 @@
 import { basename } from 'node:path';
 import { withoutSecrets } from '../../engine/base/secrets.js';
-import { currentUser } from '../../engine/base/user.js';
+import { currentUser } from '../../engine/base/system/user.js';
 import { LEGACY_NAMES } from '../launch/legacy-names.js';
 
 export type HistoryNote = { user: string; command: string; message: string };

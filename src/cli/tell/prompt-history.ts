@@ -1,6 +1,6 @@
 import { appendFileSync, existsSync } from 'node:fs';
-import { writeFileAtomically } from '../../engine/base/atomic-file.js';
 import { messageOf } from '../../engine/base/errors.js';
+import { writeFileAtomically } from '../../engine/base/system/atomic-file.js';
 import { readTextFile } from '../../engine/text/file.js';
 import { printWarning } from '../failure.js';
 

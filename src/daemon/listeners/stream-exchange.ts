@@ -1,6 +1,6 @@
 import { MAX_STREAM_RESPONSE, PENDING, type QueryHandler, type Responder } from '../../engine/query/transport.js';
 import { type ClientConnection, ClientTable } from './client-table.js';
-import { PartialBodies } from './doh-bodies.js';
+import { PartialBodies } from './encrypted/doh-bodies.js';
 import { PendingCount } from './listener.js';
 
 /** While this many requests of one connection wait for recursion, the next ones are not read. */

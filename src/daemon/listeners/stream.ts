@@ -90,7 +90,7 @@ export class StreamListeners {
   private async bind({ protocol, host, port, certificate, handed }: Listener): Promise<OpenListener> {
     const encryption =
       protocol !== 'dns' && certificate
-        ? (await import('./encrypted.js')).createEncryptedServer(protocol, certificate, this.exchange)
+        ? (await import('./encrypted/encrypted.js')).createEncryptedServer(protocol, certificate, this.exchange)
         : undefined;
     const server = createServer({ allowHalfOpen: protocol !== 'doh', noDelay: true }, (socket) => {
       const client = new ClientConnection(socket, protocol === 'dns' ? Protocol.tcp : Protocol[protocol]);

@@ -1,5 +1,5 @@
-import { memoryLimit } from '../../engine/base/cgroup.js';
 import type { Host } from '../../engine/base/host.js';
+import { memoryLimit } from '../../engine/base/system/cgroup.js';
 import type { Table } from '../../engine/base/value.js';
 import { cacheSizeOf } from '../../engine/resolver/cache/allocator.js';
 import { resolverObject } from '../../engine/schema/objects/resolver.js';

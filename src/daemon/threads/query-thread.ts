@@ -3,6 +3,7 @@
 import { hostname } from 'node:os';
 import { workerData } from 'node:worker_threads';
 import { sumCounters } from '../../engine/base/counters.js';
+import { collectGarbage } from '../../engine/base/system/memory.js';
 import { productVersion } from '../../engine/control/process-facts.js';
 import { ListRegistry } from '../../engine/lists/registry.js';
 import { DnstapWriter } from '../../engine/monitor/dnstap-writer.js';
@@ -15,7 +16,6 @@ import { Balancers } from '../listeners/balancers.js';
 import { StreamListeners } from '../listeners/stream.js';
 import { UdpListeners } from '../listeners/udp.js';
 import { connectLookups } from './lookups.js';
-import { collectGarbage } from './memory.js';
 import { connectToParent } from './parent.js';
 import type { QueryThread, QueryThreadData } from './protocol.js';
 import { systemThreadId } from './usage.js';

@@ -1,6 +1,7 @@
 // The thread that asks other servers, and the only one that writes to the caches.
 
 import { workerData } from 'node:worker_threads';
+import { collectGarbage } from '../../engine/base/system/memory.js';
 import type { Value } from '../../engine/base/value.js';
 import { ListRegistry } from '../../engine/lists/registry.js';
 import { ExchangeTap } from '../../engine/monitor/tap.js';
@@ -12,7 +13,6 @@ import type { SendLookup } from '../../engine/resolver/source.js';
 import { ownAddressTest } from '../listeners/own-addresses.js';
 import { Backlog } from './backlog.js';
 import { serveLookups } from './lookups.js';
-import { collectGarbage } from './memory.js';
 import { connectToParent } from './parent.js';
 import type { RecursorThread, RecursorThreadData } from './protocol.js';
 import { systemThreadId } from './usage.js';

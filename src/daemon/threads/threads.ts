@@ -2,6 +2,7 @@ import { randomBytes } from 'node:crypto';
 import { MessageChannel } from 'node:worker_threads';
 import { sumCounters } from '../../engine/base/counters.js';
 import type { Counters } from '../../engine/base/host.js';
+import { collectGarbage } from '../../engine/base/system/memory.js';
 import { ListRegistry, releasesMemory } from '../../engine/lists/registry.js';
 import { createRing } from '../../engine/monitor/ring.js';
 import type { NamedSocket } from '../../engine/net/handed-sockets.js';
@@ -11,7 +12,6 @@ import type { ConfigUpdate } from '../../engine/store/update.js';
 import type { Calls, Methods } from '../../engine/thread/calls.js';
 import { Thread, type ThreadPlan } from '../../engine/thread/thread.js';
 import type { Listener } from '../listeners/listener.js';
-import { collectGarbage } from './memory.js';
 import type {
   EngineThread,
   MainThread,

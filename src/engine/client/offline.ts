@@ -1,6 +1,6 @@
 import { Refusal } from '../base/errors.js';
 import type { Host } from '../base/host.js';
-import { currentUser } from '../base/user.js';
+import { currentUser } from '../base/system/user.js';
 import type { Table } from '../base/value.js';
 import { AssertionGuard } from '../config/assertions/guard.js';
 import type { Configuration } from '../config/configuration.js';

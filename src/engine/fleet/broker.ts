@@ -10,7 +10,7 @@ import {
 import { credsAuthenticator, type NatsConnection, type NodeConnectionOptions } from '@nats-io/transport-node';
 import { messageOf, Refusal } from '../base/errors.js';
 import { stringToOctets } from '../base/octets.js';
-import { readSmallFileSync } from '../base/small-file.js';
+import { readSmallFileSync } from '../base/system/small-file.js';
 import type { LayerConfig } from '../schema/objects/layer.js';
 import { readSecret } from '../text/secret-file.js';
 import { excerpt } from '../text/suggest.js';

@@ -3,7 +3,7 @@ import { FEED_NOTIFIED } from '../../features/feeds/feature.js';
 import { type FeedConfig, feedObject, type TsigKeyConfig, tsigKeyObject } from '../../features/feeds/objects.js';
 import { Refusal } from '../base/errors.js';
 import type { Host } from '../base/host.js';
-import { readSmallFileSync } from '../base/small-file.js';
+import { readSmallFileSync } from '../base/system/small-file.js';
 import { type Address, aclAllows, compareAddresses, formatAddress } from '../dns/address.js';
 import { Flag, HEADER_SIZE, Opcode, Rcode, RecordType } from '../dns/constants.js';
 import { nameFromBytes, tryParseName } from '../dns/name.js';

@@ -1,5 +1,5 @@
 import { randomUUID } from 'node:crypto';
-import { currentUser } from '../base/user.js';
+import { currentUser } from '../base/system/user.js';
 import type { Table } from '../base/value.js';
 import { OPERATOR_LAYER } from '../schema/objects/layer.js';
 import { objectType, objectTypes } from '../schema/registry.js';

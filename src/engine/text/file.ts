@@ -2,7 +2,7 @@ import { closeSync, createReadStream, openSync, readSync, statSync } from 'node:
 import { createRequire } from 'node:module';
 import { codeOf, messageOf, Refusal } from '../base/errors.js';
 import { asBuffer } from '../base/octets.js';
-import { privateTmpNote } from '../base/private-tmp.js';
+import { privateTmpNote } from '../base/system/private-tmp.js';
 import { announceIfSlow, waitRules } from '../base/waits.js';
 import { TextNormalizer } from './encoding.js';
 

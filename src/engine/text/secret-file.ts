@@ -1,5 +1,5 @@
 import { codeOf, messageOf, Refusal } from '../base/errors.js';
-import { readSmallFileSync } from '../base/small-file.js';
+import { readSmallFileSync } from '../base/system/small-file.js';
 import { decodeText } from './file.js';
 
 /**

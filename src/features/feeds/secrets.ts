@@ -1,6 +1,6 @@
 // Reads the files that a feed names, at each update, so that a new secret needs no restart. Errors never quote them.
 import { codeOf, messageOf, Refusal } from '../../engine/base/errors.js';
-import { readSmallFile } from '../../engine/base/small-file.js';
+import { readSmallFile } from '../../engine/base/system/small-file.js';
 import type { TlsFiles } from '../../engine/fetch/limits.js';
 import { parseTsigKey, type TsigKey } from '../../engine/fetch/tsig-key.js';
 import { checkValue } from '../../engine/schema/type.js';

@@ -2,7 +2,7 @@ import { createServer, type RequestListener, type Server } from 'node:http';
 import { createServer as createTlsServer, Server as TlsServer } from 'node:https';
 import type { Socket } from 'node:net';
 import { getRequestListener } from '@hono/node-server';
-import { Certificates } from '../../daemon/listeners/certificates.js';
+import { Certificates } from '../../daemon/listeners/encrypted/certificates.js';
 import type { Certificate } from '../../daemon/listeners/listener.js';
 import type { DaemonContext } from '../../daemon/service.js';
 import { messageOf } from '../../engine/base/errors.js';

@@ -2,7 +2,7 @@ import { createHash } from 'node:crypto';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { messageOf } from '../../engine/base/errors.js';
 import type { Role } from '../../engine/base/roles.js';
-import { readSmallFile } from '../../engine/base/small-file.js';
+import { readSmallFile } from '../../engine/base/system/small-file.js';
 import { decodeText } from '../../engine/text/file.js';
 import { excerpt } from '../../engine/text/suggest.js';
 import type { HttpTokenConfig } from './objects.js';

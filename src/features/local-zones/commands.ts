@@ -1,6 +1,6 @@
 import { dirname, resolve } from 'node:path';
 import { InvalidInput, messageOf, type Problem, Refusal } from '../../engine/base/errors.js';
-import { readSmallFile } from '../../engine/base/small-file.js';
+import { readSmallFile } from '../../engine/base/system/small-file.js';
 import type { Table } from '../../engine/base/value.js';
 import { readItem } from '../../engine/config/access.js';
 import { keyFieldsOf, pickFields } from '../../engine/config/kinds.js';

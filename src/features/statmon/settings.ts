@@ -1,8 +1,8 @@
 import { randomBytes } from 'node:crypto';
 import { existsSync, mkdirSync, readFileSync, statSync } from 'node:fs';
 import { join, resolve } from 'node:path';
-import { replaceFile } from '../../engine/base/atomic-file.js';
 import { messageOf } from '../../engine/base/errors.js';
+import { replaceFile } from '../../engine/base/system/atomic-file.js';
 import { nodeId } from '../../engine/control/process-facts.js';
 import type { SourceSettings } from '../../engine/monitor/settings.js';
 import { type RecordSource, SOURCE_PREFIX } from '../../engine/schema/monitoring/query-filter.js';

@@ -2,7 +2,7 @@ import assert from 'node:assert/strict';
 import { chmodSync, lstatSync, readdirSync, readFileSync, statSync, symlinkSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { test } from 'node:test';
-import { writeFileAtomically } from '#dist/engine/base/atomic-file.js';
+import { writeFileAtomically } from '#dist/engine/base/system/atomic-file.js';
 import { scratchFolder } from '#test/control.js';
 
 test('a failure leaves the old file and nothing else', async (context) => {

@@ -4,9 +4,9 @@ import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { test } from 'node:test';
 import { fileURLToPath } from 'node:url';
-import { collectGarbage } from '#dist/daemon/threads/memory.js';
 import { codeCacheOf, compileBundle, runBundle } from '#dist/engine/base/code-cache.js';
 import { withSourcePlaces } from '#dist/engine/base/stack.js';
+import { collectGarbage } from '#dist/engine/base/system/memory.js';
 
 const DIST = fileURLToPath(new URL('../../../dist', import.meta.url));
 const bundles = readdirSync(DIST, { recursive: true })

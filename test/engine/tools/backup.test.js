@@ -3,7 +3,7 @@ import { writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { test } from 'node:test';
 import { refuseToOverwriteDatabase } from '#dist/cli/output/output-path.js';
-import { writeFileAtomically } from '#dist/engine/base/atomic-file.js';
+import { writeFileAtomically } from '#dist/engine/base/system/atomic-file.js';
 import { confirmReplaceable, copyDatabase, inspectDestination } from '#dist/engine/tools/backup.js';
 import { configured } from '#test/configuration.js';
 import { Console, scratchFolder } from '#test/control.js';

@@ -1,6 +1,7 @@
 // `reader-runner.js NAME` reads the inputs of one limit, and prints how each ended and what it all cost.
-import { collectGarbage } from '#dist/daemon/threads/memory.js';
+
 import { Refusal } from '#dist/engine/base/errors.js';
+import { collectGarbage } from '#dist/engine/base/system/memory.js';
 import { ProtocolError } from '#dist/engine/channel/wire.js';
 import { EXTREMES, LIMITS } from './reader-inputs.js';
 

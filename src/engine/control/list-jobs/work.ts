@@ -1,5 +1,5 @@
-import { replaceFile, type Write } from '../../base/atomic-file.js';
 import { codeOf, messageOf, Refusal } from '../../base/errors.js';
+import { replaceFile, type Write } from '../../base/system/atomic-file.js';
 import { type ChangeResult, type Committed, commitChange, type Turn } from '../../config/commit.js';
 import { applyUndo } from '../../config/history/undo.js';
 import { type ListEdit, ListEditBuilder } from '../../lists/edit.js';

@@ -2,7 +2,7 @@ import { isIP } from 'node:net';
 import type { ConnectionOptions as TlsOptions } from 'node:tls';
 import { Connection, type SASLOptions } from '@platformatic/kafka';
 import { messageOf } from '../../base/errors.js';
-import { readSmallFileSync } from '../../base/small-file.js';
+import { readSmallFileSync } from '../../base/system/small-file.js';
 import type { KafkaSettings } from '../../schema/monitoring/kafka.js';
 import type { KafkaBroker } from '../../schema/monitoring/kafka-broker.js';
 import { readSecret } from '../../text/secret-file.js';

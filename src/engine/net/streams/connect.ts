@@ -1,6 +1,6 @@
 import { connect, isIP } from 'node:net';
 import type { SecureContext } from 'node:tls';
-import { readSmallFileSync } from '../../base/small-file.js';
+import { readSmallFileSync } from '../../base/system/small-file.js';
 import { formatAddress } from '../../dns/address.js';
 import { type ConnectionOwner, type StreamTarget, UpstreamConnection } from './connection.js';
 import { DnsFraming } from './dns-framing.js';

@@ -1,5 +1,5 @@
-import { memoryLimit } from '../../base/cgroup.js';
 import { messageOf } from '../../base/errors.js';
+import { memoryLimit } from '../../base/system/cgroup.js';
 import type { Table } from '../../base/value.js';
 import { allocateCache, type CacheMemory } from '../../cache/memory.js';
 import { resolverObject } from '../../schema/objects/resolver.js';

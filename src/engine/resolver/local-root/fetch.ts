@@ -1,5 +1,5 @@
 import { Refusal } from '../../base/errors.js';
-import { readSmallFile } from '../../base/small-file.js';
+import { readSmallFile } from '../../base/system/small-file.js';
 import type { Endpoint } from '../../dns/address.js';
 import { ROOT } from '../../dns/name.js';
 import type { ResourceRecord } from '../../dns/record.js';

@@ -2,9 +2,9 @@ import type { EventEmitter } from 'node:events';
 import type { IncomingMessage, OutgoingHttpHeaders } from 'node:http';
 import type { Http2ServerRequest } from 'node:http2';
 import type { Readable } from 'node:stream';
-import { HEADER_SIZE } from '../../engine/dns/constants.js';
-import { skipName } from '../../engine/dns/message-bytes.js';
-import { IDLE_MILLISECONDS, MAX_STREAM_RESPONSE } from '../../engine/query/transport.js';
+import { HEADER_SIZE } from '../../../engine/dns/constants.js';
+import { skipName } from '../../../engine/dns/message-bytes.js';
+import { IDLE_MILLISECONDS, MAX_STREAM_RESPONSE } from '../../../engine/query/transport.js';
 import type { PartialBodies } from './doh-bodies.js';
 import type { DohConnection } from './doh-connection.js';
 

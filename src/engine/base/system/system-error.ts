@@ -1,4 +1,4 @@
-import { messageOf } from './errors.js';
+import { messageOf } from '../errors.js';
 
 /** The cause alone, such as `no space left on device`, without the code, call and path that Node puts around it. */
 export function describeSystemError(error: unknown): string {

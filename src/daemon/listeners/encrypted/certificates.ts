@@ -1,10 +1,10 @@
 import { setTimeout as sleep } from 'node:timers/promises';
-import { messageOf } from '../../engine/base/errors.js';
-import type { Host } from '../../engine/base/host.js';
-import { readSmallFile } from '../../engine/base/small-file.js';
-import type { TlsCertificateConfig } from '../../engine/schema/objects/server.js';
+import { messageOf } from '../../../engine/base/errors.js';
+import type { Host } from '../../../engine/base/host.js';
+import { readSmallFile } from '../../../engine/base/system/small-file.js';
+import type { TlsCertificateConfig } from '../../../engine/schema/objects/server.js';
+import type { Certificate } from '../listener.js';
 import type { ParsedCertificate } from './certificate-check.js';
-import type { Certificate } from './listener.js';
 
 const DAY_MILLISECONDS = 86_400_000;
 /** The log warns each day from this many days before the end, but only in the last fifth of a certificate's life. */

@@ -1,6 +1,6 @@
 import { createPrivateKey, X509Certificate } from 'node:crypto';
 import { createSecureContext, rootCertificates } from 'node:tls';
-import type { Certificate } from './listener.js';
+import type { Certificate } from '../listener.js';
 
 const PEM_BLOCK = /-----BEGIN ([A-Z0-9 ]+)-----[^-]*-----END \1-----/g;
 /** A BEGIN line without its END, or a file that ends inside the BEGIN line. */

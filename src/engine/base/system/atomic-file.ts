@@ -2,10 +2,10 @@ import { randomBytes } from 'node:crypto';
 import { rmSync, type Stats } from 'node:fs';
 import { type FileHandle, open, realpath, rename, stat } from 'node:fs/promises';
 import { basename, dirname, join } from 'node:path';
-import { codeOf, Refusal } from './errors.js';
-import { stringToOctets } from './octets.js';
+import { codeOf, Refusal } from '../errors.js';
+import { stringToOctets } from '../octets.js';
+import { announceIfSlow } from '../waits.js';
 import { describeSystemError } from './system-error.js';
-import { announceIfSlow } from './waits.js';
 
 export type Write = (data: string | Uint8Array) => Promise<void>;
 

@@ -1,13 +1,13 @@
 import { createServer as createHttp1Server } from 'node:http';
 import { createServer as createHttp2Server, type Http2Session } from 'node:http2';
 import { createServer, type Server, type TLSSocket } from 'node:tls';
-import type { ClientConnection } from './client-table.js';
+import type { ClientConnection } from '../client-table.js';
+import type { Certificate } from '../listener.js';
+import { ReadGate } from '../read-gate.js';
+import { StreamConnection } from '../stream-connection.js';
+import { MAX_PIPELINED, type StreamExchange } from '../stream-exchange.js';
 import { serveDoh } from './doh.js';
 import { DohConnection } from './doh-connection.js';
-import type { Certificate } from './listener.js';
-import { ReadGate } from './read-gate.js';
-import { StreamConnection } from './stream-connection.js';
-import { MAX_PIPELINED, type StreamExchange } from './stream-exchange.js';
 
 const HANDSHAKE_MILLISECONDS = 10_000;
 const APPLICATION_PROTOCOLS = { dot: ['dot'], doh: ['h2', 'http/1.1'] };

@@ -1,8 +1,8 @@
 import type { EventEmitter } from 'node:events';
 import type { Socket } from 'node:net';
-import { IDLE_MILLISECONDS } from '../../engine/query/transport.js';
-import type { ClientConnection } from './client-table.js';
-import { MAX_PIPELINED, type StreamExchange } from './stream-exchange.js';
+import { IDLE_MILLISECONDS } from '../../../engine/query/transport.js';
+import type { ClientConnection } from '../client-table.js';
+import { MAX_PIPELINED, type StreamExchange } from '../stream-exchange.js';
 
 /** The parts of flow control that differ between HTTP/1.1 and HTTP/2. */
 export interface HttpControl {
