@@ -1,2 +1,2 @@
 #!/usr/bin/env node
-require('../dist/cli/launch/launch.cjs').launch(process.argv.slice(2));
+require('./launcher.js').launch(process.argv.slice(2));

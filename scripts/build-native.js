@@ -1,4 +1,5 @@
 // Compiles native/system.c when this machine can. Without it the daemon runs over node:dgram, so a failure only warns.
+// With --unless-working it keeps a binary that loads, such as the one that comes in the package.
 import { spawnSync } from 'node:child_process';
 import { existsSync, mkdirSync, realpathSync, renameSync, statSync } from 'node:fs';
 import { dirname, join } from 'node:path';
@@ -7,9 +8,14 @@ import { fileURLToPath } from 'node:url';
 const source = fileURLToPath(new URL('../native/system.c', import.meta.url));
 const output = join(dirname(source), 'build', 'system.node');
 
+function isUsable() {
+  if (!process.argv.includes('--unless-working')) return statSync(output).mtimeMs > statSync(source).ctimeMs;
+  return spawnSync(process.execPath, ['-e', 'require(process.argv[1])', output]).status === 0;
+}
+
 function build() {
   if (process.platform !== 'linux') return 'it needs Linux';
-  if (existsSync(output) && statSync(output).mtimeMs > statSync(source).ctimeMs) return undefined;
+  if (existsSync(output) && isUsable()) return undefined;
   const prefixes = [process.env.npm_config_nodedir, join(dirname(realpathSync(process.execPath)), '..'), '/usr'];
   const headers = prefixes
     .filter(Boolean)

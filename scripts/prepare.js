@@ -1,4 +1,5 @@
-// Builds what a package holds: dist/ and the API's type declarations. npm runs it to pack, and to install from git.
+// Builds what a package holds: dist/, the API's type declarations and the compiled parts. npm runs it to pack, and to
+// install from git.
 import { spawnSync } from 'node:child_process';
 import { existsSync, rmSync } from 'node:fs';
 
@@ -7,10 +8,12 @@ function run(...args) {
   if (status !== 0) process.exit(status ?? 1);
 }
 
-// npm passes --global on to the install that prepares its clone, which then replaces the folder being installed into.
-if (process.env.npm_config_global === 'true' && process.env._PACOTE_NO_PREPARE_) {
-  console.error('cacheserve: npm cannot build a git URL during a --global install. Pack it first:');
-  console.error('  npm install --global "$(npm pack --silent GIT-URL)"');
+// Older versions of npm pass --global on to the install that prepares its clone of a git URL. That install then
+// puts a link to the clone where the package should go, and the clone is deleted. With --install-links it makes a copy.
+const { npm_config_global: isGlobal, npm_config_install_links: copies, _PACOTE_NO_PREPARE_: inClone } = process.env;
+if (isGlobal === 'true' && inClone && copies !== 'true' && !existsSync('node_modules/typescript')) {
+  console.error('cacheserve: this npm needs --install-links to build a git URL during a --global install:');
+  console.error('  npm install --global --install-links GIT-URL');
   process.exit(1);
 }
 
@@ -18,3 +21,4 @@ if (!existsSync('node_modules/typescript')) run('scripts/bootstrap.js');
 run('scripts/build.js');
 rmSync('dist/types', { recursive: true, force: true });
 run('node_modules/typescript/bin/tsc', '-p', 'tsconfig.api.json');
+(await import('./pack-sqlite.js')).packSqlite();

@@ -6,7 +6,7 @@ import { waitRules } from '../engine/base/waits.js';
 import { DEFAULT_CHANNEL, describeChannel, findChannel, lookUpChannel } from '../engine/channel/conf.js';
 import { ensureDefaultChannel } from '../engine/channel/conf-default.js';
 import { noteServerStart, productVersion } from '../engine/control/process-facts.js';
-import { native } from '../engine/net/native.js';
+import { native, whyNoNative } from '../engine/net/native.js';
 import { defaultDatabasePath } from '../engine/store/paths.js';
 import { Daemon, type Ending } from './daemon.js';
 import type { Channels, ServerOptions } from './options.js';
@@ -56,7 +56,11 @@ export async function runServer(options: ServerOptions, logSettings: LogSettings
   useDaemonWaitRules(log);
   const channels = readChannels(options, log);
   enterDirectory(options);
-  if (!native) log('warning', 'batched UDP is not available: using node:dgram, on one thread');
+  if (!native)
+    log(
+      'warning',
+      `batched UDP is not available: using node:dgram, on one thread, and without takeover: ${whyNoNative}`,
+    );
 
   let daemon: Daemon | undefined;
   let end: (ending: Ending) => void;

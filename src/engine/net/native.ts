@@ -1,5 +1,8 @@
+import { existsSync } from 'node:fs';
 import { createRequire } from 'node:module';
+import { fileURLToPath } from 'node:url';
 import { getSystemErrorMap } from 'node:util';
+import { messageOf } from '../base/errors.js';
 
 export const SocketFlag = { sharePort: 1, reportLocalAddress: 2, errorQueue: 4 } as const;
 
@@ -37,17 +40,25 @@ export interface Native {
   releaseMemory(): void;
 }
 
-function load(): Native | undefined {
-  if (process.env.CACHESERVE_NO_NATIVE) return undefined;
+/** Returns the helper, or the reason why there is none. */
+function load(): Native | string {
+  if (process.env.CACHESERVE_NO_NATIVE) return 'CACHESERVE_NO_NATIVE is set';
+  const root = fileURLToPath(new URL('../../..', import.meta.url));
+  const file = `${root}native/build/system.node`;
   try {
-    return createRequire(import.meta.url)('../../../native/build/system.node') as Native;
-  } catch {
-    return undefined;
+    return createRequire(import.meta.url)(file) as Native;
+  } catch (error) {
+    const cause = existsSync(file) ? messageOf(error).split('\n')[0] : `${file} is missing`;
+    return `${cause}; to compile it, install a C compiler and run: node ${root}scripts/build-native.js --unless-working`;
   }
 }
 
+const loaded = load();
+
 /** Absent when the C file could not be built, or `CACHESERVE_NO_NATIVE` is set. */
-export const native: Native | undefined = load();
+export const native: Native | undefined = typeof loaded === 'string' ? undefined : loaded;
+/** Why `native` is absent, and what to do about it. */
+export const whyNoNative: string | undefined = typeof loaded === 'string' ? loaded : undefined;
 
 function systemError(result: number): NodeJS.ErrnoException {
   const [code, text] = getSystemErrorMap().get(result) ?? ['UNKNOWN', `error ${-result}`];

@@ -1,5 +1,6 @@
-import Database from 'better-sqlite3';
+import type Database from 'better-sqlite3';
 import { codeOf } from '../base/errors.js';
+import { connectSqlite } from '../base/sqlite.js';
 import { WRITER_PATIENCE_MS, waitingForLock } from './access/lock-wait.js';
 import { explainFailure } from './failure.js';
 import { createTemporaryFile, removeDatabaseFiles } from './files.js';
@@ -15,7 +16,7 @@ const CACHE_KIB = 4096;
 const LOG_SIZE_LIMIT = 16 * 1024 * 1024;
 
 export function openSqlite(file: string): Database.Database {
-  const database = new Database(file, { fileMustExist: true, timeout: WRITER_PATIENCE_MS });
+  const database = connectSqlite(file, { fileMustExist: true, timeout: WRITER_PATIENCE_MS });
   try {
     // FULL syncs the log at every commit. The default for WAL does not, and could lose acknowledged changes.
     waitingForLock(database, () => database.pragma('synchronous = FULL'));

@@ -1,6 +1,7 @@
 // What Debian's start script and Pi-hole add to dnsmasq's own files.
 import { basename, dirname, join } from 'node:path';
 import { messageOf, Refusal } from '../../base/errors.js';
+import { connectSqlite } from '../../base/sqlite.js';
 import type { DescribedPolicyZone } from '../description.js';
 import { refuseAt, wordsIn } from '../directives.js';
 import { ConvertedRules } from '../rule-builder.js';
@@ -63,12 +64,11 @@ export async function readGravity(options: DnsmasqOptions): Promise<DescribedPol
       row('not-converted', `${GRAVITY} is missing, so nothing is blocked; add a feed for each block list`);
     return undefined;
   }
-  const { default: Database } = await import('better-sqlite3');
   const rules = new ConvertedRules();
-  let database: InstanceType<typeof Database> | undefined;
+  let database: ReturnType<typeof connectSqlite> | undefined;
   let skipped = 0;
   try {
-    database = new Database(path, { readonly: true });
+    database = connectSqlite(path, { readonly: true });
     for (const { type, domain } of database.prepare<[], { type: number; domain: string }>(DEFAULT_RULES).iterate()) {
       const exact = type === 0 ? `|${domain}^` : domain;
       try {

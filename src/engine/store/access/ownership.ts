@@ -1,6 +1,6 @@
 import { accessSync, constants, existsSync } from 'node:fs';
-import Database from 'better-sqlite3';
 import { codeOf, Refusal } from '../../base/errors.js';
+import { connectSqlite } from '../../base/sqlite.js';
 import { isTable } from '../../base/value.js';
 import { createFileLike, followLinks } from '../files.js';
 import type { State } from '../state.js';
@@ -50,7 +50,7 @@ export function takeLock(path: string): (() => void) | undefined {
   }
   // SQLite would open a file that it cannot write for reading, and then take no exclusive lock.
   accessSync(file, constants.R_OK | constants.W_OK);
-  const lock = new Database(file, { timeout: LOCK_PATIENCE_MS });
+  const lock = connectSqlite(file, { timeout: LOCK_PATIENCE_MS });
   try {
     lock.pragma('journal_mode = MEMORY');
     lock.exec('BEGIN EXCLUSIVE');
@@ -66,7 +66,7 @@ export function takeLock(path: string): (() => void) | undefined {
 export function isLocked(path: string): boolean {
   const file = lockFileOf(path);
   if (!existsSync(file)) return false;
-  const lock = new Database(file, { readonly: true, timeout: 0 });
+  const lock = connectSqlite(file, { readonly: true, timeout: 0 });
   try {
     lock.pragma('schema_version');
     return false;
