@@ -1,40 +1,37 @@
 import { MAX_NAME_LENGTH } from '../dns/name.js';
-import { Marks } from './memory.js';
-import {
-  DOMAIN_LABELS,
-  depthBit,
-  extendHash,
-  findName,
-  mayHaveDomain,
-  type NameIndex,
-  NameIndexWriter,
-  NOT_FOUND,
-  wireNameOfKey,
-} from './name-index.js';
+import { wireNameOfKey } from './name-index.js';
+import { DOMAIN_LABELS, depthBit, mayHaveMark, nameMark, parentMark, ROOT_HASH, withLabel } from './names/filter.js';
+import { NameOverlay } from './names/overlay.js';
+import { hasIndexedName, type NameIndex, openNameIndex } from './names/segments.js';
 import { REMOVED, RecordCursor } from './records.js';
 
 export type NameMatch = 'exact' | 'exact-or-www' | 'subdomain' | 'proper-subdomain' | 'first-label';
 
-const EMPTY = new NameIndexWriter(0, 0, 0);
+const EMPTY = openNameIndex([]);
 const W = 0x77;
 const WWW_SIZE = 4;
-const FIRST_OVERLAY_SIZE = 8;
-const USUAL_NAME_SIZE = 32;
 
-/** Where each label of the name that is being searched for starts. */
+/** Where each label of the name that is being searched for starts, then where its root label is. */
 const labelStarts = new Int32Array(MAX_NAME_LENGTH);
+
+function countLabels(bytes: Uint8Array, start: number): number {
+  let count = 0;
+  let at = start;
+  for (; bytes[at] !== 0; at += bytes[at] + 1) labelStarts[count++] = at;
+  labelStarts[count] = at;
+  return count;
+}
 
 function startsWithWww(bytes: Uint8Array, start: number): boolean {
   return bytes[start] === 3 && bytes[start + 1] === W && bytes[start + 2] === W && bytes[start + 3] === W;
 }
 
-/** One thread's view of a name-list: the index that all threads share, and the edits made since it was built. */
+/** One thread's view of a name-list: the index that all threads share, and the edits made since it was opened. */
 export class NameList {
-  private base = EMPTY.index;
-  private removedFromBase = new Marks(0);
-  private overlay = EMPTY;
-  private removedFromOverlay = new Marks(0);
-  private depths = 0;
+  /** The `depthBit` of every name. */
+  depths = 0;
+  private base = EMPTY;
+  private overlay: NameOverlay | undefined = undefined;
 
   /** Takes a lower-case name in wire format, and allocates nothing. */
   matches(bytes: Uint8Array, start: number, match: NameMatch): boolean {
@@ -49,94 +46,73 @@ export class NameList {
       case 'proper-subdomain':
         return bytes[start] !== 0 && this.hasAncestor(bytes, start + bytes[start] + 1);
       case 'first-label':
-        return bytes[start] !== 0 && this.hasLabels(bytes, start, start + bytes[start] + 1, 1);
+        return bytes[start] !== 0 && this.hasFirstLabel(bytes, start);
     }
   }
 
-  reset(index: NameIndex = EMPTY.index): void {
+  reset(index: NameIndex = EMPTY): void {
     this.base = index;
-    this.removedFromBase = new Marks(index.tags.length);
-    this.overlay = EMPTY;
-    this.removedFromOverlay = new Marks(0);
+    this.overlay = undefined;
     this.depths = index.depths;
   }
 
-  edit(records: Buffer): void {
+  /** Returns the marks that the list gained. */
+  edit(records: Buffer): number[] {
+    this.overlay ??= new NameOverlay();
+    const { overlay } = this;
+    const known = overlay.marks.length;
     for (const cursor = new RecordCursor([records]); !cursor.done; cursor.advance()) {
-      this.setName(wireNameOfKey(records, cursor.keyStart, cursor.keyEnd), (cursor.header & REMOVED) !== 0);
+      overlay.set(wireNameOfKey(records, cursor.keyStart, cursor.keyEnd), (cursor.header & REMOVED) === 0);
     }
+    this.depths |= overlay.depths;
+    return overlay.marks.slice(known);
+  }
+
+  /** The marks of all its names, in parts. Undefined for a list that is too large to keep them. */
+  marks(): ArrayLike<number>[] | undefined {
+    return this.base.marks && [this.base.marks, this.overlay?.marks ?? []];
+  }
+
+  private hasFirstLabel(bytes: Uint8Array, start: number): boolean {
+    return this.contains(withLabel(ROOT_HASH, bytes, start), bytes, start, start + bytes[start] + 1, 1);
   }
 
   private hasName(bytes: Uint8Array, start: number): boolean {
-    let end = start;
-    let labels = 0;
-    for (; bytes[end] !== 0; end += bytes[end] + 1) labels++;
-    return this.hasLabels(bytes, start, end, labels);
-  }
-
-  private hasLabels(bytes: Uint8Array, start: number, end: number, labels: number): boolean {
-    if ((this.depths & depthBit(labels)) === 0) return false;
-    return this.contains(extendHash(this.base.seed, bytes, start, end), bytes, start, end, labels);
+    const count = countLabels(bytes, start);
+    if ((this.depths & depthBit(count)) === 0) return false;
+    let hash = ROOT_HASH;
+    for (let label = count - 1; label >= 0; label--) hash = withLabel(hash, bytes, labelStarts[label]);
+    return this.contains(hash, bytes, start, labelStarts[count], count);
   }
 
   private hasAncestor(bytes: Uint8Array, start: number): boolean {
-    let end = start;
-    let count = 0;
-    for (; bytes[end] !== 0; end += bytes[end] + 1) labelStarts[count++] = end;
-    labelStarts[count] = end;
-    let hash = this.base.seed;
+    const count = countLabels(bytes, start);
+    const end = labelStarts[count];
+    let hash = ROOT_HASH;
     if (this.contains(hash, bytes, end, end, 0)) return true;
     for (let labels = 1; labels <= count && this.depths >= depthBit(labels); labels++) {
       const from = labelStarts[count - labels];
-      hash = extendHash(hash, bytes, from, labelStarts[count - labels + 1]);
-      if (labels === DOMAIN_LABELS && !this.mayHaveDomain(hash)) return false;
+      hash = withLabel(hash, bytes, from);
       if (this.contains(hash, bytes, from, end, labels)) return true;
+      if (labels === DOMAIN_LABELS && !this.mayHaveNamesBelow(parentMark(hash))) return false;
     }
     return false;
   }
 
-  private mayHaveDomain(hash: number): boolean {
-    return mayHaveDomain(this.base, hash) || (this.overlay !== EMPTY && mayHaveDomain(this.overlay.index, hash));
+  private mayHaveNamesBelow(mark: number): boolean {
+    return (
+      mayHaveMark(this.base.filter, mark) || (this.overlay !== undefined && mayHaveMark(this.overlay.filter, mark))
+    );
   }
 
   private contains(hash: number, bytes: Uint8Array, start: number, end: number, labels: number): boolean {
-    const depth = depthBit(labels);
-    if (this.base.depths & depth) {
-      const slot = findName(this.base, hash, bytes, start, end);
-      if (slot !== NOT_FOUND) return !this.removedFromBase.has(slot);
+    if ((this.depths & depthBit(labels)) === 0) return false;
+    const { base, overlay } = this;
+    const mark = nameMark(hash);
+    if (overlay !== undefined && mayHaveMark(overlay.filter, mark)) {
+      const isListed = overlay.isListed(bytes, start, end);
+      if (isListed !== undefined) return isListed;
     }
-    if ((this.overlay.index.depths & depth) === 0) return false;
-    const slot = findName(this.overlay.index, hash, bytes, start, end);
-    return slot !== NOT_FOUND && !this.removedFromOverlay.has(slot);
-  }
-
-  private setName(name: Buffer, removed: boolean): void {
-    const end = name.length - 1;
-    const hash = extendHash(this.base.seed, name, 0, end);
-    const inBase = findName(this.base, hash, name, 0, end);
-    const inOverlay = findName(this.overlay.index, hash, name, 0, end);
-    if (inBase !== NOT_FOUND) this.removedFromBase.set(inBase, removed);
-    else if (inOverlay !== NOT_FOUND) this.removedFromOverlay.set(inOverlay, removed);
-    else if (!removed) {
-      if (!this.overlay.hasRoomFor(name.length)) this.growOverlay();
-      this.overlay.addWireName(name, 0);
-      this.overlay.flush();
-      this.depths |= this.overlay.index.depths;
-    }
-  }
-
-  private growOverlay(): void {
-    const { tags, offsets, names } = this.overlay.index;
-    const capacity = Math.max(FIRST_OVERLAY_SIZE, 2 * this.overlay.capacity);
-    const larger = new NameIndexWriter(
-      capacity,
-      Math.max(capacity * USUAL_NAME_SIZE, 2 * names.length),
-      this.base.seed,
-    );
-    for (let slot = 0; slot < tags.length; slot++) {
-      if (tags[slot] !== 0 && !this.removedFromOverlay.has(slot)) larger.addWireName(names, offsets[slot]);
-    }
-    this.overlay = larger;
-    this.removedFromOverlay = new Marks(larger.index.tags.length);
+    return mayHaveMark(base.filter, mark) && hasIndexedName(base, bytes, start, end);
   }
 }

@@ -2,8 +2,8 @@ import { asBuffer } from '../base/octets.js';
 import type { AddressIndex } from './address-index.js';
 import { AddressList, type LowestNetworks } from './address-list.js';
 import type { ListType } from './keys.js';
-import type { NameIndex } from './name-index.js';
 import { NameList } from './name-list.js';
+import type { NameIndex } from './names/segments.js';
 import type { RuleIndex } from './rules/rule-index.js';
 import { RuleList } from './rules/rule-list.js';
 

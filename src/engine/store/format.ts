@@ -2,7 +2,7 @@ import { closeSync, openSync, readSync } from 'node:fs';
 import type { Database } from 'better-sqlite3';
 import { Refusal } from '../base/errors.js';
 import { waitingForLock } from './access/lock-wait.js';
-import { APPLICATION_ID, MIGRATIONS } from './migrations.js';
+import { APPLICATION_ID, addPackedNames, lacksPackedNames, MIGRATIONS } from './migrations.js';
 
 const SQLITE_MAGIC = 'SQLite format 3\0';
 const HEADER = { size: 100, version: 60, applicationId: 68 };
@@ -38,11 +38,12 @@ export function formatOf(database: Database): number {
 
 /** Brings an empty or older database to the current format, in one transaction. */
 export function migrate(database: Database, path: string): void {
-  if (formatOf(database) === FORMAT_VERSION) return;
+  if (formatOf(database) === FORMAT_VERSION && !lacksPackedNames(database)) return;
   const upgrade = database.transaction(() => {
     const version = formatOf(database);
     refuseNewer(path, version);
     for (const step of MIGRATIONS.slice(version)) step(database);
+    if (lacksPackedNames(database)) addPackedNames(database);
     database.pragma(`user_version = ${FORMAT_VERSION}`);
   });
   waitingForLock(database, upgrade.immediate);

@@ -25,7 +25,7 @@ export class Integrity {
   /** Reads everything that is stored, history included. */
   checkAll(): void {
     // Lists come first, because reading a list names it in the error.
-    for (const list of this.lists.refs()) for (const _block of this.lists.chunks(list));
+    for (const list of this.lists.refs()) this.lists.verify(list);
     for (const table of Object.keys(CHECKED_TABLES) as TableName[]) if (table !== 'list_blocks') this.checkRows(table);
     this.askSqlite('integrity_check(1)');
   }

@@ -1,6 +1,7 @@
 import type { Database } from 'better-sqlite3';
 import { type Cell, CHECKED_TABLES, checksumOf, type TableName } from './checksums.js';
 import { refuseDamagedFormat1 } from './format-1-check.js';
+import { packedCells } from './lists/blocks.js';
 
 /** "CSRV", in the place that SQLite's file header keeps for telling applications apart. */
 export const APPLICATION_ID = 0x43535256;
@@ -74,7 +75,26 @@ const FEED_COLUMNS = `
   CREATE INDEX automatic_revisions ON revisions (revision, automatic_bytes) WHERE automatic_bytes IS NOT NULL;
 `;
 
-/** Gives every row a checksum, and lets history name the feed or the channel that a revision came from. */
+/** The first databases of format 2 were written without packed names. */
+export function lacksPackedNames(database: Database): boolean {
+  const columns = database.pragma('table_info(list_blocks)') as { name: string }[];
+  return !columns.some(({ name }) => name === 'packed');
+}
+
+/** Stores the packed form beside each block of names. A damaged block gets none, and is refused when it is read. */
+export function addPackedNames(database: Database): void {
+  database.exec('ALTER TABLE list_blocks ADD COLUMN packed BLOB');
+  database.exec('ALTER TABLE list_blocks ADD COLUMN packed_checksum INTEGER');
+  const blocks = "SELECT id FROM list_blocks WHERE list IN (SELECT id FROM lists WHERE type = 'name-list')";
+  const read = database.prepare('SELECT list, records, checksum FROM list_blocks WHERE id = ?').raw();
+  const write = database.prepare('UPDATE list_blocks SET packed = ?, packed_checksum = ? WHERE id = ?');
+  for (const id of database.prepare(blocks).pluck().all()) {
+    const [list, records, checksum] = (read.get(id) ?? []) as [number, Buffer, number];
+    if (checksum === checksumOf(list, records)) write.run(...packedCells(records, checksum), id);
+  }
+}
+
+/** Gives every row a checksum, packs names, and lets history name the feed or the channel that a revision came from. */
 function toFormat2(database: Database): void {
   database.exec(FEED_COLUMNS);
   database.exec('ALTER TABLE revisions ADD COLUMN channel TEXT');
@@ -84,6 +104,7 @@ function toFormat2(database: Database): void {
     database.exec(`ALTER TABLE ${table} ADD COLUMN checksum INTEGER NOT NULL DEFAULT 0`);
     database.exec(`UPDATE ${table} SET checksum = checksum_of(${CHECKED_TABLES[table].columns.join(', ')})`);
   }
+  addPackedNames(database);
 }
 
 /** The step at index N takes a database from format N to N + 1. A released step is never edited: add another. */

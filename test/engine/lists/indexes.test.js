@@ -4,7 +4,9 @@ import fc from 'fast-check';
 import { formatNetwork, networkOf } from '#dist/engine/dns/address.js';
 import { nameToBytes, parseName } from '#dist/engine/dns/name.js';
 import { ListEditBuilder } from '#dist/engine/lists/edit.js';
-import { buildAddressIndex, buildNameIndex } from '#dist/engine/lists/index-build.js';
+import { buildAddressIndex } from '#dist/engine/lists/index-build.js';
+import { packNames } from '#dist/engine/lists/names/packing.js';
+import { openNameIndex } from '#dist/engine/lists/names/segments.js';
 import { RecordPile } from '#dist/engine/lists/record-pile.js';
 import { REMOVED, RecordCursor } from '#dist/engine/lists/records.js';
 import { ListRegistry } from '#dist/engine/lists/registry.js';
@@ -17,7 +19,7 @@ function recordsOf(type, edits) {
   }
   const { chunks, count } = builder.finish(false);
   const records = Buffer.concat(chunks);
-  return { records, count, size: records.length, chunks: () => chunks };
+  return { records, count, size: records.length, chunks: () => chunks, packed: () => chunks.map(packNames) };
 }
 
 /** Builds an index of `layers`, edits it, and gives the set that it should then hold, with two threads' registries. */
@@ -30,7 +32,7 @@ function build(type, layers, batches) {
     ),
   );
   const [kind, index] =
-    type === 'name-list' ? ['names', buildNameIndex(stored)] : ['addresses', buildAddressIndex(stored)];
+    type === 'name-list' ? ['names', openNameIndex(stored)] : ['addresses', buildAddressIndex(stored)];
   const registry = new ListRegistry();
   registry.apply([{ type, name: 'x', kind, index, lowest: {} }]);
   for (const edits of batches) {

@@ -1,5 +1,8 @@
+import { endianness } from 'node:os';
+import { freeBuffer } from '../../lists/memory.js';
+import { packNames } from '../../lists/names/packing.js';
 import { NO_BYTES, RecordCursor, recordEndAt } from '../../lists/records.js';
-import { verified, withChecksum } from '../checksums.js';
+import { type Cell, checksumOf, verified } from '../checksums.js';
 import { DamagedDatabase } from '../failure.js';
 import type { Sql } from '../sql.js';
 
@@ -14,6 +17,23 @@ export interface Block {
 
 const IN_LIST = 'SELECT id, first FROM list_blocks WHERE list = ?';
 
+/** Packed names are searched as they are stored. A big-endian processor therefore packs them anew each time. */
+const STORES_PACKED = endianness() === 'LE';
+
+interface Row {
+  readonly records: Buffer;
+  readonly checksum: number;
+  readonly packed?: Cell;
+  readonly packed_checksum?: Cell;
+}
+
+/** The `packed` and `packed_checksum` of a block of names. The checksum ties them to those very records. */
+export function packedCells(records: Buffer, checksum: number): Cell[] {
+  if (!STORES_PACKED) return [null, null];
+  const packed = packNames(records);
+  return [packed, checksumOf(checksum, packed)];
+}
+
 /** The blocks of one list in one layer. Each read is a query of its own, so that none stays open between two. */
 export class Blocks {
   constructor(
@@ -21,6 +41,7 @@ export class Blocks {
     private readonly list: number,
     /** The bytes of all records, according to the list's header. */
     private readonly size: number,
+    private readonly holdsNames: boolean,
     private readonly describeList: () => string,
   ) {}
 
@@ -41,21 +62,17 @@ export class Blocks {
     return this.sql.get<Block>(`${IN_LIST} AND first < ? ORDER BY first DESC LIMIT 1`, this.list, first);
   }
 
-  read({ id, first }: Block): Buffer {
-    const place = (): string => `block ${id} of ${this.describeList()}`;
-    const row = this.sql.get<{ records: Buffer }>('SELECT list, records, checksum FROM list_blocks WHERE id = ?', id);
-    if (row === undefined) throw new DamagedDatabase(`${place()} is missing`);
-    const { records } = verified('list_blocks', row, place);
-    if (!Buffer.isBuffer(first) || new RecordCursor([records]).compareToKey(first) !== 0) {
-      throw new DamagedDatabase(`${place()} does not match the index of blocks`);
-    }
-    return records;
+  read(block: Block): Buffer {
+    return this.readRow(block, 'list, records, checksum').records;
   }
 
   insert(records: Buffer): void {
     const first = new RecordCursor([records]).key();
-    const text = 'INSERT INTO list_blocks (first, list, records, checksum) VALUES (?, ?, ?, ?)';
-    this.sql.run(text, first, ...withChecksum(this.list, records));
+    const checksum = checksumOf(this.list, records);
+    const packed = this.holdsNames ? packedCells(records, checksum) : [null, null];
+    const text =
+      'INSERT INTO list_blocks (first, list, records, checksum, packed, packed_checksum) VALUES (?, ?, ?, ?, ?, ?)';
+    this.sql.run(text, first, this.list, records, checksum, ...packed);
   }
 
   delete({ id }: Block): void {
@@ -77,9 +94,28 @@ export class Blocks {
       size += records.length;
       yield records;
     }
-    if (key === undefined && size !== this.size) {
-      throw new DamagedDatabase(`${this.describeList()} has ${size} bytes of entries, and should have ${this.size}`);
+    if (key === undefined) this.checkSize(size);
+  }
+
+  /** The packed form of each block of a name-list, valid until the next is asked for. The records are checked too. */
+  *packed(): Generator<Buffer> {
+    let size = 0;
+    for (let block = this.first(); block !== undefined; block = this.after(block)) {
+      const row = this.readRow(block, 'list, records, checksum, packed, packed_checksum');
+      size += row.records.length;
+      // The index has room for what the header promises, and no more.
+      if (size > this.size) continue;
+      const packed = this.packedOf(block, row);
+      yield packed;
+      freeBuffer(row.records);
+      freeBuffer(packed);
     }
+    this.checkSize(size);
+  }
+
+  /** Reads all that is stored, and refuses damage. */
+  verify(): void {
+    for (const _block of this.holdsNames ? this.packed() : this.chunks());
   }
 
   /** Yields a cursor on each record from `start` to `end`, both included. */
@@ -100,6 +136,32 @@ export class Blocks {
         if (cursor.compareToKey(start) <= 0) yield cursor;
       }
     }
+  }
+
+  private placeOf({ id }: Block): string {
+    return `block ${id} of ${this.describeList()}`;
+  }
+
+  private readRow(block: Block, columns: string): Row {
+    const place = (): string => this.placeOf(block);
+    const row = this.sql.get<Row>(`SELECT ${columns} FROM list_blocks WHERE id = ?`, block.id);
+    if (row === undefined) throw new DamagedDatabase(`${place()} is missing`);
+    const { records } = verified('list_blocks', row, place);
+    if (!Buffer.isBuffer(block.first) || new RecordCursor([records]).compareToKey(block.first) !== 0) {
+      throw new DamagedDatabase(`${place()} does not match the index of blocks`);
+    }
+    return row;
+  }
+
+  private packedOf(block: Block, { records, checksum, packed, packed_checksum }: Row): Buffer {
+    if (!STORES_PACKED || (packed === null && packed_checksum === null)) return packNames(records);
+    if (Buffer.isBuffer(packed) && packed_checksum === checksumOf(checksum, packed)) return packed;
+    throw new DamagedDatabase(`${this.placeOf(block)} does not match the checksum of its packed names`);
+  }
+
+  private checkSize(size: number): void {
+    if (size === this.size) return;
+    throw new DamagedDatabase(`${this.describeList()} has ${size} bytes of entries, and should have ${this.size}`);
   }
 }
 

@@ -1,7 +1,8 @@
 import type { LowestNetworks } from '../../lists/address-list.js';
-import { buildAddressIndex, buildNameIndex, type LayerRecords } from '../../lists/index-build.js';
+import { buildAddressIndex, type LayerRecords } from '../../lists/index-build.js';
 import { IPV4_FAMILY, IPV6_FAMILY, type ListType, networkOfKey } from '../../lists/keys.js';
 import { freeingEach } from '../../lists/memory.js';
+import { openNameIndex, type PackedLayer } from '../../lists/names/segments.js';
 import { RecordPile } from '../../lists/record-pile.js';
 import { ActiveRecords, INERT, REMOVED, RecordCursor, RecordWriter } from '../../lists/records.js';
 import type { ListChange } from '../../lists/registry.js';
@@ -20,6 +21,10 @@ const MAX_OVERLAY_ENTRIES = 16_384;
 
 export function recordsOf({ count, size, blocks }: ListHead): LayerRecords {
   return { count, size, chunks: () => freeingEach(blocks.chunks()) };
+}
+
+function packedOf({ count, size, blocks }: ListHead): PackedLayer {
+  return { count, size, packed: () => blocks.packed() };
 }
 
 export function lowestNetworks(layers: readonly ListHead[]): LowestNetworks {
@@ -43,7 +48,7 @@ export class ListChanges {
     this.overlaySizes.delete(`${type} ${name}`);
     const records = layers.map(recordsOf);
     if (layers.every(({ count }) => count === 0)) return { kind: 'gone', type, name };
-    if (type === 'name-list') return { kind: 'names', type, name, index: buildNameIndex(records) };
+    if (type === 'name-list') return { kind: 'names', type, name, index: openNameIndex(layers.map(packedOf)) };
     if (type === 'rule-list') return { kind: 'rules', type, name, index: buildRuleIndex(records) };
     return { kind: 'addresses', type, name, index: buildAddressIndex(records), lowest: lowestNetworks(layers) };
   }

@@ -42,7 +42,8 @@ export class ListHeads {
   find(list: ListRef): ListHead {
     const row = this.sql.get<Row>('SELECT * FROM lists WHERE type = ? AND name = ? AND layer = ?', ...columnsOf(list));
     const { id, count, size, version } = row === undefined ? MISSING : verified('lists', row);
-    return { id, count, size, version, list, blocks: new Blocks(this.sql, id, size, () => describeList(list)) };
+    const blocks = new Blocks(this.sql, id, size, list.type === 'name-list', () => describeList(list));
+    return { id, count, size, version, list, blocks };
   }
 
   findOrCreate(list: ListRef): ListHead {

@@ -77,6 +77,11 @@ export class ListStorage {
     return this.heads.find(list).blocks.chunks();
   }
 
+  /** Reads all that is stored for the list, and refuses damage. */
+  verify(list: ListRef): void {
+    this.heads.find(list).blocks.verify();
+  }
+
   write(list: ListRef, edit: ListEdit, revision: number): EditCounts {
     const head = edit.count === 0 ? this.heads.find(list) : this.heads.findOrCreate(list);
     // A copy of the old list is then smaller than the keys that are added.

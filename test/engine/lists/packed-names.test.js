@@ -1,0 +1,114 @@
+import assert from 'node:assert/strict';
+import { join } from 'node:path';
+import { test } from 'node:test';
+import Database from 'better-sqlite3';
+import fc from 'fast-check';
+import { formatName, nameToBytes } from '#dist/engine/dns/name.js';
+import { ListEditBuilder } from '#dist/engine/lists/edit.js';
+import { packNames } from '#dist/engine/lists/names/packing.js';
+import { hasIndexedName, openNameIndex } from '#dist/engine/lists/names/segments.js';
+import { RecordCursor } from '#dist/engine/lists/records.js';
+import { ListRegistry } from '#dist/engine/lists/registry.js';
+import { Store } from '#dist/engine/store/store.js';
+import { scratchFolder } from '#test/control.js';
+
+const wireOf = (labels) => `${labels.map((label) => String.fromCharCode(label.length) + label).join('')}\0`;
+const FIELDS = { plain: {}, tagged: { tag: 'x' }, hidden: { 'post-edits': ['hide'] } };
+
+function editOf(nodes) {
+  const builder = new ListEditBuilder('name-list');
+  for (const [name, kind] of nodes) builder.put({ list: 'x', name, ...FIELDS[kind] });
+  return builder.finish(false);
+}
+
+function layerOf(nodes, blockSize) {
+  const { chunks, count } = editOf(nodes);
+  const records = [];
+  for (const at = new RecordCursor(chunks); !at.done; at.advance()) records.push(at.bytes.subarray(at.start, at.end));
+  const blocks = [];
+  while (records.length > 0) blocks.push(Buffer.concat(records.splice(0, blockSize)));
+  return { count, size: Buffer.concat(blocks).length, packed: () => blocks.map(packNames) };
+}
+
+function listOf(change) {
+  const registry = new ListRegistry();
+  registry.apply([change]);
+  return registry.nameList('x');
+}
+
+test('packed blocks of any size, in layers that hide names, hold exactly their names', () => {
+  const label = fc.oneof(
+    fc.constantFrom('a', 'ab', 'a-', 'a.', '.', '\\', 'x'.repeat(62), '\xff'.repeat(62)),
+    fc.nat(400).map((number) => `t${number}`),
+    fc.nat(255).map((byte) => String.fromCharCode(byte >= 65 && byte <= 90 ? byte + 32 : byte)),
+  );
+  const names = fc.array(fc.array(label, { maxLength: 4 }).map(wireOf), { minLength: 500, maxLength: 500 });
+  const kinds = fc.infiniteStream(fc.constantFrom('absent', 'absent', 'plain', 'plain', 'tagged', 'hidden'));
+  const blockSizes = fc.array(fc.constantFrom(1, 15, 16, 17, 40, 500), { minLength: 1, maxLength: 3 });
+  const property = fc.property(names, kinds, blockSizes, (asked, kind, sizes) => {
+    const model = new Map();
+    const layers = sizes.map((size) => {
+      const nodes = asked.map((name) => [formatName(name), kind.next().value]).filter((node) => node[1] !== 'absent');
+      for (const [name, how] of nodes) model.set(name, how !== 'hidden');
+      return layerOf(nodes, size);
+    });
+    const index = openNameIndex(layers);
+    const list = listOf({ type: 'name-list', name: 'x', kind: 'names', index });
+    for (const name of asked) {
+      const [bytes, isListed] = [nameToBytes(name), model.get(formatName(name)) === true];
+      // The search is also asked by itself, because the filter keeps most other names from it.
+      assert.equal(hasIndexedName(index, bytes, 0, bytes.length - 1), isListed, formatName(name));
+      assert.equal(list.matches(bytes, 0, 'exact'), isListed, formatName(name));
+    }
+  });
+  fc.assert(property, { seed: 1, numRuns: 20, endOnFailure: true });
+});
+
+const LIST = { type: 'name-list', name: 'x', layer: 'operator' };
+const HOSTS = Array.from({ length: 5000 }, (_, number) => [`host${number}`, 'example']);
+
+/** Stores a list of several blocks, runs SQL on the file, and opens it again. */
+function storeAfter(t, sql) {
+  const path = join(scratchFolder(t), 'site.vdb2');
+  const first = Store.open(path, { create: 'bare' });
+  first.write(({ lists }) => lists.write(LIST, editOf(HOSTS.map((labels) => [labels.join('.'), 'plain'])), 1));
+  first.close();
+  new Database(path).exec(sql).close();
+  const store = Store.open(path);
+  t.after(() => store.close());
+  return store;
+}
+
+const open = (store) => listOf(store.read(({ lists }) => lists.listChange(LIST.type, LIST.name, [LIST.layer])));
+const WITHOUT_COLUMNS = 'ALTER TABLE list_blocks DROP packed; ALTER TABLE list_blocks DROP packed_checksum';
+
+test('blocks that were written without packed names are served, and a database without any gets them', (t) => {
+  for (const [sql, unpacked] of [
+    ['UPDATE list_blocks SET packed = NULL, packed_checksum = NULL WHERE id = 2', 1],
+    [WITHOUT_COLUMNS, 0],
+  ]) {
+    const store = storeAfter(t, sql);
+    const list = open(store);
+    assert.ok(HOSTS.every((labels) => list.matches(nameToBytes(wireOf(labels)), 0, 'exact')));
+    store.verify();
+    const database = new Database(store.path);
+    assert.equal(database.prepare('SELECT count(*) FROM list_blocks WHERE packed IS NULL').pluck().get(), unpacked);
+    database.close();
+  }
+});
+
+test('damage to packed names, or to the records beside them, is refused', (t) => {
+  for (const sql of [
+    'UPDATE list_blocks SET packed = zeroblob(length(packed)) WHERE id = 2',
+    'UPDATE list_blocks SET packed = NULL WHERE id = 2',
+    'UPDATE list_blocks SET (packed, packed_checksum) = (SELECT packed, packed_checksum FROM list_blocks WHERE id = 1)',
+    'UPDATE list_blocks SET records = zeroblob(length(records)) WHERE id = 2',
+    `UPDATE list_blocks SET records = zeroblob(length(records)) WHERE id = 2; ${WITHOUT_COLUMNS}`,
+    'DELETE FROM list_blocks WHERE id = 2',
+  ]) {
+    const store = storeAfter(t, sql);
+    const refusal = { reason: 'database is damaged', detail: /name-list 'x' in layer 'operator'/ };
+    assert.throws(() => open(store), refusal, sql);
+    assert.throws(() => store.verify(), refusal, sql);
+  }
+});
