@@ -211,7 +211,7 @@ test('a source that would take the nodes back is refused unless forced', async (
 });
 
 for (const discard of ['new', 'old']) {
-  test(`a stream that is too small and discards ${discard} messages is an error, and keeps no parts`, async (t) => {
+  test(`a stream that is too small and discards ${discard} messages is an error, keeps no parts, and keeps its image`, async (t) => {
     const [server, source] = [await startServer(t, scratchFolder(t)), await startSource(t)];
     const { publisher, broker } = await startPublisher(t, source, server);
     await broker.manager.streams.update('CACHESERVE', { max_bytes: 700_000, discard });
@@ -221,6 +221,15 @@ for (const discard of ['new', 'old']) {
     await source.tell(inLayer('name-list.delete name=b'));
     assert.equal((await publisher.publish()).kind, 'image');
     await inStep(await follow(new FleetNode(t), server), source);
+
+    // Neither an update that fits only alone nor one that does not fit at all may cost the image that is there.
+    const published = await source.dump({ layer: LAYER });
+    for (const name of ['c', 'd']) {
+      await addBulk(source, name);
+      await assert.rejects(publisher.publish(), { reason: 'stream CACHESERVE is too small' });
+      const late = await follow(new FleetNode(t), server);
+      await until(async () => assert.deepEqual(await late.dump({ layer: LAYER }), published));
+    }
   });
 }
 

@@ -1,4 +1,4 @@
-import { JetStreamApiError, StorageType, type StreamConfig } from '@nats-io/jetstream';
+import { JetStreamApiError, StorageType, type StreamConfig, type StreamInfo } from '@nats-io/jetstream';
 import { nanos } from '@nats-io/transport-node';
 import { messageOf, Refusal } from '../base/errors.js';
 import { isTable, type Table } from '../base/value.js';
@@ -7,6 +7,7 @@ import { FORGET_FOLLOWER_AFTER_MS } from '../control/provisioning/followers.js';
 import type { Target } from '../control/target.js';
 import { isMissingStream, type NatsBroker } from './broker.js';
 import { type LogEntry, type NumberedEntry, PayloadWriter, StreamLog } from './stream-log.js';
+import { StreamFull, StreamRoom } from './stream-room.js';
 import { refuseOlderSource, replacedSources } from './succession.js';
 
 export interface PublisherOptions {
@@ -21,6 +22,13 @@ export interface Publication {
   readonly kind: 'image' | 'update';
   readonly revision: number;
   readonly bytes: number;
+}
+
+interface Attempt {
+  readonly force: boolean;
+  readonly loosePartMs: number;
+  /** Publishes an image, even if the stream drops the old one for it. */
+  readonly pushesOut?: boolean;
 }
 
 interface Transfers {
@@ -42,12 +50,9 @@ function hasCode(error: unknown, ...codes: number[]): boolean {
   return error instanceof JetStreamApiError && codes.includes(error.code);
 }
 
-/** The stream's limits pushed out messages that a new follower would need. */
-class Evicted extends Error {}
-
 function lacksRoom(error: unknown): boolean {
   const { accountFull, noStorage, storeFailed } = JETSTREAM_ERROR;
-  return error instanceof Evicted || hasCode(error, accountFull, noStorage, storeFailed);
+  return error instanceof StreamFull || hasCode(error, accountFull, noStorage, storeFailed);
 }
 
 /** Copies a layer's feed from a daemon or database to JetStream. All that it needs to resume is in the stream. */
@@ -77,12 +82,18 @@ export class Publisher {
   /** Publishes what the stream lacks, if anything. With `force`, also from a source that is older than the stream. */
   async publish(force = false): Promise<Publication | undefined> {
     try {
-      return await this.attempt(force, LOOSE_PART_MS).catch(async (error: unknown) => {
-        if (!lacksRoom(error)) throw error;
-        const head = await this.head();
-        if (head !== undefined) await this.log.trimBefore(startOf(head));
-        return this.attempt(force, 0);
-      });
+      return await this.attempt({ force, loosePartMs: LOOSE_PART_MS })
+        .catch(async (error: unknown) => {
+          if (!lacksRoom(error)) throw error;
+          const head = await this.head();
+          if (head !== undefined) await this.log.trimBefore(startOf(head));
+          return this.attempt({ force, loosePartMs: 0 });
+        })
+        .catch(async (error: unknown) => {
+          if (!(error instanceof StreamFull)) throw error;
+          await this.requireRoomForImage(force);
+          return this.attempt({ force, loosePartMs: 0, pushesOut: true });
+        });
     } catch (error) {
       if (!lacksRoom(error)) throw this.broker.explain(error);
       const advice = 'its limits must allow two images of the layer, and the updates between them';
@@ -94,16 +105,34 @@ export class Publisher {
     return (await this.log.newestFirst().next()).value;
   }
 
-  private async attempt(force: boolean, loosePartMs: number): Promise<Publication | undefined> {
+  private info(): Promise<StreamInfo> {
+    return this.broker.manager.streams.info(this.broker.stream);
+  }
+
+  /** The stream may drop the old image only if the new one is sure to fit. */
+  private async requireRoomForImage(force: boolean): Promise<void> {
+    const [head, room] = [await this.head(), StreamRoom.of(await this.info())];
+    const newWriter = (): PayloadWriter => new PayloadWriter(this.broker, this.options.layer, room, true);
+    const transfers: Transfers = {};
+    await this.readFeed(transfers, head, { force, wantsImage: true, newWriter });
+    room.take(JSON.stringify(entryOf(transfers, head) ?? {}).length);
+  }
+
+  private async attempt({ force, loosePartMs, pushesOut = false }: Attempt): Promise<Publication | undefined> {
     const head = await this.head();
     await this.log.deleteParts(await this.log.looseParts(head?.number ?? 0, loosePartMs));
+    const info = await this.info();
+    const room = pushesOut ? StreamRoom.unlimited() : StreamRoom.of(info, info.state);
+    const wantsImage = head !== undefined && (pushesOut || (await this.isImageDue(head)));
+    const newWriter = (): PayloadWriter => new PayloadWriter(this.broker, this.options.layer, room);
     const transfers: Transfers = {};
     let entry: LogEntry | undefined;
     const parts = (): number[] => [transfers.update, transfers.image].flatMap((writer) => writer?.parts ?? []);
     try {
-      await this.readFeed(transfers, head, force);
+      await this.readFeed(transfers, head, { force, wantsImage, newWriter });
       entry = entryOf(transfers, head);
       if (entry === undefined) return undefined;
+      room.take(JSON.stringify(entry).length);
       if (parts().length > 0) await this.requireMessage(parts()[0]);
     } catch (error) {
       await this.log.deleteParts(parts()).catch(() => undefined);
@@ -120,9 +149,9 @@ export class Publisher {
     return { kind: entry.image ? 'image' : 'update', revision: entry.position.revision, bytes: bytesOf(transfers) };
   }
 
-  /** Limits that an administrator gave the stream make it drop its oldest messages, and no error says so. */
+  /** A limit on age, or another layer's publisher, can still make the stream drop its oldest messages. */
   private async requireMessage(seq: number): Promise<void> {
-    if ((await this.broker.read({ seq })) === undefined) throw new Evicted('it dropped the start of the image');
+    if ((await this.broker.read({ seq })) === undefined) throw new StreamFull('it dropped the start of the image');
   }
 
   private async isImageDue(head: NumberedEntry): Promise<boolean> {
@@ -132,15 +161,18 @@ export class Publisher {
   }
 
   /** Publishes the parts, and fills in `transfers` as it goes. */
-  private async readFeed(transfers: Transfers, head: NumberedEntry | undefined, force: boolean): Promise<void> {
+  private async readFeed(
+    transfers: Transfers,
+    head: NumberedEntry | undefined,
+    { force, wantsImage, newWriter }: { force: boolean; wantsImage: boolean; newWriter(): PayloadWriter },
+  ): Promise<void> {
     const { layer } = this.options;
-    const wantsImage = head !== undefined && (await this.isImageDue(head));
     const request: Table = { type: 'layer.feed', name: layer, image: String(wantsImage) };
     if (head !== undefined) request.since = positionToTable(head.position);
     let writer: PayloadWriter | undefined;
     for await (const { type: _type, ...item } of this.target.stream(request)) {
       if (isTable(item.begin)) {
-        writer = new PayloadWriter(this.broker, layer);
+        writer = newWriter();
         transfers[item.begin.from === undefined ? 'image' : 'update'] = writer;
         transfers.position = positionFromTable(item.begin.to);
         if (head && transfers.position && !transfers.update && !force) {

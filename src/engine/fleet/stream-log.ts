@@ -6,6 +6,7 @@ import { type Position, positionFromTable, positionToTable } from '../config/pos
 import { MAX_NESTING } from '../text/parser.js';
 import type { NatsBroker } from './broker.js';
 import { BadFeed } from './source.js';
+import type { StreamRoom } from './stream-room.js';
 
 /*
  * On JetStream a layer is a chain of entries on one subject, each naming the one before it. An entry is published
@@ -101,6 +102,9 @@ export class PayloadWriter {
   constructor(
     private readonly broker: NatsBroker,
     private readonly layer: string,
+    private readonly room: StreamRoom,
+    /** Only takes the room, and publishes nothing. */
+    private readonly isRehearsal = false,
   ) {}
 
   async add(item: Table): Promise<void> {
@@ -114,7 +118,10 @@ export class PayloadWriter {
     const size = Math.min(MAX_PART_BYTES, (connection.info?.max_payload ?? MAX_PART_BYTES) - HEADROOM);
     const parts: number[] = [];
     for (let at = 0; at < compressed.length; at += size) {
-      const { seq } = await client.publish(this.broker.subject('part', this.layer), compressed.subarray(at, at + size));
+      const part = compressed.subarray(at, at + size);
+      this.room.take(part.length);
+      if (this.isRehearsal) continue;
+      const { seq } = await client.publish(this.broker.subject('part', this.layer), part);
       parts.push(seq);
       this.parts.push(seq);
     }
