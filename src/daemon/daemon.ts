@@ -107,7 +107,10 @@ export class Daemon implements TakeoverParty {
       emit: (event) => this.table.emit(event),
       saveKeyState: (resolver, state) => {
         if (this.served !== undefined) return;
-        void this.attempt('saving managed keys', () => this.store.state.set(managedKeysStateName(resolver), state));
+        void this.attempt('saving managed keys', async () => {
+          await this.store.unlocked();
+          this.store.state.set(managedKeysStateName(resolver), state);
+        });
         // A key set that fails to validate may be fetched again before the next regular poll.
         void this.attempt('asking for errors', () => this.pollErrors());
       },
@@ -173,6 +176,7 @@ export class Daemon implements TakeoverParty {
 
   async close({ kind }: Ending): Promise<void> {
     clearInterval(this.errorPoll);
+    if (kind !== 'replaced') this.store.stopWaiting();
     await this.offer.close();
     if (kind === 'replaced') {
       await this.attempt('giving up the database', () => this.giveUpControl());

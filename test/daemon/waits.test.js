@@ -45,7 +45,7 @@ describe('long waits', { concurrency: true }, () => {
     assert.equal((await tool.finished).status, 0);
   });
 
-  test("a daemon's list thread says that it waits for a lock, and does not delay a stop", async (context) => {
+  test("a daemon's list load says that it waits for a lock, and does not delay a stop", async (context) => {
     const daemon = await Daemon.start((port) => `${basicConfiguration(port)} { object => name-list name => big }`);
     context.after(() => daemon.stop('SIGKILL'));
     daemon.box.write('names', Array.from({ length: 100_000 }, (_, index) => `name-${index}.example\n`).join(''));
@@ -55,6 +55,29 @@ describe('long waits', { concurrency: true }, () => {
     assert.equal((await daemon.tell('version')).type, 'version');
     assert.equal((await daemon.stop()).status, 0);
     assert.ok((await load) instanceof Error);
+  });
+
+  test('a daemon whose changes wait for a lock answers its channel, and can be stopped through it', async (context) => {
+    const daemon = await Daemon.start(basicConfiguration);
+    context.after(() => daemon.stop('SIGKILL'));
+    const lock = holdWriteLock(context, daemon.box);
+    const writes = Promise.all([
+      daemon.tell('name-list.add', { name: 'late' }),
+      daemon.tell('server.drain'),
+      daemon.tell('history.retention', { 'max-revisions': '50' }),
+    ]);
+    await eventually(() => /warning: waiting up to 120 s/.test(daemon.log));
+    await assert.rejects(daemon.tell('name-list.get', { name: 'late' }), { reason: 'not found' });
+    lock.exec('ROLLBACK');
+    await writes;
+    assert.equal((await daemon.tell('name-list.get', { name: 'late' })).name, 'late');
+
+    lock.exec('BEGIN IMMEDIATE');
+    const lost = daemon.tell('name-list.add', { name: 'never' }).catch((error) => error);
+    await daemon.tell('version');
+    await daemon.tell('stop');
+    assert.equal((await daemon.process.finished).status, 0);
+    assert.ok((await lost) instanceof Error);
   });
 
   test('a tool says that it waits for the reader of a pipe', async (context) => {

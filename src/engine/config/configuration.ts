@@ -1,6 +1,7 @@
 import { messageOf, Refusal } from '../base/errors.js';
 import type { Host } from '../base/host.js';
 import type { Table } from '../base/value.js';
+import type { Contents } from '../store/connection.js';
 import type { Note } from '../store/history.js';
 import type { Store } from '../store/store.js';
 import type { ConfigUpdate } from '../store/update.js';
@@ -49,6 +50,7 @@ export class Configuration {
   /** Waits for earlier changes, runs `work`, and puts its revision to use. `work` calls `commitChange` on any thread. */
   commit<Result>(work: (turn: Turn) => Committed<Result> | Promise<Committed<Result>>): Promise<Result> {
     return this.inTurn(async () => {
+      await this.store.unlocked();
       const guard = AssertionGuard.of(this.store);
       const time = Math.floor(this.host.now());
       const committed = await work({ time, needsUpdate: this.subscribers.size > 0, lists: guard.listsToShare() });
@@ -56,6 +58,11 @@ export class Configuration {
       if (committed.update !== undefined) guard.follow(committed.update);
       return committed.result;
     });
+  }
+
+  /** Writes what is not configuration, and so makes no revision. It takes its turn among the changes. */
+  writeState<Result>(work: (contents: Contents, time: number) => Result): Promise<Result> {
+    return this.commit(({ time }) => ({ result: this.store.write((contents) => work(contents, time)), events: [] }));
   }
 
   /** Resolves once no change is under way. */

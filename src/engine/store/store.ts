@@ -2,7 +2,7 @@ import { statSync } from 'node:fs';
 import type { Database } from 'better-sqlite3';
 import { Refusal } from '../base/errors.js';
 import type { Value } from '../base/value.js';
-import { waitingForLock } from './access/lock-wait.js';
+import { UnlockWatch, waitingForLock } from './access/lock-wait.js';
 import { checkHeaderUnlessOpen, OpenFile } from './access/open-file.js';
 import { checkServedPath, OlderDaemon, refuseUpgradeUnderDaemon, startNewDatabase } from './access/opening.js';
 import { DatabaseInUse, findOwner, type Owner, recordOwner, takeLock } from './access/ownership.js';
@@ -41,6 +41,7 @@ export class Store {
   /** Why a read-only copy cannot be changed. */
   private obstacle?: Refusal;
   private releaseLock?: () => void;
+  private readonly unlockWatch = new UnlockWatch();
   contents!: Contents;
 
   readonly state = {
@@ -170,6 +171,19 @@ export class Store {
     if (this.standing === 'in place' && !this.isDaemon()) removeReceipt(this.path);
     if (this.standing !== 'unpublished' || explainingFailures(this.path, () => this.publish())) return result;
     return this.write(work);
+  }
+
+  /** A daemon awaits this before it writes, so that another writer's lock does not block its main thread. */
+  async unlocked(): Promise<void> {
+    if (this.releaseLock === undefined) return;
+    await this.unlockWatch.wait(this.database).catch((error: unknown) => {
+      throw explainFailure(error, this.path);
+    });
+  }
+
+  /** Ends the waits of `unlocked` with an error, now and later. */
+  stopWaiting(): void {
+    this.unlockWatch.abandon();
   }
 
   /** Runs `work` and undoes it, to see what would happen. */

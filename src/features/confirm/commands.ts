@@ -29,10 +29,7 @@ const commands: Command[] = [
     result: one({ confirmed: 'The revisions that were waiting.' }),
     async run({ revision }, { configuration, table, host, session }) {
       // It takes its turn among the changes, so it comes either wholly before an undo or wholly after it.
-      const confirmed = await configuration.commit(() => ({
-        result: configuration.store.write((contents) => confirmIn(contents, revision, session)),
-        events: [],
-      }));
+      const confirmed = await configuration.writeState((contents) => confirmIn(contents, revision, session));
       host.log('notice', `revision ${confirmed.join(', ')} confirmed by ${session.origin}`);
       if (table.live) table.service(ConfirmDeadlines).schedule();
       return { confirmed };

@@ -85,12 +85,9 @@ class Refresh {
   /** It waits its turn like a change, because a list job's thread may hold the database's write lock. */
   updateState(change: (state: FeedState, time: number) => FeedState): Promise<void> {
     const { configuration, feed } = this;
-    return configuration.commit(({ time }) => {
-      configuration.store.write((contents) => {
-        if (activeFeeds(contents, feed.name).length === 0) return;
-        writeState(contents, feed.name, change(readState(contents, feed.name), time));
-      });
-      return { result: undefined, events: [] };
+    return configuration.writeState((contents, time) => {
+      if (activeFeeds(contents, feed.name).length === 0) return;
+      writeState(contents, feed.name, change(readState(contents, feed.name), time));
     });
   }
 

@@ -86,8 +86,8 @@ export default [
     access: 'write',
     fields: { name },
     result: nothing,
-    run({ name: layer }, { configuration, table }) {
-      configuration.store.write((contents) => {
+    async run({ name: layer }, { configuration, table }) {
+      await configuration.writeState((contents) => {
         requireFollowed(contents, layer);
         writePosition(contents, layer, undefined);
       });

@@ -16,7 +16,7 @@ function drainCommand(name: string, help: string, drained: boolean): Command {
     result,
     async run(_args, context) {
       const health = context.table.service(Health);
-      context.warn(...health.setDrained(drained, context.session.origin));
+      context.warn(...(await health.setDrained(drained, context.session.origin)));
       if (drained && context.configuration.active('server', '')?.['metrics-listen'] === undefined)
         context.warn("no load balancer can see this, because the server's metrics-listen is unset");
       return { ...(await health.report()) };

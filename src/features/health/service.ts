@@ -35,7 +35,7 @@ export default class Health implements Service {
   }
 
   /** It takes effect even if it cannot be stored. The warnings then say so. */
-  setDrained(drained: boolean, user: string): string[] {
+  async setDrained(drained: boolean, user: string): Promise<string[]> {
     const { store, host } = this.context;
     if (drained !== this.drained) {
       host.log('notice', `${drained ? 'drained' : 'put back in service'} by ${user}`);
@@ -43,6 +43,7 @@ export default class Health implements Service {
     }
     this.drained = drained;
     try {
+      await store.unlocked();
       store.state.set(STATE_NAME, drained ? 'true' : undefined);
       return [];
     } catch (error) {

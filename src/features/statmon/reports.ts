@@ -70,7 +70,8 @@ export class SavedReports {
     return this.all().map((report) => this.decode(report));
   }
 
-  add(name: string, report: Table): Promise<void> {
+  async add(name: string, report: Table): Promise<void> {
+    await this.store.unlocked();
     const saved = this.all();
     if (saved.some((other) => other.name === name))
       throw new Refusal('already exists', `${this.kind} ${excerpt(name)}`);
@@ -79,7 +80,8 @@ export class SavedReports {
   }
 
   /** Without a replacement, it deletes the report. */
-  replace(name: string, replacement?: Table): Promise<void> {
+  async replace(name: string, replacement?: Table): Promise<void> {
+    await this.store.unlocked();
     this.find(name);
     const others = this.all().filter((report) => report.name !== name);
     return this.save(replacement === undefined ? others : [...others, replacement]);

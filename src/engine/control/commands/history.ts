@@ -152,14 +152,14 @@ export const historyCommands: Command[] = [
       revisions: 'How many are kept now.',
       bytes: 'Their size now.',
     }),
-    run({ 'max-revisions': revisions, 'max-bytes': bytes }, { configuration: { store } }) {
+    async run({ 'max-revisions': revisions, 'max-bytes': bytes }, { configuration }) {
       if (revisions !== undefined || bytes !== undefined) {
-        store.write((contents) => {
+        await configuration.writeState((contents) => {
           const { maxRevisions, maxBytes } = readRetention(contents);
           setRetention(contents, { maxRevisions: revisions ?? maxRevisions, maxBytes: bytes ?? maxBytes });
         });
       }
-      return store.read((contents) => {
+      return configuration.store.read((contents) => {
         const { maxRevisions, maxBytes } = readRetention(contents);
         const { history } = contents;
         const kept = { revisions: history.count(), bytes: history.bytes() };

@@ -47,6 +47,7 @@ function needsThread(store: Store, list: ListRef, { bytes, readsList }: JobSize)
 export class Job<Work extends Methods<Work>> {
   readonly call: Caller<Work>['call'];
   private readonly thread?: Thread<Work>;
+  private isStopped = false;
   private isCommitting = false;
 
   constructor(
@@ -67,7 +68,9 @@ export class Job<Work extends Methods<Work>> {
   change<Result>(commit: (access: StoreAccess, turn: Turn) => Promise<Committed<Result>>): Promise<Result> {
     this.isCommitting = true;
     // The thread ends first, so that its memory is free before the query threads get the new index.
-    return this.configuration.commit((turn) => commit(this.access(), turn).finally(() => this.stop()));
+    const change = this.configuration.commit((turn) => commit(this.access(), turn).finally(() => this.stop()));
+    // A change that gives up waiting for the database never starts.
+    return change.finally(() => this.stop());
   }
 
   /** A commit is never cancelled: the database could then hold a revision that the query threads never get. */
@@ -83,7 +86,8 @@ export class Job<Work extends Methods<Work>> {
   }
 
   private async stop(): Promise<void> {
-    if (this.thread === undefined) return;
+    if (this.thread === undefined || this.isStopped) return;
+    this.isStopped = true;
     await this.thread.stop(new Refusal('cancelled', 'the list job has ended'));
     native?.releaseMemory();
   }
