@@ -6,7 +6,7 @@ import { dirname, join } from 'node:path';
 const ENGINE =
   'base thread text dns net fetch schema cache dnssec lists convert store resolver request policy query config monitor control channel fleet snmp client tools language';
 const RESOLVER = [
-  ...'source.ts counters.ts roster.ts common/ cache/ front/ settings.ts invalidation.ts'.split(' '),
+  ...'source.ts counters.ts roster.ts common/ cache/ front/ siblings/ settings.ts invalidation.ts'.split(' '),
   ...'upstream/ load/ validator/ local-root/ iterator/ tasks/ resolver.ts inspect/'.split(' '),
   '',
 ].map((part) => `engine/resolver/${part}`);

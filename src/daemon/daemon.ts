@@ -10,7 +10,7 @@ import type { Runtime } from '../engine/control/runtime.js';
 import { ControlTable } from '../engine/control/table.js';
 import { duplicateDescriptor, heldSockets, stopAccepting } from '../engine/net/handed-sockets.js';
 import { resolverObject } from '../engine/schema/objects/resolver.js';
-import { serverObject } from '../engine/schema/objects/server.js';
+import { type ServerConfig, serverObject } from '../engine/schema/objects/server.js';
 import { managedKeysStateName } from '../engine/store/managed-keys.js';
 import { Store } from '../engine/store/store.js';
 import { type ConfigUpdate, changesTo } from '../engine/store/update.js';
@@ -27,6 +27,7 @@ import { type ServedObjects, servedObjects, updateSince } from './takeover/catch
 import type { Takeover } from './takeover/new-process.js';
 import { TakeoverOffer } from './takeover/old-process.js';
 import type { TakeoverParty } from './takeover/protocol.js';
+import { recursionThreadsFor } from './threads/recursors.js';
 import { Threads } from './threads/threads.js';
 import { describeUsage } from './threads/usage.js';
 
@@ -84,7 +85,7 @@ export class Daemon implements TakeoverParty {
       askQueryEngine: (request) => this.threads.tcp.call('inspect', request),
       askRecursor: (request) => {
         if (request.type === 'resolver.flush') this.offer.noteFlush(request);
-        return this.threads.recursor.call('inspect', request);
+        return this.threads.recursors.inspect(request);
       },
       counters: () => this.threads.counters(),
       errors: () => this.errors.all(),
@@ -102,7 +103,8 @@ export class Daemon implements TakeoverParty {
     });
     this.host = this.table.host;
     this.errors = new RuntimeErrors(this.host);
-    this.threads = new Threads(options.dnsPort, {
+    const server = serverObject.decode(this.table.configuration.active(serverObject.name, '') ?? {});
+    this.threads = new Threads(options.dnsPort, recursionThreadsFor(server['recursion-threads']), {
       log,
       emit: (event) => this.table.emit(event),
       saveKeyState: (resolver, state) => {
@@ -191,7 +193,9 @@ export class Daemon implements TakeoverParty {
     await Promise.all(this.servers.map((server) => server.close()));
     await this.table.close();
     if (kind === 'stop' && this.savesCache) {
-      await this.attempt('saving the cache', () => saveCache(this.store.path, this.threads.recursor, this.host.log));
+      await this.attempt('saving the cache', () =>
+        saveCache(this.store.path, this.threads.recursors.first, this.host.log),
+      );
     }
     await this.threads.stop();
     this.store.close();
@@ -274,16 +278,23 @@ export class Daemon implements TakeoverParty {
   private async apply(update: ConfigUpdate): Promise<void> {
     const resolvers = changesTo(update, resolverObject);
     for (const { key } of resolvers) {
-      this.threads.recursor.notify('restoreKeyState', key, this.store.state.get(managedKeysStateName(key)));
+      this.threads.recursors.notify('restoreKeyState', key, this.store.state.get(managedKeysStateName(key)));
     }
     await this.threads.apply(update);
     const [server] = changesTo(update, serverObject);
-    if (server !== undefined) this.savesCache = serverObject.decode(server.fields ?? {})['save-cache'];
+    if (server !== undefined) this.applyServer(serverObject.decode(server.fields ?? {}));
     if (!this.hasConfiguration && this.savesCache && !this.options.takeover) {
-      await loadSavedCache(this.store.path, this.threads.recursor, this.host.log);
+      await loadSavedCache(this.store.path, this.threads.recursors.first, this.host.log);
     }
     this.hasConfiguration = true;
     if (this.served === undefined) await this.applyToServices(update);
+  }
+
+  private applyServer(server: ServerConfig): void {
+    this.savesCache = server['save-cache'];
+    const [wanted, running] = [recursionThreadsFor(server['recursion-threads']), this.threads.recursors.threads.length];
+    const message = `recursion-threads asks for ${wanted}, but ${running} will run until serve --takeover or a restart`;
+    this.context.setErrors('threads', 'server', '', wanted === running ? [] : [message]);
   }
 
   private async applyToServices(update: ConfigUpdate): Promise<void> {
@@ -293,7 +304,7 @@ export class Daemon implements TakeoverParty {
   }
 
   private async pollErrors(): Promise<void> {
-    this.errors.set('recursor', await this.threads.recursor.call('errors'));
+    this.errors.set('recursor', await this.threads.recursors.errors());
   }
 
   /** For work whose failure must not stop DNS. */

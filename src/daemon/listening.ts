@@ -23,7 +23,7 @@ import { MAX_UDP_THREADS, type Threads } from './threads/threads.js';
 /** Renewed certificates and ports that have come free are noticed this soon. New addresses are noticed at once. */
 const RESCAN_MILLISECONDS = 10_000;
 const RETRY_MILLISECONDS = 100;
-/** By default no more UDP threads than this, however many cores: beyond it the one recursion thread is the limit. */
+/** By default no more UDP threads than this, however many cores: they also need cores for recursion. */
 const MAX_DEFAULT_INSTANCES = 16;
 /** The file descriptors that the event loop of one thread uses. */
 const DESCRIPTORS_PER_THREAD = 5;
@@ -178,8 +178,9 @@ export class Listening implements Service {
       .filter(({ protocol }) => protocol === 'dns')
       .filter((listener) => unless(listener, !permits(udpAcl, listener) && '--udp-acl forbids it'))
       .map((listener) => this.withHandedUdp(listener));
-    const shares = this.capacity.share(descriptorsOf(wantedForUdp, tcp), this.server['max-tcp-clients']);
-    threads.recursor.notify('setUpstreamLimits', shares.upstream);
+    const forRecursion = (threads.recursors.threads.length - 1) * DESCRIPTORS_PER_THREAD;
+    const shares = this.capacity.share(descriptorsOf(wantedForUdp, tcp) + forRecursion, this.server['max-tcp-clients']);
+    threads.recursors.setUpstreamLimits(shares.upstream);
 
     // Old sockets are closed first, as they may hold a port that a new one needs.
     const kept = wantedForUdp.filter((listener) => this.boundForUdp.has(describeListener(listener)));

@@ -7,7 +7,7 @@ import { messageOf } from '../engine/base/errors.js';
 import { replaceFile } from '../engine/base/system/atomic-file.js';
 import { followLinks } from '../engine/store/files.js';
 import type { Log } from './process/log-limit.js';
-import type { Threads } from './threads/threads.js';
+import type { Recursors } from './threads/recursors.js';
 
 const MAGIC = Buffer.from('cacheserve saved cache 1\n');
 const LENGTH_BYTES = 4;
@@ -16,7 +16,7 @@ const MAX_BLOCK_BYTES = 256 * 2 ** 20;
 /** With the wait for queries, this stays below the 30 seconds after which a stopping daemon is ended. */
 const SAVE_MILLISECONDS = 15_000;
 
-type RecursorCalls = Threads['recursor'];
+type RecursorCalls = Recursors['first'];
 
 function fileOf(database: string): string {
   return `${followLinks(database)}-cache`;

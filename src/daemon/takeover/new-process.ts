@@ -28,7 +28,7 @@ export class Takeover {
     const old = callsOver<OldProcess>(this.link);
     const manager = await old.call('begin', { cgroup: ownCgroup() });
     await daemon.catchUp();
-    await importCaches(threads.recursor, cacheBlocks(old), `the cache of process ${pid}`, context.host.log);
+    await importCaches(threads.recursors.first, cacheBlocks(old), `the cache of process ${pid}`, context.host.log);
 
     const { sockets, flushes, cookieSecret } = await old.call('release');
     for (const [index, name] of sockets.entries()) {
@@ -36,7 +36,7 @@ export class Takeover {
       heldSockets.add({ name, fd: checked(requireNative().receiveDescriptor(descriptorOf(this.lane) ?? -1)) });
     }
     // A flush fails if its resolver is new, and then there is nothing to flush.
-    await Promise.allSettled(flushes.map((request) => threads.recursor.call('inspect', request)));
+    await Promise.allSettled(flushes.map((request) => threads.recursors.inspect(request)));
     threads.useRandomCookieSecret(Buffer.from(cookieSecret, 'hex'));
     await daemon.takeControl();
     await this.checkListeners();

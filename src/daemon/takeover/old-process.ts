@@ -85,7 +85,7 @@ export class TakeoverOffer {
         context.host.log('notice', `process ${attempt.pid} prepares to take over`);
         return serviceManager.settings;
       },
-      cacheBlock: (isFirst) => threads.recursor.call('exportCacheBlock', isFirst),
+      cacheBlock: (isFirst) => threads.recursors.first.call('exportCacheBlock', isFirst),
       release: () => this.release(attempt),
       sendSocket(index) {
         const lane = attempt.lane && descriptorOf(attempt.lane);

@@ -1,4 +1,5 @@
 import type { MessagePort } from 'node:worker_threads';
+import type { HashKey } from '../../engine/base/hash.js';
 import type { Counters, LogLevel } from '../../engine/base/host.js';
 import type { Table, Value } from '../../engine/base/value.js';
 import type { RuntimeError } from '../../engine/control/runtime.js';
@@ -7,6 +8,9 @@ import type { NamedSocket } from '../../engine/net/handed-sockets.js';
 import type { UpstreamLimits } from '../../engine/net/upstream-limits.js';
 import type { RuntimeUpdate } from '../../engine/query/shared-state.js';
 import type { CacheImportReport } from '../../engine/resolver/cache-transfer.js';
+import type { FloodReports } from '../../engine/resolver/siblings/flood-log.js';
+import type { ThreadPlace } from '../../engine/resolver/siblings/portions.js';
+import type { SiblingMemory, SiblingNews } from '../../engine/resolver/siblings/siblings.js';
 import type { Listener } from '../listeners/listener.js';
 
 /** What the other threads may ask of the main one. */
@@ -14,6 +18,22 @@ export interface MainThread {
   log(level: LogLevel, message: string): void;
   emit(event: Table): void;
   saveKeyState(resolver: string, state: Value | undefined): void;
+}
+
+export interface RecursorParent extends MainThread, FloodReports {
+  /** Gives the news to every recursion thread. */
+  relay(news: SiblingNews): void;
+}
+
+export interface ThreadOwner extends MainThread {
+  /** A thread has ended by itself. The daemon cannot go on without it. */
+  crashed(error: Error): void;
+}
+
+/** A query thread's ways to the recursion threads. */
+export interface LookupRoutes {
+  readonly ports: MessagePort[];
+  readonly hashKey: HashKey;
 }
 
 export interface EngineThread {
@@ -41,11 +61,12 @@ export interface QueryThreadData {
   readonly role: 'udp' | 'tcp';
   readonly ring: RingMemory;
   readonly dnstapRing: RingMemory;
-  readonly lookups: MessagePort;
+  readonly lookups: LookupRoutes;
 }
 
 export interface RecursorThread extends EngineThread {
   serveLookups(port: MessagePort): void;
+  hear(news: SiblingNews): void;
   restoreKeyState(resolver: string, state: Value | undefined): void;
   setOwnListeners(listeners: readonly Listener[]): void;
   setUpstreamLimits(limits: UpstreamLimits): void;
@@ -58,5 +79,7 @@ export interface RecursorThread extends EngineThread {
 
 export interface RecursorThreadData {
   readonly upstreamPort: number;
+  readonly place: ThreadPlace;
+  readonly memory: SiblingMemory;
   readonly ring: RingMemory;
 }

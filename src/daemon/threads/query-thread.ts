@@ -15,6 +15,7 @@ import { invalidProxyHeaders } from '../../features/proxy-protocol/feature.js';
 import { Balancers } from '../listeners/balancers.js';
 import { StreamListeners } from '../listeners/stream.js';
 import { UdpListeners } from '../listeners/udp.js';
+import { LookupRouter } from './lookup-router.js';
 import { connectLookups } from './lookups.js';
 import { connectToParent } from './parent.js';
 import type { QueryThread, QueryThreadData } from './protocol.js';
@@ -23,7 +24,11 @@ import { systemThreadId } from './usage.js';
 const { role, ring, dnstapRing, lookups } = workerData as QueryThreadData;
 const { main, host } = connectToParent();
 const lists = new ListRegistry();
-const sources = new AnswerSources(lists, connectLookups(lookups));
+const router = new LookupRouter(
+  lookups.ports.map((port) => connectLookups(port)),
+  lookups.hashKey,
+);
+const sources = new AnswerSources(lists, router.send);
 const engine: QueryEngine = new QueryEngine({
   host,
   lists,
@@ -43,7 +48,10 @@ const listeners = role === 'udp' ? new UdpListeners(balancers.datagrams) : new S
 if (role === 'tcp') setInterval(() => engine.tick(), 1000);
 
 main.serve<QueryThread>({
-  apply: (update) => applyUpdate({ lists, sources, engine }, update),
+  apply(update) {
+    router.apply(update);
+    applyUpdate({ lists, sources, engine }, update);
+  },
   listen: (wanted, maxClients) => listeners.listen(wanted, maxClients),
   drain: () => listeners.drain(),
   sockets: () => listeners.sockets(),

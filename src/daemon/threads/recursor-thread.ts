@@ -1,4 +1,4 @@
-// The thread that asks other servers, and the only one that writes to the caches.
+// A thread that asks other servers, and writes their answers to the caches.
 
 import { workerData } from 'node:worker_threads';
 import { collectGarbage } from '../../engine/base/system/memory.js';
@@ -9,16 +9,17 @@ import { upstreamLimits } from '../../engine/net/upstream-limits.js';
 import { applyUpdate } from '../../engine/query/apply-update.js';
 import { CacheImport, exportCaches } from '../../engine/resolver/cache-transfer.js';
 import { Recursor } from '../../engine/resolver/recursor.js';
+import { Siblings } from '../../engine/resolver/siblings/siblings.js';
 import type { SendLookup } from '../../engine/resolver/source.js';
 import { ownAddressTest } from '../listeners/own-addresses.js';
 import { Backlog } from './backlog.js';
 import { serveLookups } from './lookups.js';
 import { connectToParent } from './parent.js';
-import type { RecursorThread, RecursorThreadData } from './protocol.js';
+import type { RecursorParent, RecursorThread, RecursorThreadData } from './protocol.js';
 import { systemThreadId } from './usage.js';
 
-const { upstreamPort, ring } = workerData as RecursorThreadData;
-const { main, host } = connectToParent();
+const { upstreamPort, ring, place, memory } = workerData as RecursorThreadData;
+const { main, host } = connectToParent<RecursorParent>();
 const lists = new ListRegistry();
 const keyStates = new Map<string, Value | undefined>();
 let isOwnAddress = ownAddressTest([]);
@@ -31,6 +32,11 @@ const recursor = new Recursor({
   lists,
   upstreamPort,
   keepsLocalRoot: true,
+  siblings: new Siblings(place, memory, (news) => main.notify('relay', news)),
+  floodReports: {
+    floodBegan: (...facts) => main.notify('floodBegan', ...facts),
+    floodEnded: (...facts) => main.notify('floodEnded', ...facts),
+  },
   observer: new ExchangeTap(ring),
   isOwnAddress: (address, port) => isOwnAddress(address, port),
   keyState: {
@@ -53,6 +59,7 @@ const backlog = new Backlog<Parameters<SendLookup>>({
 main.serve<RecursorThread>({
   apply: (update) => applyUpdate({ lists, recursor }, update),
   serveLookups: (port) => serveLookups(port, (request, done) => backlog.add([request, done])),
+  hear: (news) => recursor.hear(news),
   restoreKeyState: (resolver, state) => void keyStates.set(resolver, state),
   setOwnListeners(listeners) {
     isOwnAddress = ownAddressTest(listeners);

@@ -1,10 +1,9 @@
 import { randomBytes } from 'node:crypto';
-import { MessageChannel } from 'node:worker_threads';
 import { sumCounters } from '../../engine/base/counters.js';
 import type { Counters } from '../../engine/base/host.js';
 import { collectGarbage } from '../../engine/base/system/memory.js';
 import { ListRegistry, releasesMemory } from '../../engine/lists/registry.js';
-import { createRing } from '../../engine/monitor/ring.js';
+import { createRing, type RingMemory } from '../../engine/monitor/ring.js';
 import type { NamedSocket } from '../../engine/net/handed-sockets.js';
 import { native } from '../../engine/net/native.js';
 import { type RuntimeUpdate, SharedState } from '../../engine/query/shared-state.js';
@@ -12,14 +11,8 @@ import type { ConfigUpdate } from '../../engine/store/update.js';
 import type { Calls, Methods } from '../../engine/thread/calls.js';
 import { Thread, type ThreadPlan } from '../../engine/thread/thread.js';
 import type { Listener } from '../listeners/listener.js';
-import type {
-  EngineThread,
-  MainThread,
-  QueryThread,
-  QueryThreadData,
-  RecursorThread,
-  RecursorThreadData,
-} from './protocol.js';
+import type { EngineThread, MainThread, QueryThread, QueryThreadData, ThreadOwner } from './protocol.js';
+import { Recursors } from './recursors.js';
 import { type GroupUsage, systemThreadId, threadGroupUsage } from './usage.js';
 
 /** More threads than this would only compete for the same cores. */
@@ -30,21 +23,15 @@ const DNSTAP_RING_BYTES = 4 * 1024 * 1024;
 
 /** Query threads make little garbage, and a small nursery keeps their pauses short and their memory low. */
 const QUERY_LIMITS = { maxYoungGenerationSizeMb: 12 };
-const RECURSOR_LIMITS = { maxYoungGenerationSizeMb: 48 };
-
-export interface ThreadOwner extends MainThread {
-  /** A thread has ended by itself. The daemon cannot go on without it. */
-  crashed(error: Error): void;
-}
 
 /** The threads that answer DNS, as the main thread sees them. */
 export class Threads {
   readonly rings = {
     queries: Array.from({ length: MAX_UDP_THREADS + 1 }, () => createRing()),
-    exchanges: [createRing()],
+    exchanges: [] as RingMemory[],
     dnstap: Array.from({ length: MAX_UDP_THREADS + 1 }, () => createRing(DNSTAP_RING_BYTES)),
   };
-  readonly recursor: Thread<RecursorThread>;
+  readonly recursors: Recursors;
   readonly tcp: Thread<QueryThread>;
   private readonly udp: Thread<QueryThread>[] = [];
   private readonly shared = new SharedState();
@@ -55,11 +42,11 @@ export class Threads {
 
   constructor(
     upstreamPort: number,
+    recursionThreads: number,
     private readonly owner: ThreadOwner,
   ) {
-    const data: RecursorThreadData = { upstreamPort, ring: this.rings.exchanges[0] };
-    const script = new URL('./recursor-thread.cjs', import.meta.url);
-    this.recursor = this.start({ group: 'rec', script, data, limits: RECURSOR_LIMITS });
+    this.recursors = new Recursors(recursionThreads, upstreamPort, owner);
+    this.rings.exchanges = this.recursors.rings;
     this.tcp = this.startQueryThread('tcp', MAX_UDP_THREADS);
     this.udp.push(this.startQueryThread('udp', 0));
   }
@@ -89,7 +76,7 @@ export class Threads {
 
   /** Thread number n has a socket for each listener with more than n instances. Returns what went wrong. */
   async listenForUdp(listeners: readonly Listener[]): Promise<string[]> {
-    this.recursor.notify('setOwnListeners', listeners);
+    this.recursors.notify('setOwnListeners', listeners);
     const shareOf = (index: number): Listener[] =>
       listeners
         .filter(({ instances }) => instances > index)
@@ -131,7 +118,9 @@ export class Threads {
   }
 
   async counters(): Promise<Counters> {
-    return sumCounters(await Promise.all(this.all().map((thread) => thread.call('counters'))));
+    return this.recursors.withFloodedZones(
+      sumCounters(await Promise.all(this.all().map((thread) => thread.call('counters')))),
+    );
   }
 
   async usage(): Promise<Map<string, GroupUsage>> {
@@ -147,25 +136,30 @@ export class Threads {
 
   async stop(): Promise<void> {
     clearTimeout(this.collection);
-    await Promise.all([this.recursor, this.tcp, ...this.udp].map((thread) => thread.stop()));
+    await Promise.all([...this.recursors.threads, this.tcp, ...this.udp].map((thread) => thread.stop()));
   }
 
-  /** The recursion thread comes first, so that it knows a new resolver before any query thread asks it about one. */
+  /** The recursion threads come first, so that they know a new resolver before any query thread asks about one. */
   private all(): (Pick<Calls<EngineThread>, 'call'> & { group: string })[] {
-    return [this.recursor, this.tcp, ...this.udp];
+    return [...this.recursors.threads, this.tcp, ...this.udp];
   }
 
   private startQueryThread(role: QueryThreadData['role'], index: number): Thread<QueryThread> {
-    const { port1, port2 } = new MessageChannel();
-    this.recursor.notify('serveLookups', port1);
+    const lookups = this.recursors.openRoutes();
     const data: QueryThreadData = {
       role,
       ring: this.rings.queries[index],
       dnstapRing: this.rings.dnstap[index],
-      lookups: port2,
+      lookups,
     };
     const script = new URL('./query-thread.cjs', import.meta.url);
-    const thread = this.start<QueryThread>({ group: role, script, data, transfer: [port2], limits: QUERY_LIMITS });
+    const thread = this.start<QueryThread>({
+      group: role,
+      script,
+      data,
+      transfer: lookups.ports,
+      limits: QUERY_LIMITS,
+    });
     thread.notify('setCookieSecrets', this.cookieSecrets);
     return thread;
   }

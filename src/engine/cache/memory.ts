@@ -2,8 +2,8 @@ import { type HashKey, randomHashKey } from '../base/hash.js';
 import { sameWords } from '../base/words.js';
 
 /*
- * A cache is a few shards of shared memory. Each has a header, an index of buckets, and an arena of records. One thread
- * writes and any number read, without locks:
+ * A cache is a few shards of shared memory. Each has a header, an index of buckets, and an arena of records. One thread at
+ * a time writes to a shard, and any number read without a lock:
  *
  * - a record never changes while a slot points to it;
  * - the writer takes a record out of its slot and raises the bucket's version before it reuses the record's memory;
@@ -17,7 +17,17 @@ export interface CacheMemory {
   readonly shards: readonly SharedArrayBuffer[];
 }
 
-export const HEADER = { bucketMask: 0, words: 32 } as const;
+/** Only writers use the words from `lock` on, and only when there are several. Readers use another cache line. */
+export const HEADER = {
+  bucketMask: 0,
+  lock: 16,
+  size: 17,
+  head: 18,
+  hand: 19,
+  lapEnd: 20,
+  liveWords: 21,
+  words: 32,
+} as const;
 
 export const SLOTS = 15;
 /** Two cache lines. `used` has a bit for each slot, which readers set and the writer clears. */

@@ -15,7 +15,7 @@ export class CacheReader {
   private readonly keys = new LastView();
   private readonly targets = new LastView();
 
-  /** On the writer's own thread nothing changes during a read, so no version is checked. */
+  /** On the thread of a cache's only writer nothing changes during a read, so no version is checked. */
   constructor(
     memory: CacheMemory,
     private readonly onWriterThread = false,

@@ -1,5 +1,6 @@
 import { BucketIndex, NO_SLOT } from './buckets.js';
-import { RECORD, ShardView } from './memory.js';
+import { lockWord, unlockWord } from './lock.js';
+import { HEADER, RECORD, ShardView } from './memory.js';
 
 const FIRST_ARENA_WORDS = 2 ** 18;
 const SAMPLED_BUCKETS = 32;
@@ -40,19 +41,31 @@ export class ShardWriter {
     this.size = Math.min(FIRST_ARENA_WORDS, this.capacity);
   }
 
-  get bytesInUse(): number {
-    return this.liveWords * 4 + this.buckets.bytesInUse;
+  /** When several threads write, each makes its calls between `enter` and `leave`. The shard's header has their state. */
+  enter(): void {
+    const { words } = this;
+    lockWord(words, HEADER.lock);
+    // Nobody has written yet.
+    if (words[HEADER.size] === 0) return;
+    this.size = words[HEADER.size];
+    this.head = words[HEADER.head];
+    this.hand = words[HEADER.hand];
+    this.lapEnd = words[HEADER.lapEnd];
+    this.liveWords = words[HEADER.liveWords];
   }
 
-  get(hash: number, key: Uint8Array, keyLength: number): Buffer | undefined {
-    const slot = this.buckets.findKey(hash, key, keyLength);
-    if (slot === NO_SLOT) return undefined;
-    this.buckets.setUsed(slot, true);
-    const record = this.words[slot];
-    const start = (record + RECORD.words) * 4 + keyLength;
-    const value = Buffer.allocUnsafe(this.words[record + RECORD.valueLength]);
-    for (let index = 0; index < value.length; index++) value[index] = this.view.bytes[start + index];
-    return value;
+  leave(): void {
+    const { words } = this;
+    words[HEADER.size] = this.size;
+    words[HEADER.head] = this.head;
+    words[HEADER.hand] = this.hand;
+    words[HEADER.lapEnd] = this.lapEnd;
+    words[HEADER.liveWords] = this.liveWords;
+    unlockWord(words, HEADER.lock);
+  }
+
+  get bytesInUse(): number {
+    return this.liveWords * 4 + this.buckets.bytesInUse;
   }
 
   write(hash: number, key: Uint8Array, keyLength: number, value: Uint8Array, keepUntil: number, now: number): void {

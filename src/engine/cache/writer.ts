@@ -1,18 +1,26 @@
 import { type HashKey, keyedHash } from '../base/hash.js';
+import { MAX_ENTRY_SIZE } from './entry.js';
 import { type CacheMemory, shardIndex } from './memory.js';
+import { CacheReader } from './reader.js';
 import { ShardWriter, type Visitor } from './shard.js';
+import { SharedShardWriter } from './shared-shard.js';
+
+let found: Buffer | undefined;
 
 /**
- * The one writer of a newly allocated cache: a map from byte keys to non-empty byte values, which forgets what is least
+ * A writer of a newly allocated cache: a map from byte keys to non-empty byte values, which forgets what is least
  * wanted when it is full. A key is `key[0..keyLength)`. Times are in seconds since the epoch.
  */
 export class CacheWriter {
   private readonly hashKey: HashKey;
-  private readonly shards: readonly ShardWriter[];
+  private readonly shards: readonly (ShardWriter | SharedShardWriter)[];
+  private readonly reader: CacheReader;
 
-  constructor(memory: CacheMemory) {
+  /** With `isShared`, other threads may have such a writer too. Without it, this must be the only one. */
+  constructor(memory: CacheMemory, isShared = false) {
+    this.reader = new CacheReader(memory, !isShared);
     this.hashKey = memory.hashKey;
-    this.shards = memory.shards.map((shard) => new ShardWriter(shard));
+    this.shards = memory.shards.map((shard) => (isShared ? new SharedShardWriter(shard) : new ShardWriter(shard)));
   }
 
   get bytesInUse(): number {
@@ -21,8 +29,12 @@ export class CacheWriter {
 
   /** A copy of the value. The caller checks expiry. */
   get(key: Uint8Array, keyLength: number): Buffer | undefined {
-    const hash = keyedHash(this.hashKey, key, 0, keyLength);
-    return this.shardOf(hash).get(hash, key, keyLength);
+    found ??= Buffer.allocUnsafe(MAX_ENTRY_SIZE);
+    const length = this.reader.read(key, keyLength, found, 0);
+    if (length === 0) return undefined;
+    const value = Buffer.allocUnsafe(length);
+    for (let index = 0; index < length; index++) value[index] = found[index];
+    return value;
   }
 
   /** After `keepUntil` the value's memory may be taken back even when the cache is not full. */
@@ -54,7 +66,7 @@ export class CacheWriter {
     for (const shard of this.shards) yield* shard.scan(visit);
   }
 
-  private shardOf(hash: number): ShardWriter {
+  private shardOf(hash: number): ShardWriter | SharedShardWriter {
     return this.shards[shardIndex(hash, this.shards.length)];
   }
 }

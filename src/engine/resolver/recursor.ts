@@ -18,6 +18,8 @@ import { Admission } from './load/admission.js';
 import { NameHistory } from './load/flood-guard.js';
 import { Resolver } from './resolver.js';
 import { ResolverSettings } from './settings.js';
+import { FloodLog, type FloodReports } from './siblings/flood-log.js';
+import { type SiblingNews, Siblings } from './siblings/siblings.js';
 import { type ExchangeObserver, type LookupRequest, type Resolution, ROOT_KEY_TAGS_TYPE } from './source.js';
 import { RequestHandler } from './tasks/request-handler.js';
 import type { RecursionEnvironment } from './upstream/context.js';
@@ -41,9 +43,12 @@ export interface RecursorOptions {
   readonly network?: UpstreamNetwork;
   /** Whether `local-root` is fetched. A tool that runs for one query asks the root servers instead. */
   readonly keepsLocalRoot?: boolean;
+  /** For one of several recursion threads. */
+  readonly siblings?: Siblings;
+  readonly floodReports?: FloodReports;
 }
 
-/** Every resolver's recursion, on one thread. It is the only writer of their caches. */
+/** Every resolver's recursion, on one thread. Only recursors write to the caches. */
 export class Recursor {
   private readonly environment: RecursionEnvironment;
   private readonly admission: Admission;
@@ -54,17 +59,38 @@ export class Recursor {
 
   constructor(private readonly options: RecursorOptions) {
     const { host, observer, isOwnAddress, network = systemNetwork } = options;
-    this.environment = { host, observer, network, isOwnAddress, serverRules: new ServerRules() };
+    const { siblings = new Siblings(), floodReports = new FloodLog(host) } = options;
+    this.environment = {
+      host,
+      observer,
+      network,
+      isOwnAddress,
+      siblings,
+      floodReports,
+      serverRules: new ServerRules(),
+    };
     this.admission = new Admission(this.environment);
     this.applyServer({});
   }
 
   apply(update: ResolverUpdate): void {
+    const resolvers: ObjectChange[] = [];
     for (const change of update.objects) {
       if (change.type === serverObject.name) this.applyServer(change.fields ?? {});
       else if (change.type === authServerNodeObject.name) this.environment.serverRules.apply(change);
-      else if (change.type === resolverObject.name) this.applyResolver(change, update);
+      else if (change.type === resolverObject.name) resolvers.push(change);
     }
+    if (resolvers.length === 0) return;
+    this.environment.siblings.together(() => {
+      for (const change of resolvers) this.applyResolver(change, update);
+    });
+  }
+
+  /** Takes what `Siblings.tell` was given on any thread. */
+  hear(news: SiblingNews): void {
+    const hear = (): void => this.handlers.get(news.resolver)?.resolver.hear(news);
+    if (news.kind === 'flush') this.environment.siblings.together(hear);
+    else hear();
   }
 
   /** `done` is called once, possibly before this returns. */
@@ -73,7 +99,7 @@ export class Recursor {
     if (request.type === ROOT_KEY_TAGS_TYPE) {
       const anchors = handler?.resolver.settings.config['root-key-sentinel'] ? handler.resolver.anchors : undefined;
       done({ outcome: 'answered', entry: rootKeyTagsEntry(anchors), workSpent: request.workSpent });
-    } else if (handler !== undefined) handler.lookUp(request, done);
+    } else if (handler !== undefined && !handler.resolver.settings.isIdle) handler.lookUp(request, done);
     else
       done({
         outcome: 'answered',
@@ -84,7 +110,7 @@ export class Recursor {
 
   /** How many requests may queue. A query thread has room for twice max-recursive-clients, and must not fill first. */
   get backlogCapacity(): number {
-    return Math.max(MIN_BACKLOG, this.admission.limit / 2);
+    return Math.max(MIN_BACKLOG, this.admission.limit / 2) / this.environment.siblings.count;
   }
 
   /** For a request that has to queue. Requests with the same share take one turn between them. */
@@ -105,11 +131,12 @@ export class Recursor {
     done({ outcome: 'dropped' });
   }
 
-  /** Runs a checked `resolver.*` command that looks into a resolver or flushes it. */
+  /** Runs a checked `resolver.*` command that looks into a resolver or flushes it. Every thread must get a flush. */
   inspect(request: Table): Table[] {
     const handler = this.handlers.get(String(request.name));
     if (handler === undefined) throw new Refusal('not found', `no resolver ${excerpt(String(request.name))} is active`);
-    return [inspect(handler.resolver, request)];
+    const run = (): Table => inspect(handler.resolver, request);
+    return [request.type === 'resolver.flush' ? this.environment.siblings.together(run) : run()];
   }
 
   resolvers(): Resolver[] {
@@ -144,7 +171,7 @@ export class Recursor {
   }
 
   private applyServer(fields: Table): void {
-    this.admission.limit = serverObject.decode(fields)['max-recursive-clients'];
+    this.admission.setLimit(serverObject.decode(fields)['max-recursive-clients']);
   }
 
   private applyResolver({ key, fields }: ObjectChange, { caches }: ResolverUpdate): void {
@@ -155,10 +182,11 @@ export class Recursor {
       if (existing !== undefined) this.retire(existing);
       return;
     }
-    const settings = new ResolverSettings(resolverObject.decode(fields), upstreamPort);
+    const { siblings } = this.environment;
+    const settings = new ResolverSettings(resolverObject.decode(fields), upstreamPort, siblings);
     if (existing !== undefined) {
       existing.reconfigure(settings);
-      if (memory !== undefined) existing.cache.moveTo(memory);
+      if (memory !== undefined) existing.cache.moveTo(memory, siblings.isFirst);
     } else if (memory !== undefined) {
       const { environment, admission, history } = this;
       const resolver = new Resolver(key, settings, memory, {

@@ -1,10 +1,11 @@
+import type { Value } from '../base/value.js';
 import { type Answer, decodeEntry } from '../cache/entry.js';
 import type { CacheMemory } from '../cache/memory.js';
-import { RecordType } from '../dns/constants.js';
+import { ExtendedError, RecordType } from '../dns/constants.js';
 import { isSubdomain, ROOT } from '../dns/name.js';
 import type { WireName } from '../dns/record.js';
 import { DelegationStore } from './cache/delegation-store.js';
-import { isGood } from './cache/entries.js';
+import { failureEntry, isGood } from './cache/entries.js';
 import { Space } from './cache/key.js';
 import { ProofCache } from './cache/proof-cache.js';
 import { expiryOf, isSubnetSpace, ResolverCache } from './cache/resolver-cache.js';
@@ -18,6 +19,8 @@ import { FloodGuard, type NameHistory } from './load/flood-guard.js';
 import { ZoneLoads } from './load/zone-loads.js';
 import { LocalRoot } from './local-root/local-root.js';
 import type { ResolverSettings } from './settings.js';
+import { Claims } from './siblings/claims.js';
+import type { SiblingNews } from './siblings/siblings.js';
 import type { HandlerContext } from './tasks/request-handler.js';
 import { TaskTable } from './tasks/task-table.js';
 import type { RecursionEnvironment } from './upstream/context.js';
@@ -39,7 +42,7 @@ export interface ResolverParts {
   readonly keepsLocalRoot?: boolean;
 }
 
-/** One resolver object on the recursion thread: its cache, and all that it knows of servers and keys. */
+/** One resolver object on one recursion thread: its cache, and all that it knows of servers and keys. */
 export class Resolver implements IteratorContext, HandlerContext {
   readonly environment: RecursionEnvironment;
   anchors: TrustAnchors;
@@ -48,7 +51,8 @@ export class Resolver implements IteratorContext, HandlerContext {
   readonly servers = new ServerTable();
   readonly transport: UpstreamTransport;
   readonly counters = zeroCounters();
-  readonly sharedLookups = new SharedLookups();
+  readonly claims: Claims | undefined;
+  readonly sharedLookups: SharedLookups;
   readonly trust = new TrustCache();
   readonly spoofing = new SpoofingMonitor();
   readonly zoneLoads = new ZoneLoads();
@@ -67,9 +71,12 @@ export class Resolver implements IteratorContext, HandlerContext {
     private readonly parts: ResolverParts,
   ) {
     this.environment = parts.environment;
+    const { siblings, network } = this.environment;
+    this.claims = siblings.count > 1 ? new Claims(siblings, name, network) : undefined;
+    this.sharedLookups = new SharedLookups(this.claims);
     this.floods = new FloodGuard(this, parts.history);
     this.anchors = new TrustAnchors(settings.config, parts.keyState.load(name));
-    this.cache = new ResolverCache(memory, () => this.now());
+    this.cache = new ResolverCache(memory, () => this.now(), siblings.count > 1);
     this.delegations = new DelegationStore(this.cache);
     this.transport = new UpstreamTransport(this.environment.network);
     this.transport.configure(...settings.pools);
@@ -86,10 +93,12 @@ export class Resolver implements IteratorContext, HandlerContext {
     if (!settings.config['aggressive-nsec']) this.proofs.clear();
     this.transport.configure(...settings.pools);
     this.configureLocalRoot();
+    // This thread has no source ports now, so its failures say nothing about the names.
+    if (settings.isIdle) this.tasks.makeObsolete();
     if (invalid === undefined) return;
     const saved = this.anchors.toSave(this.now());
     this.anchors = new TrustAnchors(settings.config, saved);
-    if (saved !== undefined) this.saveKeyState();
+    if (saved !== undefined && this.environment.siblings.isFirst) this.saveKeyState();
     this.remove(invalid);
     // New anchors may need their keys sooner.
     this.cancelKeyCheck?.();
@@ -109,12 +118,25 @@ export class Resolver implements IteratorContext, HandlerContext {
   lookUpInBackground(purpose: Purpose, name: WireName, type: number): void {
     const goal: Goal = { purpose, name, type, subnet: '' };
     const { admission } = this.parts;
-    if (!admission.hasRoom(false) || this.tasks.find(goal) !== undefined) return;
+    if (this.settings.isIdle || !admission.hasRoom(false) || this.tasks.find(goal) !== undefined) return;
     if (purpose === 'address' && this.known(goal) !== undefined) return;
     const task = this.tasks.create(goal, 0);
     task.refreshes = purpose === 'answer';
     admission.admit(task, admission.background, false, undefined);
-    this.tasks.start(task);
+    this.tasks.startShared(task);
+  }
+
+  cachedResult(goal: Goal): Buffer | undefined {
+    if (goal.purpose !== 'priming') return this.known(goal);
+    return this.delegations.get(ROOT, this.now()) && failureEntry(ExtendedError.other, 'priming gives no answer');
+  }
+
+  /** Takes news from any recursion thread. For a flush, all threads must be stopped. */
+  hear(news: SiblingNews): void {
+    if (news.kind === 'flush') this.flushDomain(news.domain);
+    else if (news.kind === 'keys') this.mergeKeyState(news.state);
+    else if (news.settings === this.localRootSettings && !this.environment.siblings.isFirst)
+      this.localRoot?.adopt(news.root);
   }
 
   /** Called for each lookup by a client. Before the first call, no key is fetched and no timer runs. */
@@ -137,7 +159,7 @@ export class Resolver implements IteratorContext, HandlerContext {
   onManagedKeysChange(zone: WireName, trustChanged: boolean): void {
     this.trust.signers.delete(zone);
     this.saveKeyState();
-    if (trustChanged) this.flushDomain(zone);
+    if (trustChanged) this.flushOnAllThreads(zone);
   }
 
   errors(): string[] {
@@ -156,10 +178,9 @@ export class Resolver implements IteratorContext, HandlerContext {
   }
 
   flushName(flushed: WireName): void {
-    this.cache.removeName(flushed);
-    if (this.settings.mayVaryBySubnet(flushed))
-      this.cache.removeWhere((name, space) => name === flushed && isSubnetSpace(space));
-    this.dropDerivedState();
+    if (this.environment.siblings.isFirst) this.cache.removeName(flushed);
+    if (this.settings.mayVaryBySubnet(flushed)) this.remove((name, space) => name === flushed && isSubnetSpace(space));
+    else this.dropDerivedState();
   }
 
   /** Clients that are still waiting get a failure. */
@@ -182,7 +203,10 @@ export class Resolver implements IteratorContext, HandlerContext {
     if (settings === this.localRootSettings) return;
     this.localRootSettings = settings;
     this.localRoot?.close();
-    this.localRoot = wanted && new LocalRoot(this, wanted);
+    const { siblings } = this.environment;
+    this.localRoot =
+      wanted &&
+      new LocalRoot(this, wanted, (root) => siblings.tell({ kind: 'root', resolver: this.name, settings, root }));
   }
 
   private known(goal: Goal): Buffer | undefined {
@@ -193,8 +217,22 @@ export class Resolver implements IteratorContext, HandlerContext {
     return unvalidated !== undefined && expiryOf(unvalidated) > now ? unvalidated : undefined;
   }
 
+  private flushOnAllThreads(domain: WireName): void {
+    this.flushDomain(domain);
+    this.environment.siblings.tell({ kind: 'flush', resolver: this.name, domain });
+  }
+
+  private mergeKeyState(state: Value | undefined): void {
+    const { anchors } = this;
+    const failing = anchors.managed.filter(({ hasValidated, failure }) => !hasValidated && failure !== undefined);
+    if (anchors.merge(state, this.now())) this.saveKeyState();
+    for (const { zone } of anchors.managed) this.trust.signers.delete(zone);
+    for (const { zone, hasValidated } of failing) if (hasValidated) this.flushOnAllThreads(zone);
+  }
+
+  /** Every recursion thread does this, and the first one cleans the cache for all. */
   private remove(matches: CacheFilter): void {
-    this.cache.removeWhere(matches);
+    if (this.environment.siblings.isFirst) this.cache.removeWhere(matches);
     this.dropDerivedState();
   }
 
@@ -207,6 +245,8 @@ export class Resolver implements IteratorContext, HandlerContext {
   }
 
   private saveKeyState(): void {
-    this.parts.keyState.save(this.name, this.anchors.toSave(this.now()));
+    const state = this.anchors.toSave(this.now());
+    this.parts.keyState.save(this.name, state);
+    this.environment.siblings.tell({ kind: 'keys', resolver: this.name, state });
   }
 }

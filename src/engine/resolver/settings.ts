@@ -14,6 +14,7 @@ import { ROOT_SERVERS } from './common/root.js';
 import type { ServerKey } from './common/server-key.js';
 import { endpointOf, serverKey } from './common/server-key.js';
 import { LocalData } from './front/local-data.js';
+import { portionOf, type ThreadPlace, threadsOfResolver } from './siblings/portions.js';
 
 export interface Forwarding {
   readonly mode: ForwardZone['mode'];
@@ -44,10 +45,10 @@ function builtInHints(): StubZone {
   return { name: ROOT, servers };
 }
 
-function poolSettings(pool: ResolverConfig['query-source-pool'], anyAddress: string): PoolSettings {
-  if (pool === undefined)
-    return { count: DEFAULT_POOL_SIZE, address: parseAddress(anyAddress), port: 0, configured: false };
-  return { count: pool.size, address: pool.address, port: pool.port, configured: true };
+function poolSettings(pool: ResolverConfig['query-source-pool'], anyAddress: string, place: ThreadPlace): PoolSettings {
+  const { first, size: count } = portionOf(pool?.size ?? DEFAULT_POOL_SIZE, place);
+  if (pool === undefined) return { count, address: parseAddress(anyAddress), port: 0, configured: false };
+  return { count, address: pool.address, port: pool.port === 0 ? 0 : pool.port + first, configured: true };
 }
 
 export function addressType({ address }: Endpoint): number {
@@ -64,7 +65,13 @@ export class ResolverSettings {
   readonly floodLimits: NameTable<ResolverConfig['flood-limit-overrides'][number]>;
   readonly keepsCase: NameTable<true>;
   readonly logsLame: NameTable<true>;
+  /** How many recursion threads work for this resolver. Each has an equal part of a limit on a zone or a server. */
+  readonly threads: number;
+  /** This thread is not one of those. */
+  readonly isIdle: boolean;
+  /** This thread's parts of the source ports, and of `max-tcp-recursions`. */
   readonly pools: readonly [PoolSettings, PoolSettings];
+  readonly maxTcpRecursions: number;
   readonly wantsSignatures: boolean;
   /** Domains under a trust anchor, positive or negative. */
   readonly anchored: NameTable<true>;
@@ -74,7 +81,12 @@ export class ResolverSettings {
   constructor(
     readonly config: ResolverConfig,
     readonly upstreamPort: number,
+    { index, count }: ThreadPlace,
   ) {
+    this.threads = threadsOfResolver(config, count);
+    this.isIdle = index >= this.threads;
+    const place: ThreadPlace = { index, count: this.threads };
+    this.maxTcpRecursions = portionOf(config['max-tcp-recursions'], place).size;
     this.local = new LocalData(config);
     this.addressTypes = config['server-address-lookup-order'].map((type) => RecordType[type]);
     this.hints = this.startingPoint(config.hints ?? builtInHints(), 'hints');
@@ -91,8 +103,8 @@ export class ResolverSettings {
     this.keepsCase = nameSet(config['qname-case-randomization-exclusions']);
     this.logsLame = nameSet(config['log-lame']);
     this.pools = [
-      poolSettings(config['query-source-pool'], '0.0.0.0'),
-      poolSettings(config['query-source-pool-v6'], '::'),
+      poolSettings(config['query-source-pool'], '0.0.0.0', place),
+      poolSettings(config['query-source-pool-v6'], '::', place),
     ];
     const anchors = [...config['trusted-keys'], ...config['managed-keys']].map(({ name }) => name);
     this.wantsSignatures = config['dnssec-aware'] || anchors.length > 0;

@@ -100,3 +100,35 @@ test('no reader ever sees a torn value while the writer overwrites, moves and ev
     assert.ok(whole > 0);
   }
 });
+
+function runWriters(memory, state, options) {
+  const start = (index) =>
+    new Worker(new URL('./stress-writer.js', import.meta.url), {
+      workerData: { memory, state, index, writers: 3, ...options },
+    });
+  return Promise.all([0, 1, 2].map((index) => once(start(index), 'message')));
+}
+
+test('no reader sees a torn value while three threads overwrite, remove and evict', async () => {
+  const memory = allocateCache(2 ** 16);
+  const state = new Int32Array(new SharedArrayBuffer(8));
+  const reader = new Worker(new URL('./stress-reader.js', import.meta.url), { workerData: { memory, state } });
+  await once(reader, 'message');
+  const report = once(reader, 'message');
+  await runWriters(memory, state, { rounds: 60_000 }).finally(() => Atomics.store(state, 0, 1));
+  const [{ whole, torn }] = await report;
+  assert.deepEqual([torn, whole > 0], [0, true]);
+  const writer = new CacheWriter(memory, true);
+  writer.removeWhere(() => true);
+  assert.ok(writer.bytesInUse >= 0 && writer.bytesInUse <= 2 ** 13, 'only the index is left');
+});
+
+test('three threads lose none of their writes while index and arena grow', async () => {
+  const memory = allocateCache(2 ** 26);
+  await runWriters(memory, new Int32Array(new SharedArrayBuffer(8)), { rounds: 20_000, keepsAll: true });
+  const keys = new Set();
+  new CacheWriter(memory, true).forEach((key, value) => {
+    if (Buffer.compare(key, value) === 0) keys.add(Buffer.from(key).toString());
+  });
+  assert.equal(keys.size, 60_000);
+});

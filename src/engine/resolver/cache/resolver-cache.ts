@@ -43,7 +43,7 @@ export function expiryOf(entry: Uint8Array): number {
   return readUint32(entry, ENTRY.expires);
 }
 
-/** The recursion thread's side of one resolver's cache. Times are in seconds. */
+/** A recursion thread's side of one resolver's cache. Times are in seconds. */
 export class ResolverCache {
   private writer: CacheWriter;
   private view: CacheView;
@@ -52,24 +52,27 @@ export class ResolverCache {
   constructor(
     memory: CacheMemory,
     private readonly now: () => number,
+    private readonly isShared: boolean,
   ) {
-    this.writer = new CacheWriter(memory);
-    this.view = new CacheView(memory, true);
+    this.writer = new CacheWriter(memory, isShared);
+    this.view = new CacheView(memory, !isShared);
   }
 
   get bytesInUse(): number {
     return this.writer.bytesInUse;
   }
 
-  /** Moves to new memory, and copies as many entries as fit. */
-  moveTo(memory: CacheMemory): void {
-    const writer = new CacheWriter(memory);
+  /** Moves to new memory, and copies as many entries as fit, unless another thread has done that. */
+  moveTo(memory: CacheMemory, copies: boolean): void {
+    const writer = new CacheWriter(memory, this.isShared);
     const now = this.now();
-    this.writer.forEach((key, value, keepUntil) => {
-      if (keepUntil >= now) writer.write(key, key.length, value, keepUntil, now);
-    });
+    if (copies) {
+      this.writer.forEach((key, value, keepUntil) => {
+        if (keepUntil >= now) writer.write(key, key.length, value, keepUntil, now);
+      });
+    }
     this.writer = writer;
-    this.view = new CacheView(memory, true);
+    this.view = new CacheView(memory, !this.isShared);
   }
 
   scan(visit: Visitor<void>): Generator<void> {

@@ -4,12 +4,9 @@ import { typeNames } from '../../dns/constants.js';
 import { formatName, parseName, ROOT } from '../../dns/name.js';
 import { excerpt } from '../../text/suggest.js';
 import type { Resolver } from '../resolver.js';
+import { MAX_RESOLUTIONS_LISTED, resolutionsThatFit } from './merge.js';
 import { inspectName } from './name.js';
 import { inspectDelegation, inspectForwarders } from './servers.js';
-
-/** These keep the response within what the Command Channel carries. Escapes make a name up to four times as long. */
-const MAX_RESOLUTIONS_LISTED = 10000;
-const MAX_CHARACTERS_LISTED = 3_000_000;
 
 function flush(resolver: Resolver, { target }: Table): Table {
   const [extent, name] = Array.isArray(target) ? [target[0], parseName(String(target[1]))] : ['domain', ROOT];
@@ -19,14 +16,10 @@ function flush(resolver: Resolver, { target }: Table): Table {
 }
 
 function recursing({ name, tasks, floods }: Resolver): Table {
-  const resolutions: Table[] = [];
-  let characters = 0;
-  for (const task of tasks.running.members.slice(0, MAX_RESOLUTIONS_LISTED)) {
-    const text = formatName(task.name);
-    characters += text.length;
-    if (characters > MAX_CHARACTERS_LISTED) break;
-    resolutions.push({ name: text, type: typeNames.format(task.type) });
-  }
+  const running = tasks.running.members.slice(0, MAX_RESOLUTIONS_LISTED);
+  const resolutions = resolutionsThatFit(
+    running.map((task) => ({ name: formatName(task.name), type: typeNames.format(task.type) })),
+  );
   const flooded = floods.floodedZones.map(formatName);
   return { name, resolutions, ...(flooded.length > 0 && { 'flooded-zones': flooded }) };
 }
@@ -41,7 +34,7 @@ function state(resolver: Resolver): Table {
   };
 }
 
-/** Runs a checked request on the recursion thread. `resolver.state` serves other commands, and is none itself. */
+/** Runs a checked request on one recursion thread. `resolver.state` serves other commands, and is none itself. */
 export function inspect(resolver: Resolver, request: Table): Table {
   const about = (describe: typeof inspectName, lacks = 'has nothing cached for'): Table => {
     const domain = parseName(String(request.domain));

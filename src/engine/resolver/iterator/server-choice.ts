@@ -236,7 +236,8 @@ export class ServerChoice {
     let best: Candidate | undefined;
     for (const candidate of this.candidates) {
       if (!eligible(candidate)) continue;
-      if (candidate.server.isSaturated(this.type, this.allowance)) this.limited = true;
+      if (candidate.server.isSaturated(this.type, this.allowance, this.task.context.settings.threads))
+        this.limited = true;
       else if (best === undefined || (candidate.attempts - best.attempts || candidate.score - best.score) < 0)
         best = candidate;
     }

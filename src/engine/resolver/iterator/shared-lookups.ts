@@ -1,6 +1,10 @@
+import { RecordType } from '../../dns/constants.js';
 import type { WireName } from '../../dns/record.js';
 import type { Delegation } from '../cache/delegation.js';
+import type { DelegationStore } from '../cache/delegation-store.js';
+import { BoundedMap } from '../common/bounded-map.js';
 import type { Task } from '../common/task.js';
+import type { Claims } from '../siblings/claims.js';
 import type { UpstreamContext } from '../upstream/context.js';
 import type { ZoneReply } from './zone-reply.js';
 
@@ -11,6 +15,12 @@ export interface CutResult {
   /** Any other response. With neither, no server answered. */
   readonly reply?: ZoneReply;
 }
+
+type Follower = Task<UpstreamContext & { readonly delegations: DelegationStore; now(): number }>;
+
+/** After a wait for another thread gave no delegation, this one asks for itself for so many milliseconds. */
+const NO_SECOND_WAIT = 10_000;
+const CUTS_REMEMBERED = 1024;
 
 interface Lookup {
   readonly leader: Task;
@@ -25,8 +35,25 @@ interface Lookup {
 export class SharedLookups {
   private readonly running = new Map<WireName, Lookup>();
 
+  private readonly waitedInVain = new BoundedMap<number>(CUTS_REMEMBERED);
+
+  /** With `claims`, the tasks of other recursion threads share the question too. */
+  constructor(private readonly claims?: Claims) {}
+
   /** Announces that `leader` is asking `zone` about `cut`. Call the result when done, with nothing if it gave up. */
   lead(leader: Task, zone: WireName, cut: WireName): (result: CutResult | undefined) => void {
+    const { claims } = this;
+    const share = this.announce(leader, zone, cut);
+    if (claims === undefined) return share;
+    const claim = claims.on('cut', cut, RecordType.NS);
+    claims.take(claim);
+    return (result) => {
+      claims.release(claim);
+      share(result);
+    };
+  }
+
+  private announce(leader: Task, zone: WireName, cut: WireName): (result: CutResult | undefined) => void {
     const lookup: Lookup = { leader, zone, followers: [] };
     if (!this.running.has(cut)) this.running.set(cut, lookup);
     return (result) => {
@@ -36,9 +63,11 @@ export class SharedLookups {
   }
 
   /** Waits for the task that is already asking, if there is one that `task` can wait for. */
-  follow(task: Task<UpstreamContext>, zone: WireName, cut: WireName): Promise<CutResult | undefined> | undefined {
+  follow(task: Follower, zone: WireName, cut: WireName): Promise<CutResult | undefined> | undefined {
     const lookup = this.running.get(cut);
-    if (lookup?.zone !== zone || task.trace !== undefined) return undefined;
+    if (task.trace !== undefined) return undefined;
+    if (lookup === undefined) return this.claims && this.followSibling(this.claims, task, zone, cut);
+    if (lookup.zone !== zone) return undefined;
     const { leader, followers } = lookup;
     if (leader.obsolete || leader.waitsFor(task)) return undefined;
     return new Promise((resolve) => {
@@ -60,6 +89,25 @@ export class SharedLookups {
       task.isFollowing = true;
       task.wake = finish;
       followers.push(finish);
+    });
+  }
+
+  /** One task waits for the other thread, and the other tasks of this thread follow it. */
+  private followSibling(
+    claims: Claims,
+    task: Follower,
+    zone: WireName,
+    cut: WireName,
+  ): Promise<CutResult | undefined> | undefined {
+    const claim = claims.on('cut', cut, RecordType.NS);
+    if (!claims.isTaken(claim) || task.clock.elapsed() < (this.waitedInVain.get(cut) ?? 0)) return undefined;
+    const share = this.announce(task, zone, cut);
+    return claims.wait(claim, task).then(() => {
+      const child = task.context.delegations.get(cut, task.context.now());
+      const result = child?.parent?.zone === zone ? { child } : undefined;
+      if (result === undefined) this.waitedInVain.set(cut, task.clock.elapsed() + NO_SECOND_WAIT);
+      share(result);
+      return result;
     });
   }
 }

@@ -59,7 +59,8 @@ export class ZoneQuery {
     this.choice = new ServerChoice(task, delegation, question.type, allowsLoopback);
     this.load = task.context.zoneLoads.of(zone);
     const limit = MAX_OUTSTANDING_PER_ZONE[this.load.state === 'answering' ? 'answering' : 'silent'];
-    this.overloaded = ++this.load.tasks > limit + this.choice.allowance && source !== 'forward';
+    this.overloaded =
+      ++this.load.tasks * task.context.settings.threads > limit + this.choice.allowance && source !== 'forward';
     this.bailiwick = { zone, highestZone: source === 'referral' ? zone : ROOT, recursive: source === 'forward' };
     this.upstream = new UpstreamQuery(task, delegation, question);
   }
@@ -109,7 +110,7 @@ export class ZoneQuery {
         const server = (this.failures === 0 ? choice.untried(true) : undefined) ?? (await this.nextServer(effort));
         if (server === undefined) break;
         // Others may have filled the server's quota since it was chosen.
-        if (server.isSaturated(this.question.type, choice.allowance)) {
+        if (server.isSaturated(this.question.type, choice.allowance, task.context.settings.threads)) {
           choice.limited = true;
           continue;
         }

@@ -1,6 +1,8 @@
 import { INTERRUPTIBLE_AGE, MAX_QUEUED_PREFETCHES, MAX_STREAM_RECURSIONS } from '../common/limits.js';
 import type { Task, Waiter } from '../common/task.js';
 import type { RecursionCounters } from '../counters.js';
+import { SIBLING_WORD } from '../siblings/siblings.js';
+import { SlotCount } from '../siblings/slot-count.js';
 import type { Resolution } from '../source.js';
 import type { RecursionEnvironment } from '../upstream/context.js';
 
@@ -64,25 +66,38 @@ export class RecursionSlot implements Waiter {
   }
 }
 
-/** Holds all resolvers together to `max-recursive-clients`. */
+/** Holds all resolvers and recursion threads together to `max-recursive-clients`. */
 export class Admission {
   limit = 0;
-  inUse = 0;
-  private streams = 0;
+  private readonly slots: SlotCount;
+  private readonly streams: SlotCount;
   private oldest: RecursionSlot | undefined;
   private newest: RecursionSlot | undefined;
   /** Prefetches and lookups that no client waits for. */
   readonly background = new LoadShare();
   /** Compared only with shares as they grow, so for a moment another may be larger. */
   private largest = this.background;
-  private lastEvent = -Infinity;
   private readonly queued = new Map<string, () => void>();
   private draining = false;
 
-  constructor(private readonly environment: RecursionEnvironment) {}
+  constructor(private readonly environment: RecursionEnvironment) {
+    this.slots = new SlotCount(environment.siblings, SIBLING_WORD.borrowedSlots);
+    this.streams = new SlotCount(environment.siblings, SIBLING_WORD.borrowedStreams);
+    this.streams.setLimit(MAX_STREAM_RECURSIONS);
+  }
+
+  /** On this thread. */
+  get inUse(): number {
+    return this.slots.inUse;
+  }
+
+  setLimit(limit: number): void {
+    this.limit = limit;
+    this.slots.setLimit(limit);
+  }
 
   hasRoom(overStream: boolean): boolean {
-    return overStream ? this.streams < MAX_STREAM_RECURSIONS : this.inUse < this.limit;
+    return (overStream ? this.streams : this.slots).hasRoom();
   }
 
   /**
@@ -90,14 +105,13 @@ export class Admission {
    * one that has waited long enough. A large share displaces only its own clients.
    */
   displace(own: LoadShare): RecursionSlot | undefined {
-    const { host, network } = this.environment;
+    const { host, network, siblings } = this.environment;
     const now = network.elapsed();
-    if (now - this.lastEvent >= EVENT_INTERVAL) {
-      this.lastEvent = now;
+    if (this.takeEventTurn()) {
       host.emit({ type: 'server.udp-recursion-limit' });
       host.log('warning', `max-recursive-clients (${this.limit}) is reached`);
     }
-    const large = this.limit * LARGE_SHARE;
+    const large = (this.limit * LARGE_SHARE) / siblings.count;
     if (this.largest.size >= large && this.largest.size > 2 * (own.size + 1)) return this.largest.oldest;
     const oldest = own.size >= large ? own.oldest : this.oldest;
     return oldest !== undefined && now - oldest.since >= INTERRUPTIBLE_AGE ? oldest : undefined;
@@ -112,10 +126,10 @@ export class Admission {
     const slot = new RecursionSlot(this, task, share, overStream, this.environment.network.elapsed(), done);
     task.waiters.push(slot);
     if (overStream) {
-      this.streams++;
+      this.streams.take();
       return;
     }
-    this.inUse++;
+    this.slots.take();
     share.add(slot);
     if (share.size > this.largest.size) this.largest = share;
     slot.older = this.newest;
@@ -126,10 +140,10 @@ export class Admission {
 
   release(slot: RecursionSlot): void {
     if (slot.overStream) {
-      this.streams--;
+      this.streams.release();
       return;
     }
-    this.inUse--;
+    this.slots.release();
     slot.share.delete(slot);
     const { older, newer } = slot;
     if (older === undefined) this.oldest = newer;
@@ -147,11 +161,21 @@ export class Admission {
     return true;
   }
 
+  /** The threads share the time of the last event, as the low 32 bits of the date. */
+  private takeEventTurn(): boolean {
+    const { host, siblings } = this.environment;
+    const { words } = siblings.memory;
+    const now = host.now() | 0;
+    const last = Atomics.load(words, SIBLING_WORD.limitEvent);
+    if (last !== 0 && (now - last) >>> 0 < EVENT_INTERVAL) return false;
+    return Atomics.compareExchange(words, SIBLING_WORD.limitEvent, last, now) === last;
+  }
+
   private drain(): void {
     if (this.draining) return;
     this.draining = true;
     for (const [key, start] of this.queued) {
-      if (this.inUse >= this.limit) break;
+      if (!this.slots.hasRoom()) break;
       this.queued.delete(key);
       start();
     }

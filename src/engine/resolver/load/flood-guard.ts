@@ -77,13 +77,15 @@ export class FloodGuard {
     if (flood === undefined && !load.meter.showsFlood) return true;
     const limit = this.limitFor(load.zone);
     if (limit === 0) return true;
-    if (flood === undefined && requests > (limit * FLOOD_WINDOW) / 1000) flood = this.begin(load, limit);
+    // Names are spread evenly over the recursion threads, so each thread keeps its part of the limit.
+    const rate = limit / this.context.settings.threads;
+    if (flood === undefined && requests > (rate * FLOOD_WINDOW) / 1000) flood = this.begin(load, limit);
     if (flood === undefined) return true;
     flood.load = load;
     flood.requests++;
-    if (!load.meter.isStillFutile || flood.firstRequests.take(limit, now)) return true;
+    if (!load.meter.isStillFutile || flood.firstRequests.take(rate, now)) return true;
     // A real client asks again after a failure, and most floods never repeat a name.
-    if (this.history.limited.has(name) && flood.repeatedRequests.take(limit, now)) return true;
+    if (this.history.limited.has(name) && flood.repeatedRequests.take(rate, now)) return true;
     this.history.limited.add(name);
     flood.limited++;
     this.context.counters['flood-limited-lookups']++;
@@ -111,7 +113,9 @@ export class FloodGuard {
   }
 
   close(): void {
+    const { name, environment } = this.context;
     this.cancelReview?.();
+    for (const zone of this.floods.keys()) environment.floodReports.floodEnded(name, formatName(zone));
   }
 
   private hasSilentServers(load: ZoneLoad, name: WireName): boolean {
@@ -143,13 +147,8 @@ export class FloodGuard {
     if (this.floods.size >= MAX_FLOODS) return undefined;
     const { name, environment } = this.context;
     const flood = new Flood(load);
-    const domain = formatName(load.zone);
     this.floods.set(load.zone, flood);
-    environment.host.emit({ type: 'resolver.flood-onset', name, domain, limit: String(limit) });
-    environment.host.log(
-      'warning',
-      `resolver ${name}: ${domain} is flooded; new names in it are limited to ${limit} a second`,
-    );
+    environment.floodReports.floodBegan(name, formatName(load.zone), limit);
     this.cancelReview ??= environment.network.after(FLOOD_WINDOW, () => this.review());
     return flood;
   }
@@ -157,18 +156,13 @@ export class FloodGuard {
   private review(): void {
     const { name, environment } = this.context;
     for (const [zone, flood] of this.floods) {
-      const limit = this.limitFor(zone);
+      const limit = this.limitFor(zone) / this.context.settings.threads;
       const isQuiet = 2 * flood.requests < (limit * FLOOD_WINDOW) / 1000 || !flood.load.meter.isStillFutile;
       flood.requests = 0;
       flood.quietWindows = isQuiet ? flood.quietWindows + 1 : 0;
       if (flood.quietWindows < QUIET_WINDOWS && limit > 0) continue;
-      const domain = formatName(zone);
       this.floods.delete(zone);
-      environment.host.emit({ type: 'resolver.flood-abate', name, domain, limited: String(flood.limited) });
-      environment.host.log(
-        'notice',
-        `resolver ${name}: the flood on ${domain} has ended; ${flood.limited} lookups were limited`,
-      );
+      environment.floodReports.floodEnded(name, formatName(zone), flood.limited);
     }
     this.cancelReview =
       this.floods.size === 0 ? undefined : environment.network.after(FLOOD_WINDOW, () => this.review());

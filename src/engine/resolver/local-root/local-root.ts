@@ -8,10 +8,11 @@ import type { Validators } from '../../fetch/http.js';
 import { isNewerSerial } from '../../fetch/transfer-response.js';
 import { publicUrl } from '../../fetch/url.js';
 import type { LocalRootConfig } from '../../schema/objects/resolver-types.js';
+import type { SharedRoot } from '../siblings/shared-root.js';
 import type { UpstreamContext } from '../upstream/context.js';
 import type { Cancel } from '../upstream/network.js';
 import { anchorEntryPoints, type TrustAnchors } from '../validator/anchors.js';
-import type { RootZone } from './root-zone.js';
+import { RootZone } from './root-zone.js';
 import { type VerifiedRoot, verifyRoot } from './verify.js';
 
 /** Bounds on the SOA's refresh and retry times, in seconds. */
@@ -28,7 +29,8 @@ interface LocalRootContext extends Pick<UpstreamContext, 'name' | 'environment' 
 }
 
 interface RootCopy extends VerifiedRoot {
-  readonly source: RootSource;
+  /** Absent on a thread that got the copy from the first one. */
+  readonly source?: RootSource;
   readonly validators?: Validators;
 }
 
@@ -48,11 +50,18 @@ export class LocalRoot {
   private cancelTimer?: Cancel;
   private readonly closing = new AbortController();
 
+  /** Only the first recursion thread fetches the zone. It calls `share`, which leads to `adopt` on the others. */
   constructor(
     private readonly context: LocalRootContext,
     private readonly config: LocalRootConfig,
+    private readonly share: (root: SharedRoot) => void,
   ) {
-    void this.refresh();
+    if (context.environment.siblings.isFirst) void this.refresh();
+  }
+
+  adopt({ checkedAt, copy }: SharedRoot): void {
+    this.checkedAt = checkedAt;
+    if (copy) this.copy = { soa: copy.soa, signedUntil: copy.signedUntil, zone: new RootZone(copy.byOwner) };
   }
 
   /** Nothing while there is no copy, or when it has expired. */
@@ -61,6 +70,7 @@ export class LocalRoot {
   }
 
   errors(): string[] {
+    if (!this.context.environment.siblings.isFirst) return [];
     const outcome = this.zone ? `serial ${this.copy?.soa.serial} stays in use` : 'the root servers are asked instead';
     const problems = this.failures.length === 0 && this.copy && !this.zone ? ['the copy has expired'] : this.failures;
     return problems.map((problem) => `local-root: ${problem}; ${outcome}`);
@@ -68,7 +78,7 @@ export class LocalRoot {
 
   describe(): Table {
     const { copy } = this;
-    if (copy === undefined) return { status: this.failures.length > 0 ? 'failed' : 'loading' };
+    if (copy?.source === undefined) return { status: this.failures.length > 0 ? 'failed' : 'loading' };
     return {
       status: this.zone ? 'in-use' : 'expired',
       serial: String(copy.soa.serial),
@@ -135,6 +145,11 @@ export class LocalRoot {
       if (serial !== copy?.soa.serial) context.environment.host.log('info', message);
     }
     this.checkedAt = context.now();
+    const fresh = this.copy === copy ? undefined : this.copy;
+    this.share({
+      checkedAt: this.checkedAt,
+      copy: fresh && { soa: fresh.soa, signedUntil: fresh.signedUntil, byOwner: fresh.zone.byOwner },
+    });
   }
 
   private withUpstreamPort(primary: Endpoint): Endpoint {

@@ -12,16 +12,25 @@ import { prime } from '../iterator/referrals.js';
 import type { ResolvedSteps } from '../iterator/resolved-step.js';
 import type { FloodGuard } from '../load/flood-guard.js';
 import { Buckets, Roster } from '../roster.js';
+import type { Claims } from '../siblings/claims.js';
 import { storeResult } from './store-result.js';
 import type { SynthesisContext } from './synthesis.js';
 import { keepProof } from './synthesis.js';
+
+interface TableContext extends IteratorContext, SynthesisContext {
+  readonly floods: FloodGuard;
+  /** Present when there are other recursion threads. */
+  readonly claims: Claims | undefined;
+  /** The result for a goal, if the cache has it. */
+  cachedResult(goal: Goal): Buffer | undefined;
+}
 
 /** One resolver's recursions in progress. */
 export class TaskTable {
   readonly running = new Roster<IteratorTask>();
   private readonly byGoal = new Buckets<IteratorTask>();
 
-  constructor(private readonly context: IteratorContext & SynthesisContext & { readonly floods: FloodGuard }) {}
+  constructor(private readonly context: TableContext) {}
 
   /** A task that another may join. */
   find(goal: Goal): IteratorTask | undefined {
@@ -43,8 +52,32 @@ export class TaskTable {
   start(task: IteratorTask): void {
     this.byGoal.add(task);
     this.running.add(task);
+    void this.run(task);
+  }
+
+  /** As `start`, for a lookup that other recursion threads may need too. A client's lookup comes to one thread only. */
+  startShared(task: IteratorTask): void {
+    const { claims } = this.context;
+    if (claims === undefined || task.trace !== undefined) {
+      this.start(task);
+      return;
+    }
+    const claim = claims.on(task.purpose, task.name, task.type);
+    this.byGoal.add(task);
+    this.running.add(task);
+    if (claims.take(claim)) {
+      void this.run(task).then(() => claims.release(claim));
+      return;
+    }
+    void claims.wait(claim, task).then(() => {
+      const entry = this.context.cachedResult(task);
+      return entry === undefined ? this.run(task) : this.finish(task, entry);
+    });
+  }
+
+  private run(task: IteratorTask): Promise<void> {
     const work = task.purpose === 'priming' ? prime(task).then(() => undefined) : new Iteration(task).run();
-    work.then(
+    return work.then(
       (steps) => this.finish(task, this.conclude(task, steps)),
       (error: unknown) => this.finish(task, this.failUnexpectedly(task, error)),
     );
@@ -87,7 +120,7 @@ export class TaskTable {
         waiter.settle(failureEntry(ExtendedError.other, 'the lookup ran out of time'));
       };
       task.waiters.push(waiter);
-      if (existing === undefined) this.start(task);
+      if (existing === undefined) this.startShared(task);
     });
   }
 

@@ -2,6 +2,8 @@ import type { Host } from '../../base/host.js';
 import type { Address } from '../../dns/address.js';
 import type { RecursionCounters } from '../counters.js';
 import type { ResolverSettings } from '../settings.js';
+import type { FloodReports } from '../siblings/flood-log.js';
+import type { Siblings } from '../siblings/siblings.js';
 import type { ExchangeObserver } from '../source.js';
 import type { UpstreamNetwork } from './network.js';
 import type { ServerRules } from './server-rules.js';
@@ -14,6 +16,8 @@ export interface RecursionEnvironment {
   readonly network: UpstreamNetwork;
   readonly observer: ExchangeObserver;
   readonly serverRules: ServerRules;
+  readonly siblings: Siblings;
+  readonly floodReports: FloodReports;
   isOwnAddress(address: Address, port: number): boolean;
 }
 

@@ -94,10 +94,14 @@ export class Server implements Endpoint {
     return rounds > 0 && this.rtt === undefined ? rounds + 2 : rounds;
   }
 
-  isSaturated(type: number, allowance: number): boolean {
+  /** Each of `threads` recursion threads has an equal part of the limits. */
+  isSaturated(type: number, allowance: number, threads: number): boolean {
     const { rounds, outstanding } = this.countFor(type);
     const limits = MAX_OUTSTANDING_PER_SERVER;
-    return this.outstanding >= limits[0] || outstanding >= limits[Math.min(rounds, limits.length - 1)] + allowance;
+    return (
+      this.outstanding * threads >= limits[0] ||
+      outstanding * threads >= limits[Math.min(rounds, limits.length - 1)] + allowance
+    );
   }
 
   seemsDown(type: number): boolean {

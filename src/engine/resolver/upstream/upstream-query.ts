@@ -84,7 +84,7 @@ export class UpstreamQuery implements CallListener {
   /** Sends a copy of the query over TCP, in case UDP responses are being lost. Half of the TCP quota stays free. */
   askOverTcpToo(server: Server): boolean {
     const { transport, settings } = this.context;
-    if (this.isEncrypted || 2 * transport.openStreams >= settings.config['max-tcp-recursions']) return false;
+    if (this.isEncrypted || 2 * transport.openStreams >= settings.maxTcpRecursions) return false;
     if (this.calls.some((call) => call.server === server && call.overStream)) return false;
     if (!server.takeTcpFallback(this.question.type, this.task.clock.elapsed())) return false;
     if (!this.task.budget.spend(WORK_COST.exchange)) return false;
@@ -248,7 +248,7 @@ export class UpstreamQuery implements CallListener {
 
   private send(server: Server, query: OutgoingQuery, overStream: boolean): void {
     const { transport, settings } = this.context;
-    if (overStream && !this.isEncrypted && transport.openStreams >= settings.config['max-tcp-recursions']) {
+    if (overStream && !this.isEncrypted && transport.openStreams >= settings.maxTcpRecursions) {
       this.task.hitLocalLimit = true;
       this.report({ kind: 'local-limit', server, reason: 'max-tcp-recursions is reached' });
     } else if (!this.task.budget.spend(WORK_COST.exchange)) {

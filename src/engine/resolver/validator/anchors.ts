@@ -46,6 +46,11 @@ function fingerprint(keys: AnchorKeys): string {
     .join();
 }
 
+function savedStateOf(saved: Value | undefined, zone: WireName, origin: string): Table | undefined {
+  const state = isTable(saved) ? getEntry(saved, formatName(zone)) : undefined;
+  return isTable(state) && state.origin === origin ? state : undefined;
+}
+
 /** A resolver's trust anchors, negative ones included. */
 export class TrustAnchors {
   readonly managed: ManagedKeys[] = [];
@@ -83,14 +88,23 @@ export class TrustAnchors {
     return this.managed.length === 0 ? undefined : saved;
   }
 
+  /** Merges what `toSave` gave on another recursion thread. Returns whether this one knows more. */
+  merge(saved: Value | undefined, now: number): boolean {
+    let knowsMore = false;
+    for (const [keys, origin] of this.origins) {
+      const state = savedStateOf(saved, keys.zone, origin);
+      if (state !== undefined && keys.merge(state, now)) knowsMore = true;
+    }
+    return knowsMore;
+  }
+
   private manage(zone: WireName, keys: AnchorKeys, saved: Value | undefined): ManagedKeys {
     const builtIn = zone === ROOT && keys.length === 0;
     const initial = builtIn
       ? { digests: [], keys: ROOT_KEYS.map((text) => parseRdata(RecordType.DNSKEY, text)) }
       : entryPointsOf(keys);
-    const state = isTable(saved) ? getEntry(saved, formatName(zone)) : undefined;
     const origin = fingerprint(keys);
-    const managed = new ManagedKeys(zone, initial, isTable(state) && state.origin === origin ? state : undefined);
+    const managed = new ManagedKeys(zone, initial, savedStateOf(saved, zone, origin));
     this.managed.push(managed);
     this.origins.set(managed, origin);
     return managed;

@@ -37,6 +37,10 @@ function sameKey(left: ZoneKey, right: ZoneKey): boolean {
   return Buffer.compare(left.data, right.data) === 0;
 }
 
+function isRevoked({ state }: TrackedKey): boolean {
+  return state === 'revoked' || state === 'removed';
+}
+
 function restoreKey(saved: Table): TrackedKey {
   return {
     key: new ZoneKey(parseRdata(RecordType.DNSKEY, String(saved.key))),
@@ -95,7 +99,7 @@ export class ManagedKeys {
   /** For a key that has signed a set with its own revocation in it. */
   revoke(revoked: ZoneKey, now: number): void {
     const tracked = this.keys.find(({ key }) => sameKey(key, revoked.unrevoked()));
-    if (tracked !== undefined && tracked.state !== 'revoked' && tracked.state !== 'removed') {
+    if (tracked !== undefined && !isRevoked(tracked)) {
       Object.assign(tracked, { state: 'revoked', updated: now, next: now + HOLD_DOWN });
     }
   }
@@ -122,6 +126,28 @@ export class ManagedKeys {
     this.expire = signatureExpires;
     const interval = Math.min(LONGEST_REFRESH, originalTtl / 2, (signatureExpires - now) / 2);
     this.nextFetch = now + Math.floor(Math.max(HOUR, interval));
+  }
+
+  /**
+   * Takes the state of another recursion thread if that has fetched the keys no earlier. A revocation that either has
+   * seen holds. Returns whether this one knows something that the other did not.
+   */
+  merge(saved: Value | undefined, now: number): boolean {
+    const other = new ManagedKeys(this.zone, this.initial, saved);
+    if (!other.hasValidated) return this.hasValidated;
+    const isNewer = this.hasValidated && this.lastFetch > other.lastFetch && this.lastFetch <= now;
+    const [newer, older] = isNewer ? [this, other] : [other, this];
+    const revocations = older.keys.filter(isRevoked);
+    const keys = newer.keys.map((tracked) =>
+      isRevoked(tracked) ? tracked : (revocations.find(({ key }) => sameKey(key, tracked.key)) ?? tracked),
+    );
+    const addsRevocation = keys.some((tracked) => revocations.includes(tracked));
+    this.keys = keys;
+    this.hasValidated = true;
+    this.lastFetch = newer.lastFetch;
+    this.nextFetch = newer.nextFetch;
+    this.expire = newer.expire;
+    return isNewer || addsRevocation;
   }
 
   /** When to try again, unless the fetch that is starting succeeds. */

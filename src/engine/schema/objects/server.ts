@@ -74,6 +74,11 @@ export const serverObject = defineObject({
       default: '25000',
       clamp: ['0', '500000'],
     }),
+    'recursion-threads': field(
+      integer(0, 64),
+      'How many threads resolve cache misses, from the next start or takeover; 0 lets the daemon choose.',
+      { default: '0' },
+    ),
     'max-tcp-clients': field(integer(), 'How many client connections may be open at once.', { default: '100' }),
     'max-udp-response-size': field(integer(), 'The largest UDP response, whatever size the client offers (RFC 9715).', {
       default: '4096',

@@ -1,0 +1,237 @@
+// Three recursion threads must behave as one. Each case uses enough names to reach all of them.
+import assert from 'node:assert/strict';
+import { after, test } from 'node:test';
+import { setTimeout as sleep } from 'node:timers/promises';
+import { Authority, Key, Zone } from '#test/authority.js';
+import { basicConfiguration, Daemon, eventually, freePort } from '#test/daemon.js';
+import { answersOf, ask, askOverTcp } from '#test/dns.js';
+
+const upstreamPort = await freePort();
+const [rootKey, testKey, signedKey] = [new Key(), new Key(), new Key()];
+const cut = (zone, address) => `${zone} NS ns.${zone}\nns.${zone} A ${address}\n`;
+const site = (zone, address, options) => new Zone(zone, `${cut(zone, '127.55.0.3')}*.${zone} A ${address}`, options);
+const rootZone = (keys, signers = keys) =>
+  new Zone('.', `. NS a.root\na.root A 127.55.0.1\n${cut('test', '127.55.0.2')}test DS ${testKey.digest('test')}`, {
+    keys,
+    signers,
+  });
+const children = ['signed.test', 'plain.test', 'flooded.test'].map((zone) => cut(zone, '127.55.0.3')).join('');
+const root = await new Authority(rootZone([rootKey])).listen('127.55.0.1', upstreamPort);
+const registry = await new Authority(
+  new Zone('test', `${cut('test', '127.55.0.2')}${children}signed.test DS ${signedKey.digest('signed.test')}`, {
+    keys: [testKey],
+  }),
+).listen('127.55.0.2', upstreamPort);
+const sites = await new Authority(
+  site('signed.test', '192.0.2.1', { keys: [signedKey] }),
+  site('plain.test', '192.0.2.2'),
+  new Zone('flooded.test', cut('flooded.test', '127.55.0.3')),
+).listen('127.55.0.3', upstreamPort);
+const moved = await new Authority(site('plain.test', '192.0.2.99')).listen('127.55.0.4', upstreamPort);
+const authorities = [root, registry, sites, moved];
+const ANCHOR = `DS ${rootKey.digest('.')}`;
+const daemon = await Daemon.start(
+  (port) =>
+    basicConfiguration(port, {
+      server: 'recursion-threads => 3 save-cache => true',
+      hints: "hints => ('.' ((a.root (127.55.0.1))))",
+      resolver: `managed-keys => ((. ('${ANCHOR}'))) aggressive-nsec => false`,
+    }),
+  { args: ['--dns-port', String(upstreamPort)] },
+);
+
+after(async () => {
+  for (const authority of authorities) authority.close();
+  await daemon.stop();
+});
+
+let serial = 0;
+const newNames = (count, zone = 'plain.test') => Array.from({ length: count }, () => `h${serial++}.${zone}`);
+const askAll = (names, options) => Promise.all(names.map((name) => ask(daemon.port, name, 'A', options)));
+const addressesOf = async (names) => [...new Set((await askAll(names)).flatMap(answersOf))];
+const areValidated = async (names) => [...new Set((await askAll(names, { flags: 0x120 })).map((each) => each.flag_ad))];
+const resolver = (command, fields) => daemon.tell(`resolver.${command}`, { name: 'world', ...fields });
+const statistic = async (name) => Number((await resolver('statistics', { all: 'true' })).statistics[name] ?? 0);
+
+/** Starts from an empty cache and servers that answer after `delay` milliseconds. */
+async function reset(delay = 0) {
+  await resolver('flush');
+  for (const authority of authorities) {
+    authority.queries = [];
+    authority.script = (_query, usual) => ({ ...usual(), delay });
+  }
+}
+
+async function withFields(type, fields, work) {
+  const key = type === 'resolver' ? { name: 'world' } : {};
+  await daemon.tell(`${type}.update`, { ...key, ...fields });
+  try {
+    await work();
+  } finally {
+    await daemon.tell(`${type}.update`, { ...key, unset: Object.keys(fields) });
+  }
+}
+
+/** Holds back the answers of the sites' server until the returned function is called. */
+function holdAnswers() {
+  sites.script = () => undefined;
+  return () => {
+    sites.script = (_query, usual) => usual();
+  };
+}
+
+test('a burst on an empty cache asks for each delegation and key set once, and all answers validate', async () => {
+  await reset(50);
+  assert.deepEqual(await areValidated(newNames(60, 'signed.test')), [true]);
+  // A question is repeated after a timeout, which a busy machine may cause. Unshared, each would come three times.
+  for (const { asked } of [root, registry, sites]) {
+    const repeated = asked.filter((text) => asked.filter((other) => other === text).length > 2);
+    assert.deepEqual(repeated, []);
+  }
+  assert.ok(root.asked.length + registry.asked.length <= 9, `${root.asked} ${registry.asked}`);
+});
+
+test('the clients of one name share one recursion, whichever thread they came to', async () => {
+  await reset();
+  await askAll(newNames(20));
+  sites.script = (_query, usual) => ({ ...usual(), delay: 100 });
+  const [name] = newNames(1);
+  const responses = await Promise.all([askAll(Array(20).fill(name)), askOverTcp(daemon.port, name)]);
+  assert.deepEqual([...new Set(responses.flat().flatMap(answersOf))], ['192.0.2.2']);
+  assert.equal(new Set(sites.queries.filter(({ text }) => text === `${name} A`).map(({ id }) => id)).size, 1);
+});
+
+test('a flush reaches the delegations that each thread keeps, and the recursions that are under way', async () => {
+  await reset();
+  const [cached, pending] = [newNames(30), newNames(30)];
+  await askAll(cached);
+  sites.script = (_query, usual) => ({ ...usual(), delay: 150 });
+  const answered = askAll(pending);
+  await eventually(() => pending.every((name) => sites.asked.includes(`${name} A`)));
+  const [zone] = registry.zones;
+  registry.zones = [new Zone('test', cut('plain.test', '127.55.0.4'), { keys: [testKey] })];
+  try {
+    await resolver('flush', { target: ['domain', 'plain.test'] });
+    await answered;
+    assert.deepEqual(await addressesOf([...cached, ...pending, ...newNames(30)]), ['192.0.2.99']);
+  } finally {
+    registry.zones = [zone];
+  }
+});
+
+test('a change of settings invalidates on all threads, and a new cache size keeps the entries', async () => {
+  await reset();
+  const names = newNames(30);
+  await askAll(names);
+  await withFields('resolver', { 'max-cache-size': '32M' }, async () => {
+    await askAll(newNames(30));
+    sites.queries = [];
+    assert.deepEqual([await addressesOf(names), sites.asked], [['192.0.2.2'], []]);
+  });
+  await withFields('resolver', { stub: [['plain.test', [['ns.moved', ['127.55.0.4']]]]] }, async () => {
+    assert.deepEqual(await addressesOf(names), ['192.0.2.99']);
+  });
+  assert.deepEqual(await addressesOf(names), ['192.0.2.2']);
+});
+
+test('max-recursive-clients holds for all threads together, and commands see the recursions of all', async () => {
+  await reset();
+  await askAll(newNames(30));
+  await withFields('server', { 'max-recursive-clients': '20' }, async () => {
+    const release = holdAnswers();
+    const answered = askAll(newNames(90), { wait: 1500 });
+    await eventually(async () => (await statistic('active-recursions')) >= 20);
+    await sleep(100);
+    assert.equal((await resolver('recursing')).resolutions.length, 20);
+    assert.equal((await daemon.tell('server.statistics')).statistics['recursion-contexts-in-use'], '20');
+    release();
+    await answered;
+    await eventually(async () => (await statistic('active-recursions')) === 0);
+  });
+  assert.equal(daemon.log.match(/max-recursive-clients \(20\) is reached/g).length, 1);
+});
+
+test('the servers that any thread has asked are inspected', async () => {
+  for (let round = 0; round < 4; round++) {
+    await reset();
+    await withFields('resolver', { forward: [['plain.test', 'only', [moved.endpoint]]] }, async () => {
+      await askAll(newNames(1));
+      const [{ rtt, edns }] = (await resolver('inspect-forwarders', { domain: 'plain.test' })).forwarders;
+      assert.deepEqual([Number(rtt) > 0, edns.status], [true, 'supported']);
+    });
+  }
+});
+
+test('the threads divide a pool of fixed source ports, even one with fewer ports than threads', async () => {
+  const first = 9000 + (upstreamPort % 90) * 10;
+  for (const size of [7, 2, 1]) {
+    await reset();
+    await withFields('resolver', { 'query-source-pool': [String(size), `127.55.0.9#${first}`] }, async () => {
+      for (let round = 0; round < 3; round++) assert.deepEqual(await addressesOf(newNames(60)), ['192.0.2.2']);
+      const used = [...new Set(sites.queries.map(({ sourcePort }) => sourcePort - first))].sort();
+      assert.deepEqual(used, [...Array(size).keys()]);
+      assert.equal((await resolver('get')).errors, undefined);
+    });
+  }
+});
+
+test('a flood is limited for all threads together, and announced once', async () => {
+  await reset();
+  const flood = async (count) => {
+    for (let sent = 0; sent < count; sent += 30) await askAll(newNames(30, 'flooded.test'));
+  };
+  await withFields('resolver', { 'flood-limit': '30' }, async () => {
+    await flood(450);
+    const [start, before] = [performance.now(), sites.queries.length];
+    for (let round = 0; round < 50; round++) await Promise.all([flood(30), sleep(20)]);
+    const allowed = (30 * (performance.now() - start)) / 1000;
+    assert.ok(sites.queries.length - before <= allowed + 6, `${sites.queries.length - before} of ${allowed}`);
+    assert.equal(await statistic('flooded-zones'), 1);
+    assert.deepEqual((await resolver('recursing'))['flooded-zones'], ['flooded.test']);
+    await resolver('update', { 'flood-limit': '0' });
+    await eventually(() => daemon.log.includes('has ended'));
+  });
+  const limited = await statistic('flood-limited-lookups');
+  assert.deepEqual(daemon.log.match(/is flooded|\d+ lookups were/g), ['is flooded', `${limited} lookups were`]);
+});
+
+test('a key that one thread sees revoked is trusted by none', async () => {
+  const next = new Key();
+  const both = [rootKey, next].map((key) => `DS ${key.digest('.')}`);
+  root.zones = [rootZone([rootKey, next])];
+  await reset();
+  await resolver('update', { 'managed-keys': [['.', both]] });
+  try {
+    assert.deepEqual(await areValidated(newNames(30, 'signed.test')), [true]);
+    root.zones = [rootZone([rootKey.revoked(), next])];
+    await reset();
+    await ask(daemon.port, '.', 'DNSKEY');
+    await eventually(async () => JSON.stringify((await resolver('get'))['managed-keys-state']).includes('revoked'));
+    root.zones = [rootZone([rootKey])];
+    // One name at a time, so that the thread of each name fetches the keys itself.
+    for (const name of newNames(12, 'signed.test')) {
+      await reset();
+      assert.equal((await ask(daemon.port, name)).rcode, 'SERVFAIL');
+    }
+  } finally {
+    root.zones = [rootZone([rootKey])];
+    await resolver('update', { 'managed-keys': [['.', [ANCHOR]]] });
+  }
+});
+
+test('a new number of threads is reported until a restart, and the saved cache has the entries of all', async () => {
+  await reset();
+  const names = newNames(30, 'signed.test');
+  await askAll(names);
+  const threads = async () => (await daemon.tell('server.usage'))['thread-groups'].rec.threads;
+  await daemon.tell('server.update', { 'recursion-threads': '4' });
+  assert.match(String((await daemon.tell('server.get')).errors), /asks for 4, but 3 will run until/);
+  assert.equal(await threads(), '3');
+  await daemon.stop();
+  await daemon.start();
+  sites.queries = [];
+  assert.deepEqual([await threads(), await areValidated(names), sites.asked], ['4', [true], []]);
+  await daemon.tell('server.update', { 'recursion-threads': '3' });
+  await daemon.stop();
+  await daemon.start();
+});
