@@ -1,7 +1,7 @@
 // Compiles native/system.c when this machine can. Without it the daemon runs over node:dgram, so a failure only warns.
 // With --unless-working it keeps a binary that loads, such as the one that comes in the package.
 import { spawnSync } from 'node:child_process';
-import { existsSync, mkdirSync, realpathSync, renameSync, statSync } from 'node:fs';
+import { existsSync, mkdirSync, readdirSync, realpathSync, renameSync, statSync } from 'node:fs';
 import { dirname, join } from 'node:path';
 import { fileURLToPath } from 'node:url';
 
@@ -9,7 +9,10 @@ const source = fileURLToPath(new URL('../native/system.c', import.meta.url));
 const output = join(dirname(source), 'build', 'system.node');
 
 function isUsable() {
-  if (!process.argv.includes('--unless-working')) return statSync(output).mtimeMs > statSync(source).ctimeMs;
+  if (!process.argv.includes('--unless-working')) {
+    const sources = readdirSync(dirname(source)).filter((name) => /\.[ch]$/.test(name));
+    return sources.every((name) => statSync(output).mtimeMs > statSync(join(dirname(source), name)).ctimeMs);
+  }
   return spawnSync(process.execPath, ['-e', 'require(process.argv[1])', output]).status === 0;
 }
 
