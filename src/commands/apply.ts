@@ -1,4 +1,3 @@
-import { createInterface } from 'node:readline/promises';
 import { Flags } from '@oclif/core';
 import { BaseCommand } from '../cli/base-command.js';
 import { EXIT_FAILED, UsageError } from '../cli/failure.js';
@@ -9,6 +8,7 @@ import { messageFlag } from '../cli/flags/target-flags.js';
 import { describeOutcome } from '../cli/output/render-tally.js';
 import { type PlanChoice, pathArgs, planFlags, planFor, readFiles } from '../cli/plan/planning.js';
 import { renderPlan } from '../cli/plan/render-plan.js';
+import { asksAndAgrees } from '../cli/question.js';
 import { Refusal } from '../engine/base/errors.js';
 import { applyText } from '../engine/tools/load/text-transaction.js';
 import type { ChangePlan, PlanReport } from '../engine/tools/plan/plan.js';
@@ -17,14 +17,6 @@ import { readSavedPlan } from '../engine/tools/plan/saved-plan.js';
 interface ApplyResult extends PlanReport {
   /** Whether a revision was made. `revision` is then the new one. */
   readonly applied: boolean;
-}
-
-async function asksAndAgrees(): Promise<boolean> {
-  const terminal = createInterface({ input: process.stdin, output: process.stderr });
-  const closed = new Promise<string>((resolve) => terminal.once('close', () => resolve('')));
-  const answer = await Promise.race([terminal.question('\nApply this plan? [y/N] ').catch(() => ''), closed]);
-  terminal.close();
-  return /^y(?:es)?$/i.test(answer.trim());
 }
 
 /** Tries the saved steps again, so that what is shown is what they would do now. */
@@ -82,7 +74,7 @@ export default class Apply extends BaseCommand {
       throw new Refusal('assertion failed', report.assertions.map(({ message }) => message).join('\n'));
     if (!flags.yes && (!process.stdin.isTTY || this.jsonEnabled()))
       throw new UsageError('nothing was changed: give --yes to apply the plan without being asked');
-    if (!flags.yes && !(await asksAndAgrees())) {
+    if (!flags.yes && !(await asksAndAgrees('\nApply this plan?'))) {
       this.log('Cancelled; nothing was changed.');
       process.exitCode = EXIT_FAILED;
       return { ...report, applied: false };

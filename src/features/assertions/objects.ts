@@ -76,6 +76,9 @@ export const assertionObject = defineObject({
     view: field(reference('view'), 'The view to use, in place of the one that the view-selectors give.'),
     'device-id': field(deviceId, 'Sends this device id.'),
     tcp: field(boolean, 'Treats the query as one that came over TCP.', { default: 'false' }),
+    'over-limit': field(boolean, 'Treats the query as one that is over the limit of every enforced ratelimiter.', {
+      default: 'false',
+    }),
     time: field(arrivalTime, "When the query arrives, by the view's clock. When unset, it must hold at every time.", {
       example: '2031-05-17T21:30',
     }),
@@ -88,6 +91,7 @@ export const assertionObject = defineObject({
     ),
     expect: required(outcomes, 'The outcome, or a list of acceptable ones.', { example: 'resolved' }),
     'expect-policy': field(reference('policy'), 'The policy that must decide the response.'),
+    'expect-validation': field(boolean, 'Whether the name must be under a DNSSEC trust anchor, or must not be.'),
     'expect-records': field(answerRecords, 'The records of the answer. Aliases count only if one is given.', {
       example: '((A 192.0.2.7))',
     }),

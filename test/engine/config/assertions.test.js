@@ -166,3 +166,38 @@ test('after any mix of refused, checked and accepted changes, the guard agrees w
   });
   await fc.assert(property, { seed: 16, numRuns: 6 });
 });
+
+test('an assertion can keep a rate limit in force', async (t) => {
+  const flood = 'qname => a.example client-address => 100.64.0.1 over-limit => true';
+  const db = await open(
+    t,
+    `${BANK} { object => ratelimiter name => each qps => 50 fields => ((client-network (32 56))) }
+     { object => policy name => slow selector => (ratelimiter each) action => truncate }
+     { object => binding policy => slow server => 1 priority => 1 }
+     { object => assertion name => udp ${flood} expect => truncated }
+     { object => assertion name => tcp ${flood} tcp => true expect => resolved }`,
+  );
+  for (const change of [
+    'ratelimiter.update name=each unenforced=true',
+    'ratelimiter.update name=each unset=(qps)',
+    'policy.update name=slow action=no-op',
+    'binding.delete policy=slow server=1',
+  ])
+    await db.refuses(change, FAILED, /'udp'.* over the rate limit, is resolved, not truncated/);
+  await db.tell('ratelimiter.update name=each qps=500');
+});
+
+test('an assertion can keep DNSSEC validation on for a name, or off', async (t) => {
+  const db = await open(t, '');
+  const add = (name, wanted) =>
+    `assertion.add name=${name} qname=a.${name}.example view=subscribers expect=resolved expect-validation=${wanted}`;
+  const unvalidated = /'bank'.* without DNSSEC validation: .* resolver 'r' has no trust anchor/;
+  await db.refuses(add('bank', true), FAILED, unvalidated);
+  await db.tell('resolver.update name=r managed-keys=((. ())) negative-trust-anchors=(corp.example)');
+  await db.tell(add('bank', true));
+  await db.tell(add('corp', false));
+  await db.refuses('resolver.update name=r unset=(managed-keys)', FAILED, unvalidated);
+  for (const domain of ['.', 'example', 'a.bank.example'])
+    await db.refuses(`resolver.update name=r negative-trust-anchors=(corp.example ${domain})`, FAILED, unvalidated);
+  await db.refuses('resolver.update name=r negative-trust-anchors=()', FAILED, /'corp'.* with DNSSEC validation/);
+});

@@ -23,7 +23,11 @@ export interface Probe extends SimulatedQuery {
   readonly upstream?: Upstream;
 }
 
-export type ProbeRun = DryRun & Observation;
+export type ProbeRun = DryRun &
+  Observation & {
+    /** Whether the resolver validates the name. It is looked up only for an assertion that asks. */
+    readonly isValidated?: boolean;
+  };
 
 /** Why an assertion is false. A field is absent where there was none. */
 export type AssertionFailure = {
@@ -80,6 +84,10 @@ export function judge(config: AssertionConfig, run: ProbeRun): { outcome: QueryO
   if (policy !== undefined && policy !== run.policy) {
     return { outcome, difference: `is ${outcome}, but not by policy ${excerpt(policy)}` };
   }
+  const validation = config['expect-validation'];
+  if (validation !== undefined && validation !== run.isValidated) {
+    return { outcome, difference: `is ${outcome} ${validation ? 'without' : 'with'} DNSSEC validation` };
+  }
   if (records === undefined) return { outcome };
   const hidden: number[] = records.some(({ type }) => type === RecordType.CNAME) ? [] : [RecordType.CNAME];
   const given = (message?.answer ?? []).filter(({ type }) => type !== UNKNOWN_DATA && !hidden.includes(type));
@@ -97,9 +105,11 @@ export function describeDecision({ policy, explanation: { decidingMatch } }: Pro
   return `policy ${excerpt(policy)}${decidingMatch ? `, for ${describeMatch(decidingMatch)}` : ''}`;
 }
 
-function describeCause(run: ProbeRun, outcome: QueryOutcome): string {
+function describeCause(config: AssertionConfig, run: ProbeRun, outcome: QueryOutcome): string {
   if (run.view === '') return 'no view-selector matches';
   const place = `in view ${excerpt(run.view)}`;
+  if (config.expect.includes(outcome) && run.isValidated !== config['expect-validation'])
+    return `${place} resolver ${excerpt(run.resolver)} has ${run.isValidated ? 'a' : 'no'} trust anchor in force for it`;
   if (run.policy !== '') return `${place} it is decided by ${describeDecision(run)}`;
   if (outcome === 'preloaded') return `${place} resolver ${excerpt(run.resolver)} answers from its own data`;
   const last = run.explanation.matches.at(-1);
@@ -112,10 +122,10 @@ export function failureOf(config: AssertionConfig, { qname }: Probe, run: ProbeR
   const { outcome, difference } = judge(config, run);
   const client = config.view === undefined ? ` from ${formatAddress(config['client-address'].address)}` : '';
   const when = time === undefined ? '' : ` at ${new Date(time).toISOString().replace(/\.\d+Z$/, 'Z')}`;
-  const query = `${describeQuestion(qname, config.qtype)}${client}${when}`;
+  const query = `${describeQuestion(qname, config.qtype)}${client}${when}${config['over-limit'] ? ', over the rate limit,' : ''}`;
   const { decidingMatch } = run.explanation;
   return {
-    message: `assertion ${excerpt(config.name)}: ${query} ${difference}: ${describeCause(run, outcome)}`,
+    message: `assertion ${excerpt(config.name)}: ${query} ${difference}: ${describeCause(config, run, outcome)}`,
     qname: formatName(qname),
     outcome,
     view: run.view || undefined,

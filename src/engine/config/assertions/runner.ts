@@ -10,6 +10,7 @@ import type { Contents } from '../../store/connection.js';
 import type { ConfigUpdate, ObjectChange } from '../../store/update.js';
 import { LayerStack } from '../layers.js';
 import { CalendarTimes } from './calendar-times.js';
+import { Defences } from './defences.js';
 import {
   type AssertionFailure,
   describeDecision,
@@ -62,9 +63,13 @@ function withSmallCache(change: ObjectChange): ObjectChange {
 /** The daemon's own query path over one configuration, and that configuration's assertions. It follows each change. */
 export class AssertionRunner {
   private readonly calendars = new CalendarTimes();
+  private readonly defences = new Defences();
   private readonly simulator = new Simulator(
     { revision: 0, objects: [], lists: [] },
-    { selector: this.calendars.hook, action: (compiled) => compiled },
+    {
+      selector: (selector, test) => this.defences.hook(selector, this.calendars.hook(selector, test)),
+      action: (compiled) => compiled,
+    },
   );
   private readonly assertions = new Map<string, Assertion>();
 
@@ -75,6 +80,7 @@ export class AssertionRunner {
 
   apply(update: ConfigUpdate): void {
     this.simulator.apply({ ...update, objects: update.objects.map(withSmallCache) });
+    this.defences.apply(update.objects);
     for (const { type, key, fields } of update.objects) {
       if (type !== assertionObject.name) continue;
       if (fields === undefined) this.assertions.delete(key);
@@ -116,7 +122,7 @@ export class AssertionRunner {
       const found = this.findFailure(config, probe, now, exercised);
       if (found === undefined || failed++ > 0) continue;
       const retry = (): string | undefined => {
-        const run = this.simulator.dryRun(probe, found.time ?? now, probe.upstream, config.view);
+        const run = this.runProbe(config, probe, found.time ?? now);
         return run.policy === '' ? undefined : describeDecision(run);
       };
       first = { failure: failureOf(config, probe, found.run, found.time), retry };
@@ -126,6 +132,13 @@ export class AssertionRunner {
     return { ...result, ...first, failure: { ...first.failure, message: first.failure.message + others } };
   }
 
+  private runProbe(config: AssertionConfig, probe: Probe, time: number): ProbeRun {
+    this.defences.isOverLimit = config['over-limit'];
+    const run = this.simulator.dryRun(probe, time, probe.upstream, config.view);
+    if (config['expect-validation'] === undefined) return run;
+    return { ...run, isValidated: this.defences.validates(run.resolver, probe.qname) };
+  }
+
   /** Runs a probe at the assertion's time. Without one, it also runs whenever a calendar that it reaches differs. */
   private findFailure(
     config: AssertionConfig,
@@ -133,16 +146,16 @@ export class AssertionRunner {
     now: number,
     exercised?: Set<string>,
   ): { run: ProbeRun; time?: number } | undefined {
-    const { calendars, simulator } = this;
+    const { calendars } = this;
     calendars.beginQuery();
     const times = [config.time?.milliseconds ?? now];
     if (config.time?.isLocal) {
       // The first run finds the view, and so its clock.
-      simulator.dryRun(probe, times[0], probe.upstream, config.view);
+      this.runProbe(config, probe, times[0]);
       times[0] = calendars.fromLocal(times[0]) ?? times[0];
     }
     for (const time of times) {
-      const run = simulator.dryRun(probe, time, probe.upstream, config.view);
+      const run = this.runProbe(config, probe, time);
       for (const { policy, match } of exercised ? run.explanation.policies : []) {
         if (match === 'true') exercised?.add(String(policy));
       }

@@ -22,7 +22,7 @@ const NARROW_NETWORK = /\/(?:1[6-9]|[2-9]\d|\d{3})$/;
 
 export const NO_VIEW_SELECTOR = 'there is no view-selector, so every query is refused';
 
-function admitsStrangers(source: Network | undefined): boolean {
+export function admitsStrangers(source: Network | undefined): boolean {
   if (source === undefined) return true;
   if (isIpv4(source.address)) return source.prefixLength < WIDEST_OWN.ipv4;
   return source.prefixLength < WIDEST_OWN.ipv6 && source.address[0] < IPV6_PRIVATE_FROM;
