@@ -32,7 +32,9 @@ function changeItem(change, now) {
   const counts = ['added', 'changed', 'deleted']
     .filter((kind) => Number(change[kind]) > 0)
     .map((kind) => `${Number(change[kind]).toLocaleString('en')} ${kind}`);
-  const author = change.channel === undefined ? change.user : `${change.user} (through ${change.channel})`;
+  const author = [undefined, 'cacheserve'].includes(change.channel)
+    ? change.user
+    : `${change.user} (through ${change.channel})`;
   const when = ago(now - Date.parse(change.time) / 1000);
   return element(
     'li',

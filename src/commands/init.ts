@@ -6,8 +6,8 @@ import { doubtsAbout, ownAddresses, parseClients, parseListen } from '../cli/ini
 import { siteText } from '../cli/init/template.js';
 import { refuseToOverwriteDatabase } from '../cli/output/output-path.js';
 import { askOnTerminal, asksAndAgrees } from '../cli/question.js';
-import { writeFileAtomically } from '../engine/base/atomic-file.js';
 import { Refusal } from '../engine/base/errors.js';
+import { writeFileAtomically } from '../engine/base/system/atomic-file.js';
 
 interface InitResult {
   /** Null without -o. */

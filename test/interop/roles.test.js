@@ -165,6 +165,9 @@ test('the tools work under lower roles, and history names the channel', async ()
   const { user, channel } = await as.read.tell('history.list');
   assert.deepEqual([user, channel], ['mallory', 'lists']);
   await run('read', 'check');
+  assert.equal((await as.read.tell('server.query qname=localhost')).rcode, 'NOERROR');
+  const live = (tool) => run('read', tool, '-c', '1', '-w', '1');
+  for (const screen of await Promise.all(['stats', 'top'].map(live))) assert.match(screen, /\d/);
   const plan = await box.run(['plan', '--channel', 'read', box.write('site.conf', site)]);
   assert.match(plan.stdout, /secrets, which need the role write/, plan.stderr);
   assert.match(await run('read', 'why', 'localhost', '--at', '0s'), /With the configuration of revision/);

@@ -98,3 +98,28 @@ for (const [shell, [command, setUp]] of Object.entries(SHELLS)) {
     }
   });
 }
+
+test('init asks until the answers are valid, and before it replaces a file', async (context) => {
+  box.write('site.conf', 'mine');
+  const init = 'cacheserve init -o site.conf';
+  const { type, press, see } = openTerminal(context, `${init}; ${init}; ${init}`);
+  await see(/Replace it\? \[y\/N]$/);
+  type('\r');
+  await see(/nothing was written\n.*\[y\/N]$/);
+  type('y\r');
+  await see(/Listen on:$/);
+  press('C-c');
+  await see(/Listen on:\s*Error: cancelled.*\n.*\[y\/N]$/);
+  assert.equal(box.read('site.conf'), 'mine');
+  type('y\r');
+  await see(/Listen on:$/);
+  type('192.0.2.53:53\r');
+  await see(/not an address to listen on.*\nListen on:$/);
+  type('0.0.0.0\r');
+  await see(/Clients:$/);
+  type('0.0.0.0/0\r');
+  await see(/open resolver.*\nClients:$/);
+  type('10.0.0.0/8, 192.168.0.0/16\r');
+  await see(/Wrote site.conf.*\nstatus=0$/);
+  assert.match(box.read('site.conf'), /patterns => \(0.0.0.0\/0\).*=> 10.0.0.0\/8 .*=> 192.168.0.0\/16 /s);
+});

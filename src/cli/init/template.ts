@@ -60,6 +60,7 @@ export function siteText(site: Site): string {
   );
   return `# A DNS resolver for your own networks. After each edit, \`cacheserve plan FILE\` shows
 # what would change, and \`cacheserve apply FILE\` makes the change on the running server.
+# On a new server, \`cacheserve loadconf --all --replace FILE\` does the same.
 
 {
     object => server

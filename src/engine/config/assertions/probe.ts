@@ -112,6 +112,8 @@ function describeCause(config: AssertionConfig, run: ProbeRun, outcome: QueryOut
     return `${place} resolver ${excerpt(run.resolver)} has ${run.isValidated ? 'a' : 'no'} trust anchor in force for it`;
   if (run.policy !== '') return `${place} it is decided by ${describeDecision(run)}`;
   if (outcome === 'preloaded') return `${place} resolver ${excerpt(run.resolver)} answers from its own data`;
+  if (config.view === undefined && config.expect.includes('refused'))
+    return `a view-selector puts this client ${place}, where no policy refuses it`;
   const last = run.explanation.matches.at(-1);
   const remark = last === undefined ? '' : `; policy ${excerpt(last.policy)} found ${describeMatch(last)}`;
   return `${place} no policy decides it${remark}`;
