@@ -1,10 +1,13 @@
 import { shortened } from '../base/cut.js';
 import { InvalidInput, type Place, type Problem } from '../base/errors.js';
+import type { Directive } from './directives.js';
 
 export const OUTCOMES = ['carried', 'rewritten', 'obsolete', 'not-converted'] as const;
 export type ConversionOutcome = (typeof OUTCOMES)[number];
 
 const MAX_LINE_LENGTH = 1000;
+/** After so many rows, directives that come by the thousand share theirs. */
+const MAX_SEPARATE_ROWS = 1000;
 
 /** What became of one field of the input. */
 export interface ConversionRow {
@@ -39,6 +42,11 @@ export class ConversionLog {
   private readonly all: ConversionRow[] = [];
   private readonly tallies = new Map<string, ConversionRow>();
   private readonly files = new Map<string | undefined, number>();
+  private counted = 0;
+  private readonly lastShared = new Map<
+    string,
+    { readonly file?: string; readonly field: string; readonly row: ConversionRow }
+  >();
 
   /** Rows are sorted by the order in which their files were noted, and then by line. */
   noteFile(file: string): void {
@@ -64,6 +72,22 @@ export class ConversionLog {
     }
     shared.count = (shared.count ?? 0) + count;
     return shared;
+  }
+
+  /** For a directive that is not kept in memory. */
+  count({ place, object, field }: Directive, outcome: ConversionOutcome, note: string): void {
+    const last = this.lastShared.get(note);
+    if (last?.field === field && last.file === place.file) last.row.count = (last.row.count ?? 0) + 1;
+    else if (this.counted++ < MAX_SEPARATE_ROWS) this.addAt(place, object, field, outcome, note);
+    else {
+      const { file, line } = place;
+      this.lastShared.set(note, { file, field, row: this.tally({ file, line, object, field, outcome, note }) });
+    }
+  }
+
+  /** Ends the conversion, since leaving the directive out would be unsafe. */
+  failDirective({ place, field }: Directive, why: string): void {
+    this.fail(place, `${field}: ${why}`);
   }
 
   fail(place: Place, message: string): void {

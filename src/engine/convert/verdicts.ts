@@ -1,9 +1,6 @@
 // What becomes of each directive, for all four readers.
 import { type Directive, wordsIn } from './directives.js';
-import type { ConversionLog, ConversionOutcome, ConversionRow } from './report.js';
-
-/** After so many rows, directives that come by the thousand share theirs. */
-const MAX_SEPARATE_ROWS = 1000;
+import type { ConversionLog, ConversionOutcome } from './report.js';
 
 export interface DirectiveVerdict {
   readonly outcome: ConversionOutcome;
@@ -19,15 +16,15 @@ export function verdictTable(
   );
 }
 
-/** Collects what becomes of directives. One that is used twice, as by two views, keeps the verdict that needs more attention. */
+/** Collects what becomes of directives. An absent directive, whose default was used, gets no verdict. */
 export class VerdictBook<Key> {
-  private readonly verdicts = new Map<Key, DirectiveVerdict>();
+  private readonly verdicts = new Map<Key, DirectiveVerdict | undefined>();
 
   get(directive: Key): DirectiveVerdict | undefined {
     return this.verdicts.get(directive);
   }
 
-  /** An absent directive, whose default was used, gets no verdict. */
+  /** A directive that is used twice, as by two views, keeps the verdict that needs more attention. */
   set(directive: Key | undefined, outcome: ConversionOutcome, note = ''): void {
     if (directive === undefined) return;
     const ranks = ['obsolete', 'carried', 'rewritten', 'not-converted'];
@@ -37,44 +34,21 @@ export class VerdictBook<Key> {
     else if (outcome === 'not-converted' && !before.note.includes(note) && before.note.length < 1000)
       this.verdicts.set(directive, { outcome, note: `${before.note}. Also, ${note}` });
   }
-}
 
-/** Gives each directive one row. The first outcome counts. */
-export class DirectiveRows {
-  private readonly settled = new Set<Directive>();
-  private separate = 0;
-  private readonly shared = new Map<
-    string,
-    { readonly file?: string; readonly field: string; readonly row: ConversionRow }
-  >();
-
-  constructor(readonly report: ConversionLog) {}
-
-  settle(directive: Directive | undefined, outcome: ConversionOutcome, note = ''): void {
-    if (directive === undefined || this.settled.has(directive)) return;
-    this.settled.add(directive);
-    this.report.addAt(directive.place, directive.object, directive.field, outcome, note);
+  /** As `set`, but only for a directive that has no verdict yet. */
+  settle(directive: Key | undefined, outcome: ConversionOutcome, note = ''): void {
+    if (directive !== undefined && !this.verdicts.has(directive)) this.set(directive, outcome, note);
   }
 
   /** For a directive whose row another step has written. */
-  skip(directive: Directive): void {
-    this.settled.add(directive);
+  skip(directive: Key): void {
+    if (!this.verdicts.has(directive)) this.verdicts.set(directive, undefined);
   }
 
-  /** For a directive that is not kept in memory. */
-  count({ place, object, field }: Directive, outcome: ConversionOutcome, note: string): void {
-    const last = this.shared.get(note);
-    if (last?.field === field && last.file === place.file) last.row.count = (last.row.count ?? 0) + 1;
-    else if (this.separate++ < MAX_SEPARATE_ROWS) this.report.addAt(place, object, field, outcome, note);
-    else {
-      const { file, line } = place;
-      this.shared.set(note, { file, field, row: this.report.tally({ file, line, object, field, outcome, note }) });
+  /** Gives a row to each directive that has a verdict. */
+  addRows(this: VerdictBook<Directive>, report: ConversionLog): void {
+    for (const [{ place, object, field }, verdict] of this.verdicts) {
+      if (verdict !== undefined) report.addAt(place, object, field, verdict.outcome, verdict.note);
     }
-  }
-
-  /** Ends the conversion, since leaving the directive out would be unsafe. */
-  fail(directive: Directive, why: string): void {
-    this.settle(directive, 'not-converted', why);
-    this.report.fail(directive.place, `${directive.field}: ${why}`);
   }
 }

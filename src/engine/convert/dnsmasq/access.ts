@@ -70,19 +70,19 @@ function localService(
   options: DnsmasqOptions,
   listen: (fields: Table, place: Place) => DescribedListener,
 ): DnsmasqAccess {
-  const { rows, context, place } = options;
+  const { verdicts, context, place } = options;
   const directive = options.last('local-service');
   const [scope = 'net'] = directive?.words ?? [];
   if (directive && scope !== 'net' && scope !== 'host') atDirective(directive, () => refuseWord(scope, 'net or host'));
   if (scope === 'host') {
-    rows.settle(directive, 'rewritten', 'it listens on loopback, for loopback');
+    verdicts.settle(directive, 'rewritten', 'it listens on loopback, for loopback');
     return { listeners: [listen({ interface: 'lo' }, directive?.place ?? place)], networks: LOOPBACK_NETWORKS };
   }
   // A DHCP range may be behind a relay, so it counts only when the attached networks are unknown.
   const attached = context.files.interfaces?.map(networkOf) ?? dhcpNetworks(options);
   const networks = [...new Set([...LOOPBACK_NETWORKS, ...attached])];
   const note = `view-selectors for ${networks.join(', ')}; for other networks, give --local-networks`;
-  if (directive !== undefined) rows.settle(directive, 'rewritten', note);
+  if (directive !== undefined) verdicts.settle(directive, 'rewritten', note);
   else
     context.report.addAt(
       place,
@@ -95,13 +95,16 @@ function localService(
 }
 
 export function convertAccess(options: DnsmasqOptions): DnsmasqAccess {
-  const { rows, context } = options;
+  const { verdicts, context } = options;
   const portOption = options.last('port');
   const port = portOption === undefined ? 53 : atDirective(portOption, () => wholeNumber(portOption.words[0], 0xffff));
-  rows.settle(portOption, 'carried', port === 0 ? 'nothing listens, since DNS was off' : 'listen-on-matching');
+  verdicts.settle(portOption, 'carried', port === 0 ? 'nothing listens, since DNS was off' : 'listen-on-matching');
   if (port === 0) return { listeners: [], networks: [] };
   for (const directive of options.all('connmark-allowlist-enable')) {
-    rows.fail(directive, 'connection marks cannot be read; remove it, and give those clients a view with a name-list');
+    options.context.report.failDirective(
+      directive,
+      'connection marks cannot be read; remove it, and give those clients a view with a name-list',
+    );
   }
   const listen = (fields: Table, place: Place): DescribedListener => ({
     place,
@@ -125,7 +128,7 @@ export function convertAccess(options: DnsmasqOptions): DnsmasqAccess {
     ([word, directive]): [string, Directive] => [word.replace(/\/[46]$/, ''), directive],
   );
   for (const directive of options.all('auth-server'))
-    rows.settle(directive, 'not-converted', 'nothing listens there; serve the zone from an authoritative server');
+    verdicts.settle(directive, 'not-converted', 'nothing listens there; serve the zone from an authoritative server');
   if (named.length + addresses.length + excepted.length + closedAddresses.length === 0)
     return localService(options, listen);
 
@@ -135,14 +138,14 @@ export function convertAccess(options: DnsmasqOptions): DnsmasqAccess {
   const listeners = addresses.map(([word, directive]) => {
     const address = atDirective(directive, () => formatAddress(parseAddress(word)));
     const pattern = EVERY_ADDRESS.find((family) => family.startsWith(`${address}/`)) ?? address;
-    rows.settle(directive, 'carried', 'listen-on-matching');
+    verdicts.settle(directive, 'carried', 'listen-on-matching');
     return listen({ patterns: [pattern], ...open([pattern]) }, directive.place);
   });
   const interfaces = new Map<string, Place>();
   const unknown = 'the interfaces of that machine are not known here; add those to serve to listen-on-matching';
   for (const [pattern, directive] of named) {
     const names = pattern.endsWith('*') ? [...own.keys()].filter((name) => matches(pattern, name)) : [pattern];
-    if (names.length === 0) rows.settle(directive, 'not-converted', unknown);
+    if (names.length === 0) verdicts.settle(directive, 'not-converted', unknown);
     for (const name of ['lo', ...names]) interfaces.set(name, interfaces.get(name) ?? directive.place);
   }
   // Pi-hole writes this to mean every interface.
@@ -158,7 +161,7 @@ export function convertAccess(options: DnsmasqOptions): DnsmasqAccess {
       listeners.push(listen(patterns.length > 0 ? { patterns: [...new Set(patterns), ...EVERY_ADDRESS] } : {}, place));
     } else for (const name of isKnown ? own.keys() : ['lo']) interfaces.set(name, place);
     for (const [, directive] of isKnown || interfaces.size === 0 ? [] : realExceptions)
-      rows.settle(directive, 'not-converted', `only loopback is served, since ${unknown}`);
+      verdicts.settle(directive, 'not-converted', `only loopback is served, since ${unknown}`);
   }
   const served = [...interfaces].filter(([name]) => !excepted.some(([pattern]) => matches(pattern, name)));
   listeners.push(...served.map(([name, place]) => listen({ interface: name, ...open(EVERY_ADDRESS) }, place)));
@@ -174,11 +177,11 @@ export function convertAccess(options: DnsmasqOptions): DnsmasqAccess {
   for (const [name, directive] of named) {
     if (!behind?.unknown.includes(name)) continue;
     const advice = `give the networks behind ${name} with --local-networks, or add a view-selector for each`;
-    rows.settle(directive, 'not-converted', `only ${behind.networks.join(', ')} may ask; ${advice}`);
+    verdicts.settle(directive, 'not-converted', `only ${behind.networks.join(', ')} may ask; ${advice}`);
   }
-  for (const [, directive] of [...named, ...excepted]) rows.settle(directive, 'rewritten', note);
+  for (const [, directive] of [...named, ...excepted]) verdicts.settle(directive, 'rewritten', note);
   for (const name of ['bind-interfaces', 'bind-dynamic'])
-    rows.settle(options.last(name), 'obsolete', 'the daemon binds each address as it appears');
+    verdicts.settle(options.last(name), 'obsolete', 'the daemon binds each address as it appears');
   const anywhere = context.files.isIncomplete
     ? [...LOOPBACK_NETWORKS, ...dhcpNetworks(options, undefined, 24)]
     : EVERY_ADDRESS;

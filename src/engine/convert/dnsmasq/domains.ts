@@ -16,7 +16,7 @@ import { isAscii } from '../../text/typography.js';
 import { type Directive, domainOf, parentDomain, refuseWord } from '../directives.js';
 import { LOCAL_TTL, LocalNames, type NameSettings, type OwnerlessRecord } from '../local-names.js';
 import { REDIRECT_OWN_TYPES } from '../local-zones.js';
-import type { DirectiveRows } from '../verdicts.js';
+import type { ConversionLog } from '../report.js';
 
 /** Stands for the servers that have no domain. */
 export const USUAL_SERVERS = '#';
@@ -62,7 +62,7 @@ export class DnsmasqDomains {
   /** Block lists repeat one address for every name. */
   private last?: { readonly target: string; readonly records: readonly OwnerlessRecord[]; settings?: NameSettings };
 
-  constructor(private readonly rows: DirectiveRows) {}
+  constructor(private readonly report: ConversionLog) {}
 
   add(directive: Directive, hasRow = true): void {
     const { field, words } = directive;
@@ -76,14 +76,14 @@ export class DnsmasqDomains {
       refuseWord(value, '/DOMAIN/ and an address');
     }
     const domains = field === 'rev-server' ? reverseDomains(words[0]) : parts.length === 0 ? ['#'] : parts.slice(1);
-    if (value === '') this.rows.count(directive, 'obsolete', 'it is empty');
+    if (value === '') this.report.count(directive, 'obsolete', 'it is empty');
     else if (target !== '' && field !== 'address') this.addServer(directive, domains, target);
     else if (domains.includes(''))
-      this.rows.count(directive, 'not-converted', 'add a rule /^[^.]+$/ for names without a dot to a rule-list');
+      this.report.count(directive, 'not-converted', 'add a rule /^[^.]+$/ for names without a dot to a rule-list');
     else {
       const records = this.recordsOf(target);
       for (const domain of domains) this.addLocal(directive, domain.trim(), records);
-      if (hasRow) this.rows.count(directive, 'rewritten', 'a local zone, or a list where many share an answer');
+      if (hasRow) this.report.count(directive, 'rewritten', 'a local zone, or a list where many share an answer');
     }
   }
 
@@ -155,7 +155,11 @@ export class DnsmasqDomains {
     const endpoint = tryParseEndpoint(server, 53);
     if (server !== USUAL_SERVERS && endpoint === undefined) {
       if (!/^[a-z][\w.-]*(?:#\d+)?$/i.test(server)) refuseWord(target, 'ADDRESS[#PORT]');
-      this.rows.count(directive, 'not-converted', 'forwarders are given by address here; add its addresses to forward');
+      this.report.count(
+        directive,
+        'not-converted',
+        'forwarders are given by address here; add its addresses to forward',
+      );
       return;
     }
     const isWhole = (domain: string): boolean => domain !== '' && !/^\*[^.]/.test(domain);
@@ -166,16 +170,16 @@ export class DnsmasqDomains {
       this.servers.set(name, entry);
     }
     if (!domains.every(isWhole)) {
-      this.rows.count(directive, 'not-converted', 'forward takes whole domains; use a policy with answer-byresolver');
+      this.report.count(directive, 'not-converted', 'forward takes whole domains; use a policy with answer-byresolver');
     } else if (source !== undefined) {
-      this.rows.count(
+      this.report.count(
         directive,
         'not-converted',
         "it is in forward, but without its source; set the resolver's query-source-pool",
       );
     } else if (domains.some((domain) => domain.startsWith('*.'))) {
-      this.rows.count(directive, 'rewritten', "forward, which also takes the domain's own name");
-    } else this.rows.count(directive, 'carried', 'forward');
+      this.report.count(directive, 'rewritten', "forward, which also takes the domain's own name");
+    } else this.report.count(directive, 'carried', 'forward');
   }
 }
 

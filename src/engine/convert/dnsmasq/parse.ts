@@ -4,7 +4,7 @@ import { didYouMean, excerpt } from '../../text/suggest.js';
 import type { ConversionContext } from '../context.js';
 import { atDirective, type Directive, refuseAt } from '../directives.js';
 import type { ConfigurationFile } from '../source-files.js';
-import { DirectiveRows } from '../verdicts.js';
+import { VerdictBook } from '../verdicts.js';
 import { DnsmasqDomains } from './domains.js';
 import { DNSMASQ_TERMS, otherServiceOf } from './vocabulary.js';
 
@@ -59,7 +59,7 @@ function valuesOf(text: string, place: Place): string[] {
 
 /** The options of a configuration. Its domains are sorted in as they are read, since there may be millions. */
 export class DnsmasqOptions {
-  readonly rows: DirectiveRows;
+  readonly verdicts: VerdictBook<Directive>;
   readonly domains: DnsmasqDomains;
   readonly place: Place;
   private readonly byName = new Map<string, Directive[]>();
@@ -67,8 +67,8 @@ export class DnsmasqOptions {
   private readonly seenFiles = new Set<string>();
 
   constructor(readonly context: ConversionContext) {
-    this.rows = new DirectiveRows(context.report);
-    this.domains = new DnsmasqDomains(this.rows);
+    this.verdicts = new VerdictBook();
+    this.domains = new DnsmasqDomains(context.report);
     this.place = { file: context.files.main.path, line: 1 };
   }
 
@@ -100,19 +100,19 @@ export class DnsmasqOptions {
     if (term.form === '=' && words.length === 0) refuseAt(place, `${field} needs a value`);
     if (term.form === '' && words.length > 0) refuseAt(place, `${field} takes no value`);
     if (DOMAIN_OPTIONS.has(field)) atDirective(directive, () => this.domains.add(directive));
-    else if (term.obsolete !== undefined) this.rows.count(directive, 'obsolete', term.obsolete);
-    else if (term.advice !== undefined) this.rows.count(directive, 'not-converted', term.advice);
+    else if (term.obsolete !== undefined) this.context.report.count(directive, 'obsolete', term.obsolete);
+    else if (term.advice !== undefined) this.context.report.count(directive, 'not-converted', term.advice);
     else if (/^conf-|^servers-file$/.test(field) && words[0]) return this.include(directive);
     else this.keep(directive);
     return undefined;
   }
 
-  /** Gives a row to what no step has used. */
+  /** Gives a verdict to what no step has used. */
   settleRest(): void {
     for (const [name, directives] of this.byName) {
       if (name === 'dhcp-range') continue;
       for (const directive of directives)
-        this.rows.settle(directive, 'obsolete', 'it has no effect on DNS beside the other options');
+        this.verdicts.settle(directive, 'obsolete', 'it has no effect on DNS beside the other options');
     }
     for (const [service, { first, count }] of this.services) {
       const note = `${count === 1 ? '1 line' : `${count} lines`}: ${OTHER_SERVICES[service]}`;

@@ -71,7 +71,7 @@ function patternRules(options: DnsmasqOptions, topLevel: ReadonlySet<string>): D
           local.setMode(name, 'transparent', local.placeOf(name));
       }
     }
-    options.rows.settle(needed, 'rewritten', 'a rule that answers NXDOMAIN for unknown names without a dot');
+    options.verdicts.settle(needed, 'rewritten', 'a rule that answers NXDOMAIN for unknown names without a dot');
   }
   const place = (needed ?? patterns[0]?.directive)?.place ?? options.place;
   return rules.count === 0 ? [] : [{ name: 'name-patterns', place, fields: {}, rules: rules.finish() }];
@@ -109,7 +109,7 @@ export async function readDnsmasq(context: ConversionContext): Promise<ResolverD
     ...patternRules(options, topLevel),
     ...(gravity ? [gravity] : []),
   );
-  options.rows.settle(options.last('local-ttl'), 'carried', 'the TTL of local records');
+  options.verdicts.settle(options.last('local-ttl'), 'carried', 'the TTL of local records');
   const forwarded = resolver.forwards.map(({ domain }) => domain).filter((domain) => domain !== '.');
   const { zones, policies } = localAnswers(domains.local, context.report, {
     looseMode: 'type-transparent',
@@ -128,5 +128,6 @@ export async function readDnsmasq(context: ConversionContext): Promise<ResolverD
   view.policies.push(...policies, ...spared, ...forwardedOnly);
   for (const zone of zones) resolver.zones.push(zone);
   options.settleRest();
+  options.verdicts.addRows(context.report);
   return description;
 }

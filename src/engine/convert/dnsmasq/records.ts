@@ -46,7 +46,7 @@ export class DnsmasqRecords {
       const [domain, range, more] = directive.words;
       if (domain === '#' || (range !== undefined && !range.includes('/'))) {
         const outcome = options.last('expand-hosts') ? 'not-converted' : 'obsolete';
-        options.rows.settle(
+        options.verdicts.settle(
           directive,
           outcome,
           outcome === 'obsolete' ? 'it only names DHCP clients' : 'add the full names of its hosts to a local zone',
@@ -66,7 +66,7 @@ export class DnsmasqRecords {
         atDirective(directive, () => options.domains.add({ ...directive, field, words }, false));
       }
       if (options.last('expand-hosts') || more === 'local')
-        options.rows.settle(directive, 'rewritten', 'the names of local records');
+        options.verdicts.settle(directive, 'rewritten', 'the names of local records');
     }
     this.suffixes = NetworkMap.longestPrefix<string | undefined>(ranged, this.suffix);
   }
@@ -113,7 +113,7 @@ export class DnsmasqRecords {
           for (const [name, record] of read(directive.words))
             this.local.addRecord(hostName(name), record, directive.place);
         });
-        options.rows.settle(directive, 'carried', 'a record of a local zone');
+        options.verdicts.settle(directive, 'carried', 'a record of a local zone');
       }
     }
     await this.readHostsFiles();
@@ -122,7 +122,7 @@ export class DnsmasqRecords {
   private mailExchanger([name, ...rest]: readonly string[]): [string, OwnerlessRecord] {
     const preference = isNumber(rest.at(-1)) ? rest.pop() : '1';
     const byDefault = this.options.last('mx-target');
-    this.options.rows.settle(byDefault, 'rewritten', 'the target of MX records');
+    this.options.verdicts.settle(byDefault, 'rewritten', 'the target of MX records');
     return [name, canonicalRecord('MX', `${preference} ${hostName(rest[0] || (byDefault?.words[0] ?? hostname()))}`)];
   }
 
@@ -152,7 +152,8 @@ export class DnsmasqRecords {
         await eachLine(file, (text, place) => this.takeHosts(text, place));
       }
     };
-    if (options.last('no-hosts')) options.rows.settle(options.last('no-hosts'), 'carried', '/etc/hosts was not read');
+    if (options.last('no-hosts'))
+      options.verdicts.settle(options.last('no-hosts'), 'carried', '/etc/hosts was not read');
     else await readAll(files.dataFiles('/etc/hosts'));
     for (const directive of [...options.all('addn-hosts'), ...options.all('hostsdir')]) {
       const [path] = directive.words;
@@ -160,15 +161,19 @@ export class DnsmasqRecords {
       const found = files.findFile(path) ? files.dataFiles(path) : files.dataFiles(join(path, '*'));
       await readAll(found.filter((file) => !/~$|\/#[^/]*#$/.test(file.path)));
       if (exists)
-        options.rows.settle(
+        options.verdicts.settle(
           directive,
           'rewritten',
           'its names are copied to local zones or lists; the file is not read again',
         );
       else
-        options.rows.settle(directive, 'not-converted', `${path} is missing; add its names to a local zone or a list`);
+        options.verdicts.settle(
+          directive,
+          'not-converted',
+          `${path} is missing; add its names to a local zone or a list`,
+        );
     }
-    options.rows.settle(options.last('expand-hosts'), 'rewritten', 'hosts get their full names too');
+    options.verdicts.settle(options.last('expand-hosts'), 'rewritten', 'hosts get their full names too');
   }
 
   private takeHosts(text: string, place: Place): undefined {
@@ -187,10 +192,14 @@ export class DnsmasqRecords {
           this.local.addRecord(full, record, place);
         }
       }
-      this.options.rows.count(directive, 'rewritten', 'records of a local zone, or a list where many share an address');
+      this.options.context.report.count(
+        directive,
+        'rewritten',
+        'records of a local zone, or a list where many share an address',
+      );
     } catch (error) {
       if (!(error instanceof Refusal)) throw error;
-      this.options.rows.count(directive, 'obsolete', 'dnsmasq skips a line that has a bad address or name');
+      this.options.context.report.count(directive, 'obsolete', 'dnsmasq skips a line that has a bad address or name');
     }
   }
 }

@@ -28,23 +28,23 @@ export function numberOption(options: DnsmasqOptions, name: string): number | un
 }
 
 export function convertFields(options: DnsmasqOptions, server: Table, { fields }: DescribedResolver): void {
-  const { rows } = options;
+  const { verdicts } = options;
   const set = (name: string, into: Table, field: string, value: Value): void => {
     if (options.last(name) === undefined) return;
     into[field] = value;
-    rows.settle(options.last(name), 'rewritten', field);
+    verdicts.settle(options.last(name), 'rewritten', field);
   };
   for (const [name, field] of Object.entries(NUMBERS)) {
     const value = numberOption(options, name);
     // For a TTL, 0 means no limit.
     if (!value) continue;
     const { outcome, note } = setWithin(fields, field, value);
-    rows.settle(options.last(name), outcome, note);
+    verdicts.settle(options.last(name), outcome, note);
   }
   const entries = numberOption(options, 'cache-size');
   setWithin(fields, 'max-cache-size', (entries ?? 0) * BYTES_PER_ENTRY, inMebibytes);
   if (entries === 0) for (const field of ['max-ncache-ttl', 'max-cache-ttl']) set('cache-size', fields, field, '0');
-  rows.settle(options.last('cache-size'), 'rewritten', `max-cache-size is ${fields['max-cache-size']}`);
+  verdicts.settle(options.last('cache-size'), 'rewritten', `max-cache-size is ${fields['max-cache-size']}`);
   set('no-negcache', fields, 'max-ncache-ttl', '0');
   const stale = numberOption(options, 'use-stale-cache') ?? '1d';
   set('use-stale-cache', fields, 'serve-stale-ttl', String(stale || '7d'));
@@ -69,7 +69,7 @@ function convertRebinding(options: DnsmasqOptions, fields: Table): void {
     ...(allowed.length > 0 && { 'allowed-domains': [...new Set(allowed)] }),
   };
   for (const name of ['stop-dns-rebind', 'rebind-localhost-ok', 'rebind-domain-ok']) {
-    for (const directive of options.all(name)) options.rows.settle(directive, 'rewritten', 'rebinding-protection');
+    for (const directive of options.all(name)) options.verdicts.settle(directive, 'rewritten', 'rebinding-protection');
   }
 }
 
@@ -77,17 +77,21 @@ function convertSubnet(options: DnsmasqOptions, fields: Table): void {
   const directive = options.last('add-subnet');
   if (directive === undefined) return;
   if (directive.words.some((word) => word.includes('/'))) {
-    options.rows.settle(directive, 'not-converted', "no fixed subnet is sent; see client-subnet's equivalence-classes");
+    options.verdicts.settle(
+      directive,
+      'not-converted',
+      "no fixed subnet is sent; see client-subnet's equivalence-classes",
+    );
     return;
   }
   const [v4, v6] = [32, 128].map((most, index) =>
     atDirective(directive, () => wholeNumber(directive.words[index] || '0', most)),
   );
-  if (v4 + v6 === 0) options.rows.settle(directive, 'obsolete', 'no subnet is sent by default');
+  if (v4 + v6 === 0) options.verdicts.settle(directive, 'obsolete', 'no subnet is sent by default');
   else {
     const lengths = { 'max-source-prefix-v4': String(v4 || 1), 'max-source-prefix-v6': String(v6 || 1) };
     fields['client-subnet'] = { whitelist: ['.'], ...lengths, 'private-networks': 'true' };
-    options.rows.settle(directive, 'rewritten', 'client-subnet, for every domain');
+    options.verdicts.settle(directive, 'rewritten', 'client-subnet, for every domain');
   }
 }
 
@@ -106,7 +110,7 @@ export function convertValidation(options: DnsmasqOptions, resolver: DescribedRe
         keys: isPublic ? [] : [`DS ${data.join(' ')}`],
         isManaged: isPublic,
       });
-    options.rows.settle(
+    options.verdicts.settle(
       directive,
       'rewritten',
       isPublic
@@ -124,12 +128,12 @@ export function convertValidation(options: DnsmasqOptions, resolver: DescribedRe
   for (const [domain, { addresses }] of options.domains.servers) {
     if (!anchored.has(domain) && !addresses.has(USUAL_SERVERS)) resolver.insecureDomains.push(domain);
   }
-  options.rows.settle(dnssec, 'rewritten', 'trust anchors; a domain with servers of its own is not validated');
+  options.verdicts.settle(dnssec, 'rewritten', 'trust anchors; a domain with servers of its own is not validated');
 }
 
 /** The name servers of resolv.conf, less the addresses on which dnsmasq itself listens. */
 async function systemServers(options: DnsmasqOptions, listeners: readonly DescribedListener[]): Promise<string[]> {
-  const { rows, context } = options;
+  const { verdicts, context } = options;
   const isOwn = (address: string): boolean =>
     listeners.some(({ fields }) => {
       const patterns = [fields.patterns ?? []].flat();
@@ -143,7 +147,7 @@ async function systemServers(options: DnsmasqOptions, listeners: readonly Descri
     const path = directive?.words[0] ?? '/etc/resolv.conf';
     const [file] = context.files.dataFiles(path);
     if (file === undefined)
-      rows.settle(directive, 'not-converted', `${path} is missing; add its name servers to forward`);
+      verdicts.settle(directive, 'not-converted', `${path} is missing; add its name servers to forward`);
     if (file === undefined || servers.length > 0) continue;
     await eachLine(file, (text) => {
       const [keyword, word = ''] = wordsIn(text);
@@ -153,7 +157,7 @@ async function systemServers(options: DnsmasqOptions, listeners: readonly Descri
     });
     const note = `forward has the name servers that ${path} has now: ${servers.join(', ') || 'none'}`;
     if (directive === undefined) context.report.addAt(options.place, 'dnsmasq', 'resolv-file', 'rewritten', note);
-    rows.settle(directive, 'rewritten', note);
+    verdicts.settle(directive, 'rewritten', note);
   }
   return servers;
 }
@@ -163,9 +167,9 @@ export async function convertForwarding(
   resolver: DescribedResolver,
   listeners: readonly DescribedListener[],
 ): Promise<void> {
-  const { domains, rows, context, place } = options;
+  const { domains, verdicts, context, place } = options;
   const noResolv = options.last('no-resolv');
-  rows.settle(noResolv, 'carried', 'resolv.conf was not read');
+  verdicts.settle(noResolv, 'carried', 'resolv.conf was not read');
   const listed = [...(domains.servers.get('.')?.addresses ?? [])].filter((address) => address !== USUAL_SERVERS);
   const usual = [...new Set([...listed, ...(noResolv ? [] : await systemServers(options, listeners))])];
   if (usual.length > 0)
@@ -200,7 +204,7 @@ function addressPolicy(options: DnsmasqOptions, name: string, action: string, no
   for (const directive of options.all(name)) {
     const address = atDirective(directive, () => strictNetwork(directive.words[0]));
     if (address !== undefined) builder.put({ list: '', address });
-    options.rows.settle(directive, 'rewritten', note);
+    options.verdicts.settle(directive, 'rewritten', note);
   }
   const list = {
     type: 'address-list' as const,
@@ -230,7 +234,11 @@ export function answerFilters(options: DnsmasqOptions, server: Table): Described
   const types = new Set(filters.flatMap(typesOf));
   if (types.delete('ANY')) server['minimal-any'] = 'true';
   for (const directive of filters)
-    options.rows.settle(directive, 'rewritten', 'a policy that answers these types with no data; for ANY, minimal-any');
+    options.verdicts.settle(
+      directive,
+      'rewritten',
+      'a policy that answers these types with no data; for ANY, minimal-any',
+    );
   const selectors = [
     ['qtype', [...types]],
     ['result', ['noerror']],

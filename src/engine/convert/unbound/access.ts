@@ -83,7 +83,7 @@ function readProfiles(
     for (const directive of all) {
       atDirective(directive, () => {
         const key = keyOf(directive.words[0]);
-        if (key === undefined) return config.rows.settle(directive, 'obsolete', MAPPED);
+        if (key === undefined) return config.verdicts.settle(directive, 'obsolete', MAPPED);
         const entry = found.get(key) ?? { profile: newProfile(byDefault), directives: [] };
         applyRule(config, entry.profile, kind, directive.words);
         entry.directives.push(directive);
@@ -94,7 +94,7 @@ function readProfiles(
   for (const { profile, directives } of found.values()) {
     for (const directive of directives.filter(({ field }) => /^(?:access-control|interface-action)$/.test(field))) {
       if (directive.words[1] === profile.action) continue;
-      config.rows.settle(directive, 'obsolete', 'a later rule for the same clients overrides it');
+      config.verdicts.settle(directive, 'obsolete', 'a later rule for the same clients overrides it');
     }
   }
   return found;
@@ -108,7 +108,7 @@ function withOverrides(config: UnboundConfiguration, clients: NetworkMap<string>
       const [name, key] = [domainOf(zone), strictNetwork(network)];
       if (key !== undefined) byZone.set(name, [...(byZone.get(name) ?? []), [key, zoneTypeOf(type)]]);
     });
-    config.rows.settle(directive, 'rewritten', 'a view for these clients');
+    config.verdicts.settle(directive, 'rewritten', 'a view for these clients');
   }
   let result = clients;
   for (const [zone, rules] of byZone) {
@@ -123,9 +123,9 @@ function withOverrides(config: UnboundConfiguration, clients: NetworkMap<string>
 }
 
 export function readAccess(config: UnboundConfiguration): UnboundAccess {
-  const { rows } = config;
+  const { verdicts } = config;
   const settle = (directives: readonly Directive[], { action }: ClientProfile): void => {
-    for (const directive of directives) rows.settle(directive, 'rewritten', NOTES[action] ?? 'view-selectors');
+    for (const directive of directives) verdicts.settle(directive, 'rewritten', NOTES[action] ?? 'view-selectors');
   };
   const places = new Map<string, Place>();
   const rules = LOOPBACK_NETWORKS.map((network): [string, string] => [network, JSON.stringify(newProfile('allow'))]);
@@ -146,7 +146,7 @@ export function readAccess(config: UnboundConfiguration): UnboundAccess {
     const wide = interfaces.filter(({ kind, host }) => kind === 'name' || (kind === 'any' && family.startsWith(host)));
     const agree = wide.every(({ text }) => text === wide[0].text);
     for (const directive of agree ? [] : wide.flatMap(({ entry }) => entry?.directives ?? [])) {
-      rows.settle(
+      verdicts.settle(
         directive,
         'not-converted',
         'its clients are refused; add a view-selector with each destination-address',

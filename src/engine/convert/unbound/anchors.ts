@@ -34,7 +34,7 @@ function recordsIn(text: string, field: string): { line: number; text: string }[
 }
 
 async function anchorsInFile(config: UnboundConfiguration, directive: Directive): Promise<DescribedAnchor[]> {
-  const { context, rows } = config;
+  const { context, verdicts } = config;
   const { field, place } = directive;
   const [path, mention] = [config.pathOf(directive), config.mention(directive)];
   const isManaged = field === 'auto-trust-anchor-file';
@@ -50,7 +50,7 @@ async function anchorsInFile(config: UnboundConfiguration, directive: Directive)
   const standsForRoot = anchors.length === 0 && /root|^trusted-key\.key$|^auto-?trust/.test(basename(path));
   const isPublic = ({ domain, keys }: DescribedAnchor): boolean => domain === '.' && PUBLIC_ROOT_KEY.test(keys[0]);
   if (standsForRoot || anchors.some(isPublic)) {
-    rows.settle(
+    verdicts.settle(
       directive,
       'rewritten',
       `managed-keys, with the built-in root keys${found.length === 0 ? `; ${path} is missing` : ''}`,
@@ -58,8 +58,8 @@ async function anchorsInFile(config: UnboundConfiguration, directive: Directive)
     return [{ place, domain: '.', keys: [], isManaged: true }, ...anchors.filter(({ domain }) => domain !== '.')];
   }
   if (found.length === 0 && !path.includes('*'))
-    rows.settle(directive, 'not-converted', `${path} is missing; add its keys to trusted-keys or managed-keys`);
-  rows.settle(directive, 'carried', isManaged ? 'managed-keys' : 'trusted-keys');
+    verdicts.settle(directive, 'not-converted', `${path} is missing; add its keys to trusted-keys or managed-keys`);
+  verdicts.settle(directive, 'carried', isManaged ? 'managed-keys' : 'trusted-keys');
   return anchors;
 }
 
@@ -68,7 +68,7 @@ export async function convertAnchors(
   resolver: DescribedResolver,
   validates: boolean,
 ): Promise<void> {
-  const { server, rows } = config;
+  const { server, verdicts } = config;
   const files = ['auto-trust-anchor-file', 'trust-anchor-file', 'trusted-keys-file'].flatMap((name) =>
     server.all(name),
   );
@@ -77,23 +77,23 @@ export async function convertAnchors(
   resolver.fields['dnssec-aware'] = 'true';
   if (!validates || server.isOn('val-permissive-mode')) {
     const why = validates ? 'val-permissive-mode lets bogus answers through' : 'module-config has no validator';
-    for (const directive of given) rows.settle(directive, 'obsolete', `${why}, so nothing is validated`);
+    for (const directive of given) verdicts.settle(directive, 'obsolete', `${why}, so nothing is validated`);
     if (validates)
-      rows.settle(server.last('val-permissive-mode'), 'rewritten', 'no trust anchor, so answers have no AD flag');
+      verdicts.settle(server.last('val-permissive-mode'), 'rewritten', 'no trust anchor, so answers have no AD flag');
     return;
   }
   for (const directive of given) {
     if (directive.field !== 'trust-anchor') resolver.anchors.push(...(await anchorsInFile(config, directive)));
     else resolver.anchors.push(atDirective(directive, () => anchorOf(directive.words[0], directive.place, false)));
-    rows.settle(directive, 'carried', 'trusted-keys');
+    verdicts.settle(directive, 'carried', 'trusted-keys');
   }
   if (resolver.anchors.length > 0) delete resolver.fields['dnssec-aware'];
   if (resolver.anchors.some(({ isManaged }) => isManaged)) resolver.fields['managed-keys-fail-closed'] = 'true';
   for (const directive of server.all('domain-insecure')) {
     resolver.insecureDomains.push(atDirective(directive, () => domainOf(directive.words[0])));
-    rows.settle(directive, 'carried', 'negative-trust-anchors');
+    verdicts.settle(directive, 'carried', 'negative-trust-anchors');
   }
   if (!server.isOn('insecure-lan-zones')) return;
   resolver.insecureDomains.push(...RESERVED_REVERSE_ZONES, ...SHARED_REVERSE_ZONES);
-  rows.settle(server.last('insecure-lan-zones'), 'rewritten', 'negative-trust-anchors');
+  verdicts.settle(server.last('insecure-lan-zones'), 'rewritten', 'negative-trust-anchors');
 }

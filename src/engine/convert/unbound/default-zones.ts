@@ -28,7 +28,7 @@ export function applyDefaultZones(
   resolver: DescribedResolver,
   clause?: UnboundClause,
 ): void {
-  const { server, rows } = config;
+  const { server, verdicts } = config;
   const hasOwn =
     clause !== undefined && clause.local.names.size + clause.withoutDefault.size > 0 && !clause.isOn('view-first');
   const off = new Set([
@@ -36,7 +36,7 @@ export function applyDefaultZones(
     ...(server.isOn('unblock-lan-zones') ? LAN_ZONES : []),
   ]);
   if (server.isOn('unblock-lan-zones'))
-    rows.settle(server.last('unblock-lan-zones'), 'rewritten', 'these zones are resolved as usual');
+    verdicts.settle(server.last('unblock-lan-zones'), 'rewritten', 'these zones are resolved as usual');
   const delegated = new Set([...resolver.forwards, ...resolver.stubs].map(({ domain }) => domain));
   const isDelegated = (zone: string): boolean => [...domainsFrom(zone)].some((domain) => delegated.has(domain));
   const hasOwnRoot = 'hints' in resolver.fields;

@@ -8,13 +8,13 @@ const UPSTREAM_MESSAGES = ['resolver-query', 'resolver-response', 'forwarder-que
 
 /** Sets the server's `dnstap` from all the dnstap clauses. */
 export function convertDnstap(config: UnboundConfiguration, fields: Table): void {
-  const { rows } = config;
+  const { verdicts } = config;
   const clauses = config.ofKind('dnstap');
   if (clauses.length === 0) return;
   const merged = new UnboundClause(clauses[0].head);
   for (const directive of clauses.flatMap((clause) => clause.directives())) merged.add(directive.field, directive);
   if (!merged.isOn('dnstap-enable')) return;
-  const byHand = (name: string, note: string): void => rows.settle(merged.last(name), 'not-converted', note);
+  const byHand = (name: string, note: string): void => verdicts.settle(merged.last(name), 'not-converted', note);
   const switchOf = (message: string): string => `dnstap-log-${message}-messages`;
   for (const name of UPSTREAM_MESSAGES.map(switchOf))
     if (merged.isOn(name)) byHand(name, "the daemon's own queries are not logged");
@@ -50,5 +50,5 @@ export function convertDnstap(config: UnboundConfiguration, fields: Table): void
     byHand('dnstap-bidirectional', 'the collector must accept the handshake');
   const used = ['dnstap-enable', target.field, ...messages.map(switchOf)];
   for (const name of [...used, ...(identity ? ['dnstap-send-identity', 'dnstap-identity'] : [])])
-    rows.settle(merged.last(name), 'carried', "the server's dnstap");
+    verdicts.settle(merged.last(name), 'carried', "the server's dnstap");
 }

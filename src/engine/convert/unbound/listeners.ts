@@ -29,14 +29,14 @@ export function interfaceOf(config: UnboundConfiguration, word: string): Unbound
 
 /** Every interface in force, with the directive that makes it so. */
 export function interfacesOf(config: UnboundConfiguration): [UnboundInterface, Directive][] {
-  const { server, rows } = config;
+  const { server, verdicts } = config;
   const automatic = server.isOn('interface-automatic') ? server.last('interface-automatic') : undefined;
   const ports = wordsIn(server.word('interface-automatic-ports') ?? '').map((port) => `@${port}`);
   const from = (directive: Directive, words: readonly string[]): [UnboundInterface, Directive][] =>
     words.map((word) => [atDirective(directive, () => interfaceOf(config, word)), directive]);
   if (automatic !== undefined) {
     for (const directive of server.all('interface'))
-      rows.settle(directive, 'obsolete', 'interface-automatic takes its place');
+      verdicts.settle(directive, 'obsolete', 'interface-automatic takes its place');
     return from(
       automatic,
       (ports.length > 0 ? ports : ['']).flatMap((port) => [`0.0.0.0${port}`, `::${port}`]),
@@ -61,7 +61,7 @@ export function isBehindProxy(config: UnboundConfiguration): boolean {
 }
 
 export function convertListeners(config: UnboundConfiguration): DescribedListener[] {
-  const { server, rows, context } = config;
+  const { server, verdicts, context } = config;
   const families = [
     ...(server.isOn('do-ip4', true) ? ['0.0.0.0/0'] : []),
     ...(server.isOn('do-ip6', true) ? ['::/0'] : []),
@@ -81,10 +81,14 @@ export function convertListeners(config: UnboundConfiguration): DescribedListene
     const family = address && (isIpv4(address) ? '0.0.0.0/0' : '::/0');
     const isPlainHttp = port === httpsPort && server.isOn('http-notls-downstream');
     if (family !== undefined && !families.includes(family)) {
-      if (directive.field === 'interface') rows.settle(directive, 'obsolete', 'its address family is turned off');
+      if (directive.field === 'interface') verdicts.settle(directive, 'obsolete', 'its address family is turned off');
     } else if ((!isProxied && portsOf('proxy-protocol-port').includes(port)) || isPlainHttp) {
       const needed = isPlainHttp ? 'DoH without TLS' : 'the PROXY protocol';
-      rows.settle(directive, 'not-converted', `port ${port} takes ${needed}; add a listener for that proxy by hand`);
+      verdicts.settle(
+        directive,
+        'not-converted',
+        `port ${port} takes ${needed}; add a listener for that proxy by hand`,
+      );
     } else {
       const protocol = certificate && (port === httpsPort ? 'doh' : tlsPorts.includes(port) ? 'dot' : undefined);
       const fields = {
@@ -94,33 +98,38 @@ export function convertListeners(config: UnboundConfiguration): DescribedListene
         ...(protocol && { protocol }),
       };
       listeners.push({ place: directive.place, fields, certificate: protocol && certificate });
-      if (directive !== server.head) rows.settle(directive, 'carried', 'listen-on-matching');
+      if (directive !== server.head) verdicts.settle(directive, 'carried', 'listen-on-matching');
     }
   }
   const shaping = `port interface-automatic interface-automatic-ports do-ip4 do-ip6 tls-port tls-additional-port https-port
     http-notls-downstream`;
   for (const name of wordsIn(shaping)) {
-    for (const directive of server.all(name)) rows.settle(directive, 'carried', 'listen-on-matching');
+    for (const directive of server.all(name)) verdicts.settle(directive, 'carried', 'listen-on-matching');
   }
   const isEncrypted = listeners.some((listener) => listener.certificate !== undefined);
   for (const name of isEncrypted ? ['tls-service-pem', 'tls-service-key'] : []) {
     const directive = server.last(name);
     const path = directive?.words[0] ?? '';
     if (directive && context.files.findFile(path, config.mention(directive).directory))
-      rows.settle(directive, 'carried', 'a tls-certificate');
-    else rows.settle(directive, 'not-converted', `${path} is missing; put it there, since a tls-certificate names it`);
+      verdicts.settle(directive, 'carried', 'a tls-certificate');
+    else
+      verdicts.settle(directive, 'not-converted', `${path} is missing; put it there, since a tls-certificate names it`);
   }
   for (const directive of server.all('proxy-protocol-port')) {
     if (isProxied)
-      rows.settle(directive, 'rewritten', 'proxy-protocol-from has every allowed client; narrow it to your balancers');
+      verdicts.settle(
+        directive,
+        'rewritten',
+        'proxy-protocol-from has every allowed client; narrow it to your balancers',
+      );
     else
-      rows.settle(
+      verdicts.settle(
         directive,
         'not-converted',
         'nothing listens on this port; add a listener, and list the balancers in proxy-protocol-from',
       );
   }
   if (isEncrypted)
-    rows.settle(server.last('quic-port'), 'not-converted', 'DNS over QUIC is not served; its clients can use DoT');
+    verdicts.settle(server.last('quic-port'), 'not-converted', 'DNS over QUIC is not served; its clients can use DoT');
   return listeners;
 }

@@ -6,7 +6,7 @@ import { recordTtl } from '../../schema/records.js';
 import { checkValue } from '../../schema/type.js';
 import { type Directive, domainOf, refuseWord, wordsIn } from '../directives.js';
 import type { LocalNames, OwnerlessRecord } from '../local-names.js';
-import type { DirectiveRows } from '../verdicts.js';
+import type { ConversionLog } from '../report.js';
 
 const DEFAULT_TTL = '3600';
 const RECORD_START = /^\s*(?:(\d\w*)\s+)?(?:(IN|CH|HS|CLASS\d+)\s+)?(?:(\d\w*)\s+)?(\S+)\s*/i;
@@ -65,31 +65,31 @@ function pointerText(text: string): string {
 export function addLocalDirective(
   { local, withoutDefault }: { readonly local: LocalNames; readonly withoutDefault: Set<string> },
   directive: Directive,
-  rows: DirectiveRows,
+  report: ConversionLog,
 ): void {
   const { field, words, place } = directive;
   if (field === 'local-zone') {
     const [name, type] = [domainOf(words[0]), words[1]];
     if (type === 'nodefault') withoutDefault.add(name);
     else local.setMode(name, zoneTypeOf(type), place);
-    if (type === 'nodefault') rows.count(directive, 'rewritten', 'the domain is resolved as usual');
+    if (type === 'nodefault') report.count(directive, 'rewritten', 'the domain is resolved as usual');
     else if (type === 'ipset')
-      rows.count(directive, 'not-converted', 'no firewall set is filled; fill it in another way');
+      report.count(directive, 'not-converted', 'no firewall set is filled; fill it in another way');
     else if (type.startsWith('inform'))
-      rows.count(directive, 'rewritten', 'a local zone; monitoring records the queries');
-    else rows.count(directive, 'carried', 'a local zone, or a list where many share an answer');
+      report.count(directive, 'rewritten', 'a local zone; monitoring records the queries');
+    else report.count(directive, 'carried', 'a local zone, or a list where many share an answer');
     return;
   }
   const [owner, record] = ownedRecordOf(field === 'local-data' ? words[0] : pointerText(words[0]));
   if (record === undefined)
-    rows.count(directive, 'not-converted', 'only class IN is served; see server-id and server-version');
+    report.count(directive, 'not-converted', 'only class IN is served; see server-id and server-version');
   else if (record[1] === 'DNAME')
-    rows.count(directive, 'not-converted', 'a local zone has no DNAME; add CNAME records');
+    report.count(directive, 'not-converted', 'a local zone has no DNAME; add CNAME records');
   else if (/^\*(?:\.|$)/.test(owner))
-    rows.count(directive, 'obsolete', 'Unbound has no wildcards here, so it matched no host');
+    report.count(directive, 'obsolete', 'Unbound has no wildcards here, so it matched no host');
   else {
     local.addRecord(owner, record, place);
-    rows.count(directive, 'carried', 'a record of a local zone, or a list where many share an answer');
+    report.count(directive, 'carried', 'a record of a local zone, or a list where many share an answer');
   }
 }
 

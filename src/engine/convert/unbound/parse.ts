@@ -5,7 +5,7 @@ import type { ConversionContext } from '../context.js';
 import { atDirective, type Directive, refuseAt, refuseWord } from '../directives.js';
 import { LocalNames } from '../local-names.js';
 import type { ConfigurationFile, FileMention } from '../source-files.js';
-import { DirectiveRows } from '../verdicts.js';
+import { VerdictBook } from '../verdicts.js';
 import { addLocalDirective } from './local-data.js';
 import { currentName, UNBOUND_TERMS, type UnboundTerm } from './vocabulary.js';
 
@@ -57,14 +57,14 @@ export class UnboundClause {
 
 /** The clauses of a configuration. Its local data is sorted in as it is read, since there may be millions of lines. */
 export class UnboundConfiguration {
-  readonly rows: DirectiveRows;
+  readonly verdicts: VerdictBook<Directive>;
   readonly server: UnboundClause;
   readonly clauses: UnboundClause[];
   private current?: UnboundClause;
   private directory?: string;
 
   constructor(readonly context: ConversionContext) {
-    this.rows = new DirectiveRows(context.report);
+    this.verdicts = new VerdictBook();
     const place = { file: context.files.main.path, line: 1 };
     this.server = new UnboundClause({ place, object: 'server', field: 'server', words: [] });
     this.clauses = [this.server];
@@ -144,7 +144,7 @@ export class UnboundConfiguration {
   private startClause(head: Directive): void {
     const directive = { ...head, object: head.field };
     this.current = head.field === 'server' ? this.server : new UnboundClause(directive);
-    if (head.field === 'server') this.rows.count(directive, 'carried', 'the server and its resolver');
+    if (head.field === 'server') this.context.report.count(directive, 'carried', 'the server and its resolver');
     else this.clauses.push(this.current);
   }
 
@@ -169,14 +169,15 @@ export class UnboundConfiguration {
   }
 
   private take(name: string, { form, obsolete, byHand }: UnboundTerm, directive: Directive): void {
-    const { rows, current = this.server } = this;
+    const { current = this.server } = this;
+    const { report } = this.context;
     const [word] = directive.words;
     if (form in FORMS && !FORMS[form][0].test(word)) refuseWord(word, FORMS[form][1]);
-    if (LOCAL_DIRECTIVES.has(name)) addLocalDirective(current, directive, rows);
-    else if (obsolete !== undefined) rows.count(directive, 'obsolete', obsolete);
+    if (LOCAL_DIRECTIVES.has(name)) addLocalDirective(current, directive, report);
+    else if (obsolete !== undefined) report.count(directive, 'obsolete', obsolete);
     else if (byHand === undefined) current.add(name, directive);
-    else if (word === byHand.unless) rows.count(directive, 'obsolete', 'this is how it always is here');
-    else rows.count(directive, 'not-converted', byHand.advice);
+    else if (word === byHand.unless) report.count(directive, 'obsolete', 'this is how it always is here');
+    else report.count(directive, 'not-converted', byHand.advice);
     if (name === 'directory') this.directory = word || undefined;
   }
 }

@@ -18,19 +18,20 @@ import { UnboundSettings } from './settings.js';
 import { convertAuthorityZone, convertDelegations, convertPolicyZone, type TaggedPolicyZone } from './upstreams.js';
 import { UnboundViews } from './views.js';
 
-/** Gives a row to what no step has used. */
-function settleRest({ clauses, server, rows }: UnboundConfiguration): void {
+/** Gives a verdict to what no step has used. */
+function settleRest({ clauses, server, verdicts }: UnboundConfiguration): void {
   for (const directive of server.all('define-tag'))
-    rows.settle(directive, 'rewritten', 'clients with different tags get different views');
+    verdicts.settle(directive, 'rewritten', 'clients with different tags get different views');
   for (const clause of clauses) {
     const isView = clause.head.field === 'view';
     if (isView && clause.last('name') === undefined) refuseAt(clause.head.place, 'this view has no name');
     for (const directive of [...(clause === server ? [] : [clause.head]), ...clause.directives()]) {
-      if (isView) rows.settle(directive, 'rewritten', 'a view with a resolver of its own, if any client reaches it');
+      if (isView)
+        verdicts.settle(directive, 'rewritten', 'a view with a resolver of its own, if any client reaches it');
       else if (directive === clause.head)
-        rows.settle(directive, 'obsolete', 'the clause needs no object; each of its directives has a row');
+        verdicts.settle(directive, 'obsolete', 'the clause needs no object; each of its directives has a row');
       else
-        rows.settle(
+        verdicts.settle(
           directive,
           'obsolete',
           'it has no effect: it is off, another line overrides it, or nothing uses it',
@@ -92,6 +93,7 @@ export async function readUnbound(context: ConversionContext): Promise<ResolverD
   for (const { fields } of caching.size > 1 ? caching : [])
     setWithin(fields, 'max-cache-size', bytes / caching.size, inMebibytes);
   settleRest(config);
+  config.verdicts.addRows(context.report);
   // The names are in lists by now, and the objects that follow need the memory.
   server.local.names.clear();
   return description;

@@ -32,7 +32,7 @@ export function readResponseRules(
       () => [strictNetwork(directive.words[0]), ownerlessRecord(directive.words[1])] as const,
     );
     if (record !== undefined) data.set(network, [...(data.get(network) ?? []), record]);
-    config.rows.settle(directive, 'rewritten', 'the answer of a response-ip rule');
+    config.verdicts.settle(directive, 'rewritten', 'the answer of a response-ip rule');
   }
   for (const directive of clause.all('response-ip')) {
     atDirective(directive, () => {
@@ -47,7 +47,7 @@ export function readResponseRules(
       if (network !== undefined)
         rules.add({ rule: `response-ip:${network}`, action, ...(records.length > 0 && { ttl }) });
     });
-    config.rows.settle(directive, 'rewritten', note);
+    config.verdicts.settle(directive, 'rewritten', note);
   }
   const [first] = clause.all('response-ip');
   return rules.count === 0

@@ -40,8 +40,8 @@ export class UnboundSettings {
     return this.config.server.all(name).flatMap((directive) => {
       const value = atDirective(directive, () => read(directive.words[0], directive));
       if (value === undefined)
-        this.config.rows.settle(directive, 'obsolete', 'the rules for IPv4 cover addresses of this form');
-      this.config.rows.settle(directive, 'carried', note);
+        this.config.verdicts.settle(directive, 'obsolete', 'the rules for IPv4 cover addresses of this form');
+      this.config.verdicts.settle(directive, 'carried', note);
       return value === undefined ? [] : [value];
     });
   }
@@ -57,16 +57,16 @@ export class UnboundSettings {
   private setNumber(fields: Table, name: string, field: string, value = this.number(name)): void {
     if (value === undefined) return;
     const { outcome, note } = setWithin(fields, field, value);
-    this.config.rows.settle(this.config.server.last(name), outcome, note);
+    this.config.verdicts.settle(this.config.server.last(name), outcome, note);
   }
 
   private set(fields: Table, name: string, field: string, value: Value, note = field): void {
     fields[field] = value;
-    this.config.rows.settle(this.config.server.last(name), note === field ? 'carried' : 'rewritten', note);
+    this.config.verdicts.settle(this.config.server.last(name), note === field ? 'carried' : 'rewritten', note);
   }
 
   convertServer(fields: Table): void {
-    const { server, rows } = this.config;
+    const { server, verdicts } = this.config;
     const nsid = server.word('nsid');
     const identifier = nsid?.startsWith('ascii_') ? nsid.slice(6) : Buffer.from(nsid ?? '', 'hex').toString();
     if (server.isOn('hide-version')) this.set(fields, 'hide-version', 'server-version', 'none');
@@ -75,7 +75,11 @@ export class UnboundSettings {
     else if (server.word('identity')) this.set(fields, 'identity', 'server-id', server.word('identity') ?? '');
     if (nsid && (fields['server-id'] ?? identifier) === identifier) this.set(fields, 'nsid', 'server-id', identifier);
     else if (nsid)
-      rows.settle(server.last('nsid'), 'not-converted', 'server-id answers both NSID and id.server; choose one value');
+      verdicts.settle(
+        server.last('nsid'),
+        'not-converted',
+        'server-id answers both NSID and id.server; choose one value',
+      );
     this.setNumber(fields, 'max-udp-size', 'max-udp-response-size');
     if (server.isOn('deny-any'))
       this.set(fields, 'deny-any', 'minimal-any', 'true', 'minimal-any: one record set, in place of none');
@@ -91,14 +95,14 @@ export class UnboundSettings {
         String(Math.min(connections, 1e6)),
         'max-tcp-clients, for all threads',
       );
-    rows.settle(server.last('incoming-num-tcp'), 'obsolete', 'the default of max-tcp-clients is no lower');
-    rows.settle(server.last('num-threads'), 'obsolete', 'the daemon uses every core');
+    verdicts.settle(server.last('incoming-num-tcp'), 'obsolete', 'the default of max-tcp-clients is no lower');
+    verdicts.settle(server.last('num-threads'), 'obsolete', 'the daemon uses every core');
     for (const name of ['directory', 'chroot'])
-      rows.settle(server.last(name), 'obsolete', 'it only served to find the files');
+      verdicts.settle(server.last(name), 'obsolete', 'it only served to find the files');
   }
 
   async convertResolver(resolver: DescribedResolver, modules: readonly string[]): Promise<void> {
-    const { server, rows, context } = this.config;
+    const { server, verdicts, context } = this.config;
     const { fields } = resolver;
     Object.assign(fields, { 'max-cache-ttl': '1d', 'max-ncache-ttl': '1h' });
     for (const [name, field] of Object.entries(NUMBERS)) this.setNumber(fields, name, field);
@@ -149,14 +153,18 @@ export class UnboundSettings {
         advice,
       );
       const hints = records && hintsOf(records);
-      if (records === undefined) rows.skip(directive);
+      if (records === undefined) verdicts.skip(directive);
       if (hints !== undefined) fields.hints = hints;
-      rows.settle(directive, hints ? 'carried' : 'obsolete', hints ? 'hints' : 'the public root servers are built in');
+      verdicts.settle(
+        directive,
+        hints ? 'carried' : 'obsolete',
+        hints ? 'hints' : 'the public root servers are built in',
+      );
     }
   }
 
   private convertSources(fields: Table): void {
-    const { server, rows } = this.config;
+    const { server, verdicts } = this.config;
     const types = [...(server.isOn('do-ip4', true) ? ['A'] : []), ...(server.isOn('do-ip6', true) ? ['AAAA'] : [])];
     if (server.isOn('prefer-ip6')) types.reverse();
     for (const name of types.length > 0 ? ['prefer-ip4', 'prefer-ip6'] : [])
@@ -165,11 +173,11 @@ export class UnboundSettings {
       const [address] = directive.words;
       const field = address.includes(':') ? 'query-source-pool-v6' : 'query-source-pool';
       atDirective(directive, () => strictNetwork(address));
-      if (/^(?:0\.0\.0\.0|::0?)$/.test(address)) rows.settle(directive, 'obsolete', 'any address is the default');
+      if (/^(?:0\.0\.0\.0|::0?)$/.test(address)) verdicts.settle(directive, 'obsolete', 'any address is the default');
       else if (field in fields || address.includes('/'))
-        rows.settle(directive, 'not-converted', `${field} takes one address; choose it`);
+        verdicts.settle(directive, 'not-converted', `${field} takes one address; choose it`);
       else fields[field] = [SOURCE_PORTS, address];
-      rows.settle(directive, 'carried', field);
+      verdicts.settle(directive, 'carried', field);
     }
   }
 
@@ -194,15 +202,15 @@ export class UnboundSettings {
   }
 
   private convertClientSubnet(fields: Table): void {
-    const { server, rows } = this.config;
+    const { server, verdicts } = this.config;
     const domains = this.each('client-subnet-zone', 'client-subnet', domainOf);
     const families = server.all('send-client-subnet').map((directive) => {
       const isEverywhere = EVERY_ADDRESS.includes(
         atDirective(directive, () => strictNetwork(directive.words[0])) ?? '',
       );
-      if (isEverywhere) rows.settle(directive, 'rewritten', 'client-subnet, for every domain');
+      if (isEverywhere) verdicts.settle(directive, 'rewritten', 'client-subnet, for every domain');
       else
-        rows.settle(
+        verdicts.settle(
           directive,
           'not-converted',
           "subnets are sent by domain; put these servers' domains in client-subnet's whitelist",
@@ -223,11 +231,15 @@ export class UnboundSettings {
   }
 
   rateLimits(): DescribedPolicy[] {
-    const { server, rows } = this.config;
+    const { server, verdicts } = this.config;
     const [qps, directive] = [this.number('ip-ratelimit'), server.last('ip-ratelimit')];
     if (!qps || directive === undefined) return [];
-    rows.settle(directive, 'rewritten', 'ratelimiter and policy client-limit, which drop UDP queries over the limit');
-    rows.settle(
+    verdicts.settle(
+      directive,
+      'rewritten',
+      'ratelimiter and policy client-limit, which drop UDP queries over the limit',
+    );
+    verdicts.settle(
       server.last('ip-ratelimit-factor'),
       'obsolete',
       'a client over the limit still gets its allowance answered',
@@ -269,12 +281,12 @@ export class UnboundSettings {
     const modules = wordsIn(directive?.words[0] ?? 'subnetcache validator iterator');
     const foreign = modules.filter((name) => !/^(?:subnetcache|validator|iterator|respip|dns64|cachedb)$/.test(name));
     if (foreign.length > 0)
-      this.config.rows.settle(
+      this.config.verdicts.settle(
         directive,
         'not-converted',
         `no module is run; write what ${foreign.join(' and ')} did as policies`,
       );
-    this.config.rows.settle(
+    this.config.verdicts.settle(
       directive,
       'rewritten',
       'it decides whether anchors, DNS64 and client subnet are converted',

@@ -56,13 +56,13 @@ function serversOf(clause: UnboundClause, field: string): NamedServer[] {
 function authorities(config: UnboundConfiguration): Table {
   const directive = config.server.last('tls-cert-bundle');
   if (!directive?.words[0]) return {};
-  config.rows.settle(directive, 'carried', 'ca-file');
+  config.verdicts.settle(directive, 'carried', 'ca-file');
   return { 'ca-file': config.context.files.serverPath(directive.words[0], config.mention(directive).directory) };
 }
 
 function encrypted(config: UnboundConfiguration, { directive, host, port, tlsName }: NamedServer): Table {
   if (tlsName === undefined) {
-    config.rows.settle(
+    config.verdicts.settle(
       directive,
       'rewritten',
       'a forwarder over TLS, whose certificate must now be valid for its address',
@@ -77,12 +77,12 @@ function encrypted(config: UnboundConfiguration, { directive, host, port, tlsNam
 }
 
 function settleClause(
-  { rows }: UnboundConfiguration,
+  { verdicts }: UnboundConfiguration,
   clause: UnboundClause,
   outcome: 'carried' | 'rewritten' | 'obsolete' | 'not-converted',
   note: string,
 ): void {
-  for (const directive of [clause.head, ...clause.directives()]) rows.settle(directive, outcome, note);
+  for (const directive of [clause.head, ...clause.directives()]) verdicts.settle(directive, outcome, note);
 }
 
 function convertDelegation(
@@ -91,20 +91,23 @@ function convertDelegation(
   kind: string,
   resolver: DescribedResolver,
 ): void {
-  const { rows } = config;
+  const { verdicts } = config;
   const [domain, { place }] = [nameOf(clause), clause.head];
   const servers = serversOf(clause, `${kind}-addr`);
   const hosts = clause.all(`${kind}-host`);
   const overTls = config.server.isOn('tls-upstream') || clause.isOn(`${kind}-tls-upstream`);
   if (overTls && servers.length === 0) {
-    rows.fail(hosts[0] ?? clause.head, `it would be asked in clear text; give ${kind}-addr: ADDRESS@853#NAME`);
+    config.context.report.failDirective(
+      hosts[0] ?? clause.head,
+      `it would be asked in clear text; give ${kind}-addr: ADDRESS@853#NAME`,
+    );
     return;
   }
-  for (const directive of hosts) rows.settle(directive, 'not-converted', BY_NAME);
+  for (const directive of hosts) verdicts.settle(directive, 'not-converted', BY_NAME);
   const addresses = [...new Set(servers.map(({ plain }) => plain))];
   if (overTls) {
     if (clause.isOn('forward-first')) {
-      rows.settle(
+      verdicts.settle(
         clause.last('forward-first'),
         'rewritten',
         'mode only, since there is no fall-back from TLS to clear text',
@@ -161,9 +164,13 @@ export function convertDelegations(
   }
   const everything = config.server.last('tls-upstream');
   if (everything?.words[0] === 'yes' && !resolver.forwards.some(({ domain }) => domain === '.')) {
-    config.rows.fail(everything, 'only forwarders can be asked over TLS; add a forward-zone for "."');
+    config.context.report.failDirective(
+      everything,
+      'only forwarders can be asked over TLS; add a forward-zone for "."',
+    );
   }
-  if (everything?.words[0] === 'yes') config.rows.settle(everything, 'carried', 'every forwarder is asked over TLS');
+  if (everything?.words[0] === 'yes')
+    config.verdicts.settle(everything, 'carried', 'every forwarder is asked over TLS');
 }
 
 export async function convertAuthorityZone(
@@ -210,7 +217,7 @@ export async function convertAuthorityZone(
   const records =
     file && (await readZoneRecords(config.context, config.pathOf(file), domain, config.mention(file), advice));
   if (records === undefined) {
-    if (file !== undefined) config.rows.skip(file);
+    if (file !== undefined) config.verdicts.skip(file);
     return done('not-converted', advice);
   }
   config.server.local.setMode(
@@ -232,10 +239,10 @@ function feedOf(config: UnboundConfiguration, clause: UnboundClause, zone: strin
   for (const directive of clause
     .all('primary')
     .filter((own) => !primaries.some((server) => server.directive === own))) {
-    config.rows.settle(directive, url ? 'obsolete' : 'not-converted', url ? 'the feed uses the URL' : BY_NAME);
+    config.verdicts.settle(directive, url ? 'obsolete' : 'not-converted', url ? 'the feed uses the URL' : BY_NAME);
   }
   if (primaries.length === 0) {
-    for (const other of clause.all('url').slice(1)) config.rows.settle(other, 'obsolete', 'a feed has one URL');
+    for (const other of clause.all('url').slice(1)) config.verdicts.settle(other, 'obsolete', 'a feed has one URL');
     return (
       url && {
         url: url.words[0],
@@ -245,11 +252,11 @@ function feedOf(config: UnboundConfiguration, clause: UnboundClause, zone: strin
       }
     );
   }
-  for (const other of clause.all('url')) config.rows.settle(other, 'obsolete', 'the feed uses the primaries');
+  for (const other of clause.all('url')) config.verdicts.settle(other, 'obsolete', 'the feed uses the primaries');
   const notifiers = clause.all('allow-notify').flatMap((directive) => {
     if (/^[\d./]+$|:/.test(directive.words[0]))
       return atDirective(directive, () => strictNetwork(directive.words[0])) ?? [];
-    config.rows.settle(directive, 'not-converted', BY_NAME);
+    config.verdicts.settle(directive, 'not-converted', BY_NAME);
     return [];
   });
   const overTls = tlsName !== undefined || config.server.isOn('tls-upstream');
@@ -284,7 +291,7 @@ export async function convertPolicyZone(
   const rules = isRead
     ? await readPolicyZone(config.context, config.pathOf(file), name, config.mention(file))
     : undefined;
-  if (isRead && rules === undefined) config.rows.skip(file);
+  if (isRead && rules === undefined) config.verdicts.skip(file);
   const tagged = clause.last('tags');
   const tags = tagged === undefined ? [] : atDirective(tagged, () => tagsOf(config, tagged.words[0]));
   const fields: Table = clause.word('rpz-action-override') === 'disabled' ? { mode: 'log' } : {};

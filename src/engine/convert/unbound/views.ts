@@ -72,10 +72,10 @@ export class UnboundViews {
     private readonly policyZones: readonly TaggedPolicyZone[],
     profiles: readonly ClientProfile[],
   ) {
-    const { server, rows } = config;
+    const { server, verdicts } = config;
     for (const directive of server.all('local-zone-tag')) {
       atDirective(directive, () => this.zoneTags.set(domainOf(directive.words[0]), tagsOf(config, directive.words[1])));
-      rows.settle(directive, 'rewritten', 'the zone is in the views of the clients that have one of its tags');
+      verdicts.settle(directive, 'rewritten', 'the zone is in the views of the clients that have one of its tags');
     }
     this.isUniform =
       this.zoneTags.size === 0 &&
