@@ -19,26 +19,46 @@ const MAX_LINE_LENGTH = 5 * 0xffff;
 const MAX_NUMBER = 2 ** 31 - 1;
 const MAX_WIDTH = 127;
 
-export function* statementsOf(text: string): Generator<ZoneStatement> {
-  let statement = { line: 0, words: [] as string[], isIndented: false };
-  let depth = 0;
-  for (const [index, line] of text.split('\n').entries()) {
-    if (depth === 0) statement = { line: index + 1, words: [], isIndented: /^\s/.test(line) };
-    let fault = line.length > MAX_LINE_LENGTH ? 'the line is longer than any record' : undefined;
-    for (const [piece] of fault === undefined ? line.matchAll(PIECE) : []) {
-      if (piece === '"' || piece === '\\') fault = 'a quote is never closed, or a backslash ends the line';
-      else if (piece === '(') depth++;
-      else if (piece === ')' && depth === 0) fault = "a ')' has no '(' before it";
-      else if (piece === ')') depth--;
-      else if (!piece.startsWith(';')) statement.words.push(piece);
-      if (fault !== undefined) break;
-    }
-    if (fault !== undefined) {
-      yield { ...statement, line: index + 1, fault };
-      depth = 0;
-    } else if (depth === 0 && statement.words.length > 0) yield statement;
+/** Splits the lines of a zone file into words, and joins those of one statement (RFC 1035, section 5). */
+export class StatementJoiner {
+  private statement = { line: 0, words: [] as string[], isIndented: false };
+  private depth = 0;
+
+  /** The first line of the statement whose '(' is still open, if there is one. */
+  get openSince(): number | undefined {
+    return this.depth > 0 ? this.statement.line : undefined;
   }
-  if (depth > 0) yield { ...statement, fault: "a '(' is never closed" };
+
+  /** The statement that this line completes, if any. A fault ends its statement. */
+  push(text: string, line: number): ZoneStatement | undefined {
+    if (this.depth === 0) this.statement = { line, words: [], isIndented: /^\s/.test(text) };
+    const fault = text.length > MAX_LINE_LENGTH ? 'the line is longer than any record' : this.addWords(text);
+    if (fault === undefined) return this.depth === 0 && this.statement.words.length > 0 ? this.statement : undefined;
+    this.depth = 0;
+    return { ...this.statement, line, fault };
+  }
+
+  /** Returns the fault of the line, if it has one. */
+  private addWords(text: string): string | undefined {
+    for (const piece of text.match(PIECE) ?? []) {
+      if (piece === '"' || piece === '\\') return 'a quote is never closed, or a backslash ends the line';
+      if (piece === ')' && this.depth === 0) return "a ')' has no '(' before it";
+      if (piece === '(') this.depth++;
+      else if (piece === ')') this.depth--;
+      else if (!piece.startsWith(';')) this.statement.words.push(piece);
+    }
+    return undefined;
+  }
+}
+
+export function* statementsOf(text: string): Generator<ZoneStatement> {
+  const joiner = new StatementJoiner();
+  for (const [index, line] of text.split('\n').entries()) {
+    const statement = joiner.push(line, index + 1);
+    if (statement !== undefined) yield statement;
+  }
+  const line = joiner.openSince;
+  if (line !== undefined) yield { line, words: [], isIndented: false, fault: "a '(' is never closed" };
 }
 
 /** The numbers of a `$GENERATE` range: `start-stop` or `start-stop/step`. */

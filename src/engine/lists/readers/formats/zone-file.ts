@@ -1,3 +1,4 @@
+import { StatementJoiner, type ZoneStatement } from '../../../dns/zone-syntax.js';
 import { excerpt } from '../../../text/suggest.js';
 import type { Entries } from '../entries.js';
 
@@ -17,7 +18,6 @@ export interface ZoneRecord {
   readonly isSimple: boolean;
 }
 
-const WORD = /"(?:\\.|[^"\\])*"?|;.*|[()]|(?:\\.|[^\s();"])+(?:(?<==)"[^"]*")?/g;
 const TTL = /^\d[\dwdhms]*$/i;
 const CLASS = /^(?:in|any)$/i;
 const SECONDS: Readonly<Record<string, number>> = { w: 604_800, d: 86_400, h: 3600, m: 60 };
@@ -33,7 +33,7 @@ function parseTtl(text: string): number {
   return Math.min(ttl, MAX_TTL);
 }
 
-/** Joins the lines of a zone file into records (RFC 1035, section 5). */
+/** Reads the records of a policy zone line by line. Unlike `readZoneFile`, it leaves their data as text. */
 export class ZoneFile {
   origin: string;
   /** The zone's own name. Empty while neither the file nor an option has given it. */
@@ -46,10 +46,8 @@ export class ZoneFile {
   private hasSoa = false;
   private defaultTtl = 0;
   private hasTtlDirective = false;
-  private words: string[] = [];
+  private readonly joiner = new StatementJoiner();
   private length = 0;
-  private depth = 0;
-  private start = { line: 0, hasOwner: true };
 
   constructor(
     private readonly entries: Entries,
@@ -60,32 +58,25 @@ export class ZoneFile {
   }
 
   get isInsideRecord(): boolean {
-    return this.depth > 0;
+    return this.joiner.openSince !== undefined;
   }
 
   /** The record that this line completes, if any. */
   push(line: string): ZoneRecord | undefined {
-    if (this.depth === 0) {
-      if (line.startsWith('#')) return undefined;
-      this.start = { line: this.entries.line, hasOwner: !/^\s/.test(line) };
-      this.length = 0;
-    }
-    this.length += line.length;
-    if (this.length > MAX_RECORD_LENGTH) this.entries.abandon("a '(' is not closed within 1 MiB", this.start.line);
-    for (const word of line.match(WORD) ?? []) {
-      if (word === '(') this.depth++;
-      else if (word === ')' && this.depth > 0) this.depth--;
-      else if (!word.startsWith(';')) this.words.push(word);
-    }
-    if (this.depth > 0 || this.words.length === 0) return undefined;
-    const words = this.words.splice(0);
-    if (!words[0].startsWith('$')) return this.recordOf(words);
-    this.readDirective(words);
+    const since = this.joiner.openSince;
+    if (since === undefined && line.startsWith('#')) return undefined;
+    this.length = (since === undefined ? 0 : this.length) + line.length;
+    if (this.length > MAX_RECORD_LENGTH) this.entries.abandon("a '(' is not closed within 1 MiB", since);
+    const statement = this.joiner.push(line, this.entries.line);
+    if (statement === undefined) return undefined;
+    if (statement.fault !== undefined) this.entries.reject(statement.fault);
+    else if (statement.words[0].startsWith('$')) this.readDirective(statement.words);
+    else return this.recordOf(statement);
     return undefined;
   }
 
   finish(): void {
-    if (this.depth > 0) this.entries.abandon("a '(' is never closed", this.start.line);
+    if (this.isInsideRecord) this.entries.abandon("a '(' is never closed", this.joiner.openSince);
   }
 
   absolute(name: string): string {
@@ -94,7 +85,7 @@ export class ZoneFile {
     return this.origin === '' ? name.toLowerCase() : `${name.toLowerCase()}.${this.origin}`;
   }
 
-  private readDirective([directive, argument]: string[]): void {
+  private readDirective([directive, argument]: readonly string[]): void {
     this.version++;
     const name = directive.toUpperCase();
     if (name === '$ORIGIN' && argument !== undefined) {
@@ -111,9 +102,9 @@ export class ZoneFile {
     }
   }
 
-  private recordOf(words: string[]): ZoneRecord {
+  private recordOf({ words, isIndented, line }: ZoneStatement): ZoneRecord {
     // An indented line continues the last owner, unless the whole file was indented when it was pasted.
-    const hasOwner = this.start.hasOwner || /[.@]/.test(words[0]);
+    const hasOwner = !isIndented || /[.@]/.test(words[0]);
     const owner = hasOwner ? this.absolute(words[0].slice(-MAX_NAME_TEXT)) : this.lastOwner();
     this.lastOwner = () => owner;
     let at = hasOwner ? 1 : 0;
@@ -131,7 +122,7 @@ export class ZoneFile {
       // Without $TTL, the SOA's TTL or else its last field is the default.
       if (!this.hasTtlDirective) this.defaultTtl = ttl || parseTtl(words[at + 7] ?? '');
     }
-    const isSimple = this.start.hasOwner && this.start.line === this.entries.line;
+    const isSimple = !isIndented && line === this.entries.line;
     return { owner, isAbsolute, ttl, type, data: words.slice(at + 1), text: words.join(' '), isSimple };
   }
 }
