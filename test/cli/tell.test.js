@@ -128,6 +128,6 @@ test('an error is shown once when both outputs go to one place', async () => {
 
 test("a piped command's error in a file that it reads names the line of each", async () => {
   const input = `version\nlocal-zone.load name=lan file=${box.write('bad.zone', 'a A 10.0.0.1\n\nb A x\n')}\n`;
-  const { stderr } = await box.run(['tell', '-c', 'served.vdb2'], { input });
+  const { stderr } = await box.run(['tell', 'cacheserve'], { input });
   assert.match(stderr, /standard input:2: bad zone file: \S*bad\.zone:3: /);
 });
