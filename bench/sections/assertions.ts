@@ -1,3 +1,4 @@
+import { setTimeout as sleep } from 'node:timers/promises';
 import type { Table } from '../../src/engine/base/value.js';
 import { connect } from '../../src/engine/channel/client.js';
 import type { Lab } from '../lab/lab.js';
@@ -9,6 +10,7 @@ import { type Server, start, withServers } from '../servers/server.js';
 const ASSERTIONS = 1000;
 const POLICIES = 10;
 const ROUNDS = 21;
+const SETTLING_MILLISECONDS = 1000;
 
 const lines = (count: number, line: (index: number) => string): string =>
   Array.from({ length: count }, (_, index) => line(index)).join('\n');
@@ -57,6 +59,7 @@ export function assertions(lab: Lab): Promise<Section> {
     (objects) => () => start(lab, cacheserveWith('cacheserve', objects), { blockList: lab.blockList() }),
   );
   return withServers(starts, async (servers) => {
+    await sleep(SETTLING_MILLISECONDS);
     const rows: [string, number, number, number][] = [];
     for (const [name, requestOf] of Object.entries(CHANGES)) {
       const times = await interleaved(servers, ROUNDS, (server, round) =>
@@ -64,7 +67,7 @@ export function assertions(lab: Lab): Promise<Section> {
       );
       const [without, guarded] = times.map(median);
       if (rows.length === 0)
-        rows.push([`the first change after the start`, times[0][0], times[1][0], times[1][0] - times[0][0]]);
+        rows.push([`the first change, a second after the start`, times[0][0], times[1][0], times[1][0] - times[0][0]]);
       rows.push([name, without, guarded, guarded - without]);
     }
     await checkGuarded(servers[1]);
@@ -72,12 +75,10 @@ export function assertions(lab: Lab): Promise<Section> {
       title: 'What assertions add to a change',
       method: `Two daemons with a million-name list and ${POLICIES + 1} bound policies, one of them with ${ASSERTIONS}
         assertions that pass every policy. The time is from a request on the channel to its response. The first row is one
-        run, and includes compiling the configuration; the others are medians of ${ROUNDS} interleaved runs.`,
+        run; the others are medians of ${ROUNDS} interleaved runs.`,
       table: { columns: ['change', 'ms without', `ms with ${ASSERTIONS}`, 'ms added'], rows },
       charts: [],
-      targets: rows
-        .slice(1)
-        .map(([name, , , added]) => atMost(`ms that ${ASSERTIONS} assertions add: ${name}`, added, 50)),
+      targets: rows.map(([name, , , added]) => atMost(`ms that ${ASSERTIONS} assertions add: ${name}`, added, 50)),
     };
   });
 }

@@ -49,6 +49,7 @@ function describeBinding({ priority, onServer }: Binding, query: Query): Table {
 }
 
 function explain(query: Query, policy: Policy, origin: Binding | Policy, match: Match): void {
+  if (query.explanation?.brief) return;
   const place = 'priority' in origin ? describeBinding(origin, query) : { parent: origin.name };
   query.explanation?.policies.push({ policy: policy.name, ...place, match: String(match === Match.yes) });
   query.explanation?.notePolicy(

@@ -19,6 +19,8 @@ export interface ExplanationOptions {
   readonly dryRun?: boolean;
   /** No client was named, so selectors on its address never match. */
   readonly anonymous?: boolean;
+  /** Only the response matters, so policies and lookups are not recorded. */
+  readonly brief?: boolean;
 }
 
 const KIND_NAMES = new Map<number, string>(Object.entries(Kind).map(([name, kind]) => [kind, name]));
@@ -32,6 +34,7 @@ export class Explanation {
   readonly forceResolution: boolean;
   readonly dryRun: boolean;
   readonly anonymous: boolean;
+  readonly brief: boolean;
   policies: Table[] = [];
   /** The list entries and rules that matched, in the order in which they did. */
   matches: ListMatch[] = [];
@@ -52,6 +55,7 @@ export class Explanation {
     this.forceResolution = options.forceResolution ?? false;
     this.dryRun = options.dryRun ?? false;
     this.anonymous = options.anonymous ?? false;
+    this.brief = options.brief ?? false;
     if (options.tracing) this.messages = [];
   }
 
@@ -113,6 +117,7 @@ export class Explanation {
   }
 
   noteLookup(name: Uint8Array, type: number, entry: Uint8Array | undefined): void {
+    if (this.brief) return;
     const lookup = describeQuestion(nameFromBytes(name), type);
     if (entry !== undefined && entry[ENTRY.flags] & EntryFlag.hasCause)
       this.failureCause = decodeEntry(nameFromBytes(name), entry).cause;

@@ -5,4 +5,5 @@ import { assertionObject } from './objects.js';
 export const assertions: Feature = {
   objects: [assertionObject],
   commands: () => import('./commands.js'),
+  service: () => import('./service.js'),
 };

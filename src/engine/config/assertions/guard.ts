@@ -138,6 +138,14 @@ export class AssertionGuard {
     this.accept();
   }
 
+  /** Does now what the first change would have to: compiling the configuration, and building the queries. */
+  async prepare(): Promise<void> {
+    await loadRunner();
+    // A second run lets V8 optimise the code that the first one has shown to be hot.
+    for (let run = 0; run < 2; run++)
+      this.store.read((contents) => hasAssertions(contents) && this.catchUp(contents).run(contents, Date.now()));
+  }
+
   /** Runs the assertions on the configuration as it is. In a daemon, no change may be under way. */
   async test(now = Date.now()): Promise<AssertionReport> {
     await loadRunner();

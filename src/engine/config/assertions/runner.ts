@@ -132,9 +132,9 @@ export class AssertionRunner {
     return { ...result, ...first, failure: { ...first.failure, message: first.failure.message + others } };
   }
 
-  private runProbe(config: AssertionConfig, probe: Probe, time: number): ProbeRun {
+  private runProbe(config: AssertionConfig, probe: Probe, time: number, brief = false): ProbeRun {
     this.defences.isOverLimit = config['over-limit'];
-    const run = this.simulator.dryRun(probe, time, probe.upstream, config.view);
+    const run = this.simulator.dryRun(probe, time, probe.upstream, { view: config.view, brief });
     if (config['expect-validation'] === undefined) return run;
     return { ...run, isValidated: this.defences.validates(run.resolver, probe.qname) };
   }
@@ -151,16 +151,17 @@ export class AssertionRunner {
     const times = [config.time?.milliseconds ?? now];
     if (config.time?.isLocal) {
       // The first run finds the view, and so its clock.
-      this.runProbe(config, probe, times[0]);
+      this.runProbe(config, probe, times[0], true);
       times[0] = calendars.fromLocal(times[0]) ?? times[0];
     }
     for (const time of times) {
-      const run = this.runProbe(config, probe, time);
+      const run = this.runProbe(config, probe, time, exercised === undefined);
       for (const { policy, match } of exercised ? run.explanation.policies : []) {
         if (match === 'true') exercised?.add(String(policy));
       }
       const others = config.time === undefined ? calendars.distinctTimes(now) : [];
-      if (judge(config, run).difference !== undefined) return { run, time: others.length > 1 ? time : undefined };
+      if (judge(config, run).difference !== undefined)
+        return { run: this.runProbe(config, probe, time), time: others.length > 1 ? time : undefined };
       for (const other of others) if (!times.includes(other)) times.push(other);
     }
     return undefined;

@@ -8,6 +8,13 @@ export interface DryRun extends Omit<Observation, 'askedUpstream'> {
   readonly explanation: Explanation;
 }
 
+export interface DryRunOptions {
+  /** Takes the place of the view that the view-selectors give. */
+  readonly view?: string;
+  /** Leaves the explanation incomplete, which saves most of the time. */
+  readonly brief?: boolean;
+}
+
 /** Runs queries that leave no trace: no ratelimiter counts them. Every lookup must be answered at once. */
 export class DryRunner {
   /** Finding a view by its name takes long among many, so the last place of each is remembered. */
@@ -15,9 +22,9 @@ export class DryRunner {
 
   constructor(private readonly parts: Inspected) {}
 
-  /** `view` takes the place of the one that the view-selectors give. The next query overwrites the response. */
-  run(request: Uint8Array, peer: Peer, time: number, view: string | undefined): DryRun {
-    const explanation = new Explanation({ dryRun: true });
+  /** The next query overwrites the response. */
+  run(request: Uint8Array, peer: Peer, time: number, { view, brief }: DryRunOptions): DryRun {
+    const explanation = new Explanation({ dryRun: true, brief });
     let run: DryRun | undefined;
     this.parts.scheduler.simulate(request, peer, time, {
       explanation,

@@ -9,7 +9,7 @@ import { applyUpdate } from '../apply-update.js';
 import { QueryEngine } from '../engine.js';
 import { type RuntimeUpdate, SharedState } from '../shared-state.js';
 import { MAX_STREAM_RESPONSE, type ObservedQuery, PENDING, type Peer, type Responder } from '../transport.js';
-import { type DryRun, DryRunner } from './dry-run.js';
+import { type DryRun, DryRunner, type DryRunOptions } from './dry-run.js';
 import type { Observation } from './treatment.js';
 import { SimulatedNetwork, type Upstream } from './upstream.js';
 
@@ -80,11 +80,16 @@ export class Simulator {
     return this.engine.viewOf(ends);
   }
 
-  /** As `run`, but no ratelimiter counts the query, and each step is explained. `view` overrides the view-selectors. */
-  dryRun(query: SimulatedQuery, time: number, upstream: Upstream | undefined, view?: string): DryRun & Observation {
+  /** As `run`, but no ratelimiter counts the query, and each step is explained. */
+  dryRun(
+    query: SimulatedQuery,
+    time: number,
+    upstream: Upstream | undefined,
+    options: DryRunOptions = {},
+  ): DryRun & Observation {
     this.dryRunner ??= new DryRunner(this.engine.parts());
     this.network.beginQuery(upstream);
-    return { ...this.dryRunner.run(query.request, query.peer, time, view), askedUpstream: this.network.wasAsked };
+    return { ...this.dryRunner.run(query.request, query.peer, time, options), askedUpstream: this.network.wasAsked };
   }
 
   /** The response is overwritten by the next query. */
