@@ -128,6 +128,12 @@ export async function editor(lab: Lab): Promise<Section> {
       charts: [barsOf(table, 1)],
       targets: [
         atMost('language server, slowest kind of answer, ms', Math.max(...rows.map(([, middle]) => middle)), 100),
+        atMost(
+          'language server, slowest single answer, ms',
+          Math.max(...rows.map(([, , slowest]) => slowest)),
+          undefined,
+          100,
+        ),
       ],
     };
   } finally {

@@ -18,6 +18,7 @@ import { TargetObjects } from './target-objects.js';
 
 /** Lets the requests that follow a keystroke be answered first, and several quick changes share one review. */
 const REVIEW_DELAY_MILLISECONDS = 15;
+const SLICE_MILLISECONDS = 3;
 const FILE_START = lsp.Range.create(0, 0, 0, 0);
 
 const CAPABILITIES: lsp.ServerCapabilities = {
@@ -42,6 +43,14 @@ function pathOf(uri: string): string | undefined {
   } catch {
     return undefined;
   }
+}
+
+/** Does the work soon, in slices so short that no request has to wait for it. */
+function runInSlices(work: Iterator<void>): void {
+  setImmediate(() => {
+    const end = performance.now() + SLICE_MILLISECONDS;
+    while (!work.next().done) if (performance.now() > end) return runInSlices(work);
+  });
 }
 
 class LanguageServer {
@@ -177,6 +186,7 @@ class LanguageServer {
     // The search needs the entries of lists, which are not read from a target.
     const search = projects.length === 1 && folder.target === undefined ? this.searchOf(folder) : undefined;
     for (const project of projects) {
+      runInSlices(project.readMentions());
       const found = reviewProject(project, search?.warnings);
       for (const [document, findings] of found) {
         diagnostics.set(

@@ -4,6 +4,9 @@ import type { ObjectName } from '../store/objects.js';
 import type { ConfigDocument, PlacedObject } from './document.js';
 import type { Span } from './syntax.js';
 
+/** The syntax trees of more objects than this would take too much memory for the time that they save. */
+const MAX_READ_AHEAD = 5000;
+
 export interface TextLocation extends Span {
   readonly document: ConfigDocument;
 }
@@ -82,6 +85,13 @@ export class Project {
         : [];
       return found.map(({ word }) => locationIn(object, word));
     });
+  }
+
+  /** Reads ahead what `mentionLocations` needs, which is kept with each object's text. It yields after each object. */
+  *readMentions(): Generator<void> {
+    for (const { source } of this.objects.slice(0, MAX_READ_AHEAD)) {
+      if (source.item?.references?.length !== 0) yield void source.mentions;
+    }
   }
 
   private addName(name: ObjectName): string {
