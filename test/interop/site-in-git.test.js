@@ -135,6 +135,25 @@ test('a site in git goes through plan, apply, drift, a refused change, an unconf
   appendFileSync(box.path('site/shop.conf'), blocking('other'));
   mkdirSync(box.path('bin'));
   symlinkSync(fileURLToPath(new URL('../../bin/run.js', import.meta.url)), box.path('bin/cacheserve'));
-  execFileSync('sh', ['-ec', script], { cwd: box.folder, env: { ...env, PATH: `${box.path('bin')}:${env.PATH}` } });
+  const withCommand = { ...env, PATH: `${box.path('bin')}:${env.PATH}` };
+  execFileSync('sh', ['-ec', script], { cwd: box.folder, env: withCommand });
   assert.match(box.read('plan.md'), /\| resolved -&#62; refused \(policy 'other'\) \|/);
+
+  // The manual's Ansible task reports a change the first time only.
+  const task = /^```yaml\n(.*?)^```/ms.exec(readFileSync('docs/plan.md', 'utf8'))[1];
+  box.write('tasks.yml', task.replace('/etc/cacheserve/site', box.path('site')));
+  box.write('play.yml', '- { hosts: localhost, gather_facts: false, tasks: [import_tasks: tasks.yml] }\n');
+  const variables = { site_commit: 'abc123', ansible_python_interpreter: '/usr/bin/python3' };
+  const play = () =>
+    execFileSync('ansible-playbook', ['-i', 'localhost,', '-c', 'local', '-e', JSON.stringify(variables), 'play.yml'], {
+      cwd: box.folder,
+      env: { ...withCommand, HOME: box.folder, ANSIBLE_REMOTE_TMP: box.path('ansible'), LC_ALL: 'C.UTF-8' },
+      encoding: 'utf8',
+    });
+  assert.match(play(), /ok=1 +changed=1 .*failed=0/);
+  assert.equal(await rcodeOf('other.example'), 'REFUSED');
+  const history = await box.output(['history']);
+  assert.match(history, /Commit abc123/);
+  assert.match(play(), /ok=1 +changed=0 .*failed=0/);
+  assert.equal(await box.output(['history']), history);
 });
