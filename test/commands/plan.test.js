@@ -71,6 +71,10 @@ test('plan finds classes with counts and real examples, and claims no more than 
   const { stdout } = await plan();
   assert.match(stdout, /Not examined: the effect of max-cache-ttl in resolver 'world'/);
   assert.doesNotMatch(stdout, /No query is treated differently/);
+
+  box.write('site/base.conf', BASE);
+  box.write('site/late.conf', "{ object => feed name => f list => bad url => 'http://127.0.0.1:9/bad' }");
+  assert.deepEqual((await report()).unexamined, ["the entries that feed 'f' will load into list 'bad'"]);
 });
 
 test('plan and apply lose nothing in silence', async (context) => {

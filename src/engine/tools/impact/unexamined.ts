@@ -48,8 +48,9 @@ function unexaminedFields(sides: Sides): string[] {
   const notes: string[] = [];
   for (const { type, key } of sides.source.change.objects) {
     const known = ACCOUNTED_FOR[type] ?? [];
+    if (known === ALL) continue;
     const [before, after] = sides.both.map(({ objects }) => objects.get(type, key));
-    if (known === ALL || ((before === undefined || after === undefined) && !ACTS_BY_ITSELF.includes(type))) continue;
+    if ((before === undefined || after === undefined) && !ACTS_BY_ITSELF.includes(type)) continue;
     const { fields, keyFields } = objectType(type);
     const changed = Object.keys(fields).filter(
       (name) =>
@@ -60,6 +61,21 @@ function unexaminedFields(sides: Sides): string[] {
     else if (before === undefined || after === undefined) notes.push(`the effect of ${subject}`);
   }
   return notes;
+}
+
+/** The fields of a feed that say when or how it downloads, and not what. */
+const FEED_TIMING = ['interval', 'timeout', 'allow-notify', 'comment'];
+
+/** What a new or changed feed will download is not known yet. */
+function unexaminedFeeds(sides: Sides): string[] {
+  return sides.source.change.objects.flatMap(({ type, key, fields }) => {
+    if (type !== 'feed' || fields === undefined) return [];
+    const before = sides.before.objects.get(type, key) ?? {};
+    const isSame = Object.keys({ ...before, ...fields }).every(
+      (name) => FEED_TIMING.includes(name) || isDeepStrictEqual(before[name], fields[name]),
+    );
+    return isSame ? [] : `the entries that feed ${excerpt(key)} will load into list ${excerpt(String(fields.list))}`;
+  });
 }
 
 /** A resolver uses lists for client subnets and prefetching, which are not simulated. */
@@ -85,7 +101,7 @@ function describeViews(pairs: readonly ViewPair[]): string {
 
 /** What could treat a query differently without the analysis seeing it. */
 export function unexamined(sides: Sides, { hasClients, unfinished, withoutConditions, spaces }: Coverage): string[] {
-  const notes = [...unexaminedFields(sides), ...unexaminedLists(sides)];
+  const notes = [...unexaminedFields(sides), ...unexaminedFeeds(sides), ...unexaminedLists(sides)];
   for (const list of new Set(spaces.flatMap(({ patterns }) => patterns)))
     notes.push(`names that match a pattern of rule-list ${excerpt(list)}, beyond a few examples of each pattern`);
   const cause = 'the work bound was reached';
