@@ -9,7 +9,7 @@ import type { ObjectName } from '../store/objects.js';
 import type { ConfigUpdate, ObjectChange } from '../store/update.js';
 import { addressId, type Draft } from './draft.js';
 import { ENTRY_KINDS, entryKindOfList, idOf } from './kinds.js';
-import { activeFields, compose, composeAll, LayerStack } from './layers.js';
+import { activeFields, allActive, compose, LayerStack } from './layers.js';
 
 /** What a revision does to one object of the active configuration. */
 export interface Effect extends ObjectName {
@@ -99,7 +99,7 @@ export function completeUpdate(contents: Contents, built?: readonly ListChange[]
   const layers = new LayerStack(contents);
   const objects: ObjectChange[] = [];
   for (const { name: type } of objectTypes) {
-    for (const { key, fields } of composeAll(contents, type, layers)) objects.push({ type, key, fields });
+    for (const object of allActive(contents, type, layers)) objects.push(object);
   }
   const lists =
     built ??

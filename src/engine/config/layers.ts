@@ -1,9 +1,10 @@
 import { Refusal } from '../base/errors.js';
 import type { Table } from '../base/value.js';
-import { type Composition, composeFields, type LayerFields } from '../schema/compose.js';
+import { type Composition, composeFields, hasLayerEdits, type LayerFields } from '../schema/compose.js';
 import { objectType } from '../schema/registry.js';
 import type { Contents } from '../store/connection.js';
 import type { ObjectName, ObjectRange, StoredObject } from '../store/objects.js';
+import type { ObjectChange } from '../store/update.js';
 import { didYouMean, excerpt } from '../text/suggest.js';
 
 export const SOURCE_FIELDS = ['channel', 'server', 'stream'];
@@ -67,6 +68,20 @@ export function activeFields(contents: Contents, name: ObjectName, layers: Layer
   return compose(name.type, contents.objects.versions(name), layers.visible)?.fields;
 }
 
+/** The stored objects of a type in order of key, each with what all layers hold for it. */
+function* versionsByKey(contents: Contents, type: string, range: ObjectRange): Generator<StoredObject[]> {
+  let versions: StoredObject[] | undefined;
+  for (const version of contents.objects.scan(type, range)) {
+    if (versions?.[0].key === version.key) {
+      versions.push(version);
+      continue;
+    }
+    if (versions !== undefined) yield versions;
+    versions = [version];
+  }
+  if (versions !== undefined) yield versions;
+}
+
 /** Every active object of a type, in order of key. */
 export function* composeAll(
   contents: Contents,
@@ -74,17 +89,18 @@ export function* composeAll(
   layers: LayerStack,
   range: ObjectRange = {},
 ): Generator<Composition & { readonly key: string }> {
-  let versions: StoredObject[] = [];
-  const finished = (): (Composition & { key: string })[] => {
-    const composition = versions.length > 0 ? compose(type, versions, layers.visible) : undefined;
-    return composition === undefined ? [] : [{ key: versions[0].key, ...composition }];
-  };
-  for (const version of contents.objects.scan(type, range)) {
-    if (versions.length > 0 && versions[0].key !== version.key) {
-      yield* finished();
-      versions = [];
-    }
-    versions.push(version);
+  for (const versions of versionsByKey(contents, type, range)) {
+    const composition = compose(type, versions, layers.visible);
+    if (composition !== undefined) yield { key: versions[0].key, ...composition };
   }
-  yield* finished();
+}
+
+/** As `composeAll`, but without the origins of fields. An object that one layer holds as it is costs no copy. */
+export function* allActive(contents: Contents, type: string, { visible }: LayerStack): Generator<ObjectChange> {
+  for (const versions of versionsByKey(contents, type, {})) {
+    const first = versions[0];
+    const isAsStored = versions.length === 1 && visible.includes(first.layer) && !hasLayerEdits(first.fields);
+    const fields = isAsStored ? first.fields : compose(type, versions, visible)?.fields;
+    if (fields !== undefined) yield { type, key: first.key, fields };
+  }
 }

@@ -34,6 +34,10 @@ function applyEdits(
   return start;
 }
 
+export function hasLayerEdits(fields: Table): boolean {
+  return fields['pre-edits'] !== undefined || fields['post-edits'] !== undefined;
+}
+
 /** What layers, weakest first, make of one object. Nothing if none has it, or one hides it. */
 export function composeFields(type: ObjectType<unknown>, versions: readonly LayerFields[]): Composition | undefined {
   let result: Composition | undefined;

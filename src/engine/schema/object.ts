@@ -104,6 +104,7 @@ export class ObjectType<Config = DecodedFields<Fields>> {
   readonly fields: Fields;
   readonly fieldSet: FieldSet;
   private readonly requiredKeyFields: readonly string[];
+  private readonly fieldsThatMayWarn: readonly string[];
 
   constructor(private readonly declaration: Declaration<Fields>) {
     this.name = declaration.name;
@@ -113,6 +114,9 @@ export class ObjectType<Config = DecodedFields<Fields>> {
     this.fields = withCommonFields(declaration);
     this.fieldSet = new FieldSet(this.fields, declaration.retired);
     this.requiredKeyFields = this.keyFields.filter((name) => this.fields[name].required);
+    this.fieldsThatMayWarn = Object.keys(this.fields).filter(
+      (name) => this.fields[name].noEffect !== undefined || this.fields[name].type.shape === 'table',
+    );
   }
 
   /** Takes the fields alone, without `object` and `layer`. */
@@ -151,6 +155,11 @@ export class ObjectType<Config = DecodedFields<Fields>> {
     return this.fieldSet.decode(fields) as Config;
   }
 
+  /** One field of `decode`, for the types of which there may be a million objects. */
+  decodeField<Name extends keyof Config & string>(name: Name, canonical: Value | undefined): Config[Name] {
+    return this.fields[name].decode(canonical) as Config[Name];
+  }
+
   /** Identifies canonical fields among objects of this type, and sorts them. For a type keyed by name it is the name. */
   keyOf(fields: Table): string {
     if (this.keyFields.length === 1) return (fields[this.keyFields[0]] as string | undefined) ?? '';
@@ -174,10 +183,8 @@ export class ObjectType<Config = DecodedFields<Fields>> {
   warnings(fields: Table): { field: string; message: string }[] {
     if (this.declaration.idleFields !== undefined) return this.declaration.idleFields(fields);
     // Most objects, and nearly all list entries, have no field that could warn, and are not checked again.
-    const mayWarn = (name: string): boolean =>
-      this.fields[name]?.noEffect !== undefined || this.fields[name]?.type.shape === 'table';
     const ruleTakesWarn = this.declaration.rule?.length === 3;
-    if (!ruleTakesWarn && !Object.keys(fields).some(mayWarn)) return [];
+    if (!ruleTakesWarn && !this.fieldsThatMayWarn.some((name) => fields[name] !== undefined)) return [];
     return this.validate(fields, { ignoreReadOnly: true }).warnings.map(({ path, message }) => ({
       field: String(path[0]),
       message: `${describePath(path)}${message.startsWith('has ') ? '' : ':'} ${message}`,

@@ -1,3 +1,4 @@
+import { writeFileSync } from 'node:fs';
 import type Database from 'better-sqlite3';
 import { codeOf } from '../base/errors.js';
 import { connectSqlite } from '../base/sqlite.js';
@@ -14,6 +15,8 @@ import { State } from './state.js';
 const CACHE_KIB = 4096;
 /** After a large change, the write-ahead log is cut back to this size. */
 const LOG_SIZE_LIMIT = 16 * 1024 * 1024;
+/** A database up to this size is copied through memory. */
+const MAX_BYTES_IN_MEMORY = 128 * 1024 * 1024;
 
 export function openSqlite(file: string): Database.Database {
   const database = connectSqlite(file, { fileMustExist: true, timeout: WRITER_PATIENCE_MS });
@@ -38,6 +41,20 @@ export function exportDatabase(database: Database.Database, path: string): strin
   } catch (error) {
     removeDatabaseFiles(file);
     throw explainFailure(error, /^SQLITE_(CORRUPT|CONSTRAINT|ERROR)/.test(codeOf(error) ?? '') ? path : file);
+  }
+}
+
+/** As `exportDatabase`, but several times as fast where it can copy the pages as they are, unused ones included. */
+export function duplicateDatabase(database: Database.Database, path: string): string {
+  const [pages, pageSize] = ['page_count', 'page_size'].map((name) => Number(database.pragma(name, { simple: true })));
+  if (pages * pageSize > MAX_BYTES_IN_MEMORY) return exportDatabase(database, path);
+  const file = createTemporaryFile();
+  try {
+    writeFileSync(file, database.serialize());
+    return file;
+  } catch (error) {
+    removeDatabaseFiles(file);
+    throw explainFailure(error, file);
   }
 }
 

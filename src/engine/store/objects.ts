@@ -1,6 +1,6 @@
 import type { Table } from '../base/value.js';
 import { objectType } from '../schema/registry.js';
-import { verified, withChecksum } from './checksums.js';
+import { checksumOf, verified, withChecksum } from './checksums.js';
 import { fromColumn, type Sql, type SqlColumn, toColumn } from './sql.js';
 
 /** An object, whichever layers hold it. */
@@ -38,6 +38,8 @@ interface ObjectRow extends AddressRow {
   readonly fields: string;
 }
 
+type ScannedRow = readonly [key: SqlColumn, layer: SqlColumn, fields: string, checksum: number];
+
 const PAGE_ROWS = 256;
 
 export function addressColumns({ type, key, layer }: ObjectAddress): SqlColumn[] {
@@ -51,6 +53,14 @@ export function addressFromRow(row: AddressRow): ObjectAddress {
 function objectFromRow(row: ObjectRow): StoredObject {
   verified('objects', row);
   return { type: row.type, key: fromColumn(row.key), layer: fromColumn(row.layer), fields: JSON.parse(row.fields) };
+}
+
+/** Objects share the string of `usualLayer`, since there may be a million of them. */
+function objectFromScan(type: string, row: ScannedRow, usualLayer: string): StoredObject {
+  const [key, layer, fields, checksum] = row;
+  if (checksum !== checksumOf(type, key, layer, fields)) verified('objects', { type, key, layer, fields, checksum });
+  const layerName = layer === usualLayer ? usualLayer : fromColumn(layer);
+  return { type, key: fromColumn(key), layer: layerName, fields: JSON.parse(fields) };
 }
 
 /** The rows of `links` for an object, without their checksums. */
@@ -126,13 +136,18 @@ export class Objects {
     const checksum = `${range.referringTo ? 'objects' : 'place'}.checksum`;
     let condition = range.start === undefined ? '' : `AND place.key ${beyond}= ?`;
     let position = range.start === undefined ? [] : [toColumn(range.start)];
+    let lastLayer = '';
     for (;;) {
-      const query = `SELECT place.type, place.key, place.layer, fields, ${checksum} ${text} ${condition} ${order}`;
-      const rows = this.sql.all<ObjectRow>(query, ...parameters, ...position);
-      for (const row of rows) yield objectFromRow(row);
+      const query = `SELECT place.key, place.layer, fields, ${checksum} ${text} ${condition} ${order}`;
+      const rows = this.sql.tuples<ScannedRow>(query, ...parameters, ...position);
+      for (const row of rows) {
+        const object = objectFromScan(type, row, lastLayer);
+        lastLayer = object.layer;
+        yield object;
+      }
       if (rows.length < PAGE_ROWS) return;
       condition = `AND (place.key, place.layer) ${beyond} (?, ?)`;
-      position = [rows[PAGE_ROWS - 1].key, rows[PAGE_ROWS - 1].layer];
+      position = [rows[PAGE_ROWS - 1][0], rows[PAGE_ROWS - 1][1]];
     }
   }
 

@@ -32,6 +32,13 @@ export class Sql {
     return this.statement(text).all(...parameters) as Row[];
   }
 
+  /** Each row as an array, which takes a third of the time of `all`. Use a text with only one of the two. */
+  tuples<Row extends readonly unknown[]>(text: string, ...parameters: unknown[]): Row[] {
+    return this.statement(text)
+      .raw()
+      .all(...parameters) as Row[];
+  }
+
   /** The connection can run nothing else until the last row is taken. */
   iterate<Row>(text: string): Iterable<Row> {
     return this.statement(text).iterate() as Iterable<Row>;

@@ -7,7 +7,14 @@ import { checkHeaderUnlessOpen, OpenFile } from './access/open-file.js';
 import { checkServedPath, OlderDaemon, refuseUpgradeUnderDaemon, startNewDatabase } from './access/opening.js';
 import { DatabaseInUse, findOwner, type Owner, recordOwner, takeLock } from './access/ownership.js';
 import { CrashReport, removeReceipt, writeReceipt } from './access/receipt.js';
-import { type Contents, contentsOf, exportDatabase, openSqlite, verifiedCopy } from './connection.js';
+import {
+  type Contents,
+  contentsOf,
+  duplicateDatabase,
+  exportDatabase,
+  openSqlite,
+  verifiedCopy,
+} from './connection.js';
 import { DiskFull, explainFailure, explainingFailures, ReadOnly } from './failure.js';
 import * as files from './files.js';
 import { migrate } from './format.js';
@@ -234,7 +241,8 @@ export class Store {
 
   /** A scratch database with the same contents. */
   copy(): Store {
-    return new Store(this.path, this.exportFile({ verify: false }), 'scratch');
+    this.read(({ integrity }) => integrity.checkStructure());
+    return new Store(this.path, duplicateDatabase(this.database, this.path), 'scratch');
   }
 
   /** Makes a copy read-only, because changes would be lost when the copy is closed. */

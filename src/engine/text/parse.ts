@@ -27,11 +27,21 @@ export class ParsedTable {
   private outline: Outline | undefined;
 
   constructor(
-    readonly table: Table,
+    private parsed: Table | undefined,
     readonly place: Place,
     private readonly source: string,
     private readonly json: boolean,
   ) {}
+
+  get table(): Table {
+    this.parsed ??= new Parser(this.source, this.json).value(0) as Table;
+    return this.parsed;
+  }
+
+  /** Frees the memory of `table`, for one that is kept to locate things. It is parsed again if it is needed. */
+  release(): void {
+    this.parsed = undefined;
+  }
 
   /** Where the value at `path` stands, or its key; for a path that leads nowhere, the nearest thing around it. */
   locate(path: Path, atKey = false): Place {
@@ -136,6 +146,19 @@ class DumpReader {
   }
 }
 
+async function* parseBatches(
+  pieces: AsyncIterable<Buffer> | Iterable<Buffer>,
+  file?: string,
+): AsyncGenerator<ParsedTable[]> {
+  const reader = new DumpReader(file);
+  for await (const piece of pieces) {
+    yield reader.push(piece.toString(), false);
+    reader.check(false);
+  }
+  yield reader.push('', true);
+  reader.check(true);
+}
+
 /**
  * The tables of a dump, in the text format or JSON (an array, or one object after another), from UTF-8 pieces. The
  * well-formed ones are all yielded; after them, syntax errors are thrown together as an `InvalidInput`.
@@ -144,18 +167,17 @@ export async function* parseDumpStream(
   pieces: AsyncIterable<Buffer> | Iterable<Buffer>,
   file?: string,
 ): AsyncGenerator<ParsedTable> {
-  const reader = new DumpReader(file);
-  for await (const piece of pieces) {
-    for (const table of reader.push(piece.toString(), false)) yield table;
-    reader.check(false);
-  }
-  yield* reader.push('', true);
-  reader.check(true);
+  for await (const tables of parseBatches(pieces, file)) for (const table of tables) yield table;
 }
 
 /** `parseDumpStream` over a user's file, or standard input for `-`. */
 export function readDump(path: string, onRead?: (bytes: number) => void): AsyncGenerator<ParsedTable> {
   return parseDumpStream(readTextChunks(path, onRead), fileLabel(path));
+}
+
+/** As `readDump`, but many tables at a time, which saves waiting for each. */
+export function readDumpInBatches(path: string): AsyncGenerator<ParsedTable[]> {
+  return parseBatches(readTextChunks(path), fileLabel(path));
 }
 
 /** `parseDumpStream` for text that is already in memory. */

@@ -43,7 +43,7 @@ export async function testFiles(scratch: OfflineTarget, wanted: WantedState): Pr
   const steps = scratch.table.configuration.store.read((contents) => stepsTowards(contents, wanted));
   await applyText(scratch, { force: true, wholeLists: true }, steps);
   const places = new Map<unknown, Place>();
-  for (const { type, fields, source } of wanted.values()) {
+  for (const { type, fields, source } of wanted.objects) {
     if (type.name === 'assertion') places.set(fields.name, source.place);
   }
   const report = await testTarget(scratch);
@@ -53,8 +53,8 @@ export async function testFiles(scratch: OfflineTarget, wanted: WantedState): Pr
 /** Names the lists that files declare without entries. */
 export function listsWithoutEntries(wanted: WantedState): string[] {
   const filled = new Set<string>();
-  for (const { type, fields } of wanted.values()) if (fields.list) filled.add(`${type.name} ${fields.list}`);
-  return [...wanted.values()].flatMap(({ type, fields }) => {
+  for (const { type, fields } of wanted.objects) if (fields.list) filled.add(`${type.name} ${fields.list}`);
+  return wanted.objects.flatMap(({ type, fields }) => {
     const kind = entryKindOfList(type.name);
     return kind && !filled.has(`${kind.nodeType} ${fields.name}`) ? describeObject(type.name, fields) : [];
   });

@@ -240,3 +240,31 @@ test('when the work bound is reached, the views that were left are named', async
     ]);
   });
 });
+
+test('the entries of a lone list, which are counted in bulk, give the classes that testing each one gives', async () => {
+  const random = new Random(FIRST_SEED);
+  const endings = ['com', 'net', 'corp', 'lab.corp', 'sharp', 'invalid', 'home.arpa', 'x', 'cor\\.p', 'a\\200'];
+  const names = Array.from({ length: 300 }, (_, index) => `host${index}.${random.pick(endings)}`);
+  const site = (action, lists) => [
+    { object: 'resolver', name: 'r', preload: [['host1.lab.corp', 'A', '192.0.2.1']], 'preload-nxdomain': ['x'] },
+    { object: 'view', name: 'v', resolver: 'r' },
+    { object: 'view-selector', view: 'v' },
+    ...lists.map((name) => ({ object: 'name-list', name })),
+    ...names.map((name) => ({ object: 'name-node', list: 'full', name })),
+    { object: 'policy', name: 'p', selector: ['or', lists.map((list) => ['qname', [list, 'subdomain']])], action },
+    { object: 'binding', policy: 'p', view: 'v', priority: '1' },
+  ];
+  const found = [];
+  for (const lists of [['full'], ['full', 'empty']]) {
+    await withChange([site('stop', lists), site('refuse', lists)], (change) => {
+      const { classes } = findImpact(new Explorer(change));
+      found.push(classes.map(({ before, after, count, anyName }) => [before, after, count, anyName]).sort());
+    });
+  }
+  assert.deepEqual(found[0], found[1]);
+  assert.deepEqual(
+    found[0].map(([before]) => before),
+    ['preloaded', 'resolved'],
+  );
+  assert.equal(found[0][0][2] + found[0][1][2], names.length);
+});

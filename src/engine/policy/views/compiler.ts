@@ -3,7 +3,7 @@ import { bindingObject } from '../../schema/objects/policy.js';
 import { viewObject, viewSelectorObject } from '../../schema/objects/view.js';
 import type { ObjectChange } from '../../store/update.js';
 import { Named, type Share, Shares } from '../slots.js';
-import { encodeRoute, ROUTE } from './route.js';
+import { criteriaOf, encodeRoute, ROUTE } from './route.js';
 import type { BindingDefinition, PlanDefinition, ViewUpdate } from './update.js';
 
 export const VIEW_TYPES: ReadonlySet<string> = new Set(['view', 'view-selector', 'binding']);
@@ -46,11 +46,23 @@ class Draft {
   readonly removedRoutes: number[][] = [];
   readonly addedRoutes: number[][] = [];
   server = false;
+  /** The plan of the latest view. Most views have the same plan as the one before them. */
+  last?: { readonly definition: PlanDefinition; readonly text: string };
+}
+
+function isSamePlan(left: PlanDefinition, right: PlanDefinition): boolean {
+  return (
+    left.resolver === right.resolver &&
+    left.timeZone === right.timeZone &&
+    left.bindings.length === right.bindings.length &&
+    left.bindings.every((binding, index) => binding.every((part, at) => part === right.bindings[index][at]))
+  );
 }
 
 function packRoutes(routes: readonly number[][]): Int32Array {
   const words = new Int32Array(routes.length * ROUTE.size);
-  for (const [index, route] of routes.entries()) words.set(route, index * ROUTE.size);
+  let at = 0;
+  for (const route of routes) for (const word of route) words[at++] = word;
   return words;
 }
 
@@ -111,9 +123,8 @@ export class ViewCompiler {
 
   private changeView(name: string, fields: Table | undefined, draft: Draft): void {
     const view = this.views.get(name);
-    const config = fields && viewObject.decode(fields);
-    view.resolver = config?.resolver;
-    view.timeZone = config?.['time-zone'];
+    view.resolver = fields && viewObject.decodeField('resolver', fields.resolver);
+    view.timeZone = fields && viewObject.decodeField('time-zone', fields['time-zone']);
     draft.views.add(view);
   }
 
@@ -124,15 +135,7 @@ export class ViewCompiler {
       this.routes.delete(key);
       return;
     }
-    const config = viewSelectorObject.decode(fields);
-    const criteria = {
-      source: config['source-address'],
-      destination: config['destination-address'],
-      sourcePorts: config['source-ports'],
-      portMask: config['source-port-mask'],
-      portPrefix: config['source-ports-prefix'],
-    };
-    const route = encodeRoute(criteria, this.views.get(config.view).id);
+    const route = encodeRoute(criteriaOf(fields), this.views.get(String(fields.view)).id);
     this.routes.set(key, route);
     draft.addedRoutes.push(route);
   }
@@ -156,8 +159,9 @@ export class ViewCompiler {
 
   private settleView(view: ViewRecord, draft: Draft): void {
     const before = view.plan;
-    const bindings = view.bindings.filter((binding) => !draft.removedBindings.has(binding));
-    view.bindings = bindings.toSorted(([left], [right]) => (left < right ? -1 : 1));
+    if (draft.removedBindings.size > 0)
+      view.bindings = view.bindings.filter((binding) => !draft.removedBindings.has(binding));
+    if (view.bindings.length > 0) view.bindings = view.bindings.toSorted(([left], [right]) => (left < right ? -1 : 1));
     if (view.resolver === undefined) {
       view.plan = undefined;
       this.views.delete(view.name);
@@ -175,7 +179,10 @@ export class ViewCompiler {
   }
 
   private acquirePlan(definition: PlanDefinition, draft: Draft): Share<number> {
-    const plan = this.plans.acquire(JSON.stringify(definition), () => this.planIds.take());
+    const { last } = draft;
+    const text = last !== undefined && isSamePlan(last.definition, definition) ? last.text : JSON.stringify(definition);
+    const plan = this.plans.acquire(text, () => this.planIds.take());
+    draft.last = { definition, text };
     if (plan.users === 1) draft.plans.push([plan.value, plan.text]);
     return plan;
   }

@@ -1,4 +1,6 @@
+import type { Table } from '../../base/value.js';
 import { type Endpoint, isIpv4, type Network } from '../../dns/address.js';
+import { viewSelectorObject } from '../../schema/objects/view.js';
 
 /** A view-selector as 32-bit words. The words before `view` are what a query is matched against. */
 export const ROUTE = { source: 0, destination: 4, shape: 8, ports: 9, view: 10, portRule: 11, size: 12 } as const;
@@ -48,9 +50,24 @@ export interface RouteCriteria {
   readonly portPrefix?: number;
 }
 
-function addressWords(address: Uint8Array | undefined): number[] {
-  return [0, 4, 8, 12].map((at) => (address === undefined ? 0 : readWord(address, at)));
+/** Takes the canonical fields of a view-selector. */
+export function criteriaOf(fields: Table): RouteCriteria {
+  const selector = viewSelectorObject;
+  const { 'destination-address': destination, 'source-ports': ports } = fields;
+  const { 'source-port-mask': mask, 'source-ports-prefix': prefix } = fields;
+  // Most selectors have only a source, and there may be a million of them.
+  const source = selector.decodeField('source-address', fields['source-address']);
+  if ((destination ?? ports ?? mask ?? prefix) === undefined) return { source };
+  return {
+    source,
+    destination: selector.decodeField('destination-address', destination),
+    sourcePorts: selector.decodeField('source-ports', ports),
+    portMask: selector.decodeField('source-port-mask', mask),
+    portPrefix: selector.decodeField('source-ports-prefix', prefix),
+  };
 }
+
+const NO_ADDRESS = new Uint8Array(16);
 
 function encodePortRule({ source, sourcePorts, portMask, portPrefix }: RouteCriteria): number {
   if (sourcePorts !== undefined || (source !== undefined && !isIpv4(source.address))) return 0;
@@ -65,13 +82,13 @@ export function encodeRoute(criteria: RouteCriteria, view: number): number[] {
   const narrowness = sourcePorts === undefined ? 0 : 17 - Math.log2(sourcePorts.length);
   const shape = (((source?.prefixLength ?? -1) + 1) << 8) | (kind << 5) | narrowness;
   const ports = ((destination?.port ?? 0) << 16) | (sourcePorts?.start ?? 0);
-  return addressWords(source?.address).concat(
-    addressWords(destination?.address),
-    shape,
-    ports,
-    view,
-    encodePortRule(criteria),
-  );
+  const [from, to] = [source?.address ?? NO_ADDRESS, destination?.address ?? NO_ADDRESS];
+  const route = [0, 0, 0, 0, 0, 0, 0, 0, shape, ports, view, encodePortRule(criteria)];
+  for (let word = 0; word < 4; word++) {
+    route[ROUTE.source + word] = readWord(from, 4 * word);
+    route[ROUTE.destination + word] = readWord(to, 4 * word);
+  }
+  return route;
 }
 
 function addressAt(words: Int32Array, at: number): Uint8Array {

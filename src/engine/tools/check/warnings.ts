@@ -37,13 +37,10 @@ export function describeWarning({ code, message, file, line, column }: Warning):
 /** All that `check` has to say about the objects of one side of a change. */
 export function reviewSide(explorer: Explorer, side: number): LintFinding[] {
   const { objects, simulator } = explorer.sides.both[side];
-  const inventory = new Inventory(
-    objectTypes
-      .filter(({ name }) => !isListEntry(name))
-      .flatMap((type) =>
-        Array.from(objects.ofType(type.name).values(), (fields) => ({ type, layer: OPERATOR_LAYER, fields })),
-      ),
-  );
+  const subjects: DumpedObject[] = [];
+  for (const type of objectTypes.filter(({ name }) => !isListEntry(name)))
+    for (const fields of objects.all(type.name)) subjects.push({ type, layer: OPERATOR_LAYER, fields });
+  const inventory = new Inventory(subjects);
   for (const name of namesOfRewriteTargets(inventory)) {
     const bytes = nameToBytes(parseName(name));
     for (const list of objects.ofType('name-list').keys())

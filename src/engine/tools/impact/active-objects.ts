@@ -1,46 +1,68 @@
 import type { Table } from '../../base/value.js';
+import { Named } from '../../policy/slots.js';
 import type { ObjectChange } from '../../store/update.js';
 
-const NONE: ReadonlyMap<string, Table> = new Map();
+const NONE: readonly Table[] = [];
+
+/** The objects of one type. Each way of finding them is built at first use, since there may be a million. */
+class ObjectsOfType {
+  private map: Map<string, Table> | undefined;
+  readonly byField = new Named((field) => {
+    const index = new Map<unknown, Table[]>();
+    for (const fields of this.all()) if (!index.get(fields[field])?.push(fields)) index.set(fields[field], [fields]);
+    return index;
+  });
+
+  constructor(
+    private readonly changes: readonly ObjectChange[],
+    private readonly base?: ObjectsOfType,
+  ) {}
+
+  all(): readonly Table[] {
+    if (this.base !== undefined) return [...this.byKey().values()];
+    return this.changes.map(({ fields }) => fields).filter((fields) => fields !== undefined);
+  }
+
+  byKey(): ReadonlyMap<string, Table> {
+    if (this.map !== undefined) return this.map;
+    this.map = new Map(this.base?.byKey());
+    for (const { key, fields } of this.changes) {
+      if (fields === undefined) this.map.delete(key);
+      else this.map.set(key, fields);
+    }
+    return this.map;
+  }
+}
 
 /** The objects that a configuration's layers compose, in memory. */
 export class ActiveObjects {
-  private readonly byType: Map<string, ReadonlyMap<string, Table>>;
-  private readonly indexes = new Map<string, Map<unknown, Table[]>>();
+  private readonly byType: Named<ObjectsOfType>;
 
   /** Starts from `base`, and shares with it every type that the changes leave alone. */
   constructor(changes: readonly ObjectChange[], base?: ActiveObjects) {
-    this.byType = new Map(base?.byType);
-    const changed = new Map<string, Map<string, Table>>();
-    for (const { type, key, fields } of changes) {
-      const ofType = changed.get(type) ?? new Map(this.byType.get(type));
-      changed.set(type, ofType);
-      if (fields === undefined) ofType.delete(key);
-      else ofType.set(key, fields);
-    }
-    for (const [type, objects] of changed) this.byType.set(type, objects);
+    const changed = new Named<ObjectChange[]>(() => []);
+    for (const change of changes) changed.get(change.type).push(change);
+    this.byType = new Named((type) => {
+      const [own, earlier] = [changed.get(type), base?.byType.get(type)];
+      return earlier !== undefined && own.length === 0 ? earlier : new ObjectsOfType(own, earlier);
+    });
   }
 
   get(type: string, key: string): Table | undefined {
-    return this.byType.get(type)?.get(key);
+    return this.ofType(type).get(key);
   }
 
   ofType(type: string): ReadonlyMap<string, Table> {
-    return this.byType.get(type) ?? NONE;
+    return this.byType.get(type).byKey();
+  }
+
+  /** As `ofType`, but without the keys. */
+  all(type: string): readonly Table[] {
+    return this.byType.get(type).all();
   }
 
   /** The objects whose field has this value, or with `undefined`, that lack the field. */
   where(type: string, field: string, value: string | undefined): readonly Table[] {
-    let index = this.indexes.get(`${type} ${field}`);
-    if (index === undefined) {
-      index = new Map();
-      this.indexes.set(`${type} ${field}`, index);
-      for (const fields of this.ofType(type).values()) {
-        const group = index.get(fields[field]);
-        if (group === undefined) index.set(fields[field], [fields]);
-        else group.push(fields);
-      }
-    }
-    return index.get(value) ?? [];
+    return this.byType.get(type).byField.get(field).get(value) ?? NONE;
   }
 }

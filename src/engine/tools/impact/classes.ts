@@ -90,6 +90,15 @@ function firstNetworks(ranges: readonly AddressRange[]): FirstFew {
   return { first, count: first.length + Math.max(0, ranges.length - SHOWN) };
 }
 
+/** In alphabetical order. There may be a million, so only the first are sorted. */
+function firstViews(pairs: readonly ViewPair[]): FirstFew {
+  const all = pairs.length === 1 ? pairs[0].viewNames : new Set(pairs.flatMap(({ viewNames }) => [...viewNames]));
+  let first: string[] = [];
+  for (const name of all)
+    if (first.length < SHOWN || name < first[SHOWN - 1]) first = [...first, name].sort().slice(0, SHOWN);
+  return { first, count: all.size };
+}
+
 /** As the networks themselves, or as one network with exceptions if those are small and no more in number. */
 function describeRanges(ranges: readonly AddressRange[]): Pick<ImpactClass, 'networks' | 'except'> {
   const { network, holes } = enclose(ranges);
@@ -152,9 +161,8 @@ class ClassBuilder {
       [...this.names.values()].reduce((most, samples) => Math.max(most, sum(samples, field)), 0),
     );
     const anyName = [...this.names.values()].some((samples) => [...samples].some(({ isTheRest }) => isTheRest));
-    const clients = [...this.clients, ...[...this.wholeSpaces].flatMap((space) => space.clients)];
-    const ranges = mergeRanges(clients.flatMap((client) => client.ranges));
-    const views = [...new Set([...this.pairs].flatMap(({ viewNames }) => [...viewNames]))].sort();
+    const clients = new Set([...this.clients, ...[...this.wholeSpaces].flatMap((space) => space.clients)]);
+    const ranges = mergeRanges([...clients].flatMap((client) => client.ranges));
     const result: ImpactClass = {
       ...this.first,
       ...this.outcomes,
@@ -166,7 +174,7 @@ class ClassBuilder {
       aliases: this.aliases,
       ...(this.types.size < this.allTypes.size && { qtypes: Array.from(this.types, typeNames.format) }),
       ...describeRanges(ranges),
-      views: { first: views.slice(0, SHOWN), count: views.length },
+      views: firstViews([...this.pairs]),
       dependsOn: PROPERTIES.filter(([key]) => this.values.has(key)).map(([, words]) => words),
     };
     return { size: (anyName ? ANY_NAME : Math.max(1, result.count)) * weightOf(ranges), result };

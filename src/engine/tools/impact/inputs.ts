@@ -1,6 +1,7 @@
 import { localZoneObject } from '../../../features/local-zones/objects.js';
 import type { Table } from '../../base/value.js';
 import { idOf } from '../../config/kinds.js';
+import { Named } from '../../policy/slots.js';
 import type { Action } from '../../schema/actions.js';
 import { nameGroupObject } from '../../schema/objects/lists.js';
 import { actionObject, policyObject, selectorObject } from '../../schema/objects/policy.js';
@@ -94,6 +95,8 @@ function hasTestOf(parts: readonly Parts[], subject: Subject): boolean {
 /** Follows the references from a view's bindings and resolver. */
 export class InputFinder {
   private readonly parts = new Map<string, Parts>();
+  /** By resolver and time zone, so that many views share one string. */
+  private readonly plainPlans = new Named((resolver) => new Named((zone) => JSON.stringify([resolver, zone])));
 
   constructor(private readonly objects: ActiveObjects) {}
 
@@ -102,8 +105,10 @@ export class InputFinder {
     const fields = this.objects.get('view', view);
     if (fields === undefined) return '';
     const bindings = this.objects.where('binding', 'view', view);
+    const own = this.plainPlans.get(String(fields.resolver)).get(String(fields['time-zone'] ?? ''));
+    if (bindings.length === 0) return own;
     const placed = bindings.map(({ policy, when, priority }) => JSON.stringify([policy, when, priority]));
-    return JSON.stringify([fields.resolver, fields['time-zone']]) + placed.sort().join('');
+    return own + placed.sort().join('');
   }
 
   inputsOf(view: string): ViewInputs {

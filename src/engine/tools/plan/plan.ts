@@ -13,7 +13,7 @@ import type { QuerySource, ReplayReport } from '../replay/replay.js';
 import { changesSince, type PlannedChange } from './changes.js';
 import { type Preview, previewOf } from './preview.js';
 import { stepsTowards } from './steps.js';
-import { type WantedState, wantedId } from './wanted.js';
+import { WantedState } from './wanted.js';
 
 const UNKNOWN_SECRETS = 'secrets, which need the role write: each one in the files shows as changed';
 
@@ -61,7 +61,7 @@ async function planSteps(
       throw error;
     }
   });
-  const preview = previewOf(change, (object: DumpedObject) => wanted?.get(wantedId(object))?.source);
+  const preview = previewOf(change, (object: DumpedObject) => wanted?.objects[wanted.indexOf(object)]?.source);
   const changes = changesSince(contents, revision, sampleSize);
   const assertions = await brokenAssertions(scratch.table.configuration.store);
   const report = { revision, changes, ...preview, assertions };
@@ -80,9 +80,11 @@ export async function makePlan(
   try {
     const { store } = scratch.table.configuration;
     store.contents.objects.rememberScans();
-    const wanted = 'size' in goal ? goal : undefined;
+    const wanted = goal instanceof WantedState ? goal : undefined;
     const steps =
-      'size' in goal ? store.read((contents) => stepsTowards(contents, goal)) : goal.map((step) => ({ step }));
+      goal instanceof WantedState
+        ? store.read((contents) => stepsTowards(contents, goal))
+        : goal.map((step) => ({ step }));
     const report = await planSteps(scratch, steps, options, wanted);
     const hasPlaceholders = store.state.get(SECRETS_HIDDEN) !== undefined;
     const unexamined = [...report.unexamined, ...(hasPlaceholders ? [UNKNOWN_SECRETS] : [])];

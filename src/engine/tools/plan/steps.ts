@@ -8,7 +8,7 @@ import { objectTypes } from '../../schema/registry.js';
 import type { Contents } from '../../store/connection.js';
 import type { DumpedObject } from '../dumped.js';
 import type { SourcedStep } from '../load/text-transaction.js';
-import { type WantedState, wantedId } from './wanted.js';
+import type { WantedState } from './wanted.js';
 
 const NODE_TYPES = new Set(objectTypes.flatMap(({ name }) => nodeTypeOf(name) ?? []));
 
@@ -20,7 +20,7 @@ class ManagedPart {
   private readonly lists = new Map<string, Set<string>>();
 
   constructor(wanted: WantedState) {
-    for (const { type, layer, fields } of wanted.values()) {
+    for (const { type, layer, fields } of wanted.objects) {
       // A layer object is not in any layer, so a file for one layer may declare it without taking over the operator's.
       if (type !== layerObject) this.layers.add(layer);
       if (type.name === 'feed') this.feeds.push({ name: String(fields.name), fields, layer });
@@ -75,16 +75,16 @@ function removal(stored: DumpedObject, managed: ManagedPart): Step | undefined {
 export function stepsTowards(contents: Contents, wanted: WantedState): SourcedStep[] {
   const managed = new ManagedPart(wanted);
   const steps: SourcedStep[] = [];
-  const present = new Set<DumpedObject>();
+  const isPresent = new Uint8Array(wanted.objects.length);
   for (const stored of storedObjects(contents, managed)) {
-    const object = wanted.get(wantedId(stored));
-    if (object !== undefined) present.add(object);
+    const index = wanted.indexOf(stored);
+    const object = index < 0 ? undefined : wanted.objects[index];
+    if (object !== undefined) isPresent[index] = 1;
     if (object !== undefined && isSame(object, stored)) continue;
     const step = object === undefined ? removal(stored, managed) : { put: toDumpTable(object) };
     if (step !== undefined) steps.push({ step: { expect: toDumpTable(stored) } }, { step, source: object?.source });
   }
-  for (const object of wanted.values()) {
-    if (present.has(object)) continue;
+  for (const object of wanted.objects.filter((_, index) => !isPresent[index])) {
     const put = toDumpTable(object);
     // An entry that someone else adds meanwhile is no conflict, and there may be millions.
     if (entryKindOfNode(object.type.name) === undefined) steps.push({ step: { absent: put } });
@@ -95,7 +95,7 @@ export function stepsTowards(contents: Contents, wanted: WantedState): SourcedSt
 
 /** Most fields are plain text, which needs no deep comparison. */
 function isSame({ fields: left }: DumpedObject, { fields: right }: DumpedObject): boolean {
-  const names = Object.keys(left);
-  const isEqual = (name: string): boolean => left[name] === right[name] || isDeepStrictEqual(left[name], right[name]);
-  return names.length === Object.keys(right).length && names.every(isEqual);
+  for (const name in left) if (left[name] !== right[name] && !isDeepStrictEqual(left[name], right[name])) return false;
+  for (const name in right) if (left[name] === undefined) return false;
+  return true;
 }

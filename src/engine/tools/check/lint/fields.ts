@@ -1,5 +1,7 @@
 import { finalAction, testsIn } from '../../../config/checks/policy-reading.js';
+import { Named } from '../../../policy/slots.js';
 import { policyObject, ratelimiterObject } from '../../../schema/objects/policy.js';
+import { objectType } from '../../../schema/registry.js';
 import type { DumpedObject } from '../../dumped.js';
 import type { Inventory, LintFinding } from './inventory.js';
 
@@ -17,7 +19,11 @@ export function* idleFieldsOf(subject: DumpedObject): Generator<LintFinding> {
 }
 
 export function* idleFields(inventory: Inventory): Generator<LintFinding> {
-  for (const subject of inventory.objects) yield* idleFieldsOf(subject);
+  const clamps = new Named((type) => Object.values(objectType(type).fields).some(({ clamp }) => clamp !== undefined));
+  for (const subject of inventory.objects) {
+    const { type, fields } = subject;
+    if (clamps.get(type.name) || type.warnings(fields).length > 0) yield* idleFieldsOf(subject);
+  }
 }
 
 export function* idleObjects(inventory: Inventory): Generator<LintFinding> {

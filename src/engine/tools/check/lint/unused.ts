@@ -1,8 +1,8 @@
 import type { Table } from '../../../base/value.js';
+import { Named } from '../../../policy/slots.js';
 import type { ObjectType } from '../../../schema/object.js';
 import { bindingObject, policyObject } from '../../../schema/objects/policy.js';
 import type { ObjectName } from '../../../store/objects.js';
-import type { DumpedObject } from '../../dumped.js';
 import type { Inventory, LintFinding } from './inventory.js';
 import { policiesByStage } from './stages.js';
 
@@ -27,15 +27,15 @@ function referencesOf(type: ObjectType, fields: Table): readonly ObjectName[] {
 }
 
 export function* unusedObjects(inventory: Inventory): Generator<LintFinding> {
-  const used = new Set<DumpedObject | undefined>();
+  const used = new Named(() => new Set<string>());
   for (const { type, fields, references } of inventory.objects) {
     // A binding refers to its view, but only a view-selector sends queries to a view.
     if (type === bindingObject) continue;
-    for (const reference of references ?? referencesOf(type, fields))
-      used.add(inventory.find(reference.type, reference.key));
+    for (const reference of references ?? referencesOf(type, fields)) used.get(reference.type).add(reference.key);
   }
   for (const subject of inventory.objects) {
-    if (!PASSIVE_TYPES.has(subject.type.name) || used.has(subject)) continue;
+    const { type, fields } = subject;
+    if (!PASSIVE_TYPES.has(type.name) || used.get(type.name).has(type.keyOf(fields))) continue;
     const message = subject.type.name === 'view' ? 'is unused: no view-selector leads to it' : 'is unused';
     yield { code: 'unused', subject, message };
   }

@@ -25,6 +25,8 @@ export class Devices {
 
   /** The devices that have a node in the view before or in the view after, in order of signature. */
   of(views: readonly [string, string]): DeviceSample[] {
+    const { before, after } = this.sides;
+    if (before.objects.ofType('device-node').size + after.objects.ofType('device-node').size === 0) return [];
     const lists = new Map<string, [string, string]>();
     for (const [index, { objects }] of this.sides.both.entries()) {
       for (const { identifier, list } of objects.where('device-node', 'view', views[index]).toSorted(byList)) {
@@ -34,9 +36,9 @@ export class Devices {
       }
     }
     const samples = new Map<string, DeviceSample>();
-    for (const [identifier, [before, after]] of lists) {
-      const signature = JSON.stringify([before, after, this.named.has(identifier) ? identifier : '']);
-      if (!samples.has(signature)) samples.set(signature, { identifier, signature, isChanged: before !== after });
+    for (const [identifier, [was, is]] of lists) {
+      const signature = JSON.stringify([was, is, this.named.has(identifier) ? identifier : '']);
+      if (!samples.has(signature)) samples.set(signature, { identifier, signature, isChanged: was !== is });
     }
     return [...samples.values()].sort((left, right) => (left.signature < right.signature ? -1 : 1));
   }

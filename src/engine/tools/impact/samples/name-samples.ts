@@ -82,6 +82,16 @@ export class NameSampler {
     if (!skip(this.bytes, NAME_START, written)) this.addWritten(written, false, counts);
   }
 
+  /**
+   * Counts this many more names, with their subdomains, in the set of this key. The caller knows that they belong
+   * there, which saves testing each.
+   */
+  countLike(key: Buffer, start: number, end: number, count: number): void {
+    const sample = this.sampleAt(NAME_START, this.writeKey(key, start, end));
+    sample.names += count;
+    sample.domains += count;
+  }
+
   /** Also tries the ancestors of the last name. A name in a policy zone stops wildcards from covering those. */
   addAncestors(): void {
     const { bytes } = this;

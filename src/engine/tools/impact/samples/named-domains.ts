@@ -96,6 +96,38 @@ export class NamedDomains {
       .map(([name, roles]) => [name, isSpelled(roles)]);
   }
 
+  /**
+   * Looks at the end of a list's key. True only if `compile`'s test gives the same for it as for every other key for
+   * which this is true: no named domain has its top-level label.
+   */
+  strangerTest(): (key: Uint8Array, start: number, end: number) => boolean {
+    const endings = this.endings();
+    // An escape is at most four characters long, so without one here the last two characters stand for themselves.
+    return (key, start, end) => {
+      if (
+        end - start < 6 ||
+        end - start > 200 ||
+        key[end - 2] === DOT ||
+        endings[endingOf(key[end - 1], key[end - 2])] === 1
+      )
+        return false;
+      return (
+        key[end - 2] !== BACKSLASH &&
+        key[end - 3] !== BACKSLASH &&
+        key[end - 4] !== BACKSLASH &&
+        key[end - 5] !== BACKSLASH
+      );
+    };
+  }
+
+  /** Most names of a large list end in none of the top-level labels that occur here, which two letters show. */
+  private endings(): Uint8Array {
+    const endings = new Uint8Array(0x10000);
+    for (const name of this.roles.keys())
+      endings[endingOf(name.charCodeAt(name.length - 2), name.charCodeAt(name.length - 3))] = 1;
+    return endings;
+  }
+
   /** Tells a name by its closest named ancestor, and by whether it is that ancestor, its `www` or something else. */
   compile(): NameTest {
     const numbers = new Map<string, number>();
@@ -109,11 +141,7 @@ export class NamedDomains {
       numberOf.set(name, numbers.get(text) ?? 0);
     }
     const table = new NameTable(numberOf);
-    // Most names of a large list end in none of the top-level labels that occur here, which two letters show.
-    const endings = new Uint8Array(0x10000);
-    const endingOf = (last: number, before: number): number => (before << 8) | last;
-    for (const name of numberOf.keys())
-      endings[endingOf(name.charCodeAt(name.length - 2), name.charCodeAt(name.length - 3))] = 1;
+    const endings = this.endings();
     const ofRoot = 3 * (numberOf.get(ROOT) ?? 0);
     return (bytes, start, end) => {
       const isDeep = end - start > MAX_WWW_LENGTH;
@@ -129,9 +157,13 @@ export class NamedDomains {
   }
 }
 
-const W = 0x77;
+const [W, DOT, BACKSLASH] = [0x77, 0x2e, 0x5c];
 /** The length of the name `www`. */
 const MAX_WWW_LENGTH = 5;
+
+function endingOf(last: number, before: number): number {
+  return (before << 8) | last;
+}
 
 function isWildcard(name: WireName): boolean {
   return name.startsWith('\x01*');

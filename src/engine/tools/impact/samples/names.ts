@@ -125,12 +125,13 @@ export function namesToTry(sides: Sides, inputs: NameInputs, budget: ImpactBudge
     ...inputs.rules.flatMap(({ list }) => sides.source.recordsOf('rule-list', list).flat()),
   ];
   const spelled = named.names();
+  const tellsSubdomains =
+    ruleTests.length > 0 || [...lists.values()].some((matches) => matches.size > 1 || !matches.has('subdomain'));
   const sampler = new NameSampler(
     {
       tests,
       ruleTests,
-      tellsSubdomains:
-        ruleTests.length > 0 || [...lists.values()].some((matches) => matches.size > 1 || !matches.has('subdomain')),
+      tellsSubdomains,
       tellsWww: usedBy('exact-or-www').length > 0,
       freshLabel: freshLabelFor((label) =>
         [...spelled.map(([name]) => name), ...chunks].some((text) => text.includes(label)),
@@ -146,10 +147,21 @@ export function namesToTry(sides: Sides, inputs: NameInputs, budget: ImpactBudge
   for (const [list, matches] of lists) {
     if (matches.size === 1 && matches.has('first-label')) continue;
     const isAllActive = holdsOnlyActiveRecords(sides, list);
+    // Where one list is all that tells names apart, its entries outside the named domains are all in one set.
+    const isStranger = lists.size === 1 && !tellsSubdomains ? named.strangerTest() : undefined;
+    let model: Buffer | undefined;
+    let alike = 0;
     sides.visitRecords('name-list', list, ({ bytes, header, keyStart, keyEnd }, isRepeat) => {
       below = isAllActive && !(header & INERT) ? list : undefined;
-      if (!isRepeat) sampler.addKey(bytes, keyStart, keyEnd, wasVisited);
+      if (isRepeat) return;
+      if (below !== undefined && isStranger?.(bytes, keyStart, keyEnd)) {
+        if (model !== undefined) return void alike++;
+        model = bytes.subarray(keyStart, keyEnd);
+      }
+      sampler.addKey(bytes, keyStart, keyEnd, wasVisited);
     });
+    below = list;
+    if (model !== undefined) sampler.countLike(model, 0, model.length, alike);
     below = undefined;
     for (const { simulator } of sides.versionsOf('name-list', list)) {
       const version = simulator.lists.nameList(list);

@@ -2,10 +2,12 @@ import {
   type Address,
   formatAddress,
   formatNetwork,
+  isIpv4,
   type Network,
   parseAddress,
   parseNetwork,
 } from '../../../dns/address.js';
+import { readWord } from '../../../policy/views/route.js';
 
 /** Addresses as numbers, with IPv4 mapped into IPv6. `end` is the first that is not part of it. */
 export interface AddressRange {
@@ -13,13 +15,25 @@ export interface AddressRange {
   readonly end: bigint;
 }
 
+const IPV4_START = 0xffff_0000_0000;
+const IPV4_SIZE = 2 ** 32;
+
 function numberOf(address: Address): bigint {
-  const view = new DataView(address.buffer, address.byteOffset, 16);
-  return (view.getBigUint64(0) << 64n) | view.getBigUint64(8);
+  if (isIpv4(address)) return BigInt(IPV4_START + (readWord(address, 12) >>> 0));
+  let number = 0n;
+  for (let at = 0; at < 16; at += 4) number = (number << 32n) | BigInt(readWord(address, at) >>> 0);
+  return number;
 }
 
 export function addressOfNumber(number: bigint): Address {
   const address = new Uint8Array(16);
+  // Plain numbers hold an IPv4 address exactly, and are much faster.
+  const ipv4 = Number(number) - IPV4_START;
+  if (ipv4 >= 0 && ipv4 < IPV4_SIZE) {
+    address[10] = address[11] = 0xff;
+    for (let octet = 0; octet < 4; octet++) address[12 + octet] = ipv4 >>> (24 - 8 * octet);
+    return address;
+  }
   for (let word = 3, rest = number; word >= 0 && rest > 0n; word--, rest >>= 32n) {
     const value = Number(rest & 0xffffffffn);
     for (let octet = 0; octet < 4; octet++) address[4 * word + octet] = value >>> (24 - 8 * octet);
@@ -27,9 +41,11 @@ export function addressOfNumber(number: bigint): Address {
   return address;
 }
 
+const SIZES = Array.from({ length: 129 }, (_, prefixLength) => 1n << BigInt(128 - prefixLength));
+
 export function rangeOfNetwork({ address, prefixLength }: Network): AddressRange {
   const start = numberOf(address);
-  return { start, end: start + (1n << BigInt(128 - prefixLength)) };
+  return { start, end: start + SIZES[prefixLength] };
 }
 
 export const ALL_ADDRESSES = rangeOfNetwork(parseNetwork('::/0'));
@@ -54,7 +70,8 @@ export class Boundaries {
     const all = [IPV4.start, IPV4.end];
     for (const network of networks) {
       const { start, end } = rangeOfNetwork(network);
-      all.push(start, end);
+      if (start !== all[all.length - 1]) all.push(start);
+      all.push(end);
     }
     this.sorted = all.sort(compare).filter((number, index) => number !== all[index - 1]);
   }
@@ -81,6 +98,13 @@ export function exampleOf(ranges: readonly AddressRange[]): Address {
   const usual = EXAMPLES.find((number) => candidates.some(({ start, end }) => start <= number && number < end));
   const { start, end } = candidates[0];
   return addressOfNumber(usual ?? (end - start > 1n && start % 2n === 0n ? start + 1n : start));
+}
+
+/** Adds a range that comes after all the others. It joins the last one if the two touch and are of one family. */
+export function appendRange(ranges: AddressRange[], range: AddressRange): void {
+  const last = ranges[ranges.length - 1];
+  if (last.end !== range.start || isIpv4Range(last) !== isIpv4Range(range)) ranges.push(range);
+  else ranges[ranges.length - 1] = { start: last.start, end: range.end };
 }
 
 export function mergeRanges(ranges: readonly AddressRange[]): AddressRange[] {

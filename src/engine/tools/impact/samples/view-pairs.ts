@@ -9,16 +9,17 @@ import {
   parseAddress,
 } from '../../../dns/address.js';
 import { DNS_PORT } from '../../../dns/constants.js';
-import { type ViewSelectorConfig, viewSelectorObject } from '../../../schema/objects/view.js';
+import { criteriaOf, type RouteCriteria } from '../../../policy/views/route.js';
 import { type ImpactBudget, WORK } from '../budget.js';
 import type { ViewInputs } from '../inputs.js';
 import type { Sides } from '../sides.js';
 import { AddressTests } from './address-tests.js';
-import type { Devices } from './devices.js';
+import type { DeviceSample, Devices } from './devices.js';
 import {
   type AddressRange,
   ALL_ADDRESSES,
   addressOfNumber,
+  appendRange,
   Boundaries,
   isIpv4Range,
   mergeRanges,
@@ -47,10 +48,10 @@ export const LOOPBACKS = ['127.0.0.1', '::1'].map(parseAddress);
 const PORTS = 0x10000;
 
 /** One local address and port for each way in which view-selectors and policies can tell them apart. Loopback is first. */
-function destinationsToTry(sides: Sides, selectors: readonly ViewSelectorConfig[], budget: ImpactBudget): Endpoint[] {
+function destinationsToTry(sides: Sides, selectors: readonly RouteCriteria[], budget: ImpactBudget): Endpoint[] {
   const tests = new AddressTests(sides, budget);
   const portsByAddress = new Map<string, Set<number>>();
-  for (const { 'destination-address': destination } of selectors) {
+  for (const { destination } of selectors) {
     if (destination === undefined) continue;
     const text = formatAddress(destination.address);
     if (!portsByAddress.has(text)) tests.addAcl([{ network: networkOf(destination.address, 128), negated: false }]);
@@ -72,13 +73,13 @@ function destinationsToTry(sides: Sides, selectors: readonly ViewSelectorConfig[
   });
 }
 
-/** One source port for each way in which the masks and port ranges of view-selectors can come out. */
-function portsToTry(selectors: readonly ViewSelectorConfig[]): number[] {
+/** One source port for each way in which the masks and port ranges of view-selectors can come out. 0 is first. */
+function portsToTry(selectors: readonly RouteCriteria[]): number[] {
   const isEdge = new Uint8Array(PORTS + 1);
   const masks = new Set([0]);
-  for (const { 'source-ports': range, 'source-port-mask': mask } of selectors) {
+  for (const { sourcePorts: range, portMask: mask } of selectors) {
     if (range !== undefined) isEdge[range.start] = isEdge[range.start + range.length] = 1;
-    masks.add(mask ?? 0);
+    if (mask !== undefined) masks.add(mask);
   }
   if (!isEdge.includes(1)) return [0];
   const pieceOf = new Uint16Array(PORTS);
@@ -89,14 +90,14 @@ function portsToTry(selectors: readonly ViewSelectorConfig[]): number[] {
   return [...ports.values()].sort((left, right) => left - right);
 }
 
-function hasPortRule(selector: ViewSelectorConfig): boolean {
-  return (selector['source-port-mask'] ?? selector['source-ports-prefix']) !== undefined;
+function hasPortRule(selector: RouteCriteria): boolean {
+  return (selector.portMask ?? selector.portPrefix) !== undefined;
 }
 
 /** A port rule cuts the client's address to a prefix before it is matched, which adds edges. */
-function* sourceNetworks(selectors: readonly ViewSelectorConfig[]): Generator<Network> {
-  const prefixes = new Set(selectors.flatMap((selector) => selector['source-ports-prefix'] ?? []));
-  for (const { 'source-address': source, 'source-ports': ports } of selectors) {
+function* sourceNetworks(selectors: readonly RouteCriteria[]): Generator<Network> {
+  const prefixes = new Set(selectors.filter(hasPortRule).flatMap(({ portPrefix }) => portPrefix ?? []));
+  for (const { source, sourcePorts: ports } of selectors) {
     if (source === undefined) continue;
     yield source;
     if (ports !== undefined)
@@ -108,6 +109,10 @@ function* sourceNetworks(selectors: readonly ViewSelectorConfig[]): Generator<Ne
 class PairFinder {
   readonly pairs = new Map<string, ViewPair | undefined>();
   private readonly isEveryViewChanged: boolean;
+  /** The views whose fields or bindings change. */
+  private readonly changedViews = new Set<unknown>();
+  /** The latest pair without devices. Neighbouring clients mostly have the same. */
+  private last?: { readonly plans: readonly string[]; readonly pair: ViewPair | undefined };
 
   constructor(
     private readonly sides: Sides,
@@ -117,12 +122,30 @@ class PairFinder {
       JSON.stringify(objects.where('binding', 'view', undefined)),
     );
     this.isEveryViewChanged = before !== after || sides.isChanged(idOf({ type: 'server', key: '' }));
+    for (const { type, key } of sides.source.change.objects) {
+      if (type === 'view') this.changedViews.add(key);
+      if (type === 'binding') for (const { objects } of sides.both) this.changedViews.add(objects.get(type, key)?.view);
+    }
   }
 
   find(views: readonly [string, string]): ViewPair | undefined {
     const { before, after } = this.sides;
-    const plans = [before.inputs.planOf(views[0]), after.inputs.planOf(views[1])];
+    const earlier = before.inputs.planOf(views[0]);
+    const isSameView = views[0] === views[1] && !this.changedViews.has(views[0]);
+    const plans = [earlier, isSameView ? earlier : after.inputs.planOf(views[1])];
     const devices = this.devices.of(views);
+    if (devices.length > 0) return this.pairOf(views, plans, devices);
+    if (this.last === undefined || this.last.plans[0] !== plans[0] || this.last.plans[1] !== plans[1])
+      this.last = { plans, pair: this.pairOf(views, plans, devices) };
+    return this.last.pair;
+  }
+
+  private pairOf(
+    views: ViewPair['views'],
+    plans: readonly string[],
+    devices: readonly DeviceSample[],
+  ): ViewPair | undefined {
+    const { before, after } = this.sides;
     const key = `${plans[0]}\n${plans[1]}\n${devices.map(({ signature }) => signature).join('\n')}`;
     if (this.pairs.has(key)) return this.pairs.get(key);
     const inputs = [before.inputs.inputsOf(views[0]), after.inputs.inputsOf(views[1])] as const;
@@ -139,24 +162,28 @@ class PairFinder {
 
 /** Splits all clients by the views that the real view-selectors give them. */
 export function findViewPairs(sides: Sides, devices: Devices, budget: ImpactBudget): ViewPair[] {
-  const stored = new Set(sides.both.flatMap(({ objects }) => [...objects.ofType('view-selector').values()]));
-  const selectors = Array.from(stored, (fields) => viewSelectorObject.decode(fields));
+  const selectors: RouteCriteria[] = [];
+  for (const { objects } of [sides.source.whole, sides.source.change])
+    for (const { type, fields } of objects) if (type === 'view-selector' && fields) selectors.push(criteriaOf(fields));
   const destinations = destinationsToTry(sides, selectors, budget);
   const ports = portsToTry(selectors);
   const byPort = mergeRanges(
-    selectors
-      .filter(hasPortRule)
-      .map(({ 'source-address': source }) => (source ? rangeOfNetwork(source) : ALL_ADDRESSES)),
+    selectors.filter(hasPortRule).map(({ source }) => (source ? rangeOfNetwork(source) : ALL_ADDRESSES)),
   );
+  const keyed = destinations.map((destination, index) => ({
+    destination,
+    keys: ports.map((port) => `${index} ${port}`),
+  }));
+  const byFamily = [false, true].map((ipv4) => keyed.filter(({ destination }) => isIpv4(destination.address) === ipv4));
   const finder = new PairFinder(sides, devices);
   let next = 0;
   for (const range of new Boundaries(sourceNetworks(selectors)).split(ALL_ADDRESSES)) {
     while (next < byPort.length && byPort[next].end <= range.start) next++;
     const usesPorts = next < byPort.length && byPort[next].start <= range.start;
     const clientAddress = addressOfNumber(range.start);
-    for (const [index, destination] of destinations.entries()) {
-      if (isIpv4(destination.address) !== isIpv4Range(range)) continue;
-      for (const port of usesPorts ? ports : [0]) {
+    for (const { destination, keys } of byFamily[Number(isIpv4Range(range))]) {
+      for (let index = 0; index < (usesPorts ? ports.length : 1); index++) {
+        const port = ports[index];
         budget.spend(WORK.address);
         const ends = {
           clientAddress,
@@ -168,9 +195,9 @@ export function findViewPairs(sides: Sides, devices: Devices, budget: ImpactBudg
         const pair = finder.find(views);
         if (pair === undefined) continue;
         pair.viewNames.add(views[1] || views[0]);
-        const key = `${index} ${port}`;
-        if (pair.groups.has(key)) pair.groups.get(key)?.ranges.push(range);
-        else pair.groups.set(key, { destination, port, ranges: [range] });
+        const group = pair.groups.get(keys[index]);
+        if (group === undefined) pair.groups.set(keys[index], { destination, port, ranges: [range] });
+        else appendRange(group.ranges, range);
       }
     }
   }
