@@ -1,31 +1,27 @@
 // The Linux system calls that Node 20 lacks: batched UDP above all. No DNS logic lives here.
-// A call that fails returns minus errno. src/engine/net/native.ts declares each function and the layout of a batch.
-#define _GNU_SOURCE
-#define NAPI_VERSION 8
-#include <errno.h>
+// src/engine/net/native.ts declares each function and the layout of a batch.
+// This is the one file to compile. It includes the others.
+#include "common.h"
+#include "poller.c"
+#include "streams.c"
+#include "tls.c"
+
 #include <fcntl.h>
 #include <linux/capability.h>
 #include <linux/rtnetlink.h>
 #include <linux/sock_diag.h>
 #include <malloc.h>
-#include <netinet/in.h>
-#include <node_api.h>
 #include <poll.h>
 #include <signal.h>
 #include <stddef.h>
-#include <stdlib.h>
-#include <string.h>
 #include <sys/prctl.h>
 #include <sys/resource.h>
-#include <sys/socket.h>
 #include <sys/syscall.h>
 #include <sys/un.h>
-#include <unistd.h>
 #include <uv.h>
 
 #define BATCH_SLOTS 64
 #define PAYLOAD_SIZE 4096
-#define MAX_ARGUMENTS 5
 
 typedef struct {
   int32_t length, port, scope, unused;
@@ -37,12 +33,6 @@ typedef struct {
   slot_header headers[BATCH_SLOTS];
   uint8_t payloads[BATCH_SLOTS][PAYLOAD_SIZE + 64];
 } batch;
-
-typedef union {
-  struct sockaddr any;
-  struct sockaddr_in v4;
-  struct sockaddr_in6 v6;
-} endpoint;
 
 typedef struct {
   struct mmsghdr messages[BATCH_SLOTS];
@@ -60,46 +50,9 @@ typedef struct {
   int fd;
 } watcher;
 
-static const uint8_t MAPPED_PREFIX[12] = {[10] = 0xff, [11] = 0xff};
-
-static napi_value number(napi_env env, int value) {
-  napi_value result;
-  napi_create_int32(env, value, &result);
-  return result;
-}
-
-static napi_value or_errno(napi_env env, long result) { return number(env, result < 0 ? -errno : (int)result); }
-
-static int integer(napi_env env, napi_value value) {
-  int32_t result = -1;
-  napi_get_value_int32(env, value, &result);
-  return result;
-}
-
-// NULL unless the value is a typed array of at least `needed` bytes.
-static void *bytes(napi_env env, napi_value value, size_t needed, size_t *length) {
-  void *data;
-  size_t size;
-  if (napi_get_typedarray_info(env, value, NULL, &size, &data, NULL, NULL) != napi_ok || size < needed) return NULL;
-  if (length) *length = size;
-  return data;
-}
-
 static batch *batch_in(napi_env env, napi_value value) {
   void *data = bytes(env, value, sizeof(batch), NULL);
   return (uintptr_t)data % _Alignof(batch) == 0 ? data : NULL;
-}
-
-#define ARGUMENTS                     \
-  size_t argc = MAX_ARGUMENTS;        \
-  napi_value argv[MAX_ARGUMENTS];     \
-  napi_get_cb_info(env, info, &argc, argv, NULL, NULL)
-
-static int is_v4(const uint8_t *address) { return memcmp(address, MAPPED_PREFIX, 12) == 0; }
-
-static void map_v4(uint8_t *address, const struct in_addr *v4) {
-  memcpy(address, MAPPED_PREFIX, 12);
-  memcpy(address + 12, v4, 4);
 }
 
 static socklen_t make_endpoint(endpoint *to, const uint8_t *address, int port, int scope) {
@@ -112,8 +65,6 @@ static socklen_t make_endpoint(endpoint *to, const uint8_t *address, int port, i
   memcpy(&to->v6.sin6_addr, address, 16);
   return sizeof to->v6;
 }
-
-static int set_option(int fd, int level, int name, int value) { return setsockopt(fd, level, name, &value, sizeof value); }
 
 enum { SHARE_PORT = 1, REPORT_LOCAL_ADDRESS = 2, ERROR_QUEUE = 4 };
 
@@ -472,5 +423,8 @@ NAPI_MODULE_INIT() {
       {.utf8name = "releaseMemory", .method = release_memory},
   };
   napi_define_properties(env, exports, sizeof functions / sizeof *functions, functions);
+  export_poller(env, exports);
+  export_streams(env, exports);
+  export_tls(env, exports);
   return exports;
 }

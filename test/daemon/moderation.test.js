@@ -2,24 +2,45 @@ import assert from 'node:assert/strict';
 import { test } from 'node:test';
 import { Moderation } from '#dist/daemon/listeners/moderation.js';
 
-/** Whether the thread counts as busy after so many packets in each of twenty milliseconds. */
-function after(moderation, start, packets) {
-  let busy;
-  for (let time = start; time < start + 20; time++) busy = moderation.count(packets, time);
-  return busy;
+function startThread() {
+  let [time, cpuTime] = [1000, 0];
+  const moderation = new Moderation(() => cpuTime);
+  /** Whether the thread pauses after so many packets in each millisecond, which take that share of a core. */
+  const after = (packets, share, milliseconds = 40) => {
+    let pauses;
+    for (const end = time + milliseconds; time < end; time++) {
+      cpuTime += share;
+      pauses = moderation.count(packets, time);
+    }
+    return pauses;
+  };
+  return { moderation, after };
 }
 
 test('a thread pauses only while its rate is high', () => {
-  const moderation = new Moderation();
-  assert.equal(after(moderation, 1000, 40), false);
-  assert.equal(after(moderation, 1020, 60), true);
-  assert.equal(after(moderation, 1040, 5), false);
+  const { after } = startThread();
+  assert.equal(after(30, 1), false);
+  assert.equal(after(60, 1), true);
+  assert.equal(after(5, 0.1), false);
+});
+
+test('a thread with time to spare does not pause, whatever its rate', () => {
+  assert.equal(startThread().after(500, 0.8), false);
+});
+
+test('the pauses go on when they save time, until the rate falls or a trial shows that they are not needed', () => {
+  const { after } = startThread();
+  assert.equal(after(100, 1), true);
+  assert.equal(after(100, 0.6), true);
+  assert.equal(after(60, 0.6), false);
+  assert.equal(after(100, 1), true);
+  assert.equal(after(100, 0.6, 300), false);
 });
 
 test('a silence, or a clock that is set back, ends the pauses at once', () => {
   for (const next of [5000, 10]) {
-    const moderation = new Moderation();
-    assert.equal(after(moderation, 1000, 64), true);
+    const { moderation, after } = startThread();
+    assert.equal(after(64, 1), true);
     assert.equal(moderation.count(1, next), false);
   }
 });

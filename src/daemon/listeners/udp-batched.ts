@@ -1,5 +1,7 @@
+import { constants } from 'node:os';
 import { BATCH_SLOTS, Batch } from '../../engine/net/batch.js';
-import { checked, type Native, SocketFlag } from '../../engine/net/native.js';
+import { checked, Interest, type Native, SocketFlag } from '../../engine/net/native.js';
+import { type Pollable, poller } from '../../engine/net/poller.js';
 import { PENDING, type Peer, Protocol, type QueryHandler } from '../../engine/query/transport.js';
 import {
   CountingResponder,
@@ -9,10 +11,14 @@ import {
   type UdpListener,
   type UdpLosses,
 } from './listener.js';
-import { Moderation } from './moderation.js';
+import type { Moderation } from './moderation.js';
 
-/** After this many full batches the event loop gets a turn, for resolved queries and configuration changes. */
+/** After this many full batches, other sockets and the event loop get a turn. */
 const BATCHES_PER_TURN = 16;
+/** Each slot that is offered to the kernel must be prepared, so a read after a small batch offers only these. */
+const FEW_SLOTS = 8;
+const { EAGAIN } = constants.errno;
+const ARRIVALS = Interest.readable | Interest.edge;
 /** After a batch of this size the thread does not pause, since more packets are probably waiting. */
 const WORTHWHILE_BATCH = 16;
 
@@ -34,16 +40,16 @@ const responses = new Batch();
 const receiveState = new Uint32Array(2);
 
 /** One of the sockets that share a port, with many packets in each system call. */
-export class BatchedUdpListener implements UdpListener {
+export class BatchedUdpListener implements UdpListener, Pollable {
   fd: number;
   private readonly flags: number;
   private readonly peers: readonly SlotPeer[];
   private pending = new CountingResponder((peer, response) => this.queueLate(peer, response));
   /** Responses to requests that had to wait for recursion. */
   private readonly late = new Batch();
-  private readonly moderation = new Moderation();
   private lateCount = 0;
-  private watcher?: object;
+  private slotsToOffer = FEW_SLOTS;
+  private isReading = true;
   private isOpen = true;
   private dropsCounted = 0;
 
@@ -52,6 +58,7 @@ export class BatchedUdpListener implements UdpListener {
     listener: Listener,
     private readonly handler: QueryHandler,
     private readonly losses: UdpLosses,
+    private readonly moderation: Moderation,
   ) {
     const wildcard = isWildcard(listener);
     this.flags = SocketFlag.sharePort | (wildcard ? SocketFlag.reportLocalAddress : 0);
@@ -66,7 +73,7 @@ export class BatchedUdpListener implements UdpListener {
     this.peers = requests.slots.map(
       (slot) => new SlotPeer(slot.remote, wildcard ? slot.local : listener.address, listener.port),
     );
-    this.watcher = native.watch(this.fd, () => this.onReadable());
+    poller.add(this.fd, this, ARRIVALS);
   }
 
   drain(): Promise<void> {
@@ -86,16 +93,13 @@ export class BatchedUdpListener implements UdpListener {
     if (!this.isOpen) return;
     this.sendLate();
     this.countDrops();
-    this.native.close(this.watcher ?? this.native.watch(this.fd, () => {}));
+    poller.close(this.fd);
     this.isOpen = false;
   }
 
-  /** Closing the watcher closes its descriptor, so the late responses go out through a duplicate. */
   stopReading(): void {
-    if (!this.watcher || !this.isOpen) return;
-    this.fd = checked(this.native.duplicate(this.fd));
-    this.native.close(this.watcher);
-    this.watcher = undefined;
+    if (this.isOpen) this.native.pollFor(this.fd, Interest.edge);
+    this.isReading = false;
   }
 
   private queueLate(peer: Peer, response: Uint8Array): void {
@@ -117,17 +121,23 @@ export class BatchedUdpListener implements UdpListener {
     if (refused !== 0) this.losses.failedSends += refused < 0 ? count : refused;
   }
 
-  private onReadable(): void {
+  onReady(): void {
+    if (!this.isReading) return;
     for (let round = 0; round < BATCHES_PER_TURN; round++) {
-      const count = this.native.receive(this.fd, requests.bytes, BATCH_SLOTS, this.flags);
-      if (count <= 0) return;
+      const offered = this.slotsToOffer;
+      const count = this.native.receive(this.fd, requests.bytes, offered, this.flags);
+      if (count === -EAGAIN) return;
+      if (count <= 0) continue;
       const now = Date.now();
       this.answer(count, now);
-      const busy = this.moderation.count(count, now);
-      if (count === BATCH_SLOTS) continue;
-      if (busy && count < WORTHWHILE_BATCH) this.moderation.pause();
+      const isSaturated = this.moderation.count(count, now);
+      this.slotsToOffer = isSaturated || count >= FEW_SLOTS / 2 ? BATCH_SLOTS : FEW_SLOTS;
+      if (count === offered) continue;
+      if (isSaturated && count < WORTHWHILE_BATCH) this.moderation.pause();
       return;
     }
+    // Packets still wait. This has the socket reported again.
+    this.native.pollFor(this.fd, ARRIVALS);
   }
 
   private answer(count: number, now: number): void {
@@ -157,6 +167,7 @@ export class BatchedUdpListener implements UdpListener {
         answered++;
       } else if (length === PENDING) {
         pending.add();
+        poller.giveTurn();
       }
     }
     if (answered > 0) this.send(responses, answered);

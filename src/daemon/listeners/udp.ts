@@ -1,14 +1,16 @@
 import { messageOf } from '../../engine/base/errors.js';
 import type { NamedSocket } from '../../engine/net/handed-sockets.js';
-import { native } from '../../engine/net/native.js';
+import { native, requireNative } from '../../engine/net/native.js';
 import type { QueryHandler } from '../../engine/query/transport.js';
 import { describeListener, type Listener, type UdpListener, type UdpLosses } from './listener.js';
+import { Moderation } from './moderation.js';
 import { BatchedUdpListener } from './udp-batched.js';
 
 /** One thread's UDP sockets. */
 export class UdpListeners {
   private readonly open = new Map<string, UdpListener>();
   private readonly losses: UdpLosses = { failedSends: 0, receiveDrops: 0 };
+  private readonly moderation = new Moderation(() => requireNative().threadTime());
 
   constructor(private readonly handler: QueryHandler) {}
 
@@ -52,7 +54,7 @@ export class UdpListeners {
   }
 
   private async bind(listener: Listener): Promise<UdpListener> {
-    if (native) return new BatchedUdpListener(native, listener, this.handler, this.losses);
+    if (native) return new BatchedUdpListener(native, listener, this.handler, this.losses, this.moderation);
     const { PortableUdpListener } = await import('./udp-portable.js');
     return PortableUdpListener.open(listener, this.handler, this.losses);
   }

@@ -6,6 +6,12 @@ import { messageOf } from '../base/errors.js';
 
 export const SocketFlag = { sharePort: 1, reportLocalAddress: 2, errorQueue: 4 } as const;
 
+/** What `pollFor` waits for. With `edge` a socket is reported once for each arrival, and not for as long as data waits. */
+export const Interest = { none: 0, readable: 1, writable: 2, edge: 4 } as const;
+
+/** Flags that `decrypt` reports. */
+export const TlsState = { secure: 1, http2: 2, ended: 4, failed: 8 } as const;
+
 /** `native/system.c`. A negative result is minus errno. */
 export interface Native {
   open(address: Uint8Array, port: number, scope: number, flags: number, bufferSize: number): number;
@@ -23,6 +29,48 @@ export interface Native {
   /** Calls back when the socket can be read. Pass the result to `close`, which also closes the socket. */
   watch(fd: number, onReadable: () => void): object;
   close(watcher: object): void;
+  /** Once for each thread. `onReady` gets the number of descriptors that it finds in `ready`, which holds 64. */
+  startPoller(ready: Uint8Array, onReady: (count: number) => void): number;
+  /** The first call gives the descriptor to the poller. It is closed by `closePolled`, or when the thread ends. */
+  pollFor(fd: number, interest: number): number;
+  closePolled(fd: number): number;
+  /** Inside `onReady`: waits up to so long for more descriptors. Returns 0 as soon as the event loop has work. */
+  pollAgain(milliseconds: number): number;
+  /** The CPU time of this thread, in milliseconds. */
+  threadTime(): number;
+  /** Returns a connection's descriptor. Writes its remote and its local end, each 16 bytes of address and 2 of port. */
+  accept(fd: number, ends: Uint8Array): number;
+  read(fd: number, into: Uint8Array): number;
+  /** Returns how many bytes the kernel took. */
+  write(fd: number, bytes: Uint8Array, start: number, end: number): number;
+  /**
+   * The first three are texts that end in a zero byte, and `ticketKeys` has 80 bytes. `http` is 1 to offer the two
+   * versions of HTTP, and 0 for DoT. Nothing comes back if OpenSSL refuses an argument, or this Node does not export it.
+   */
+  createTlsContext(
+    pem: Uint8Array,
+    ciphers: Uint8Array,
+    tls13Ciphers: Uint8Array,
+    ticketKeys: Uint8Array,
+    leastVersion: number,
+    http: number,
+  ): object | undefined;
+  /** Makes a descriptor of the poller the server side of a TLS connection. */
+  startTls(fd: number, context: object): number;
+  /**
+   * Returns the number of bytes in `plain`, which must be more than 16 KiB larger than `length`. Writes two 32-bit
+   * numbers to `report`: how many bytes of `reply` must go to the client, and the `TlsState`.
+   */
+  decrypt(
+    fd: number,
+    input: Uint8Array,
+    length: number,
+    plain: Uint8Array,
+    reply: Uint8Array,
+    report: Uint8Array,
+  ): number;
+  /** Returns the number of bytes in `sealed`. An empty range gives the alert that closes the connection. */
+  encrypt(fd: number, plain: Uint8Array, start: number, end: number, sealed: Uint8Array): number;
   /** Sends one datagram to a Unix socket, without waiting. An abstract name begins with a zero byte. */
   sendLocal(path: string, message: Uint8Array): number;
   /** Returns a second descriptor for the same socket. */

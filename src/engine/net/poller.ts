@@ -1,0 +1,63 @@
+import { closeSync } from 'node:fs';
+import { checked, type Native, requireNative } from './native.js';
+
+export interface Pollable {
+  /** The socket may be ready, or have failed. */
+  onReady(): void;
+}
+
+const MAX_READY = 64;
+/** Promises and `process.nextTick` do not wake the poller. These two bound their delay if nobody calls `giveTurn`. */
+const ROUNDS_PER_TURN = 1024;
+const LINGER_MILLISECONDS = 20;
+
+/**
+ * Serves a thread's client sockets through `native/poller.c`. It stays in one call from packet to packet, because
+ * entering JavaScript from the event loop costs more than answering from the cache.
+ */
+class Poller {
+  private readonly ready = new Int32Array(MAX_READY);
+  private readonly byDescriptor: (Pollable | undefined)[] = [];
+  private native?: Native;
+  private roundsLeft = 0;
+
+  /** Takes over the descriptor, also when it throws. `interest` is made of the flags of `Interest`. */
+  add(fd: number, socket: Pollable, interest: number): void {
+    try {
+      checked(this.start().pollFor(fd, interest));
+    } catch (error) {
+      closeSync(fd);
+      throw error;
+    }
+    // An array with large gaps would become a hash table.
+    while (this.byDescriptor.length < fd) this.byDescriptor.push(undefined);
+    this.byDescriptor[fd] = socket;
+  }
+
+  close(fd: number): void {
+    this.byDescriptor[fd] = undefined;
+    this.native?.closePolled(fd);
+  }
+
+  /** For a socket that has started asynchronous work: the event loop gets a turn before the next wait. */
+  giveTurn(): void {
+    this.roundsLeft = 0;
+  }
+
+  private start(): Native {
+    if (this.native) return this.native;
+    const native = requireNative();
+    checked(native.startPoller(new Uint8Array(this.ready.buffer), (count) => this.serve(native, count)));
+    this.native = native;
+    return native;
+  }
+
+  private serve(native: Native, first: number): void {
+    this.roundsLeft = ROUNDS_PER_TURN;
+    for (let count = first; count > 0; count = --this.roundsLeft > 0 ? native.pollAgain(LINGER_MILLISECONDS) : 0) {
+      for (let index = 0; index < count; index++) this.byDescriptor[this.ready[index]]?.onReady();
+    }
+  }
+}
+
+export const poller = new Poller();
