@@ -1,3 +1,5 @@
+import { median, withRange } from '../lab/statistics.js';
+
 export type Cell = string | number;
 
 export interface Table {
@@ -30,6 +32,8 @@ export type Chart = BarChart | LineChart;
 export interface Target {
   readonly measure: string;
   readonly value: number;
+  /** The result of each round, if `value` is their median. */
+  readonly rounds?: readonly number[];
   readonly bound: 'at least' | 'at most';
   readonly must?: number;
   readonly aim?: number;
@@ -48,12 +52,19 @@ export interface Report {
   readonly sections: readonly Section[];
 }
 
-export function atMost(measure: string, value: number, must: number | undefined, aim?: number): Target {
-  return { measure, value, bound: 'at most', must, aim };
+/** One figure, or one for each round. */
+type Measured = number | readonly number[];
+
+function summaryOf(measured: Measured): Pick<Target, 'value' | 'rounds'> {
+  return typeof measured === 'number' ? { value: measured } : { value: median(measured), rounds: measured };
 }
 
-export function atLeast(measure: string, value: number, must: number, aim?: number): Target {
-  return { measure, value, bound: 'at least', must, aim };
+export function atMost(measure: string, measured: Measured, must: number | undefined, aim?: number): Target {
+  return { measure, ...summaryOf(measured), bound: 'at most', must, aim };
+}
+
+export function atLeast(measure: string, measured: Measured, must: number, aim?: number): Target {
+  return { measure, ...summaryOf(measured), bound: 'at least', must, aim };
 }
 
 function verdictOf({ value, bound, must, aim }: Target): 'missed' | 'reached' | 'aim reached' | 'aim not reached' {
@@ -68,7 +79,7 @@ export function targetTable(targets: readonly Target[]): Table {
     columns: ['measure', 'measured', 'must reach', 'aim', 'verdict'],
     rows: targets.map((target) => {
       const limits = [target.must, target.aim].map((limit) => (limit === undefined ? '' : `${target.bound} ${limit}`));
-      return [target.measure, target.value, ...limits, verdictOf(target)];
+      return [target.measure, target.rounds ? withRange(target.rounds) : target.value, ...limits, verdictOf(target)];
     }),
   };
 }
