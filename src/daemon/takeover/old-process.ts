@@ -2,9 +2,9 @@ import { once } from 'node:events';
 import { createServer, type Server, type Socket } from 'node:net';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { messageOf, Refusal } from '../../engine/base/errors.js';
-import type { Table } from '../../engine/base/value.js';
 import { descriptorOf, heldSockets } from '../../engine/net/handed-sockets.js';
 import { checked, native, requireNative } from '../../engine/net/native.js';
+import type { FlushRequest } from '../../engine/resolver/inspect/request.js';
 import { resolverObject } from '../../engine/schema/objects/resolver.js';
 import { dismissNanny } from '../process/background.js';
 import { ownCgroup, serviceManager } from '../process/service-manager.js';
@@ -19,7 +19,7 @@ const RECLAIM_MILLISECONDS = 1000;
 interface Attempt {
   readonly pid: number;
   readonly link: Socket;
-  readonly flushes: Table[];
+  readonly flushes: FlushRequest[];
   /** The connection for file descriptors. */
   lane?: Socket;
   deadline?: NodeJS.Timeout;
@@ -48,7 +48,7 @@ export class TakeoverOffer {
   }
 
   /** The copy of the caches may have been made before this flush, so the new process repeats it. */
-  noteFlush(request: Table): void {
+  noteFlush(request: FlushRequest): void {
     this.attempt?.flushes.push(request);
   }
 

@@ -3,8 +3,9 @@
  * If the first closes before `commit`, the new process ends and the old one takes back what it had given up.
  * Different releases speak this to each other, so add to it, and change nothing.
  */
-import type { Table } from '../../engine/base/value.js';
+
 import type { NamedSocket } from '../../engine/net/handed-sockets.js';
+import type { FlushRequest } from '../../engine/resolver/inspect/request.js';
 import type { ManagerSettings } from '../process/service-manager.js';
 import type { DaemonContext } from '../service.js';
 import type { Threads } from '../threads/threads.js';
@@ -18,7 +19,7 @@ export interface ReleasedState {
   /** In the order in which `sendSocket` numbers them. */
   readonly sockets: readonly string[];
   /** The `resolver.flush` requests since the copy of the caches began. */
-  readonly flushes: readonly Table[];
+  readonly flushes: readonly FlushRequest[];
   /** In hex. Clients' cookies stay valid with it. */
   readonly cookieSecret: string;
 }

@@ -8,6 +8,7 @@ import type { NamedSocket } from '../../engine/net/handed-sockets.js';
 import type { UpstreamLimits } from '../../engine/net/upstream-limits.js';
 import type { RuntimeUpdate } from '../../engine/query/shared-state.js';
 import type { CacheImportReport } from '../../engine/resolver/cache-transfer.js';
+import type { ResolverRequest } from '../../engine/resolver/inspect/request.js';
 import type { FloodReports } from '../../engine/resolver/siblings/flood-log.js';
 import type { ThreadPlace } from '../../engine/resolver/siblings/portions.js';
 import type { SiblingMemory, SiblingNews } from '../../engine/resolver/siblings/siblings.js';
@@ -38,7 +39,6 @@ export interface LookupRoutes {
 
 export interface EngineThread {
   apply(update: RuntimeUpdate): void;
-  inspect(request: Table): Table[] | Promise<Table[]>;
   counters(): Counters;
   /** The system's id of the thread, where it has one. */
   systemId(): string | undefined;
@@ -47,6 +47,7 @@ export interface EngineThread {
 }
 
 export interface QueryThread extends EngineThread {
+  inspect(request: Table): Promise<Table[]>;
   /** Returns what went wrong. */
   listen(listeners: readonly Listener[], maxClients: number): Promise<string[]>;
   /** Resolves when the requests that wait now are answered. New ones are served meanwhile. */
@@ -65,6 +66,7 @@ export interface QueryThreadData {
 }
 
 export interface RecursorThread extends EngineThread {
+  inspect(request: ResolverRequest): Table[];
   serveLookups(port: MessagePort): void;
   hear(news: SiblingNews): void;
   restoreKeyState(resolver: string, state: Value | undefined): void;

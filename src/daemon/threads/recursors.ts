@@ -7,6 +7,7 @@ import type { RuntimeError } from '../../engine/control/runtime.js';
 import { createRing, type RingMemory } from '../../engine/monitor/ring.js';
 import type { UpstreamLimits } from '../../engine/net/upstream-limits.js';
 import { mergeInspections } from '../../engine/resolver/inspect/merge.js';
+import type { ResolverRequest } from '../../engine/resolver/inspect/request.js';
 import { FloodLog } from '../../engine/resolver/siblings/flood-log.js';
 import { portionOf } from '../../engine/resolver/siblings/portions.js';
 import { allocateSiblingMemory } from '../../engine/resolver/siblings/siblings.js';
@@ -18,7 +19,7 @@ const MAX_DEFAULT_THREADS = 8;
 /** A busy thread takes about a tenth of this. */
 const MEMORY_FOR_EACH_THREAD = 2 ** 30;
 /** Only what is in the cache, or what the first thread keeps for all, answers these. */
-const ASKED_OF_FIRST: readonly unknown[] = ['resolver.inspect', 'resolver.state'];
+const ASKED_OF_FIRST: readonly ResolverRequest['type'][] = ['resolver.inspect', 'resolver.state'];
 
 /** The threads for a `recursion-threads` setting. For 0 they get half of the cores: the rest answer clients. */
 export function recursionThreadsFor(
@@ -89,7 +90,7 @@ export class Recursors {
   }
 
   /** Runs a checked `resolver.*` command that looks into a resolver or flushes it. */
-  async inspect(request: Table): Promise<Table[]> {
+  async inspect(request: ResolverRequest): Promise<Table[]> {
     const asked = ASKED_OF_FIRST.includes(request.type) ? [this.first] : this.threads;
     const answers = await Promise.all(asked.map((thread) => thread.call('inspect', request)));
     return [answers.flat().reduce(mergeInspections)];

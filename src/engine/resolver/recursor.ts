@@ -14,6 +14,7 @@ import type { ResolverUpdate } from './cache/allocator.js';
 import { failureEntry } from './cache/entries.js';
 import { SERVER_COUNTERS } from './counters.js';
 import { inspect } from './inspect/inspect.js';
+import type { ResolverRequest } from './inspect/request.js';
 import { Admission } from './load/admission.js';
 import { NameHistory } from './load/flood-guard.js';
 import { Resolver } from './resolver.js';
@@ -132,9 +133,9 @@ export class Recursor {
   }
 
   /** Runs a checked `resolver.*` command that looks into a resolver or flushes it. Every thread must get a flush. */
-  inspect(request: Table): Table[] {
-    const handler = this.handlers.get(String(request.name));
-    if (handler === undefined) throw new Refusal('not found', `no resolver ${excerpt(String(request.name))} is active`);
+  inspect(request: ResolverRequest): Table[] {
+    const handler = this.handlers.get(request.name);
+    if (handler === undefined) throw new Refusal('not found', `no resolver ${excerpt(request.name)} is active`);
     const run = (): Table => inspect(handler.resolver, request);
     return [request.type === 'resolver.flush' ? this.environment.siblings.together(run) : run()];
   }

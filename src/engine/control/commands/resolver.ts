@@ -1,10 +1,12 @@
 import { Refusal } from '../../base/errors.js';
 import type { Table } from '../../base/value.js';
 import { rcodeNames } from '../../dns/constants.js';
+import { formatName, ROOT } from '../../dns/name.js';
 import { RECURSION_COUNTERS } from '../../resolver/counters.js';
+import type { DomainInspection, ResolverRequest } from '../../resolver/inspect/request.js';
 import { tuple } from '../../schema/containers.js';
 import { domainName } from '../../schema/dns-types.js';
-import { type Fields, field, required } from '../../schema/fields.js';
+import { field, required } from '../../schema/fields.js';
 import { oneOf, reference } from '../../schema/scalars.js';
 import { didYouMean, excerpt } from '../../text/suggest.js';
 import { type Command, type CommandContext, defineCommand } from '../command.js';
@@ -20,7 +22,8 @@ const STATISTICS: readonly string[] = [
 const name = required(reference('resolver'), 'The resolver.');
 
 /** Passes the request to the recursion thread. */
-async function ask(key: string, { request, configuration, runtime }: CommandContext): Promise<Table> {
+async function ask(request: ResolverRequest, { configuration, runtime }: CommandContext): Promise<Table> {
+  const key = request.name;
   if (configuration.active('resolver', key) === undefined) {
     const known = [...configuration.activeOfType('resolver')].map((resolver) => resolver.key);
     throw new Refusal('not found', `there is no resolver ${excerpt(key)}${didYouMean(key, known)}`);
@@ -32,14 +35,14 @@ async function ask(key: string, { request, configuration, runtime }: CommandCont
 /** The baseline of each resolver's statistics. */
 class ResolverBaselines extends Map<string, StatisticsView> {}
 
-function inspection(command: string, help: string, result: string, fields: Fields = {}): Command {
+function inspection(type: DomainInspection, help: string, result: string, domainHelp: string): Command {
   return defineCommand({
-    name: command,
+    name: type,
     help,
     access: 'read',
-    fields: { name, ...fields },
+    fields: { name, domain: required(domainName, domainHelp) },
     result: one(result),
-    run: (args, context) => ask(args.name, context),
+    run: ({ name, domain }, context) => ask({ type, name, domain: formatName(domain) }, context),
   });
 }
 
@@ -57,9 +60,10 @@ export const resolverCommands: Command[] = [
       ),
     },
     result: nothing,
-    async run({ name }, context) {
-      await ask(name, context);
-      context.table.emit({ type: 'resolver.flush', name, target: context.request.target ?? ['domain', '.'] });
+    async run({ name, target: [extent, domain] = ['domain', ROOT] }, context) {
+      const target: [string, string] = [extent, formatName(domain)];
+      await ask({ type: 'resolver.flush', name, target }, context);
+      context.table.emit({ type: 'resolver.flush', name, target });
     },
   }),
   defineCommand({
@@ -70,7 +74,7 @@ export const resolverCommands: Command[] = [
     result: one({ name: name.help, ...statisticsHelp, 'cache-memory-in-use': 'The bytes that its cache holds.' }),
     async run(args, context) {
       const { name } = args;
-      const state = await ask(name, { ...context, request: { type: 'resolver.state', name } });
+      const state = await ask({ type: 'resolver.state', name }, context);
       const { resolvers } = await context.table.counters();
       const views = context.table.state.of(ResolverBaselines);
       const view = views.get(name) ?? new StatisticsView(STATISTICS, ['active-recursions', 'flooded-zones']);
@@ -82,24 +86,30 @@ export const resolverCommands: Command[] = [
       return { name, ...view.respond(args, resolvers[name] ?? {}), 'cache-memory-in-use': memory };
     },
   }),
-  inspection('resolver.inspect', 'Shows what the cache holds for a name.', 'The cached records of each type.', {
-    domain: required(domainName, 'The name.'),
-  }),
+  inspection(
+    'resolver.inspect',
+    'Shows what the cache holds for a name.',
+    'The cached records of each type.',
+    'The name.',
+  ),
   inspection(
     'resolver.inspect-delegation',
     'Shows the closest known zone cut at or above a name, and its servers.',
     'The zone, and the addresses and state of its servers.',
-    { domain: required(domainName, 'The zone, or a name in it.') },
+    'The zone, or a name in it.',
   ),
   inspection(
     'resolver.inspect-forwarders',
     'Shows the forwarders for a name, and how they are doing.',
     'The address and state of each forwarder.',
-    { domain: required(domainName, 'The forwarded domain, or a name in it.') },
+    'The forwarded domain, or a name in it.',
   ),
-  inspection(
-    'resolver.recursing',
-    'Lists the recursions in progress.',
-    'The name and type of each, in resolutions, and any flooded-zones.',
-  ),
+  defineCommand({
+    name: 'resolver.recursing',
+    help: 'Lists the recursions in progress.',
+    access: 'read',
+    fields: { name },
+    result: one('The name and type of each, in resolutions, and any flooded-zones.'),
+    run: ({ name }, context) => ask({ type: 'resolver.recursing', name }, context),
+  }),
 ];

@@ -1,15 +1,16 @@
 import { Refusal } from '../../base/errors.js';
 import type { Table } from '../../base/value.js';
 import { typeNames } from '../../dns/constants.js';
-import { formatName, parseName, ROOT } from '../../dns/name.js';
+import { formatName, parseName } from '../../dns/name.js';
 import { excerpt } from '../../text/suggest.js';
 import type { Resolver } from '../resolver.js';
 import { MAX_RESOLUTIONS_LISTED, resolutionsThatFit } from './merge.js';
 import { inspectName } from './name.js';
+import type { FlushRequest, ResolverRequest } from './request.js';
 import { inspectDelegation, inspectForwarders } from './servers.js';
 
-function flush(resolver: Resolver, { target }: Table): Table {
-  const [extent, name] = Array.isArray(target) ? [target[0], parseName(String(target[1]))] : ['domain', ROOT];
+function flush(resolver: Resolver, { target: [extent, text] = ['domain', '.'] }: FlushRequest): Table {
+  const name = parseName(text);
   if (extent === 'name') resolver.flushName(name);
   else resolver.flushDomain(name);
   return {};
@@ -34,10 +35,10 @@ function state(resolver: Resolver): Table {
   };
 }
 
-/** Runs a checked request on one recursion thread. `resolver.state` serves other commands, and is none itself. */
-export function inspect(resolver: Resolver, request: Table): Table {
-  const about = (describe: typeof inspectName, lacks = 'has nothing cached for'): Table => {
-    const domain = parseName(String(request.domain));
+/** Runs a request on one recursion thread. */
+export function inspect(resolver: Resolver, request: ResolverRequest): Table {
+  const about = (text: string, describe: typeof inspectName, lacks = 'has nothing cached for'): Table => {
+    const domain = parseName(text);
     const facts = describe(resolver, domain);
     if (Object.keys(facts).length === 0) {
       throw new Refusal('domain not found', `resolver ${excerpt(resolver.name)} ${lacks} ${formatName(domain)}`);
@@ -48,16 +49,14 @@ export function inspect(resolver: Resolver, request: Table): Table {
     case 'resolver.flush':
       return flush(resolver, request);
     case 'resolver.inspect':
-      return about(inspectName);
+      return about(request.domain, inspectName);
     case 'resolver.inspect-delegation':
-      return about(inspectDelegation);
+      return about(request.domain, inspectDelegation);
     case 'resolver.inspect-forwarders':
-      return about(inspectForwarders, 'has no forward rule for');
+      return about(request.domain, inspectForwarders, 'has no forward rule for');
     case 'resolver.recursing':
       return recursing(resolver);
     case 'resolver.state':
       return state(resolver);
-    default:
-      throw new Refusal('unknown command', excerpt(String(request.type)));
   }
 }
