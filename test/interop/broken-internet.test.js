@@ -5,46 +5,19 @@ import assert from 'node:assert/strict';
 import { execFileSync } from 'node:child_process';
 import { after, before, describe, test } from 'node:test';
 import { RecordType } from '#dist/engine/dns/constants.js';
-import { Authority, Key, Zone } from '#test/authority.js';
+import { Key, Zone } from '#test/authority.js';
 import { basicConfiguration, Daemon, eventually } from '#test/daemon.js';
 import { answersOf, ask, askOverTcp } from '#test/dns.js';
 import { insideNamespace } from '#test/namespace.js';
+import { ScriptedInternet, WWW } from '#test/scripted-internet.js';
 
-const WWW = ['198.51.100.1'];
-const [ROOT, TLD] = ['127.53.0.1', '127.53.0.2'];
 const times = (count, make) => Array.from({ length: count }, (_, index) => make(index));
 const nft = (input) => execFileSync('nft', ['-f', '-'], { input });
 
 if (insideNamespace(import.meta.url)) {
-  const keys = { root: new Key(), tld: new Key() };
-  const toTld = `test 86400 NS ns.test\nns.test 86400 A ${TLD}`;
-  const rootText = `. 86400 NS a.root\na.root 86400 A ${ROOT}\n${toTld}\ntest DS ${keys.tld.digest('test')}`;
-  const root = new Authority(new Zone('.', rootText, { keys: [keys.root] }));
-  const tld = new Authority(new Zone('test', toTld, { keys: [keys.tld] }));
-  const hints = `hints => ('.' ((a.root (${ROOT}))))`;
-  const servers = [root, tld];
+  const internet = new ScriptedInternet();
+  const { root, tld, hints } = internet;
   let daemon;
-
-  async function listen(...zones) {
-    const server = new Authority(...zones);
-    server.address = `127.53.1.${servers.push(server)}`;
-    return server.listen(server.address, 53);
-  }
-
-  function addToTld(text) {
-    tld.zones[0].records.push(...new Zone('test', text).records.slice(1));
-  }
-
-  /** Delegates a zone with a wildcard to `count` new servers, and returns them. */
-  async function host(name, { count = 1, text = '', ...options } = {}) {
-    const hosts = await Promise.all(times(count, () => listen()));
-    const delegation = hosts
-      .map(({ address }, index) => `${name} 86400 NS ns${index}.${name}\nns${index}.${name} 86400 A ${address}`)
-      .join('\n');
-    addToTld(`${delegation}\n${options.keys ? `${name} DS ${options.keys[0].digest(name)}` : ''}`);
-    for (const { zones } of hosts) zones.push(new Zone(name, `${delegation}\n*.${name} A ${WWW}\n${text}`, options));
-    return hosts;
-  }
 
   /** Asks for new names, one after another, and checks the answers. */
   async function misses(context, domain, count, prefix = 'h') {
@@ -62,23 +35,22 @@ if (insideNamespace(import.meta.url)) {
 
   before(async () => {
     nft('table ip loss { chain in { type filter hook input priority 0; }; }');
-    await Promise.all([root.listen(ROOT, 53), tld.listen(TLD, 53)]);
-    // The zones are delegated one by one, so a proof that the daemon has cached would deny the later ones.
-    const resolver = `trusted-keys => ((. ('${keys.root.text}'))) aggressive-nsec => false`;
+    await internet.start();
+    const resolver = internet.resolverFields;
     daemon = await Daemon.start((port) => basicConfiguration(port, { hints, resolver }));
   });
 
   after(async () => {
     await daemon?.stop();
-    for (const server of servers) server.close();
+    internet.close();
   });
 
   describe('zones with a fault', { concurrency: true }, () => {
     test("dead glue gives way to the address in the hoster's zone", async (context) => {
-      const dead = silence(await listen());
-      const live = await listen(new Zone('shop.test', `*.shop.test A ${WWW}`));
-      await host('hoster.test', { text: `a.hoster.test A ${live.address}` });
-      addToTld(`shop.test 86400 NS a.hoster.test\na.hoster.test 86400 A ${dead.address}`);
+      const dead = silence(await internet.listen());
+      const live = await internet.listen(new Zone('shop.test', `*.shop.test A ${WWW}`));
+      await internet.host('hoster.test', { text: `a.hoster.test A ${live.address}` });
+      internet.addToTld(`shop.test 86400 NS a.hoster.test\na.hoster.test 86400 A ${dead.address}`);
       await misses(context, 'shop.test', 1, 'first');
       const wasted = dead.queries.length;
       await misses(context, 'shop.test', 50);
@@ -86,7 +58,7 @@ if (insideNamespace(import.meta.url)) {
     });
 
     test('beside a dead server, a lost packet is sent to the live one again', async (context) => {
-      const [dead, live] = await host('lossy.test', { count: 2 });
+      const [dead, live] = await internet.host('lossy.test', { count: 2 });
       silence(dead);
       lose(`ip saddr ${live.address} numgen inc mod 20 == 19`);
       await misses(context, 'lossy.test', 600);
@@ -95,7 +67,7 @@ if (insideNamespace(import.meta.url)) {
     });
 
     test('a balancer that ignores AAAA and HTTPS still gets its A queries', async (context) => {
-      const [balancer] = await host('balanced.test');
+      const [balancer] = await internet.host('balanced.test');
       balancer.script = ({ type }, usual) => (type === RecordType.A ? usual() : undefined);
       const browse = (round) =>
         ['AAAA', 'UNKNOWN_65'].flatMap((type) =>
@@ -113,7 +85,7 @@ if (insideNamespace(import.meta.url)) {
       ['refers.test', 'gives a bad referral to', { authority: 'eu.refers.test NS gtm.nowhere' }],
     ]) {
       test(`a balancer that ${fault} minimised queries is probed with A, and then gets full names`, async (context) => {
-        const [balancer] = await host(zone);
+        const [balancer] = await internet.host(zone);
         balancer.script = ({ text }, usual) => (text.startsWith('eu.') ? reply : usual());
         const probes = () => balancer.asked.filter((text) => text.startsWith('eu.'));
         await misses(context, `eu.${zone}`, 2, 'first');
@@ -124,7 +96,7 @@ if (insideNamespace(import.meta.url)) {
     }
 
     test('closed ports lead to the next server without a timeout', async (context) => {
-      const [, ...closed] = await host('closed.test', { count: 6 });
+      const [, ...closed] = await internet.host('closed.test', { count: 6 });
       for (const server of closed) server.close();
       const trace = await daemon.tell('server.query', { qname: 'www.closed.test', tracing: 'true' });
       assert.doesNotMatch(trace['trace-messages'].join(), /no response from 127\.53\.1\./);
@@ -133,7 +105,7 @@ if (insideNamespace(import.meta.url)) {
 
     test('a path that loses large UDP responses is bypassed with TCP', async () => {
       const text = times(60, (index) => `*.big.large.test A 198.51.100.${index}`).join('\n');
-      const [server] = await host('large.test', { text });
+      const [server] = await internet.host('large.test', { text });
       lose(`ip saddr ${server.address} udp length > 600`);
       for (let index = 0; index < 3; index++)
         assert.equal((await askOverTcp(daemon.port, `h${index}.big.large.test`)).answers.length, 60);
@@ -144,7 +116,7 @@ if (insideNamespace(import.meta.url)) {
       const now = Math.floor(Date.now() / 1000);
       const outcomes = [];
       for (const ahead of [30, 3600]) {
-        await host(`ahead${ahead}.test`, { keys: [new Key()], validity: [now + ahead, now + 864_000] });
+        await internet.host(`ahead${ahead}.test`, { keys: [new Key()], validity: [now + ahead, now + 864_000] });
         const response = await ask(daemon.port, `www.ahead${ahead}.test`, 'A', { edns: { flags: 0x8000 } });
         outcomes.push(`${response.rcode} ${response.flag_ad}`);
       }
@@ -152,14 +124,14 @@ if (insideNamespace(import.meta.url)) {
     });
 
     test('a TCP response with TC set is refused', async () => {
-      const [server] = await host('truncates.test');
+      const [server] = await internet.host('truncates.test');
       server.script = ({ text }) => ({ aa: true, tc: true, answer: `${text} 203.0.113.66` });
       const { rcode, answers } = await ask(daemon.port, 'www.truncates.test');
       assert.deepEqual([rcode, answers, server.queries.some(({ overStream }) => overStream)], ['SERVFAIL', [], true]);
     });
 
     test("an empty response with the zone's NS set and no AA is no data", async () => {
-      const [server] = await host('old.test');
+      const [server] = await internet.host('old.test');
       server.script = ({ type }, usual) =>
         type === RecordType.A ? usual() : { authority: 'old.test NS ns0.old.test' };
       const { rcode, answers } = await ask(daemon.port, 'www.old.test', 'AAAA');
@@ -168,7 +140,7 @@ if (insideNamespace(import.meta.url)) {
   });
 
   test('a burst on a cold cache looks each delegation up once', async () => {
-    await host('burst.test');
+    await internet.host('burst.test');
     await daemon.tell('resolver.flush', { name: 'world' });
     const asked = (server) => server.asked.filter((text) => /^(\S*burst\.)?test (A|NS)$/.test(text));
     const earlier = [root, tld].map((server) => asked(server).length);
@@ -184,7 +156,7 @@ if (insideNamespace(import.meta.url)) {
     let isStripped = true;
     root.script = (query, usual) =>
       isStripped && query.type === RecordType.DNSKEY ? { ...usual(), answer: usual().answer.slice(0, 1) } : usual();
-    const resolver = `managed-keys => ((. ('${keys.root.text}'))) managed-keys-fail-closed => true`;
+    const resolver = `managed-keys => ((. ('${internet.rootKey.text}'))) managed-keys-fail-closed => true`;
     const managed = await Daemon.start((port) => basicConfiguration(port, { hints, resolver }));
     context.after(() => managed.stop());
     const errors = async () => (await managed.tell('resolver.get', { name: 'world' })).errors;

@@ -1,4 +1,4 @@
-// Cookies, keepalive, response sizes and the root key sentinel, with BIND, Unbound, dig and kdig on the other side.
+// Cookies, client subnet, keepalive, response sizes and the root key sentinel, with BIND, Unbound, dig and kdig on the other side.
 import assert from 'node:assert/strict';
 import { execFileSync } from 'node:child_process';
 import { after, before, test } from 'node:test';
@@ -74,6 +74,23 @@ if (insideNamespace(import.meta.url)) {
     const later = await statistics();
     assert.ok(Number(later['bad-cookie-responses']) > Number(earlier['bad-cookie-responses']));
     assert.equal(later['tcp-requests-sent'], earlier['tcp-requests-sent']);
+  });
+
+  test('BIND is told a public client subnet, and a private one only with private-networks', async (context) => {
+    const update = (fields) => daemon.tell('resolver.update', { name: 'world', ...fields });
+    context.after(() => update({ unset: ['client-subnet'] }));
+    const settings = { whitelist: ['bind.example.net'], 'valid-addresses': ['0.0.0.0/0'] };
+    const told = async (label, subnet) => {
+      run('dig', OURS, `+subnet=${subnet} ${label}.bind.example.net`);
+      const [line] = await eventually(() => new RegExp(`query: ${label}\\.bind.*\\n`).exec(bind.log));
+      return /\[ECS (\S+)\/0\]/.exec(line)?.[1];
+    };
+    await update({ 'client-subnet': settings });
+    assert.equal(await told('public', '198.51.100.7/32'), '198.51.100.0/24');
+    for (const [label, subnet] of Object.entries({ home: '192.168.1.7/32', shared: '100.64.1.7/32' }))
+      assert.match((await told(label, subnet)) ?? 'none', /^(none|0\.0\.0\.0\/0)$/);
+    await update({ 'client-subnet': { ...settings, 'private-networks': 'true' } });
+    assert.equal(await told('own', '192.168.1.7/32'), '192.168.1.0/24');
   });
 
   test('a bad file of cookie secrets is reported without its content', async () => {

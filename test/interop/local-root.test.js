@@ -15,6 +15,25 @@ import { startBind, startUnbound } from '#test/peers.js';
 const [UNBOUND, BIND] = ['127.54.0.1', '127.54.0.2'];
 const WITH_DO = { edns: { flags: packet.DNSSEC_OK } };
 
+/** 1,450 delegations with glue of both families. Most are signed, and some share their servers. */
+function realisticRoot(more) {
+  const lines = ['. 86400 SOA a.root-servers.tld1. admin.test. 2026010100 1800 900 604800 86400', '$TTL 172800', more];
+  const addServer = (zone, server, number) =>
+    lines.push(
+      `${zone} NS ${server}`,
+      `${server} A 127.60.${number >> 8}.${number & 255}`,
+      `${server} AAAA 2001:db8::${number.toString(16)}`,
+    );
+  for (const [index, letter] of [...'abcdefghijklm'].entries()) addServer('.', `${letter}.root-servers.tld1.`, index);
+  for (let index = 1; index <= 1450; index++) {
+    const zone = `${index % 10 === 0 ? 'xn--' : ''}tld${index}.`;
+    for (const [at, letter] of [...'abcd'].entries()) addServer(zone, `${letter}.nic.${zone}`, 16 + 4 * index + at);
+    if (index % 3 === 2) lines.push(`${zone} NS a.nic.tld1.`, `${zone} NS b.nic.tld2.`);
+    if (index % 13 !== 0) lines.push(`${zone} 86400 DS ${index} 8 2 ${index.toString(16).padStart(64, 'a')}`);
+  }
+  return `${lines.join('\n')}\n`;
+}
+
 if (insideNamespace(import.meta.url)) {
   const box = new Sandbox();
   const run = (tool, ...args) => execFileSync(tool, args, { cwd: box.folder, encoding: 'utf8' }).trim();
@@ -105,6 +124,50 @@ if (insideNamespace(import.meta.url)) {
     assert.deepEqual(answersOf(await ask(daemon.port, 'www.signed.test')), ['192.0.2.1']);
     published = sign(22, { options: ['-z', '1:2'] });
     await stateIs('in-use', '22');
+  });
+
+  test('a zone with the size, keys and form of the real root is used, by transfer and by download', async (context) => {
+    const signers = [['-k'], []].map((role) => run('ldns-keygen', '-a', 'RSASHA256', '-b', '2048', ...role, '.'));
+    const anchor = run('ldns-key2ds', '-n', '-2', `${signers[0]}.key`).split(/\s+/).slice(-4).join(' ');
+    box.write('unsigned', realisticRoot(delegation));
+    run('ldns-signzone', '-o', '.', '-f', 'large.zone', '-z', '1:1', 'unsigned', ...signers);
+    // BIND's form: relative names, and records that are spread over lines.
+    run('named-compilezone', ...'-q -i none -s relative -o large.bind . large.zone'.split(' '));
+    const address = '127.54.0.3';
+    execFileSync('ip', ['address', 'add', address, 'dev', 'lo']);
+    const statements = 'zone "." { type primary; file "large.zone"; allow-transfer { any; }; notify no; };';
+    const bind = await startBind(box, { address, statements, options: 'recursion no; check-integrity no;' });
+    context.after(() => bind.stop());
+    const files = createServer((request, response) => response.end(box.read(request.url.slice(1))));
+    await once(files.listen(0, '127.0.0.1'), 'listening');
+    context.after(() => files.close());
+    const at = (file) => ({ url: `http://127.0.0.1:${files.address().port}/${file}` });
+    for (const [index, sources] of [{ primaries: [address] }, at('large.zone'), at('large.bind')].entries()) {
+      const name = `large${index}`;
+      const began = performance.now();
+      await daemon.tell('resolver.add', {
+        name,
+        hints: ['.', [['ns.root', ['127.255.255.254']]]],
+        'max-cache-size': '64M',
+        'trusted-keys': [['.', [`DS ${anchor}`]]],
+        'local-root': sources,
+      });
+      await eventually(async () => {
+        const { errors, 'local-root-state': state } = await daemon.tell('resolver.get', { name });
+        return assert.equal(state.status, 'in-use', errors) ?? true;
+      });
+      context.diagnostic(`in use after ${Math.round(performance.now() - began)} ms`);
+      for (const [qname, qtype, rcode] of [
+        ['www.signed.test', 'A', 'NOERROR'],
+        ['xn--tld700', 'DS', 'NOERROR'],
+        ['tld13', 'DS', 'NOERROR'],
+        ['printer.tld700a', 'A', 'NXDOMAIN'],
+        ['.', 'ZONEMD', 'NOERROR'],
+      ]) {
+        const response = await daemon.tell('server.query', { resolver: name, qname, qtype, flags: ['rd', 'ad'] });
+        assert.deepEqual([response.rcode, response.flags.includes('ad')], [rcode, true], qname);
+      }
+    }
   });
 
   test('when the copy expires, the root servers are asked', async () => {

@@ -140,6 +140,21 @@ if (insideNamespace(import.meta.url)) {
     ]);
   });
 
+  test('special-use zones yield to a stub and a forwarder, and can be turned off', async () => {
+    const sent = async (name, fields) => {
+      const hints = ['.', [['ns.root', [hierarchy.rootAddress]]]];
+      await daemon.tell('resolver.replace', { name: 'other', hints, 'max-cache-size': '64M', ...fields });
+      const response = await daemon.tell('server.query', { qname: name, resolver: 'other', tracing: 'true' });
+      return /response from ([\d.]+)/.exec(response['trace-messages'] ?? '')?.[1];
+    };
+    const nsd = hierarchy.rootAddress;
+    assert.equal(await sent('a.home.arpa', {}), undefined);
+    assert.equal(await sent('b.home.arpa', { stub: [['home.arpa', [['ns.root', [nsd]]]]] }), nsd);
+    assert.equal(await sent('c.home.arpa', { forward: [['.', 'only', [`127.0.0.1#${UNBOUND_PORT}`]]] }), '127.0.0.1');
+    assert.equal(await sent('d.onion', { forward: [['.', 'only', [`127.0.0.1#${UNBOUND_PORT}`]]] }), undefined);
+    assert.equal(await sent('e.onion', { 'special-use-zones': 'false' }), nsd);
+  });
+
   test("rebinding protection lets through no more than Unbound's private-address does", async () => {
     await assertSameAnswers([
       ['one.rebinding.test', 'A'],
