@@ -6,7 +6,8 @@ import { ActiveRecords, type RecordCursor } from './records.js';
 export interface LayerRecords {
   readonly count: number;
   readonly size: number;
-  chunks(): Iterable<Buffer>;
+  /** May leave out the records below `from`. */
+  chunks(from?: Buffer): Iterable<Buffer>;
 }
 
 export function visitActive(layers: readonly LayerRecords[], visit: (cursor: RecordCursor) => void): void {

@@ -3,6 +3,7 @@ import type { AddressIndex } from './address-index.js';
 import { AddressList, type LowestNetworks } from './address-list.js';
 import type { ListType } from './keys.js';
 import { NameList } from './name-list.js';
+import { ListDirectory } from './names/directory.js';
 import type { NameIndex } from './names/segments.js';
 import type { RuleIndex } from './rules/rule-index.js';
 import { RuleList } from './rules/rule-list.js';
@@ -32,6 +33,7 @@ function handleOf<Handle>(handles: Map<string, Handle>, name: string, Kind: new 
 
 /** One thread's lists. A handle stays valid when its list changes, and is empty while the list does not exist. */
 export class ListRegistry {
+  readonly directory = new ListDirectory();
   private readonly nameLists = new Map<string, NameList>();
   private readonly addressLists = new Map<string, AddressList>();
   private readonly ruleLists = new Map<string, RuleList>();
@@ -69,9 +71,14 @@ export class ListRegistry {
   }
 
   private changeNames(change: ListChange): void {
-    if (change.kind === 'names') this.nameList(change.name).reset(change.index);
-    else if (change.kind === 'edits') this.nameList(change.name).edit(asBuffer(change.records));
-    else this.nameLists.get(change.name)?.reset();
+    const list = change.kind === 'gone' ? this.nameLists.get(change.name) : this.nameList(change.name);
+    if (list === undefined) return;
+    if (change.kind === 'edits') {
+      this.directory.edited(list, list.edit(asBuffer(change.records)));
+      return;
+    }
+    list.reset(change.kind === 'names' ? change.index : undefined);
+    this.directory.replaced(list);
   }
 
   private changeRules(change: ListChange): void {

@@ -14,15 +14,18 @@ import { Dns64 } from './dns64.js';
 import { groupMembers } from './name-selectors.js';
 import { WELL_KNOWN_PREFIX } from './nat64-prefix.js';
 import type { PolicyObjects } from './objects.js';
-import { type CompiledAction, Match, NOTHING, type Policy } from './policy.js';
+import { type CompiledAction, NOTHING, type Policy } from './policy.js';
 import { RatelimiterEvents } from './ratelimiter/events.js';
 import type { RatelimiterGrant } from './ratelimiter/grants.js';
 import { Ratelimiter } from './ratelimiter/limiter.js';
 import { rebindingRulesOf } from './rebinding.js';
-import { compileSelector, sequence } from './selectors.js';
+import { anyOf, compileSelector } from './selectors.js';
+import { shortcutsThrough } from './shortcuts.js';
 import { type Share, Shares } from './slots.js';
 
 type Rule = Omit<Policy, 'name'>;
+
+const SELECTING_TYPES: readonly string[] = [policyObject.name, selectorObject.name, nameGroupObject.name];
 
 interface DeviceNode {
   readonly devices: DeviceSet;
@@ -60,6 +63,7 @@ export class PolicyCatalog {
 
   private change({ type, key, fields }: ObjectChange): void {
     const { objects } = this;
+    if (SELECTING_TYPES.includes(type)) objects.version++;
     if (type === policyObject.name) this.changePolicy(key, fields);
     else if (type === deviceNodeObject.name) this.changeDevice(key, fields);
     else if (type === resolverObject.name) this.changeResolver(key, fields);
@@ -69,7 +73,7 @@ export class PolicyCatalog {
     else if (type === actionObject.name) objects.actions.set(key, fields && this.actionOf(actionObject.decode(fields)));
     else if (type === dns64Object.name) this.changeDns64(key, fields);
     else if (type === nameGroupObject.name) {
-      objects.groups.set(key, fields && sequence(groupMembers(nameGroupObject.decode(fields), objects), Match.no));
+      objects.groups.set(key, fields && anyOf(groupMembers(nameGroupObject.decode(fields), objects)));
     } else if (type === ratelimiterObject.name && fields === undefined) objects.ratelimiters.delete(key);
     else if (type === deviceListObject.name && fields === undefined) objects.deviceLists.delete(key);
   }
@@ -94,10 +98,12 @@ export class PolicyCatalog {
 
   private compileRule(fields: Table): Rule {
     const config = policyObject.decode(fields);
+    const children = config.children.map((child) => this.objects.policies.get(child));
     return {
       selector: compileSelector(config.selector, this.objects),
       action: this.objects.hooks.action(this.actionOf(config)),
-      children: config.children.map((child) => this.objects.policies.get(child)),
+      children,
+      childShortcuts: shortcutsThrough(children, 'children', this.objects),
       extendedError: config['extended-error'],
     };
   }

@@ -4,7 +4,7 @@ import type { WireName } from '../dns/record.js';
 import type { NameList, NameMatch } from '../lists/name-list.js';
 import type { AddressTest } from './answer-addresses.js';
 import type { PolicyObjects } from './objects.js';
-import { type CompiledSelector, Match } from './policy.js';
+import { type CompiledSelector, Match, needing } from './policy.js';
 
 /** The closest entry that covers a name which is known to match. */
 function entryFor(list: NameList, name: WireName, match: NameMatch): WireName {
@@ -18,7 +18,7 @@ function entryFor(list: NameList, name: WireName, match: NameMatch): WireName {
 export function nameOnList(objects: PolicyObjects, name: string, match: NameMatch): CompiledSelector {
   const list = objects.lists.nameList(name);
   const hit = { type: 'name-list', name } as const;
-  return (query) => {
+  return needing(match === 'first-label' ? undefined : { list }, (query) => {
     const { step, explanation } = query;
     if (!list.matches(step.name, 0, match)) return Match.no;
     query.noteListHit(hit);
@@ -28,7 +28,7 @@ export function nameOnList(objects: PolicyObjects, name: string, match: NameMatc
       explanation.noteEntry({ type: 'name-list', list: name, entry, by: 'qname', subject: formatName(subject) }, step);
     }
     return Match.yes;
-  };
+  });
 }
 
 /** `by` is the selector that asks. */

@@ -4,7 +4,7 @@ import type { NameBytes } from '../request/query.js';
 import type { MatchType, Selector } from '../schema/selectors.js';
 import { nameOnList } from './list-selectors.js';
 import type { PolicyObjects } from './objects.js';
-import { type CompiledSelector, Match, matchIf } from './policy.js';
+import { type CompiledSelector, Match, matchIf, needing } from './policy.js';
 import { nameBytesOf } from './providers.js';
 import type { ObjectSlot } from './slots.js';
 
@@ -43,12 +43,12 @@ function matchingName(wire: WireName, match: MatchType): CompiledSelector {
 
 /** Runs a named selector or a group, as it is defined at the time. */
 export function throughSlot(slot: ObjectSlot<CompiledSelector>): CompiledSelector {
-  return (query) => {
+  return needing({ slot }, (query) => {
     if (!query.enter()) return Match.halt;
     const match = slot.current(query);
     query.leave();
     return match;
-  };
+  });
 }
 
 /** Applies a selector to the name that the client asked for, whichever alias target is the current name. */

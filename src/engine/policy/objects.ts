@@ -33,6 +33,7 @@ export class PolicyObjects {
     selector: NEVER,
     action: NOTHING,
     children: NO_CHILDREN,
+    childShortcuts: undefined,
     extendedError: undefined,
   }));
   readonly selectors = new Slots(NEVER);
@@ -51,6 +52,8 @@ export class PolicyObjects {
   readonly ruleLists = new Named((name) => new RuleListProfile(name, this.lists.ruleList(name)));
   /** Whether any `dns64` object exists. */
   usesDns64 = false;
+  /** Rises whenever a policy, a named selector or a name-group changes. */
+  version = 0;
 
   constructor(
     readonly lists: ListRegistry,

@@ -1,4 +1,5 @@
 import type { Table } from '../base/value.js';
+import type { NameList } from '../lists/registry.js';
 import type { Query } from '../request/query.js';
 import type { ExtendedErrorSetting } from '../schema/extended-error.js';
 import type { Stage } from '../schema/stages.js';
@@ -12,7 +13,22 @@ export type Match = (typeof Match)[keyof typeof Match];
 export const Flow = { next: 0, stop: 1, decided: 2 } as const;
 export type Flow = (typeof Flow)[keyof typeof Flow];
 
-export type CompiledSelector = (query: Query) => Match;
+export interface CompiledSelector {
+  (query: Query): Match;
+  /**
+   * Present if the selector has no effect and does not match unless the current name, or an ancestor of it, is on this
+   * list, or on one that these other selectors need.
+   */
+  readonly needs?:
+    | { readonly list: NameList }
+    | { readonly anyOf: readonly CompiledSelector[] }
+    | { readonly slot: ObjectSlot<CompiledSelector> };
+}
+
+export function needing(needs: CompiledSelector['needs'], selector: (query: Query) => Match): CompiledSelector {
+  return Object.assign(selector, { needs });
+}
+
 export interface CompiledAction {
   (query: Query, policy: string): Flow;
   /** For a `named-action`, the action object that it runs. */
@@ -27,12 +43,22 @@ export function matchIf(condition: boolean): Match {
   return condition ? Match.yes : Match.no;
 }
 
+/** From `Shortcuts.next`: run each of the remaining policies. */
+export const NO_SHORTCUT = -1;
+
+/** Passes over policies, in a long row of them, that cannot match. */
+export interface Shortcuts {
+  /** The position of the next policy to run, at `from` or later. It is the length of the row if there is none. */
+  next(query: Query, from: number): number;
+}
+
 /** A policy keeps its identity when it changes, so its bindings and parents need no new compilation. */
 export interface Policy {
   readonly name: string;
   selector: CompiledSelector;
   action: CompiledAction;
   children: readonly Policy[];
+  childShortcuts: Shortcuts | undefined;
   extendedError: ExtendedErrorSetting | undefined;
 }
 
@@ -42,6 +68,13 @@ export interface Binding {
   readonly priority: number;
   readonly onServer: boolean;
   readonly next: Binding | undefined;
+  /** Only on the first of many bindings. */
+  readonly row?: BindingRow;
+}
+
+interface BindingRow {
+  readonly bindings: readonly Binding[];
+  readonly shortcuts: Shortcuts;
 }
 
 function describeBinding({ priority, onServer }: Binding, query: Query): Table {
@@ -61,9 +94,15 @@ function explain(query: Query, policy: Policy, origin: Binding | Policy, match: 
   );
 }
 
+/** An explanation lists the policies that did not match too, so it takes no shortcuts. */
 function runChildren(query: Query, parent: Policy): Flow {
   let flow: Flow = Flow.next;
+  let shortcuts = query.explanation === undefined ? parent.childShortcuts : undefined;
   for (let index = 0; index < parent.children.length && flow === Flow.next; index++) {
+    const next = shortcuts === undefined ? NO_SHORTCUT : shortcuts.next(query, index);
+    if (next === parent.children.length) break;
+    if (next === NO_SHORTCUT) shortcuts = undefined;
+    else index = next;
     if (!query.enter()) return Flow.stop;
     flow = runPolicy(query, parent.children[index], parent);
     query.leave();
@@ -119,11 +158,21 @@ function checkDns64Answer(query: Query, first: Binding | undefined): void {
   query.synthesized = true;
 }
 
+/** Runs bindings as long as there are shortcuts. Returns the one to go on with, unless the stage has ended. */
+function runRow(query: Query, { bindings, shortcuts }: BindingRow): Binding | undefined {
+  for (let index = 0; index < bindings.length; index++) {
+    const next = shortcuts.next(query, index);
+    if (next === NO_SHORTCUT) return bindings[index];
+    index = next;
+    if (index === bindings.length || runPolicy(query, bindings[index].policy, bindings[index]) !== Flow.next) break;
+  }
+  return undefined;
+}
+
 /** Runs the bindings of one stage in their order, until one ends it. */
 export function runStage(query: Query, stage: Stage, first: Binding | undefined): void {
   query.stage = stage;
-  for (let binding = first; binding !== undefined; binding = binding.next) {
-    if (runPolicy(query, binding.policy, binding) !== Flow.next) break;
-  }
+  let binding = first?.row === undefined || query.explanation !== undefined ? first : runRow(query, first.row);
+  while (binding !== undefined && runPolicy(query, binding.policy, binding) === Flow.next) binding = binding.next;
   if (query.madeDns64) checkDns64Answer(query, first);
 }

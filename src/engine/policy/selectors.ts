@@ -12,12 +12,12 @@ import { DeviceSet } from './devices.js';
 import { addressOnList } from './list-selectors.js';
 import { compileNameSelector, onOriginalName, throughSlot } from './name-selectors.js';
 import type { PolicyObjects } from './objects.js';
-import { type CompiledSelector, Match, matchIf } from './policy.js';
+import { type CompiledSelector, Match, matchIf, needing } from './policy.js';
 
 type Of<Kind> = Extract<Selector, { kind: Kind }>;
 
 /** Runs the operands in order, and stops at the first whose result is not `goOn`. */
-export function sequence(operands: readonly CompiledSelector[], goOn: Match): CompiledSelector {
+function sequence(operands: readonly CompiledSelector[], goOn: Match): CompiledSelector {
   return (query) => {
     for (let index = 0; index < operands.length; index++) {
       const match = operands[index](query);
@@ -25,6 +25,31 @@ export function sequence(operands: readonly CompiledSelector[], goOn: Match): Co
     }
     return goOn;
   };
+}
+
+export function anyOf(operands: readonly CompiledSelector[]): CompiledSelector {
+  const selector = sequence(operands, Match.no);
+  return operands.every(({ needs }) => needs !== undefined) ? needing({ anyOf: operands }, selector) : selector;
+}
+
+/** Selectors that only read the query, so that it makes no difference whether they are run. */
+const WITHOUT_EFFECT: readonly Selector['kind'][] = [
+  'client-address-is',
+  'destination-address-is',
+  'initial-qname',
+  'qclass',
+  'qflag',
+  'qname-is',
+  'qtype',
+];
+
+function allOf(selectors: readonly Selector[], objects: PolicyObjects): CompiledSelector {
+  const operands = selectors.map((operand) => compileSelector(operand, objects));
+  const selector = sequence(operands, Match.yes);
+  const first = selectors.findIndex(({ kind }) => !WITHOUT_EFFECT.includes(kind));
+  const needs = first < 0 ? undefined : operands[first].needs;
+  // A slot counts a visit, but only if the operands before it have matched.
+  return needs !== undefined && (first === 0 || 'list' in needs) ? needing(needs, selector) : selector;
 }
 
 function negation(operand: CompiledSelector): CompiledSelector {
@@ -107,10 +132,9 @@ function compileAddressSelector(
 function compileForItsStages(selector: Selector, objects: PolicyObjects): CompiledSelector {
   switch (selector.kind) {
     case 'and':
-    case 'or': {
-      const operands = selector.selectors.map((operand) => compileSelector(operand, objects));
-      return sequence(operands, selector.kind === 'and' ? Match.yes : Match.no);
-    }
+      return allOf(selector.selectors, objects);
+    case 'or':
+      return anyOf(selector.selectors.map((operand) => compileSelector(operand, objects)));
     case 'not':
       return negation(compileSelector(selector.selector, objects));
     case 'named-selector':

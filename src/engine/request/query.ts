@@ -244,6 +244,13 @@ export class Query extends Request implements Question {
     return false;
   }
 
+  /** Counts visits that were not made, which would have nested this deep. False if they might have met a limit. */
+  passOver(visits: number, depth: number): boolean {
+    if (this.depth + depth > MAX_DEPTH || this.visits + visits > MAX_VISITS) return false;
+    this.visits += visits;
+    return true;
+  }
+
   leave(): void {
     this.depth--;
   }

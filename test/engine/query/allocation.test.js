@@ -48,6 +48,8 @@ test('an answer from the cache, or from a block list, allocates nothing', async 
   world.put('local-zone', { name: 'lan', records: [['*.lan', 'A', '192.0.2.7']] });
   const rig = await QueryRig.start(context, `${POLICIES}\nresolver.update name=world rebinding-protection={}`);
   await rig.bind('selector=(ratelimiter clients) action=drop');
+  // So many list policies are passed over with one search.
+  for (let count = 0; count < 12; count++) await rig.bind('selector=(qname (blocked exact)) action=drop');
   await rig.bind('selector=(qname (blocked subdomain)) action=answer-nxdomain');
   await rig.bind('action=(apply-rules (rules))');
   await rig.tell('server.update cookies=on');

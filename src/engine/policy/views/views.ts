@@ -1,12 +1,13 @@
 import type { Stage } from '../../schema/stages.js';
 import type { PolicyObjects } from '../objects.js';
 import type { Binding } from '../policy.js';
+import { shortcutsThrough } from '../shortcuts.js';
 import type { Plan } from './plan.js';
 import { ROUTE } from './route.js';
 import { RouteTable } from './route-table.js';
 import type { BindingDefinition, PlanDefinition, ViewUpdate } from './update.js';
 
-interface Placement extends Omit<Binding, 'next'> {
+interface Placement extends Omit<Binding, 'next' | 'row'> {
   readonly when: Stage;
 }
 
@@ -16,11 +17,18 @@ function byPriority(left: Placement, right: Placement): number {
   return left.priority - right.priority || byOwner || (left.policy.name < right.policy.name ? -1 : 1);
 }
 
-function chain(placements: readonly Placement[], stage: Stage): Binding | undefined {
-  let next: Binding | undefined;
+function chain(placements: readonly Placement[], stage: Stage, objects: PolicyObjects): Binding | undefined {
   const ordered = placements.filter(({ when }) => when === stage).sort(byPriority);
-  for (const { policy, priority, onServer } of ordered.reverse()) next = { policy, priority, onServer, next };
-  return next;
+  const bindings: Binding[] = [];
+  for (const { policy, priority, onServer } of ordered.toReversed())
+    bindings.push({ policy, priority, onServer, next: bindings.at(-1) });
+  bindings.reverse();
+  const shortcuts = shortcutsThrough(
+    ordered.map(({ policy }) => policy),
+    'bound',
+    objects,
+  );
+  return shortcuts === undefined ? bindings.at(0) : { ...bindings[0], row: { bindings, shortcuts } };
 }
 
 /** A query thread's views. A view is a small number, and its plan is built when a query first needs it. */
@@ -74,9 +82,9 @@ export class Views {
     this.serverPlan = {
       resolver: undefined,
       clock: this.objects.clocks.get(this.serverZone),
-      prequery: chain(placements, 'prequery'),
-      postquery: chain(placements, 'postquery'),
-      presend: chain(placements, 'presend'),
+      prequery: chain(placements, 'prequery', this.objects),
+      postquery: chain(placements, 'postquery', this.objects),
+      presend: chain(placements, 'presend', this.objects),
     };
     return this.serverPlan;
   }
@@ -109,7 +117,7 @@ export class Views {
     const own = this.place(bindings, false);
     const all = own.concat(this.place(this.serverBindings, true));
     const merge = (stage: Stage): Binding | undefined =>
-      own.some(({ when }) => when === stage) ? chain(all, stage) : this.planOfServer()[stage];
+      own.some(({ when }) => when === stage) ? chain(all, stage, this.objects) : this.planOfServer()[stage];
     return {
       resolver: this.objects.resolvers.get(resolver),
       clock: this.objects.clocks.get(timeZone ?? this.serverZone),

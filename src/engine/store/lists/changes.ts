@@ -20,7 +20,7 @@ const MAX_RULE_EDIT_BYTES = 8 * MAX_EDIT_BYTES;
 const MAX_OVERLAY_ENTRIES = 16_384;
 
 export function recordsOf({ count, size, blocks }: ListHead): LayerRecords {
-  return { count, size, chunks: () => freeingEach(blocks.chunks()) };
+  return { count, size, chunks: (from) => freeingEach(blocks.chunks(from)) };
 }
 
 function packedOf({ count, size, blocks }: ListHead): PackedLayer {
