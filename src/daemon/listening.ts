@@ -25,8 +25,11 @@ const RESCAN_MILLISECONDS = 10_000;
 const RETRY_MILLISECONDS = 100;
 /** By default no more UDP threads than this, however many cores: they also need cores for recursion. */
 const MAX_DEFAULT_INSTANCES = 16;
-/** The file descriptors that the event loop of one thread uses. */
-const DESCRIPTORS_PER_THREAD = 5;
+/** By default there is a stream thread for so many cores, up to the limit below. */
+const CORES_PER_TCP_THREAD = 4;
+const MAX_DEFAULT_TCP_THREADS = 8;
+/** The file descriptors that the event loop and the poller of one thread use. */
+const DESCRIPTORS_PER_THREAD = 6;
 
 export interface ListeningOptions {
   readonly dnsPort: number;
@@ -178,8 +181,10 @@ export class Listening implements Service {
       .filter(({ protocol }) => protocol === 'dns')
       .filter((listener) => unless(listener, !permits(udpAcl, listener) && '--udp-acl forbids it'))
       .map((listener) => this.withHandedUdp(listener));
-    const forRecursion = (threads.recursors.threads.length - 1) * DESCRIPTORS_PER_THREAD;
-    const shares = this.capacity.share(descriptorsOf(wantedForUdp, tcp) + forRecursion, this.server['max-tcp-clients']);
+    const tcpThreads =
+      this.server['tcp-threads'] || Math.min(Math.ceil(usableCores() / CORES_PER_TCP_THREAD), MAX_DEFAULT_TCP_THREADS);
+    const forThreads = (threads.recursors.threads.length - 1 + tcpThreads - 1) * DESCRIPTORS_PER_THREAD;
+    const shares = this.capacity.share(descriptorsOf(wantedForUdp, tcp) + forThreads, this.server['max-tcp-clients']);
     threads.recursors.setUpstreamLimits(shares.upstream);
 
     // Old sockets are closed first, as they may hold a port that a new one needs.
@@ -190,7 +195,10 @@ export class Listening implements Service {
     );
     this.boundForUdp = new Set(udp.map(describeListener));
     // UDP goes first, so that a health check that connects over TCP can rely on both.
-    errors.push(...(await threads.listenForUdp(udp)), ...(await threads.listenForTcp(tcp, shares.tcpClients)));
+    errors.push(
+      ...(await threads.listenForUdp(udp)),
+      ...(await threads.listenForTcp(tcp, shares.tcpClients, tcpThreads)),
+    );
     this.context.setErrors('listeners', 'server', '', [...new Set(errors)]);
     // Without the C file, nothing tells when an IPv6 address has passed its duplicate check.
     clearTimeout(this.retry);

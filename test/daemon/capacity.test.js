@@ -3,9 +3,11 @@ import { mkdirSync, writeFileSync } from 'node:fs';
 import { dirname } from 'node:path';
 import { test } from 'node:test';
 import fc from 'fast-check';
-import { ClientConnection, ClientTable } from '#dist/daemon/listeners/client-table.js';
+import { createActivityPage } from '#dist/daemon/listeners/streams/activity.js';
+import { ClientPlace, ClientTable } from '#dist/daemon/listeners/streams/client-table.js';
 import { shareDescriptors } from '#dist/daemon/process/descriptors.js';
 import { readCgroupLimits } from '#dist/engine/base/system/cgroup.js';
+import { parseAddress } from '#dist/engine/dns/address.js';
 import { Sandbox } from '#test/cli.js';
 
 function limitsOf(files) {
@@ -56,12 +58,12 @@ test('clients and source ports never take the reserve, and the defaults fit in 1
   assert.deepEqual([shares.tcpClients, shares.upstream.portsPerPool], [100, Infinity]);
 });
 
-let lastPort = 0;
-const from = (remoteAddress) => new ClientConnection({ remoteAddress, remotePort: ++lastPort }, 1);
+const from = parseAddress;
 
 function tableOf(...addresses) {
   const table = new ClientTable();
-  const clients = addresses.map(from);
+  const pages = [createActivityPage()];
+  const clients = addresses.map((address, slot) => new ClientPlace(pages, slot, from(address), slot));
   for (const client of clients) table.add(client);
   return { table, clients };
 }
@@ -70,7 +72,7 @@ test('a full table gives up the longest idle connection of the network that hold
   const { table, clients } = tableOf('192.0.2.1', '2001:db8::1', '2001:db8::2', '2001:db8::3');
   assert.equal(table.chooseToEvict(from('2001:db8::4')), undefined);
   assert.equal(table.chooseToEvict(from('192.0.2.1')), clients[1]);
-  table.noteUse(clients[1]);
+  clients[1].lastUsed = 10;
   clients[2].waiting = 1;
   assert.equal(table.chooseToEvict(from('192.0.2.9')), clients[3]);
   for (const client of clients.slice(1)) table.remove(client);

@@ -1,16 +1,8 @@
-import type { Socket } from 'node:net';
 import type { Host } from '../../engine/base/host.js';
 import { copyBytes } from '../../engine/base/octets.js';
 import { type AclElement, aclAllows, formatAddress } from '../../engine/dns/address.js';
+import { NO_PROXY_HEADER, type ProxiedEnds, readProxyHeader } from '../../engine/net/proxy-header.js';
 import {
-  NO_PROXY_HEADER,
-  PROXY_PREFIX_SIZE,
-  type ProxiedEnds,
-  proxyHeaderSize,
-  readProxyHeader,
-} from '../../engine/net/proxy-header.js';
-import {
-  IDLE_MILLISECONDS,
   NO_RESPONSE,
   PENDING,
   type Peer,
@@ -18,10 +10,8 @@ import {
   type QueryHandler,
   type Responder,
 } from '../../engine/query/transport.js';
-import type { ClientConnection, ClientTable } from './client-table.js';
 
 const WARNING_INTERVAL_MILLISECONDS = 60_000;
-const TLS_HANDSHAKE = 0x16;
 
 class CopiedEnds implements Peer, ProxiedEnds {
   readonly protocol = Protocol.udp;
@@ -76,62 +66,6 @@ export class Balancers {
     return aclAllows(this.sources, peer.clientAddress);
   }
 
-  /** Calls `serve` once a balancer's connection can be used like any other. DoT may have its header inside TLS. */
-  accept(client: ClientConnection, clients: ClientTable, serve: () => void): void {
-    const onTls = (): void => {
-      client.readHeader = (socket, then) => this.readHeader(socket, client, clients, then);
-      serve();
-    };
-    this.readHeader(client.socket, client, clients, serve, client.protocol === Protocol.dot ? onTls : undefined);
-  }
-
-  /** Takes the header off the socket, gives `client` its addresses, and calls `then`. A TLS handshake goes to `onTls`. */
-  private readHeader(
-    socket: Socket,
-    client: ClientConnection,
-    clients: ClientTable,
-    then: () => void,
-    onTls?: () => void,
-  ): void {
-    const timer = setTimeout(() => socket.destroy(), IDLE_MILLISECONDS);
-    const end = (): void => void socket.destroy();
-    let prefix: Buffer | null = null;
-    const refuse = (): void => {
-      this.noteInvalid(client);
-      end();
-    };
-    /** What to do next, or nothing while bytes are missing. */
-    const parse = (): (() => void) | undefined => {
-      prefix ??= socket.read(PROXY_PREFIX_SIZE) as Buffer | null;
-      if (prefix === null) return undefined;
-      if (onTls !== undefined && prefix[0] === TLS_HANDSHAKE) {
-        socket.unshift(prefix);
-        return onTls;
-      }
-      const size = proxyHeaderSize(prefix, 0);
-      if (size === NO_PROXY_HEADER) return refuse;
-      const rest =
-        size === PROXY_PREFIX_SIZE ? Buffer.alloc(0) : (socket.read(size - PROXY_PREFIX_SIZE) as Buffer | null);
-      if (rest === null) return undefined;
-      const header = Buffer.concat([prefix, rest]);
-      const ends = new CopiedEnds();
-      ends.copy(client);
-      if (readProxyHeader(header, 0, header.length, ends) === NO_PROXY_HEADER) return refuse;
-      if (client.socket.destroyed) return end;
-      clients.reassign(client, ends);
-      return then;
-    };
-    const read = (): void => {
-      const next = parse();
-      if (next === undefined) return;
-      clearTimeout(timer);
-      socket.off('readable', read).off('end', end);
-      next();
-    };
-    socket.on('readable', read).on('end', end).on('error', end);
-    socket.once('close', () => clearTimeout(timer));
-  }
-
   private readonly handleDatagram: QueryHandler['handle'] = (input, start, end, peer, responder, now, output, at) => {
     const { engine, client, spare } = this;
     if (!this.includes(peer)) return engine.handle(input, start, end, peer, responder, now, output, at);
@@ -149,7 +83,7 @@ export class Balancers {
     return length;
   };
 
-  private noteInvalid({ clientAddress }: Peer): void {
+  noteInvalid({ clientAddress }: Peer): void {
     this.invalidHeaders++;
     if (this.host.now() - this.lastWarning < WARNING_INTERVAL_MILLISECONDS) return;
     this.lastWarning = this.host.now();

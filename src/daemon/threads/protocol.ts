@@ -49,7 +49,9 @@ export interface EngineThread {
 export interface QueryThread extends EngineThread {
   inspect(request: Table): Promise<Table[]>;
   /** Returns what went wrong. */
-  listen(listeners: readonly Listener[], maxClients: number): Promise<string[]>;
+  listen(listeners: readonly Listener[], maxClients: number, threads?: number): Promise<string[]>;
+  /** For the first stream thread: a way to another one. */
+  addHelper(port: MessagePort): void;
   /** Resolves when the requests that wait now are answered. New ones are served meanwhile. */
   drain(): Promise<void>;
   sockets(): NamedSocket[];
@@ -63,6 +65,8 @@ export interface QueryThreadData {
   readonly ring: RingMemory;
   readonly dnstapRing: RingMemory;
   readonly lookups: LookupRoutes;
+  /** For each stream thread but the first: its way to that one. */
+  readonly acceptor?: MessagePort;
 }
 
 export interface RecursorThread extends EngineThread {

@@ -1,4 +1,4 @@
-// A thread that answers clients: one of several for UDP, or the one for TCP, DoT and DoH.
+// A thread that answers clients: either over UDP, or over TCP, DoT and DoH.
 
 import { hostname } from 'node:os';
 import { workerData } from 'node:worker_threads';
@@ -13,7 +13,7 @@ import { QueryEngine } from '../../engine/query/engine.js';
 import { AnswerSources } from '../../engine/resolver/front/front.js';
 import { invalidProxyHeaders } from '../../features/proxy-protocol/feature.js';
 import { Balancers } from '../listeners/balancers.js';
-import { StreamListeners } from '../listeners/stream.js';
+import { StreamHelper, StreamListeners } from '../listeners/streams/listeners.js';
 import { UdpListeners } from '../listeners/udp.js';
 import { LookupRouter } from './lookup-router.js';
 import { connectLookups } from './lookups.js';
@@ -21,7 +21,7 @@ import { connectToParent } from './parent.js';
 import type { QueryThread, QueryThreadData } from './protocol.js';
 import { systemThreadId } from './usage.js';
 
-const { role, ring, dnstapRing, lookups } = workerData as QueryThreadData;
+const { role, ring, dnstapRing, lookups, acceptor } = workerData as QueryThreadData;
 const { main, host } = connectToParent();
 const lists = new ListRegistry();
 const router = new LookupRouter(
@@ -43,16 +43,19 @@ const engine: QueryEngine = new QueryEngine({
   },
 });
 const balancers = new Balancers(engine, host);
-const listeners = role === 'udp' ? new UdpListeners(balancers.datagrams) : new StreamListeners(engine, host, balancers);
+const first = role === 'tcp' && !acceptor ? new StreamListeners(engine, host, balancers) : undefined;
+const listeners =
+  first ?? (acceptor ? new StreamHelper(engine, balancers, acceptor) : new UdpListeners(balancers.datagrams));
 
-if (role === 'tcp') setInterval(() => engine.tick(), 1000);
+if (first) setInterval(() => engine.tick(), 1000);
 
 main.serve<QueryThread>({
   apply(update) {
     router.apply(update);
     applyUpdate({ lists, sources, engine }, update);
   },
-  listen: (wanted, maxClients) => listeners.listen(wanted, maxClients),
+  listen: (wanted, maxClients, threads) => listeners.listen(wanted, maxClients, threads),
+  addHelper: (port) => first?.addHelper(port),
   drain: () => listeners.drain(),
   sockets: () => listeners.sockets(),
   retire: () => listeners.retire(),

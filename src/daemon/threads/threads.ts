@@ -1,4 +1,5 @@
 import { randomBytes } from 'node:crypto';
+import { MessageChannel, type MessagePort } from 'node:worker_threads';
 import { sumCounters } from '../../engine/base/counters.js';
 import type { Counters } from '../../engine/base/host.js';
 import { collectGarbage } from '../../engine/base/system/memory.js';
@@ -7,6 +8,7 @@ import { createRing, type RingMemory } from '../../engine/monitor/ring.js';
 import type { NamedSocket } from '../../engine/net/handed-sockets.js';
 import { native } from '../../engine/net/native.js';
 import { type RuntimeUpdate, SharedState } from '../../engine/query/shared-state.js';
+import { MAX_TCP_THREADS } from '../../engine/schema/objects/server.js';
 import type { ConfigUpdate } from '../../engine/store/update.js';
 import type { Calls, Methods } from '../../engine/thread/calls.js';
 import { Thread, type ThreadPlan } from '../../engine/thread/thread.js';
@@ -27,12 +29,14 @@ const QUERY_LIMITS = { maxYoungGenerationSizeMb: 12 };
 /** The threads that answer DNS, as the main thread sees them. */
 export class Threads {
   readonly rings = {
-    queries: Array.from({ length: MAX_UDP_THREADS + 1 }, () => createRing()),
+    queries: Array.from({ length: MAX_UDP_THREADS + MAX_TCP_THREADS }, () => createRing()),
     exchanges: [] as RingMemory[],
-    dnstap: Array.from({ length: MAX_UDP_THREADS + 1 }, () => createRing(DNSTAP_RING_BYTES)),
+    dnstap: Array.from({ length: MAX_UDP_THREADS + MAX_TCP_THREADS }, () => createRing(DNSTAP_RING_BYTES)),
   };
   readonly recursors: Recursors;
+  /** It accepts the connections, and hands some to the helpers. */
   readonly tcp: Thread<QueryThread>;
+  private readonly tcpHelpers: Thread<QueryThread>[] = [];
   private readonly udp: Thread<QueryThread>[] = [];
   private readonly shared = new SharedState();
   readonly lists = new ListRegistry();
@@ -84,15 +88,19 @@ export class Threads {
     return (await Promise.all(this.udp.map((thread, index) => thread.call('listen', shareOf(index), 0)))).flat();
   }
 
-  listenForTcp(listeners: readonly Listener[], maxClients: number): Promise<string[]> {
-    return this.tcp.call('listen', listeners, maxClients);
+  /** Starts stream threads until there are so many. Any others keep their connections, and get no new ones. */
+  async listenForTcp(listeners: readonly Listener[], maxClients: number, threads = 1): Promise<string[]> {
+    const started: Promise<void>[] = [];
+    while (native && 1 + this.tcpHelpers.length < threads) started.push(this.startTcpHelper());
+    await Promise.all(started);
+    return this.tcp.call('listen', listeners, maxClients, threads);
   }
 
   /** For when `cookie-secrets` is unset. Without `secrets`, all threads share a random one. */
   setCookieSecrets(secrets: readonly Uint8Array[] | undefined): void {
     if ((secrets ?? this.randomCookieSecrets) === this.cookieSecrets) return;
     this.cookieSecrets = secrets ?? this.randomCookieSecrets;
-    for (const thread of [this.tcp, ...this.udp]) thread.notify('setCookieSecrets', this.cookieSecrets);
+    for (const thread of this.queryThreads()) thread.notify('setCookieSecrets', this.cookieSecrets);
   }
 
   get randomCookieSecret(): Uint8Array {
@@ -105,11 +113,11 @@ export class Threads {
   }
 
   async sockets(): Promise<NamedSocket[]> {
-    return (await Promise.all([this.tcp, ...this.udp].map((thread) => thread.call('sockets')))).flat();
+    return (await Promise.all(this.queryThreads().map((thread) => thread.call('sockets')))).flat();
   }
 
   async retire(): Promise<void> {
-    await Promise.all([this.tcp, ...this.udp].map((thread) => thread.call('retire')));
+    await Promise.all(this.queryThreads().map((thread) => thread.call('retire')));
   }
 
   /** Resolves when every thread has had a turn of its event loop. */
@@ -131,33 +139,47 @@ export class Threads {
   }
 
   async drain(): Promise<void> {
-    await Promise.all([this.tcp, ...this.udp].map((thread) => thread.call('drain')));
+    await Promise.all(this.queryThreads().map((thread) => thread.call('drain')));
   }
 
   async stop(): Promise<void> {
     clearTimeout(this.collection);
-    await Promise.all([...this.recursors.threads, this.tcp, ...this.udp].map((thread) => thread.stop()));
+    await Promise.all([...this.recursors.threads, ...this.queryThreads()].map((thread) => thread.stop()));
   }
 
   /** The recursion threads come first, so that they know a new resolver before any query thread asks about one. */
   private all(): (Pick<Calls<EngineThread>, 'call'> & { group: string })[] {
-    return [...this.recursors.threads, this.tcp, ...this.udp];
+    return [...this.recursors.threads, ...this.queryThreads()];
   }
 
-  private startQueryThread(role: QueryThreadData['role'], index: number): Thread<QueryThread> {
+  private queryThreads(): Thread<QueryThread>[] {
+    return [this.tcp, ...this.tcpHelpers, ...this.udp];
+  }
+
+  /** It gets no connection before it has the configuration. */
+  private async startTcpHelper(): Promise<void> {
+    const { port1, port2 } = new MessageChannel();
+    const thread = this.startQueryThread('tcp', MAX_UDP_THREADS + 1 + this.tcpHelpers.length, port2);
+    this.tcpHelpers.push(thread);
+    await thread.call('apply', this.shared.snapshot(this.lists.snapshot()));
+    this.tcp.notify('addHelper', port1);
+  }
+
+  private startQueryThread(role: QueryThreadData['role'], index: number, acceptor?: MessagePort): Thread<QueryThread> {
     const lookups = this.recursors.openRoutes();
     const data: QueryThreadData = {
       role,
       ring: this.rings.queries[index],
       dnstapRing: this.rings.dnstap[index],
       lookups,
+      acceptor,
     };
     const script = new URL('./query-thread.cjs', import.meta.url);
     const thread = this.start<QueryThread>({
       group: role,
       script,
       data,
-      transfer: lookups.ports,
+      transfer: acceptor ? [...lookups.ports, acceptor] : lookups.ports,
       limits: QUERY_LIMITS,
     });
     thread.notify('setCookieSecrets', this.cookieSecrets);

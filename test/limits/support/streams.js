@@ -4,7 +4,7 @@ import { connect as connectHttp2 } from 'node:http2';
 import { connect as connectTcp } from 'node:net';
 import { connect as connectTls } from 'node:tls';
 import { Balancers } from '#dist/daemon/listeners/balancers.js';
-import { StreamListeners } from '#dist/daemon/listeners/stream.js';
+import { StreamListeners } from '#dist/daemon/listeners/streams/listeners.js';
 import { Sandbox } from '#test/cli.js';
 import { freePort } from '#test/daemon.js';
 import { framed } from '#test/dns.js';

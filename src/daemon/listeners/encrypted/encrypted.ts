@@ -1,56 +1,67 @@
-import { createServer as createHttp1Server } from 'node:http';
-import { createServer as createHttp2Server, type Http2Session } from 'node:http2';
-import { createServer, type Server, type TLSSocket } from 'node:tls';
-import type { ClientConnection } from '../client-table.js';
+import type { Socket } from 'node:net';
+import { createServer, DEFAULT_CIPHERS, DEFAULT_MIN_VERSION, type Server, type TLSSocket } from 'node:tls';
+import { native } from '../../../engine/net/native.js';
+import { Http1Connection } from '../doh/http1.js';
+import { Http2Session } from '../doh/http2-session.js';
 import type { Certificate } from '../listener.js';
-import { ReadGate } from '../read-gate.js';
-import { StreamConnection } from '../stream-connection.js';
-import { MAX_PIPELINED, type StreamExchange } from '../stream-exchange.js';
-import { serveDoh } from './doh.js';
-import { DohConnection } from './doh-connection.js';
+import type { ClientConnection } from '../streams/client.js';
+import { endsOfSocket } from '../streams/ends.js';
+import type { WireEncryption, WireReader } from '../streams/wire.js';
 
-const HANDSHAKE_MILLISECONDS = 10_000;
-const APPLICATION_PROTOCOLS = { dot: ['dot'], doh: ['h2', 'http/1.1'] };
-const HTTP1_OPTIONS = { keepAliveTimeout: 0, requireHostHeader: false };
-const HTTP2_OPTIONS = { maxSessionMemory: 2, settings: { maxConcurrentStreams: MAX_PIPELINED } };
+const VERSION_NUMBERS: Readonly<Record<string, number>> = {
+  TLSv1: 0x301,
+  'TLSv1.1': 0x302,
+  'TLSv1.2': 0x303,
+  'TLSv1.3': 0x304,
+};
+const NODE_TICKET_KEY_BYTES = 48;
 
-/* Each connection gets its own HTTP server object, which is small. That is how a request finds its `DohConnection`. */
-
-function serveHttp1(socket: TLSSocket, client: ClientConnection, exchange: StreamExchange): void {
-  const gate = new ReadGate(socket);
-  const connection = new DohConnection(socket, client, exchange, gate);
-  createHttp1Server(HTTP1_OPTIONS, (request, response) => serveDoh(connection, request, response)).emit(
-    'connection',
-    gate,
-  );
+/** It has Node's ciphers and least version, so that `--tls-cipher-list` and `--tls-min-v1.3` work as they do in Node. */
+function createNativeContext(isHttp: boolean, { cert, key }: Certificate, ticketKeys: Uint8Array): object | undefined {
+  const text = (value: string): Buffer => Buffer.from(`${value}\0`);
+  const ciphers = (ofTls13: boolean): Buffer =>
+    text(
+      DEFAULT_CIPHERS.split(':')
+        .filter((name) => name.startsWith('TLS_') === ofTls13)
+        .join(':'),
+    );
+  // The key's file may hold certificates too, which are no part of the chain.
+  const pem = `${cert}\n${key.replace(/-----BEGIN [A-Z0-9 ]*CERTIFICATE-----[^-]*-----END [A-Z0-9 ]*-----/g, '')}`;
+  const version = VERSION_NUMBERS[DEFAULT_MIN_VERSION];
+  return native?.createTlsContext(text(pem), ciphers(false), ciphers(true), ticketKeys, version, Number(isHttp));
 }
 
-function serveHttp2(socket: TLSSocket, client: ClientConnection, exchange: StreamExchange): void {
-  let session: Http2Session | undefined;
-  const connection = new DohConnection(socket, client, exchange, { sayGoodbye: () => session?.destroy() });
-  client.askToLeave = () => session?.close();
-  createHttp2Server(HTTP2_OPTIONS, (request, response) => serveDoh(connection, request, response))
-    .on('session', (started) => (session = started))
-    .emit('connection', socket);
-}
+/** The TLS settings of one DoT or DoH listener, on one thread. */
+export class ListenerTls implements WireEncryption {
+  readonly context: object | undefined;
+  /** It has no socket of its own. Only used without `context`. */
+  private readonly server?: Server;
+  /** By the ends of the connection, which a TLS socket shares with the TCP socket under it. */
+  private readonly handshakes = new Map<string, (socket: TLSSocket) => void>();
 
-/** A TLS server without a socket. The caller accepts and counts connections, and then emits them on it. */
-export function createEncryptedServer(
-  protocol: 'dot' | 'doh',
-  certificate: Certificate,
-  exchange: StreamExchange,
-): Server {
-  const options = {
-    ...certificate,
-    handshakeTimeout: HANDSHAKE_MILLISECONDS,
-    ALPNProtocols: APPLICATION_PROTOCOLS[protocol],
-  };
-  return createServer(options, (socket) => {
-    const client = exchange.clients.find(socket);
-    if (client === undefined) socket.destroy();
-    else if (client.readHeader) client.readHeader(socket, () => new StreamConnection(socket, client, exchange));
-    else if (protocol === 'dot') new StreamConnection(socket, client, exchange);
-    else if (socket.alpnProtocol === 'h2') serveHttp2(socket, client, exchange);
-    else serveHttp1(socket, client, exchange);
-  }).on('tlsClientError', (_error, socket) => socket.destroy());
+  constructor(isHttp: boolean, certificate: Certificate, ticketKeys: Uint8Array) {
+    this.context = createNativeContext(isHttp, certificate, ticketKeys);
+    if (this.context) return;
+    const options = {
+      ...certificate,
+      ticketKeys: Buffer.from(ticketKeys.subarray(0, NODE_TICKET_KEY_BYTES)),
+      ALPNProtocols: isHttp ? ['h2', 'http/1.1'] : ['dot'],
+    };
+    this.server = createServer(options, (socket) => {
+      const onSecure = this.handshakes.get(endsOfSocket(socket).join());
+      if (onSecure) onSecure(socket);
+      else socket.destroy();
+    }).on('tlsClientError', (_error, socket) => socket.destroy());
+  }
+
+  wrap(socket: Socket, onSecure: (socket: TLSSocket) => void): void {
+    const ends = endsOfSocket(socket).join();
+    this.handshakes.set(ends, onSecure);
+    socket.once('close', () => this.handshakes.get(ends) === onSecure && this.handshakes.delete(ends));
+    this.server?.emit('connection', socket);
+  }
+
+  httpReader(client: ClientConnection, isHttp2: boolean): WireReader {
+    return isHttp2 ? new Http2Session(client) : new Http1Connection(client);
+  }
 }

@@ -62,6 +62,8 @@ export const cookieSecrets = refined(
   },
 );
 
+export const MAX_TCP_THREADS = 32;
+
 export const serverObject = defineObject({
   name: 'server',
   help: 'Settings of the daemon as a whole.',
@@ -77,6 +79,11 @@ export const serverObject = defineObject({
     'recursion-threads': field(
       integer(0, 64),
       'How many threads resolve cache misses, from the next start or takeover; 0 lets the daemon choose.',
+      { default: '0' },
+    ),
+    'tcp-threads': field(
+      integer(0, MAX_TCP_THREADS),
+      'How many threads serve TCP, DoT and DoH; 0 lets the daemon choose.',
       { default: '0' },
     ),
     'max-tcp-clients': field(integer(), 'How many client connections may be open at once.', { default: '100' }),

@@ -1,5 +1,5 @@
 import { setTimeout as sleep } from 'node:timers/promises';
-import type { ClientConnection, ClientTable } from './client-table.js';
+import type { ClientConnection } from './client.js';
 
 const POLL_MILLISECONDS = 20;
 /** A client that has been silent this long is unlikely to have a request on its way. */
@@ -8,19 +8,19 @@ const QUIET_MILLISECONDS = 1000;
 const PATIENCE_MILLISECONDS = 10_000;
 
 /** Serves the open connections on, and closes each at a quiet moment. Resolves when none is left. */
-export async function retireConnections(clients: ClientTable): Promise<void> {
+export async function retireConnections(clients: ReadonlyMap<number, ClientConnection>): Promise<void> {
   const deadline = performance.now() + PATIENCE_MILLISECONDS;
-  const lastActive = new Map<ClientConnection, { requests: number; time: number }>();
-  for (const client of clients.all()) client.askToLeave?.();
+  const lastActive = new Map<ClientConnection, { lastUsed: number; time: number }>();
+  for (const { wire } of clients.values()) wire.reader.askToLeave?.();
   for (; clients.size > 0; await sleep(POLL_MILLISECONDS)) {
     const time = performance.now();
-    for (const client of clients.all()) {
-      const { requests, waiting, socket } = client;
+    for (const client of clients.values()) {
+      const { lastUsed, waiting } = client;
       const last = lastActive.get(client);
-      const isActive = waiting > 0 || last?.requests !== requests;
-      if (isActive) lastActive.set(client, { requests, time });
+      const isActive = waiting > 0 || last?.lastUsed !== lastUsed;
+      if (isActive) lastActive.set(client, { lastUsed, time });
       const isQuiet = !isActive && time - last.time > QUIET_MILLISECONDS;
-      if (isQuiet || (waiting === 0 && time > deadline)) socket.destroySoon();
+      if (isQuiet || (waiting === 0 && time > deadline)) client.leave();
     }
   }
 }
