@@ -68,11 +68,13 @@ export function startAuthorities(folder: string): Promise<Service[]> {
 
 /**
  * One NSD for both victims, each with these hosts. Their TTL is one second, so that they keep missing the cache.
- * `digest` is the DS data of the signed one, which uses NSEC3.
+ * `digest` is the DS data of the signed one, which uses NSEC3. With `optOut`, its records prove nothing about other
+ * names, as in most top-level domains.
  */
 export async function startVictims(
   folder: string,
   hosts: readonly string[],
+  optOut = false,
 ): Promise<{ service: Service; digest: string }> {
   const tool = (name: string, ...words: string[]): string =>
     execFileSync(name, words, { cwd: folder, encoding: 'utf8' }).trim();
@@ -82,7 +84,7 @@ export async function startVictims(
   );
   const service = await serve(folder, AUTHORITIES.victims, zones, (origin, file) => {
     if (origin !== `${VICTIMS.signed}.`) return;
-    tool('ldns-signzone', '-n', '-t', '0', '-o', origin, file, key);
+    tool('ldns-signzone', '-n', ...(optOut ? ['-p'] : []), '-t', '0', '-o', origin, file, key);
     renameSync(`${file}.signed`, file);
   });
   return { service, digest: tool('ldns-key2ds', '-n', '-2', `${key}.key`).split(/\s+/).slice(-4).join(' ') };

@@ -3,7 +3,18 @@ import { existsSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { cpus, release, totalmem } from 'node:os';
 
 const PEER_PACKAGES = ['unbound', 'knot-resolver', 'pdns-recursor', 'bind9'];
-const PACKAGES = [...PEER_PACKAGES, 'nsd', 'dnsperf', 'nats-server', 'iproute2', 'nftables', 'openssl', 'time'];
+const PACKAGES = [
+  ...PEER_PACKAGES,
+  'nsd',
+  'dnsperf',
+  'bind9-dnsutils',
+  'ldnsutils',
+  'nats-server',
+  'iproute2',
+  'nftables',
+  'openssl',
+  'time',
+];
 const START_POLICY = '/usr/sbin/policy-rc.d';
 const IN_NAMESPACE = '--in-namespace';
 

@@ -1,5 +1,7 @@
+import { execFile } from 'node:child_process';
 import { createSocket } from 'node:dgram';
 import { setTimeout as sleep } from 'node:timers/promises';
+import { promisify } from 'node:util';
 import dnsPacket from 'dns-packet';
 import { addressOf } from '../lab/names.js';
 import type { Service } from '../lab/process.js';
@@ -86,4 +88,10 @@ export async function checkAnswers(
     }
   };
   await Promise.all(Array.from({ length: CHECKED_AT_ONCE }, check));
+}
+
+/** Throws unless the server says, with the AD flag, that the name has no TXT record. */
+export async function checkValidatedDenial({ host, port }: Endpoint, name: string): Promise<void> {
+  const { stdout } = await promisify(execFile)('dig', [`@${host}`, '-p', String(port), '+adflag', name, 'TXT']);
+  if (!/flags:[^;]* ad[ ;].*ANSWER: 0/.test(stdout)) throw new Error(`the denial is not validated:\n${stdout}`);
 }

@@ -5,6 +5,7 @@ import { changes } from './changes.js';
 import { connections } from './connections.js';
 import { editor } from './editor.js';
 import { feeds } from './feeds.js';
+import { denials, firstMisses } from './first-misses.js';
 import { fleet } from './fleet.js';
 import { floods } from './floods.js';
 import { hits } from './hits.js';
@@ -20,6 +21,8 @@ import { tools } from './tools.js';
 export const SECTIONS: Readonly<Record<string, (lab: Lab) => Promise<Section>>> = {
   hits,
   misses,
+  'first-misses': firstMisses,
+  denials,
   floods,
   start,
   feeds,

@@ -49,6 +49,7 @@ function configuration(site: Site): string {
   return `${listeners(site)}
     { object => resolver name => world max-cache-size => ${site.cacheMegabytes}M
       ${site.trustAnchor ? `trusted-keys => ((${site.trustAnchor.zone} ('DS ${site.trustAnchor.digest}')))` : ''}
+      ${site.withoutFloodLimit ? 'flood-limit => 0' : ''}
       hints => ('.' ((${ROOT_SERVER} (${AUTHORITIES.root})))) }
     { object => view name => world resolver => world }
     { object => view-selector view => world }

@@ -68,7 +68,7 @@ export const knot: Resolver = {
   protocols: ['tcp', 'dot', 'doh'],
   threaded: false,
   configure(site) {
-    const { port, streamPort, cacheMegabytes, stream, blockList } = site;
+    const { port, streamPort, cacheMegabytes, stream, blockList, trustAnchor } = site;
     const kinds = { tcp: 'dns', dot: 'tls', doh: 'doh2' };
     const streams = stream
       ? `net.tls('${stream.certificate.chain}', '${stream.certificate.key}')
@@ -79,6 +79,7 @@ export const knot: Resolver = {
       modules.load('hints > iterate')
       hints.root_file('${hints(site)}')
       trust_anchors.remove('.')
+      ${trustAnchor ? `trust_anchors.add('${trustAnchor.zone}. DS ${trustAnchor.digest}')` : ''}
       modules.unload('detect_time_skew')
       net.ipv6 = false
       net.listen('127.0.0.1', ${port})
@@ -94,13 +95,17 @@ const powerDns: Resolver = {
   protocols: ['tcp'],
   threaded: true,
   configure(site) {
-    const { port, streamPort, threads, cacheMegabytes, stream, blockList, folder } = site;
+    const { port, streamPort, threads, cacheMegabytes, stream, blockList, trustAnchor, folder } = site;
     // Its caches are bounded by entries, of some 500 bytes each.
     const entries = cacheMegabytes * 1000;
+    const rules = [
+      blockList ? `rpzFile('${policyZone(site, blockList)}')` : '',
+      trustAnchor ? `clearTA('.')\naddTA('${trustAnchor.zone}', '${trustAnchor.digest}')` : '',
+    ];
     const settings = {
       'local-address': `127.0.0.1:${port},127.0.0.1:${streamPort}`,
       'hint-file': hints(site),
-      'lua-config-file': write(site, 'rules.lua', blockList ? `rpzFile('${policyZone(site, blockList)}')\n` : ''),
+      'lua-config-file': write(site, 'rules.lua', rules.join('\n')),
       'max-cache-entries': entries,
       'max-packetcache-entries': entries,
       'max-tcp-clients': stream?.connections ?? 128,
@@ -108,7 +113,7 @@ const powerDns: Resolver = {
       threads,
       reuseport: 'yes',
       'pdns-distributes-queries': 'no',
-      dnssec: 'off',
+      dnssec: trustAnchor ? 'validate' : 'off',
       'security-poll-suffix': '',
       'socket-dir': folder,
       'disable-syslog': 'yes',

@@ -19,6 +19,8 @@ export interface Settings {
   readonly stream?: { readonly protocol: Protocol; readonly connections: number; readonly certificate: Certificate };
   /** A zone to validate, and the data of its DS record. */
   readonly trustAnchor?: { readonly zone: string; readonly digest: string };
+  /** Turns off our limit on lookups of names that do not exist. No peer has one by default. */
+  readonly withoutFloodLimit?: boolean;
   readonly cores: readonly number[];
 }
 
