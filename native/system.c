@@ -14,6 +14,7 @@
 #include <poll.h>
 #include <signal.h>
 #include <stddef.h>
+#include <sys/epoll.h>
 #include <sys/prctl.h>
 #include <sys/resource.h>
 #include <sys/syscall.h>
@@ -24,7 +25,7 @@
 #define PAYLOAD_SIZE 4096
 
 typedef struct {
-  int32_t length, port, scope, unused;
+  int32_t length, port, scope, socket;
   uint8_t remote[16], local[16];
 } slot_header;
 
@@ -134,23 +135,20 @@ static void write_local_address(struct msghdr *message, char *space, const slot_
   departure->ipi6_ifindex = header->scope;
 }
 
-static napi_value receive_batch(napi_env env, napi_callback_info info) {
-  ARGUMENTS;
-  batch *packets = batch_in(env, argv[1]);
-  int wanted = integer(env, argv[2]), flags = integer(env, argv[3]);
-  if (!packets || wanted < 1 || wanted > BATCH_SLOTS) return number(env, -EINVAL);
+// Fills the slots from `first` on.
+static int receive_into(batch *packets, int first, int fd, int wanted, int flags) {
   scratch space;
   for (int index = 0; index < wanted; index++) {
-    struct msghdr *message = prepare(&space, index, packets->payloads[index], PAYLOAD_SIZE);
+    struct msghdr *message = prepare(&space, index, packets->payloads[first + index], PAYLOAD_SIZE);
     if (!(flags & REPORT_LOCAL_ADDRESS)) continue;
     message->msg_control = space.controls[index];
     message->msg_controllen = sizeof space.controls[index];
   }
   // The error queue has the packets that ICMP reported as undeliverable, each with the address that it was sent to.
   int queue = flags & ERROR_QUEUE ? MSG_ERRQUEUE : 0;
-  int count = recvmmsg(integer(env, argv[0]), space.messages, wanted, MSG_DONTWAIT | queue, NULL);
+  int count = recvmmsg(fd, space.messages, wanted, MSG_DONTWAIT | queue, NULL);
   for (int index = 0; index < count; index++) {
-    slot_header *header = &packets->headers[index];
+    slot_header *header = &packets->headers[first + index];
     endpoint *peer = &space.peers[index];
     int v4 = peer->any.sa_family == AF_INET;
     header->length = space.messages[index].msg_len;
@@ -158,9 +156,78 @@ static napi_value receive_batch(napi_env env, napi_callback_info info) {
     header->scope = v4 ? 0 : peer->v6.sin6_scope_id;
     if (v4) map_v4(header->remote, &peer->v4.sin_addr);
     else memcpy(header->remote, &peer->v6.sin6_addr, 16);
+    header->socket = queue ? ~fd : fd;
     read_local_address(&space.messages[index].msg_hdr, header);
   }
-  return or_errno(env, count);
+  return count;
+}
+
+static napi_value receive_batch(napi_env env, napi_callback_info info) {
+  ARGUMENTS;
+  batch *packets = batch_in(env, argv[1]);
+  int wanted = integer(env, argv[2]);
+  if (!packets || wanted < 1 || wanted > BATCH_SLOTS) return number(env, -EINVAL);
+  return or_errno(env, receive_into(packets, 0, integer(env, argv[0]), wanted, integer(env, argv[3])));
+}
+
+// A group is an epoll instance. It can be read when any of its sockets can.
+static napi_value open_group(napi_env env, napi_callback_info info) {
+  (void)info;
+  return or_errno(env, epoll_create1(EPOLL_CLOEXEC));
+}
+
+static napi_value join_group(napi_env env, napi_callback_info info) {
+  ARGUMENTS;
+  int fd = integer(env, argv[1]);
+  return or_errno(env, epoll_ctl(integer(env, argv[0]), EPOLL_CTL_ADD, fd, &(struct epoll_event){EPOLLIN, {.fd = fd}}));
+}
+
+// Also closes the socket.
+static napi_value leave_group(napi_env env, napi_callback_info info) {
+  ARGUMENTS;
+  int group = integer(env, argv[0]), fd = integer(env, argv[1]);
+  epoll_ctl(group, EPOLL_CTL_DEL, fd, NULL);
+  return or_errno(env, close(fd));
+}
+
+// When many sockets are ready, each has mostly one packet, and trying for a second would be wasted.
+#define FEW_SOCKETS 8
+
+static napi_value receive_from_group(napi_env env, napi_callback_info info) {
+  ARGUMENTS;
+  batch *packets = batch_in(env, argv[1]);
+  if (!packets) return number(env, -EINVAL);
+  struct epoll_event events[BATCH_SLOTS];
+  int ready = epoll_wait(integer(env, argv[0]), events, BATCH_SLOTS, 0), filled = 0;
+  int wanted = ready > FEW_SOCKETS ? 1 : BATCH_SLOTS / FEW_SOCKETS;
+  for (int index = 0; index < ready; index++) {
+    int fd = events[index].data.fd;
+    int count = events[index].events & EPOLLERR ? receive_into(packets, filled, fd, wanted, ERROR_QUEUE) : 0;
+    if (count <= 0) count = receive_into(packets, filled, fd, wanted, 0);
+    if (count > 0) filled += count;
+  }
+  return or_errno(env, ready < 0 ? ready : filled);
+}
+
+// Sends each packet from the socket in its header. For one that is refused, that field becomes its complement.
+static napi_value send_each(napi_env env, napi_callback_info info) {
+  ARGUMENTS;
+  batch *packets = batch_in(env, argv[0]);
+  int count = integer(env, argv[1]), refused = 0;
+  if (!packets || count < 0 || count > BATCH_SLOTS) return number(env, -EINVAL);
+  for (int index = 0; index < count; index++) {
+    slot_header *header = &packets->headers[index];
+    if (header->length < 0 || header->length > PAYLOAD_SIZE) return number(env, -EINVAL);
+    endpoint peer;
+    socklen_t size = make_endpoint(&peer, header->remote, header->port, header->scope);
+    // After an ICMP error about an earlier packet, the next send fails once, whatever its destination.
+    int tries = 2;
+    while (tries > 0 && sendto(header->socket, packets->payloads[index], header->length, MSG_DONTWAIT, &peer.any, size) < 0) tries--;
+    if (tries > 0) continue;
+    header->socket = ~header->socket;
+    refused++;
+  }
+  return number(env, refused);
 }
 
 // A packet that the kernel refuses is skipped. Returns how many were refused.
@@ -407,6 +474,11 @@ NAPI_MODULE_INIT() {
       {.utf8name = "open", .method = open_socket},
       {.utf8name = "receive", .method = receive_batch},
       {.utf8name = "send", .method = send_batch},
+      {.utf8name = "openGroup", .method = open_group},
+      {.utf8name = "joinGroup", .method = join_group},
+      {.utf8name = "leaveGroup", .method = leave_group},
+      {.utf8name = "receiveFromGroup", .method = receive_from_group},
+      {.utf8name = "sendEach", .method = send_each},
       {.utf8name = "receiveState", .method = receive_state},
       {.utf8name = "openNetlink", .method = open_netlink},
       {.utf8name = "limitStopTime", .method = limit_stop_time},

@@ -12,6 +12,18 @@ export function asBuffer(bytes: Uint8Array): Buffer {
   return Buffer.isBuffer(bytes) ? bytes : Buffer.from(bytes.buffer, bytes.byteOffset, bytes.byteLength);
 }
 
+/** The class behind `Buffer.prototype.subarray`. Its constructor makes none of the slow checks of `Buffer.from`. */
+const PlainBuffer = Reflect.get(Buffer, Symbol.species) as new (
+  memory: ArrayBufferLike,
+  offset: number,
+  length: number,
+) => Buffer;
+
+/** Much faster than `subarray` for a caller that keeps `memory`, because reading `buffer` calls into C++. */
+export function bufferAt(memory: ArrayBufferLike, offset: number, length: number): Buffer {
+  return new PlainBuffer(memory, offset, length);
+}
+
 /** For a few bytes a loop is faster than `set`, which also needs a subarray. Returns the end of the copy. */
 export function copyBytes(source: Uint8Array, start: number, end: number, target: Uint8Array, at: number): number {
   for (let index = start; index < end; index++) target[at++] = source[index];

@@ -32,6 +32,15 @@ export class Slot {
     return this.header[2];
   }
 
+  /** For a group of sockets. It is the complement (`~fd`) for a packet that was refused or reported as undeliverable. */
+  get socket(): number {
+    return this.header[3];
+  }
+
+  set socket(fd: number) {
+    this.header[3] = fd;
+  }
+
   /** Makes this slot the reply to `request`: it gets the same addresses, port and scope. */
   replyTo(request: Slot, length: number): void {
     const header = this.header;

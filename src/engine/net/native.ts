@@ -18,6 +18,15 @@ export interface Native {
   receive(fd: number, batch: Uint8Array, wanted: number, flags: number): number;
   /** Returns how many of the packets the kernel refused. */
   send(fd: number, batch: Uint8Array, count: number, flags: number): number;
+  /** Returns a descriptor that can be read when any socket of the group can. */
+  openGroup(): number;
+  joinGroup(group: number, fd: number): number;
+  /** Also closes the socket. */
+  leaveGroup(group: number, fd: number): number;
+  /** Receives from all sockets of the group that have a packet or an ICMP error. See `Slot.socket`. */
+  receiveFromGroup(group: number, batch: Uint8Array): number;
+  /** Sends each packet from the socket that its slot names. Returns how many the kernel refused. */
+  sendEach(batch: Uint8Array, count: number): number;
   /** Writes two 32-bit numbers: the size of the receive buffer, and the packets that the kernel has dropped. */
   receiveState(fd: number, into: Uint8Array): number;
   /** Opens a routing socket (rtnetlink) that is a member of these multicast groups. */

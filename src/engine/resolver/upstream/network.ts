@@ -1,7 +1,8 @@
 import type { Address } from '../../dns/address.js';
+import type { UdpReceiver, UdpSocket } from '../../net/socket-group.js';
 import type { StreamTarget } from '../../net/streams/connection.js';
 import { ConnectionPool } from '../../net/streams/pool.js';
-import { openUdpSocket, type UdpReceiver, type UdpSocket } from '../../net/udp.js';
+import { openUdpSocket } from '../../net/udp.js';
 
 export type Cancel = () => void;
 

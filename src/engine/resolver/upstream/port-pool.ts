@@ -1,5 +1,5 @@
 import { type Address, formatEndpoint } from '../../dns/address.js';
-import type { UdpSocket } from '../../net/udp.js';
+import type { UdpSocket } from '../../net/socket-group.js';
 import { upstreamLimits } from '../../net/upstream-limits.js';
 import { random16 } from '../common/random.js';
 import { Roster } from '../roster.js';
@@ -48,7 +48,7 @@ export class SourcePort<Query> {
 
 export interface PoolListener<Query> {
   onPacket(port: SourcePort<Query>, packet: Buffer, address: Address, fromPort: number): void;
-  onUnreachable(port: SourcePort<Query>, packet: Buffer, address: Address, toPort: number): void;
+  onUndelivered(port: SourcePort<Query>, packet: Buffer, address: Address, toPort: number, wasSent: boolean): void;
   onFailure(port: SourcePort<Query>, message: string): void;
 }
 
@@ -103,7 +103,8 @@ export class PortPool<Query> {
     const opened = new SourcePort<Query>((port) =>
       this.network.openUdp(address, number, {
         onMessage: (packet, from, fromPort) => this.listener.onPacket(port, packet, from, fromPort),
-        onUnreachable: (packet, to, toPort) => this.listener.onUnreachable(port, packet, to, toPort),
+        onUnreachable: (packet, to, toPort) => this.listener.onUndelivered(port, packet, to, toPort, true),
+        onRefused: (packet, to, toPort) => this.listener.onUndelivered(port, packet, to, toPort, false),
         onError: (error) => {
           const message = `opening UDP source socket ${formatEndpoint({ address, port: number })}: ${error.message}`;
           port.failure = { message, time: this.network.elapsed() };

@@ -21,6 +21,8 @@ export interface CallListener {
   onWrongId(call: Call, id: number, isFirst: boolean): void;
   /** ICMP says that the query was not delivered. The call has ended. */
   onUnreachable(call: Call): void;
+  /** The system did not send the query, as happens without a route. The call has ended. */
+  onRefused(call: Call): void;
   /** The call has ended. It is never reported before `send` returns. */
   onFailure(call: Call, reason: string): void;
 }
@@ -169,11 +171,12 @@ export class UpstreamTransport implements PoolListener<Call> {
   }
 
   /** The quoted packet must have the query's id, so that a forged ICMP message is as hard to make as a response. */
-  onUnreachable(port: SourcePort<Call>, packet: Buffer, address: Address, toPort: number): void {
+  onUndelivered(port: SourcePort<Call>, packet: Buffer, address: Address, toPort: number, wasSent: boolean): void {
     const call = packet.length < 2 ? undefined : this.waitingFor(port, readUint16(packet, 0));
     if (call === undefined || !comesFrom(call, address, toPort)) return;
     this.end(call);
-    call.listener.onUnreachable(call);
+    if (wasSent) call.listener.onUnreachable(call);
+    else call.listener.onRefused(call);
   }
 
   onFailure(port: SourcePort<Call>, message: string): void {

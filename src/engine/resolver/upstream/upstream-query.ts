@@ -167,6 +167,11 @@ export class UpstreamQuery implements CallListener {
     this.onFailure(call, 'unreachable (ICMP)');
   }
 
+  onRefused(call: Call): void {
+    this.context.counters['requests-sent']--;
+    this.noteNoRoute(call);
+  }
+
   onFailure(call: Call, reason: string): void {
     observeExchange(this.task, this.delegation, call, undefined);
     if (this.isEncrypted) call.server.noteTimeout(call.query.type, call.sentAt, this.task.clock.elapsed());
@@ -284,9 +289,14 @@ export class UpstreamQuery implements CallListener {
       task.hitLocalLimit = true;
       this.report({ kind: 'local-limit', server, reason: 'too many queries wait on the source port' });
     } else {
-      server.noteTimeout(query.type, now, now);
-      this.report({ kind: 'failure', server, reason: 'the network is unreachable' });
+      this.noteNoRoute(call);
     }
+  }
+
+  private noteNoRoute({ server, query }: Call): void {
+    const now = this.task.clock.elapsed();
+    server.noteTimeout(query.type, now, now);
+    this.report({ kind: 'failure', server, reason: 'the network is unreachable' });
   }
 
   private queryFor(server: Server, withoutEdns: boolean): OutgoingQuery {
