@@ -10,6 +10,8 @@ import { knot, peersOf, unbound } from '../servers/peers.js';
 import { type Resolver, type Server, type Settings, start, withServers } from '../servers/server.js';
 
 const COLUMNS = ['per CPU-second', 'per second', 'lost', 'ours to it, per CPU-second'];
+/** In milliseconds. A peer that checks every signature again would take a minute. */
+const LONGEST_RUN = 12_000;
 const SIGNED_HOSTS = Array.from({ length: 1000 }, (_, index) => `host${index}`);
 
 interface Comparison {
@@ -73,7 +75,11 @@ export async function denials(lab: Lab): Promise<Section> {
     try {
       const settings = { trustAnchor: { zone, digest }, withoutFloodLimit: true };
       const comparison = await compareNewProcesses(lab, settings, async (server) => {
-        const result = await dnsperf(server, { queries: lab.queryFile('absent', () => names), rcodes: ['NXDOMAIN'] });
+        const result = await dnsperf(server, {
+          queries: lab.queryFile('absent', () => names),
+          rcodes: ['NXDOMAIN'],
+          until: AbortSignal.timeout(LONGEST_RUN),
+        });
         // An opt-out proof is checked too, but it makes the answer insecure.
         await checkValidatedDenial(server, `${optOut ? 'host1' : 'absent'}.${zone}`);
         return result;

@@ -73,7 +73,7 @@ export interface Answer {
 }
 
 export function encodeEntry(name: WireName, answer: Answer): Buffer {
-  const records = answer.authority.length === 0 ? answer.answer : [...answer.answer, ...answer.authority];
+  const records = answer.authority.length === 0 ? answer.answer : answer.answer.concat(answer.authority);
   const cause = answer.cause?.slice(0, 255);
   let size = ENTRY.records + (cause === undefined ? 0 : 1 + cause.length);
   for (const record of records) size += 5 + (record.name === name ? 0 : record.name.length) + record.data.length;

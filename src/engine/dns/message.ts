@@ -1,6 +1,6 @@
-import { asBuffer, copyBytes } from '../base/octets.js';
+import { asBuffer, bufferAt, copyBytes } from '../base/octets.js';
 import { HEADER_SIZE, RecordClass, RecordType } from './constants.js';
-import { MAX_LABEL_LENGTH, MAX_NAME_LENGTH } from './name.js';
+import { MAX_LABEL_LENGTH, MAX_NAME_LENGTH, ROOT } from './name.js';
 import { lowerOctet, RDATA_LAYOUTS, type RdataPart, readUint16, readUint32 } from './rdata-layout.js';
 import type { ResourceRecord, WireName } from './record.js';
 
@@ -29,25 +29,31 @@ const MAX_EXPANDED_SIZE = 120 * 1024;
 const POINTER = 0xc0;
 const MAX_POINTERS = 127;
 const RECORD_HEADER_SIZE = 10;
+const SIGNER_AT = 18;
 const MALFORMED = -1;
-/** Up to this size a copy is faster than a view, for which Node calls into C++. */
+/** Up to this size a copy is faster than a view, for which the memory must be found. */
 const MAX_COPIED_DATA = 16;
 const NO_DATA = Buffer.alloc(0);
 
 const scratch = Buffer.alloc(0x10000 + 2 * MAX_NAME_LENGTH);
 
+/** The signatures of one response mostly name the same signer, and making a string calls into C++. */
+let lastName: WireName = ROOT;
+
 /** The uncompressed name at `start` of well-formed record data, in lower case. */
 export function nameInData(data: Uint8Array, start = 0): WireName {
+  if (startsWithName(data, lastName, start)) return lastName;
   let end = start;
   while (data[end] > 0) end += data[end] + 1;
   for (let at = start; at <= end; at++) scratch[at - start] = lowerOctet(data[at]);
-  return scratch.toString('latin1', 0, end + 1 - start);
+  lastName = scratch.toString('latin1', 0, end + 1 - start);
+  return lastName;
 }
 
 /** Whether `nameInData` would give that name. It makes no string. */
-export function startsWithName(data: Uint8Array, name: WireName): boolean {
-  if (data.length < name.length) return false;
-  for (let at = 0; at < name.length; at++) if (lowerOctet(data[at]) !== name.charCodeAt(at)) return false;
+export function startsWithName(data: Uint8Array, name: WireName, start = 0): boolean {
+  if (data.length - start < name.length) return false;
+  for (let at = 0; at < name.length; at++) if (lowerOctet(data[start + at]) !== name.charCodeAt(at)) return false;
   return true;
 }
 
@@ -77,6 +83,10 @@ class Decoder {
   private questionName: WireName | undefined;
   private edns: Edns | undefined;
   private upperRcode = 0;
+  private memory: ArrayBufferLike | undefined;
+  /** Where the last owner was written out. The next record often points there. */
+  private lastOwnerAt = -1;
+  private lastOwner: WireName = ROOT;
 
   constructor(
     private readonly bytes: Buffer,
@@ -140,14 +150,27 @@ class Decoder {
   private data(type: number, end: number): Uint8Array | undefined {
     const length = end - this.at;
     if ((type === RecordType.A && length !== 4) || (type === RecordType.AAAA && length !== 16)) return undefined;
-    const layout = RDATA_LAYOUTS.get(type);
+    const isPlain = type === RecordType.A || (type === RecordType.RRSIG && this.isPlainName(this.at + SIGNER_AT, end));
+    const layout = isPlain ? undefined : RDATA_LAYOUTS.get(type);
     return layout === undefined ? this.upTo(end) : this.expand(layout, end);
+  }
+
+  /** Whether a well-formed name without a pointer starts there, and ends before `end`. */
+  private isPlainName(start: number, end: number): boolean {
+    const bytes = this.bytes;
+    const limit = Math.min(end, start + MAX_NAME_LENGTH);
+    let at = start;
+    while (at < limit && bytes[at] > 0 && bytes[at] <= MAX_LABEL_LENGTH) at += bytes[at] + 1;
+    return at < limit && bytes[at] === 0;
   }
 
   private upTo(end: number): Buffer {
     const length = end - this.at;
     if (length === 0) return NO_DATA;
-    if (length > MAX_COPIED_DATA) return this.bytes.subarray(this.at, end);
+    if (length > MAX_COPIED_DATA) {
+      this.memory ??= this.bytes.buffer;
+      return bufferAt(this.memory, this.bytes.byteOffset + this.at, length);
+    }
     const data = Buffer.allocUnsafe(length);
     copyBytes(this.bytes, this.at, end, data, 0);
     return data;
@@ -174,13 +197,24 @@ class Decoder {
 
   private owner(): WireName | undefined {
     const bytes = this.bytes;
-    if (bytes[this.at] === POINTER && bytes[this.at + 1] === HEADER_SIZE && this.questionName !== undefined) {
+    const start = this.at;
+    const target = bytes[start] >= POINTER && start + 2 <= bytes.length ? readUint16(bytes, start) & 0x3fff : start;
+    const known = target === HEADER_SIZE ? this.questionName : target === this.lastOwnerAt ? this.lastOwner : undefined;
+    if (known !== undefined && target < start) {
       this.at += 2;
-      return this.questionName;
+      return known;
     }
+    const name = this.readOwner();
+    if (name === undefined) return undefined;
+    this.lastOwnerAt = target;
+    this.lastOwner = name;
+    return name;
+  }
+
+  private readOwner(): WireName | undefined {
     const length = this.copyName(0);
     if (length === MALFORMED) return undefined;
-    if (length === 1) return '\0';
+    if (length === 1) return ROOT;
     if (length === this.askedName.length && startsWithName(scratch, this.askedName)) return this.askedName;
     if (length === this.askedZone.length && startsWithName(scratch, this.askedZone)) return this.askedZone;
     for (let index = 0; index < length; index++) scratch[index] = lowerOctet(scratch[index]);

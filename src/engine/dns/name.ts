@@ -169,7 +169,15 @@ export function isSubdomain(name: WireName, ancestor: WireName): boolean {
   const start = name.length - ancestor.length;
   let at = 0;
   while (at < start) at += name.charCodeAt(at) + 1;
-  return at === start && name.endsWith(ancestor);
+  if (at !== start) return false;
+  // A loop is several times faster than `endsWith`.
+  for (; at < name.length; at++) if (name.charCodeAt(at) !== ancestor.charCodeAt(at - start)) return false;
+  return true;
+}
+
+/** Whether the first label is `*`. */
+export function isWildcardName(name: WireName): boolean {
+  return name.charCodeAt(0) === 1 && name.charCodeAt(1) === 0x2a;
 }
 
 /** The canonical order of RFC 4034, section 6.1, for names in lower case. */

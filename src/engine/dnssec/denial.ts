@@ -5,12 +5,15 @@ import { type Bogus, bogus, INSECURE, SECURE, type Verdict } from './verdict.js'
 
 /** The types that exist at a name, as NSEC and NSEC3 records list them. */
 export class TypeBitmap {
-  constructor(private readonly bytes: Uint8Array) {}
+  constructor(
+    private readonly bytes: Uint8Array,
+    private readonly start = 0,
+  ) {}
 
   has(type: number): boolean {
     const bytes = this.bytes;
     const index = (type & 0xff) >> 3;
-    for (let at = 0; at + 2 <= bytes.length; at += 2 + bytes[at + 1]) {
+    for (let at = this.start; at + 2 <= bytes.length; at += 2 + bytes[at + 1]) {
       if (bytes[at] === type >> 8) return index < bytes[at + 1] && (bytes[at + 2 + index] & (0x80 >> (type & 7))) !== 0;
     }
     return false;

@@ -5,13 +5,10 @@ import { readUint16 } from '../dns/rdata-layout.js';
 import type { WireName } from '../dns/record.js';
 import { digestOf, importKey, SHA1_DIGEST, signatureHolds, supportsAlgorithm, supportsDigest } from './algorithms.js';
 import type { Insecure } from './verdict.js';
-import { VerifiedSignatures } from './verified-signatures.js';
 
 export const KeyFlag = { zone: 0x100, revoked: 0x80, entryPoint: 1 } as const;
 
 const DNSSEC_PROTOCOL = 3;
-
-const verified = new VerifiedSignatures();
 
 /** RFC 4034, appendix B. */
 function keyTag(data: Uint8Array): number {
@@ -50,11 +47,7 @@ export class ZoneKey {
 
   verifies(signedData: Uint8Array, signature: Uint8Array): boolean {
     this.imported ??= importKey(this.algorithm, this.data.subarray(4));
-    const { algorithm, imported } = this;
-    if (imported === undefined) return false;
-    return verified.check(imported, signedData, signature, () =>
-      signatureHolds(algorithm, imported, signedData, signature),
-    );
+    return this.imported !== undefined && signatureHolds(this.algorithm, this.imported, signedData, signature);
   }
 }
 

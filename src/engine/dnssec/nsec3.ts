@@ -1,7 +1,8 @@
 import { hash as digestOf } from 'node:crypto';
-import { asBuffer } from '../base/octets.js';
+import { asBuffer, PrefixViews } from '../base/octets.js';
 import { ExtendedError } from '../dns/constants.js';
-import { isSubdomain, labelCount, nameSuffix, parentName } from '../dns/name.js';
+import { writeOctets } from '../dns/message-query.js';
+import { isSubdomain, labelCount, MAX_NAME_LENGTH, nameSuffix, parentName } from '../dns/name.js';
 import { readUint16 } from '../dns/rdata-layout.js';
 import type { ResourceRecord, WireName } from '../dns/record.js';
 import { type DenialChain, type NonExistence, TypeBitmap } from './denial.js';
@@ -13,7 +14,7 @@ const MAX_NSEC3_ITERATIONS = 150;
 const SHA1 = 1;
 const HASH_SIZE = 20;
 const OPT_OUT = 1;
-const HASHED_LABEL = /^\x20[0-9a-v]{32}/;
+const HASHED_LABEL_LENGTH = 32;
 
 /** Hashes and the salt have one character for each octet. */
 export interface Nsec3Span {
@@ -31,9 +32,11 @@ export type Nsec3Search = (name: WireName, fits: (span: Nsec3Span, hash: string)
 const ownerHash = Buffer.alloc(HASH_SIZE);
 
 /** Reads the base 32 of an owner's first label. */
-function hashInOwner(owner: WireName): string {
+function hashInOwner(owner: WireName): string | undefined {
+  if (owner.charCodeAt(0) !== HASHED_LABEL_LENGTH) return undefined;
   for (let at = 1, bits = 0, held = 0, length = 0; length < HASH_SIZE; at++) {
     const code = owner.charCodeAt(at);
+    if (code < 0x30 || (code > 0x39 && code < 0x61) || code > 0x76) return undefined;
     held = (held << 5) | (code <= 0x39 ? code - 0x30 : code - 0x61 + 10);
     bits += 5;
     if (bits < 8) continue;
@@ -43,30 +46,36 @@ function hashInOwner(owner: WireName): string {
   return ownerHash.toString('latin1');
 }
 
+/** A name and a salt have at most 255 octets each. */
+const hashInput = new Uint8Array(2 * MAX_NAME_LENGTH);
+const hashInputs = new PrefixViews(hashInput);
+
 /** RFC 5155, section 5. */
 export function hashName(name: WireName, { salt, iterations }: Pick<Nsec3Span, 'salt' | 'iterations'>): string {
   let digest = name;
-  for (let round = 0; round <= iterations; round++)
-    digest = digestOf('sha1', Buffer.from(digest + salt, 'latin1'), 'binary');
+  for (let round = 0; round <= iterations; round++) {
+    const length = writeOctets(hashInput, writeOctets(hashInput, 0, digest), salt);
+    digest = digestOf('sha1', hashInputs.of(length), 'binary');
+  }
   return digest;
 }
 
 /** RFC 5155, sections 8.1 and 8.2: unknown hashes and flags make a record void. */
-export function parseNsec3(zone: WireName, { name, data }: ResourceRecord): Nsec3Span[] {
+export function parseNsec3(zone: WireName, { name, data }: ResourceRecord): Nsec3Span | undefined {
   const hashAt = 6 + data[4];
-  if (data[0] !== SHA1 || data[1] > OPT_OUT || data[hashAt - 1] !== HASH_SIZE) return [];
-  if (data.length < hashAt + HASH_SIZE || !HASHED_LABEL.test(name) || parentName(name) !== zone) return [];
+  if (data[0] !== SHA1 || data[1] > OPT_OUT || data[hashAt - 1] !== HASH_SIZE) return undefined;
+  const isChild = name.length === 1 + HASHED_LABEL_LENGTH + zone.length && isSubdomain(name, zone);
+  const owner = isChild && data.length >= hashAt + HASH_SIZE ? hashInOwner(name) : undefined;
+  if (owner === undefined) return undefined;
   const bytes = asBuffer(data);
-  return [
-    {
-      owner: hashInOwner(name),
-      next: bytes.toString('latin1', hashAt, hashAt + HASH_SIZE),
-      optOut: data[1] === OPT_OUT,
-      iterations: readUint16(data, 2),
-      salt: bytes.toString('latin1', 5, hashAt - 1),
-      types: new TypeBitmap(data.subarray(hashAt + HASH_SIZE)),
-    },
-  ];
+  return {
+    owner,
+    next: bytes.toString('latin1', hashAt, hashAt + HASH_SIZE),
+    optOut: data[1] === OPT_OUT,
+    iterations: readUint16(data, 2),
+    salt: data[4] === 0 ? '' : bytes.toString('latin1', 5, hashAt - 1),
+    types: new TypeBitmap(data, hashAt + HASH_SIZE),
+  };
 }
 
 export function readNsec3Chain(
@@ -74,7 +83,7 @@ export function readNsec3Chain(
   records: readonly ResourceRecord[],
   budget: CryptoBudget,
 ): DenialChain | Insecure | Bogus {
-  const spans = records.flatMap((record) => parseNsec3(zone, record));
+  const spans = records.map((record) => parseNsec3(zone, record)).filter((span) => span !== undefined);
   if (spans.length === 0) return bogus('no NSEC3 record is usable', ExtendedError.nsecMissing);
   const affordable = spans.filter((span) => span.iterations <= MAX_NSEC3_ITERATIONS);
   if (affordable.length === 0) return { status: 'insecure', extendedError: ExtendedError.unsupportedNsec3Iterations };

@@ -43,18 +43,26 @@ export function coveredType(record: ResourceRecord): number {
   return record.type === RecordType.RRSIG ? readUint16(record.data, 0) : record.type;
 }
 
+/** Up to this many records, searching a list of their sets is faster than hashing. */
+const FEW_RECORDS = 16;
+
 /** In the order of first appearance. Signatures that cover nothing are left out. */
 export function groupRecords(records: readonly ResourceRecord[]): RecordSet[] {
-  const sets = new Map<string, RecordSet>();
+  const sets: RecordSet[] = [];
+  const byKey = records.length > FEW_RECORDS ? new Map<string, RecordSet>() : undefined;
   for (const record of records) {
+    const { name } = record;
     const type = coveredType(record);
-    const key = record.name + type;
-    const set = sets.get(key) ?? { name: record.name, type, records: [], signatures: [] };
-    sets.set(key, set);
+    let set = byKey ? byKey.get(name + type) : sets.findLast((each) => each.type === type && each.name === name);
+    if (set === undefined) {
+      set = { name, type, records: [], signatures: [] };
+      sets.push(set);
+      byKey?.set(name + type, set);
+    }
     if (record.type === RecordType.RRSIG) set.signatures.push(parseSignature(record.data));
     else set.records.push(record);
   }
-  return [...sets.values()].filter((set) => set.records.length > 0);
+  return sets.filter((set) => set.records.length > 0);
 }
 
 /** Signature times wrap around, so they compare by serial arithmetic (RFC 4034, section 3.1.5). */

@@ -1,11 +1,12 @@
 import { ExtendedError, RecordClass, typeNames } from '../dns/constants.js';
 import { writeOctets } from '../dns/message-query.js';
-import { childName, formatName, labelCount, nameSuffix } from '../dns/name.js';
+import { childName, formatName, isWildcardName, labelCount, nameSuffix } from '../dns/name.js';
 import { canonicalRdata } from '../dns/rdata-layout.js';
 import type { WireName } from '../dns/record.js';
 import { MAX_KEYS_WITH_ONE_TAG, type ZoneKey } from './keys.js';
 import { type RecordSet, SIGNER_OFFSET, type Signature, secondsUntil } from './record-set.js';
 import { type Bogus, bogus, type CryptoBudget, OUT_OF_BUDGET } from './verdict.js';
+import { VerifiedSignatures } from './verified-signatures.js';
 
 export interface Verified {
   readonly status: 'secure';
@@ -24,8 +25,9 @@ export interface Signer {
 /** A normal set verifies at the first or second try. The limit stops the KeyTrap attack. */
 const MAX_FAILED_CHECKS = 8;
 
-const WILDCARD_LABEL = '\x01*';
 const RECORD_HEADER_SIZE = 10;
+
+const verified = new VerifiedSignatures();
 
 /** RFC 4034, section 3.1.8.1. */
 function signedData(set: RecordSet, owner: WireName, signature: Signature): Buffer {
@@ -47,6 +49,15 @@ function signedData(set: RecordSet, owner: WireName, signature: Signature): Buff
     at += data.length;
   }
   return signed;
+}
+
+function signs(key: ZoneKey, set: RecordSet, owner: WireName, signature: Signature): boolean {
+  const signed = { owner, records: set.records, signature: signature.data };
+  if (verified.has(key, signed)) return true;
+  const value = signature.data.subarray(SIGNER_OFFSET + signature.signer.length);
+  if (!key.verifies(signedData(set, owner, signature), value)) return false;
+  verified.add(key, signed);
+  return true;
 }
 
 function describe(set: RecordSet): string {
@@ -72,21 +83,22 @@ function timeFault(set: RecordSet, signature: Signature, now: number): Bogus | u
 
 /** One good signature is enough (RFC 6840, section 5.11). `now` is in seconds. */
 export function verifySet(set: RecordSet, signer: Signer, now: number, budget: CryptoBudget): Verified | Bogus {
-  const ownLabels = labelCount(set.name) - (set.name.startsWith(WILDCARD_LABEL) ? 1 : 0);
+  const labels = labelCount(set.name);
+  const ownLabels = labels - (isWildcardName(set.name) ? 1 : 0);
   const zoneLabels = labelCount(signer.zone);
   let fault: Bogus | undefined;
   let failures = 0;
   for (const signature of set.signatures) {
-    if (signature.signer !== signer.zone || signature.labels > labelCount(set.name)) continue;
+    if (signature.signer !== signer.zone || signature.labels > labels) continue;
     const keys = signer.keys.filter((key) => key.tag === signature.keyTag && key.algorithm === signature.algorithm);
     if (keys.length === 0 || signature.labels < zoneLabels) continue;
     fault = timeFault(set, signature, now);
     if (fault !== undefined) continue;
     const wildcardParent = signature.labels < ownLabels ? nameSuffix(set.name, signature.labels) : undefined;
-    const data = signedData(set, wildcardParent === undefined ? set.name : childName('*', wildcardParent), signature);
+    const owner = wildcardParent === undefined ? set.name : childName('*', wildcardParent);
     for (const key of keys.slice(0, MAX_KEYS_WITH_ONE_TAG)) {
       if (!budget.spendOnSignature()) return OUT_OF_BUDGET;
-      if (key.verifies(data, signature.data.subarray(SIGNER_OFFSET + signer.zone.length))) {
+      if (signs(key, set, owner, signature)) {
         const ttl = Math.min(signature.originalTtl, secondsUntil(signature.expiration, now));
         return { status: 'secure', ttl, wildcardParent };
       }

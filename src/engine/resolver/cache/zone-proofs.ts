@@ -23,6 +23,10 @@ interface Link<Span> extends SignedSet {
   readonly span: Span;
 }
 
+function linkOf<Span>({ records, expires, bytes }: SignedSet, key: string, span: Span): Link<Span> {
+  return { records, expires, bytes, key, span };
+}
+
 /** What the objects around one record take, beyond its name and data. */
 const RECORD_OVERHEAD = 300;
 
@@ -30,10 +34,10 @@ export function copySet(records: readonly ResourceRecord[], expires: number): Si
   // One allocation outside Node's buffer pool, where a few live bytes would keep a whole block.
   const memory = Buffer.allocUnsafeSlow(records.reduce((size, { data }) => size + data.length, 0));
   let at = 0;
-  const copies = records.map((record) => {
-    memory.set(record.data, at);
-    at += record.data.length;
-    return { ...record, data: memory.subarray(at - record.data.length, at) };
+  const copies = records.map(({ name, type, ttl, data }) => {
+    memory.set(data, at);
+    at += data.length;
+    return { name, type, ttl, data: memory.subarray(at - data.length, at) };
   });
   return { records: copies, expires, bytes: at + records.length * (RECORD_OVERHEAD + records[0].name.length) };
 }
@@ -108,7 +112,11 @@ export class ZoneProofs {
   private readonly wildcards = new Map<string, SignedSet>();
   private wildcardBytes = 0;
 
-  constructor(readonly zone: WireName) {}
+  private readonly apexWildcard: WireName;
+
+  constructor(readonly zone: WireName) {
+    this.apexWildcard = childName('*', zone);
+  }
 
   get bytes(): number {
     return RECORD_OVERHEAD + this.nsec.bytes + this.nsec3.bytes + this.wildcardBytes + (this.soa?.bytes ?? 0);
@@ -131,10 +139,10 @@ export class ZoneProofs {
       const key = canonicalKey(owner);
       if (isFresh(this.nsec.atOrBefore(key), key, record, expires, now)) return;
       const set = copySet(records, expires);
-      this.nsec.insert({ ...set, key, span: parseNsec(set.records[0]) }, canonicalKey(next));
+      this.nsec.insert(linkOf(set, key, parseNsec(set.records[0])), canonicalKey(next));
       return;
     }
-    const [span] = parseNsec3(this.zone, record);
+    const span = parseNsec3(this.zone, record);
     if (span === undefined || span.optOut || span.iterations > MAX_ITERATIONS) return;
     if (span.owner !== span.next && span.next.startsWith(span.owner.slice(0, SAME_HASH_PREFIX))) return;
     if (this.parameters?.salt !== span.salt || this.parameters.iterations !== span.iterations) {
@@ -144,7 +152,7 @@ export class ZoneProofs {
     }
     if (isFresh(this.nsec3.atOrBefore(span.owner), span.owner, record, expires, now)) return;
     const set = copySet(records, expires);
-    this.nsec3.insert({ ...set, key: span.owner, span: parseNsec3(this.zone, set.records[0])[0] }, span.next);
+    this.nsec3.insert(linkOf(set, span.owner, parseNsec3(this.zone, set.records[0]) ?? span), span.next);
   }
 
   addWildcard(parent: WireName, records: readonly ResourceRecord[], expires: number): void {
@@ -178,7 +186,7 @@ export class ZoneProofs {
       return new NsecChain(this.zone, (name, fits) => take(this.nsec.atOrBefore(canonicalKey(name)), fits));
     const hashes = new Map<WireName, string>();
     return new Nsec3Chain(this.zone, (name, fits) => {
-      const known = name === this.zone || name === childName('*', this.zone) ? this.apexHashes : hashes;
+      const known = name === this.zone || name === this.apexWildcard ? this.apexHashes : hashes;
       const hash = known.get(name) ?? hashName(name, parameters);
       known.set(name, hash);
       return take(this.nsec3.atOrBefore(hash), (span) => fits(span, hash));

@@ -60,8 +60,16 @@ export function resolvedStep(
   { server, scope }: ZoneReply,
   { zone }: Delegation,
 ): ResolvedStep {
-  if (checked === undefined) return { step, ttl: Infinity, zone, origin: server.address, scope };
-  return { ...recordVerdict(task, checked), zone, origin: server.address, scope };
+  const recorded = checked && recordVerdict(task, checked);
+  return {
+    step: recorded?.step ?? step,
+    verdict: recorded?.verdict,
+    ttl: recorded?.ttl ?? Infinity,
+    proofSigner: recorded?.proofSigner,
+    zone,
+    origin: server.address,
+    scope,
+  };
 }
 
 /**

@@ -45,7 +45,8 @@ const FEW_RECORDS = 8;
 
 function isSameRecord(left: ResourceRecord, right: ResourceRecord): boolean {
   if (left === right) return true;
-  return left.type === right.type && left.name === right.name && Buffer.compare(left.data, right.data) === 0;
+  if (left.type !== right.type || left.data.length !== right.data.length || left.name !== right.name) return false;
+  return Buffer.compare(left.data, right.data) === 0;
 }
 
 function withoutDuplicates(records: ResourceRecord[]): ResourceRecord[] {

@@ -1,6 +1,6 @@
 import { encodeEntry, Kind, Security } from '../../cache/entry.js';
 import { RecordType } from '../../dns/constants.js';
-import { formatName, isSubdomain, labelCount, nameSuffix, parentName } from '../../dns/name.js';
+import { formatName, isSubdomain, isWildcardName, labelCount, nameSuffix, parentName } from '../../dns/name.js';
 import type { ResourceRecord, WireName } from '../../dns/record.js';
 import { proveNameError, proveNoData, proveWildcard } from '../../dnssec/denial.js';
 import { isDenialType } from '../../dnssec/proof.js';
@@ -68,8 +68,7 @@ export function keepProof(context: SynthesisContext, task: Task<CacheContext>, r
     for (const set of setsOf(step.authority)) {
       const [{ name, type }] = set;
       // A wildcard's NSEC record verifies under any owner, so only records under their own name are kept.
-      if (signedLabels(set) !== labelCount(name) - (name.startsWith('\x01*') ? 1 : 0) || !isSubdomain(name, zone))
-        continue;
+      if (signedLabels(set) !== labelCount(name) - (isWildcardName(name) ? 1 : 0) || !isSubdomain(name, zone)) continue;
       if (isDenialType(type)) proofs.addLink(set, now + ttl, now);
       else if (type === RecordType.SOA && name === zone && proofs.soa?.expires !== now + ttl)
         proofs.soa = copySet(set, now + ttl);
@@ -77,7 +76,7 @@ export function keepProof(context: SynthesisContext, task: Task<CacheContext>, r
     proofs.origin = resolved.origin;
     const labels = signedLabels(step.answer);
     const isWildcard = labels !== undefined && labels < labelCount(step.name) && step.answer[0].name === step.name;
-    if (isWildcard && task.subnet === '' && task.type !== RecordType.ANY && !step.name.startsWith('\x01*'))
+    if (isWildcard && task.subnet === '' && task.type !== RecordType.ANY && !isWildcardName(step.name))
       proofs.addWildcard(nameSuffix(step.name, labels), step.answer, now + ttl);
   });
 }
@@ -138,11 +137,16 @@ export function synthesizeAnswer(
   const result = synthesize(proofs, question, now);
   if (result === undefined) return undefined;
   const { kind, answer, authority } = result;
-  const expires = Math.min(answer?.expires ?? Infinity, ...authority.map((set) => set.expires));
+  let expires = answer?.expires ?? Infinity;
+  const proof: ResourceRecord[] = [];
+  for (const set of authority) {
+    expires = Math.min(expires, set.expires);
+    for (const record of set.records) proof.push(record);
+  }
   const entry = encodeEntry(name, {
     kind,
-    answer: answer?.records.map((record) => ({ ...record, name })) ?? [],
-    authority: authority.flatMap(({ records }) => records),
+    answer: answer?.records.map(({ type, ttl, data }) => ({ name, type, ttl, data })) ?? [],
+    authority: proof,
     ttl: expires - now,
     expires,
     security: Security.secure,

@@ -25,6 +25,10 @@ export function withVerdict(step: AnswerStep, verdict: Verdict): CheckedStep {
   return { verdict, step, ttl: Infinity };
 }
 
+function withAuthority({ name, kind, answer }: AnswerStep, authority: readonly ResourceRecord[]): AnswerStep {
+  return { name, kind, answer, authority };
+}
+
 /** The zones between `top` and `home` that claim to have signed a step, deepest first. */
 export function claimedSigners(step: AnswerStep, home: WireName, top: WireName): WireName[] {
   const signers: WireName[] = [];
@@ -62,7 +66,7 @@ export class StepCheck {
       this.ttl = Math.min(this.ttl, result.ttl);
       if (result.wildcardParent !== undefined) expansions.push({ name: set.name, parent: result.wildcardParent });
     }
-    if (expansions.length === 0) return { verdict: SECURE, step: { ...step, authority: [] }, ttl: this.ttl };
+    if (expansions.length === 0) return { verdict: SECURE, step: withAuthority(step, []), ttl: this.ttl };
     // RFC 4592, section 4.4: what such a DNAME redirects is not defined.
     if (isRedirection)
       return withVerdict(step, bogus(`the DNAME of ${formatName(sets[0].name)} comes from a wildcard`));
@@ -79,7 +83,7 @@ export class StepCheck {
       if (chain.typesAt(step.name) === NO_TYPES) kind = Kind.nxrrset;
       return kind === Kind.nxdomain ? proveNameError(chain, step.name) : proveNoData(chain, step.name, type);
     });
-    return { ...checked, step: { ...checked.step, kind } };
+    return kind === step.kind ? checked : { ...checked, step: { ...checked.step, kind } };
   }
 
   private checkProof(step: AnswerStep, prove: (chain: DenialChain) => Verdict): CheckedStep {
@@ -94,7 +98,7 @@ export class StepCheck {
     );
     return {
       verdict: proveWith(zone, proof, this.budget, prove),
-      step: { ...step, authority },
+      step: withAuthority(step, authority),
       ttl: this.ttl,
       proofSigner: zone,
     };

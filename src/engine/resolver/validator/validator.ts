@@ -122,5 +122,5 @@ export function recordVerdict(task: ValidatorTask, checked: CheckedStep): Checke
   if (verdict.status === 'bogus' && settings.config['log-dnssec']) {
     environment.host.log('info', `dnssec: resolver ${name}: ${describe()}`);
   }
-  return { ...checked, verdict };
+  return verdict === checked.verdict ? checked : { ...checked, verdict };
 }
