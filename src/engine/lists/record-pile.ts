@@ -1,7 +1,6 @@
 import { Refusal } from '../base/errors.js';
 import { compareKeys } from './keys.js';
 import {
-  copySpan,
   FIELDS_LENGTH_SIZE,
   HAS_FIELDS,
   keyEndAt,
@@ -11,6 +10,7 @@ import {
   recordEndAt,
 } from './records.js';
 import { WordSorter } from './word-sort.js';
+import { copyWords, RecentView, viewOf } from './words.js';
 
 /** A record's place is its page's number and its offset there, in one integer. */
 const PAGE_BITS = 20;
@@ -196,6 +196,8 @@ export class RecordPile {
   private full: Buffer[] = [];
   private size = 0;
   private page = NO_BYTES;
+  private pageView = viewOf(NO_BYTES);
+  private readonly keyViews = new RecentView();
   private used = 0;
   private lastPage = NO_BYTES;
   private lastStart = 0;
@@ -215,7 +217,7 @@ export class RecordPile {
     const header = flags | (fields.length > 0 ? HAS_FIELDS : 0) | (end - start);
     page[used] = header >> 8;
     page[used + 1] = header;
-    copySpan(key, start, end, page, used + RECORD_HEADER_SIZE);
+    copyWords(this.keyViews.of(key), start, end - start, this.pageView, used + RECORD_HEADER_SIZE);
     if (fields.length > 0) page.set(fields, page.writeUInt32BE(fields.length, used + RECORD_HEADER_SIZE + end - start));
     if (this.isSorted && this.count > 0) {
       this.isSorted =
@@ -264,5 +266,6 @@ export class RecordPile {
       throw new Refusal('list is too large', 'at most 4 GiB of entries can be restored or copied at once');
     }
     this.page = Buffer.allocUnsafeSlow(Math.min(room, Math.max(usual, needed)));
+    this.pageView = viewOf(this.page);
   }
 }

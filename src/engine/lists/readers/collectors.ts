@@ -65,6 +65,12 @@ export class RuleCollector {
     this.count++;
   }
 
+  /** See `RuleEditBuilder.addPair`. */
+  addPair(bytes: Uint8Array, start: number, end: number, response?: RuleResponse): void {
+    this.builder.addPair(bytes, start, end, response && this.fieldsOf(response));
+    this.count += 2;
+  }
+
   /** Throws a `Refusal` for a rule that cannot be stored. */
   add(rule: Rule): void {
     checkKey(rule);

@@ -104,6 +104,14 @@ export class Entries {
     return true;
   }
 
+  /** As `addPlain`, for both `NAME` and `*.NAME` on a rule-list. */
+  addPlainPair(bytes: Buffer, start: number, end: number, response: RuleResponse | undefined): boolean {
+    if (this.wantsAllowed || this.rules === undefined || !isPlainName(bytes, start, end)) return false;
+    if (!hasTopLevelLabel(bytes, start, end) || isPublicSuffix(bytes, start, end)) return false;
+    this.rules.addPair(bytes, start, end, response);
+    return true;
+  }
+
   /** Takes one word that is to be blocked, whatever it turns out to be. `*.NAME` stands for the whole domain. */
   add(text: string, intent: Intent = 'add', scope: NameScope = 'exact', response?: RuleResponse): void {
     if (intent === 'add' && this.addSimple(text, scope, response)) return;

@@ -1,5 +1,6 @@
 import type { ListFormat } from '../../schema/list-reading.js';
 import { plainPunctuation } from '../../text/typography.js';
+import { lineEndAt, viewOf } from '../words.js';
 import { detectFormat, isComment, refuseNonList } from './detect.js';
 import type { Entries } from './entries.js';
 import { AdblockReader } from './formats/adblock.js';
@@ -62,14 +63,16 @@ class LineSplitter implements PieceReader {
 
   push(bytes: Buffer): void {
     const { entries, reader } = this;
+    const view = viewOf(bytes);
     for (let start = 0; start < bytes.length; ) {
-      let end = start;
-      while (end < bytes.length && bytes[end] !== LINE_FEED) end++;
+      const end = lineEndAt(view, start, bytes.length);
       entries.line++;
       if (end - start > MAX_LINE_SIZE) entries.abandon('the line is longer than 1 MiB');
-      if (end === bytes.length) this.readLastLine(lineText(bytes, start, end));
+      const secondEnd = reader.readTwoLines?.(bytes, start, end) ?? 0;
+      if (secondEnd > 0) entries.line++;
+      else if (end === bytes.length) this.readLastLine(lineText(bytes, start, end));
       else if (end > start && !reader.readBytes?.(bytes, start, end)) reader.read(lineText(bytes, start, end));
-      start = end + 1;
+      start = (secondEnd || end) + 1;
     }
   }
 

@@ -2,6 +2,8 @@
 export interface LineReader {
   /** Takes a line of the format's usual shape without making a string of it. False leaves it to `read`. */
   readBytes?(bytes: Buffer, start: number, end: number): boolean;
+  /** Like `readBytes`, for this line together with the next. Returns where the next ends, or 0 if it takes neither. */
+  readTwoLines?(bytes: Buffer, start: number, end: number): number;
   /** Takes any line but an empty one, with plain punctuation. */
   read(line: string): void;
   /** At the end of the file. */

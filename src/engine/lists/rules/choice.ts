@@ -1,7 +1,7 @@
 import { MAX_NAME_LENGTH } from '../../dns/name.js';
 import { compareKeys } from '../keys.js';
 import { type Bodies, Rank, type RuleBody } from './bodies.js';
-import type { BodyVisitor } from './node-table.js';
+import type { BodyVisitor } from './node-notes.js';
 
 /** Among the rules of one name, the narrower scope wins. A rule with `$dnstype` gets one more. */
 const SCOPE_SCORES = { exact: 6, wildcard: 4, subdomains: 2, domain: 0 } as const;

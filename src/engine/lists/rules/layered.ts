@@ -3,7 +3,7 @@ import { ruleNodeObject } from '../../schema/objects/rules.js';
 import { encodeFields, nodeAt } from '../edit.js';
 import type { LayerRecords } from '../index-build.js';
 import { RecordPile } from '../record-pile.js';
-import { HAS_FIELDS, INERT, NO_BYTES, RecordCursor } from '../records.js';
+import { HAS_FIELDS, INERT, RecordCursor } from '../records.js';
 
 /**
  * What layers, weakest first, make of one rule; undefined if it is hidden. Its fields compose like those of any object,
@@ -29,9 +29,12 @@ export class RulesInForce {
   /** The cursor of a layer that stands on the last rule, and has yet to advance. */
   private current: RecordCursor | undefined;
 
-  constructor(layers: readonly LayerRecords[], firstKey: Uint8Array = NO_BYTES) {
-    this.cursors = layers.map((layer) => new RecordCursor(layer.chunks()));
-    for (const cursor of this.cursors) cursor.skipTo(firstKey);
+  /** Of the records in all layers, up to the ends of the chunks that were reached. */
+  bytesRead = 0;
+
+  /** From the key `first`, up to the last one below `limit`. */
+  constructor(layers: readonly LayerRecords[], first: Buffer, limit?: Buffer) {
+    this.cursors = layers.map((layer) => new RecordCursor(this.chunksBetween(layer, first, limit)));
   }
 
   /** The cursor stands on the rule until the next call. */
@@ -53,6 +56,20 @@ export class RulesInForce {
       this.current = undefined;
       const rule = this.takeComposed(lowest);
       if (rule !== undefined) return rule;
+    }
+  }
+
+  private *chunksBetween(layer: LayerRecords, first: Buffer, limit: Buffer | undefined): Generator<Buffer> {
+    for (const chunk of layer.chunks(first)) {
+      const cursor = new RecordCursor([chunk]);
+      cursor.skipTo(first);
+      if (cursor.done) continue;
+      const { start } = cursor;
+      if (limit !== undefined) cursor.skipTo(limit);
+      const end = limit === undefined || cursor.done ? chunk.length : cursor.start;
+      this.bytesRead += end - start;
+      yield chunk.subarray(start, end);
+      if (end < chunk.length) return;
     }
   }
 

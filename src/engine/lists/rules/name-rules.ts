@@ -1,9 +1,8 @@
 import { MAX_NAME_LENGTH } from '../../dns/name.js';
-import { extendHash } from '../name-index.js';
 import { type Bodies, isZoneRule } from './bodies.js';
 import type { RuleChoice } from './choice.js';
-import type { DomainHash } from './domain-hash.js';
-import { NO_NODE, NodeTable, type NodeTableData } from './node-table.js';
+import { DomainHash, labelHash } from './domain-hash.js';
+import { NO_NODE, NodeTable, type NodeTableData, ROOT_NODE } from './node-table.js';
 
 /** Rules that are found by a name, as all threads share them. */
 export interface NameRulesData {
@@ -13,7 +12,7 @@ export interface NameRulesData {
   readonly shallowRules: number;
 }
 
-/** Without shallow rules, a search starts at names of this many labels. */
+/** Without shallow rules, only names of at least this many labels have any. */
 export const FIRST_DEEP_LEVEL = 2;
 
 /** For the current name: where each label starts, then where the root label is. */
@@ -21,6 +20,9 @@ const labelStarts = new Int32Array(MAX_NAME_LENGTH);
 /** For the current name, by number of labels: the node of each ancestor, and whether it is in the overlay. */
 const pathNodes = new Uint32Array(MAX_NAME_LENGTH);
 const pathEdited = new Uint8Array(MAX_NAME_LENGTH);
+const editedDomain = new DomainHash();
+/** An overlay's filter does not grow, so it is made for this many names. */
+const OVERLAY_NAMES = 4096;
 
 function splitLabels(name: Uint8Array): number {
   let count = 0;
@@ -51,8 +53,7 @@ export class NameRules {
     if (this.shallowRules > 0) return true;
     const { base, overlay } = this;
     const hash = domain.hashFor(base.seed, name);
-    if (base.find(hash, name, domain.start, domain.end) !== NO_NODE) return true;
-    return overlay !== undefined && overlay.find(hash, name, domain.start, domain.end) !== NO_NODE;
+    return base.mayHaveDomain(hash) || overlay?.mayHaveDomain(hash) === true;
   }
 
   /**
@@ -63,7 +64,7 @@ export class NameRules {
     const count = splitLabels(name);
     const first = this.shallowRules > 0 ? 0 : FIRST_DEEP_LEVEL;
     let isEnclosed = false;
-    for (let level = this.descend(name, count, first); level >= first; level--) {
+    for (let level = this.descend(name, count); level >= first; level--) {
       const table = pathEdited[level] === 1 && this.overlay !== undefined ? this.overlay : this.base;
       choice.atAncestor(level, labelStarts[count - level], level === count, !isEnclosed);
       table.visitBodies(pathNodes[level], choice);
@@ -74,15 +75,9 @@ export class NameRules {
   /** Gives the name the rule with this body id, or takes it away if `body` is undefined. */
   set(name: Uint8Array, id: string, body: number | undefined): void {
     const count = splitLabels(name);
-    this.overlay ??= NodeTable.create(this.base.seed, 0, 0);
-    const { overlay } = this;
-    for (let level = 0, hash = overlay.seed; level <= count; level++) {
-      const start = labelStarts[count - level];
-      if (level > 0) hash = extendHash(hash, name, start, labelStarts[count - level + 1]);
-      pathNodes[level] =
-        overlay.find(hash, name, start, labelStarts[count]) ||
-        this.copyNode(overlay, hash, name, start, labelStarts[count]);
-    }
+    const overlay = this.copyPath(name, count);
+    editedDomain.read(name);
+    overlay.addDomain(editedDomain.hashFor(overlay.seed, name));
     const node = pathNodes[count];
     const old = overlay.bodiesOf(node).find((number) => this.bodies.get(number).id === id);
     if (old !== undefined) overlay.removeBody(node, old);
@@ -93,30 +88,47 @@ export class NameRules {
     if (isZoneRule(id)) for (let level = 1; level <= count; level++) overlay.countZoneRules(pathNodes[level], change);
   }
 
-  /** Fills the path from level `first` on, and returns the last level that has a node. */
-  private descend(name: Uint8Array, count: number, first: number): number {
-    if (count < first) return -1;
+  /** Fills the path, and returns the last level that has a node. */
+  private descend(name: Uint8Array, count: number): number {
     const { base, overlay } = this;
-    const end = labelStarts[count];
-    let hash = extendHash(base.seed, name, labelStarts[count - first], end);
-    for (let level = first; ; level++) {
-      const start = labelStarts[count - level];
-      const edited = overlay === undefined ? NO_NODE : overlay.find(hash, name, start, end);
-      const node = edited === NO_NODE ? base.find(hash, name, start, end) : edited;
-      if (node === NO_NODE) return level - 1;
-      pathNodes[level] = node;
+    let original = ROOT_NODE;
+    let edited = overlay === undefined ? NO_NODE : ROOT_NODE;
+    for (let level = 0; ; level++) {
+      pathNodes[level] = edited === NO_NODE ? original : edited;
       pathEdited[level] = edited === NO_NODE ? 0 : 1;
       if (level === count) return level;
-      hash = extendHash(hash, name, labelStarts[count - level - 1], start);
+      const start = labelStarts[count - level - 1] + 1;
+      const end = labelStarts[count - level];
+      const hash = labelHash(base.seed, name, start, end);
+      if (original !== NO_NODE) original = base.findChild(original, hash, name, start, end);
+      if (edited !== NO_NODE && overlay !== undefined) edited = overlay.findChild(edited, hash, name, start, end);
+      if (original === NO_NODE && edited === NO_NODE) return level;
     }
   }
 
-  private copyNode(overlay: NodeTable, hash: number, name: Uint8Array, start: number, end: number): number {
-    const copy = overlay.insert(hash, name, start, end);
-    const original = this.base.find(hash, name, start, end);
-    if (original === NO_NODE) return copy;
+  /** Gives the overlay the name and its ancestors, and fills the path with them. */
+  private copyPath(name: Uint8Array, count: number): NodeTable {
+    const { base } = this;
+    if (this.overlay === undefined) {
+      this.overlay = NodeTable.create(base.seed, OVERLAY_NAMES, 0);
+      this.copyNode(ROOT_NODE, this.overlay, ROOT_NODE);
+    }
+    const { overlay } = this;
+    pathNodes[0] = ROOT_NODE;
+    for (let level = 1, original = ROOT_NODE; level <= count; level++) {
+      const [start, end] = [labelStarts[count - level] + 1, labelStarts[count - level + 1]];
+      const hash = labelHash(base.seed, name, start, end);
+      if (original !== NO_NODE) original = base.findChild(original, hash, name, start, end);
+      pathNodes[level] = overlay.findChild(pathNodes[level - 1], hash, name, start, end);
+      if (pathNodes[level] !== NO_NODE) continue;
+      pathNodes[level] = overlay.addChild(pathNodes[level - 1], hash, name, start, end);
+      if (original !== NO_NODE) this.copyNode(original, overlay, pathNodes[level]);
+    }
+    return overlay;
+  }
+
+  private copyNode(original: number, overlay: NodeTable, copy: number): void {
     overlay.countZoneRules(copy, this.base.zoneRules(original));
     for (const body of this.base.bodiesOf(original)) overlay.addBody(copy, body);
-    return copy;
   }
 }

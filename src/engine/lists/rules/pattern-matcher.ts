@@ -1,5 +1,5 @@
 import { DOT } from '../plain-name.js';
-import type { BodyVisitor } from './node-table.js';
+import type { BodyVisitor } from './node-notes.js';
 import { Assertion, DOT_SET, Op, type PatternProgram, WORD_SET } from './pattern-program.js';
 
 /** What stands on one side of a position in a name. */

@@ -10,6 +10,7 @@ import { CARET } from '../plain-name.js';
 import { RecordPile } from '../record-pile.js';
 import { copySpan, NO_BYTES, REMOVED, RecordCursor } from '../records.js';
 import { mergeNodes, type NameScope, nodeOfRule, type Rule, type RuleKey } from './rule.js';
+import { joinPairs } from './rule-pairs.js';
 
 const PREFIXES: Readonly<Record<NameScope, Buffer>> = {
   exact: NO_BYTES,
@@ -47,6 +48,7 @@ function mergeRecords(records: readonly Buffer[]): Buffer {
 /** Gathers the rules of a file or a zone, in any order, into an edit of a rule-list. Rules with one key are merged. */
 export class RuleEditBuilder {
   private readonly pile = new RecordPile('new', mergeRecords);
+  private readonly pairs = new RecordPile('new', mergeRecords);
   private readonly key = Buffer.alloc(512);
   private readonly commonFields: Buffer;
   /** Neighbours mostly have the same fields, which are then checked once. */
@@ -81,6 +83,11 @@ export class RuleEditBuilder {
     this.pile.add(key, 0, length, 0, fields);
   }
 
+  /** As `addName`, for both `NAME` and `*.NAME`. The action must have no data, because the order of rules is not kept. */
+  addPair(bytes: Uint8Array, start: number, end: number, fields = this.commonFields): void {
+    this.pairs.add(bytes, start, end, 0, fields);
+  }
+
   /** Throws a `Refusal` for a rule that cannot be stored, and then adds nothing. */
   add(rule: Rule): void {
     this.addNode(nodeOfRule(rule));
@@ -110,7 +117,7 @@ export class RuleEditBuilder {
       const limit = `${MAX_REGEX_PARTS.toLocaleString('en-US')} parts with their repetitions written out`;
       throw new Refusal('list is too large', `the regular expressions of one load have at most ${limit}`);
     }
-    const chunks = this.pile.sorted();
-    return { replace, chunks, count: this.pile.count };
+    const [pairs, others] = [this.pairs, this.pile].map((pile) => ({ chunks: pile.sorted(), count: pile.count }));
+    return { replace, ...joinPairs(pairs, others, mergeRecords) };
   }
 }

@@ -2,12 +2,13 @@ import { isIpv4, type Network } from '../../dns/address.js';
 import { nameToBytes } from '../../dns/name.js';
 import { ADDRESS_TRIGGERS, type AddressTriggerKind, parseRuleKey } from '../../schema/rules/rule-key.js';
 import type { AddressIndex } from '../address-index.js';
-import { buildAddressIndex, type LayerRecords } from '../index-build.js';
+import { buildAddressIndex, type LayerRecords, visitActive } from '../index-build.js';
 import { compareKeys, IPV4_KEY_LENGTH, keyOfNetwork } from '../keys.js';
 import { ASTERISK, BAR, CARET, DOT } from '../plain-name.js';
 import { readIpv4Key } from '../readers/networks.js';
 import { RecordPile } from '../record-pile.js';
-import { copySpan, FIELDS_LENGTH_SIZE, HAS_FIELDS, NO_BYTES, type RecordCursor } from '../records.js';
+import { copySpan, FIELDS_LENGTH_SIZE, HAS_FIELDS, NO_BYTES, RecordCursor } from '../records.js';
+import { hasSameWords, RecentView } from '../words.js';
 import { BodyNumbers, type BodyTexts, bodyIdOf, isZoneRule, PLAIN_IDS } from './bodies.js';
 import { RulesInForce } from './layered.js';
 import type { NameRulesData } from './name-rules.js';
@@ -91,8 +92,8 @@ class RuleIndexWriter {
   /** For each plain scope, the fields and the body of its last rule. Neighbours mostly have the same. */
   private readonly recent = PLAIN_IDS.map((id) => ({ fields: NO_BYTES, body: this.bodies.numberOf(id, '') }));
 
-  constructor(count: number, size: number) {
-    this.qname = new NameRulesWriter(count, size);
+  constructor(names: number, size: number) {
+    this.qname = new NameRulesWriter(names, size);
     this.nsdname = new NameRulesWriter(0, 0);
     this.addresses = byAddressTrigger(() => new NetworkRulesWriter());
   }
@@ -162,11 +163,24 @@ class RuleIndexWriter {
   }
 }
 
-/** The keys that start with `*.` come before this one. */
+/** The keys that start with `*.` lie between these two. */
+const FIRST_WILDCARD = Buffer.from('*.');
 const AFTER_WILDCARDS = Buffer.from('*/');
+
+function totalSize(layers: readonly LayerRecords[]): number {
+  return layers.reduce((sum, layer) => sum + layer.size, 0);
+}
 
 function isWildcard({ bytes, keyStart, keyEnd }: RecordCursor): boolean {
   return keyEnd - keyStart > 2 && bytes[keyStart] === ASTERISK && bytes[keyStart + 1] === DOT;
+}
+
+const [wildcardViews, exactViews] = [new RecentView(), new RecentView()];
+
+function isPair(wildcard: RecordCursor, { bytes, keyStart, keyEnd }: RecordCursor): boolean {
+  const start = wildcard.keyStart + 2;
+  if (wildcard.keyEnd - start !== keyEnd - keyStart) return false;
+  return hasSameWords(wildcardViews.of(wildcard.bytes), start, keyEnd - keyStart, exactViews.of(bytes), keyStart);
 }
 
 /**
@@ -174,12 +188,13 @@ function isWildcard({ bytes, keyStart, keyEnd }: RecordCursor): boolean {
  * such a name is hashed and looked up once.
  */
 function addRules(layers: readonly LayerRecords[], writer: RuleIndexWriter): void {
-  const [early, late] = [new RulesInForce(layers), new RulesInForce(layers, AFTER_WILDCARDS)];
+  const early = new RulesInForce(layers, NO_BYTES, AFTER_WILDCARDS);
+  const late = new RulesInForce(layers, AFTER_WILDCARDS);
   let rule = late.next();
-  for (let first = early.next(); first !== undefined && first.compareToKey(AFTER_WILDCARDS) < 0; first = early.next()) {
+  for (let first = early.next(); first !== undefined; first = early.next()) {
     let order = 1;
     for (; rule !== undefined && isWildcard(first); rule = late.next()) {
-      order = compareKeys(rule.bytes, rule.keyStart, rule.keyEnd, first.bytes, first.keyStart + 2, first.keyEnd);
+      order = isPair(first, rule) ? 0 : compareKeys(rule.bytes, rule.keyStart, rule.keyEnd, first.bytes, first.keyStart + 2, first.keyEnd);
       if (order >= 0) break;
       writer.add(rule);
     }
@@ -191,12 +206,20 @@ function addRules(layers: readonly LayerRecords[], writer: RuleIndexWriter): voi
     }
   }
   for (; rule !== undefined; rule = late.next()) writer.add(rule);
+  // A layer reports a missing block only at the end of a walk from its start.
+  if (early.bytesRead + late.bytesRead !== totalSize(layers)) visitActive(layers, () => undefined);
+}
+
+/** A list with wildcards is taken to be a policy zone, with two rules for each name. The index grows if that is wrong. */
+function expectedNames(layer: LayerRecords): number {
+  const cursor = new RecordCursor(layer.chunks(FIRST_WILDCARD));
+  cursor.skipTo(FIRST_WILDCARD);
+  return !cursor.done && isWildcard(cursor) ? Math.ceil(layer.count / 2) : layer.count;
 }
 
 export function buildRuleIndex(layers: readonly LayerRecords[]): RuleIndex {
-  const count = layers.reduce((sum, layer) => sum + layer.count, 0);
-  const size = layers.reduce((sum, layer) => sum + layer.size, 0);
-  const writer = new RuleIndexWriter(count, size);
+  const names = layers.reduce((sum, layer) => sum + expectedNames(layer), 0);
+  const writer = new RuleIndexWriter(names, totalSize(layers));
   addRules(layers, writer);
   return writer.finish();
 }

@@ -7,7 +7,7 @@ import { Bodies, bodyIdOf } from './bodies.js';
 import { RuleChoice } from './choice.js';
 import type { DomainHash } from './domain-hash.js';
 import { NameRules } from './name-rules.js';
-import type { BodyVisitor } from './node-table.js';
+import type { BodyVisitor } from './node-notes.js';
 import { PatternMatcher } from './pattern-matcher.js';
 import { PatternCompiler, type PatternProgram, type PatternTrigger } from './pattern-program.js';
 import {

@@ -5,6 +5,7 @@ import { ASTERISK, DOT } from '../../plain-name.js';
 import { NO_BYTES } from '../../records.js';
 import { ruleOfRpzRecord } from '../../rules/rpz.js';
 import type { RuleResponse } from '../../rules/rule-edit.js';
+import { hasSameWords, RecentView } from '../../words.js';
 import type { Entries } from '../entries.js';
 import { hasBytesAt, type LineReader, NULL_ADDRESS } from '../line-reader.js';
 import { readToken } from '../token.js';
@@ -33,6 +34,8 @@ const NAME_POSITIONS: Readonly<Record<string, number>> = {
 /** A zone seldom has more different actions than this, counting each TTL and spacing apart. */
 const MAX_SHAPES = 8;
 
+const WITH_DATA: readonly unknown[] = ['answer', 'answer-cname'];
+
 const TAB = 0x09;
 const SPACE = 0x20;
 const HYPHEN = 0x2d;
@@ -45,6 +48,8 @@ interface RuleShape {
   readonly losesRewrite: boolean;
   /** The target of its CNAME. For a rule about that very name, the same text means passthru. */
   readonly target: Buffer;
+  /** Whether two rules with this text may be added as a pair. */
+  readonly formsPairs: boolean;
 }
 
 /** `24.0.2.0.192` is 192.0.2.0/24, and `32.zz.db8.2001` is 2001:db8::/32. */
@@ -61,6 +66,16 @@ function skipSpaces(bytes: Buffer, start: number, end: number): number {
   return at;
 }
 
+function isWildcardAt(bytes: Buffer, start: number): boolean {
+  return bytes[start] === ASTERISK && bytes[start + 1] === DOT;
+}
+
+/** The last label of every other kind of trigger has a hyphen. */
+function isQnameTrigger(bytes: Buffer, start: number, end: number): boolean {
+  for (let at = end - 1; at > start && bytes[at] !== DOT; at--) if (bytes[at] === HYPHEN) return false;
+  return end > start;
+}
+
 /** A response policy zone, from a zone file or the output of `dig AXFR`. */
 export class RpzReader implements LineReader {
   private readonly zone: ZoneFile;
@@ -72,6 +87,8 @@ export class RpzReader implements LineReader {
   /* What `readBytes` needs. It is valid for one version of the zone's state. */
   private version = -1;
   private shapes: RuleShape[] = [];
+  private lastShape: RuleShape | undefined;
+  private readonly views = new RecentView();
   private absoluteSuffix = NO_BYTES;
   private ownerBytes = NO_BYTES;
   private ownerStart = 0;
@@ -94,23 +111,40 @@ export class RpzReader implements LineReader {
     while (ownerEnd < end && bytes[ownerEnd] > SPACE) ownerEnd++;
     if (ownerEnd === start || zone.isInsideRecord || zone.version !== this.version) return false;
     const shape = this.shapeAt(bytes, skipSpaces(bytes, ownerEnd, end), end);
-    const isWildcard = bytes[start] === ASTERISK && bytes[start + 1] === DOT;
+    const isWildcard = isWildcardAt(bytes, start);
     const name = isWildcard ? start + 2 : start;
     const nameEnd = this.triggerEnd(bytes, name, ownerEnd);
-    if (shape === undefined || nameEnd <= name) return false;
-    // The last label of every other kind of trigger has a hyphen.
-    for (let at = nameEnd - 1; at > name && bytes[at] !== DOT; at--) if (bytes[at] === HYPHEN) return false;
+    if (shape === undefined || !isQnameTrigger(bytes, name, nameEnd)) return false;
     if (shape.target.length === nameEnd - start && hasBytesAt(bytes, start, nameEnd, shape.target)) return false;
     if (!entries.addPlain(bytes, name, nameEnd, isWildcard ? 'wildcard' : 'exact', shape.response)) return false;
     if (isWildcard) entries.hasWildcards = true;
     if (shape.losesRewrite) entries.lost.count('rewrite');
     this.pairs?.note(bytes, name, nameEnd, isWildcard);
-    this.transfer.endsWithSoa = false;
-    this.ownerBytes = bytes;
-    this.ownerStart = start;
-    this.ownerEnd = ownerEnd;
-    zone.lastOwner = this.ownerOfBytes;
+    this.lastShape = shape;
+    this.noteOwner(bytes, start, ownerEnd);
     return true;
+  }
+
+  /** Takes `NAME REST` and `*.NAME REST` in either order, where REST is that of the last line that `readBytes` took. */
+  readTwoLines(bytes: Buffer, start: number, end: number): number {
+    const { zone, lastShape: shape } = this;
+    if (shape === undefined || !shape.formsPairs || zone.isInsideRecord || zone.version !== this.version) return 0;
+    const isWildcardFirst = isWildcardAt(bytes, start);
+    const name = isWildcardFirst ? start + 2 : start;
+    const secondName = isWildcardFirst ? end + 1 : end + 3;
+    const secondEnd = secondName + end - name;
+    if (secondEnd >= bytes.length || !(isWildcardFirst || isWildcardAt(bytes, end + 1))) return 0;
+    const view = this.views.of(bytes);
+    const rest = end - shape.text.length;
+    if (rest <= name || !hasSameWords(view, name, end + 1 - name, view, secondName)) return 0;
+    let ownerEnd = rest;
+    while (bytes[ownerEnd - 1] === SPACE || bytes[ownerEnd - 1] === TAB) ownerEnd--;
+    if (ownerEnd === rest || !hasBytesAt(bytes, rest, end, shape.text)) return 0;
+    const nameEnd = this.triggerEnd(bytes, name, ownerEnd);
+    if (!isQnameTrigger(bytes, name, nameEnd) || !this.entries.addPlainPair(bytes, name, nameEnd, shape.response))
+      return 0;
+    this.noteOwner(bytes, end + 1, secondName + ownerEnd - name);
+    return secondEnd;
   }
 
   read(line: string): void {
@@ -151,6 +185,14 @@ export class RpzReader implements LineReader {
     if (!this.entries.options.exceptions) this.pairs?.finish(this.entries);
   }
 
+  private noteOwner(bytes: Buffer, start: number, end: number): void {
+    this.transfer.endsWithSoa = false;
+    this.ownerBytes = bytes;
+    this.ownerStart = start;
+    this.ownerEnd = end;
+    this.zone.lastOwner = this.ownerOfBytes;
+  }
+
   private shapeAt(bytes: Buffer, start: number, end: number): RuleShape | undefined {
     const { shapes } = this;
     for (let index = 0; index < shapes.length; index++) {
@@ -177,12 +219,14 @@ export class RpzReader implements LineReader {
     if (this.version !== zone.version) {
       this.version = zone.version;
       this.shapes = [];
+      this.lastShape = undefined;
       this.absoluteSuffix = Buffer.from(zone.apex === '' ? '.' : `.${zone.apex}.`);
     }
     const text = Buffer.from(line.split(';', 1)[0].replace(/^\S+/, '').trim());
     if (this.shapes.some((shape) => shape.text.equals(text))) return;
     const target = Buffer.from(record.type === 'cname' ? zone.absolute(record.data[0]) : '');
-    this.shapes = [{ text, response, losesRewrite, target }, ...this.shapes.slice(0, MAX_SHAPES - 1)];
+    const formsPairs = this.entries.rules !== undefined && !WITH_DATA.includes(response?.action?.kind);
+    this.shapes = [{ text, response, losesRewrite, target, formsPairs }, ...this.shapes.slice(0, MAX_SHAPES - 1)];
   }
 
   private readAsEntry(trigger: string, record: ZoneRecord, line: string): void {
