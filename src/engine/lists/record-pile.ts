@@ -6,7 +6,6 @@ import {
   keyEndAt,
   NO_BYTES,
   RECORD_HEADER_SIZE,
-  RecordWriter,
   recordEndAt,
 } from './records.js';
 import { WordSorter } from './word-sort.js';
@@ -39,7 +38,11 @@ class Sorter {
   private readonly words: WordSorter;
   private readonly items: Int32Array;
   private readonly chunks: Buffer[] = [];
-  private readonly writer = new RecordWriter();
+  private readonly views: readonly DataView[];
+  private readonly chunkSize: number;
+  private chunk = NO_BYTES;
+  private chunkView = viewOf(NO_BYTES);
+  private chunkUsed = 0;
   /** Keeps the compiler from dropping reads whose only purpose is to fill the cache. */
   fetched = 0;
   /** How many records `sorted` gave. */
@@ -52,31 +55,50 @@ class Sorter {
   ) {
     this.words = new WordSorter(count);
     this.items = this.words.items;
-    let index = 0;
-    for (const [number, page] of pages.entries()) {
-      for (let at = 0; at < page.length; at = recordEndAt(page, at))
-        this.items[2 * index++ + PLACE] = (number << PAGE_BITS) | at;
-    }
+    this.chunkSize = Math.min(CHUNK_SIZE, pages.reduce((sum, { length }) => sum + length, 0));
+    this.views = pages.map(viewOf);
+    pages.reduce((index, _page, number) => this.notePlaces(number, index), 0);
   }
 
   /** Returns the records in chunks, with one record for each key. */
   sorted(): Buffer[] {
     this.sortGroup(0, this.count, 0);
-    return this.writer.length > 0 ? [...this.chunks, this.writer.take()] : this.chunks;
+    this.turnChunk(0);
+    return this.chunks;
+  }
+
+  private notePlaces(number: number, firstIndex: number): number {
+    const page = this.pages[number];
+    let index = firstIndex;
+    for (let at = 0; at < page.length; at = recordEndAt(page, at)) this.items[2 * index++ + PLACE] = (number << PAGE_BITS) | at;
+    return index;
+  }
+
+  private write(from: DataView, start: number, length: number): void {
+    if (this.chunkUsed + length > this.chunk.length)
+      this.turnChunk(Math.max(length, this.chunkSize));
+    copyWords(from, start, length, this.chunkView, this.chunkUsed);
+    this.chunkUsed += length;
+  }
+
+  private turnChunk(size: number): void {
+    if (this.chunkUsed > 0) this.chunks.push(this.chunk.subarray(0, this.chunkUsed));
+    this.chunk = Buffer.allocUnsafeSlow(size);
+    this.chunkView = viewOf(this.chunk);
+    this.chunkUsed = 0;
   }
 
   /** Writes one record for those from `first` to `last`, which have the same key and are still in the CPU's cache. */
   private emit(first: number, last: number): void {
     if (first < last && this.merge !== undefined) {
       const merged = this.merge(Array.from({ length: last - first + 1 }, (_, index) => this.recordAt(first + index)));
-      this.writer.append(merged, 0, merged.length);
+      this.write(viewOf(merged), 0, merged.length);
     } else {
       const place = this.placeAt(last);
-      const page = this.pages[place >>> PAGE_BITS];
-      this.writer.append(page, place & OFFSET_MASK, recordEndAt(page, place & OFFSET_MASK));
+      const start = place & OFFSET_MASK;
+      this.write(this.views[place >>> PAGE_BITS], start, recordEndAt(this.pages[place >>> PAGE_BITS], start) - start);
     }
     this.kept++;
-    if (this.writer.length >= CHUNK_SIZE) this.chunks.push(this.writer.take());
   }
 
   private recordAt(index: number): Buffer {
@@ -96,34 +118,57 @@ class Sorter {
     return this.items[2 * index + PLACE];
   }
 
-  /** Sorts and emits. The keys from `low` up to `high` agree in their first `known` bytes. */
+  /**
+   * Sorts and emits. The keys from `low` up to `high` agree in their first `known` bytes. Each loop has a function of its
+   * own: V8 compiles a long loop while it runs, and throws that code away when it reaches a line that has not run before.
+   */
   private sortGroup(low: number, high: number, known: number): void {
     if (high - low <= SMALL_GROUP) {
       this.sortByInsertion(low, high, known);
-      for (let first = low, index = low; index < high; index++) {
-        if (index + 1 < high && this.compare(this.placeAt(index), this.placeAt(index + 1), known) === 0) continue;
-        this.emit(first, index);
-        first = index + 1;
-      }
+      this.emitSorted(low, high, known);
       return;
     }
-    const { items } = this;
     const depth = this.sharedLength(low, high, known);
+    this.readWords(low, high, depth);
+    this.sortRuns(low, high, depth);
+  }
+
+  private readWords(low: number, high: number, depth: number): void {
     for (let index = low; index < high; index++) {
-      if (index % FETCH_AHEAD === 0) this.fetch(index, Math.min(high, index + FETCH_AHEAD));
-      items[2 * index + WORD] = this.wordAt(this.placeAt(index), depth);
+      if ((index - low) % FETCH_AHEAD === 0) this.fetch(index, Math.min(high, index + FETCH_AHEAD));
+      this.items[2 * index + WORD] = this.wordAt(this.placeAt(index), depth);
     }
+  }
+
+  /** Sorts by the words that were read at `depth`, and then each run of equal words. */
+  private sortRuns(low: number, high: number, depth: number): void {
     this.words.sort(low, high);
-    for (let first = low, next = low + 1; next <= high; next++) {
-      if (next % FETCH_AHEAD === 0 && next - first < FETCH_AHEAD) this.fetch(next, Math.min(high, next + FETCH_AHEAD));
-      if (next < high && items[2 * next + WORD] === items[2 * first + WORD]) continue;
-      // Names hold no zero byte and a family's networks have one length, so keys that end within a word are equal.
-      if (next - first > 1 && this.keyLength(this.placeAt(first)) >= depth + WORD_SIZE) {
-        this.sortGroup(first, next, depth + WORD_SIZE);
-      } else {
-        this.emit(first, next - 1);
+    for (let first = low, fetched = low; first < high; ) {
+      const next = this.endOfRun(first, high);
+      if (next > fetched && next - first < FETCH_AHEAD && high - low > FETCH_AHEAD) {
+        fetched = Math.min(high, next + FETCH_AHEAD);
+        this.fetch(first, fetched);
       }
+      // Names hold no zero byte and a family's networks have one length, so keys that end within a word are equal.
+      if (next - first > 1 && this.keyLength(this.placeAt(first)) >= depth + WORD_SIZE)
+        this.sortGroup(first, next, depth + WORD_SIZE);
+      else this.emit(first, next - 1);
       first = next;
+    }
+  }
+
+  private endOfRun(first: number, high: number): number {
+    const { items } = this;
+    let next = first + 1;
+    while (next < high && items[2 * next + WORD] === items[2 * first + WORD]) next++;
+    return next;
+  }
+
+  private emitSorted(low: number, high: number, known: number): void {
+    for (let first = low, index = low; index < high; index++) {
+      if (index + 1 < high && this.compare(this.placeAt(index), this.placeAt(index + 1), known) === 0) continue;
+      this.emit(first, index);
+      first = index + 1;
     }
   }
 
@@ -164,6 +209,7 @@ class Sorter {
     const page = this.pages[place >>> PAGE_BITS];
     const end = keyEndAt(page, place & OFFSET_MASK);
     const start = (place & OFFSET_MASK) + RECORD_HEADER_SIZE + depth;
+    if (start + WORD_SIZE <= end) return this.views[place >>> PAGE_BITS].getInt32(start);
     let word = 0;
     for (let at = start; at < start + WORD_SIZE; at++) word = (word << 8) | (at < end ? page[at] : 0);
     return word;

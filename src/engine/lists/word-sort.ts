@@ -49,6 +49,7 @@ export class WordSorter {
     let from = this.items.subarray(start, end);
     let to = spare.subarray(0, end - start);
     countDigits(from, starts);
+    sumCounts(starts);
     for (let digit = 0; digit < 4; digit++) {
       distribute(from, to, starts, digit);
       const sorted = to;
@@ -59,7 +60,7 @@ export class WordSorter {
   }
 }
 
-/** Fills `starts` with the offset at which the items go, for each value of each of the word's four digits. */
+/** Fills `starts` with the size of the items that have each value of each of the word's four digits. */
 function countDigits(items: Int32Array, starts: Int32Array): void {
   starts.fill(0);
   for (let at = 0; at < items.length; at += 2) {
@@ -69,6 +70,10 @@ function countDigits(items: Int32Array, starts: Int32Array): void {
     starts[2 * DIGIT_VALUES + ((word >>> (2 * DIGIT_BITS)) & DIGIT_MASK)] += 2;
     starts[3 * DIGIT_VALUES + (word >>> (3 * DIGIT_BITS))] += 2;
   }
+}
+
+/** Turns the sizes into the offsets at which the items go. */
+function sumCounts(starts: Int32Array): void {
   for (let index = 0, sum = 0; index < starts.length; index++) {
     if ((index & DIGIT_MASK) === 0) sum = 0;
     const size = starts[index];

@@ -10,6 +10,8 @@ const NO_BODY = -1;
 const LABEL_SIZE = 3;
 const END = 1;
 const HASH = 2;
+/** Domains enter the filter in batches, so that the waits for scattered memory overlap. */
+const DOMAIN_BATCH = 1024;
 
 /** Fills the table that all threads will share. No rule may come twice. */
 export class NameRulesWriter {
@@ -20,6 +22,8 @@ export class NameRulesWriter {
   private bytes: Uint8Array = NO_BYTES;
   private readonly labels = new Int32Array(LABEL_SIZE * MAX_NAME_LENGTH);
   private labelsUsed = 0;
+  private readonly domains = new Int32Array(DOMAIN_BATCH);
+  private domainsUsed = 0;
 
   constructor(expectedNames: number, expectedBytes: number) {
     this.table = NodeTable.create(RULE_SEED, expectedNames, expectedBytes);
@@ -64,7 +68,8 @@ export class NameRulesWriter {
     const last = this.labelsUsed - LABEL_SIZE;
     this.rules += rules;
     if (this.labelsUsed < LABEL_SIZE * FIRST_DEEP_LEVEL) this.shallowRules += rules;
-    else table.addDomain(hashWithParent(labels[last - LABEL_SIZE + HASH], labels[last + HASH]));
+    else this.domains[this.domainsUsed++] = hashWithParent(labels[last - LABEL_SIZE + HASH], labels[last + HASH]);
+    if (this.domainsUsed === DOMAIN_BATCH) this.addDomains();
     let node = ROOT_NODE;
     for (let label = last; label >= 0; label -= LABEL_SIZE) {
       const start = labels[label];
@@ -78,7 +83,14 @@ export class NameRulesWriter {
   }
 
   finish(): NameRulesData {
+    this.addDomains();
     return { table: this.table.data, rules: this.rules, shallowRules: this.shallowRules };
+  }
+
+  private addDomains(): void {
+    const { table, domains, domainsUsed } = this;
+    for (let index = 0; index < domainsUsed; index++) table.addDomain(domains[index]);
+    this.domainsUsed = 0;
   }
 
   private addLabel(start: number, end: number, hash: number): void {
