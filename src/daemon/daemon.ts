@@ -281,6 +281,7 @@ export class Daemon implements TakeoverParty {
       this.threads.recursors.notify('restoreKeyState', key, this.store.state.get(managedKeysStateName(key)));
     }
     await this.threads.apply(update);
+    if (!this.hasConfiguration) this.store.dropCachedPages();
     const [server] = changesTo(update, serverObject);
     if (server !== undefined) this.applyServer(serverObject.decode(server.fields ?? {}));
     if (!this.hasConfiguration && this.savesCache && !this.options.takeover) {

@@ -48,9 +48,8 @@ export function lineEndAt(view: DataView, start: number, end: number): number {
   let at = start;
   for (; at + WORD_SIZE <= end; at += WORD_SIZE) {
     const word = view.getInt32(at, true) ^ (LINE_FEED * 0x01010101);
-    // The lowest bit of this marks the first byte that is zero.
-    const zeros = (word - 0x01010101) & ~word & 0x80808080;
-    if (zeros !== 0) return at + ((31 - Math.clz32(zeros & -zeros)) >> 3);
+    // This is true if one of the four bytes is zero.
+    if (((word - 0x01010101) & ~word & 0x80808080) !== 0) break;
   }
   while (at < end && view.getUint8(at) !== LINE_FEED) at++;
   return at;

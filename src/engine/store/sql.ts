@@ -4,7 +4,7 @@ import { octetsToString, stringToOctets } from '../base/octets.js';
 /** Text as SQLite holds it. A string of octets that is not UTF-8 would be mangled as TEXT, so it goes in as a BLOB. */
 export type SqlColumn = string | Buffer;
 
-const LONE_SURROGATE = /\p{Surrogate}/u;
+const LONE_SURROGATE = /[\ud800-\udfff]/u;
 
 export function toColumn(text: string): SqlColumn {
   return LONE_SURROGATE.test(text) ? stringToOctets(text) : text;

@@ -273,6 +273,11 @@ export class Store {
     }
   }
 
+  /** Empties SQLite's cache, which reading whole lists fills with pages that are not needed again. */
+  dropCachedPages(): void {
+    this.database.pragma('shrink_memory');
+  }
+
   /** While checkpoints are off, the main file does not change. */
   setAutomaticCheckpoints(enabled: boolean): void {
     this.checkpoints = enabled;

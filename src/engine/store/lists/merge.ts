@@ -1,5 +1,5 @@
 import type { ListEdit } from '../../lists/edit.js';
-import { HAS_FIELDS, INERT, NO_BYTES, REMOVED, RecordCursor, RecordWriter, recordEndAt } from '../../lists/records.js';
+import { HAS_FIELDS, headerAt, INERT, NO_BYTES, REMOVED, RecordCursor, RecordWriter, recordEndAt } from '../../lists/records.js';
 import { ABOVE_ALL, type Block, type Blocks } from './blocks.js';
 
 export interface EditCounts {
@@ -93,6 +93,7 @@ export class Merge {
     const enough = output.length + stored.bytes.length + 8 * BLOCK_SIZE;
     while (output.length < enough) {
       if (stored.done && (edited.done || edited.compareToKey(limit) >= 0)) return true;
+      if (stored.done && limit === ABOVE_ALL && !this.logsUndo && this.addRestOfChunk()) continue;
       let order = stored.done ? 1 : -1;
       if (!stored.done && !edited.done) order = stored.compareTo(edited);
       if (order < 0) this.passStored(stored);
@@ -102,6 +103,21 @@ export class Merge {
       if (order >= 0) edited.advance();
     }
     return false;
+  }
+
+  /** Adds the records that follow all stored ones, up to the end of their chunk or to a removal. False if there are none. */
+  private addRestOfChunk(): boolean {
+    const { edited } = this;
+    const { bytes, start } = edited;
+    const limit = Math.min(bytes.length, start + 8 * BLOCK_SIZE);
+    let [last, end, count] = [start, start, 0];
+    for (; end < limit && (headerAt(bytes, end) & REMOVED) === 0; end = recordEndAt(bytes, end), count++) last = end;
+    if (count === 0) return false;
+    this.counts.added += count;
+    this.output.append(bytes, start, end);
+    edited.moveTo(last);
+    edited.advance();
+    return true;
   }
 
   private passStored(stored: RecordCursor): void {
