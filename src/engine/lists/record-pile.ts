@@ -1,15 +1,8 @@
 import { Refusal } from '../base/errors.js';
+import { copyWords, LastView, viewOf } from '../base/words.js';
 import { compareKeys } from './keys.js';
-import {
-  FIELDS_LENGTH_SIZE,
-  HAS_FIELDS,
-  keyEndAt,
-  NO_BYTES,
-  RECORD_HEADER_SIZE,
-  recordEndAt,
-} from './records.js';
+import { FIELDS_LENGTH_SIZE, HAS_FIELDS, keyEndAt, NO_BYTES, RECORD_HEADER_SIZE, recordEndAt } from './records.js';
 import { WordSorter } from './word-sort.js';
-import { copyWords, RecentView, viewOf } from './words.js';
 
 /** A record's place is its page's number and its offset there, in one integer. */
 const PAGE_BITS = 20;
@@ -55,7 +48,10 @@ class Sorter {
   ) {
     this.words = new WordSorter(count);
     this.items = this.words.items;
-    this.chunkSize = Math.min(CHUNK_SIZE, pages.reduce((sum, { length }) => sum + length, 0));
+    this.chunkSize = Math.min(
+      CHUNK_SIZE,
+      pages.reduce((sum, { length }) => sum + length, 0),
+    );
     this.views = pages.map(viewOf);
     pages.reduce((index, _page, number) => this.notePlaces(number, index), 0);
   }
@@ -70,15 +66,14 @@ class Sorter {
   private notePlaces(number: number, firstIndex: number): number {
     const page = this.pages[number];
     let index = firstIndex;
-    for (let at = 0; at < page.length; at = recordEndAt(page, at)) this.items[2 * index++ + PLACE] = (number << PAGE_BITS) | at;
+    for (let at = 0; at < page.length; at = recordEndAt(page, at))
+      this.items[2 * index++ + PLACE] = (number << PAGE_BITS) | at;
     return index;
   }
 
   private write(from: DataView, start: number, length: number): void {
-    if (this.chunkUsed + length > this.chunk.length)
-      this.turnChunk(Math.max(length, this.chunkSize));
-    copyWords(from, start, length, this.chunkView, this.chunkUsed);
-    this.chunkUsed += length;
+    if (this.chunkUsed + length > this.chunk.length) this.turnChunk(Math.max(length, this.chunkSize));
+    this.chunkUsed = copyWords(from, start, start + length, this.chunkView, this.chunkUsed);
   }
 
   private turnChunk(size: number): void {
@@ -243,7 +238,7 @@ export class RecordPile {
   private size = 0;
   private page = NO_BYTES;
   private pageView = viewOf(NO_BYTES);
-  private readonly keyViews = new RecentView();
+  private readonly keyViews = new LastView();
   private used = 0;
   private lastPage = NO_BYTES;
   private lastStart = 0;
@@ -263,7 +258,7 @@ export class RecordPile {
     const header = flags | (fields.length > 0 ? HAS_FIELDS : 0) | (end - start);
     page[used] = header >> 8;
     page[used + 1] = header;
-    copyWords(this.keyViews.of(key), start, end - start, this.pageView, used + RECORD_HEADER_SIZE);
+    copyWords(this.keyViews.of(key), start, end, this.pageView, used + RECORD_HEADER_SIZE);
     if (fields.length > 0) page.set(fields, page.writeUInt32BE(fields.length, used + RECORD_HEADER_SIZE + end - start));
     if (this.isSorted && this.count > 0) {
       this.isSorted =

@@ -1,6 +1,6 @@
+import { viewOf } from '../../base/words.js';
 import type { ListFormat } from '../../schema/list-reading.js';
 import { plainPunctuation } from '../../text/typography.js';
-import { lineEndAt, viewOf } from '../words.js';
 import { detectFormat, isComment, refuseNonList } from './detect.js';
 import type { Entries } from './entries.js';
 import { AdblockReader } from './formats/adblock.js';
@@ -53,6 +53,18 @@ const LINE_READERS: Record<
 
 function lineText(bytes: Buffer, start: number, end: number): string {
   return plainPunctuation(bytes.toString('utf8', start, end).replace(INVISIBLE, '').replace(SEPARATORS, ' '));
+}
+
+/** The first line feed from `start` on, or `end`. It looks at four bytes in a step. */
+function lineEndAt(view: DataView, start: number, end: number): number {
+  let at = start;
+  for (; at + 4 <= end; at += 4) {
+    const word = view.getInt32(at, true) ^ (LINE_FEED * 0x01010101);
+    // This is true if one of the four bytes is zero.
+    if (((word - 0x01010101) & ~word & 0x80808080) !== 0) break;
+  }
+  while (at < end && view.getUint8(at) !== LINE_FEED) at++;
+  return at;
 }
 
 class LineSplitter implements PieceReader {

@@ -222,7 +222,8 @@ export class NodeTable {
   private grow(): void {
     const { nodes, slots, nodeMask } = this;
     if (this.used + MAX_NODE_SIZE > nodes.length) {
-      if (nodes.length === MAX_BYTES) throw new Refusal('list is too large', 'the index of a rule-list is at most 2 GiB');
+      if (nodes.length === MAX_BYTES)
+        throw new Refusal('list is too large', 'the index of a rule-list is at most 2 GiB');
       this.nodes = new Uint8Array(indexMemory(Math.min(MAX_BYTES, 2 * nodes.length)));
       this.nodes.set(nodes);
       this.nodeMask = nodeMaskFor(this.nodes);

@@ -1,3 +1,4 @@
+import { LastView, sameWords } from '../../base/words.js';
 import { isIpv4, type Network } from '../../dns/address.js';
 import { nameToBytes } from '../../dns/name.js';
 import { ADDRESS_TRIGGERS, type AddressTriggerKind, parseRuleKey } from '../../schema/rules/rule-key.js';
@@ -8,7 +9,6 @@ import { ASTERISK, BAR, CARET, DOT } from '../plain-name.js';
 import { readIpv4Key } from '../readers/networks.js';
 import { RecordPile } from '../record-pile.js';
 import { copySpan, FIELDS_LENGTH_SIZE, HAS_FIELDS, NO_BYTES, RecordCursor } from '../records.js';
-import { hasSameWords, RecentView } from '../words.js';
 import { BodyNumbers, type BodyTexts, bodyIdOf, isZoneRule, PLAIN_IDS } from './bodies.js';
 import { RulesInForce } from './layered.js';
 import type { NameRulesData } from './name-rules.js';
@@ -175,12 +175,12 @@ function isWildcard({ bytes, keyStart, keyEnd }: RecordCursor): boolean {
   return keyEnd - keyStart > 2 && bytes[keyStart] === ASTERISK && bytes[keyStart + 1] === DOT;
 }
 
-const [wildcardViews, exactViews] = [new RecentView(), new RecentView()];
+const [wildcardViews, exactViews] = [new LastView(), new LastView()];
 
 function isPair(wildcard: RecordCursor, { bytes, keyStart, keyEnd }: RecordCursor): boolean {
   const start = wildcard.keyStart + 2;
   if (wildcard.keyEnd - start !== keyEnd - keyStart) return false;
-  return hasSameWords(wildcardViews.of(wildcard.bytes), start, keyEnd - keyStart, exactViews.of(bytes), keyStart);
+  return sameWords(wildcardViews.of(wildcard.bytes), start, exactViews.of(bytes), keyStart, keyEnd);
 }
 
 /**
@@ -194,7 +194,9 @@ function addRules(layers: readonly LayerRecords[], writer: RuleIndexWriter): voi
   for (let first = early.next(); first !== undefined; first = early.next()) {
     let order = 1;
     for (; rule !== undefined && isWildcard(first); rule = late.next()) {
-      order = isPair(first, rule) ? 0 : compareKeys(rule.bytes, rule.keyStart, rule.keyEnd, first.bytes, first.keyStart + 2, first.keyEnd);
+      order = isPair(first, rule)
+        ? 0
+        : compareKeys(rule.bytes, rule.keyStart, rule.keyEnd, first.bytes, first.keyStart + 2, first.keyEnd);
       if (order >= 0) break;
       writer.add(rule);
     }

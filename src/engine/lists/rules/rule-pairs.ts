@@ -1,7 +1,7 @@
+import { copyWords, viewOf } from '../../base/words.js';
 import { ASTERISK, DOT } from '../plain-name.js';
 import type { MergeRecords } from '../record-pile.js';
 import { RECORD_HEADER_SIZE, RecordCursor, RecordWriter, recordEndAt } from '../records.js';
-import { copyWords, viewOf } from '../words.js';
 
 /* A policy zone has both `NAME` and `*.NAME` for most names. Such a pair is sorted as one record, and then made two. */
 
@@ -15,12 +15,11 @@ function withWildcards(chunk: Buffer): Buffer {
   const from = viewOf(chunk);
   const to = viewOf(result);
   for (let at = 0, used = 0; at < chunk.length; ) {
-    const length = recordEndAt(chunk, at) - at - RECORD_HEADER_SIZE;
+    const end = recordEndAt(chunk, at);
     to.setUint16(used, from.getUint16(at) + PREFIX_SIZE);
     to.setUint16(used + RECORD_HEADER_SIZE, PREFIX);
-    copyWords(from, at + RECORD_HEADER_SIZE, length, to, used + RECORD_HEADER_SIZE + PREFIX_SIZE);
-    at += RECORD_HEADER_SIZE + length;
-    used += RECORD_HEADER_SIZE + PREFIX_SIZE + length;
+    used = copyWords(from, at + RECORD_HEADER_SIZE, end, to, used + RECORD_HEADER_SIZE + PREFIX_SIZE);
+    at = end;
   }
   return result;
 }

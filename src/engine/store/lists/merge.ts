@@ -1,5 +1,14 @@
 import type { ListEdit } from '../../lists/edit.js';
-import { HAS_FIELDS, headerAt, INERT, NO_BYTES, REMOVED, RecordCursor, RecordWriter, recordEndAt } from '../../lists/records.js';
+import {
+  HAS_FIELDS,
+  headerAt,
+  INERT,
+  NO_BYTES,
+  REMOVED,
+  RecordCursor,
+  RecordWriter,
+  recordEndAt,
+} from '../../lists/records.js';
 import { ABOVE_ALL, type Block, type Blocks } from './blocks.js';
 
 export interface EditCounts {

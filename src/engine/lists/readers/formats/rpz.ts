@@ -1,3 +1,4 @@
+import { LastView, sameWords } from '../../../base/words.js';
 import { formatName, parseName, ROOT } from '../../../dns/name.js';
 import { parseRdata } from '../../../dns/rdata.js';
 import { excerpt } from '../../../text/suggest.js';
@@ -5,7 +6,6 @@ import { ASTERISK, DOT } from '../../plain-name.js';
 import { NO_BYTES } from '../../records.js';
 import { ruleOfRpzRecord } from '../../rules/rpz.js';
 import type { RuleResponse } from '../../rules/rule-edit.js';
-import { hasSameWords, RecentView } from '../../words.js';
 import type { Entries } from '../entries.js';
 import { hasBytesAt, type LineReader, NULL_ADDRESS } from '../line-reader.js';
 import { readToken } from '../token.js';
@@ -88,7 +88,7 @@ export class RpzReader implements LineReader {
   private version = -1;
   private shapes: RuleShape[] = [];
   private lastShape: RuleShape | undefined;
-  private readonly views = new RecentView();
+  private readonly views = new LastView();
   private absoluteSuffix = NO_BYTES;
   private ownerBytes = NO_BYTES;
   private ownerStart = 0;
@@ -136,7 +136,7 @@ export class RpzReader implements LineReader {
     if (secondEnd >= bytes.length || !(isWildcardFirst || isWildcardAt(bytes, end + 1))) return 0;
     const view = this.views.of(bytes);
     const rest = end - shape.text.length;
-    if (rest <= name || !hasSameWords(view, name, end + 1 - name, view, secondName)) return 0;
+    if (rest <= name || !sameWords(view, secondName, view, name, end + 1)) return 0;
     let ownerEnd = rest;
     while (bytes[ownerEnd - 1] === SPACE || bytes[ownerEnd - 1] === TAB) ownerEnd--;
     if (ownerEnd === rest || !hasBytesAt(bytes, rest, end, shape.text)) return 0;
