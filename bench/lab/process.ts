@@ -106,6 +106,14 @@ export class Service {
     }, 0);
   }
 
+  /** The CPU time of each thread with this name. */
+  threadSeconds(name: string): number[] {
+    return this.members()
+      .flatMap((pid) => readdirSync(`/proc/${pid}/task`).map((id) => `/proc/${pid}/task/${id}`))
+      .filter((thread) => readFileSync(`${thread}/comm`, 'latin1').trim() === name)
+      .map((thread) => Number.parseInt(readFileSync(`${thread}/schedstat`, 'latin1'), 10) / 1e9);
+  }
+
   residentMegabytes(): number {
     return this.members().reduce((sum, pid) => {
       const kilobytes = /^VmRSS:\s*(\d+)/m.exec(readFileSync(`/proc/${pid}/status`, 'latin1'))?.[1] ?? 0;

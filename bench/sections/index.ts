@@ -3,6 +3,7 @@ import type { Section } from '../report/model.js';
 import { assertions } from './assertions.js';
 import { changes } from './changes.js';
 import { connections } from './connections.js';
+import { cores } from './cores.js';
 import { editor } from './editor.js';
 import { feeds } from './feeds.js';
 import { denials, firstMisses } from './first-misses.js';
@@ -23,6 +24,7 @@ export const SECTIONS: Readonly<Record<string, (lab: Lab) => Promise<Section>>> 
   misses,
   'first-misses': firstMisses,
   denials,
+  cores,
   floods,
   start,
   feeds,
@@ -41,4 +43,4 @@ export const SECTIONS: Readonly<Record<string, (lab: Lab) => Promise<Section>>> 
 };
 
 /** Starting their many servers takes long, so a quick run leaves them out unless they are named. */
-export const FULL_RUN_ONLY: readonly string[] = ['floods', 'overhead', 'policy-zone', 'rule-hits', 'fleet'];
+export const FULL_RUN_ONLY: readonly string[] = ['cores', 'floods', 'overhead', 'policy-zone', 'rule-hits', 'fleet'];

@@ -11,6 +11,7 @@ import { CacheImport, exportCaches } from '../../engine/resolver/cache-transfer.
 import { Recursor } from '../../engine/resolver/recursor.js';
 import { Siblings } from '../../engine/resolver/siblings/siblings.js';
 import type { SendLookup } from '../../engine/resolver/source.js';
+import { nameThread } from '../../engine/thread/name.js';
 import { ownAddressTest } from '../listeners/own-addresses.js';
 import { Backlog } from './backlog.js';
 import { serveLookups } from './lookups.js';
@@ -18,6 +19,7 @@ import { connectToParent } from './parent.js';
 import type { RecursorParent, RecursorThread, RecursorThreadData } from './protocol.js';
 import { systemThreadId } from './usage.js';
 
+nameThread('rec');
 const { upstreamPort, ring, place, memory } = workerData as RecursorThreadData;
 const { main, host } = connectToParent<RecursorParent>();
 const lists = new ListRegistry();
