@@ -20,7 +20,7 @@ const [dotPort, dohPort, metricsPort] = [await freePort(), await freePort(), awa
 const original = await Daemon.start(
   (port) => `
     { object => tls-certificate name => own certificate-file => server.pem key-file => server.key }
-    { object => server metrics-listen => 127.0.0.1#${metricsPort} listen-on-matching => (
+    { object => server recursion-threads => 3 metrics-listen => 127.0.0.1#${metricsPort} listen-on-matching => (
       { patterns => (127.0.0.1) port => ${port} instances => 2 }
       { patterns => (127.0.0.1) port => ${dotPort} protocol => dot tls-certificate => own }
       { patterns => (127.0.0.1) port => ${dohPort} protocol => doh tls-certificate => own }) }
