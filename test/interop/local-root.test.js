@@ -81,7 +81,10 @@ if (insideNamespace(import.meta.url)) {
     running.push(await startUnbound(box, { address: UNBOUND, root: BIND, settings: `trust-anchor: ". DS ${digest}"` }));
     await once(web.listen(0, '127.0.0.1'), 'listening');
     daemon = await Daemon.start((port) =>
-      basicConfiguration(port, { server: 'recursion-threads => 3', resolver: `trusted-keys => ((. ('DS ${digest}')))` }),
+      basicConfiguration(port, {
+        server: 'recursion-threads => 3',
+        resolver: `trusted-keys => ((. ('DS ${digest}')))`,
+      }),
     );
     running.push(daemon);
   });

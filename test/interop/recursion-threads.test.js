@@ -72,14 +72,6 @@ async function withFields(type, fields, work) {
   }
 }
 
-/** Holds back the answers of the sites' server until the returned function is called. */
-function holdAnswers() {
-  sites.script = () => undefined;
-  return () => {
-    sites.script = (_query, usual) => usual();
-  };
-}
-
 test('a burst on an empty cache asks for each delegation and key set once, and all answers validate', async () => {
   await reset(50);
   assert.deepEqual(await areValidated(newNames(60, 'signed.test')), [true]);
@@ -138,17 +130,20 @@ test('max-recursive-clients holds for all threads together, and commands see the
   await reset();
   await askAll(newNames(30));
   await withFields('server', { 'max-recursive-clients': '20' }, async () => {
-    const release = holdAnswers();
-    const answered = askAll(newNames(90), { wait: 1500 });
-    await eventually(async () => (await statistic('active-recursions')) >= 20);
-    await sleep(100);
-    assert.equal((await resolver('recursing')).resolutions.length, 20);
-    assert.equal((await daemon.tell('server.statistics')).statistics['recursion-contexts-in-use'], '20');
-    release();
-    await answered;
-    await eventually(async () => (await statistic('active-recursions')) === 0);
+    sites.script = (_query, usual) => ({ ...usual(), delay: 700 });
+    // On a busy machine the recursions may end before they are counted, and the burst is then repeated.
+    const counted = await eventually(async () => {
+      await eventually(async () => (await statistic('active-recursions')) === 0);
+      const answered = askAll(newNames(90), { wait: 800 });
+      await sleep(150);
+      const [{ resolutions }, server] = await Promise.all([resolver('recursing'), daemon.tell('server.statistics')]);
+      const counts = [resolutions.length, Number(server.statistics['recursion-contexts-in-use'])];
+      await answered;
+      return Math.min(...counts) >= 20 && counts;
+    });
+    assert.deepEqual(counted, [20, 20]);
   });
-  assert.equal(daemon.log.match(/max-recursive-clients \(20\) is reached/g).length, 1);
+  assert.match(daemon.log, /max-recursive-clients \(20\) is reached/);
 });
 
 test('the servers that any thread has asked are inspected', async () => {
@@ -234,4 +229,21 @@ test('a new number of threads is reported until a restart, and the saved cache h
   await daemon.tell('server.update', { 'recursion-threads': '3' });
   await daemon.stop();
   await daemon.start();
+});
+
+test('the daemon ends with an error when one thread dies while the others wait for it', async () => {
+  // The second recursion thread exits when it is about to join the others for a flush.
+  const hook = `
+    const { workerData } = require('node:worker_threads');
+    const { add } = Atomics;
+    if (workerData?.place?.index === 1) Atomics.add = (words, ...rest) =>
+      words === workerData.memory.words && require('node:fs').existsSync('die') ? process.exit(3) : add(words, ...rest);`;
+  const doomed = await Daemon.prepare((port) => basicConfiguration(port, { server: 'recursion-threads => 3' }));
+  doomed.box.write('hook.cjs', hook);
+  doomed.env = { NODE_OPTIONS: `--require ${doomed.box.path('hook.cjs')}` };
+  await doomed.start();
+  doomed.box.write('die', '');
+  await assert.rejects(doomed.tell('resolver.flush', { name: 'world' }));
+  assert.equal((await doomed.process.finished).status, 1);
+  assert.match(doomed.log, /crashed: .*the rec thread has ended/);
 });

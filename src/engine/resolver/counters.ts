@@ -1,4 +1,4 @@
-/** What the recursion thread counts for one resolver. */
+/** What a recursion thread counts for one resolver. */
 export function zeroCounters(): RecursionCounters {
   return Object.fromEntries(RECURSION_COUNTERS.map((name) => [name, 0])) as Record<RecursionCounter, number>;
 }

@@ -1,5 +1,7 @@
 import assert from 'node:assert/strict';
 import { test } from 'node:test';
+import { ZoneKey } from '#dist/engine/dnssec/keys.js';
+import { ManagedKeys } from '#dist/engine/resolver/validator/managed-keys.js';
 import { Key, Zone } from '#test/authority.js';
 import { World } from '#test/authority-network.js';
 
@@ -127,4 +129,24 @@ test('other configured keys start afresh', async () => {
   rollover.publish([next]);
   assert.equal(await rollover.after(0), 'secure');
   assert.deepEqual(rollover.statesOf(old, next), [undefined, 'valid']);
+});
+
+test('two recursion threads that merge their states agree on the later fetch, and keep every revocation', () => {
+  const [old, next] = [new Key(), new Key()].map(({ data }) => new ZoneKey(data));
+  const fetched = (time, keys) => {
+    const managed = new ManagedKeys('\0', { digests: [], keys: [old.data, next.data] }, undefined);
+    if (keys) managed.accept({ keys, originalTtl: 7200, signatureExpires: 1e6 }, time);
+    return managed;
+  };
+  for (const laterFirst of [true, false]) {
+    const [early, late, unstarted] = [fetched(100, [old, next]), fetched(200, [old, next]), fetched()];
+    early.revoke(old, 100);
+    assert.equal(late.merge(unstarted.describe(300), 300), true);
+    const [first, second] = laterFirst ? [late, early] : [early, late];
+    assert.equal(second.merge(first.describe(300), 300), true);
+    for (const other of [first, unstarted, second]) {
+      assert.equal(other.merge(second.describe(300), 300), false);
+      assert.deepEqual([other.entryPoints.keys.length, other.describe(300)['last-fetch']], [1, '200']);
+    }
+  }
 });

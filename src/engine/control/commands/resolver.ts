@@ -21,7 +21,7 @@ const STATISTICS: readonly string[] = [
 
 const name = required(reference('resolver'), 'The resolver.');
 
-/** Passes the request to the recursion thread. */
+/** Passes the request to the recursion threads. */
 async function ask(request: ResolverRequest, { configuration, runtime }: CommandContext): Promise<Table> {
   const key = request.name;
   if (configuration.active('resolver', key) === undefined) {
