@@ -2,6 +2,7 @@
 
 import { workerData } from 'node:worker_threads';
 import { collectGarbage } from '../../engine/base/system/memory.js';
+import { lowerThreadPriority } from '../../engine/base/system/priority.js';
 import type { Value } from '../../engine/base/value.js';
 import { ListRegistry } from '../../engine/lists/registry.js';
 import { ExchangeTap } from '../../engine/monitor/tap.js';
@@ -20,6 +21,8 @@ import type { RecursorParent, RecursorThread, RecursorThreadData } from './proto
 import { systemThreadId } from './usage.js';
 
 nameThread('rec');
+// Under a flood the query threads must keep up, or the kernel drops all clients' packets alike. This thread sheds fairly.
+lowerThreadPriority(5);
 const { upstreamPort, ring, place, memory } = workerData as RecursorThreadData;
 const { main, host } = connectToParent<RecursorParent>();
 const lists = new ListRegistry();
