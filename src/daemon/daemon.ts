@@ -223,6 +223,11 @@ export class Daemon implements TakeoverParty {
     await this.startServices();
     await this.table.configuration.commit(async () => {
       this.served = undefined;
+      // The other process may have seen keys change since this one read them.
+      for (const { key } of this.table.configuration.activeOfType(resolverObject.name)) {
+        const state = this.store.state.get(managedKeysStateName(key));
+        if (state !== undefined) this.threads.recursors.notify('hear', { kind: 'keys', resolver: key, state });
+      }
       await this.applyToServices(
         this.store.read((contents) => completeUpdate(contents, this.threads.lists.snapshot())),
       );

@@ -214,6 +214,51 @@ test('a key that one thread sees revoked is trusted by none', async () => {
   }
 });
 
+test('a takeover keeps the cache, and a revocation that the old process saw while the new one warmed up', async () => {
+  const next = new Key();
+  root.zones = [rootZone([rootKey, next])];
+  await reset();
+  await resolver('update', { 'managed-keys': [['.', [rootKey, next].map((key) => `DS ${key.digest('.')}`)]] });
+  const names = newNames(30, 'signed.test');
+  await askAll(names);
+  const old = { ...daemon };
+  const keyState = async () => JSON.stringify((await resolver('get'))['managed-keys-state']);
+  // The new process is held between copying the cache and asking for the database.
+  const hook = `
+    const { existsSync } = require('node:fs');
+    const { write } = process.stderr;
+    process.stderr.write = (text, ...rest) => {
+      const result = write.call(process.stderr, text, ...rest);
+      const pause = new Int32Array(new SharedArrayBuffer(4));
+      for (let tries = 0; /loaded \\d+ entries/.test(text) && !existsSync('go') && tries < 3000; tries++) Atomics.wait(pause, 0, 0, 20);
+      return result;
+    };`;
+  daemon.box.write('hold.cjs', hook);
+  daemon.env = { NODE_OPTIONS: `--require ${daemon.box.path('hold.cjs')}` };
+  daemon.args = [...old.args, '--takeover'];
+  const started = daemon.start();
+  Object.assign(daemon, { args: old.args, env: old.env });
+  try {
+    await eventually(() => /loaded \d+ entries/.test(daemon.log));
+    root.zones = [rootZone([rootKey.revoked(), next])];
+    await resolver('flush', { target: ['name', '.'] });
+    await ask(daemon.port, '.', 'DNSKEY');
+    await eventually(async () => (await keyState()).includes('revoked'));
+  } finally {
+    daemon.box.write('go', '');
+    await started;
+    root.zones = [rootZone([rootKey])];
+  }
+  try {
+    assert.equal((await old.process.finished).status, 0);
+    sites.queries = [];
+    assert.match(await keyState(), /revoked/);
+    assert.deepEqual([await areValidated(names), sites.asked], [[true], []]);
+  } finally {
+    await resolver('update', { 'managed-keys': [['.', [ANCHOR]]] });
+  }
+});
+
 test('a new number of threads is reported until a restart, and the saved cache has the entries of all', async () => {
   await reset();
   const names = newNames(30, 'signed.test');
