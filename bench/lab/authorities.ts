@@ -75,10 +75,11 @@ export async function startVictims(
   folder: string,
   hosts: readonly string[],
   optOut = false,
+  algorithm = 'ECDSAP256SHA256',
 ): Promise<{ service: Service; digest: string }> {
   const tool = (name: string, ...words: string[]): string =>
     execFileSync(name, words, { cwd: folder, encoding: 'utf8' }).trim();
-  const key = tool('ldns-keygen', '-a', 'ECDSAP256SHA256', '-k', VICTIMS.signed);
+  const key = tool('ldns-keygen', '-a', algorithm, '-k', VICTIMS.signed);
   const zones = Object.values(VICTIMS).map(
     (zone) => [`${zone}.`, hosts.map((host) => `${host}.${zone}. 1 A ${VICTIM_ADDRESS}\n`).join('')] as const,
   );

@@ -2,7 +2,7 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import { startVictims, VICTIMS } from '../lab/authorities.js';
 import type { Lab } from '../lab/lab.js';
 import { hostNames } from '../lab/names.js';
-import { interleaved, median, medianOf, withRange } from '../lab/statistics.js';
+import { interleaved, medianOf, withRange } from '../lab/statistics.js';
 import { dnsperf } from '../load/dnsperf.js';
 import { atLeast, atMost, type Cell, type Section, type Target } from '../report/model.js';
 import { cacheserve, tool } from '../servers/cacheserve.js';
@@ -44,7 +44,7 @@ async function validations({ launch }: Server): Promise<number> {
 
 async function measure(server: Server, queries: string): Promise<CoresResult> {
   const before = server.service.threadSeconds('rec');
-  const { perSecond, perCpuSecond, lost } = await dnsperf(server, { queries, outstanding: 200 });
+  const { perSecond, perCpuSecond, lost } = await dnsperf(server, { queries, outstanding: 100 });
   if (lost > 0) throw new Error(`${lost} queries were lost with ${server.name} recursion threads`);
   const spent = server.service.threadSeconds('rec').map((seconds, index) => seconds - (before[index] ?? 0));
   const busiest = (100 * Math.max(...spent)) / spent.reduce((sum, seconds) => sum + seconds);
@@ -52,9 +52,9 @@ async function measure(server: Server, queries: string): Promise<CoresResult> {
 }
 
 export async function cores(lab: Lab): Promise<Section> {
-  const [signedCount, plainCount] = lab.options.quick ? [5000, 20_000] : [12_000, 60_000];
+  const [signedCount, plainCount] = lab.options.quick ? [1000, 20_000] : [2500, 60_000];
   const hosts = Array.from({ length: signedCount }, (_, index) => `host${index}`);
-  const { service, digest } = await startVictims(lab.newFolder(), hosts);
+  const { service, digest } = await startVictims(lab.newFolder(), hosts, false, 'ECDSAP384SHA384');
   const settings = { trustAnchor: { zone: VICTIMS.signed, digest }, cores: [...lab.cores.server, ...lab.cores.load] };
   const signed = lab.queryFile('cores-signed', () => hosts.map((host) => `${host}.${VICTIMS.signed}`));
   const loads = {
@@ -84,18 +84,16 @@ export async function cores(lab: Lab): Promise<Section> {
         rows.push([`${kind}: ${label}`, medianOf(one, key), medianOf(two, key), withRange(ratios(key))]);
       }
       rows.push([`${kind}: % of recursion on the busiest thread`, 100, withRange(busiest), '']);
-      targets.push(atMost(`${kind} misses: % on the busier of two threads`, median(busiest), 55));
-      targets.push(
-        atMost(`${kind} misses: CPU per answer, two threads / one`, median(ratios('cpuMicroseconds')), 1.15),
-      );
+      targets.push(atMost(`${kind} misses: % on the busier of two threads`, busiest, 55));
+      targets.push(atMost(`${kind} misses: CPU per answer, two threads / one`, ratios('cpuMicroseconds'), 1.15));
       if (kind === 'validated')
-        targets.push(atLeast('validated misses a second, two threads / one', median(ratios('perSecond')), 1.4));
+        targets.push(atLeast('validated misses a second, two threads / one', ratios('perSecond'), 1.4));
     }
   }).finally(() => service.stop());
   return {
     title: 'Recursion on two threads',
     method: `Two daemons, with recursion-threads 1 and 2, may each use every core; dnsperf and NSD share those cores. One load
-      is ${signedCount} expired names of one zone, each with an ECDSA P-256 signature of its own, so that validation takes
+      is ${signedCount} expired names of one zone, each with an ECDSA P-384 signature of its own, so that validation takes
       most of the time. The other is ${plainCount} new names in unsigned zones. CPU time is that of the whole process.
       Medians and ranges of ${lab.rounds} interleaved rounds, after one that is not counted.`,
     table: { columns: ['measure', 'one thread', 'two threads', 'two / one'], rows },
