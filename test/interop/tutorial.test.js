@@ -16,12 +16,13 @@ import { follow } from '#test/walkthrough.js';
 const [SERVER, SUBSCRIBER, NEIGHBOUR, STRANGER] = ['192.0.2.53', '100.64.0.7', '100.64.0.8', '203.0.113.9'];
 const SIGNING = { algorithm: 'ECDSAP256SHA256' };
 
-/** A signed root, with the two public domains that the tutorial asks for. */
+/** A signed root, with the public domains that the tutorial asks for. */
 async function startInternet() {
   const internet = Object.assign(new Hierarchy(), { port: 53 });
   const zone = (origin, more) => internet.writeZone(origin, '127.53.0.3', { signing: SIGNING, ...more });
   const zones = [
     zone('example.com.', { text: '@ A 198.51.100.80\n* A 198.51.100.81' }),
+    zone('example.net.', { text: 'www A 198.51.100.83' }),
     zone('dnssec-failed.org.', {
       text: '@ A 198.51.100.82',
       delegated: (ds) => ds.replace(/\w{64}/, '0'.repeat(64)),

@@ -91,7 +91,7 @@ ${selectors.join('\n')}
 # response, which is useless for an attack. Raise qps if many users share one address (NAT).
 { object => ratelimiter name => per-client qps => 200 fields => ((client-network (32 56))) maximum-entries => 200000 }
 { object => policy name => rate-limit selector => (ratelimiter per-client) action => truncate }
-{ object => binding policy => rate-limit server => 1 priority => 0 }
+{ object => binding policy => rate-limit server => 1 priority => 2 }
 
 # Assertions. The server refuses any change that would make one of them false.
 ${[...served, ...closed].join('\n')}
