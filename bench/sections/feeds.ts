@@ -103,7 +103,10 @@ export function feeds(lab: Lab): Promise<Section> {
           ],
         },
         charts: [],
-        targets: [atMost(`slowest ms until an IXFR of ${RULES_PER_UPDATE} rules is in force`, Math.max(...times), 200)],
+        targets: [
+          atMost(`ms until an IXFR of ${RULES_PER_UPDATE} rules is in force`, times, 200),
+          atMost(`slowest ms until an IXFR of ${RULES_PER_UPDATE} rules is in force`, Math.max(...times), 200),
+        ],
       };
     } finally {
       await primary.service.stop();

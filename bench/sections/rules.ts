@@ -1,71 +1,17 @@
 import { type Lab, MILLION } from '../lab/lab.js';
 import { listNames, seededRandom } from '../lab/names.js';
-import { interleaved, medianOf, medianRatio } from '../lab/statistics.js';
+import { interleaved, median, medianOf } from '../lab/statistics.js';
 import { type HitRates, hitRates } from '../load/batched.js';
-import { checkAnswers, isBlocked, untilAnswer } from '../load/probe.js';
+import { isBlocked, untilAnswer } from '../load/probe.js';
 import { atMost, barsOf, type Section, type Table } from '../report/model.js';
-import { cacheserve, cacheserveWith, tool } from '../servers/cacheserve.js';
-import { PEERS, peersOf } from '../servers/peers.js';
-import { type Resolver, type Server, start, startWarm, withServers } from '../servers/server.js';
+import { cacheserveWith, tool } from '../servers/cacheserve.js';
+import { type Server, startWarm, withServers } from '../servers/server.js';
 
 const LISTS = ['one', 'two', 'three', 'four', 'five'];
 const PATTERNS = 1000;
 /** Without a rule, each of these would have an address. */
 const BLOCKED_BY_NAME = 'www.last.site2.bench';
 const BLOCKED_BY_PATTERN = 'track7.site3.bench';
-
-type ZoneStart = Record<'seconds' | 'restartSeconds' | 'megabytes' | 'addedMegabytes', number>;
-
-async function startWithZone(lab: Lab, resolver: Resolver): Promise<ZoneStart> {
-  const bare = await withServers([() => start(lab, resolver)], async ([{ service }]) => service.residentMegabytes());
-  const settings = { blockList: lab.blockList(MILLION / 2), asPolicyZone: true };
-  return withServers([() => start(lab, resolver, settings)], async ([server]) => {
-    const megabytes = server.service.residentMegabytes();
-    await checkAnswers(server, lab.hotNames, 10);
-    return {
-      seconds: server.startSeconds,
-      restartSeconds: server.serveSeconds,
-      megabytes,
-      addedMegabytes: megabytes - bare,
-    };
-  });
-}
-
-export async function policyZone(lab: Lab): Promise<Section> {
-  const resolvers = [cacheserve, ...peersOf(lab, [PEERS.powerdns]).filter((peer) => peer !== PEERS.knot)];
-  const rounds = lab.options.quick ? 1 : 3;
-  const results = await interleaved(resolvers, rounds, (resolver) => startWithZone(lab, resolver));
-  const toBestPeer = (key: keyof ZoneStart): number => {
-    const [ours, ...theirs] = results.map((runs) => medianOf(runs, key));
-    return ours / Math.min(...theirs);
-  };
-  const keys = ['seconds', 'restartSeconds', 'megabytes', 'addedMegabytes'] as const;
-  const table: Table = {
-    columns: [
-      'server',
-      'seconds from the file',
-      'seconds from a restart',
-      'resident MB',
-      'MB more than without the zone',
-    ],
-    rows: resolvers.map(({ name }, index) => [name, ...keys.map((key) => medianOf(results[index], key))]),
-  };
-  return {
-    title: 'A million RPZ rules, up to the first blocked answer',
-    method: `On one core. Every server gets the same zone file, which has a rule for each of 500,000 names and another for
-      its subdomains. For cacheserve the time from the file covers loadconf, list-load and serve, and a restart is serve
-      alone. The peers read the file at every start. Memory is that of all processes at the first blocked answer. Medians
-      of ${rounds}.`,
-    table,
-    charts: [barsOf(table, 1), barsOf(table, 2), barsOf(table, 3)],
-    targets: [
-      atMost('policy zone file to blocked answer / best peer', toBestPeer('seconds'), 0.5),
-      atMost('memory with a policy zone / best peer', toBestPeer('megabytes'), 0.5),
-      atMost('restart with a policy zone / best peer', toBestPeer('restartSeconds'), undefined, 0.5),
-      atMost('memory that a policy zone adds / best peer', toBestPeer('addedMegabytes'), undefined, 0.5),
-    ],
-  };
-}
 
 /** In the shapes of public Adblock filters and Pi-hole lists. Some begin like the names that are asked for. */
 function* patterns(count: number): Generator<string> {
@@ -123,7 +69,7 @@ async function startWithRules(lab: Lab, title: string, withPatterns: boolean): P
 }
 
 export function ruleHits(lab: Lab): Promise<Section> {
-  const rounds = lab.options.quick ? 3 : 7;
+  const rounds = lab.rounds;
   const starters = [
     () => startWarm(lab, cacheserveWith('cacheserve, bare')),
     () => startWithRules(lab, 'five rule-lists', false),
@@ -133,15 +79,15 @@ export function ruleHits(lab: Lab): Promise<Section> {
     const measure = (server: Server): Promise<HitRates> => hitRates(lab, server, lab.seconds * 0.75);
     await interleaved(servers, 1, measure);
     const results = await interleaved(servers, rounds, measure);
-    const cost = (index: number, key: keyof HitRates = 'perCpuSecond'): number =>
-      medianRatio(results[0], results[index], key);
+    const cost = (index: number, key: keyof HitRates = 'perCpuSecond'): number[] =>
+      results[0].map((bare, round) => bare[key] / results[index][round][key]);
     const table: Table = {
       columns: ['configuration', 'hits per CPU-second', 'cost', 'cost, batching generator'],
       rows: servers.map(({ name }, index) => [
         name,
         medianOf(results[index], 'perCpuSecond'),
-        cost(index),
-        cost(index, 'saturated'),
+        median(cost(index)),
+        median(cost(index, 'saturated')),
       ]),
     };
     return {
@@ -158,3 +104,4 @@ export function ruleHits(lab: Lab): Promise<Section> {
     };
   });
 }
+export { policyZone } from './policy-zone.js';

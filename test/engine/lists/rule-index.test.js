@@ -95,6 +95,20 @@ test('the rule for a name is that of the model, in a new index and after any edi
   }
 });
 
+test('an index that outgrows its estimate finds every rule, and a name stops existing with its last rule', () => {
+  const below = Array.from({ length: 300 }, (_, index) => `n${index}.many.test`);
+  const others = Array.from({ length: 3000 }, (_, index) => `www.a${index}.b${index % 700}.other`);
+  const nodes = ['*.test', ...below, ...others].map((rule, index) => ({ rule, tag: `t${index % 20}` }));
+  const rules = new RuleSet(buildRuleIndex([{ count: 0, size: 0, chunks: () => chunksOf(nodes) }]));
+  for (const name of [...below, ...others]) assert.equal(ruleFor(rules, name), name);
+  for (const name of others) assert.equal(ruleFor(rules, name.replace('.b', '.b1')), '');
+  for (const name of below) {
+    assert.equal(ruleFor(rules, 'x.many.test'), '');
+    rules.edit(Buffer.concat(chunksOf([], [name])));
+  }
+  assert.equal(ruleFor(rules, 'x.many.test'), '*.test');
+});
+
 test('rules that are spread over layers, some in several, match as they do in one', () => {
   const random = new Random(16);
   const name = () => Array.from({ length: 1 + random.below(3) }, () => random.pick(['a', 'b', '-'])).join('.');
@@ -171,6 +185,13 @@ test("patterns match the names that JavaScript's own expressions match", () => {
     }
   }
   assert.ok(matched > 500 && matched < 2500, `${matched} of 3000 names matched`);
+});
+
+test('an excepted domain that ends in * is excepted under every public suffix, and nowhere else', () => {
+  const rules = ruleSetOf([{ rule: '*shop*', except: ['my.shop.*'] }]);
+  for (const name of ['my.shop.com', 'www.my.shop.co.uk']) assert.equal(ruleFor(rules, name), '', name);
+  for (const name of ['my.shop', 'shop.com', 'amy.shop.com', 'my.shop.evil.com', 'my.shop.github.io', 'my.shop.nosuch'])
+    assert.equal(ruleFor(rules, name), '*shop*', name);
 });
 
 test('a dot inside a label does not start a label for a pattern', () => {

@@ -18,7 +18,7 @@ const SAMPLES = {
     ['||c.test^$document,popup', '||c.test^'],
     ['||d.test^$denyallow=x.d.test|y.d.test', '||d.test^ x.d.test y.d.test'],
     [`://ww1.$denyallow=ww1.test|${'remark'.repeat(11)}`, '|ww1.* ww1.test'],
-    ['||top^$denyallow=shop.*'],
+    ['||top^$denyallow=shop.*', '||top^ shop.*'],
     ['||e.test^$dnstype=~A|~cname', '||e.test^$dnstype=~A|~CNAME'],
     ['||f.test^$dnsrewrite=192.0.2.1', '||f.test^$dnsrewrite answer A 192.0.2.1 A 192.0.2.2'],
     ['||f.test^$dnsrewrite=NOERROR;A;192.0.2.2'],
@@ -158,6 +158,56 @@ test('the fast path of the zone reader gives what the full parser gives', async 
     },
   );
   await fc.assert(property, { seed: 1, numRuns: 200 });
+});
+
+test('a name and its wildcard on two lines give the rules that they give apart', async () => {
+  const name = fc.constantFrom('a.test', 'b.a.test', '-.test', 'z.test.z.', 'co.uk', 'test', 'A.test', 'a.rpz-nsdname');
+  const rest = fc.constantFrom(' CNAME .', ' CNAME .', '\tCNAME .', ' CNAME *.', ' CNAME rpz-passthru.', ' A 10.0.0.1');
+  const shapes = ['N\n*.N', 'N\n*.N', '*.N\nN', 'N', '*.N', 'N\n*.xN', '*.N\n*.N', 'N\n*.N\n A 10.0.0.2', '*.*.N\n*.N'];
+  const group = fc
+    .tuple(fc.constantFrom(...shapes), name, rest)
+    .map(([shape, ...line]) => shape.replace(/N$/gm, line.join('')));
+  const pieceSize = fc.constantFrom(50, 1 << 20);
+  const property = fc.asyncProperty(
+    fc.array(group, { minLength: 10, maxLength: 30 }),
+    pieceSize,
+    async (body, pieceSize) => {
+      const text = lines('$ORIGIN z.', SOA, ...body);
+      const summary = async (content) => {
+        const { rules, edit, invalid, warnings } = await readRules(content, { tolerance: 'any', pieceSize });
+        return { rules, count: edit.count, invalid, warnings };
+      };
+      assert.deepEqual(await summary(text), await summary(text.replace(/\s(CNAME|A) (\S+)/g, ' $1 ( $2 )')));
+    },
+  );
+  await fc.assert(property, { seed: 2, numRuns: 80 });
+});
+
+test('pairs and single rules that fill many chunks come out in order, each key once', async () => {
+  const names = Array.from({ length: 12_000 }, (_, index) => `n${(index * 7919) % 12_000}.${'long'.repeat(12)}.test`);
+  const singles = names
+    .filter((_, index) => index % 500 === 0)
+    .flatMap((name) => [name, `*.${name}`, `${name}x`, `*.x${name}`]);
+  const owners = [...names.flatMap((name) => [name, `*.${name}`]), '*', 'zz.test', ...singles.sort()];
+  const { entries, edit } = await readRules(lines(SOA, ...owners.map((owner) => `${owner} CNAME .`)));
+  assert.ok(edit.chunks.length > 4);
+  assert.deepEqual(entries, [...new Set(owners)].sort());
+  assert.equal(edit.count, entries.length);
+});
+
+test('Adblock rules far below plain names or hosts lines are read as rules', async () => {
+  for (const lead of ['', '0.0.0.0 ']) {
+    const plain = Array.from({ length: 300 }, (_, index) => `${lead}n${index}.test`);
+    const text = lines(...plain, '||z.test^', '@@||ok.z.test^', '||y.test/page^$all');
+    const { entries, skipped } = await readRules(text);
+    assert.deepEqual([entries.length, entries[0], entries.at(-1)], [302, '@@||ok.z.test^', '||z.test^']);
+    assert.deepEqual(skipped, { 'rule about URLs': 1 });
+  }
+});
+
+test('of two rules with one key, a name stays excepted if the second excepts it under every suffix', async () => {
+  const { rules } = await readRules(lines('||s*^$denyallow=shop.com|sale.com', '||s*^$denyallow=shop.*'));
+  assert.deepEqual(rules, ['||s* shop.com']);
 });
 
 test('a transfer that does not end with its SOA is refused, wherever it is cut', async () => {

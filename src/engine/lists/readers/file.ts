@@ -6,6 +6,7 @@ import type { Entries } from './entries.js';
 import { AdblockReader } from './formats/adblock.js';
 import { DnsmasqReader } from './formats/dnsmasq.js';
 import { HostsReader } from './formats/hosts.js';
+import { MixedReader } from './formats/mixed.js';
 import { NativeReader } from './formats/native.js';
 import { RegexReader } from './formats/regex.js';
 import { RpzReader } from './formats/rpz.js';
@@ -146,14 +147,18 @@ export class ListFile {
     }
   }
 
+  private lineReader(format: keyof typeof LINE_READERS): LineReader {
+    const { entries } = this;
+    const reader = new LINE_READERS[format](entries, this.sample);
+    const mayBeMixed = entries.options.format === undefined && (format === 'native' || format === 'hosts');
+    return entries.rules !== undefined && mayBeMixed ? new MixedReader(entries, reader) : reader;
+  }
+
   private start(): PieceReader {
     const { entries, sample } = this;
     refuseNonList(sample, entries.file);
     const format = entries.options.format ?? detectFormat(sample, entries);
-    const reader =
-      format === 'json'
-        ? new JsonReader(entries)
-        : new LineSplitter(entries, new LINE_READERS[format](entries, sample));
+    const reader = format === 'json' ? new JsonReader(entries) : new LineSplitter(entries, this.lineReader(format));
     [this.format, this.reader] = [format, reader];
     for (const piece of this.held.splice(0)) reader.push(piece);
     return reader;

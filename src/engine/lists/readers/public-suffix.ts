@@ -24,6 +24,12 @@ export function hasKnownTopLevel(name: string): boolean {
   return RESERVED.test(name) || parse(name).isIcann === true;
 }
 
+/** Whether a canonical name is a top-level domain that exists, or a registry's suffix such as `co.uk`. */
+export function isRegistrySuffix(name: string): boolean {
+  const { publicSuffix, isIcann } = parse(name);
+  return isIcann === true && publicSuffix === name;
+}
+
 /** Whether a country's registry gives out names directly under this canonical name, as it does under `co.uk`. */
 export function isPublicSuffix(bytes: Buffer, start: number, end: number): boolean {
   // Most names fail these tests, and then no string is made.

@@ -1,6 +1,6 @@
 import { MAX_NAME_LENGTH } from '../../dns/name.js';
-import { compareKeys } from '../keys.js';
 import { type Bodies, Rank, type RuleBody } from './bodies.js';
+import { isExcepted } from './except.js';
 import type { BodyVisitor } from './node-notes.js';
 
 /** Among the rules of one name, the narrower scope wins. A rule with `$dnstype` gets one more. */
@@ -33,14 +33,6 @@ class Candidate {
     const passes = other.action.kind === 'passthru';
     return passes === (this.body.action.kind === 'passthru') ? other.id < this.body.id : passes;
   }
-}
-
-function isWithin(name: Uint8Array, domain: Uint8Array): boolean {
-  let end = 0;
-  while (name[end] !== 0) end += name[end] + 1;
-  let at = 0;
-  while (end + 1 - at > domain.length) at += name[at] + 1;
-  return compareKeys(name, at, end + 1, domain, 0, domain.length) === 0;
 }
 
 /** Picks, among the rules that are offered for one name, the one that decides. It allocates nothing. */
@@ -98,7 +90,7 @@ export class RuleChoice implements BodyVisitor {
 
   private meetsConditions({ key: { types }, except }: RuleBody): boolean {
     if (types !== undefined && types.types.includes(this.type) === types.negated) return false;
-    for (let index = 0; index < except.length; index++) if (isWithin(this.name, except[index])) return false;
+    for (let index = 0; index < except.length; index++) if (isExcepted(this.name, except[index])) return false;
     return true;
   }
 }

@@ -1,11 +1,12 @@
 import { Refusal } from '../../base/errors.js';
 import type { Table, Value } from '../../base/value.js';
 import { RecordType, typeNames } from '../../dns/constants.js';
-import { formatName, nameFromBytes, parentName, parseName, ROOT } from '../../dns/name.js';
+import { formatName, nameFromBytes, nameToBytes, parentName, parseName, ROOT } from '../../dns/name.js';
 import { formatRdata } from '../../dns/rdata.js';
 import type { WireName } from '../../dns/record.js';
 import type { RuleAction } from '../../schema/rules/rule-action.js';
 import { formatRuleKey, type RuleKey } from '../../schema/rules/rule-key.js';
+import { isExcepted } from './except.js';
 
 export type { RuleAction } from '../../schema/rules/rule-action.js';
 export type { NameScope, RuleKey, Trigger, TypeCondition } from '../../schema/rules/rule-key.js';
@@ -61,8 +62,10 @@ export function recordsOfNode({ action }: Table): Value[] | undefined {
 function commonDomains(left: readonly string[], right: readonly string[]): string[] {
   const within = (names: readonly string[], domains: readonly string[]): string[] => {
     const parsed = new Set(domains.map(parseName));
+    const open = domains.filter((text) => text.endsWith('.*')).map((text) => nameToBytes(parseName(text)));
     return names.filter((text) => {
       let name = parseName(text);
+      if (open.some((domain) => isExcepted(nameToBytes(name), domain))) return true;
       while (name !== ROOT && !parsed.has(name)) name = parentName(name);
       return parsed.has(name);
     });

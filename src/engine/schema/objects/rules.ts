@@ -54,7 +54,11 @@ export const ruleNodeObject = defineObject({
     ),
     action: field(ruleAction, 'What it does; answer-nxdomain when unset.'),
     ttl: field(ttl, 'The TTL of the records that it answers with.', { default: '0' }),
-    except: field(listOf(domainName), 'Domains in which it does not match the query name.', { default: [] }),
+    except: field(
+      listOf(domainName),
+      'Domains in which it does not match the query name. shop.* is shop under any public suffix.',
+      { default: [] },
+    ),
     'extended-error': field(extendedError, "The Extended DNS Error of its answers, in place of the list's."),
     tag,
   },

@@ -33,8 +33,6 @@ const RCODES = new Map<string, RuleAction>([
 /** AdGuard ignores a shorter pattern unless a modifier narrows it, since it would match nearly every name. */
 const SHORTEST_PATTERN = 3;
 
-/** The end of `example.*` in wire form. */
-const ANY_TOP_LEVEL = '\x01*\0';
 const NAME_CHARACTERS = WORD_CHARACTERS | (1n << 0x2dn) | (1n << 0x2en);
 
 function rcodeAction(rcode: string): RuleAction {
@@ -128,8 +126,6 @@ export function parseAdblockRule(line: string): AdblockLine {
   const given: Modifiers = Object.assign({}, ...modifiers.map((modifier) => readModifier(modifier, exception)));
   if (pattern.length < SHORTEST_PATTERN && given.types === undefined && !given.except?.length)
     return { kind: 'unsupported', why: `${excerpt(line)} would match nearly every name` };
-  if (given.except?.some((name) => name.endsWith(ANY_TOP_LEVEL)))
-    return { kind: 'unsupported', why: `${excerpt(line)} exempts a name under every top-level domain` };
   const kind = names.includes('badfilter') ? 'badfilter' : 'rule';
   if (trigger.kind !== 'response-ip') return { kind, rule: { ...given, exception, trigger } };
   if (given.types || given.except)
