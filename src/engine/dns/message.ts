@@ -102,7 +102,7 @@ class Decoder {
     if (questionCount > 0 && question === undefined) return undefined;
     const answer = this.section(readUint16(bytes, 6));
     const authority = answer && this.section(readUint16(bytes, 8));
-    const additional = authority && this.section(readUint16(bytes, 10));
+    const additional = authority && this.additional(readUint16(bytes, 10));
     if (answer === undefined || authority === undefined || additional === undefined) return undefined;
     const flags = readUint16(bytes, 2);
     const rcode = (this.upperRcode << 4) | (flags & 0xf);
@@ -123,7 +123,17 @@ class Decoder {
     return records;
   }
 
-  private record(into: ResourceRecord[]): boolean {
+  /** No answer depends on this section, so two faults are let pass: bad data, and a last record that is only counted. */
+  private additional(count: number): ResourceRecord[] | undefined {
+    const records: ResourceRecord[] = [];
+    for (let left = count; left > 0; left--) {
+      if (left === 1 && this.at === this.bytes.length) break;
+      if (!this.record(records, true)) return undefined;
+    }
+    return records;
+  }
+
+  private record(into: ResourceRecord[], skipsBadData = false): boolean {
     const bytes = this.bytes;
     const name = this.owner();
     const header = this.at;
@@ -138,7 +148,10 @@ class Decoder {
       this.edns = { udpSize: recordClass, flags: readUint16(bytes, header + 6), options: this.upTo(end) };
     } else if (recordClass === RecordClass.IN) {
       const data = this.data(type, end);
-      if (data === undefined) return false;
+      if (data === undefined) {
+        this.at = end;
+        return skipsBadData;
+      }
       this.expandedSize += name.length + RECORD_HEADER_SIZE + data.length;
       // RFC 2181, section 8: a TTL with the top bit set counts as zero.
       into.push({ name, type, ttl: bytes[header + 4] < 0x80 ? readUint32(bytes, header + 4) : 0, data });
