@@ -33,6 +33,7 @@ if (insideNamespace(import.meta.url)) {
         assert.deepEqual(answersOf(await askOverTcp(53, 'a.test', 'A', { server })), ['192.0.2.1']);
       }
       await eventually(() => /open resolver/.test(daemon.log));
+      assert.doesNotMatch(daemon.log, /^\(node:/m, 'Node has warnings of its own');
     });
   }
 

@@ -23,10 +23,17 @@ export class BindableAddresses {
   }
 }
 
+/** The addresses that wildcard listeners stand for. Read them on the main thread: Node warns if another thread does. */
+export function addressesBehind(listeners: readonly Listener[]): LocalAddress[] {
+  return listeners.some(isWildcard) ? localAddresses() : [];
+}
+
 /** Tells whether a query to an address and port would come back to this daemon. */
-export function ownAddressTest(listeners: readonly Listener[]): (address: Address, port: number) => boolean {
+export function ownAddressTest(
+  listeners: readonly Listener[],
+  local: readonly LocalAddress[] = addressesBehind(listeners),
+): (address: Address, port: number) => boolean {
   const plain = listeners.filter(({ protocol }) => protocol === 'dns');
-  const local = plain.some(isWildcard) ? localAddresses() : [];
   const receives = (listener: Listener, address: Address): boolean => {
     if (!isWildcard(listener)) return compareAddresses(listener.address, address) === 0;
     if (isIpv4(listener.address) !== isIpv4(address)) return false;

@@ -5,6 +5,7 @@ import type { Table, Value } from '../../engine/base/value.js';
 import type { RuntimeError } from '../../engine/control/runtime.js';
 import type { RingMemory } from '../../engine/monitor/ring.js';
 import type { NamedSocket } from '../../engine/net/handed-sockets.js';
+import type { LocalAddress } from '../../engine/net/interfaces.js';
 import type { UpstreamLimits } from '../../engine/net/upstream-limits.js';
 import type { RuntimeUpdate } from '../../engine/query/shared-state.js';
 import type { CacheImportReport } from '../../engine/resolver/cache-transfer.js';
@@ -74,7 +75,7 @@ export interface RecursorThread extends EngineThread {
   serveLookups(port: MessagePort): void;
   hear(news: SiblingNews): void;
   restoreKeyState(resolver: string, state: Value | undefined): void;
-  setOwnListeners(listeners: readonly Listener[]): void;
+  setOwnListeners(listeners: readonly Listener[], addresses: readonly LocalAddress[]): void;
   setUpstreamLimits(limits: UpstreamLimits): void;
   /** Nothing after the last block. */
   exportCacheBlock(isFirst: boolean): Uint8Array | undefined;

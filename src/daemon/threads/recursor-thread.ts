@@ -66,8 +66,8 @@ main.serve<RecursorThread>({
   serveLookups: (port) => serveLookups(port, (request, done) => backlog.add([request, done])),
   hear: (news) => recursor.hear(news),
   restoreKeyState: (resolver, state) => void keyStates.set(resolver, state),
-  setOwnListeners(listeners) {
-    isOwnAddress = ownAddressTest(listeners);
+  setOwnListeners(listeners, addresses) {
+    isOwnAddress = ownAddressTest(listeners, addresses);
   },
   setUpstreamLimits: (limits) => void Object.assign(upstreamLimits, limits),
   exportCacheBlock(isFirst) {

@@ -13,6 +13,7 @@ import type { ConfigUpdate } from '../../engine/store/update.js';
 import type { Calls, Methods } from '../../engine/thread/calls.js';
 import { Thread, type ThreadPlan } from '../../engine/thread/thread.js';
 import type { Listener } from '../listeners/listener.js';
+import { addressesBehind } from '../listeners/own-addresses.js';
 import type { EngineThread, MainThread, QueryThread, QueryThreadData, ThreadOwner } from './protocol.js';
 import { Recursors } from './recursors.js';
 import { type GroupUsage, systemThreadId, threadGroupUsage } from './usage.js';
@@ -80,7 +81,7 @@ export class Threads {
 
   /** Thread number n has a socket for each listener with more than n instances. Returns what went wrong. */
   async listenForUdp(listeners: readonly Listener[]): Promise<string[]> {
-    this.recursors.notify('setOwnListeners', listeners);
+    this.recursors.notify('setOwnListeners', listeners, addressesBehind(listeners));
     const shareOf = (index: number): Listener[] =>
       listeners
         .filter(({ instances }) => instances > index)
