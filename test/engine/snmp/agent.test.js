@@ -1,5 +1,5 @@
 import assert from 'node:assert/strict';
-import { after, test } from 'node:test';
+import { after, afterEach, beforeEach, test } from 'node:test';
 import { promisify } from 'node:util';
 import snmp from 'net-snmp';
 import { SnmpAgent } from '#dist/engine/snmp/agent.js';
@@ -39,10 +39,15 @@ setseverity csResolverFlush 5
 observer-address 192.0.2.9
 `;
 readSettings(settings, daemon.box.write('agent.conf', configuration), 'snmpagent');
-const agent = new SnmpAgent(settings, () => {});
-await agent.start();
+let agent;
+beforeEach(async () => {
+  traps.length = 0;
+  agent = new SnmpAgent(settings, () => {});
+  await agent.start();
+  await eventually(() => traps.length === 1);
+});
+afterEach(() => agent.close());
 after(async () => {
-  await agent.close();
   receiver.close();
   await daemon.stop();
 });
@@ -100,7 +105,7 @@ test('an event that arrives on two channels of one process makes one trap', asyn
   for (const name of ['first', 'last']) await daemon.tell('resolver.flush', { name: 'world', target: ['name', name] });
   await eventually(() => traps.some((trap) => trap.includes("'last'")));
   await agent.unload(daemon.channel.replace(/#[^#]*$/, ''));
-  const later = traps.splice(4);
+  const later = traps.slice(1);
   assert.equal(later.filter((trap) => trap.includes("'first'")).length, 1);
   assert.doesNotMatch(later.join(), /test-secret/);
 });
@@ -114,7 +119,8 @@ test('instance-information gives the id of this start', async () => {
   });
 });
 
-test('drivers are unloaded and loaded by command, with the events that they name', async () => {
+test('drivers are unloaded and loaded by command, with the events that they name', async (context) => {
+  context.after(() => daemon.stop().then(() => daemon.start()));
   const tell = (type, fields) => agentDispatcher(agent, () => {}).dispatch({ type, ...fields }, {});
   await assert.rejects(tell('load-driver', { engine: 'cacheserve' }), /already exists/);
   await assert.rejects(tell('load-driver', { engine: 'second' }), /needs an engine-type/);
@@ -127,7 +133,7 @@ test('drivers are unloaded and loaded by command, with the events that they name
   await daemon.tell('stop');
   await eventually(() => traps.at(-1).startsWith('csServerStop'));
   assert.deepEqual(
-    traps.slice(4).map((trap) => trap.split('|')[0]),
+    traps.slice(1).map((trap) => trap.split('|')[0]),
     ['csServerStart', 'csServerStop'],
   );
 });
