@@ -1,6 +1,7 @@
 import { once } from 'node:events';
 import { Args, Flags } from '@oclif/core';
 import { BaseCommand } from '../cli/base-command.js';
+import { Catalog } from '../cli/completion/catalog.js';
 import { printWarning, UsageError } from '../cli/failure.js';
 import { messageFlag, targetFlags } from '../cli/flags/target-flags.js';
 import { printable, writeOutput } from '../cli/output/output.js';
@@ -9,6 +10,7 @@ import { openDatabaseForTell } from '../cli/tell/database.js';
 import { introduceUser, mayChangeConfiguration } from '../cli/tell/history.js';
 import { formatEvent, formatMessage, type TellStyle, tellOrFail } from '../cli/tell/output.js';
 import { Prompt } from '../cli/tell/prompt.js';
+import { formatHelp } from '../cli/tell/prompt-help.js';
 import { runScript } from '../cli/tell/script.js';
 import type { ReconnectOptions } from '../engine/channel/reconnecting.js';
 import type { Target } from '../engine/control/target.js';
@@ -77,7 +79,8 @@ The exit status is 1 when a response holds err. NOM_TELL_HISTFILE names a file t
     }
     const place = flags.configuration ?? flags.channel ?? words.shift();
     if (place === undefined) throw new UsageError("name a channel, as in 'cacheserve tell cacheserve', or give -c DB");
-    const request = words.length === 0 ? undefined : parseArguments(words);
+    const helpTopic = words[0] === 'help' && words.length <= 2 ? (words[1] ?? '') : undefined;
+    const request = words.length === 0 || helpTopic !== undefined ? undefined : parseArguments(words);
     const style = { json: flags.json || this.jsonEnabled(), traced: flags.verbose };
     const prepare = async (opened: Target): Promise<void> =>
       mayChangeConfiguration(request) ? introduceUser(opened, flags.message) : undefined;
@@ -89,6 +92,7 @@ The exit status is 1 when a response holds err. NOM_TELL_HISTFILE names a file t
     try {
       if (flags.configuration !== undefined) await prepare(target);
       if (request !== undefined) await tellOrFail(target, request, style);
+      else if (helpTopic !== undefined) writeOutput(await formatHelp(new Catalog(target), helpTopic));
       else if (process.stdin.isTTY) return await this.converse(place, target, style);
       else await runScript(target, style, flags['keep-going']);
       if (flags.follow && !process.exitCode) await this.follow(target);

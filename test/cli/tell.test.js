@@ -34,6 +34,12 @@ test('an err response is printed and gives status 1, with the same text offline'
   assert.deepEqual(await box.run(['tell', '-j', '-c', 'served.vdb2', 'view.get', 'name=absent']), online);
 });
 
+test('help works as an argument, as it does when piped', async () => {
+  const piped = await box.output(['tell', 'cacheserve'], { input: 'help selectors\n' });
+  assert.match(piped, /^\(qname /m);
+  assert.equal(await box.output(['tell', 'cacheserve', 'help', 'selectors']), piped);
+});
+
 test('an empty sequence prints nothing', async () => {
   assert.equal(await box.output(['tell', 'cacheserve', 'ratelimiter.list']), '');
 });

@@ -14,7 +14,8 @@ function withPlainDashes(argument: string): string {
 /** Scripts run `tell CHANNEL COMMAND...` in loops, so that form starts without oclif. Returns whether it applied. */
 async function tellQuickly(argv: readonly string[]): Promise<boolean> {
   const [channel, ...command] = argv.filter((argument) => !JSON_FLAGS.has(argument));
-  if (command.length === 0 || [channel, ...command].some((word) => /^-(?![=\d])/.test(word))) return false;
+  if (command.length === 0 || command[0] === 'help') return false;
+  if ([channel, ...command].some((word) => /^-(?![=\d])/.test(word))) return false;
   const { tellOnce } = await import('../tell/quick.js');
   await tellOnce(channel, command, argv.length > command.length + 1);
   return true;
