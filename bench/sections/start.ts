@@ -18,11 +18,11 @@ export function startWithList(lab: Lab, resolver: Resolver): Promise<Start> {
 
 export async function start(lab: Lab): Promise<Section> {
   const resolvers = [cacheserve, ...peersOf(lab, [unbound, knot])];
-  const rounds = lab.options.quick ? 1 : 3;
+  const rounds = lab.options.quick ? 1 : lab.rounds;
   const results = await interleaved(resolvers, rounds, (resolver) => startWithList(lab, resolver));
-  const toBestPeer = (key: keyof Start): number => {
-    const [ours, ...theirs] = results.map((runs) => medianOf(runs, key));
-    return ours / Math.min(...theirs);
+  const toBestPeer = (key: keyof Start): number[] => {
+    const [ours, ...theirs] = results;
+    return ours.map((run, round) => run[key] / Math.min(...theirs.map((runs) => runs[round][key])));
   };
   const table: Table = {
     columns: ['server', 'seconds to a blocked answer', 'resident MB'],
@@ -36,12 +36,12 @@ export async function start(lab: Lab): Promise<Section> {
     title: 'A million names, from file to a blocked answer',
     method: `On one core. For cacheserve the time covers loadconf, list-load and serve, from a plain list. Each peer gets
       the list already in its own form: local zones for Unbound, a response policy zone for the others. Memory is that of
-      all processes at the first blocked answer. Medians of ${rounds}.`,
+      all processes at the first blocked answer. Medians of ${rounds} interleaved runs.`,
     table,
     charts: [barsOf(table, 1), barsOf(table, 2)],
     targets: [
-      atMost('file to blocked answer / best peer', toBestPeer('seconds'), 0.6, 0.3),
-      atMost('memory then / best peer', toBestPeer('megabytes'), 0.7, 0.4),
+      atMost('file to blocked answer / best peer', toBestPeer('seconds'), 0.5, 0.3),
+      atMost('memory then / best peer', toBestPeer('megabytes'), 0.45, 0.3),
     ],
   };
 }
