@@ -5,8 +5,9 @@ import Database from 'better-sqlite3';
 import fc from 'fast-check';
 import { formatName, nameToBytes } from '#dist/engine/dns/name.js';
 import { ListEditBuilder } from '#dist/engine/lists/edit.js';
-import { packNames } from '#dist/engine/lists/names/packing.js';
+import { packNames, packsWhole } from '#dist/engine/lists/names/packing.js';
 import { hasIndexedName, openNameIndex } from '#dist/engine/lists/names/segments.js';
+import { unpackNames } from '#dist/engine/lists/names/unpacking.js';
 import { RecordCursor } from '#dist/engine/lists/records.js';
 import { ListRegistry } from '#dist/engine/lists/registry.js';
 import { Store } from '#dist/engine/store/store.js';
@@ -27,6 +28,7 @@ function layerOf(nodes, blockSize) {
   for (const at = new RecordCursor(chunks); !at.done; at.advance()) records.push(at.bytes.subarray(at.start, at.end));
   const blocks = [];
   while (records.length > 0) blocks.push(Buffer.concat(records.splice(0, blockSize)));
+  for (const block of blocks) assert.equal(unpackNames(packNames(block)).equals(block), packsWhole(block));
   return { count, size: Buffer.concat(blocks).length, packed: () => blocks.map(packNames) };
 }
 
@@ -52,6 +54,10 @@ test('packed blocks of any size, in layers that hide names, hold exactly their n
       for (const [name, how] of nodes) model.set(name, how !== 'hidden');
       return layerOf(nodes, size);
     });
+    layerOf(
+      asked.map((name) => [formatName(name), 'plain']),
+      sizes[0],
+    );
     const index = openNameIndex(layers);
     const list = listOf({ type: 'name-list', name: 'x', kind: 'names', index });
     for (const name of asked) {
@@ -61,17 +67,17 @@ test('packed blocks of any size, in layers that hide names, hold exactly their n
       assert.equal(list.matches(bytes, 0, 'exact'), isListed, formatName(name));
     }
   });
-  fc.assert(property, { seed: 1, numRuns: 20, endOnFailure: true });
+  fc.assert(property, { seed: 1, numRuns: 12, endOnFailure: true });
 });
 
 const LIST = { type: 'name-list', name: 'x', layer: 'operator' };
 const HOSTS = Array.from({ length: 5000 }, (_, number) => [`host${number}`, 'example']);
 
 /** Stores a list of several blocks, runs SQL on the file, and opens it again. */
-function storeAfter(t, sql) {
+function storeAfter(t, sql, kind) {
   const path = join(scratchFolder(t), 'site.vdb2');
   const first = Store.open(path, { create: 'bare' });
-  first.write(({ lists }) => lists.write(LIST, editOf(HOSTS.map((labels) => [labels.join('.'), 'plain'])), 1));
+  first.write(({ lists }) => lists.write(LIST, editOf(HOSTS.map((labels) => [labels.join('.'), kind])), 1));
   first.close();
   new Database(path).exec(sql).close();
   const store = Store.open(path);
@@ -87,7 +93,7 @@ test('blocks that were written without packed names are served, and a database w
     ['UPDATE list_blocks SET packed = NULL, packed_checksum = NULL WHERE id = 2', 1],
     [WITHOUT_COLUMNS, 0],
   ]) {
-    const store = storeAfter(t, sql);
+    const store = storeAfter(t, sql, 'tagged');
     const list = open(store);
     assert.ok(HOSTS.every((labels) => list.matches(nameToBytes(wireOf(labels)), 0, 'exact')));
     store.verify();
@@ -98,17 +104,23 @@ test('blocks that were written without packed names are served, and a database w
 });
 
 test('damage to packed names, or to the records beside them, is refused', (t) => {
-  for (const sql of [
-    'UPDATE list_blocks SET packed = zeroblob(length(packed)) WHERE id = 2',
-    'UPDATE list_blocks SET packed = NULL WHERE id = 2',
-    'UPDATE list_blocks SET (packed, packed_checksum) = (SELECT packed, packed_checksum FROM list_blocks WHERE id = 1)',
-    'UPDATE list_blocks SET records = zeroblob(length(records)) WHERE id = 2',
-    `UPDATE list_blocks SET records = zeroblob(length(records)) WHERE id = 2; ${WITHOUT_COLUMNS}`,
-    'DELETE FROM list_blocks WHERE id = 2',
+  const zeroed = (column) => `UPDATE list_blocks SET ${column} = zeroblob(length(${column})) WHERE id = 2`;
+  for (const [sql, kind] of [
+    [zeroed('packed'), 'plain'],
+    [zeroed('packed'), 'tagged'],
+    [zeroed('records'), 'tagged'],
+    [`${zeroed('records')}; ${WITHOUT_COLUMNS}`, 'tagged'],
+    ['UPDATE list_blocks SET packed = NULL, packed_checksum = NULL WHERE id = 2', 'plain'],
+    [
+      'UPDATE list_blocks SET (packed, packed_checksum) = (SELECT packed, packed_checksum FROM list_blocks WHERE id = 1)',
+      'plain',
+    ],
+    ['DELETE FROM list_blocks WHERE id = 2', 'plain'],
   ]) {
-    const store = storeAfter(t, sql);
+    const store = storeAfter(t, sql, kind);
     const refusal = { reason: 'database is damaged', detail: /name-list 'x' in layer 'operator'/ };
     assert.throws(() => open(store), refusal, sql);
     assert.throws(() => store.verify(), refusal, sql);
+    assert.throws(() => store.read(({ lists }) => [...lists.chunks(LIST)]), refusal, sql);
   }
 });

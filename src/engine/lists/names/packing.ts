@@ -1,13 +1,14 @@
+import { endianness } from 'node:os';
 import { wireNameOfKey } from '../name-index.js';
 import { DOT } from '../plain-name.js';
-import { HAS_FIELDS, headerAt, INERT, KEY_LENGTH_MASK, RECORD_HEADER_SIZE, recordEndAt } from '../records.js';
+import { HAS_FIELDS, headerAt, INERT, KEY_LENGTH_MASK, keyEndAt, RECORD_HEADER_SIZE, recordEndAt } from '../records.js';
 import { DOMAIN_LABELS, depthBit, marksOfName, nameMark, parentMark, ROOT_HASH, withByte } from './filter.js';
 
 /*
- * The packed form of one block of a name-list. It is stored beside the block, and is part of the database format.
+ * The packed form of one block of a name-list. It is part of the database format.
  * Integers have 32 bits and are little-endian.
  *
- *   packed:  depth bits | number of marks | the marks of filter.ts | segment
+ *   packed:  depth bits | number of marks | size of the records | the marks of filter.ts | segment
  *   segment: number of groups | offset of the endings' offsets | each group's offset, and the end of the last |
  *            each ending's offset | the endings, each closed by a zero byte | the entries | padding to four bytes
  *   entry:   HIDES and the length of what the key shares with the key before | more of the key | LAST and its ending
@@ -15,7 +16,7 @@ import { DOMAIN_LABELS, depthBit, marksOfName, nameMark, parentMark, ROOT_HASH, 
  * Keys are ASCII. An ending is a last label with its dot, and ending 0 is empty. The first entry of a group shares
  * nothing, so a search can start there. Offsets count from the start of the segment.
  */
-export const PACKED_HEADER_WORDS = 2;
+export const PACKED_HEADER_WORDS = 3;
 export const SEGMENT_HEADER_WORDS = 2;
 /** The name matches nothing, and hides the same name in weaker layers. */
 export const HIDES = 0x80;
@@ -29,13 +30,23 @@ const BACKSLASH = 0x5c;
 /** The most that a segment takes for one name beyond its record: all the offsets, an ending's zero byte, and padding. */
 export const MAX_SEGMENT_OVERHEAD = 32;
 
+/** Keys are read four bytes at a time, which may go this far past their end. */
+const SLACK = 16;
+
+const IS_BIG_ENDIAN = endianness() === 'BE';
+
+/** Turns the leading integers of a packed block from this processor's byte order to the stored one, or back. */
+export function swapIntegers(packed: Buffer, count: number): void {
+  if (IS_BIG_ENDIAN) packed.subarray(0, 4 * count).swap32();
+}
+
 /** The endings of one block. Each has a slot by its hash. One whose slot is taken is left as part of its keys. */
 class Endings {
   /** Where each ending starts and ends in the block. */
   readonly spans: number[] = [0, 0];
   private readonly numbers = new Uint8Array(ENDING_SLOTS);
 
-  numberOf(records: Buffer, start: number, end: number, hash: number): number {
+  numberOf(text: DataView, start: number, end: number, hash: number): number {
     const { spans, numbers } = this;
     const slot = hash >>> 23;
     const number = numbers[slot];
@@ -44,57 +55,100 @@ class Endings {
       numbers[slot] = spans.push(start, end) / 2 - 1;
       return numbers[slot];
     }
-    const shift = spans[2 * number] - start;
-    if (spans[2 * number + 1] !== end + shift) return 0;
-    for (let at = start + 1; at < end; at++) if (records[at] !== records[at + shift]) return 0;
-    return number;
+    const known = spans[2 * number];
+    const length = end - start;
+    return spans[2 * number + 1] - known === length && commonLength(text, start, known, length) === length ? number : 0;
   }
+}
+
+/** How many bytes, up to `limit`, are the same at two offsets. */
+function commonLength(text: DataView, left: number, right: number, limit: number): number {
+  let length = 0;
+  for (; length < limit; length += 4) {
+    const difference = text.getInt32(left + length) ^ text.getInt32(right + length);
+    if (difference !== 0) return Math.min(limit, length + (Math.clz32(difference) >>> 3));
+  }
+  return limit;
+}
+
+/** By label, from the right: where the dot before it is, and the hash so far. */
+const dots = new Int32Array(KEY_LENGTH_MASK + 1);
+const hashes = new Int32Array(KEY_LENGTH_MASK + 1);
+
+/**
+ * Hashes the text of a key as `withLabel` hashes its wire form, and returns its number of dots. It has no branch on the
+ * text, because the processor could not predict one.
+ */
+function hashLabels(text: DataView, start: number, end: number): number {
+  let hash = ROOT_HASH;
+  let count = 0;
+  for (let at = end - 1; at >= start; at--) {
+    const byte = text.getUint8(at);
+    hash = withByte(hash, byte);
+    dots[count] = at;
+    hashes[count] = hash;
+    count += ((byte ^ DOT) - 1) >>> 31;
+  }
+  hashes[count] = withByte(hash, DOT);
+  return count;
+}
+
+function nextBackslash(records: Buffer, start: number): number {
+  const at = records.indexOf(BACKSLASH, start);
+  return at < 0 ? records.length : at;
 }
 
 /** Packs blocks. It keeps its working memory from one to the next. */
 class Packer {
-  private entries = new Uint8Array(0);
+  private text = new DataView(new ArrayBuffer(0));
+  private entries = new DataView(new ArrayBuffer(0));
   private marks = new Int32Array(0);
   private markCount = 0;
   private depths = 0;
-  /** Of the key that was hashed last: where its last label's dot is, and that label's hash. */
-  private lastDot = 0;
-  private endingHash = 0;
 
   pack(records: Buffer): Buffer {
-    if (this.entries.length < records.length) {
-      this.entries = new Uint8Array(2 * records.length);
+    if (this.text.byteLength < records.length + SLACK) {
+      this.text = new DataView(new ArrayBuffer(2 * records.length + SLACK));
+      this.entries = new DataView(new ArrayBuffer(2 * records.length + SLACK));
       this.marks = new Int32Array(2 * records.length);
     }
+    new Uint8Array(this.text.buffer).set(records);
     this.markCount = this.depths = 0;
     const groups: number[] = [];
     const endings = new Endings();
-    const size = this.writeEntries(records, groups, endings);
-    return this.assemble(records, [...groups, size], endings.spans);
+    groups.push(this.writeEntries(records, groups, endings));
+    return this.assemble(records, groups, endings.spans);
   }
 
   private writeEntries(records: Buffer, groups: number[], endings: Endings): number {
-    const { entries } = this;
+    const { text, entries } = this;
     let used = 0;
     let previous = 0;
     let previousLength = 0;
+    let backslash = -1;
     for (let at = 0, count = 0; at < records.length; count++) {
-      const header = headerAt(records, at);
+      const header = text.getUint16(at);
       const start = at + RECORD_HEADER_SIZE;
       const end = start + (header & KEY_LENGTH_MASK);
-      this.lastDot = end;
-      if ((header & INERT) === 0) this.markKey(records, start, end);
-      const ending = this.lastDot === end ? 0 : endings.numberOf(records, this.lastDot, end, this.endingHash);
-      const textEnd = ending === 0 ? end : this.lastDot;
+      if (backslash < start) backslash = nextBackslash(records, start);
+      const dotCount = hashLabels(text, start, end);
+      if ((header & INERT) === 0) {
+        if (backslash < end || text.getUint8(start) === DOT) this.markUnusualKey(records, start, end);
+        else this.markHashedKey(dotCount);
+      }
+      const ending = dotCount === 0 ? 0 : endings.numberOf(text, dots[0], end, hashes[0]);
+      const textEnd = ending === 0 ? end : dots[0];
       let shared = 0;
       if (count % GROUP_SIZE === 0) groups.push(used);
-      else {
-        const limit = Math.min(MAX_SHARED, previousLength, textEnd - start);
-        while (shared < limit && records[start + shared] === records[previous + shared]) shared++;
+      else shared = commonLength(text, start, previous, Math.min(MAX_SHARED, previousLength, textEnd - start));
+      entries.setUint8(used++, header & INERT ? HIDES | shared : shared);
+      for (let from = start + shared, to = used; from < textEnd; from += 12, to += 12) {
+        entries.setInt32(to, text.getInt32(from, true), true);
+        entries.setInt32(to + 4, text.getInt32(from + 4, true), true);
+        entries.setInt32(to + 8, text.getInt32(from + 8, true), true);
       }
-      entries[used++] = header & INERT ? HIDES | shared : shared;
-      for (let from = start + shared; from < textEnd; from++) entries[used++] = records[from];
-      entries[used++] = LAST | ending;
+      used += textEnd - start - shared;
+      entries.setUint8(used++, LAST | ending);
       previous = start;
       previousLength = end - start;
       at = header & HAS_FIELDS ? recordEndAt(records, at) : end;
@@ -102,28 +156,13 @@ class Packer {
     return used;
   }
 
-  /** Hashes the text of a key as `withLabel` hashes its wire form. */
-  private markKey(records: Buffer, start: number, end: number): void {
-    let hash = ROOT_HASH;
-    let domainHash = 0;
-    let labels = 1;
-    for (let at = end - 1; at >= start; at--) {
-      const byte = records[at];
-      hash = withByte(hash, byte);
-      if (byte === BACKSLASH || (byte === DOT && at === start)) {
-        this.markUnusualKey(records, start, end);
-        return;
-      }
-      if (byte !== DOT) continue;
-      if (labels === 1) {
-        this.lastDot = at;
-        this.endingHash = hash;
-      } else if (labels === DOMAIN_LABELS) domainHash = hash;
-      labels++;
-    }
-    this.marks[this.markCount++] = nameMark(withByte(hash, DOT));
-    if (labels > DOMAIN_LABELS) this.marks[this.markCount++] = parentMark(domainHash);
-    this.depths |= depthBit(labels);
+  private markHashedKey(dotCount: number): void {
+    const { marks, markCount } = this;
+    marks[markCount] = nameMark(hashes[dotCount]);
+    // The second mark counts only for a name below its domain.
+    marks[markCount + 1] = parentMark(hashes[DOMAIN_LABELS - 1]);
+    this.markCount = markCount + 1 + ((DOMAIN_LABELS - 1 - dotCount) >>> 31);
+    this.depths |= depthBit(dotCount + 1);
   }
 
   /** For the root, and for a name with escapes. */
@@ -144,21 +183,30 @@ class Packer {
     const first = PACKED_HEADER_WORDS + markCount;
     const words = new Int32Array(first + Math.ceil((entriesAt + size) / 4));
     const segment = new Uint8Array(words.buffer, 4 * first);
-    words.set([this.depths, markCount]);
+    words.set([this.depths, markCount, records.length]);
     words.set(this.marks.subarray(0, markCount), PACKED_HEADER_WORDS);
     words.set([groups.length - 1, 4 * endingsWord, ...groups.map((offset) => entriesAt + offset)], first);
     for (let index = 0; index < spans.length; index += 2, at++) {
       words[first + endingsWord + index / 2] = at;
       for (let from = spans[index]; from < spans[index + 1]; from++) segment[at++] = records[from];
     }
-    segment.set(this.entries.subarray(0, size), entriesAt);
-    return Buffer.from(words.buffer);
+    segment.set(new Uint8Array(this.entries.buffer, 0, size), entriesAt);
+    const packed = Buffer.from(words.buffer);
+    swapIntegers(packed, first + endingsWord + spans.length / 2);
+    return packed;
   }
 }
 
 const packer = new Packer();
 
-/** The packed form of some sorted records of a name-list, in this processor's byte order. There must be at least one. */
+/** The packed form of some sorted records of a name-list. There must be at least one. */
 export function packNames(records: Buffer): Buffer {
   return packer.pack(records);
+}
+
+/** Whether the packed form holds all that these records do, which is so if they have only keys. */
+export function packsWhole(records: Buffer): boolean {
+  let at = 0;
+  while (at < records.length && headerAt(records, at) <= KEY_LENGTH_MASK) at = keyEndAt(records, at);
+  return at === records.length;
 }

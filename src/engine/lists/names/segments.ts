@@ -2,7 +2,15 @@ import { formatName, MAX_NAME_LENGTH } from '../../dns/name.js';
 import { indexMemory } from '../memory.js';
 import { DOT } from '../plain-name.js';
 import { addMarks, filterWords } from './filter.js';
-import { HIDES, LAST, MAX_SEGMENT_OVERHEAD, MAX_SHARED, PACKED_HEADER_WORDS, SEGMENT_HEADER_WORDS } from './packing.js';
+import {
+  HIDES,
+  LAST,
+  MAX_SEGMENT_OVERHEAD,
+  MAX_SHARED,
+  PACKED_HEADER_WORDS,
+  SEGMENT_HEADER_WORDS,
+  swapIntegers,
+} from './packing.js';
 
 /** The names of a name-list, as all threads share them: the segments of packing.ts behind one filter. */
 export interface NameIndex {
@@ -30,9 +38,13 @@ export interface PackedLayer {
 /** A list of more names does not keep its marks. */
 export const MAX_DIRECTORY_LIST = 100_000;
 
-function wordsOf(packed: Buffer): Int32Array {
-  const { buffer, byteOffset, length } = packed.byteOffset % 4 === 0 ? packed : new Uint8Array(packed);
-  return new Int32Array(buffer, byteOffset, length / 4);
+/** A packed block with its integers in this processor's byte order. It may use the block's own memory. */
+function wordsOf(block: Buffer): Int32Array {
+  const packed = block.byteOffset % 4 === 0 ? block : Buffer.from(new Uint8Array(block).buffer);
+  const segment = 4 * (PACKED_HEADER_WORDS + packed.readInt32LE(4));
+  // The integers end where the first ending starts.
+  swapIntegers(packed, (segment + packed.readInt32LE(segment + packed.readInt32LE(segment + 4))) / 4);
+  return new Int32Array(packed.buffer, packed.byteOffset, packed.length / 4);
 }
 
 /** `layers` come weakest first. Names are copied as they are stored, so the only work for each is in the filter. */

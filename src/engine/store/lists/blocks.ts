@@ -1,6 +1,6 @@
-import { endianness } from 'node:os';
 import { freeBuffer } from '../../lists/memory.js';
-import { packNames } from '../../lists/names/packing.js';
+import { packNames, packsWhole } from '../../lists/names/packing.js';
+import { unpackedSize, unpackNames } from '../../lists/names/unpacking.js';
 import { NO_BYTES, RecordCursor, recordEndAt } from '../../lists/records.js';
 import { type Cell, checksumOf, verified } from '../checksums.js';
 import { DamagedDatabase } from '../failure.js';
@@ -17,19 +17,18 @@ export interface Block {
 
 const IN_LIST = 'SELECT id, first FROM list_blocks WHERE list = ?';
 
-/** Packed names are searched as they are stored. A big-endian processor therefore packs them anew each time. */
-const STORES_PACKED = endianness() === 'LE';
+/** From this size on, a block of names without fields is stored in its packed form alone, with empty `records`. */
+const PACKED_ALONE_FROM = 16 * 1024;
 
 interface Row {
   readonly records: Buffer;
   readonly checksum: number;
-  readonly packed?: Cell;
-  readonly packed_checksum?: Cell;
+  readonly packed: Cell;
+  readonly packed_checksum: Cell;
 }
 
-/** The `packed` and `packed_checksum` of a block of names. The checksum ties them to those very records. */
+/** The `packed` and `packed_checksum` of a block of names. That checksum also covers the row's own `checksum`. */
 export function packedCells(records: Buffer, checksum: number): Cell[] {
-  if (!STORES_PACKED) return [null, null];
   const packed = packNames(records);
   return [packed, checksumOf(checksum, packed)];
 }
@@ -63,16 +62,22 @@ export class Blocks {
   }
 
   read(block: Block): Buffer {
-    return this.readRow(block, 'list, records, checksum').records;
+    const { records, packed } = this.readRow(block);
+    if (packed === undefined) return records;
+    const whole = records.length > 0 ? records : unpackNames(packed);
+    freeBuffer(packed);
+    return whole;
   }
 
   insert(records: Buffer): void {
     const first = new RecordCursor([records]).key();
-    const checksum = checksumOf(this.list, records);
+    const isPackedAlone = this.holdsNames && records.length >= PACKED_ALONE_FROM && packsWhole(records);
+    const stored = isPackedAlone ? NO_BYTES : records;
+    const checksum = checksumOf(this.list, stored);
     const packed = this.holdsNames ? packedCells(records, checksum) : [null, null];
     const text =
       'INSERT INTO list_blocks (first, list, records, checksum, packed, packed_checksum) VALUES (?, ?, ?, ?, ?, ?)';
-    this.sql.run(text, first, this.list, records, checksum, ...packed);
+    this.sql.run(text, first, this.list, stored, checksum, ...packed);
   }
 
   delete({ id }: Block): void {
@@ -97,18 +102,16 @@ export class Blocks {
     if (key === undefined) this.checkSize(size);
   }
 
-  /** The packed form of each block of a name-list, valid until the next is asked for. The records are checked too. */
+  /** The packed form of each block of a name-list, valid until the next is asked for. */
   *packed(): Generator<Buffer> {
     let size = 0;
     for (let block = this.first(); block !== undefined; block = this.after(block)) {
-      const row = this.readRow(block, 'list, records, checksum, packed, packed_checksum');
-      size += row.records.length;
+      const { records, packed = packNames(records) } = this.readRow(block);
+      size += unpackedSize(packed);
       // The index has room for what the header promises, and no more.
-      if (size > this.size) continue;
-      const packed = this.packedOf(block, row);
-      yield packed;
-      freeBuffer(row.records);
+      if (size <= this.size) yield packed;
       freeBuffer(packed);
+      if (records.length > 0) freeBuffer(records);
     }
     this.checkSize(size);
   }
@@ -138,25 +141,26 @@ export class Blocks {
     }
   }
 
-  private placeOf({ id }: Block): string {
-    return `block ${id} of ${this.describeList()}`;
-  }
-
-  private readRow(block: Block, columns: string): Row {
-    const place = (): string => this.placeOf(block);
-    const row = this.sql.get<Row>(`SELECT ${columns} FROM list_blocks WHERE id = ?`, block.id);
+  /** Checks both forms. A block of names lacks the packed one only if an early build of format 2 wrote it. */
+  private readRow({ id, first }: Block): { records: Buffer; packed?: Buffer } {
+    const place = (): string => `block ${id} of ${this.describeList()}`;
+    const row = this.sql.get<Row>(
+      'SELECT list, records, checksum, packed, packed_checksum FROM list_blocks WHERE id = ?',
+      id,
+    );
     if (row === undefined) throw new DamagedDatabase(`${place()} is missing`);
-    const { records } = verified('list_blocks', row, place);
-    if (!Buffer.isBuffer(block.first) || new RecordCursor([records]).compareToKey(block.first) !== 0) {
+    const { records, checksum, packed_checksum } = verified('list_blocks', row, place);
+    const packed = Buffer.isBuffer(row.packed) ? row.packed : undefined;
+    if (packed_checksum !== (packed === undefined ? null : checksumOf(checksum, packed))) {
+      throw new DamagedDatabase(`${place()} does not match the checksum of its packed names`);
+    }
+    const cursor = new RecordCursor([
+      packed === undefined || records.length > 0 ? records : unpackNames(packed, 'first'),
+    ]);
+    if (!Buffer.isBuffer(first) || cursor.done || cursor.compareToKey(first) !== 0) {
       throw new DamagedDatabase(`${place()} does not match the index of blocks`);
     }
-    return row;
-  }
-
-  private packedOf(block: Block, { records, checksum, packed, packed_checksum }: Row): Buffer {
-    if (!STORES_PACKED || (packed === null && packed_checksum === null)) return packNames(records);
-    if (Buffer.isBuffer(packed) && packed_checksum === checksumOf(checksum, packed)) return packed;
-    throw new DamagedDatabase(`${this.placeOf(block)} does not match the checksum of its packed names`);
+    return { records, packed };
   }
 
   private checkSize(size: number): void {

@@ -86,7 +86,7 @@ export class ListStorage {
     const head = edit.count === 0 ? this.heads.find(list) : this.heads.findOrCreate(list);
     // A copy of the old list is then smaller than the keys that are added.
     const copies = edit.savesCopy || putsMoreThan(edit, Math.max(LARGE_EDIT, 2 * head.count));
-    if (copies) this.undo.addCopyOfList(head.id, revision);
+    if (copies) this.undo.addCopyOfList(head.id, revision, head.blocks.chunks());
     const merge = new Merge(head.blocks, edit, !copies);
     for (const step of merge.steps()) this.carryOut(step, head, revision);
     if (merge.changes > 0) this.heads.grow(head, merge.counts.added - merge.counts.removed, merge.growth);

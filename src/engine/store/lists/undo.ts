@@ -1,5 +1,6 @@
 import { type ListEdit, ListEditBuilder } from '../../lists/edit.js';
 import type { ListType } from '../../lists/keys.js';
+import { freeingEach } from '../../lists/memory.js';
 import { NO_BYTES, RecordCursor } from '../../lists/records.js';
 import { verified, withChecksum } from '../checksums.js';
 import type { Sql } from '../sql.js';
@@ -12,7 +13,7 @@ export interface KeyChange {
 
 /** What a row costs beyond its records, roughly. */
 const ROW_BYTES = 48;
-const INSERT = 'INSERT INTO list_undo (revision, list, records, checksum)';
+const INSERT = 'INSERT INTO list_undo (revision, list, records, checksum) VALUES (?, ?, ?, ?)';
 
 /**
  * The undo records of lists. Rows are applied from the newest to the oldest. Each puts and removes some keys, except
@@ -23,12 +24,11 @@ export class UndoLog {
   constructor(private readonly sql: Sql) {}
 
   add(list: number, revision: number, records: Buffer): void {
-    this.sql.run(`${INSERT} VALUES (?, ?, ?, ?)`, revision, ...withChecksum(list, records));
+    this.sql.run(INSERT, revision, ...withChecksum(list, records));
   }
 
-  addCopyOfList(list: number, revision: number): void {
-    const blocks = 'SELECT ?, list, records, checksum FROM list_blocks WHERE list = ? ORDER BY first';
-    this.sql.run(`${INSERT} ${blocks}`, revision, list);
+  addCopyOfList(list: number, revision: number, blocks: Iterable<Buffer>): void {
+    for (const records of freeingEach(blocks)) this.add(list, revision, records);
     this.add(list, revision, NO_BYTES);
   }
 
