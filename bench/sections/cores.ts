@@ -1,4 +1,3 @@
-import { setTimeout as sleep } from 'node:timers/promises';
 import { startVictims, VICTIMS } from '../lab/authorities.js';
 import type { Lab } from '../lab/lab.js';
 import { hostNames } from '../lab/names.js';
@@ -7,9 +6,6 @@ import { dnsperf } from '../load/dnsperf.js';
 import { atLeast, atMost, type Cell, type Section, type Target } from '../report/model.js';
 import { cacheserve, tool } from '../servers/cacheserve.js';
 import { type Resolver, type Server, startWarm, withServers } from '../servers/server.js';
-
-/** The TTL of the signed names, and a little more. */
-const EXPIRY_MILLISECONDS = 1100;
 
 interface CoresResult {
   readonly perSecond: number;
@@ -52,15 +48,21 @@ async function measure(server: Server, queries: string): Promise<CoresResult> {
 }
 
 export async function cores(lab: Lab): Promise<Section> {
-  const [signedCount, plainCount] = lab.options.quick ? [1000, 20_000] : [2500, 60_000];
-  const hosts = Array.from({ length: signedCount }, (_, index) => `host${index}`);
+  const [signedCount, plainCount] = lab.options.quick ? [800, 20_000] : [1500, 40_000];
+  // A signature that was verified before is remembered, so each round has names of its own.
+  const hostsOf = (round: number | string): string[] =>
+    Array.from({ length: signedCount }, (_, index) => `host-${round}-${index}`);
+  const hosts = ['warm', ...Array(lab.rounds).keys()].flatMap(hostsOf);
   const { service, digest } = await startVictims(lab.newFolder(), hosts, false, 'ECDSAP384SHA384');
   const settings = { trustAnchor: { zone: VICTIMS.signed, digest }, cores: [...lab.cores.server, ...lab.cores.load] };
-  const signed = lab.queryFile('cores-signed', () => hosts.map((host) => `${host}.${VICTIMS.signed}`));
   const loads = {
-    async validated(server: Server): Promise<CoresResult> {
-      const [before] = await Promise.all([validations(server), sleep(EXPIRY_MILLISECONDS)]);
-      const result = await measure(server, signed);
+    async validated(server: Server, round: number | string): Promise<CoresResult> {
+      const names = hostsOf(round).map((host) => `${host}.${VICTIMS.signed}`);
+      const before = await validations(server);
+      const result = await measure(
+        server,
+        lab.queryFile(`cores-signed-${round}`, () => names),
+      );
       if ((await validations(server)) - before < signedCount) throw new Error('not every answer was validated');
       return result;
     },
@@ -93,7 +95,7 @@ export async function cores(lab: Lab): Promise<Section> {
   return {
     title: 'Recursion on two threads',
     method: `Two daemons, with recursion-threads 1 and 2, may each use every core; dnsperf and NSD share those cores. One load
-      is ${signedCount} expired names of one zone, each with an ECDSA P-384 signature of its own, so that validation takes
+      is ${signedCount} new names of one zone, each with an ECDSA P-384 signature of its own, so that validation takes
       most of the time. The other is ${plainCount} new names in unsigned zones. CPU time is that of the whole process.
       Medians and ranges of ${lab.rounds} interleaved rounds, after one that is not counted.`,
     table: { columns: ['measure', 'one thread', 'two threads', 'two / one'], rows },
