@@ -22,7 +22,7 @@ getent passwd cacheserve >/dev/null ||
 [ -d /var/nom ] || install -d -m 755 /var/nom
 if [ ! -e "$home" ]; then
   install -d -o cacheserve -g cacheserve -m 700 "$home"
-  note 'load a configuration, then run: systemctl enable --now cacheserve'
+  note 'to start the service, now and at each boot: systemctl enable --now cacheserve'
 elif ! service_may -w "$home"; then
   note "the service cannot write $home. Before you start it, run: chown -R cacheserve: $home"
 fi

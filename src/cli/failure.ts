@@ -1,4 +1,5 @@
 import { InvalidInput, MAX_PROBLEMS, messageOf, Refusal } from '../engine/base/errors.js';
+import { writesToJournal } from '../engine/base/journal.js';
 import { withoutSecrets } from '../engine/base/secrets.js';
 import { stackOf } from '../engine/base/stack.js';
 import { coloursFor } from './output/colour.js';
@@ -6,6 +7,8 @@ import { hasWrittenOutput, printable, writeOutput } from './output/output.js';
 
 export const EXIT_FAILED = 1;
 export const EXIT_USAGE = 2;
+/** Gives a line of the journal the priority `err`. */
+const JOURNAL_ERROR = '<3>';
 
 /** The command line itself is wrong. */
 export class UsageError extends Error {}
@@ -28,7 +31,8 @@ function toJson(error: unknown, message: string): object {
  */
 export function reportFailure(error: unknown, json: boolean): number {
   const message = withoutSecrets(messageOf(error));
-  process.stderr.write(`${coloursFor(process.stderr).red('Error:')} ${printable(message)}\n`);
+  const text = `${coloursFor(process.stderr).red('Error:')} ${printable(message)}`;
+  process.stderr.write(`${writesToJournal() ? text.replace(/^/gm, JOURNAL_ERROR) : text}\n`);
   if (process.env.CACHESERVE_DEBUG && error instanceof Error) process.stderr.write(`${stackOf(error)}\n`);
   if (json && !hasWrittenOutput()) writeOutput(`${JSON.stringify({ error: toJson(error, message) }, null, 2)}\n`);
   return error instanceof UsageError ? EXIT_USAGE : EXIT_FAILED;

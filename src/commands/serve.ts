@@ -1,3 +1,4 @@
+import { writeFileSync } from 'node:fs';
 import { dirname, resolve } from 'node:path';
 import { fileURLToPath } from 'node:url';
 import { Flags, type Interfaces } from '@oclif/core';
@@ -96,6 +97,7 @@ export default class Serve extends BaseCommand {
     };
     if (flags.detach && !toStandardError) throw new UsageError('--detach needs -f or -F');
     if (toStandardError && !flags.detach) {
+      nameProcess();
       const { runServer } = await import('../daemon/run.js');
       await runServer(options, log, () => {});
       return { pid: process.pid, database: options.database };
@@ -103,6 +105,15 @@ export default class Serve extends BaseCommand {
     const { startInBackground } = await import('../daemon/process/background.js');
     const script = fileURLToPath(new URL('../daemon/supervised.cjs', import.meta.url));
     return { pid: await startInBackground({ script, options, log }, !flags.detach), database: options.database };
+  }
+}
+
+/** Lets `pgrep cacheserve` find a server in the foreground. `process.title` would also hide its flags from `ps`. */
+function nameProcess(): void {
+  try {
+    writeFileSync('/proc/self/comm', 'cacheserve');
+  } catch {
+    // Without /proc the name stays that of Node.
   }
 }
 

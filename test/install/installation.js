@@ -1,6 +1,15 @@
 import assert from 'node:assert/strict';
 import { execFileSync, spawnSync } from 'node:child_process';
-import { chownSync, mkdirSync, readFileSync, realpathSync, writeFileSync } from 'node:fs';
+import {
+  chownSync,
+  cpSync,
+  existsSync,
+  mkdirSync,
+  readdirSync,
+  readFileSync,
+  realpathSync,
+  writeFileSync,
+} from 'node:fs';
 import { dirname, join } from 'node:path';
 import { Sandbox } from '#test/cli.js';
 
@@ -12,12 +21,18 @@ const NETWORK_SETTINGS = /^(?:https?_proxy|no_proxy|NODE_EXTRA_CA_CERTS)$/i;
 
 const npmSetting = (name) => execFileSync('npm', ['config', 'get', name], { encoding: 'utf8' }).trim();
 
+/** npm's cache, which the installations of one test file share. */
+const downloads = new Sandbox();
+if (ACCOUNT.uid) chownSync(downloads.folder, NOBODY, NOBODY);
+
 /** The home of a user who is not root, outside the checkout, with an empty npm prefix. */
 export class Installation {
   box = new Sandbox();
   prefix = this.box.path('prefix');
 
-  constructor({ global }) {
+  /** `env` goes to every command. */
+  constructor({ global, env }) {
+    Object.assign(this.box.env, env);
     this.root = join(this.prefix, global ? 'lib' : '', 'node_modules/cacheserve');
     this.bin = join(this.prefix, global ? 'bin' : 'node_modules/.bin');
     this.#offerSqliteBinary();
@@ -48,6 +63,25 @@ export class Installation {
     return stdout;
   }
 
+  /** Packs the checkout into the user's folder, and returns the file. */
+  pack() {
+    execFileSync('npm', ['pack', '--silent', '--pack-destination', this.box.folder]);
+    this.handOver();
+    return this.box.path(readdirSync(this.box.folder).find((name) => name.endsWith('.tgz')));
+  }
+
+  /** The URL of a repository of the user's own, with the checkout's files as they are now, committed or not. */
+  makeRepository() {
+    const cwd = this.box.path('repository');
+    const listed = execFileSync('git', ['ls-files', '-z', '--cached', '--others', '--exclude-standard']);
+    const files = String(listed).split('\0').filter(existsSync);
+    for (const file of files.filter((name) => name !== 'node_modules')) cpSync(file, join(cwd, file));
+    this.handOver();
+    const identity = ['-c', 'user.name=test', '-c', 'user.email=test@example.invalid'];
+    for (const args of [['init'], ['add', '.'], [...identity, 'commit', '-m', 'All']]) this.run('git', args, { cwd });
+    return `git+file://${cwd}`;
+  }
+
   npm(args, { env, ...options } = {}) {
     const settings = {
       ...Object.fromEntries(Object.entries(process.env).filter(([name]) => NETWORK_SETTINGS.test(name))),
@@ -55,6 +89,8 @@ export class Installation {
       // For a release of better-sqlite3 newer than the checkout's, which has to be compiled.
       npm_config_nodedir: dirname(dirname(realpathSync(process.execPath))),
       npm_config_prefix: this.prefix,
+      npm_config_cache: downloads.path('npm'),
+      npm_config_prefer_offline: 'true',
       npm_config_audit: 'false',
       npm_config_update_notifier: 'false',
       npm_config_better_sqlite3_local_prebuilds: this.box.path('prebuilds'),

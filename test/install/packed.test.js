@@ -1,9 +1,10 @@
 import assert from 'node:assert/strict';
-import { execFileSync, spawnSync } from 'node:child_process';
-import { mkdirSync, readdirSync, readFileSync, rmSync, symlinkSync } from 'node:fs';
+import { spawnSync } from 'node:child_process';
+import { existsSync, mkdirSync, readdirSync, readFileSync, rmSync, symlinkSync, writeFileSync } from 'node:fs';
 import { isBuiltin } from 'node:module';
 import { join, resolve } from 'node:path';
 import { before, test } from 'node:test';
+import { basicConfiguration, freePort } from '#test/daemon.js';
 import { Installation } from './installation.js';
 import { doMainJob } from './main-job.js';
 
@@ -22,16 +23,15 @@ console.log(layer.priority, failure instanceof Error, new Refusal('no').reason);
 const installation = new Installation({ global: true });
 let tarball;
 
-function installAfresh(env) {
-  rmSync(installation.prefix, { recursive: true, force: true });
-  installation.npm(['install', '--global', tarball], { env });
+function installAfresh(flags, env) {
+  const other = new Installation({ global: true });
+  other.npm(['install', '--global', ...flags, tarball], { env });
+  return other;
 }
 
 before(() => {
-  execFileSync('npm', ['pack', '--silent', '--pack-destination', installation.box.folder]);
-  tarball = installation.box.path(readdirSync(installation.box.folder).find((name) => name.endsWith('.tgz')));
-  installation.handOver();
-  installAfresh();
+  tarball = installation.pack();
+  installation.npm(['install', '--global', tarball]);
 });
 
 test('the packed package does the main job', (context) => doMainJob(context, installation, { withCFile: true }));
@@ -64,7 +64,35 @@ test('a TypeScript program compiles against it, and runs', () => {
   assert.equal(installation.run(process.execPath, ['program.mjs']), '5 true no\n');
 });
 
-test('it installs without a C compiler, and does the main job', async (context) => {
-  installAfresh({ CC: 'no-such-compiler' });
-  await doMainJob(context, installation, { withCFile: false });
+test('it installs without a compiler or a download of SQLite, and does the main job', async (context) => {
+  const env = { CC: 'no-such-compiler', CXX: 'no-such-compiler', npm_config_build_from_source: 'true' };
+  await doMainJob(context, installAfresh([], env), { withCFile: true });
+});
+
+test('it works with install scripts blocked, and says which compiled part is missing', async (context) => {
+  const other = installAfresh(['--ignore-scripts']);
+  const cacheserve = (...args) => other.run(`${other.bin}/cacheserve`, args);
+  const failure = (...args) => other.run('sh', ['-c', '! "$@" 2>&1', 'sh', `${other.bin}/cacheserve`, ...args]);
+  const built = join(other.root, 'native/build');
+
+  writeFileSync(join(built, 'system.node'), 'compiled for another machine');
+  await context.test('without the C file', (inner) => doMainJob(inner, other, { withCFile: false }));
+  other.write('channel.conf', `cacheserve ${await freePort()} test-secret\n`);
+  other.write('quiet.conf', basicConfiguration(await freePort()));
+  cacheserve('loadconf', '--all', '-c', 'quiet.vdb2', 'quiet.conf');
+  const log = failure('serve', '-f', '-c', 'quiet.vdb2', '--takeover');
+  const [, remedy] = /system\.node: .*install a C compiler and run: (.*)/.exec(log);
+  other.run('sh', ['-c', remedy]);
+  other.run(process.execPath, ['-e', 'require(process.argv[1])', join(built, 'system.node')]);
+
+  for (const folder of [built, join(other.root, 'node_modules/better-sqlite3-napi')]) {
+    rmSync(folder, { recursive: true, force: true });
+  }
+  const message = /^Error: the compiled part of SQLite .* is missing for Node .*install scripts were blocked.*\n$/;
+  assert.match(failure('loadconf', '--all', '-c', 'new.vdb2', 'quiet.conf'), message);
+  assert.match(failure('dumpconf', '--all', '-c', 'quiet.vdb2'), message);
+  assert.ok(!existsSync(other.box.path('new.vdb2')));
+
+  rmSync(join(other.root, 'dist'), { recursive: true });
+  assert.match(failure('--version'), /^Error: cacheserve is not built/);
 });

@@ -32,11 +32,14 @@ test('start, the watchdog, reload and stop are notified, and the journal gets pr
   const socket = await notifySocket(t, env.NOTIFY_SOCKET);
 
   box.write('bad.vdb2', 'This is not a database. '.repeat(100));
-  assert.equal((await box.run(['serve', '-f', '-c', 'bad.vdb2'], { env })).status, 1);
+  const refused = await box.run(['serve', '-f', '-c', 'bad.vdb2'], { env, wrapper: AS_JOURNAL });
+  assert.equal(refused.status, 1);
+  assert.match(refused.stderr, /^<3>Error: .*bad\.vdb2/m);
 
   const main = box.spawn(argumentsOf('ExecStart'), { env: { ...env, WATCHDOG_USEC: '400000' }, wrapper: AS_JOURNAL });
   await eventually(() => socket.count('WATCHDOG=1') >= 2);
   assert.equal(socket.count('READY=1'), 1);
+  assert.equal(readFileSync(`/proc/${main.pid}/comm`, 'utf8'), 'cacheserve\n');
   assert.equal(Number((await daemon.tell('process-information')).pid), main.pid);
 
   const failed = await box.run(argumentsOf('ExecReload'), { env: { ...env, CACHESERVE_NO_NATIVE: '1' } });

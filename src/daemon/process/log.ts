@@ -1,7 +1,7 @@
 import { execFile } from 'node:child_process';
-import { fstatSync } from 'node:fs';
 import { shortened } from '../../engine/base/cut.js';
 import type { LogLevel } from '../../engine/base/host.js';
+import { writesToJournal } from '../../engine/base/journal.js';
 import { native } from '../../engine/net/native.js';
 import type { Log } from './log-limit.js';
 
@@ -63,14 +63,6 @@ function sendToSyslog(name: string, facility: SyslogFacility, level: LogLevel, l
     ];
     execFile('logger', [...options, '--', line], { timeout: 5000 }, () => {});
   }
-}
-
-/** systemd names the journal's stream in this variable, which a process whose output was redirected inherits too. */
-function writesToJournal(): boolean {
-  const stream = process.env.JOURNAL_STREAM;
-  if (stream === undefined) return false;
-  const { dev, ino } = fstatSync(2, { bigint: true });
-  return stream === `${dev}:${ino}`;
 }
 
 export function openLog({ name, toStandardError, facility }: LogSettings): Log {
