@@ -208,6 +208,30 @@ test('a register that marks removed entries is loaded with a warning that names 
   assert.equal((await read(table, { where: ['removed on='] })).messages, '');
 });
 
+test('rows that are switched off or allowed are loaded with a warning that names --where', async () => {
+  const off = JSON.stringify([
+    { domain: 'a.example', enabled: true },
+    { domain: 'b.example', enabled: 0 },
+  ]);
+  assert.match((await read(off)).messages, /1 loaded row has '0' in 'enabled'.*--where 'enabled!=0'/);
+  const table = lines('domain,Action', 'a.example,block', 'b.example,Allow', 'c.example,allow');
+  assert.match((await read(table)).messages, /2 loaded rows have 'allow' in 'Action'.*--where 'Action!=allow'/);
+  const { entries, messages } = await read(table, { where: ['Action!=allow'] });
+  assert.deepEqual([entries, messages], [['a.example'], '']);
+});
+
+test('a JSON field of allowed names is taken without --field only with a warning', async () => {
+  const text = JSON.stringify({ whitelist: ['a.example', 'b.example'], blacklist: [] });
+  assert.match((await read(text)).messages, /the entries come from 'whitelist'.*--field/);
+  assert.equal((await read(text, { field: 'whitelist' })).messages, '');
+});
+
+test('JSON with names both as keys and as values is refused as ambiguous', async () => {
+  const text = JSON.stringify({ 'tracker.example': ['a.example', 'b.example'], 'other.example': ['a.example'] });
+  await assert.rejects(read(text), /could be meant; choose one with --field/);
+  assert.deepEqual((await read(text, { field: '*' })).entries.includes('tracker.example'), true);
+});
+
 test('a line of JSON may be longer than a line of any other format', async () => {
   const names = Array.from({ length: 20_000 }, (_, index) => `${'x'.repeat(50)}${index}.example`);
   assert.equal((await read(JSON.stringify({ names }), { pieceSize: 1 << 16 })).entries.length, names.length);

@@ -36,6 +36,8 @@ const VALUE_HEADING = /^(?:(?:ioc|indicator|observable|attribute)s?(?:[ _-]?valu
 const URL_HEADING = /^(?:(?:phish|phishing|malware|malicious)[ _-]?)?ur[li]s?$/i;
 /** Headings that leave no doubt about a column which is the only one with entries. */
 const POSSIBLE_HEADING = /dom[aeä]|host|fqdn|site|name$|addr|adres|(?:^|[^a-z])ip|ip$|cidr|prefix|net/i;
+/** The heading of the keys of a JSON object whose keys are data. */
+const MAP_KEYS = '*';
 const TYPE_HEADING = /type|kind/i;
 
 export function isTellingHeading(heading: string): boolean {
@@ -138,7 +140,11 @@ export class ColumnChoice {
     const telling = candidates.filter(({ heading }) => isTellingHeading(heading));
     const others = candidates.filter((column) => !telling.includes(column));
     const isMixed = new Set(candidates.map(({ counts }) => counts.network > counts.name + counts.host)).size > 1;
-    if (telling.length === 1 && !isMixed && !others.some(({ heading }) => POSSIBLE_HEADING.test(heading)))
+    if (
+      telling.length === 1 &&
+      !isMixed &&
+      !others.some(({ heading }) => heading === MAP_KEYS || POSSIBLE_HEADING.test(heading))
+    )
       return telling[0];
     throw this.ambiguous(candidates, isMixed ? ', or say with -t what the list holds' : '');
   }

@@ -29,7 +29,7 @@ export class CsvReader implements LineReader {
     this.splitter = new RowSplitter(delimiter);
     this.indexes = indexesOf(header);
     this.loader = new RowLoader(entries);
-    this.loader.watchRemovals(header);
+    this.loader.watchMarks(header);
     const unknown = this.loader.conditions.find(({ column }) => !this.indexes.has(column));
     if (unknown !== undefined) throw noSuchColumn(entries.file, unknown.column, header, ' for --where');
   }

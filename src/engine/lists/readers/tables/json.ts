@@ -12,6 +12,8 @@ const SAMPLE_VALUES = 200;
 const SAMPLE_SIZE = 4 * 1024 * 1024;
 const MAX_FIELDS = 256;
 
+const ALLOWING_PATH = /white[_-]?list|allow|exclu|except|ignore/;
+
 const TYPED_VALUE: ChosenColumn = { id: 'value', typeId: 'type', needsKnownType: true };
 const ANY_VALUE: ChosenColumn = { id: 'value' };
 
@@ -113,9 +115,14 @@ export class JsonReader {
       this.wanted === undefined
         ? this.chooseAmong(columns)
         : columns.filter(({ id }) => this.isWanted(id)).map((column) => withTypeColumn(column, columns));
+    const allowing = this.wanted === undefined ? chosen.find(({ id }) => ALLOWING_PATH.test(id)) : undefined;
+    if (allowing !== undefined) {
+      const message = `${this.entries.file}: the entries come from ${excerpt(allowing.id)}, which may hold what is not to be blocked; if that is meant, name it with --field`;
+      this.entries.warnings.push({ message });
+    }
     this.paths.push(...columns.map(({ id }) => id));
     this.chosen = new Map(chosen.map((column) => [column.id, column]));
-    this.loader.watchRemovals(columns.map(({ heading }) => heading));
+    this.loader.watchMarks(columns.map(({ heading }) => heading));
     for (const [value, line] of this.sample.splice(0)) {
       this.entries.line = line;
       this.loadValue(value, this.chosen);

@@ -15,8 +15,41 @@ export interface RowCondition {
 
 /** In a table, a word without a dot is far more often a footer than a top-level domain. */
 const FILLER = /^(?:totals?|sum|count|n\/a|none|null|-)$/i;
-/** A column in which a register marks the entries that it has taken back. */
-const REMOVAL_HEADING = /delet|remov|delist|revoked|withdrawn|wykre[sś]l|v[yý]maz|l[oö]e?sch|supprim|elimina/i;
+
+/** A column in which a file marks rows that are not to be blocked. */
+interface MarkKind {
+  readonly heading: RegExp;
+  readonly value: RegExp;
+  /** Any value is a mark, so the rows to keep are those without one. */
+  readonly keepsEmpty?: boolean;
+  readonly meaning: string;
+}
+
+const MARK_KINDS: readonly MarkKind[] = [
+  {
+    heading: /delet|remov|delist|revoked|withdrawn|wykre[sś]l|v[yý]maz|l[oö]e?sch|supprim|elimina/i,
+    value: /^(?!(?:0|none|null)$)./,
+    keepsEmpty: true,
+    meaning: 'may have been taken off the list',
+  },
+  { heading: /^(?:is[ _-]?)?(?:enabled|active)$/i, value: /^0$/, meaning: 'may have been switched off' },
+  {
+    heading: /^(?:action|policy|verdict|disposition|list|type)$/i,
+    value: /^(?:allow(?:ed|list)?|white(?:list(?:ed)?)?|pass(?:thru)?|permit|benign)$/,
+    meaning: 'may be meant to pass',
+  },
+];
+
+/** Of each kind. Every one costs a look at each row. */
+const MAX_MARKS = 2;
+
+interface Mark {
+  readonly kind: MarkKind;
+  readonly heading: string;
+  /** Of the first marked row. Only rows with this value are counted, unless any value is a mark. */
+  value?: string;
+  count: number;
+}
 
 /** JSON has `true` where CSV has 1, and a spreadsheet may write `1.0` or `yes`. */
 function comparable(text: string): string {
@@ -29,7 +62,7 @@ function comparable(text: string): string {
 export class RowLoader {
   readonly conditions: readonly RowCondition[];
   private readonly checksToIds: boolean;
-  private removal: { readonly heading: string; count: number } | undefined;
+  private marks: Mark[] = [];
 
   constructor(private readonly entries: Entries) {
     this.conditions = (entries.options.where ?? []).map((text) => {
@@ -39,16 +72,20 @@ export class RowLoader {
     this.checksToIds = !this.conditions.some(({ column }) => /to.?ids$/.test(column));
   }
 
-  /** Counts the loaded rows that have a value under this heading, unless `--where` is about it. */
-  watchRemovals(headings: readonly string[]): void {
-    const heading = headings.find((text) => REMOVAL_HEADING.test(text));
-    if (heading !== undefined && !this.conditions.some(({ column }) => column.endsWith(heading.toLowerCase())))
-      this.removal = { heading, count: 0 };
+  /** Counts the loaded rows that are marked under one of these headings, unless `--where` is about it. */
+  watchMarks(headings: readonly string[]): void {
+    const free = headings.filter((text) => !this.conditions.some(({ column }) => column.endsWith(text.toLowerCase())));
+    this.marks = MARK_KINDS.flatMap((kind) =>
+      [...new Set(free)]
+        .filter((text) => kind.heading.test(text))
+        .slice(0, MAX_MARKS)
+        .map((heading) => ({ kind, heading, count: 0 })),
+    );
   }
 
   /** The row must have a value in the column. */
   load(row: Row, { id, typeId, needsKnownType }: ChosenColumn): void {
-    const { entries, removal } = this;
+    const { entries } = this;
     const cell = row.cell(id);
     const kind = typeId === undefined ? 'name' : kindOfIndicatorType(row.cell(typeId));
     if (!this.matches(row)) entries.skip('row left out by --where');
@@ -60,11 +97,7 @@ export class RowLoader {
       entries.skip('URL or port, without --hosts-of-urls');
       entries.advice.add(URLS_LEFT_OUT);
     } else {
-      if (
-        removal !== undefined &&
-        !/^(?:|0|none|null)$/.test(comparable(row.named(removal.heading.toLowerCase()) ?? ''))
-      )
-        removal.count++;
+      this.countMarks(row);
       const values =
         kind === 'name and network'
           ? cell.split('|', 2)
@@ -74,12 +107,23 @@ export class RowLoader {
   }
 
   finish(): void {
-    const { entries, removal } = this;
-    if (!removal?.count) return;
-    const rows = removal.count === 1 ? '1 loaded row has' : `${removal.count} loaded rows have`;
-    const flag = excerpt(`${removal.heading}=`);
-    const message = `${entries.file}: ${rows} a value in ${excerpt(removal.heading)}, and may have been taken off the list; --where ${flag} leaves such rows out`;
-    entries.warnings.push({ message });
+    const { entries } = this;
+    for (const { kind, heading, value, count } of this.marks) {
+      if (value === undefined) continue;
+      const rows = count === 1 ? '1 loaded row has' : `${count} loaded rows have`;
+      const [mark, condition] = kind.keepsEmpty ? ['a value', `${heading}=`] : [excerpt(value), `${heading}!=${value}`];
+      const message = `${entries.file}: ${rows} ${mark} in ${excerpt(heading)}, and ${kind.meaning}; --where ${excerpt(condition)} leaves such rows out`;
+      entries.warnings.push({ message });
+    }
+  }
+
+  private countMarks(row: Row): void {
+    for (const mark of this.marks) {
+      const value = comparable(row.named(mark.heading.toLowerCase()) ?? '');
+      if (!mark.kind.value.test(value)) continue;
+      mark.value ??= value;
+      if (mark.kind.keepsEmpty || value === mark.value) mark.count++;
+    }
   }
 
   private matches(row: Row): boolean {
