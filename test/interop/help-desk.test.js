@@ -35,8 +35,13 @@ before(async () => {
     { object => feed name => malware list => malware url => 'file://${box.write('malware.txt', 'bad.example\n')}' }
     { object => feed name => '<i>ads</i>' list => ads url => 'file://${box.path('none.txt')}' }
     { object => policy name => block-scams selector => (qname (scams subdomain)) action => answer-nxdomain }
-    { object => binding policy => block-scams view => world priority => 10 }`;
+    { object => binding policy => block-scams view => world priority => 10 }
+    { object => policy name => portal selector => (qname-is (old.example exact)) action => (answer ((A 192.0.2.80))) }
+    { object => binding policy => portal view => world priority => 20 }
+    { object => view-selector source-address => 100.64.0.0/10 view => world }
+    { object => view-selector source-address => 127.0.0.0/8 view => world }`;
   site = await startHttpSite(['read'], { box, more, resolver: `forward => ((. only (${upstream.endpoint})))` });
+  await site.daemon.tell('view-selector.delete');
   await site.daemon.tell('name-node.add', { list: 'scams', name: 'bücher.example', history: { message: MARKUP } });
   const executablePath = execFileSync('sh', ['-c', 'command -v chromium'], { encoding: 'utf8' }).trim();
   browser = await chromium.launch({ executablePath, args: NO_BACKGROUND_TRAFFIC });
@@ -86,6 +91,8 @@ test('a name and an address get an answer in plain words', async () => {
   await signIn();
   assert.match(await check(' https://www.Bücher.example/cart?id=1 '), /^Blocked by us.*policy 'block-scams'/s);
   assert.match(await check('someone@shop.example'), /^Not blocked.*192\.0\.2\.1/s);
+  assert.match(await check('old.example'), /^Sent to another address by us.*192\.0\.2\.80/s);
+  assert.match(await check('shop.example', '203.0.113.9'), /^We do not serve this address/);
   assert.match(await check('missing.example'), /^This name does not exist/);
   assert.match(await check('broken.example'), /^The lookup failed/);
   assert.match(await check('shop.example', '100.64.0'), /^That is not an IP address/);
