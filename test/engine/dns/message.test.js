@@ -74,3 +74,22 @@ test('the names that were asked make no difference to a decoded response', () =>
   for (const name of names)
     for (const zone of names) assert.deepEqual(decodeResponse(bytes, name, zone), decodeMessage(bytes));
 });
+
+test("a signature's data is the same whether or not its signer is compressed", () => {
+  const signature = (signer) => {
+    const data = `${'07'.repeat(18)}${signer}${'c0'.repeat(20)}`;
+    return decodeMessage(response(1, `c00c 002e 0001 0000003c 00${(data.length / 2).toString(16)} ${data}`));
+  };
+  assert.deepEqual(signature('c00e').answer, signature('014200').answer);
+  assert.equal(signature('014200').answer[0].data.length, 41);
+  assert.equal(signature('3f42'), undefined);
+});
+
+test('an owner that points at the one before it has that name, and one that points at itself is refused', () => {
+  const record = (owner) => `${owner} 0001 0001 0000003c 0004 01020304`;
+  const owners = (...written) =>
+    decodeMessage(response(written.length, written.map(record).join('')))?.answer.map(({ name }) => name);
+  const [child, parent, asked] = ['c.b', 'b', 'a.b'].map((name) => parseName(name));
+  assert.deepEqual(owners('0143 c00e', 'c015', 'c00e', 'c00e', 'c00c'), [child, child, parent, parent, asked]);
+  assert.equal(owners('0143 c00e', 'c027'), undefined);
+});

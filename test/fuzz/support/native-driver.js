@@ -77,6 +77,34 @@ function exchange(socket) {
   drain(socket, payloads.slice(refusals));
 }
 
+/** Sends from several sockets of a group at once, each to itself. */
+function exchangeInGroup({ address }) {
+  const group = native.openGroup();
+  const fds = Array.from({ length: 1 + random.below(12) }, () => native.open(address, 0, 0, 0, 1 << 20));
+  const ports = fds.map(portOf);
+  for (const fd of fds) assert.equal(native.joinGroup(group, fd), 0);
+  assert.ok(native.joinGroup(random.pick(BAD_NUMBERS), fds[0]) < 0);
+  assert.equal(native.receiveFromGroup(group, random.pick(BAD_BATCHES)), -EINVAL);
+  assert.equal(native.sendEach(random.pick(BAD_BATCHES), 1), -EINVAL);
+  assert.equal(native.sendEach(outgoing.bytes, random.pick([65, ...BAD_NUMBERS])), -EINVAL);
+  const waiting = fds.map(() => []);
+  const payloads = fill({ address, port: 0 }, random.below(BATCH_SLOTS + 1));
+  for (const [index, payload] of payloads.entries()) {
+    const member = random.below(fds.length);
+    outgoing.slots[index].addressTo(address, ports[member], 0, payload.length);
+    outgoing.slots[index].socket = fds[member];
+    waiting[member].push(payload);
+  }
+  assert.equal(native.sendEach(outgoing.bytes, payloads.length), 0);
+  while (waiting.some(({ length }) => length > 0)) {
+    for (const { socket, start, length } of incoming.slots.slice(0, native.receiveFromGroup(group, incoming.bytes)))
+      assert.ok(waiting[fds.indexOf(socket)].shift().equals(incoming.bytes.subarray(start, start + length)));
+  }
+  for (const fd of fds) assert.equal(native.leaveGroup(group, fd), 0);
+  closeSync(group);
+  counts.datagrams += payloads.length;
+}
+
 const size = outgoing.bytes.length;
 const BAD_BATCHES = [...NOT_BYTES, new Uint8Array(size - 1), new Uint8Array(size + 1).subarray(1)];
 
@@ -154,6 +182,7 @@ const descriptors = readdirSync('/proc/self/fd').length;
 const CALLS = [exchange, exchange, exchange, badBatchCall, badBatchCall, badOpen, badLocalSend];
 for (; counts.calls < Number(cases); counts.calls++) {
   if (random.oneIn(200)) await watched(random.pick(sockets));
+  else if (random.oneIn(500)) exchangeInGroup(random.pick(sockets));
   else (random.oneIn(50) ? badWatch : random.pick(CALLS))(random.pick(sockets));
 }
 await endThreadThatWatches();
