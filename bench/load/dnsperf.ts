@@ -50,7 +50,9 @@ function checkResponses(summary: string, allowed: readonly string[]): void {
   if (rcodes.join() === 'NOERROR' && growth < ADDRESS_RECORD_BYTES - 1) throw new Error(`empty answers:\n${summary}`);
 }
 
-export async function dnsperf(server: Endpoint, load: Load): Promise<LoadResult> {
+type Measured = Omit<Endpoint, 'service'> & { readonly service: Pick<Endpoint['service'], 'cpuSeconds'> };
+
+export async function dnsperf(server: Measured, load: Load): Promise<LoadResult> {
   const command = ['dnsperf', '-s', server.host, '-p', server.port, '-d', load.queries, '-t', 2, '-b', 4096];
   command.push('-c', load.clients ?? 1, '-q', load.outstanding ?? 100);
   if (load.seconds) command.push('-l', load.seconds);

@@ -17,6 +17,7 @@ import { overhead } from './overhead.js';
 import { ramp } from './ramp.js';
 import { policyZone, ruleHits } from './rules.js';
 import { start } from './start.js';
+import { takeover } from './takeover.js';
 import { tools } from './tools.js';
 
 export const SECTIONS: Readonly<Record<string, (lab: Lab) => Promise<Section>>> = {
@@ -24,6 +25,7 @@ export const SECTIONS: Readonly<Record<string, (lab: Lab) => Promise<Section>>> 
   misses,
   'first-misses': firstMisses,
   denials,
+  takeover,
   cores,
   floods,
   start,

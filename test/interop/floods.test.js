@@ -1,7 +1,8 @@
 // Floods on zones that NSD serves, through a real daemon, with BIND's delv as a validating client.
 import assert from 'node:assert/strict';
 import { execFileSync } from 'node:child_process';
-import { writeFileSync } from 'node:fs';
+import { readdirSync, readFileSync, writeFileSync } from 'node:fs';
+import { getPriority } from 'node:os';
 import { join } from 'node:path';
 import { after, before, test } from 'node:test';
 import { basicConfiguration, Daemon, eventually } from '#test/daemon.js';
@@ -110,5 +111,20 @@ if (insideNamespace(import.meta.url)) {
     const lookups = await statistic('lookups');
     assert.deepEqual(await stages(), []);
     assert.equal(await statistic('lookups'), lookups + 1);
+  });
+
+  test('recursion yields the processor to the threads that read queries', () => {
+    const tasks = `/proc/${daemon.process.pid}/task`;
+    const niceness = new Map(
+      readdirSync(tasks).map((id) => {
+        const [, name, rest] = /\((.*)\) (.*)/.exec(readFileSync(`${tasks}/${id}/stat`, 'latin1'));
+        return [name, Number(rest.split(' ')[16])];
+      }),
+    );
+    assert.equal(niceness.get('rec'), Math.min(19, getPriority() + 5));
+    assert.deepEqual(
+      new Set([...niceness].filter(([name]) => name !== 'rec').map(([, value]) => value)),
+      new Set([getPriority()]),
+    );
   });
 }

@@ -28,6 +28,15 @@ export class Takeover {
     const old = callsOver<OldProcess>(this.link);
     const manager = await old.call('begin', { cgroup: ownCgroup() });
     await daemon.catchUp();
+    await threads.whileWarmingUp(() => this.switchFrom(old, pid));
+    serviceManager.settings = manager;
+    heldSockets.release();
+    context.host.log('notice', `took over from process ${pid}`);
+  }
+
+  private async switchFrom(old: Calls<OldProcess>, pid: number): Promise<void> {
+    const { daemon } = this;
+    const { context, threads } = daemon;
     await importCaches(threads.recursors.first, cacheBlocks(old), `the cache of process ${pid}`, context.host.log);
 
     const { sockets, flushes, cookieSecret } = await old.call('release');
@@ -42,9 +51,6 @@ export class Takeover {
     await this.checkListeners();
 
     await old.call('commit');
-    serviceManager.settings = manager;
-    heldSockets.release();
-    context.host.log('notice', `took over from process ${pid}`);
   }
 
   /** After a failure, call it once the database is free again: the old process then takes it back. */

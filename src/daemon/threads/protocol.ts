@@ -40,6 +40,8 @@ export interface LookupRoutes {
 
 export interface EngineThread {
   apply(update: RuntimeUpdate): void;
+  /** See `takeover/warm-up`. Returns the number of made-up queries that went the intended way. */
+  rehearse(update: RuntimeUpdate): Promise<number>;
   counters(): Counters;
   /** The system's id of the thread, where it has one. */
   systemId(): string | undefined;

@@ -15,6 +15,7 @@ import { invalidProxyHeaders } from '../../features/proxy-protocol/feature.js';
 import { Balancers } from '../listeners/balancers.js';
 import { StreamHelper, StreamListeners } from '../listeners/streams/listeners.js';
 import { UdpListeners } from '../listeners/udp.js';
+import { rehearseQueries } from '../takeover/warm-up/queries.js';
 import { LookupRouter } from './lookup-router.js';
 import { connectLookups } from './lookups.js';
 import { connectToParent } from './parent.js';
@@ -54,6 +55,7 @@ main.serve<QueryThread>({
     router.apply(update);
     applyUpdate({ lists, sources, engine }, update);
   },
+  rehearse: rehearseQueries,
   listen: (wanted, maxClients, threads) => listeners.listen(wanted, maxClients, threads),
   addHelper: (port) => first?.addHelper(port),
   drain: () => listeners.drain(),

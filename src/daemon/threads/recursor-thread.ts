@@ -14,6 +14,7 @@ import { Siblings } from '../../engine/resolver/siblings/siblings.js';
 import type { SendLookup } from '../../engine/resolver/source.js';
 import { nameThread } from '../../engine/thread/name.js';
 import { ownAddressTest } from '../listeners/own-addresses.js';
+import { rehearseRecursion } from '../takeover/warm-up/recursion.js';
 import { Backlog } from './backlog.js';
 import { serveLookups } from './lookups.js';
 import { connectToParent } from './parent.js';
@@ -63,6 +64,7 @@ const backlog = new Backlog<Parameters<SendLookup>>({
 
 main.serve<RecursorThread>({
   apply: (update) => applyUpdate({ lists, recursor }, update),
+  rehearse: rehearseRecursion,
   serveLookups: (port) => serveLookups(port, (request, done) => backlog.add([request, done])),
   hear: (news) => recursor.hear(news),
   restoreKeyState: (resolver, state) => void keyStates.set(resolver, state),

@@ -14,6 +14,7 @@ import type { Calls, Methods } from '../../engine/thread/calls.js';
 import { Thread, type ThreadPlan } from '../../engine/thread/thread.js';
 import type { Listener } from '../listeners/listener.js';
 import { addressesBehind } from '../listeners/own-addresses.js';
+import { rehearsalUpdate } from '../takeover/warm-up/configuration.js';
 import type { EngineThread, MainThread, QueryThread, QueryThreadData, ThreadOwner } from './protocol.js';
 import { Recursors } from './recursors.js';
 import { type GroupUsage, systemThreadId, threadGroupUsage } from './usage.js';
@@ -44,6 +45,8 @@ export class Threads {
   private randomCookieSecrets: readonly Uint8Array[] = [randomBytes(16)];
   private cookieSecrets = this.randomCookieSecrets;
   private collection?: NodeJS.Timeout;
+  /** Present while new threads are to be warmed up before they listen. */
+  private rehearsals?: Promise<unknown>[];
 
   constructor(
     upstreamPort: number,
@@ -69,6 +72,17 @@ export class Threads {
     }
   }
 
+  /** Has V8 compile each thread's hot code, and that of each thread that starts during `work`, before it listens. */
+  async whileWarmingUp(work: () => Promise<void>): Promise<void> {
+    try {
+      this.rehearsals = [];
+      await Promise.all(this.all().map((thread) => thread.call('rehearse', rehearsalUpdate())));
+      await work();
+    } finally {
+      this.rehearsals = undefined;
+    }
+  }
+
   /** Starts UDP threads until there are enough for listeners with this many instances. */
   startUdpThreads(instances: number): void {
     const wanted = native ? Math.min(instances, MAX_UDP_THREADS) : 1;
@@ -81,6 +95,7 @@ export class Threads {
 
   /** Thread number n has a socket for each listener with more than n instances. Returns what went wrong. */
   async listenForUdp(listeners: readonly Listener[]): Promise<string[]> {
+    await Promise.all(this.rehearsals ?? []);
     this.recursors.notify('setOwnListeners', listeners, addressesBehind(listeners));
     const shareOf = (index: number): Listener[] =>
       listeners
@@ -93,7 +108,7 @@ export class Threads {
   async listenForTcp(listeners: readonly Listener[], maxClients: number, threads = 1): Promise<string[]> {
     const started: Promise<void>[] = [];
     while (native && 1 + this.tcpHelpers.length < threads) started.push(this.startTcpHelper());
-    await Promise.all(started);
+    await Promise.all([...started, ...(this.rehearsals ?? [])]);
     return this.tcp.call('listen', listeners, maxClients, threads);
   }
 
@@ -184,6 +199,7 @@ export class Threads {
       limits: QUERY_LIMITS,
     });
     thread.notify('setCookieSecrets', this.cookieSecrets);
+    this.rehearsals?.push(thread.call('rehearse', rehearsalUpdate()));
     return thread;
   }
 

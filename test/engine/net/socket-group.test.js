@@ -34,7 +34,11 @@ function member(group, onMessage = () => {}) {
     onUnreachable: note('unreachable'),
     onRefused: note('refused'),
   });
-  return { heard, close: socket.close, send: (text, port = echoPort) => socket.send(Buffer.from(text), LOOPBACK, port) };
+  return {
+    heard,
+    close: socket.close,
+    send: (text, port = echoPort) => socket.send(Buffer.from(text), LOOPBACK, port),
+  };
 }
 
 for (const [sockets, packets] of [
