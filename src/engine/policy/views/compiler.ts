@@ -48,6 +48,9 @@ class Draft {
   server = false;
   /** The plan of the latest view. Most views have the same plan as the one before them. */
   last?: { readonly definition: PlanDefinition; readonly text: string };
+
+  /** An update names each key once, so without earlier routes there is none to look for. */
+  constructor(readonly hadRoutes: boolean) {}
 }
 
 function isSamePlan(left: PlanDefinition, right: PlanDefinition): boolean {
@@ -92,7 +95,7 @@ export class ViewCompiler {
   }));
 
   compile(changes: readonly ObjectChange[]): ViewUpdate {
-    const draft = new Draft();
+    const draft = new Draft(this.routes.size > 0);
     for (const { type, key, fields } of changes) {
       if (type === viewObject.name) this.changeView(key, fields, draft);
       else if (type === viewSelectorObject.name) this.changeRoute(key, fields, draft);
@@ -129,7 +132,7 @@ export class ViewCompiler {
   }
 
   private changeRoute(key: string, fields: Table | undefined, draft: Draft): void {
-    const before = this.routes.get(key);
+    const before = draft.hadRoutes ? this.routes.get(key) : undefined;
     if (before !== undefined) draft.removedRoutes.push(before);
     if (fields === undefined) {
       this.routes.delete(key);

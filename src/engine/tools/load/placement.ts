@@ -23,8 +23,12 @@ export type Placement =
 
 const HEADER_FIELDS = ['object', 'layer'];
 
+function isOdd(name: string): boolean {
+  const isOfLength = name.length === 'object'.length || name.length === 'layer'.length;
+  return isOfLength && !HEADER_FIELDS.includes(name) && HEADER_FIELDS.includes(name.toLowerCase());
+}
+
 function withPlainHeader(table: Table): Table {
-  const isOdd = (name: string): boolean => name !== name.toLowerCase() && HEADER_FIELDS.includes(name.toLowerCase());
   if (!Object.keys(table).some(isOdd)) return table;
   const plain = (name: string): string => (isOdd(name) && !(name.toLowerCase() in table) ? name.toLowerCase() : name);
   return Object.fromEntries(Object.entries(table).map(([name, value]) => [plain(name), value]));

@@ -36,9 +36,14 @@ export class WantedState {
   add(object: WantedObject): WantedObject | undefined {
     const indexes = this.indexes.get(object.layer).get(object.type.name);
     const key = keyWithin(object.type, object.fields);
-    const earlier = indexes.get(key);
-    if (earlier !== undefined) return this.objects[earlier];
-    indexes.set(key, this.objects.push(object) - 1);
+    const { size } = indexes;
+    // One search of the map is enough unless the key was there, which is an error.
+    if (indexes.set(key, this.objects.length).size === size) {
+      const isSame = ({ type, layer, fields }: WantedObject): boolean =>
+        type === object.type && layer === object.layer && keyWithin(type, fields) === key;
+      return this.objects[indexes.set(key, this.objects.findIndex(isSame)).get(key) as number];
+    }
+    this.objects.push(object);
     return undefined;
   }
 }

@@ -175,6 +175,7 @@ export function findViewPairs(sides: Sides, devices: Devices, budget: ImpactBudg
     keys: ports.map((port) => `${index} ${port}`),
   }));
   const byFamily = [false, true].map((ipv4) => keyed.filter(({ destination }) => isIpv4(destination.address) === ipv4));
+  const keepsViews = sides.source.change.objects.every(({ type }) => type !== 'view-selector');
   const finder = new PairFinder(sides, devices);
   let next = 0;
   for (const range of new Boundaries(sourceNetworks(selectors)).split(ALL_ADDRESSES)) {
@@ -191,7 +192,8 @@ export function findViewPairs(sides: Sides, devices: Devices, budget: ImpactBudg
           localAddress: destination.address,
           localPort: destination.port,
         };
-        const views = [sides.before.simulator.viewOf(ends), sides.after.simulator.viewOf(ends)] as const;
+        const view = sides.before.simulator.viewOf(ends);
+        const views = [view, keepsViews ? view : sides.after.simulator.viewOf(ends)] as const;
         const pair = finder.find(views);
         if (pair === undefined) continue;
         pair.viewNames.add(views[1] || views[0]);
