@@ -6,16 +6,20 @@ import { parseArgs } from 'node:util';
 import { AUTHORITIES, startAuthorities } from './lab/authorities.js';
 import { Lab, type Options } from './lab/lab.js';
 import { describeMachine, divideCores, raiseLoopback, rerunInNamespace } from './lab/machine.js';
+import { readMatrixParameters } from './matrix/parameters.js';
 import { renderReport } from './report/html.js';
 import { type Section, targetTable } from './report/model.js';
 import { renderTable } from './report/text.js';
 import { FULL_RUN_ONLY, SECTIONS } from './sections/index.js';
 import { PEERS } from './servers/peers.js';
 
-const USAGE = `usage: npm run bench -- [--quick] [--only SECTION,...] [--peers PEER,...] [--replay FILE]
-                        [--baseline CHECKOUT] [--output FOLDER]
+const USAGE = `usage: npm run bench -- [--quick] [--only SECTION,...] [--peers PEER,...] [--rounds N]
+                        [--matrix FILE] [--replay FILE] [--baseline CHECKOUT] [--output FOLDER]
   sections: ${Object.keys(SECTIONS).join(' ')}
   peers: ${Object.keys(PEERS).join(' ')}`;
+
+/** A figure from fewer rounds is a hint, and is not to be quoted. */
+const HEADLINE_ROUNDS = 5;
 
 function choices(text: string | undefined, known: object): string[] | undefined {
   const names = text?.split(',');
@@ -31,14 +35,20 @@ function readArguments(): Options & { readonly only: readonly string[]; readonly
         quick: { type: 'boolean', default: false },
         only: { type: 'string' },
         peers: { type: 'string' },
+        rounds: { type: 'string' },
+        matrix: { type: 'string' },
         replay: { type: 'string' },
         baseline: { type: 'string' },
         output: { type: 'string', default: 'bench/results' },
         'in-namespace': { type: 'boolean', default: false },
       },
     });
+    const rounds = Number(values.rounds ?? (values.quick ? 3 : HEADLINE_ROUNDS));
+    if (!Number.isInteger(rounds) || rounds < 1) throw new Error('--rounds takes a whole number from 1');
     return {
       quick: values.quick,
+      rounds,
+      matrix: readMatrixParameters(values.matrix),
       only:
         choices(values.only, SECTIONS) ??
         Object.keys(SECTIONS).filter((name) => !(values.quick && FULL_RUN_ONLY.includes(name))),
@@ -65,8 +75,25 @@ mkdirSync(options.output, { recursive: true });
 const lab = new Lab(folder, divideCores(), options);
 await startAuthorities(lab.newFolder());
 
+const machine = describeMachine();
+const page = join(options.output, 'report.html');
 const sections: Section[] = [];
 const failures: string[] = [];
+
+/** Runs after each section, so that a run that is cut short keeps what it has measured. */
+function writeReport(): Record<string, string> {
+  const facts = {
+    date: new Date().toISOString(),
+    run: `${options.quick ? 'quick' : 'full'}, ${Math.round(process.uptime())} s`,
+    rounds: `${options.rounds}${options.rounds < HEADLINE_ROUNDS ? ', too few for figures to quote' : ''}`,
+    'failed sections': failures.join(', ') || 'none',
+    ...machine,
+  };
+  writeFileSync(page, renderReport({ facts, sections }));
+  writeFileSync(join(options.output, 'report.json'), JSON.stringify({ facts, sections }));
+  return facts;
+}
+
 for (const name of options.only) {
   const started = performance.now();
   try {
@@ -78,16 +105,12 @@ for (const name of options.only) {
     failures.push(name);
     console.error(`\nSection ${name} failed:`, error);
   }
+  writeReport();
 }
 
-const facts = {
-  date: new Date().toISOString(),
-  run: `${options.quick ? 'quick' : 'full'}, ${Math.round(process.uptime())} s`,
-  'failed sections': failures.join(', ') || 'none',
-  ...describeMachine(),
-};
-const page = join(options.output, 'report.html');
-writeFileSync(page, renderReport({ facts, sections }));
-writeFileSync(join(options.output, 'report.json'), JSON.stringify({ facts, sections }));
-console.log(`\n## Targets\n\n${renderTable(targetTable(sections.flatMap(({ targets }) => targets)))}\n\n${page}`);
+const targets = sections.flatMap((section) => section.targets);
+if (targets.length > 0) console.log(`\n## Targets\n\n${renderTable(targetTable(targets))}`);
+console.log(
+  `\n## This run\n\n${renderTable({ columns: ['fact', 'value'], rows: Object.entries(writeReport()) })}\n\n${page}`,
+);
 process.exit(failures.length > 0 ? 1 : 0);

@@ -1,11 +1,14 @@
 import { execFileSync } from 'node:child_process';
 import { appendFileSync, existsSync, mkdirSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
+import type { MatrixParameters } from '../matrix/parameters.js';
 import type { Cores } from './machine.js';
 import { BLOCKED_NAME, hostNames, listNames } from './names.js';
 
 export interface Options {
   readonly quick: boolean;
+  readonly rounds: number;
+  readonly matrix: MatrixParameters;
   /** Where the report goes. */
   readonly output: string;
   /** A query file or capture for the connection clients to replay. */
@@ -39,7 +42,7 @@ export class Lab {
     readonly cores: Cores,
     readonly options: Options,
   ) {
-    this.rounds = options.quick ? 3 : 5;
+    this.rounds = options.rounds;
     this.seconds = options.quick ? 0.5 : 2;
   }
 
@@ -49,8 +52,10 @@ export class Lab {
     return path;
   }
 
-  newPort(): number {
-    return this.port++;
+  /** The first of so many ports in a row. */
+  newPort(count = 1): number {
+    this.port += count;
+    return this.port - count;
   }
 
   /** Writes the file unless it is there, and returns its path. */

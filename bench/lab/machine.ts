@@ -24,13 +24,19 @@ export interface Cores {
   readonly load: readonly number[];
 }
 
-function installedVersion(name: string): string | undefined {
-  const { stdout } = spawnSync('dpkg-query', ['--status', name], { encoding: 'utf8' });
-  return /^Status: .* installed$/m.test(stdout ?? '') ? /^Version: (.*)/m.exec(stdout)?.[1] : undefined;
+/** Of those of `PACKAGES` that are installed. */
+function installedVersions(): Map<string, string> {
+  // biome-ignore lint/suspicious/noTemplateCurlyInString: this is the syntax of dpkg-query.
+  const format = '--showformat=${db:Status-Status} ${Package} ${Version}\\n';
+  const { stdout } = spawnSync('dpkg-query', ['--show', format, ...PACKAGES], { encoding: 'utf8' });
+  return new Map(
+    Array.from((stdout ?? '').matchAll(/^installed (\S+) (\S+)$/gm), ([, name, version]) => [name, version]),
+  );
 }
 
 function installPackages(): void {
-  const missing = PACKAGES.filter((name) => installedVersion(name) === undefined);
+  const installed = installedVersions();
+  const missing = PACKAGES.filter((name) => !installed.has(name));
   if (missing.length === 0) return;
   console.error(`Installing ${missing.join(', ')}`);
   // Debian starts a server as it is installed, and a resolver on its defaults would ask the real root servers.
@@ -79,11 +85,12 @@ export function divideCores(): Cores {
 }
 
 export function describeMachine(): Record<string, string> {
+  const installed = installedVersions();
   return {
     processor: `${cpus().length} cores, ${cpus()[0].model}`,
     memory: `${Math.round(totalmem() / 2 ** 30)} GiB`,
     Linux: release(),
     Node: process.version,
-    ...Object.fromEntries([...PEER_PACKAGES, 'dnsperf'].map((name) => [name, installedVersion(name) ?? ''])),
+    ...Object.fromEntries([...PEER_PACKAGES, 'dnsperf'].map((name) => [name, installed.get(name) ?? ''])),
   };
 }

@@ -27,8 +27,9 @@ export function hostNames(prefix: string, count: number): string[] {
 }
 
 /** Draws from `population` names, of which the one of rank r has a weight of 1/r. */
-export function zipfNames(count: number, population: number): string[] {
-  const random = seededRandom(1);
+export function zipfNames(count: number, population: number, draw = 0): string[] {
+  // The generator steps through one sequence, so two draws start at unrelated places in it.
+  const random = seededRandom(1 + Math.imul(draw, 0x2545f491));
   const cumulative = new Float64Array(population);
   for (let rank = 0, sum = 0; rank < population; rank++) {
     sum += 1 / (rank + 1);

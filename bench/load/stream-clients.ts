@@ -2,8 +2,8 @@ import { once } from 'node:events';
 import { readFileSync } from 'node:fs';
 import { connect as connectHttp2 } from 'node:http2';
 import { connect as connectTcp, type Socket } from 'node:net';
-import { type ConnectionOptions, connect as connectTls, createSecureContext } from 'node:tls';
-import type { Protocol, Server } from '../servers/server.js';
+import { type ConnectionOptions, connect as connectTls, createSecureContext, TLSSocket } from 'node:tls';
+import { type Protocol, type Server, streamListeners } from '../servers/server.js';
 
 /** One client's connection. Requests may overlap. */
 export interface StreamClient {
@@ -11,6 +11,15 @@ export interface StreamClient {
   ask(request: Uint8Array, onResponse: (response: Buffer) => void): void;
   close(): void;
 }
+
+/** What a client keeps from one TLS connection for the next. */
+export interface TlsMemory {
+  session?: Buffer;
+  /** Whether the latest connection resumed a session. */
+  isResumed?: boolean;
+}
+
+type HttpMethod = 'GET' | 'POST';
 
 const CONNECT_LIMIT_MILLISECONDS = 20_000;
 
@@ -42,7 +51,7 @@ function framedClient(socket: Socket): StreamClient {
   };
 }
 
-function httpClient(socket: Socket): StreamClient {
+function httpClient(socket: Socket, method: HttpMethod): StreamClient {
   const session = connectHttp2('https://127.0.0.1', { createConnection: () => socket }).on('error', () => {});
   const headers = { ':method': 'POST', ':path': '/dns-query', 'content-type': 'application/dns-message' };
   return {
@@ -51,27 +60,36 @@ function httpClient(socket: Socket): StreamClient {
     },
     ask(request, onResponse) {
       const chunks: Buffer[] = [];
-      session
-        .request({ ...headers, 'content-length': request.length })
+      const stream =
+        method === 'GET'
+          ? session.request({ ':path': `/dns-query?dns=${Buffer.from(request).toString('base64url')}` })
+          : session.request({ ...headers, 'content-length': request.length }).end(request);
+      stream
         .on('error', () => {})
         .on('data', (chunk) => chunks.push(chunk))
-        .on('end', () => chunks.length > 0 && onResponse(Buffer.concat(chunks)))
-        .end(request);
+        .on('end', () => chunks.length > 0 && onResponse(Buffer.concat(chunks)));
     },
     close: () => session.destroy(),
   };
 }
 
-/** Returns a function that opens a connection to the server from a given address. */
-export function connector({ host, site }: Server, protocol: Protocol): (from: string) => Promise<StreamClient> {
+/** Returns a function that opens a connection to the server from a given address. With `memory` it resumes. */
+export function connector(
+  { host, site }: Server,
+  protocol: Protocol,
+  method: HttpMethod = 'POST',
+): (from: string, memory?: TlsMemory) => Promise<StreamClient> {
   const secureContext = createSecureContext({ ca: site.stream && readFileSync(site.stream.certificate.chain) });
   const tls: ConnectionOptions = { secureContext, ALPNProtocols: [protocol === 'doh' ? 'h2' : 'dot'] };
-  return async (localAddress) => {
-    const where = { host, port: site.streamPort, localAddress };
-    const socket = protocol === 'tcp' ? connectTcp(where) : connectTls({ ...where, ...tls });
+  const port = streamListeners(site).find((listener) => listener.protocol === protocol)?.port ?? site.streamPort;
+  return async (localAddress, memory) => {
+    const where = { host, port, localAddress };
+    const socket = protocol === 'tcp' ? connectTcp(where) : connectTls({ ...where, ...tls, session: memory?.session });
     socket.setNoDelay().on('error', () => {});
+    if (memory) socket.on('session', (session) => (memory.session = session));
     const signal = AbortSignal.timeout(CONNECT_LIMIT_MILLISECONDS);
     await once(socket, protocol === 'tcp' ? 'connect' : 'secureConnect', { signal });
-    return protocol === 'doh' ? httpClient(socket) : framedClient(socket);
+    if (memory) memory.isResumed = socket instanceof TLSSocket && socket.isSessionReused();
+    return protocol === 'doh' ? httpClient(socket, method) : framedClient(socket);
   };
 }

@@ -106,7 +106,7 @@ export async function changes(lab: Lab): Promise<Section> {
       table,
       charts: [barsOf(table, 1)],
       targets: cases.flatMap(({ name, must }, index) =>
-        must === undefined ? [] : atMost(`${name}, s`, median(times[index]), must),
+        must === undefined ? [] : atMost(`${name}, s`, times[index], must),
       ),
     };
   });

@@ -16,6 +16,7 @@ import { misses } from './misses.js';
 import { overhead } from './overhead.js';
 import { ramp } from './ramp.js';
 import { policyZone, ruleHits } from './rules.js';
+import { shotgun } from './shotgun.js';
 import { start } from './start.js';
 import { takeover } from './takeover.js';
 import { tools } from './tools.js';
@@ -41,6 +42,7 @@ export const SECTIONS: Readonly<Record<string, (lab: Lab) => Promise<Section>>> 
   ramp,
   matrix,
   connections,
+  shotgun,
   fleet,
 };
 

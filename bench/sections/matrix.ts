@@ -1,80 +1,136 @@
-import { join } from 'node:path';
+import { basename, join } from 'node:path';
+import { CpuLimit } from '../lab/cpu-limit.js';
 import type { Lab } from '../lab/lab.js';
 import { hostNames, zipfNames } from '../lab/names.js';
-import { percentile } from '../lab/statistics.js';
-import { dnsperf } from '../load/dnsperf.js';
+import { interleaved, median, percentile, withRange } from '../lab/statistics.js';
+import { dnsperf, type Load } from '../load/dnsperf.js';
 import { checkAnswers } from '../load/probe.js';
-import { MatrixDatabase } from '../report/matrix-database.js';
+import { type MatrixCell, MatrixDatabase } from '../matrix/database.js';
 import type { Cell, Section } from '../report/model.js';
 import { cacheserve } from '../servers/cacheserve.js';
 import { peersOf, unbound } from '../servers/peers.js';
-import { type Server, startWarm, withServers } from '../servers/server.js';
+import { type Resolver, type Server, startWarm, withServers } from '../servers/server.js';
 
-interface Mix {
-  readonly name: string;
-  readonly queries: string;
-  readonly rcode: string;
-}
+/** What can change while the servers run. */
+type Run = Pick<MatrixCell, 'seconds' | 'cpuMillicores' | 'rateLimit' | 'mix'>;
 
-const RATE_LIMITS = [5000, null];
 /** Threads on one port get their queries by the hash of the client's port, so it takes many clients to use them all. */
 const CLIENTS_PER_THREAD = 8;
 const DATABASE = 'matrix.sqlite';
+const ZIPF = { queries: 100_000, population: 1_000_000 };
 
-function mixesOf(lab: Lab): Mix[] {
+/** Each `draw` of the Zipf mix has other names, or the runs after the first would find them all in the cache. */
+function queriesOf(lab: Lab, mix: string, draw: number): Pick<Load, 'queries' | 'rcodes'> {
   const missing = (): string[] => hostNames('www', 1000).map((name) => name.replace('site', 'nosite'));
-  const mixes = [
-    { name: 'cached', queries: lab.hotQueries(), rcode: 'NOERROR' },
-    { name: 'zipf', queries: lab.queryFile('zipf', () => zipfNames(300_000, 200_000)), rcode: 'NOERROR' },
-    { name: 'nxdomain', queries: lab.queryFile('nxdomain', missing), rcode: 'NXDOMAIN' },
-  ];
-  return lab.options.quick ? mixes.slice(0, 2) : mixes;
+  if (mix === 'cached') return { queries: lab.hotQueries() };
+  if (mix === 'nxdomain') return { queries: lab.queryFile('nxdomain', missing), rcodes: ['NXDOMAIN'] };
+  if (mix !== 'zipf') return { queries: mix, rcodes: ['NOERROR', 'NXDOMAIN'] };
+  return { queries: lab.queryFile(`zipf-${draw}`, () => zipfNames(ZIPF.queries, ZIPF.population, draw)) };
 }
 
-async function measure(lab: Lab, server: Server, database: MatrixDatabase): Promise<Cell[][]> {
-  const { threads, cacheMegabytes } = server.site;
+function runsOf({ options: { matrix: given } }: Lab): Run[] {
+  return given.seconds.flatMap((seconds) =>
+    given.mix.flatMap((mix) =>
+      given.cpu_millicores.flatMap((cpuMillicores) =>
+        given.rate_limit.map((rateLimit) => ({ seconds, mix, cpuMillicores, rateLimit })),
+      ),
+    ),
+  );
+}
+
+/** Only one server has queries at a time, so they can all share one limit. */
+async function measure(
+  lab: Lab,
+  servers: Server[],
+  limit: CpuLimit | undefined,
+  database: MatrixDatabase,
+): Promise<Cell[][]> {
+  const { threads, cacheMegabytes } = servers[0].site;
+  const clients = threads === 1 ? 1 : threads * CLIENTS_PER_THREAD;
   const rows: Cell[][] = [];
-  for (const { name: mix, queries, rcode } of mixesOf(lab)) {
-    for (const rateLimit of RATE_LIMITS) {
+  for (const [index, run] of runsOf(lab).entries()) {
+    const { seconds, mix, cpuMillicores, rateLimit } = run;
+    if (mix === 'nxdomain') {
+      limit?.set(null);
+      for (const server of servers) await dnsperf(server, queriesOf(lab, mix, 0));
+    }
+    limit?.set(cpuMillicores);
+    const results = await interleaved(servers, lab.rounds, async (server, round) => {
+      const queries = queriesOf(lab, mix, index * lab.rounds + round);
       const result = await dnsperf(server, {
-        queries,
-        seconds: lab.seconds * 0.6,
+        ...queries,
+        seconds,
         rate: rateLimit ?? undefined,
-        clients: threads === 1 ? 1 : threads * CLIENTS_PER_THREAD,
+        clients,
         latencies: true,
-        rcodes: [rcode],
       });
-      database.add({ resolver: server.name, mix, rateLimit, threads, cacheMegabytes }, result);
-      const figures = [result.perSecond, result.perCpuSecond, percentile(result.latencies, 99), result.lost];
-      rows.push([server.name, threads, cacheMegabytes, mix, rateLimit ?? 'none', ...figures]);
+      database.add({ ...run, resolver: server.name, threads, cacheMegabytes, round }, result);
+      return { ...result, latencies: undefined, p99: percentile(result.latencies, 99) };
+    });
+    const settings = [threads, cacheMegabytes, seconds, basename(mix), cpuMillicores ?? 'none', rateLimit ?? 'none'];
+    for (const [at, rounds] of results.entries()) {
+      rows.push([
+        servers[at].name,
+        ...settings,
+        withRange(rounds.map(({ perSecond }) => perSecond)),
+        median(rounds.map(({ perSecond, perCpuSecond }) => (1000 * perSecond) / perCpuSecond)),
+        withRange(rounds.map(({ p99 }) => p99)),
+        rounds.reduce((sum, { lost }) => sum + lost, 0),
+      ]);
     }
   }
-  await checkAnswers(server, lab.hotNames);
+  limit?.set(null);
+  for (const server of servers) await checkAnswers(server, lab.hotNames);
   return rows;
 }
 
+function within(limit: CpuLimit | undefined, resolver: Resolver): Resolver {
+  return {
+    ...resolver,
+    configure(site) {
+      const program = resolver.configure(site);
+      return { ...program, command: limit?.around(program.command) ?? program.command };
+    },
+  };
+}
+
 export async function matrix(lab: Lab): Promise<Section> {
+  const parameters = lab.options.matrix;
+  const limit = parameters.cpu_millicores.some((value) => value !== null) ? new CpuLimit() : undefined;
   const database = new MatrixDatabase(join(lab.options.output, DATABASE));
-  const most = Math.max(2, lab.cores.server.length);
-  const threadCounts = lab.options.quick ? [most] : [1, most];
-  const cacheSizes = lab.options.quick ? [256] : [8, 256];
   const rows: Cell[][] = [];
-  for (const resolver of [cacheserve, ...peersOf(lab, [unbound])]) {
-    for (const threads of resolver.threaded ? threadCounts : [1]) {
-      for (const cacheMegabytes of cacheSizes) {
-        const starter = (): Promise<Server> => startWarm(lab, resolver, { threads, cacheMegabytes });
-        rows.push(...(await withServers([starter], ([server]) => measure(lab, server, database))));
+  try {
+    for (const threads of parameters.threads) {
+      const resolvers = [cacheserve, ...peersOf(lab, [unbound])].filter(({ threaded }) => threaded || threads === 1);
+      for (const cacheMegabytes of parameters.cache_mb) {
+        const starters = resolvers.map((one) => () => startWarm(lab, within(limit, one), { threads, cacheMegabytes }));
+        rows.push(...(await withServers(starters, (servers) => measure(lab, servers, limit, database))));
       }
     }
+  } finally {
+    database.close();
+    limit?.remove();
   }
-  database.close();
   return {
     title: 'The matrix',
-    method: `One short dnsperf run for each resolver, number of threads, cache size, query mix and rate limit, logging every
-      query. The server has ${lab.cores.server.length} of the cores, however many threads it has. ${DATABASE}, beside this
-      page, has these rows in its table runs, and their latencies in its table histograms.`,
+    method: `${lab.rounds} interleaved dnsperf runs for each combination of the parameters, logging every query. A CPU limit
+      is that of a control group, in thousandths of a core. A server has at most ${lab.cores.server.length} of the cores, however
+      many threads it has. ${DATABASE}, beside this page, has each run in its table runs, and their latencies in its table
+      histograms.`,
     table: {
-      columns: ['server', 'threads', 'cache MB', 'mix', 'rate limit', 'per second', 'per CPU-second', 'p99 ms', 'lost'],
+      columns: [
+        'server',
+        'threads',
+        'cache MB',
+        's',
+        'mix',
+        'CPU limit',
+        'rate limit',
+        'per second',
+        'CPU used',
+        'p99 ms',
+        'lost',
+      ],
       rows,
     },
     charts: [],

@@ -5,7 +5,7 @@ import { AUTHORITIES, ROOT_SERVER } from '../lab/authorities.js';
 import type { Lab } from '../lab/lab.js';
 import { type Launch, run } from '../lab/process.js';
 import { policyZone } from './peers.js';
-import type { Program, Resolver, Site } from './server.js';
+import { type Program, type Resolver, type Site, streamListeners } from './server.js';
 
 export const CACHESERVE = [process.execPath, fileURLToPath(new URL('../../bin/run.js', import.meta.url))];
 const DATABASE = 'bench.vdb2';
@@ -27,15 +27,19 @@ export function tool(launch: Launch, ...words: string[]): Promise<string> {
   return run([...CACHESERVE, ...words], launch);
 }
 
-function listeners({ port, streamPort, threads, stream }: Site): string {
+function listeners(site: Site): string {
+  const { port, threads, stream, recursions } = site;
   const plain = `{ patterns => (127.0.0.1) port => ${port} instances => ${threads} }`;
-  if (!stream) return `{ object => server listen-on-matching => (${plain}) }`;
-  const { protocol, connections, certificate } = stream;
-  const encryption = protocol === 'tcp' ? '' : `protocol => ${protocol} tls-certificate => own`;
+  const limit = recursions ? `max-recursive-clients => ${recursions}` : '';
+  if (!stream) return `{ object => server ${limit} listen-on-matching => (${plain}) }`;
+  const { connections, certificate } = stream;
+  const streams = streamListeners(site).map(({ protocol, port }) => {
+    const encryption = protocol === 'tcp' ? '' : `protocol => ${protocol} tls-certificate => own`;
+    return `{ patterns => (127.0.0.1) port => ${port} instances => 1 ${encryption} }`;
+  });
   return `
     { object => tls-certificate name => own certificate-file => "${certificate.chain}" key-file => "${certificate.key}" }
-    { object => server max-tcp-clients => ${connections}
-      listen-on-matching => (${plain} { patterns => (127.0.0.1) port => ${streamPort} instances => 1 ${encryption} }) }`;
+    { object => server ${limit} max-tcp-clients => ${connections} listen-on-matching => (${plain} ${streams.join(' ')}) }`;
 }
 
 function configuration(site: Site): string {
@@ -75,7 +79,7 @@ export function cacheserveWith(
       );
       writeFileSync(join(folder, 'channel.conf'), channels.join(''), { mode: 0o600 });
       writeFileSync(join(folder, 'bench.conf'), configuration(site) + objects);
-      const list = blockList && site.asPolicyZone ? policyZone(site, blockList) : blockList;
+      const list = blockList && site.asPolicyZone ? policyZone(blockList) : blockList;
       return {
         command: [...program, 'serve', '-f', '-c', DATABASE],
         env,

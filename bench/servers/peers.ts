@@ -1,8 +1,8 @@
-import { readFileSync, writeFileSync } from 'node:fs';
+import { existsSync, readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { AUTHORITIES, ROOT_SERVER } from '../lab/authorities.js';
 import type { Lab } from '../lab/lab.js';
-import type { Resolver, Site } from './server.js';
+import { type Protocol, type Resolver, type Site, streamListeners } from './server.js';
 
 function write({ folder }: Site, name: string, text: string): string {
   writeFileSync(join(folder, name), text);
@@ -13,15 +13,23 @@ function hints(site: Site): string {
   return write(site, 'root.hints', `. 86400 NS ${ROOT_SERVER}.\n${ROOT_SERVER}. 86400 A ${AUTHORITIES.root}\n`);
 }
 
-/** The block list with each name put in place of `$1`. */
-function rewriteList(blockList: string, line: string): string {
-  return readFileSync(blockList, 'latin1').replace(/^(.+)$/gm, line);
+function eachStream(site: Site, line: (protocol: Protocol, port: number) => string): string {
+  return streamListeners(site)
+    .map(({ protocol, port }) => line(protocol, port))
+    .join('\n');
+}
+
+/** The path of a file that has each name of the block list in place of `$1`. All servers and rounds share it. */
+function rewriteList(blockList: string, extension: string, line: string, start = ''): string {
+  const path = `${blockList}.${extension}`;
+  if (!existsSync(path)) writeFileSync(path, start + readFileSync(blockList, 'latin1').replace(/^(.+)$/gm, line));
+  return path;
 }
 
 /** A response policy zone needs one rule for a name and another for its subdomains. */
-export function policyZone(site: Site, blockList: string): string {
+export function policyZone(blockList: string): string {
   const start = '$ORIGIN blocked.\n$TTL 300\n@ SOA ns admin 1 3600 600 86400 300\n@ NS ns.bench.\n';
-  return write(site, 'blocked.rpz', start + rewriteList(blockList, '$1 CNAME .\n*.$1 CNAME .'));
+  return rewriteList(blockList, 'rpz', '$1 CNAME .\n*.$1 CNAME .', start);
 }
 
 export const unbound: Resolver = {
@@ -29,18 +37,19 @@ export const unbound: Resolver = {
   protocols: ['tcp', 'dot', 'doh'],
   threaded: true,
   configure(site) {
-    const { port, streamPort, threads, cacheMegabytes, stream, blockList } = site;
-    const portSetting = { tcp: '', dot: `tls-port: ${streamPort}`, doh: `https-port: ${streamPort}` };
+    const { port, threads, cacheMegabytes, stream, blockList, recursions } = site;
+    const portSetting = { tcp: '', dot: 'tls-port', doh: 'https-port' };
+    const listener = (protocol: Protocol, at: number): string =>
+      `interface: 127.0.0.1@${at}\n${portSetting[protocol] && `${portSetting[protocol]}: ${at}`}`;
     const streams = stream
-      ? `interface: 127.0.0.1@${streamPort}
-         ${portSetting[stream.protocol]}
+      ? `${eachStream(site, listener)}
          tls-service-pem: "${stream.certificate.chain}"
          tls-service-key: "${stream.certificate.key}"
          incoming-num-tcp: ${stream.connections}`
       : '';
     let blocking = '';
-    if (blockList && site.asPolicyZone) blocking = `rpz:\n name: blocked\n zonefile: "${policyZone(site, blockList)}"`;
-    else if (blockList) blocking = rewriteList(blockList, 'local-zone: $1 always_nxdomain');
+    if (blockList && site.asPolicyZone) blocking = `rpz:\n name: blocked\n zonefile: "${policyZone(blockList)}"`;
+    else if (blockList) blocking = `include: "${rewriteList(blockList, 'unbound', 'local-zone: $1 always_nxdomain')}"`;
     const settings = `server:
       interface: 127.0.0.1@${port}
       root-hints: "${hints(site)}"
@@ -49,6 +58,7 @@ export const unbound: Resolver = {
       num-threads: ${threads}
       msg-cache-size: ${cacheMegabytes / 2}m
       rrset-cache-size: ${cacheMegabytes / 2}m
+      ${recursions ? `num-queries-per-thread: ${recursions}\n outgoing-range: ${Math.min(recursions, 16_000)}` : ''}
       so-rcvbuf: 4m
       so-sndbuf: 4m
       do-ip6: no
@@ -68,12 +78,12 @@ export const knot: Resolver = {
   protocols: ['tcp', 'dot', 'doh'],
   threaded: false,
   configure(site) {
-    const { port, streamPort, cacheMegabytes, stream, blockList, trustAnchor } = site;
+    const { port, cacheMegabytes, stream, blockList, trustAnchor } = site;
     const kinds = { tcp: 'dns', dot: 'tls', doh: 'doh2' };
     const streams = stream
       ? `net.tls('${stream.certificate.chain}', '${stream.certificate.key}')
          net.tcp_in_idle(30000)
-         net.listen('127.0.0.1', ${streamPort}, { kind = '${kinds[stream.protocol]}' })`
+         ${eachStream(site, (protocol, at) => `net.listen('127.0.0.1', ${at}, { kind = '${kinds[protocol]}' })`)}`
       : '';
     const settings = `
       modules.load('hints > iterate')
@@ -85,7 +95,7 @@ export const knot: Resolver = {
       net.listen('127.0.0.1', ${port})
       cache.size = ${cacheMegabytes} * MB
       ${streams}
-      ${blockList ? `policy.add(policy.rpz(policy.DENY, '${policyZone(site, blockList)}', false))` : ''}\n`;
+      ${blockList ? `policy.add(policy.rpz(policy.DENY, '${policyZone(blockList)}', false))` : ''}\n`;
     return { command: ['kresd', '--noninteractive', '--config', write(site, 'kresd.conf', settings), site.folder] };
   },
 };
@@ -99,7 +109,7 @@ const powerDns: Resolver = {
     // Its caches are bounded by entries, of some 500 bytes each.
     const entries = cacheMegabytes * 1000;
     const rules = [
-      blockList ? `rpzFile('${policyZone(site, blockList)}')` : '',
+      blockList ? `rpzFile('${policyZone(blockList)}')` : '',
       trustAnchor ? `clearTA('.')\naddTA('${trustAnchor.zone}', '${trustAnchor.digest}')` : '',
     ];
     const settings = {
@@ -109,6 +119,7 @@ const powerDns: Resolver = {
       'max-cache-entries': entries,
       'max-packetcache-entries': entries,
       'max-tcp-clients': stream?.connections ?? 128,
+      ...(site.recursions && { 'max-mthreads': site.recursions }),
       'client-tcp-timeout': 30,
       threads,
       reuseport: 'yes',
@@ -134,7 +145,7 @@ export const bind: Resolver = {
   protocols: ['tcp', 'dot', 'doh'],
   threaded: true,
   configure(site) {
-    const { port, streamPort, threads, cacheMegabytes, stream, blockList, folder } = site;
+    const { port, threads, cacheMegabytes, stream, blockList, folder } = site;
     const transports = { tcp: '', dot: 'tls own', doh: 'tls own http open' };
     const streams = stream
       ? `tls own { cert-file "${stream.certificate.chain}"; key-file "${stream.certificate.key}"; };
@@ -145,13 +156,14 @@ export const bind: Resolver = {
       ${bindAnchor(site)}
       controls { };
       zone "." { type hint; file "${hints(site)}"; };
-      ${blockList ? `zone "blocked" { type primary; file "${policyZone(site, blockList)}"; };` : ''}
+      ${blockList ? `zone "blocked" { type primary; file "${policyZone(blockList)}"; };` : ''}
       options {
         directory "${folder}";
         listen-on port ${port} { 127.0.0.1; };
-        ${stream ? `listen-on port ${streamPort} ${transports[stream.protocol]} { 127.0.0.1; };` : ''}
+        ${eachStream(site, (protocol, at) => `listen-on port ${at} ${transports[protocol]} { 127.0.0.1; };`)}
         listen-on-v6 { none; };
         tcp-clients ${stream?.connections ?? 150};
+        ${site.recursions ? `recursive-clients ${site.recursions};` : ''}
         max-cache-size ${cacheMegabytes}m;
         dnssec-validation ${site.trustAnchor ? 'yes' : 'no'};
         pid-file none;

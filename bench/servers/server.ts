@@ -15,12 +15,18 @@ export interface Settings {
   readonly blockList?: string;
   /** Every resolver gets the block list as one and the same response policy zone. */
   readonly asPolicyZone?: boolean;
-  /** Room for so many client connections, with a listener for the protocol at `streamPort`. */
-  readonly stream?: { readonly protocol: Protocol; readonly connections: number; readonly certificate: Certificate };
+  /** Room for so many client connections, with a listener for the protocol, or for each, from `streamPort` up. */
+  readonly stream?: {
+    readonly protocol: Protocol | 'all';
+    readonly connections: number;
+    readonly certificate: Certificate;
+  };
   /** A zone to validate, and the data of its DS record. */
   readonly trustAnchor?: { readonly zone: string; readonly digest: string };
   /** Turns off our limit on lookups of names that do not exist. No peer has one by default. */
   readonly withoutFloodLimit?: boolean;
+  /** How many queries may wait for recursion at once, in place of the resolver's default. */
+  readonly recursions?: number;
   readonly cores: readonly number[];
 }
 
@@ -28,6 +34,14 @@ export interface Site extends Settings {
   readonly folder: string;
   readonly port: number;
   readonly streamPort: number;
+}
+
+const STREAM_PROTOCOLS: readonly Protocol[] = ['tcp', 'dot', 'doh'];
+
+export function streamListeners({ stream, streamPort }: Site): { protocol: Protocol; port: number }[] {
+  if (stream === undefined) return [];
+  const protocols = stream.protocol === 'all' ? STREAM_PROTOCOLS : [stream.protocol];
+  return protocols.map((protocol, index) => ({ protocol, port: streamPort + index }));
 }
 
 export interface Program {
@@ -64,7 +78,7 @@ export async function start(lab: Lab, resolver: Resolver, settings: Partial<Sett
     ...settings,
     folder: lab.newFolder(),
     port: lab.newPort(),
-    streamPort: lab.newPort(),
+    streamPort: lab.newPort(STREAM_PROTOCOLS.length),
   };
   const { command, env, load } = resolver.configure(site);
   const launch: Launch = { folder: site.folder, cores: site.cores, env };

@@ -7,6 +7,10 @@ export interface MatrixCell {
   readonly mix: string;
   /** Null for no limit. */
   readonly rateLimit: number | null;
+  /** Null for no limit. */
+  readonly cpuMillicores: number | null;
+  readonly seconds: number;
+  readonly round: number;
   readonly threads: number;
   readonly cacheMegabytes: number;
 }
@@ -19,6 +23,8 @@ const SCHEMA = `
     p50_ms REAL NOT NULL, p95_ms REAL NOT NULL, p99_ms REAL NOT NULL);
   CREATE TABLE IF NOT EXISTS histograms (
     run INTEGER NOT NULL REFERENCES runs, up_to_ms REAL NOT NULL, queries INTEGER NOT NULL, PRIMARY KEY (run, up_to_ms))`;
+/** A file of an earlier version lacks these. */
+const LATER_COLUMNS = ['cpu_millicores INTEGER', 'seconds REAL', 'round INTEGER'];
 const BUCKETS_PER_DECADE = 10;
 const FINEST_MILLISECONDS = 0.001;
 
@@ -38,10 +44,15 @@ export class MatrixDatabase {
 
   constructor(path: string) {
     this.database = new Database(path).exec(SCHEMA);
+    const present = this.database.prepare("SELECT name FROM pragma_table_info('runs')").pluck().all();
+    for (const column of LATER_COLUMNS)
+      if (!present.includes(column.split(' ')[0])) this.database.exec(`ALTER TABLE runs ADD COLUMN ${column}`);
   }
 
   add(cell: MatrixCell, { answers, lost, perSecond, perCpuSecond, latencies }: LoadResult): void {
-    const addRun = this.database.prepare('INSERT INTO runs VALUES (NULL, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?)');
+    const addRun = this.database.prepare(
+      'INSERT INTO runs VALUES (NULL, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?)',
+    );
     const addBucket = this.database.prepare('INSERT INTO histograms VALUES (?, ?, ?)');
     const settings = [cell.resolver, cell.mix, cell.rateLimit, cell.threads, cell.cacheMegabytes];
     const percentiles = [50, 95, 99].map((percent) => percentile(latencies, percent));
@@ -54,6 +65,7 @@ export class MatrixDatabase {
         perSecond,
         perCpuSecond,
         percentiles,
+        [cell.cpuMillicores, cell.seconds, cell.round],
       );
       for (const [limit, count] of histogramOf(latencies)) addBucket.run(lastInsertRowid, limit, count);
     })();
