@@ -2,7 +2,7 @@ import { randomBytes } from 'node:crypto';
 import { MessageChannel, type MessagePort } from 'node:worker_threads';
 import { sumCounters } from '../../engine/base/counters.js';
 import type { Counters } from '../../engine/base/host.js';
-import { collectGarbage } from '../../engine/base/system/memory.js';
+import { collectGarbage, shrinkHeap } from '../../engine/base/system/memory.js';
 import { ListRegistry, releasesMemory } from '../../engine/lists/registry.js';
 import { createRing, type RingMemory } from '../../engine/monitor/ring.js';
 import type { NamedSocket } from '../../engine/net/handed-sockets.js';
@@ -23,6 +23,8 @@ import { type GroupUsage, systemThreadId, threadGroupUsage } from './usage.js';
 export const MAX_UDP_THREADS = 64;
 /** Changes that replace shared memory in quick succession share one garbage collection. */
 const COLLECT_DELAY_MILLISECONDS = 200;
+/** A daemon that has had more queries than this in its first moments is busy, and its heaps would only grow again. */
+const IDLE_QUERIES = 500;
 const DNSTAP_RING_BYTES = 4 * 1024 * 1024;
 
 /** Query threads make little garbage, and a small nursery keeps their pauses short and their memory low. */
@@ -45,6 +47,8 @@ export class Threads {
   private randomCookieSecrets: readonly Uint8Array[] = [randomBytes(16)];
   private cookieSecrets = this.randomCookieSecrets;
   private collection?: NodeJS.Timeout;
+  /** The next collection is the first after a start, and may shrink the heaps. */
+  isStarting = false;
   /** Present while new threads are to be warmed up before they listen. */
   private rehearsals?: Promise<unknown>[];
 
@@ -212,8 +216,10 @@ export class Threads {
   /** One thread at a time, so that the others go on answering. */
   private async collect(): Promise<void> {
     this.collection = undefined;
-    for (const thread of this.all()) await thread.call('collectGarbage');
-    collectGarbage();
+    const shrinks = this.isStarting && (await this.counters()).server['requests-received'] < IDLE_QUERIES;
+    this.isStarting = false;
+    for (const thread of this.all()) await thread.call(shrinks ? 'shrinkHeap' : 'collectGarbage');
+    await (shrinks ? shrinkHeap : collectGarbage)();
     native?.releaseMemory();
   }
 }
