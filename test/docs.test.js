@@ -51,7 +51,7 @@ test('the README links to every page', () => {
 
 test('every stated limit has a trial, and every trial a stated limit', () => {
   const rows = Array.from(proseOf('docs/limits.md').matchAll(/^\| (?!Limit +\||-).*\| +(.*?) +\|$/gm), ([, id]) => id);
-  const tried = readdirSync('test/limits')
+  const tried = readdirSync('test/limits', { recursive: true })
     .filter((name) => name.endsWith('.test.js'))
     .flatMap((name) => [...readFileSync(join('test/limits', name), 'utf8').matchAll(/\blimit\(\s*(['"])(.*?)\1,/g)])
     .map(([, , id]) => id);
