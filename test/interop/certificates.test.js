@@ -4,7 +4,7 @@ import { test } from 'node:test';
 import { Certificates } from '#dist/daemon/listeners/encrypted/certificates.js';
 import { issue } from '#test/certificates.js';
 import { Sandbox } from '#test/cli.js';
-import { basicConfiguration, Daemon } from '#test/daemon.js';
+import { basicConfiguration, Daemon, eventually } from '#test/daemon.js';
 
 const DAY = 86_400_000;
 const box = new Sandbox();
@@ -56,6 +56,25 @@ test('the end of a certificate is announced, and an expired one is served only f
   assert.match(await state.install(good), /clients will refuse the certificate in service: it expired/);
   assert.equal(await state.install(renewed), '');
   assert.match(await watch(2).install(brief), /^clients will refuse/);
+});
+
+test('a daemon keeps its certificate when the file gets an expired one, or a chain that is cut off', async (context) => {
+  const expired = chained(server('expired', 0));
+  const install = ({ cert, key }) => [box.write('served.pem', cert), box.write('served.key', key)];
+  const [certificateFile, keyFile] = install(good);
+  const daemon = await Daemon.start(basicConfiguration);
+  context.after(() => daemon.stop());
+  await daemon.tell('tls-certificate.add', { name: 'c', 'certificate-file': certificateFile, 'key-file': keyFile });
+  for (const [files, cause] of [
+    [{ ...renewed, cert: renewed.cert.slice(0, -200) }, /stays in service/],
+    [expired, /it expired at .*stays in service/],
+  ]) {
+    install(files);
+    daemon.process.kill('SIGHUP');
+    const get = () => daemon.tell('tls-certificate.get', { name: 'c' });
+    await eventually(async () => cause.test((await get()).errors));
+    assert.equal((await get())['days-left'], '59');
+  }
 });
 
 test('the daemon shows the days left, and a FIFO blocks neither it nor its next start', async (context) => {
