@@ -43,12 +43,19 @@ export function isNameMark(mark: number): boolean {
   return (mark & 1) === 0;
 }
 
-export function filterWords(names: number): number {
-  return Math.floor(names / NAMES_PER_WORD) + 1;
+/** A filter's length is a factor of up to four bits, shifted left by this. */
+function shiftOf(words: number): number {
+  return Math.max(0, 28 - Math.clz32(words));
 }
 
-function wordOf(filter: Int32Array, mark: number): number {
-  return ((mark >>> 0) * filter.length * 2 ** -32) | 0;
+export function filterWords(names: number): number {
+  const least = Math.floor(names / NAMES_PER_WORD) + 1;
+  return Math.ceil(least / 2 ** shiftOf(least)) << shiftOf(least);
+}
+
+/** Uses small integers alone. Other arithmetic is slow until V8 has optimised it, which is late in a start. */
+function wordOf(mark: number, factor: number, shift: number): number {
+  return ((mark >>> 5) * factor) >>> (27 - shift);
 }
 
 function bitsOf(mark: number): number {
@@ -57,12 +64,18 @@ function bitsOf(mark: number): number {
 }
 
 export function addMarks(filter: Int32Array, marks: Int32Array): void {
-  for (let index = 0; index < marks.length; index++) filter[wordOf(filter, marks[index])] |= bitsOf(marks[index]);
+  const shift = shiftOf(filter.length);
+  const factor = filter.length >>> shift;
+  for (let index = 0; index < marks.length; index++) {
+    const mark = marks[index];
+    filter[wordOf(mark, factor, shift)] |= bitsOf(mark);
+  }
 }
 
 export function mayHaveMark(filter: Int32Array, mark: number): boolean {
   const bits = bitsOf(mark);
-  return (filter[wordOf(filter, mark)] & bits) === bits;
+  const shift = shiftOf(filter.length);
+  return (filter[wordOf(mark, filter.length >>> shift, shift)] & bits) === bits;
 }
 
 function hashOfLabels(name: Uint8Array, start: number): number {
