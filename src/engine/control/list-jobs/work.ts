@@ -48,6 +48,9 @@ export class ListWork {
 
   constructor(protected readonly list: ListRef) {}
 
+  /** Does nothing. Its reply shows that the job's thread is running. */
+  started(): void {}
+
   /** Takes the next piece of an upload. */
   add(chunk: Uint8Array): void {
     this.builder ??= new ListEditBuilder(this.list.type);

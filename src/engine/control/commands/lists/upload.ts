@@ -65,11 +65,11 @@ export const listUploadCommands: Command[] = [
       const closing = state.close();
       configuration.store.read((contents) => new LayerStack(contents).require(layer));
       const note = noteOf({ ...request, type: 'list-upload' }, context);
-      state.open = {
-        options: { note, replace, force, check, confirm: checkConfirm(confirm, context) },
-        job: new ListJob(configuration, { type, name, layer }, { bytes: size, readsList: replace }),
-      };
-      await closing;
+      const options = { note, replace, force, check, confirm: checkConfirm(confirm, context) };
+      const job = new ListJob(configuration, { type, name, layer }, { bytes: size, readsList: replace });
+      state.open = { options, job };
+      // A thread starts at normal priority. If the client sent meanwhile, the two could starve a query thread on their core.
+      await Promise.all([closing, job.call('started')]);
     },
   }),
   defineCommand({
