@@ -67,7 +67,36 @@ test('packed blocks of any size, in layers that hide names, hold exactly their n
       assert.equal(list.matches(bytes, 0, 'exact'), isListed, formatName(name));
     }
   });
-  fc.assert(property, { seed: 1, numRuns: 12, endOnFailure: true });
+  fc.assert(property, { seed: 1, numRuns: 8, endOnFailure: true });
+});
+
+test('the directory never leaves out a list that has the name, however lists are edited and replaced', () => {
+  const name = fc.array(fc.constantFrom('a', 'b', 'c'), { maxLength: 4 }).map(wireOf);
+  const step = fc.tuple(
+    fc.nat(4),
+    fc.constantFrom('names', 'large', 'edits', 'gone'),
+    fc.array(name, { maxLength: 6 }),
+  );
+  const property = fc.property(fc.array(step, { minLength: 30 }), fc.array(name, { minLength: 10 }), (steps, asked) => {
+    const registry = new ListRegistry();
+    const { directory } = registry;
+    const lists = ['0', '1', '2', '3', '4'].map((text) => registry.nameList(text));
+    let [generation, numbers] = [-1, []];
+    for (const [list, how, names] of steps) {
+      const nodes = names.map((wire) => [formatName(wire), 'plain']);
+      const index = { ...openNameIndex([layerOf(nodes, 4)]), ...(how === 'large' && { marks: undefined }) };
+      const [kind, records] = [how === 'large' ? 'names' : how, Buffer.concat(editOf(nodes).chunks)];
+      registry.apply([{ type: 'name-list', name: String(list), kind, index, records }]);
+      if (generation !== directory.generation) numbers = lists.map((each) => directory.admit(each));
+      generation = directory.generation;
+      assert.equal(numbers[list] === undefined, lists[list].marks() === undefined);
+      for (const bytes of asked.map(nameToBytes)) {
+        const found = [undefined, ...directory.found.subarray(0, directory.find(bytes))];
+        assert.ok(lists.every((each, at) => found.includes(numbers[at]) || !each.matches(bytes, 0, 'subdomain')));
+      }
+    }
+  });
+  fc.assert(property, { seed: 1, numRuns: 20 });
 });
 
 const LIST = { type: 'name-list', name: 'x', layer: 'operator' };

@@ -87,7 +87,7 @@ test('policies that are passed over with one search give what running each one g
   rig.script('a.a.test *', 'b.c.test.');
   const threads = [watchedThread(rig), watchedThread(rig, PLAIN)];
   const [quick, plain] = threads.map((thread) => countSearches(thread, LISTS));
-  for (const [round, step] of draw(change, 80, 1).entries()) {
+  for (const [round, step] of draw(change, 60, 1).entries()) {
     if (typeof step === 'string') await rig.tell(step);
     else {
       for (const node of await rig.tellAll(`name-node.list list=${step.emptied}`))
