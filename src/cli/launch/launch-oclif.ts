@@ -1,6 +1,6 @@
 import { existsSync, readFileSync } from 'node:fs';
 import { fileURLToPath } from 'node:url';
-import { type Command, execute, flush, handle, type Interfaces, settings } from '@oclif/core';
+import { type Command, execute, flush, handle, type Interfaces, Plugin, settings } from '@oclif/core';
 import { reportFailure } from '../failure.js';
 import { writeOutput } from '../output/output.js';
 import { unknownCommand } from './usage.js';
@@ -31,7 +31,10 @@ async function runAlone(command: Command.Class, id: string, argv: string[]): Pro
   command.id = id;
   const runnable = command as unknown as { run(argv: string[], options: Interfaces.Options): Promise<unknown> };
   try {
-    await runnable.run(argv, { ...NO_PLUGINS, pjson, ignoreManifest: true });
+    // oclif passes `ignoreManifest` on only to plugins other than the root, so that one is made here.
+    const root = new Plugin({ root: ROOT, pjson, isRoot: true, ignoreManifest: true });
+    await root.load();
+    await runnable.run(argv, { ...NO_PLUGINS, pjson, plugins: new Map([[root.name, root]]) });
     await flush();
   } catch (error) {
     await handle(error as Error);
