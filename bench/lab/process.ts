@@ -94,6 +94,10 @@ export class Service {
     });
   }
 
+  get pid(): number | undefined {
+    return this.child.pid;
+  }
+
   log(): string {
     return readFileSync(this.logFile, 'utf8').slice(-2000);
   }

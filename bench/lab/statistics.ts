@@ -63,3 +63,15 @@ export function ratioWithRange<Key extends string>(
 ): string {
   return withRange(results.map((result, round) => result[key] / baseline[round][key]));
 }
+
+/** Round by round, a subject's results divided by those of the peer whose median `best` picks. */
+export function ratiosToBest<Key extends string>(
+  results: readonly Record<Key, number>[],
+  peers: readonly (readonly Record<Key, number>[])[],
+  key: Key,
+  best: (...medians: number[]) => number,
+): number[] {
+  const medians = peers.map((peer) => medianOf(peer, key));
+  const baseline = peers[medians.indexOf(best(...medians))];
+  return results.map((result, round) => result[key] / baseline[round][key]);
+}

@@ -24,7 +24,7 @@ const OPENED_AT_ONCE = 32;
 const KEEP_ALIVE_MILLISECONDS = 8000;
 const LAST_ANSWER_MILLISECONDS = 3000;
 
-async function openAll(
+export async function openAll(
   server: Server,
   protocol: Protocol,
   clients: StreamClient[],
@@ -49,7 +49,7 @@ async function openAll(
 }
 
 /** Returns the latencies. A name of the benchmark's own zones must get its address; others need only a response. */
-async function replay(clients: readonly StreamClient[], script: readonly Cue[]): Promise<number[]> {
+export async function replayScript(clients: readonly StreamClient[], script: readonly Cue[]): Promise<number[]> {
   const latencies: number[] = [];
   let wrong: string | undefined;
   const start = performance.now();
@@ -82,7 +82,7 @@ export async function shotgun(
     const openSeconds = await secondsTaken(() => openAll(server, protocol, clients, count, script[0]));
     await sleep(300);
     const cpuBefore = server.service.cpuSeconds();
-    const latencies = await replay(clients, script);
+    const latencies = await replayScript(clients, script);
     return {
       held: clients.filter(({ open }) => open).length,
       connectionsPerSecond: count / openSeconds,

@@ -19,6 +19,7 @@ import { policyZone, ruleHits } from './rules.js';
 import { shotgun } from './shotgun.js';
 import { start } from './start.js';
 import { takeover } from './takeover.js';
+import { streams } from './streams.js';
 import { tools } from './tools.js';
 
 export const SECTIONS: Readonly<Record<string, (lab: Lab) => Promise<Section>>> = {
@@ -41,6 +42,7 @@ export const SECTIONS: Readonly<Record<string, (lab: Lab) => Promise<Section>>> 
   editor,
   ramp,
   matrix,
+  streams,
   connections,
   shotgun,
   fleet,

@@ -9,6 +9,7 @@ import { setImmediate as nextTurn } from 'node:timers/promises';
 import { Worker } from 'node:worker_threads';
 import { parseAddress } from '#dist/engine/dns/address.js';
 import { BATCH_SLOTS, Batch, PAYLOAD_SIZE } from '#dist/engine/net/batch.js';
+import { streamCalls } from './native-streams.js';
 import { Random } from './random.js';
 
 const [addon, cases, seed] = process.argv.slice(2);
@@ -171,6 +172,8 @@ async function endThreadThatWatches() {
     const native = require(addon);
     const watchers = [1, 2, 3].map(() => native.watch(native.open(address, 0, 0, 0, 0), () => {}));
     native.close(watchers[0]);
+    native.startPoller(new Uint8Array(256), () => {});
+    for (const interest of [0, 1, 5]) native.pollFor(native.open(address, 0, 0, 0, 0), interest);
     parentPort.postMessage('watching');`;
   const worker = new Worker(code, { eval: true, workerData: { addon, address: sockets[0].address } });
   await once(worker, 'message');
@@ -178,16 +181,19 @@ async function endThreadThatWatches() {
 }
 
 await endThreadThatWatches();
+const streams = await streamCalls(native, random, dirname(addon), { BAD_NUMBERS, NOT_BYTES });
 const descriptors = readdirSync('/proc/self/fd').length;
-const CALLS = [exchange, exchange, exchange, badBatchCall, badBatchCall, badOpen, badLocalSend];
+const CALLS = [exchange, exchange, exchange, badBatchCall, badBatchCall, badOpen, badLocalSend, streams.badCall];
 for (; counts.calls < Number(cases); counts.calls++) {
   if (random.oneIn(200)) await watched(random.pick(sockets));
   else if (random.oneIn(500)) exchangeInGroup(random.pick(sockets));
+  else if (random.oneIn(500)) await streams.converse();
   else (random.oneIn(50) ? badWatch : random.pick(CALLS))(random.pick(sockets));
 }
 await endThreadThatWatches();
 assert.equal(readdirSync('/proc/self/fd').length, descriptors);
 
+streams.close();
 native.releaseMemory();
 for (const value of [-1, ...NOT_NUMBERS]) {
   assert.equal(native.setFileLimit(value), -EINVAL);
