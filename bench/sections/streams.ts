@@ -16,7 +16,9 @@ const MEASURES: readonly { protocol: Protocol; label: string; must: number; trie
 ];
 /** What one Node process can send over DoH. */
 const RATE = 2000;
-const WARM_UP_QUERIES = 8000;
+/** For each thread, since each compiles its own code. */
+const WARM_UP_QUERIES = 20_000;
+const TWO_THREADS = 'cacheserve, two threads';
 
 type Round = Record<'perCpuSecond' | 'cpuPerAnswer' | 'unevenness' | 'p50' | 'p99', number>;
 
@@ -46,9 +48,10 @@ async function measure(
   try {
     for (const [index, server] of servers.entries()) {
       await openAll(server, protocol, clients[index], count, script[0]);
+      const warmUp = (WARM_UP_QUERIES * (server.name === TWO_THREADS ? 2 : 1)) / (lab.options.quick ? 10 : 1);
       // One query for each client at a time. With more, Knot left DoH queries unanswered.
       const hurried = script.slice(0, count).map((cue) => ({ ...cue, at: cue.at / 10 }));
-      for (let sent = 0; sent < WARM_UP_QUERIES; sent += hurried.length) await replayScript(clients[index], hurried);
+      for (let sent = 0; sent < warmUp; sent += hurried.length) await replayScript(clients[index], hurried);
     }
     return await interleaved([...servers.keys()], lab.rounds, (index) =>
       playRound(servers[index], clients[index], script),
@@ -59,7 +62,7 @@ async function measure(
 }
 
 export async function streams(lab: Lab): Promise<Section> {
-  const count = lab.options.quick ? 200 : 2000;
+  const count = lab.options.quick ? 200 : 1000;
   const seconds = lab.seconds / 2;
   const script = await readScript(lab.hotQueries(), { clients: count, seconds, rate: RATE });
   const rows: Cell[][] = [];
@@ -69,7 +72,7 @@ export async function streams(lab: Lab): Promise<Section> {
     const withTwoThreads = async (): Promise<Server> => {
       const server = await startWarm(lab, cacheserve, { stream });
       await tool(server.launch, 'tell', 'cacheserve', 'server.update', 'tcp-threads=2');
-      return { ...server, name: 'cacheserve, two threads' };
+      return { ...server, name: TWO_THREADS };
     };
     const starters = [cacheserve, knot].map((resolver) => () => startWarm(lab, resolver, { stream }));
     await withServers(triesThreads ? [...starters, withTwoThreads] : starters, async (servers) => {
@@ -92,7 +95,7 @@ export async function streams(lab: Lab): Promise<Section> {
   return {
     title: 'TCP, DoT and DoH',
     method: `${count} clients hold a connection each, and ask ${RATE} cached names a second between them. After
-      ${WARM_UP_QUERIES} queries of warm-up come ${lab.rounds} interleaved rounds of ${seconds} s. Each server has one core,
+      a warm-up come ${lab.rounds} interleaved rounds of ${seconds} s. Each server has one core,
       also with two threads. Latency includes the clients' own, which are Node programs.`,
     table,
     charts: [barsOf(table, 1)],

@@ -17,7 +17,10 @@ const POST = Buffer.concat([
 ]);
 
 function someRequest(random, id) {
-  const query = echoQuery(random.oneIn(20) ? 12 + random.below(16_000) : 12 + random.below(60), random.pick([0, 0, 255]));
+  const query = echoQuery(
+    random.oneIn(20) ? 12 + random.below(16_000) : 12 + random.below(60),
+    random.pick([0, 0, 255]),
+  );
   if (random.oneIn(4)) {
     const path = `/dns-query?dns=${query.subarray(0, 60).toString('base64url')}`;
     return [frame(HEADERS, 5, id, Buffer.concat([Buffer.of(0x82, 0x87), plainBlock([[':path', path]])]))];
@@ -25,7 +28,9 @@ function someRequest(random, id) {
   const block = random.oneIn(10) ? mutateBytes(random, POST) : POST;
   const pieces = (bytes) => (random.oneIn(3) ? chopped(random, bytes) : [bytes]);
   return [
-    ...pieces(block).map((piece, at, all) => frame(at ? CONTINUATION : HEADERS, at === all.length - 1 ? 4 : 0, id, piece)),
+    ...pieces(block).map((piece, at, all) =>
+      frame(at ? CONTINUATION : HEADERS, at === all.length - 1 ? 4 : 0, id, piece),
+    ),
     ...pieces(query).map((piece, at, all) => frame(DATA, at === all.length - 1 ? 1 : 0, id, piece)),
   ];
 }
@@ -68,7 +73,11 @@ function judge(frames) {
 test('HTTP/2 connections', (context) =>
   campaign(context, { cases: CASES / 10, shares: { answered: 0.2, ended: 0.2 } }, async (random, round) => {
     let id = -1;
-    const next = () => (id > 0 && random.oneIn(3) ? someControl(random, id) : someRequest(random, (id += 2)));
+    const next = () => {
+      if (id > 0 && random.oneIn(3)) return someControl(random, id);
+      id += 2;
+      return someRequest(random, id);
+    };
     const whole = Buffer.concat([PREFACE, frame(SETTINGS, 0, 0), ...random.several(12, next).flat()]);
     round.input = random.oneIn(2) ? mutateBytes(random, whole, random.oneIn(20) ? 0 : PREFACE.length) : whole;
     const output = [];

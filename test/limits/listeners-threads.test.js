@@ -36,7 +36,8 @@ limit('tcp-threads', async (context) => {
   await daemon.tell('server.update', { 'tcp-threads': '3' });
   assert.equal(await threadsOf(daemon), 3);
 
-  const from = (localAddress) => connectTcp({ host: '127.0.0.1', port: daemon.port, localAddress }).on('error', () => {});
+  const from = (localAddress) =>
+    connectTcp({ host: '127.0.0.1', port: daemon.port, localAddress }).on('error', () => {});
   const held = [];
   context.after(() => held.map((socket) => socket.destroy()));
   for (let count = 0; count < 90; count++) held.push(await assertAnswered(from('127.0.0.2')));
@@ -57,7 +58,9 @@ limit('tcp-threads', async (context) => {
   for (const maxVersion of ['TLSv1.2', 'TLSv1.3']) {
     const first = connectTls({ ...daemon.dot, maxVersion });
     const [[session]] = await Promise.all([once(first, 'session'), assertAnswered(first)]);
-    const resumed = await Promise.all(times(3, () => assertAnswered(connectTls({ ...daemon.dot, maxVersion, session }))));
+    const resumed = await Promise.all(
+      times(3, () => assertAnswered(connectTls({ ...daemon.dot, maxVersion, session }))),
+    );
     assert.ok(resumed.every((socket) => socket.isSessionReused()));
     for (const socket of [first, ...resumed]) socket.destroy();
   }
