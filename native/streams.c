@@ -42,9 +42,15 @@ static napi_value write_stream(napi_env env, napi_callback_info info) {
   return data ? or_errno(env, send(integer(env, argv[0]), data, length, MSG_DONTWAIT | MSG_NOSIGNAL)) : number(env, -EINVAL);
 }
 
+static napi_value close_descriptor(napi_env env, napi_callback_info info) {
+  ARGUMENTS;
+  return or_errno(env, close(integer(env, argv[0])));
+}
+
 static void export_streams(napi_env env, napi_value exports) {
   const napi_property_descriptor functions[] = {
       {.utf8name = "accept", .method = accept_connection},
+      {.utf8name = "closeDescriptor", .method = close_descriptor},
       {.utf8name = "read", .method = read_stream},
       {.utf8name = "write", .method = write_stream},
   };

@@ -1,6 +1,6 @@
 // The Linux system calls that Node 20 lacks: batched UDP above all. No DNS logic lives here.
 // src/engine/net/native.ts declares each function and the layout of a batch.
-// This is the one file to compile. It includes the others.
+// This is the one file to compile. It includes the other C files.
 #include "common.h"
 #include "poller.c"
 #include "streams.c"

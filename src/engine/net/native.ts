@@ -49,6 +49,8 @@ export interface Native {
   threadTime(): number;
   /** Returns a connection's descriptor. Writes its remote and its local end, each 16 bytes of address and 2 of port. */
   accept(fd: number, ends: Uint8Array): number;
+  /** On a worker thread, `fs.closeSync` warns of each descriptor that `fs` did not open. */
+  closeDescriptor(fd: number): number;
   read(fd: number, into: Uint8Array): number;
   /** Returns how many bytes the kernel took. */
   write(fd: number, bytes: Uint8Array, start: number, end: number): number;

@@ -1,4 +1,3 @@
-import { closeSync } from 'node:fs';
 import { checked, type Native, requireNative } from './native.js';
 
 export interface Pollable {
@@ -26,7 +25,7 @@ class Poller {
     try {
       checked(this.start().pollFor(fd, interest));
     } catch (error) {
-      closeSync(fd);
+      requireNative().closeDescriptor(fd);
       throw error;
     }
     // An array with large gaps would become a hash table.

@@ -42,7 +42,7 @@ export async function serveEncrypted(context, options) {
 export async function assertWell(daemon) {
   assert.deepEqual(answersOf(await ask(daemon.port, 'a.test')), ['192.0.2.1']);
   assert.equal((await daemon.tell('version')).type, 'version');
-  assert.doesNotMatch(daemon.log, /: error: /);
+  assert.doesNotMatch(daemon.log, /: error: |^\(node:/m);
 }
 
 export async function statisticOf(daemon, name) {

@@ -1,6 +1,6 @@
-import { closeSync } from 'node:fs';
 import type { Socket } from 'node:net';
 import type { Host } from '../../../engine/base/host.js';
+import { requireNative } from '../../../engine/net/native.js';
 import { createActivityPage, SLOTS_PER_PAGE } from './activity.js';
 import { ClientPlace, ClientTable } from './client-table.js';
 import { addressAtEnd, CLIENT_END } from './ends.js';
@@ -39,7 +39,7 @@ export class ClientPlaces implements PlaceKeeper {
   admit(socket: number | Socket, name: string, ends: Uint8Array): void {
     const address = addressAtEnd(ends, CLIENT_END);
     if (this.table.size >= this.maxClients && !this.makeRoom(address)) {
-      if (typeof socket === 'number') closeSync(socket);
+      if (typeof socket === 'number') requireNative().closeDescriptor(socket);
       else socket.destroy();
       return;
     }
