@@ -8,7 +8,10 @@
 #include <stdlib.h>
 #include <string.h>
 #include <sys/socket.h>
+#include <sys/syscall.h>
 #include <unistd.h>
+
+// The calls of a cache hit go through `syscall`. The C library's own functions also prepare for cancelling the thread.
 
 #define MAX_ARGUMENTS 6
 

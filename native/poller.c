@@ -11,6 +11,12 @@
 
 enum { READABLE = 1, WRITABLE = 2, EDGE = 4 };
 
+// What a wait reports. src/engine/net/poller.ts reads it.
+typedef struct {
+  double now;
+  int32_t descriptors[MAX_READY];
+} ready_list;
+
 typedef struct {
   int is_owned;
   void *tls;
@@ -24,7 +30,7 @@ typedef struct {
   napi_ref callback, ready_array;
   napi_async_context context;
   napi_async_cleanup_hook_handle cleanup;
-  int32_t *ready;
+  ready_list *ready;
   owned_socket *sockets;
   int fd, capacity, count, open_handles, loop_has_work;
 } poller;
@@ -43,19 +49,24 @@ static owned_socket *find_owned(napi_env env, int fd) {
   return self && fd >= 0 && fd < self->capacity && self->sockets[fd].is_owned ? &self->sockets[fd] : NULL;
 }
 
-// Lists the descriptors that are ready. Waits no longer than `limit` milliseconds, or than the event loop would.
-static int wait_for_sockets(poller *self, int limit) {
+// Lists the descriptors that are ready. Waits no longer than the event loop would.
+static int wait_for_sockets(poller *self) {
   struct epoll_event events[MAX_READY];
   uv_loop_t *loop = self->prepare.loop;
-  uv_update_time(loop);
   int timeout = uv_backend_timeout(loop), listed = 0;
-  if (limit >= 0 && (timeout < 0 || timeout > limit)) timeout = limit;
+  if (timeout > 0) {
+    uv_update_time(loop);
+    timeout = uv_backend_timeout(loop);
+  }
   self->loop_has_work = timeout == 0;
-  int count = epoll_wait(self->fd, events, MAX_READY, timeout);
+  int count = syscall(SYS_epoll_pwait, self->fd, events, MAX_READY, timeout, NULL, 0);
   for (int index = 0; index < count; index++) {
     if (events[index].data.fd == EVENT_LOOP) self->loop_has_work = 1;
-    else self->ready[listed++] = events[index].data.fd;
+    else self->ready->descriptors[listed++] = events[index].data.fd;
   }
+  struct timespec time;
+  clock_gettime(CLOCK_REALTIME, &time);
+  self->ready->now = (int64_t)time.tv_sec * 1000 + time.tv_nsec / 1000000;
   return listed;
 }
 
@@ -65,7 +76,7 @@ static void before_sleep(uv_prepare_t *prepare) {
   poller *self = prepare->data;
   napi_env env = self->env;
   uv_idle_stop(&self->idle);
-  int count = wait_for_sockets(self, -1);
+  int count = wait_for_sockets(self);
   if (count > 0) {
     napi_handle_scope scope;
     napi_value callback, error;
@@ -121,8 +132,8 @@ static napi_value start_poller(napi_env env, napi_callback_info info) {
   napi_value name;
   napi_valuetype type;
   napi_typeof(env, argv[1], &type);
-  int32_t *ready = bytes(env, argv[0], MAX_READY * sizeof *ready, NULL);
-  if (!ready || (uintptr_t)ready % sizeof *ready != 0 || type != napi_function) return number(env, -EINVAL);
+  ready_list *ready = bytes(env, argv[0], sizeof *ready, NULL);
+  if (!ready || (uintptr_t)ready % _Alignof(ready_list) != 0 || type != napi_function) return number(env, -EINVAL);
   if (poller_of(env)) return number(env, -EEXIST);
   napi_get_uv_event_loop(env, &loop);
   int fd = epoll_create1(EPOLL_CLOEXEC);
@@ -187,9 +198,9 @@ static napi_value close_polled(napi_env env, napi_callback_info info) {
 }
 
 static napi_value poll_again(napi_env env, napi_callback_info info) {
-  ARGUMENTS;
+  (void)info;
   poller *self = poller_of(env);
-  return number(env, !self || self->loop_has_work || self->count == 0 ? 0 : wait_for_sockets(self, integer(env, argv[0])));
+  return number(env, !self || self->loop_has_work || self->count == 0 ? 0 : wait_for_sockets(self));
 }
 
 static napi_value thread_time(napi_env env, napi_callback_info info) {

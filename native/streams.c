@@ -32,14 +32,15 @@ static napi_value read_stream(napi_env env, napi_callback_info info) {
   ARGUMENTS;
   size_t size;
   void *into = bytes(env, argv[1], 1, &size);
-  return into ? or_errno(env, recv(integer(env, argv[0]), into, size, MSG_DONTWAIT)) : number(env, -EINVAL);
+  return into ? or_errno(env, syscall(SYS_recvfrom, integer(env, argv[0]), into, size, MSG_DONTWAIT, NULL, NULL)) : number(env, -EINVAL);
 }
 
 static napi_value write_stream(napi_env env, napi_callback_info info) {
   ARGUMENTS;
   int length;
   const uint8_t *data = range(env, argv + 1, &length);
-  return data ? or_errno(env, send(integer(env, argv[0]), data, length, MSG_DONTWAIT | MSG_NOSIGNAL)) : number(env, -EINVAL);
+  if (!data) return number(env, -EINVAL);
+  return or_errno(env, syscall(SYS_sendto, integer(env, argv[0]), data, (size_t)length, MSG_DONTWAIT | MSG_NOSIGNAL, NULL, 0));
 }
 
 static napi_value close_descriptor(napi_env env, napi_callback_info info) {

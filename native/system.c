@@ -17,7 +17,6 @@
 #include <sys/epoll.h>
 #include <sys/prctl.h>
 #include <sys/resource.h>
-#include <sys/syscall.h>
 #include <sys/un.h>
 #include <uv.h>
 
@@ -146,7 +145,7 @@ static int receive_into(batch *packets, int first, int fd, int wanted, int flags
   }
   // The error queue has the packets that ICMP reported as undeliverable, each with the address that it was sent to.
   int queue = flags & ERROR_QUEUE ? MSG_ERRQUEUE : 0;
-  int count = recvmmsg(fd, space.messages, wanted, MSG_DONTWAIT | queue, NULL);
+  int count = syscall(SYS_recvmmsg, fd, space.messages, wanted, MSG_DONTWAIT | queue, NULL);
   for (int index = 0; index < count; index++) {
     slot_header *header = &packets->headers[first + index];
     endpoint *peer = &space.peers[index];
@@ -243,6 +242,12 @@ static napi_value send_batch(napi_env env, napi_callback_info info) {
     struct msghdr *message = prepare(&space, index, packets->payloads[index], header->length);
     message->msg_namelen = make_endpoint(&space.peers[index], header->remote, header->port, header->scope);
     if (flags & REPORT_LOCAL_ADDRESS) write_local_address(message, space.controls[index], header);
+  }
+  // `sendto` is the cheaper call for one packet.
+  if (count == 1 && !(flags & REPORT_LOCAL_ADDRESS)) {
+    const struct msghdr *only = &space.messages[0].msg_hdr;
+    long sent = syscall(SYS_sendto, fd, packets->payloads[0], only->msg_iov->iov_len, MSG_DONTWAIT, only->msg_name, only->msg_namelen);
+    return number(env, sent < 0);
   }
   for (int next = 0; next < count;) {
     int sent = sendmmsg(fd, space.messages + next, count - next, MSG_DONTWAIT);

@@ -18,8 +18,8 @@ import { ramp } from './ramp.js';
 import { policyZone, ruleHits } from './rules.js';
 import { shotgun } from './shotgun.js';
 import { start } from './start.js';
-import { takeover } from './takeover.js';
 import { streams } from './streams.js';
+import { takeover } from './takeover.js';
 import { tools } from './tools.js';
 
 export const SECTIONS: Readonly<Record<string, (lab: Lab) => Promise<Section>>> = {

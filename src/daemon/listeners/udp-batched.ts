@@ -121,14 +121,14 @@ export class BatchedUdpListener implements UdpListener, Pollable {
     if (refused !== 0) this.losses.failedSends += refused < 0 ? count : refused;
   }
 
-  onReady(): void {
+  onReady(wokeAt: number): void {
     if (!this.isReading) return;
     for (let round = 0; round < BATCHES_PER_TURN; round++) {
       const offered = this.slotsToOffer;
       const count = this.native.receive(this.fd, requests.bytes, offered, this.flags);
       if (count === -EAGAIN) return;
       if (count <= 0) continue;
-      const now = Date.now();
+      const now = round === 0 ? wokeAt : Date.now();
       this.answer(count, now);
       const isSaturated = this.moderation.count(count, now);
       this.slotsToOffer = isSaturated || count >= FEW_SLOTS / 2 ? BATCH_SLOTS : FEW_SLOTS;

@@ -38,13 +38,16 @@ export interface Native {
   /** Calls back when the socket can be read. Pass the result to `close`, which also closes the socket. */
   watch(fd: number, onReadable: () => void): object;
   close(watcher: object): void;
-  /** Once for each thread. `onReady` gets the number of descriptors that it finds in `ready`, which holds 64. */
+  /**
+   * Once for each thread. Each wait writes to `ready` the time, as a 64-bit float like `Date.now`, and then up to 64
+   * descriptors. `onReady` gets their number.
+   */
   startPoller(ready: Uint8Array, onReady: (count: number) => void): number;
   /** The first call gives the descriptor to the poller. It is closed by `closePolled`, or when the thread ends. */
   pollFor(fd: number, interest: number): number;
   closePolled(fd: number): number;
-  /** Inside `onReady`: waits up to so long for more descriptors. Returns 0 as soon as the event loop has work. */
-  pollAgain(milliseconds: number): number;
+  /** Inside `onReady`: waits for more descriptors. Returns 0 as soon as the event loop has work. */
+  pollAgain(): number;
   /** The CPU time of this thread, in milliseconds. */
   threadTime(): number;
   /** Returns a connection's descriptor. Writes its remote and its local end, each 16 bytes of address and 2 of port. */

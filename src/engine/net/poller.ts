@@ -1,21 +1,21 @@
 import { checked, type Native, requireNative } from './native.js';
 
 export interface Pollable {
-  /** The socket may be ready, or have failed. */
-  onReady(): void;
+  /** The socket may be ready, or have failed. `now` is when the thread woke, in milliseconds since the epoch. */
+  onReady(now: number): void;
 }
 
 const MAX_READY = 64;
-/** Promises and `process.nextTick` do not wake the poller. These two bound their delay if nobody calls `giveTurn`. */
+/** Promises and `process.nextTick` do not wake the poller. This bounds their delay under load. */
 const ROUNDS_PER_TURN = 1024;
-const LINGER_MILLISECONDS = 20;
 
 /**
  * Serves a thread's client sockets through `native/poller.c`. It stays in one call from packet to packet, because
  * entering JavaScript from the event loop costs more than answering from the cache.
  */
 class Poller {
-  private readonly ready = new Int32Array(MAX_READY);
+  private readonly clock = new Float64Array(1 + MAX_READY / 2);
+  private readonly ready = new Int32Array(this.clock.buffer, Float64Array.BYTES_PER_ELEMENT);
   private readonly byDescriptor: (Pollable | undefined)[] = [];
   private native?: Native;
   private roundsLeft = 0;
@@ -53,8 +53,8 @@ class Poller {
 
   private serve(native: Native, first: number): void {
     this.roundsLeft = ROUNDS_PER_TURN;
-    for (let count = first; count > 0; count = --this.roundsLeft > 0 ? native.pollAgain(LINGER_MILLISECONDS) : 0) {
-      for (let index = 0; index < count; index++) this.byDescriptor[this.ready[index]]?.onReady();
+    for (let count = first; count > 0; count = --this.roundsLeft > 0 ? native.pollAgain() : 0) {
+      for (let index = 0; index < count; index++) this.byDescriptor[this.ready[index]]?.onReady(this.clock[0]);
     }
   }
 }

@@ -172,7 +172,7 @@ async function endThreadThatWatches() {
     const native = require(addon);
     const watchers = [1, 2, 3].map(() => native.watch(native.open(address, 0, 0, 0, 0), () => {}));
     native.close(watchers[0]);
-    native.startPoller(new Uint8Array(256), () => {});
+    native.startPoller(new Uint8Array(264), () => {});
     for (const interest of [0, 1, 5]) native.pollFor(native.open(address, 0, 0, 0, 0), interest);
     parentPort.postMessage('watching');`;
   const worker = new Worker(code, { eval: true, workerData: { addon, address: sockets[0].address } });
@@ -187,7 +187,7 @@ const CALLS = [exchange, exchange, exchange, badBatchCall, badBatchCall, badOpen
 for (; counts.calls < Number(cases); counts.calls++) {
   if (random.oneIn(200)) await watched(random.pick(sockets));
   else if (random.oneIn(500)) exchangeInGroup(random.pick(sockets));
-  else if (random.oneIn(500)) await streams.converse();
+  else if (random.oneIn(400)) await streams.converse();
   else (random.oneIn(50) ? badWatch : random.pick(CALLS))(random.pick(sockets));
 }
 await endThreadThatWatches();

@@ -28,7 +28,7 @@ export async function streamCalls(native, random, folder, { BAD_NUMBERS, NOT_BYT
   const listener = native.duplicate(server._handle.fd);
   server.close();
 
-  const [ready, report] = [new Int32Array(64), new Int32Array(2)];
+  const [ready, report] = [new Int32Array(2 + 64), new Int32Array(2)];
   const [readyBytes, reportBytes] = [ready, report].map(({ buffer }) => new Uint8Array(buffer));
   const [ends, plain, sealed] = [36, 48 * 1024, 64 * 1024].map((size) => Buffer.alloc(size));
   let damages = false;
@@ -49,8 +49,8 @@ export async function streamCalls(native, random, folder, { BAD_NUMBERS, NOT_BYT
   }
 
   function onReady(first) {
-    for (let count = first; count > 0; count = native.pollAgain(0)) {
-      for (const fd of ready.slice(0, count)) {
+    for (let count = first; count > 0; count = random.oneIn(2) ? native.pollAgain() : 0) {
+      for (const fd of ready.slice(2, 2 + count)) {
         if (fd === listener) {
           const accepted = native.accept(listener, ends);
           assert.equal(ends.readUInt16BE(34), port);

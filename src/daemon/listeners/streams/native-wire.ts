@@ -39,11 +39,11 @@ export class NativeWire implements Wire, Pollable {
     return this.unsent !== undefined;
   }
 
-  onReady(): void {
+  onReady(now: number): void {
     if (this.unsent !== undefined) this.sendUnsent(this.unsent);
     // The kernel reports a broken connection even while nothing is asked of it.
     else if (this.interest === Interest.none) this.checkBroken();
-    else this.read();
+    else this.read(now);
   }
 
   write(bytes: Buffer, length: number): void {
@@ -65,7 +65,7 @@ export class NativeWire implements Wire, Pollable {
     this.onSecure = onSecure;
     this.isEncrypted = true;
     if (context === undefined || this.native.startTls(this.fd, context) < 0) this.destroy();
-    else if (early.length > 0) this.decrypt(early, early.length);
+    else if (early.length > 0) this.decrypt(early, early.length, Date.now());
   }
 
   end(): void {
@@ -85,10 +85,10 @@ export class NativeWire implements Wire, Pollable {
     this.onClose?.();
   }
 
-  private read(): void {
+  private read(now: number): void {
     const length = this.native.read(this.fd, received);
-    if (length > 0 && this.isEncrypted) this.decrypt(received, length);
-    else if (length > 0) this.reader.onBytes(received, 0, length, Date.now());
+    if (length > 0 && this.isEncrypted) this.decrypt(received, length, now);
+    else if (length > 0) this.reader.onBytes(received, 0, length, now);
     else if (length === 0) this.noteEnd();
     else if (length !== -EAGAIN) this.destroy();
   }
@@ -98,7 +98,7 @@ export class NativeWire implements Wire, Pollable {
     if (this.native.write(this.fd, received, 0, 0) < 0) this.destroy();
   }
 
-  private decrypt(input: Buffer, inputLength: number): void {
+  private decrypt(input: Buffer, inputLength: number, now: number): void {
     const length = this.native.decrypt(this.fd, input, inputLength, plain, sealed, reportBytes);
     const state = length < 0 ? TlsState.failed : report[1];
     if (length >= 0 && report[0] > 0) this.send(sealed, report[0]);
@@ -108,7 +108,7 @@ export class NativeWire implements Wire, Pollable {
       this.onSecure = undefined;
       onSecure((state & TlsState.http2) !== 0);
     }
-    if (length > 0 && this.isOpen) this.reader.onBytes(plain, 0, length, Date.now());
+    if (length > 0 && this.isOpen) this.reader.onBytes(plain, 0, length, now);
     if (state & TlsState.ended && this.isOpen) this.noteEnd();
   }
 
