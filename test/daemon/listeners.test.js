@@ -37,11 +37,14 @@ for (const [path, env] of [
     let forwarder;
     const listenOn = (...elements) => daemon.tell('server.update', { 'listen-on-matching': elements });
     const home = () => ({ patterns: ['127.0.0.1'], port: String(daemon.port) });
+    const configure = (port) => {
+      const resolver = `preload => ((a.test A 192.0.2.1) ${big}) forward => ((slow.test only (127.0.0.1#${forwarder.port})))`;
+      return basicConfiguration(port, { resolver });
+    };
 
     before(async () => {
       forwarder = await startHeldForwarder();
-      const resolver = `preload => ((a.test A 192.0.2.1) ${big}) forward => ((slow.test only (127.0.0.1#${forwarder.port})))`;
-      daemon = await Daemon.start((port) => basicConfiguration(port, { resolver }), { env });
+      daemon = await Daemon.start(configure, { env });
     });
     after(() => {
       forwarder.close();
@@ -126,7 +129,9 @@ for (const [path, env] of [
       await daemon.tell('server.update', { unset: ['max-tcp-clients'] });
     });
 
-    test('after SIGTERM a waiting query can finish, and others are answered meanwhile', async () => {
+    test('after SIGTERM a waiting query can finish, and others are answered meanwhile', async (context) => {
+      const daemon = await Daemon.start(configure, { env });
+      context.after(() => daemon.stop());
       const response = ask(daemon.port, 'last.slow.test');
       await eventually(() => forwarder.held.length > 0);
       const stopped = daemon.stop();

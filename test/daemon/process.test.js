@@ -80,14 +80,16 @@ describe('a daemon in the foreground', () => {
     await eventually(() => events[0]?.type === 'server.tcp-client-limit');
     for (const socket of sockets) socket.destroy();
 
-    const listeners = [{ interface: 'absent0', port: String(daemon.port) }];
+    const listeners = [{ interface: 'absent0', port: String(daemon.port), instances: '1' }];
     await client.call({ type: 'server.update', 'listen-on-matching+': listeners });
     const { object, errors } = await eventually(() => events.find((event) => event.errors));
     assert.equal(object, 'server');
     assert.match(String(errors), /listen-on-matching\[1\]/);
   });
 
-  test('restart and stop raise their events, and do what they say', async () => {
+  test('restart and stop raise their events, and do what they say', async (context) => {
+    const daemon = await Daemon.start(configure);
+    context.after(() => daemon.stop());
     const identity = async () => (await daemon.tell('instance-information'))['instance-id'];
     const command = async (type) => {
       const client = await connect(daemon.channel);
