@@ -14,7 +14,7 @@ const OWN_FILES = [
   ...'oclif.manifest.json package.json packaging web'.split(' '),
 ];
 /** Type declarations, and the files that a build is still writing. */
-const NOT_NEEDED = /\/dist\/types$|\.d\.[cm]?ts$|\.\d+$/;
+const NOT_NEEDED = /\/dist\/types$|\.d\.[cm]?ts$|\.(?:c?js|map|txt)\.\d+$/;
 const SYSTEM_LIBRARY = /^(?:linux-vdso|\/\S*ld-linux\S*|lib(?:c|m|dl|rt|pthread|gcc_s|stdc\+\+))\.so/;
 const NODE_LICENCES = [
   'LICENSE',
