@@ -65,7 +65,9 @@ export class Installation {
 
   /** Packs the checkout into the user's folder, and returns the file. */
   pack() {
-    execFileSync('npm', ['pack', '--silent', '--pack-destination', this.box.folder]);
+    const given = process.env.CACHESERVE_TARBALL;
+    if (given) cpSync(given, this.box.path('given.tgz'));
+    else execFileSync('npm', ['pack', '--silent', '--pack-destination', this.box.folder]);
     this.handOver();
     return this.box.path(readdirSync(this.box.folder).find((name) => name.endsWith('.tgz')));
   }
