@@ -17,3 +17,12 @@ test('a global install from a git URL works with --install-links', async (contex
   installation.npm(['install', '--global', '--install-links', '--allow-git=all', installation.makeRepository()]);
   await doMainJob(context, installation, { withCFile: true });
 });
+
+test('without --install-links, npm 10 cannot do that, and is told what works', () => {
+  const installation = new Installation({ global: true });
+  const tools = installation.box.path('tools');
+  installation.npm(['install', '--prefix', tools, 'npm@10']);
+  const env = { PATH: `${tools}/node_modules/.bin:${process.env.PATH}` };
+  const url = installation.makeRepository();
+  assert.throws(() => installation.npm(['install', '--global', url], { env }), /this npm needs --install-links/);
+});
