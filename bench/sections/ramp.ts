@@ -6,7 +6,7 @@ import { dnsperf } from '../load/dnsperf.js';
 import { ask, isRight } from '../load/probe.js';
 import { type Peak, peakOf, percentLost, type RampPoint, resperf } from '../load/resperf.js';
 import type { LineChart, Section } from '../report/model.js';
-import { cacheserve } from '../servers/cacheserve.js';
+import { baselinesOf, cacheserve } from '../servers/cacheserve.js';
 import { peersOf, unbound } from '../servers/peers.js';
 import { type Server, start, withServers } from '../servers/server.js';
 
@@ -38,7 +38,7 @@ export async function ramp(lab: Lab): Promise<Section> {
   const names = zipfNames((FINAL_RATE * (seconds + 1)) / 2, POPULATION);
   const queries = lab.queryFile('ramp', () => names);
   const others = lab.queryFile('before-ramp', () => hostNames('other', WARM_UP_MISSES));
-  const resolvers = [cacheserve, ...peersOf(lab, [unbound])];
+  const resolvers = [cacheserve, ...peersOf(lab, [unbound]), ...baselinesOf(lab)];
   const results = await withDistantSites(lab, DELAY_MILLISECONDS, () =>
     interleaved(resolvers, lab.rounds, (resolver) =>
       withServers([() => start(lab, resolver, { recursions: RECURSIONS })], async ([server]): Promise<Round> => {

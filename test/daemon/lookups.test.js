@@ -25,3 +25,18 @@ test('each lookup of a batch reaches its own resolver, and gets its own entry of
     );
   }
 });
+
+test('a query thread hears that recursion is behind, and still gets each result', async (t) => {
+  const { port1, port2 } = new MessageChannel();
+  t.after(() => port1.close());
+  let [isBehind, reports] = [false, 0];
+  const answer = ({ type }, done) => done({ outcome: 'answered', entry: Buffer.of(type), workSpent: 0 });
+  serveLookups(port1, answer, () => isBehind);
+  const send = connectLookups(port2, () => reports++);
+  const lookUp = (type) =>
+    new Promise((done) => send({ resolver: 'r', name: '\0', type, flags: 0, workSpent: 0, subnet: '' }, done));
+  const both = async () => (await Promise.all([1, 2].map(lookUp))).map(({ entry }) => entry[0]);
+  assert.deepEqual([await both(), reports], [[1, 2], 0]);
+  isBehind = true;
+  assert.deepEqual([await both(), reports], [[1, 2], 1]);
+});

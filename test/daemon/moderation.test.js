@@ -1,6 +1,6 @@
 import assert from 'node:assert/strict';
 import { test } from 'node:test';
-import { Moderation } from '#dist/daemon/listeners/moderation.js';
+import { Moderation, noteRecursionBehind } from '#dist/daemon/listeners/moderation.js';
 
 function startThread() {
   let [time, cpuTime] = [1000, 0];
@@ -43,4 +43,13 @@ test('a silence, or a clock that is set back, ends the pauses at once', () => {
     assert.equal(after(64, 1), true);
     assert.equal(moderation.count(1, next), false);
   }
+});
+
+test('a thread with time to spare pauses for a while after recursion was behind', () => {
+  const { moderation } = startThread();
+  noteRecursionBehind(9000);
+  assert.deepEqual(
+    [9050, 9200, 8000].map((now) => moderation.count(1, now)),
+    [true, false, false],
+  );
 });

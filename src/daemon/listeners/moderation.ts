@@ -10,25 +10,36 @@ const RELIEF_SHARE = 0.75;
 /** After this many windows the thread tries without pauses, since it may have been slow only for a moment. */
 const WINDOWS_PER_TRIAL = 32;
 
+/** While recursion is behind, and for so long after that, a UDP thread makes longer pauses. */
+const YIELDING = { milliseconds: 100, pause: 0.5 } as const;
+
+let lastBehind = Number.NaN;
+
+/** Recursion may share a core with this thread, and then gets the time that the pauses save. */
+export function noteRecursionBehind(now: number): void {
+  lastBehind = now;
+}
+
 const NEVER_SIGNALLED = new Int32Array(new SharedArrayBuffer(4));
 
 /**
  * Waking a thread for a packet costs more CPU time than answering the packet. So a saturated thread that has emptied
  * its socket pauses for a moment, and then reads several packets at once. Network cards call this interrupt moderation.
- * A thread with time to spare never pauses.
+ * A thread with time to spare pauses only while recursion is overloaded.
  */
 export class Moderation {
   private windowStart = 0;
   private packets = 0;
   private windowsToPause = 0;
   private saturatingRate = 0;
+  private isYielding = false;
   /** At the start of the window. It is read only at high rates, and is NaN otherwise. */
   private cpuTime = Number.NaN;
 
   /** `threadTime` gives the thread's CPU time in milliseconds. */
   constructor(private readonly threadTime: () => number) {}
 
-  /** `now` is in milliseconds. Returns whether the thread is saturated. */
+  /** `now` is in milliseconds. Returns whether the thread should pause when its socket is empty. */
   count(packets: number, now: number): boolean {
     const age = now - this.windowStart;
     if (age >= WINDOW_MILLISECONDS || age < 0) {
@@ -37,11 +48,12 @@ export class Moderation {
       this.packets = 0;
     }
     this.packets += packets;
-    return this.windowsToPause > 0;
+    this.isYielding = Math.abs(now - lastBehind) < YIELDING.milliseconds;
+    return this.windowsToPause > 0 || this.isYielding;
   }
 
   pause(): void {
-    Atomics.wait(NEVER_SIGNALLED, 0, 0, PAUSE_MILLISECONDS);
+    Atomics.wait(NEVER_SIGNALLED, 0, 0, this.isYielding ? YIELDING.pause : PAUSE_MILLISECONDS);
   }
 
   private judge(rate: number, milliseconds: number): void {

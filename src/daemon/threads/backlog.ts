@@ -76,6 +76,11 @@ export class Backlog<Item> {
 
   constructor(private readonly owner: BacklogOwner<Item>) {}
 
+  /** More wait than the next turn will start. */
+  get isBehind(): boolean {
+    return this.size > STARTS_PER_TURN;
+  }
+
   add(item: Item): void {
     const { owner, queues } = this;
     this.requestTurn();

@@ -11,6 +11,8 @@ type Flat = (number | string | readonly string[] | undefined)[];
 
 const REQUEST_WIDTH = 7;
 const RESULT_WIDTH = 4;
+/** In place of an id: the recursion thread has more lookups waiting than it can start. */
+const BEHIND = -1;
 /** Up to this size a loop is faster than a call into C++. */
 const SHORT_ENTRY = 128;
 
@@ -66,7 +68,7 @@ function outbox(port: MessagePort): () => Flat {
 }
 
 /** For a query thread: returns the function that sends a lookup to the recursion thread. */
-export function connectLookups(port: MessagePort): SendLookup {
+export function connectLookups(port: MessagePort, onBehind?: () => void): SendLookup {
   const waiting: ((resolution: Resolution) => void)[] = [];
   const freeIds: number[] = [];
   const openBatch = outbox(port);
@@ -74,6 +76,10 @@ export function connectLookups(port: MessagePort): SendLookup {
   port.on('message', (results: Flat) => {
     for (let at = 0; at < results.length; at += RESULT_WIDTH) {
       const id = results[at] as number;
+      if (id === BEHIND) {
+        onBehind?.();
+        continue;
+      }
       const done = waiting[id];
       waiting[id] = ignore;
       freeIds.push(id);
@@ -88,12 +94,15 @@ export function connectLookups(port: MessagePort): SendLookup {
 }
 
 /** For the recursion thread: answers the lookups of one query thread. */
-export function serveLookups(port: MessagePort, lookup: SendLookup): void {
+export function serveLookups(port: MessagePort, lookup: SendLookup, isBehind?: () => boolean): void {
   const openBatch = outbox(port);
   port.on('message', (requests: Flat) => {
     for (let at = 0; at < requests.length; at += REQUEST_WIDTH) {
       const id = requests[at] as number;
       lookup(readRequest(requests, at), (resolution) => writeResult(openBatch(), id, resolution));
     }
+    if (!isBehind?.()) return;
+    const batch = openBatch();
+    if (batch[batch.length - RESULT_WIDTH] !== BEHIND) batch.push(BEHIND, undefined, 0, undefined);
   });
 }

@@ -13,6 +13,7 @@ import { QueryEngine } from '../../engine/query/engine.js';
 import { AnswerSources } from '../../engine/resolver/front/front.js';
 import { invalidProxyHeaders } from '../../features/proxy-protocol/feature.js';
 import { Balancers } from '../listeners/balancers.js';
+import { noteRecursionBehind } from '../listeners/moderation.js';
 import { StreamHelper, StreamListeners } from '../listeners/streams/listeners.js';
 import { UdpListeners } from '../listeners/udp.js';
 import { rehearseQueries } from '../takeover/warm-up/queries.js';
@@ -26,7 +27,7 @@ const { role, ring, dnstapRing, lookups, acceptor } = workerData as QueryThreadD
 const { main, host } = connectToParent();
 const lists = new ListRegistry();
 const router = new LookupRouter(
-  lookups.ports.map((port) => connectLookups(port)),
+  lookups.ports.map((port) => connectLookups(port, () => noteRecursionBehind(Date.now()))),
   lookups.hashKey,
 );
 const sources = new AnswerSources(lists, router.send);

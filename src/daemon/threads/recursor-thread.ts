@@ -65,7 +65,12 @@ const backlog = new Backlog<Parameters<SendLookup>>({
 main.serve<RecursorThread>({
   apply: (update) => applyUpdate({ lists, recursor }, update),
   rehearse: rehearseRecursion,
-  serveLookups: (port) => serveLookups(port, (request, done) => backlog.add([request, done])),
+  serveLookups: (port) =>
+    serveLookups(
+      port,
+      (request, done) => backlog.add([request, done]),
+      () => backlog.isBehind,
+    ),
   hear: (news) => recursor.hear(news),
   restoreKeyState: (resolver, state) => void keyStates.set(resolver, state),
   setOwnListeners(listeners, addresses) {
