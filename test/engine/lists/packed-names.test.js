@@ -6,7 +6,7 @@ import fc from 'fast-check';
 import { formatName, nameToBytes } from '#dist/engine/dns/name.js';
 import { ListEditBuilder } from '#dist/engine/lists/edit.js';
 import { packNames, packsWhole } from '#dist/engine/lists/names/packing.js';
-import { hasIndexedName, openNameIndex } from '#dist/engine/lists/names/segments.js';
+import { hasIndexedName, MAX_DIRECTORY_LIST, openNameIndex } from '#dist/engine/lists/names/segments.js';
 import { unpackNames } from '#dist/engine/lists/names/unpacking.js';
 import { RecordCursor } from '#dist/engine/lists/records.js';
 import { ListRegistry } from '#dist/engine/lists/registry.js';
@@ -68,6 +68,22 @@ test('packed blocks of any size, in layers that hide names, hold exactly their n
     }
   });
   fc.assert(property, { seed: 1, numRuns: 8, endOnFailure: true });
+});
+
+test('a list too large for the directory has every name, also when the batches for its filter fill up', () => {
+  // All names have one domain, so its marks go to one batch.
+  const names = Array.from({ length: MAX_DIRECTORY_LIST + 1 }, (_, number) => `${1_000_000 + number}.big.test`);
+  const blocks = [];
+  for (let at = 0; at < names.length; at += 2000)
+    blocks.push(Buffer.from(`\0\x10${names.slice(at, at + 2000).join('\0\x10')}`));
+  const index = openNameIndex([{ count: names.length, size: 18 * names.length, packed: () => blocks.map(packNames) }]);
+  const list = listOf({ type: 'name-list', name: 'x', kind: 'names', index });
+  const wire = nameToBytes(wireOf(['a', '1000000', 'big', 'test']));
+  for (let number = 0; number < names.length + 1000; number++) {
+    wire.write(String(1_000_000 + number), 3);
+    assert.equal(list.matches(wire, 0, 'subdomain'), number < names.length);
+  }
+  assert.equal(list.marks(), undefined);
 });
 
 test('the directory never leaves out a list that has the name, however lists are edited and replaced', () => {

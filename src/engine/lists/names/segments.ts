@@ -2,6 +2,7 @@ import { formatName, MAX_NAME_LENGTH } from '../../dns/name.js';
 import { indexMemory } from '../memory.js';
 import { DOT } from '../plain-name.js';
 import { addMarks, filterWords } from './filter.js';
+import { FilterWriter } from './filter-writer.js';
 import {
   HIDES,
   LAST,
@@ -56,6 +57,7 @@ export function openNameIndex(layers: readonly PackedLayer[]): NameIndex {
   const words = isSmall ? new Int32Array(room) : new Int32Array(indexMemory(4 * room));
   const filter = isSmall ? new Int32Array(filterWords(count)) : new Int32Array(indexMemory(4 * filterWords(count)));
   const marks = new Int32Array(isSmall ? 2 * count : 0);
+  const writer = isSmall ? undefined : new FilterWriter(filter);
   let [used, marked, depths] = [0, 0, 0];
   const starts = layers.map((layer) => {
     const offsets: number[] = [];
@@ -64,8 +66,8 @@ export function openNameIndex(layers: readonly PackedLayer[]): NameIndex {
       const segment = PACKED_HEADER_WORDS + packed[1];
       const own = packed.subarray(PACKED_HEADER_WORDS, segment);
       depths |= packed[0];
-      addMarks(filter, own);
-      if (isSmall) marks.set(own, marked);
+      if (writer === undefined) marks.set(own, marked);
+      else writer.add(own);
       marked += own.length;
       offsets.push(4 * used);
       words.set(packed.subarray(segment), used);
@@ -73,6 +75,8 @@ export function openNameIndex(layers: readonly PackedLayer[]): NameIndex {
     }
     return Uint32Array.from(offsets);
   });
+  if (writer === undefined) addMarks(filter, marks.subarray(0, marked));
+  else writer.finish();
   const parts = { filter, words: words.subarray(0, used) };
   const kept = isSmall ? together({ ...parts, marks: marks.subarray(0, marked) }) : parts;
   const names = new Uint8Array(kept.words.buffer, kept.words.byteOffset, 4 * used);
