@@ -11,6 +11,7 @@ import { fleet } from './fleet.js';
 import { floods } from './floods.js';
 import { hits } from './hits.js';
 import { latency } from './latency.js';
+import { largeStart, listTools, manyPolicies, replacing } from './lists.js';
 import { matrix } from './matrix.js';
 import { misses } from './misses.js';
 import { overhead } from './overhead.js';
@@ -31,6 +32,10 @@ export const SECTIONS: Readonly<Record<string, (lab: Lab) => Promise<Section>>> 
   cores,
   floods,
   start,
+  'large-start': largeStart,
+  replacing,
+  'many-policies': manyPolicies,
+  'list-tools': listTools,
   feeds,
   latency,
   overhead,
@@ -49,4 +54,4 @@ export const SECTIONS: Readonly<Record<string, (lab: Lab) => Promise<Section>>> 
 };
 
 /** Starting their many servers takes long, so a quick run leaves them out unless they are named. */
-export const FULL_RUN_ONLY: readonly string[] = ['cores', 'floods', 'overhead', 'policy-zone', 'rule-hits', 'fleet'];
+export const FULL_RUN_ONLY: readonly string[] = ['cores', 'floods', 'large-start', 'replacing', 'many-policies', 'list-tools', 'overhead', 'policy-zone', 'rule-hits', 'fleet'];

@@ -67,7 +67,7 @@ async function whileReplacing(lab: Lab, server: Server, rate: number, edition: n
   const replace = async (): Promise<void> => {
     report = await tool(server.launch, 'list-load', '--json', '--name', LIST, '--replace', other);
   };
-  const seconds = await secondsTaken(replace).finally(() => sleep(500).then(() => finish.abort()));
+  const seconds = await secondsTaken(replace).finally(() => sleep(1000).then(() => finish.abort()));
   if (JSON.parse(report).added !== MILLION - 1) throw new Error(`the list was not replaced: ${report}`);
   await untilAnswer(server, BLOCKED_NAME, isBlocked);
   return { seconds, ...(await load) };
