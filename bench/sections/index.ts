@@ -54,4 +54,15 @@ export const SECTIONS: Readonly<Record<string, (lab: Lab) => Promise<Section>>> 
 };
 
 /** Starting their many servers takes long, so a quick run leaves them out unless they are named. */
-export const FULL_RUN_ONLY: readonly string[] = ['cores', 'floods', 'large-start', 'replacing', 'many-policies', 'list-tools', 'overhead', 'policy-zone', 'rule-hits', 'fleet'];
+export const FULL_RUN_ONLY: readonly string[] = [
+  'cores',
+  'floods',
+  'large-start',
+  'replacing',
+  'many-policies',
+  'list-tools',
+  'overhead',
+  'policy-zone',
+  'rule-hits',
+  'fleet',
+];

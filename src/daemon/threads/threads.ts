@@ -1,4 +1,5 @@
 import { randomBytes } from 'node:crypto';
+import { setTimeout as sleep } from 'node:timers/promises';
 import { MessageChannel, type MessagePort } from 'node:worker_threads';
 import { sumCounters } from '../../engine/base/counters.js';
 import type { Counters } from '../../engine/base/host.js';
@@ -23,6 +24,8 @@ import { type GroupUsage, systemThreadId, threadGroupUsage } from './usage.js';
 export const MAX_UDP_THREADS = 64;
 /** Changes that replace shared memory in quick succession share one garbage collection. */
 const COLLECT_DELAY_MILLISECONDS = 200;
+/** After each thread's collection, the query threads get this long to answer what waited for the processor. */
+const CATCH_UP_MILLISECONDS = 60;
 /** A daemon that has had more queries than this in its first moments is busy, and its heaps would only grow again. */
 const IDLE_QUERIES = 500;
 const DNSTAP_RING_BYTES = 4 * 1024 * 1024;
@@ -218,7 +221,10 @@ export class Threads {
     this.collection = undefined;
     const shrinks = this.isStarting && (await this.counters()).server['requests-received'] < IDLE_QUERIES;
     this.isStarting = false;
-    for (const thread of this.all()) await thread.call(shrinks ? 'shrinkHeap' : 'collectGarbage');
+    for (const thread of this.all()) {
+      await thread.call(shrinks ? 'shrinkHeap' : 'collectGarbage');
+      if (!shrinks) await sleep(CATCH_UP_MILLISECONDS, undefined, { ref: false });
+    }
     await (shrinks ? shrinkHeap : collectGarbage)();
     native?.releaseMemory();
   }
