@@ -68,6 +68,12 @@ export class Simulator {
     return [before, after];
   }
 
+  /** Gives both simulators of a `pair` the same update. */
+  static applyToPair(pair: readonly Simulator[], update: ConfigUpdate): void {
+    const prepared = pair[0].shared.prepare(update);
+    for (const simulator of pair) simulator.install(prepared);
+  }
+
   apply(update: ConfigUpdate): void {
     this.install(this.shared.prepare(update));
   }

@@ -1,5 +1,6 @@
 import type { Table } from '../../base/value.js';
 import { idOf } from '../../config/kinds.js';
+import type { Address } from '../../dns/address.js';
 import type { WireName } from '../../dns/record.js';
 import type { ListType } from '../../lists/keys.js';
 import { RecordCursor } from '../../lists/records.js';
@@ -12,6 +13,7 @@ import type { ConfigUpdate, ObjectChange } from '../../store/update.js';
 import { ActiveObjects } from './active-objects.js';
 import { InputFinder } from './inputs.js';
 import { describeServers } from './samples/named-domains.js';
+import { SubscriberRoutes } from './subscriber-routes.js';
 
 /** A configuration, and what one revision changes in it. */
 export interface ConfigurationChange {
@@ -48,6 +50,7 @@ export class Sides {
   readonly before: SimulatedSide;
   readonly after: SimulatedSide;
   readonly both: readonly [SimulatedSide, SimulatedSide];
+  readonly subscribers: SubscriberRoutes;
   private readonly sources = new Map<string, string>();
   private readonly serverZones: readonly Named<NameTable<string>[]>[];
   private readonly changed: ReadonlySet<string>;
@@ -59,7 +62,9 @@ export class Sides {
     const { whole, change } = source;
     const old = new ActiveObjects(whole.objects);
     const objects = [old, new ActiveObjects(change.objects, old)];
-    [this.before, this.after] = Simulator.pair(withFixedOrder(whole), withFixedOrder(change), hooks).map(
+    this.subscribers = new SubscriberRoutes(whole.objects, change.objects);
+    const compiled = { ...whole, objects: this.subscribers.otherObjects };
+    [this.before, this.after] = Simulator.pair(withFixedOrder(compiled), withFixedOrder(change), hooks).map(
       (simulator, index) => ({ objects: objects[index], inputs: new InputFinder(objects[index]), simulator }),
     );
     this.both = [this.before, this.after];
@@ -67,6 +72,14 @@ export class Sides {
     this.changed = new Set(
       [...change.objects, ...change.lists.map(({ type, name }) => ({ type, key: name }))].map(idOf),
     );
+  }
+
+  /** Call it before a simulator gets a query from this address. */
+  admit(client: Address): void {
+    const selector = this.subscribers.take(client);
+    if (selector === undefined) return;
+    const update = { revision: this.source.change.revision, objects: [selector], lists: [] };
+    Simulator.applyToPair([this.before.simulator, this.after.simulator], update);
   }
 
   /** Takes the `idOf` an object. */

@@ -232,6 +232,7 @@ export class QuerySpace {
     const usesDevices = this.testsOf('device').length > 0;
     const clients = Array.from(samples.values(), ({ own, ...sample }): ClientSample => {
       const address = exampleOf(own);
+      sides.admit(address);
       const { destination, port } = sample;
       const ends = {
         clientAddress: address,

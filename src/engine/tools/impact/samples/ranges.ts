@@ -18,7 +18,7 @@ export interface AddressRange {
 const IPV4_START = 0xffff_0000_0000;
 const IPV4_SIZE = 2 ** 32;
 
-function numberOf(address: Address): bigint {
+export function numberOfAddress(address: Address): bigint {
   if (isIpv4(address)) return BigInt(IPV4_START + (readWord(address, 12) >>> 0));
   let number = 0n;
   for (let at = 0; at < 16; at += 4) number = (number << 32n) | BigInt(readWord(address, at) >>> 0);
@@ -44,18 +44,28 @@ export function addressOfNumber(number: bigint): Address {
 const SIZES = Array.from({ length: 129 }, (_, prefixLength) => 1n << BigInt(128 - prefixLength));
 
 export function rangeOfNetwork({ address, prefixLength }: Network): AddressRange {
-  const start = numberOf(address);
+  const start = numberOfAddress(address);
   return { start, end: start + SIZES[prefixLength] };
 }
 
 export const ALL_ADDRESSES = rangeOfNetwork(parseNetwork('::/0'));
 const IPV4 = rangeOfNetwork(parseNetwork('0.0.0.0/0'));
 const EXAMPLES = ['203.0.113.9', '198.51.100.9', '192.0.2.9', '2001:db8::9'].map((text) =>
-  numberOf(parseAddress(text)),
+  numberOfAddress(parseAddress(text)),
 );
 
 function compare(left: bigint, right: bigint): number {
   return left < right ? -1 : Number(left > right);
+}
+
+/** By start, and then the larger first. */
+export function compareRanges(left: AddressRange, right: AddressRange): number {
+  return compare(left.start, right.start) || compare(right.end, left.end);
+}
+
+/** True for an IPv6 network around the mapped addresses, which does not stand for those. */
+export function holdsIpv4AndMore({ start, end }: AddressRange): boolean {
+  return start < IPV4.start && end >= IPV4.end;
 }
 
 export function isIpv4Range({ start }: AddressRange): boolean {
@@ -66,10 +76,9 @@ export function isIpv4Range({ start }: AddressRange): boolean {
 export class Boundaries {
   private readonly sorted: bigint[];
 
-  constructor(networks: Iterable<Network>) {
+  constructor(networks: Iterable<Network>, ranges: readonly AddressRange[] = []) {
     const all = [IPV4.start, IPV4.end];
-    for (const network of networks) {
-      const { start, end } = rangeOfNetwork(network);
+    for (const { start, end } of ranges.concat(Array.from(networks, rangeOfNetwork))) {
       if (start !== all[all.length - 1]) all.push(start);
       all.push(end);
     }

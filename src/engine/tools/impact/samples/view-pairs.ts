@@ -9,7 +9,7 @@ import {
   parseAddress,
 } from '../../../dns/address.js';
 import { DNS_PORT } from '../../../dns/constants.js';
-import { criteriaOf, type RouteCriteria } from '../../../policy/views/route.js';
+import type { RouteCriteria } from '../../../policy/views/route.js';
 import { type ImpactBudget, WORK } from '../budget.js';
 import type { ViewInputs } from '../inputs.js';
 import type { Sides } from '../sides.js';
@@ -160,11 +160,9 @@ class PairFinder {
   }
 }
 
-/** Splits all clients by the views that the real view-selectors give them. */
+/** Splits all clients by the views that the view-selectors give them. */
 export function findViewPairs(sides: Sides, devices: Devices, budget: ImpactBudget): ViewPair[] {
-  const selectors: RouteCriteria[] = [];
-  for (const { objects } of [sides.source.whole, sides.source.change])
-    for (const { type, fields } of objects) if (type === 'view-selector' && fields) selectors.push(criteriaOf(fields));
+  const { otherCriteria: selectors, routes } = sides.subscribers;
   const destinations = destinationsToTry(sides, selectors, budget);
   const ports = portsToTry(selectors);
   const byPort = mergeRanges(
@@ -175,25 +173,23 @@ export function findViewPairs(sides: Sides, devices: Devices, budget: ImpactBudg
     keys: ports.map((port) => `${index} ${port}`),
   }));
   const byFamily = [false, true].map((ipv4) => keyed.filter(({ destination }) => isIpv4(destination.address) === ipv4));
-  const keepsViews = sides.source.change.objects.every(({ type }) => type !== 'view-selector');
+  const viewsOf = ({ start }: AddressRange, clientPort: number, { address, port }: Endpoint): ViewPair['views'] => {
+    const ends = { clientAddress: addressOfNumber(start), clientPort, localAddress: address, localPort: port };
+    return [sides.before.simulator.viewOf(ends), sides.after.simulator.viewOf(ends)];
+  };
   const finder = new PairFinder(sides, devices);
-  let next = 0;
-  for (const range of new Boundaries(sourceNetworks(selectors)).split(ALL_ADDRESSES)) {
+  let [next, nextRoute] = [0, 0];
+  for (const range of new Boundaries(sourceNetworks(selectors), routes).split(ALL_ADDRESSES)) {
     while (next < byPort.length && byPort[next].end <= range.start) next++;
     const usesPorts = next < byPort.length && byPort[next].start <= range.start;
-    const clientAddress = addressOfNumber(range.start);
+    while (nextRoute < routes.length && routes[nextRoute].end <= range.start) nextRoute++;
+    const isSubscriber = nextRoute < routes.length && routes[nextRoute].start <= range.start;
+    const ownView = isSubscriber ? String(routes[nextRoute].selector.fields?.view) : undefined;
     for (const { destination, keys } of byFamily[Number(isIpv4Range(range))]) {
       for (let index = 0; index < (usesPorts ? ports.length : 1); index++) {
         const port = ports[index];
         budget.spend(WORK.address);
-        const ends = {
-          clientAddress,
-          clientPort: port,
-          localAddress: destination.address,
-          localPort: destination.port,
-        };
-        const view = sides.before.simulator.viewOf(ends);
-        const views = [view, keepsViews ? view : sides.after.simulator.viewOf(ends)] as const;
+        const views = ownView === undefined ? viewsOf(range, port, destination) : ([ownView, ownView] as const);
         const pair = finder.find(views);
         if (pair === undefined) continue;
         pair.viewNames.add(views[1] || views[0]);
