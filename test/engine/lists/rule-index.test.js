@@ -109,6 +109,16 @@ test('an index that outgrows its estimate finds every rule, and a name stops exi
   assert.equal(ruleFor(rules, 'x.many.test'), '*.test');
 });
 
+test('a layer with fewer bytes than it should have is walked whole, so that it can report the damage', () => {
+  const stored = chunksOf([{ rule: '*.a.test' }, { rule: 'a.test' }]);
+  function* chunks(from) {
+    yield* stored;
+    if (from === undefined) throw new Error('a block is missing');
+  }
+  buildRuleIndex([{ count: 2, size: stored[0].length, chunks }]);
+  assert.throws(() => buildRuleIndex([{ count: 3, size: stored[0].length + 8, chunks }]), /a block is missing/);
+});
+
 test('rules that are spread over layers, some in several, match as they do in one', () => {
   const random = new Random(16);
   const name = () => Array.from({ length: 1 + random.below(3) }, () => random.pick(['a', 'b', '-'])).join('.');
