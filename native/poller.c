@@ -32,10 +32,12 @@ typedef struct {
   napi_async_cleanup_hook_handle cleanup;
   ready_list *ready;
   owned_socket *sockets;
+  struct waiter *waiter;
   int fd, capacity, count, open_handles, loop_has_work;
 } poller;
 
 static void free_tls(void *tls);
+static void free_waiter(struct waiter *self);
 
 static poller *poller_of(napi_env env) {
   void *self = NULL;
@@ -47,6 +49,12 @@ static poller *poller_of(napi_env env) {
 static owned_socket *find_owned(napi_env env, int fd) {
   poller *self = poller_of(env);
   return self && fd >= 0 && fd < self->capacity && self->sockets[fd].is_owned ? &self->sockets[fd] : NULL;
+}
+
+static void note_time(poller *self) {
+  struct timespec time;
+  clock_gettime(CLOCK_REALTIME, &time);
+  self->ready->now = (int64_t)time.tv_sec * 1000 + time.tv_nsec / 1000000;
 }
 
 // Lists the descriptors that are ready. Waits no longer than the event loop would.
@@ -64,9 +72,7 @@ static int wait_for_sockets(poller *self) {
     if (events[index].data.fd == EVENT_LOOP) self->loop_has_work = 1;
     else self->ready->descriptors[listed++] = events[index].data.fd;
   }
-  struct timespec time;
-  clock_gettime(CLOCK_REALTIME, &time);
-  self->ready->now = (int64_t)time.tv_sec * 1000 + time.tv_nsec / 1000000;
+  note_time(self);
   return listed;
 }
 
@@ -118,6 +124,7 @@ static void on_poller_closed(uv_handle_t *handle) {
 static void stop_poller(napi_async_cleanup_hook_handle hook, void *data) {
   poller *self = data;
   (void)hook;
+  if (self->waiter) free_waiter(self->waiter);
   for (int fd = 0; fd < self->capacity; fd++) {
     if (self->sockets[fd].is_owned) release(self, fd);
   }

@@ -134,30 +134,40 @@ static void write_local_address(struct msghdr *message, char *space, const slot_
   departure->ipi6_ifindex = header->scope;
 }
 
-// Fills the slots from `first` on.
-static int receive_into(batch *packets, int first, int fd, int wanted, int flags) {
-  scratch space;
+static void prepare_receiving(scratch *space, batch *packets, int first, int wanted, int flags) {
   for (int index = 0; index < wanted; index++) {
-    struct msghdr *message = prepare(&space, index, packets->payloads[first + index], PAYLOAD_SIZE);
+    struct msghdr *message = prepare(space, index, packets->payloads[first + index], PAYLOAD_SIZE);
     if (!(flags & REPORT_LOCAL_ADDRESS)) continue;
-    message->msg_control = space.controls[index];
-    message->msg_controllen = sizeof space.controls[index];
+    message->msg_control = space->controls[index];
+    message->msg_controllen = sizeof space->controls[index];
   }
-  // The error queue has the packets that ICMP reported as undeliverable, each with the address that it was sent to.
-  int queue = flags & ERROR_QUEUE ? MSG_ERRQUEUE : 0;
-  int count = syscall(SYS_recvmmsg, fd, space.messages, wanted, MSG_DONTWAIT | queue, NULL);
+}
+
+static void describe_received(scratch *space, batch *packets, int first, int count, int socket) {
   for (int index = 0; index < count; index++) {
     slot_header *header = &packets->headers[first + index];
-    endpoint *peer = &space.peers[index];
+    endpoint *peer = &space->peers[index];
     int v4 = peer->any.sa_family == AF_INET;
-    header->length = space.messages[index].msg_len;
+    header->length = space->messages[index].msg_len;
     header->port = ntohs(peer->v4.sin_port);
     header->scope = v4 ? 0 : peer->v6.sin6_scope_id;
     if (v4) map_v4(header->remote, &peer->v4.sin_addr);
     else memcpy(header->remote, &peer->v6.sin6_addr, 16);
-    header->socket = queue ? ~fd : fd;
-    read_local_address(&space.messages[index].msg_hdr, header);
+    header->socket = socket;
+    read_local_address(&space->messages[index].msg_hdr, header);
   }
+}
+
+#include "waiting.c"
+
+// Fills the slots from `first` on.
+static int receive_into(batch *packets, int first, int fd, int wanted, int flags) {
+  scratch space;
+  prepare_receiving(&space, packets, first, wanted, flags);
+  // The error queue has the packets that ICMP reported as undeliverable, each with the address that it was sent to.
+  int queue = flags & ERROR_QUEUE ? MSG_ERRQUEUE : 0;
+  int count = syscall(SYS_recvmmsg, fd, space.messages, wanted, MSG_DONTWAIT | queue, NULL);
+  describe_received(&space, packets, first, count, queue ? ~fd : fd);
   return count;
 }
 
@@ -503,5 +513,6 @@ NAPI_MODULE_INIT() {
   export_poller(env, exports);
   export_streams(env, exports);
   export_tls(env, exports);
+  export_waiting(env, exports);
   return exports;
 }

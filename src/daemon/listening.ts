@@ -29,7 +29,7 @@ const MAX_DEFAULT_INSTANCES = 16;
 const CORES_PER_TCP_THREAD = 4;
 const MAX_DEFAULT_TCP_THREADS = 8;
 /** The file descriptors that the event loop and the poller of one thread use. */
-const DESCRIPTORS_PER_THREAD = 6;
+const DESCRIPTORS_PER_THREAD = 9;
 
 export interface ListeningOptions {
   readonly dnsPort: number;

@@ -124,20 +124,28 @@ export class BatchedUdpListener implements UdpListener, Pollable {
   onReady(wokeAt: number): void {
     if (!this.isReading) return;
     for (let round = 0; round < BATCHES_PER_TURN; round++) {
-      const offered = this.slotsToOffer;
-      const count = this.native.receive(this.fd, requests.bytes, offered, this.flags);
+      const count = this.native.receive(this.fd, requests.bytes, this.slotsToOffer, this.flags);
       if (count === -EAGAIN) return;
-      if (count <= 0) continue;
-      const now = round === 0 ? wokeAt : Date.now();
-      this.answer(count, now);
-      const isSaturated = this.moderation.count(count, now);
-      this.slotsToOffer = isSaturated || count >= FEW_SLOTS / 2 ? BATCH_SLOTS : FEW_SLOTS;
-      if (count === offered) continue;
-      if (isSaturated && count < WORTHWHILE_BATCH) this.moderation.pause();
-      return;
+      if (count > 0 && this.serve(count, round === 0 ? wokeAt : Date.now())) return;
     }
     // Packets still wait. This has the socket reported again.
     this.native.pollFor(this.fd, ARRIVALS);
+  }
+
+  waitAndServe(): boolean {
+    const count = this.isReading ? this.native.receiveWaiting(requests.bytes, this.slotsToOffer, this.flags) : 0;
+    if (count > 0) this.serve(count, poller.now);
+    return count > 0;
+  }
+
+  /** Returns whether this read has emptied the socket. */
+  private serve(count: number, now: number): boolean {
+    const isEmptied = count < this.slotsToOffer;
+    this.answer(count, now);
+    const isSaturated = this.moderation.count(count, now);
+    this.slotsToOffer = isSaturated || count >= FEW_SLOTS / 2 ? BATCH_SLOTS : FEW_SLOTS;
+    if (isEmptied && isSaturated && count < WORTHWHILE_BATCH) this.moderation.pause();
+    return isEmptied;
   }
 
   private answer(count: number, now: number): void {

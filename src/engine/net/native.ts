@@ -48,6 +48,11 @@ export interface Native {
   closePolled(fd: number): number;
   /** Inside `onReady`: waits for more descriptors. Returns 0 as soon as the event loop has work. */
   pollAgain(): number;
+  /** Inside `onReady`, for a UDP socket that is polled with `edge`. Fails if the event loop has work. */
+  startWaiting(fd: number): number;
+  /** As `receive` on that socket, but it sleeps and notes the time. Returns 0 when anything else needs the thread. */
+  receiveWaiting(batch: Uint8Array, wanted: number, flags: number): number;
+  stopWaiting(): void;
   /** The CPU time of this thread, in milliseconds. */
   threadTime(): number;
   /** Returns a connection's descriptor. Writes its remote and its local end, each 16 bytes of address and 2 of port. */

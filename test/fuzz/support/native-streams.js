@@ -97,6 +97,8 @@ export async function streamCalls(native, random, folder, { BAD_NUMBERS, NOT_BYT
       () => native.write(listener, ends, random.pick([-1, 37, number]), random.pick([36, 37])),
       () => native.pollFor(number, READABLE),
       () => native.closePolled(number),
+      () => native.startWaiting(number),
+      () => native.stopWaiting() ?? native.receiveWaiting(bytes, number, 0),
       () => native.startTls(number, context),
       () => native.startTls(listener, bytes),
       () => native.decrypt(random.pick([listener, number]), ends, 1, plain, sealed, reportBytes),
