@@ -8,7 +8,7 @@ function run(...args) {
   if (status !== 0) process.exit(status ?? 1);
 }
 
-// Older versions of npm pass --global on to the install that prepares its clone of a git URL. That install then
+// npm 10 and 11 pass --global on to the install that prepares its clone of a git URL. That install then
 // puts a link to the clone where the package should go, and the clone is deleted. With --install-links it makes a copy.
 const { npm_config_global: isGlobal, npm_config_install_links: copies, _PACOTE_NO_PREPARE_: inClone } = process.env;
 if (isGlobal === 'true' && inClone && copies !== 'true' && !existsSync('node_modules/typescript')) {
