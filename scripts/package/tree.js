@@ -64,11 +64,18 @@ function libraryFolders() {
   return [...found].sort();
 }
 
+/** Some libraries have their licence only at the end of their README. */
+function licenceInReadme(folder) {
+  const readme = join(folder, 'README.md');
+  return (existsSync(readme) && /^#+ Licen[sc]e.*/ims.exec(readFileSync(readme, 'utf8'))) || [];
+}
+
 function licenceOf(folder) {
   const { name, version, license } = readJson(join(folder, 'package.json'));
   const files = readdirSync(folder, { withFileTypes: true })
     .filter((entry) => entry.isFile() && /^(?:licen[sc]e|notice|copying)/i.test(entry.name))
     .map((entry) => readFileSync(join(folder, entry.name), 'utf8'));
+  if (files.length === 0) files.push(...licenceInReadme(folder));
   return [`==== ${name} ${version} (${license ?? 'see the text'}) ====`, ...files].join('\n\n');
 }
 
