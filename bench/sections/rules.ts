@@ -104,4 +104,3 @@ export function ruleHits(lab: Lab): Promise<Section> {
     };
   });
 }
-export { policyZone } from './policy-zone.js';
