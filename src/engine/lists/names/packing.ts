@@ -23,7 +23,7 @@ export const HIDES = 0x80;
 export const MAX_SHARED = 0x7f;
 export const LAST = 0x80;
 
-const GROUP_SIZE = 16;
+const GROUP_SIZE = 32;
 const MAX_ENDINGS = 0x80;
 const ENDING_SLOTS = 512;
 const BACKSLASH = 0x5c;
