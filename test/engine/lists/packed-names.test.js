@@ -169,3 +169,19 @@ test('damage to packed names, or to the records beside them, is refused', (t) =>
     assert.throws(() => store.read(({ lists }) => [...lists.chunks(LIST)]), refusal, sql);
   }
 });
+
+test('history keeps a copy of a list that is mostly replaced, and only the difference otherwise', (t) => {
+  const store = Store.scratch();
+  t.after(() => store.close());
+  const chunkOf = (part, edition) =>
+    Buffer.from(Array.from({ length: 200 }, (_, at) => `\0\x0b${part}${100 + at}.${edition}.test`).join(''));
+  const parts = [...'abcdefgh'];
+  const editions = ['aaaaaaaa', 'baaaaaaa', 'cccccccc'].map((text) => parts.map((part, at) => chunkOf(part, text[at])));
+  store.write(({ lists }) => {
+    for (const [at, chunks] of editions.entries()) lists.write(LIST, { replace: true, count: 1600, chunks }, at + 1);
+    assert.ok(lists.undoBytes(2) < 0.3 * lists.size(LIST) && lists.undoBytes(3) < 1.1 * lists.size(LIST));
+    assert.equal([...lists.changesOf(LIST, 3)].length, 3200);
+    lists.write(LIST, lists.undoEdit(LIST, 1), 4);
+    assert.deepEqual(Buffer.concat([...lists.chunks(LIST)]), Buffer.concat(editions[0]));
+  });
+});

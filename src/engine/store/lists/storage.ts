@@ -26,6 +26,16 @@ export interface NodeRange {
 
 /** An edit with fewer puts is always logged key by key, which lets it reach the threads as an overlay. */
 const LARGE_EDIT = 1024;
+const FEWEST_SAMPLES = 8;
+
+/** Whether at least three in four keys of a large replacement are new, judged by the first key of each chunk. */
+function replacesMost({ replace, chunks }: ListEdit, { blocks }: ListHead): boolean {
+  if (!replace || chunks.length < FEWEST_SAMPLES) return false;
+  const finder = new Finder(blocks);
+  const samples = chunks.map((chunk) => new RecordCursor([chunk]));
+  const added = samples.filter((at) => !at.done && !(at.header & REMOVED) && finder.find(at.key()) === undefined);
+  return added.length >= 0.75 * samples.length;
+}
 
 /** The entries of name-lists and address-lists, as sorted blocks for each layer. The caller holds the transaction. */
 export class ListStorage {
@@ -84,8 +94,11 @@ export class ListStorage {
 
   write(list: ListRef, edit: ListEdit, revision: number): EditCounts {
     const head = edit.count === 0 ? this.heads.find(list) : this.heads.findOrCreate(list);
-    // A copy of the old list is then smaller than the keys that are added.
-    const copies = edit.savesCopy || putsMoreThan(edit, Math.max(LARGE_EDIT, 2 * head.count));
+    // A copy of the old list is then smaller than the keys that are added and removed.
+    const copies =
+      edit.savesCopy ||
+      putsMoreThan(edit, Math.max(LARGE_EDIT, 2 * head.count)) ||
+      (edit.count > LARGE_EDIT && replacesMost(edit, head));
     if (copies) this.undo.addCopyOfList(head.id, revision, head.blocks.chunks());
     const merge = new Merge(head.blocks, edit, !copies);
     for (const step of merge.steps()) this.carryOut(step, head, revision);

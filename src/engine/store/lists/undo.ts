@@ -18,7 +18,7 @@ const INSERT = 'INSERT INTO list_undo (revision, list, records, checksum) VALUES
 /**
  * The undo records of lists. Rows are applied from the newest to the oldest. Each puts and removes some keys, except
  * that a row without records empties the list. So the history of a revision is as large as its changes. A revision that
- * adds far more than the list had stores the old blocks and an emptying row instead.
+ * adds far more than the list had, or replaces most of it, stores the old blocks and an emptying row instead.
  */
 export class UndoLog {
   constructor(private readonly sql: Sql) {}
