@@ -59,7 +59,9 @@ export async function dnsperf(server: Measured, load: Load): Promise<LoadResult>
   if (load.rate) command.push('-Q', Math.round(load.rate));
   if (load.latencies) command.push('-v');
   const before = server.service.cpuSeconds();
-  const output = await run(command.map(String), { folder: tmpdir() }, load.until);
+  // A line for each query on the disk would delay dnsperf whenever the server syncs a file there.
+  const folder = load.latencies ? '/dev/shm' : tmpdir();
+  const output = await run(command.map(String), { folder }, load.until);
   const cpuSeconds = server.service.cpuSeconds() - before;
   const summary = output.slice(output.lastIndexOf('Statistics:'));
   checkResponses(summary, load.rcodes ?? ['NOERROR']);

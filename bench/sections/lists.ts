@@ -16,6 +16,8 @@ import { type Server, start, startWarm, withServers } from '../servers/server.js
 const OUTSTANDING = 20_000;
 /** dnsperf holds back until it has sent its number of outstanding queries, and then catches up in a burst. */
 const SETTLING_SECONDS = 2;
+/** V8 collects every thread's heap once, eight seconds after a start. That is not a cost of replacing a list. */
+const START_UP_SECONDS = 10;
 const POLICIES = 1000;
 
 export async function largeStart(lab: Lab): Promise<Section> {
@@ -80,7 +82,9 @@ interface Replacement extends LoadResult {
 export function replacing(lab: Lab): Promise<Section> {
   return withServers([() => startWarm(lab, cacheserve, { blockList: lab.blockList() })], async ([server]) => {
     const peak = (): Promise<LoadResult> => dnsperf(server, { queries: lab.hotQueries(), seconds: lab.seconds / 2 });
+    const started = sleep(START_UP_SECONDS * 1000);
     const rate = medianOf((await interleaved([server], 3, peak))[0], 'perSecond') / 2;
+    await started;
     const [runs] = await interleaved([server], lab.rounds, (_, round) =>
       whileReplacing(lab, server, rate, 2 - (round % 2)),
     );
@@ -90,7 +94,8 @@ export function replacing(lab: Lab): Promise<Section> {
     return {
       title: 'Latency while a million names are replaced',
       method: `dnsperf sends cache hits at half the rate that it could reach, while list-load replaces the million names by
-        a million others. The tool and the daemon share one core. Medians of ${lab.rounds}, with their range.`,
+        a million others. The tool and the daemon share one core. The daemon is over ${START_UP_SECONDS} s old by then.
+        Medians of ${lab.rounds}, with their range.`,
       table: {
         columns: ['queries per second', 'seconds to replace', 'p50 ms', 'p99 ms', 'p99.9 ms', 'lost in all'],
         rows: [[rate, seconds, ...[50, 99, 99.9].map((percent) => withRange(at(percent))), lost]],
