@@ -10,7 +10,7 @@ import { knot } from '../servers/peers.js';
 import { type Protocol, type Server, startWarm, withServers } from '../servers/server.js';
 
 const MEASURES: readonly { protocol: Protocol; label: string; must: number; triesThreads?: true }[] = [
-  { protocol: 'tcp', label: 'TCP', must: 1, triesThreads: true },
+  { protocol: 'tcp', label: 'TCP', must: 1 },
   { protocol: 'dot', label: 'DoT', must: 0.9, triesThreads: true },
   { protocol: 'doh', label: 'DoH', must: 0.7 },
 ];

@@ -8,8 +8,8 @@ import { eventually } from '#test/daemon.js';
 import { framed, question } from '#test/dns.js';
 import { frame, framesIn, openHttp2, PREFACE } from '#test/http2-wire.js';
 import { limit } from '#test/limits.js';
-import { assertWell, endOf, serveEncrypted, statisticOf, times } from './support/serving.js';
-import { TRANSPORTS } from './support/streams.js';
+import { assertWell, endOf, serveEncrypted, statisticOf, times } from '../support/serving.js';
+import { TRANSPORTS } from '../support/streams.js';
 
 const query = framed(question('a.test'));
 
