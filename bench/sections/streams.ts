@@ -16,8 +16,8 @@ const MEASURES: readonly { protocol: Protocol; label: string; must: number; trie
 ];
 /** What one Node process can send over DoH. */
 const RATE = 2000;
-/** For each thread, since each compiles its own code. */
-const WARM_UP_QUERIES = 20_000;
+/** In a turn each client asks once. Each thread gets so many, since each compiles its own code. */
+const WARM_UP_TURNS = 16;
 const TWO_THREADS = 'cacheserve, two threads';
 
 type Round = Record<'perCpuSecond' | 'cpuPerAnswer' | 'unevenness' | 'p50' | 'p99', number>;
@@ -46,13 +46,17 @@ async function measure(
 ): Promise<Round[][]> {
   const clients = servers.map((): StreamClient[] => []);
   try {
+    // One query for each client at a time. With more, Knot left DoH queries unanswered.
+    const hurried = script.slice(0, count).map((cue) => ({ ...cue, at: cue.at / 10 }));
+    // The servers take turns throughout, since they close a connection that is idle for 30 seconds.
+    const askAll = (index: number): Promise<unknown> =>
+      clients[index].length === 0 ? Promise.resolve() : replayScript(clients[index], hurried);
     for (const [index, server] of servers.entries()) {
       await openAll(server, protocol, clients[index], count, script[0]);
-      const warmUp = (WARM_UP_QUERIES * (server.name === TWO_THREADS ? 2 : 1)) / (lab.options.quick ? 10 : 1);
-      // One query for each client at a time. With more, Knot left DoH queries unanswered.
-      const hurried = script.slice(0, count).map((cue) => ({ ...cue, at: cue.at / 10 }));
-      for (let sent = 0; sent < warmUp; sent += hurried.length) await replayScript(clients[index], hurried);
+      await interleaved([...servers.keys()], 1, askAll);
     }
+    const turns = servers.flatMap(({ name }, index) => (name === TWO_THREADS ? [index, index] : index));
+    await interleaved(turns, lab.options.quick ? WARM_UP_TURNS / 2 : WARM_UP_TURNS, askAll);
     return await interleaved([...servers.keys()], lab.rounds, (index) =>
       playRound(servers[index], clients[index], script),
     );
