@@ -78,8 +78,8 @@ export async function policyZone(lab: Lab): Promise<Section> {
     title: 'A million RPZ rules, up to the first blocked answer',
     method: `On one core. Every server gets the same zone file, which has a rule for each of 500,000 names and another for
       its subdomains. For cacheserve the time from the file covers loadconf, list-load and serve, and a restart is serve
-      alone. The peers read the file at every start. Memory is that of all processes. The target for it is taken a second
-      after the first blocked answer; then each server looks up ${lab.hotNames.length} names. Medians of interleaved rounds; a
+      alone. The peers read the file at every start. Memory is that of all processes. The target for it is taken at the
+      first blocked answer. A second later each server looks up ${lab.hotNames.length} names. Medians of interleaved rounds; a
       peer that is far behind in both time and memory is measured once. With every core of the machine, cacheserve takes
       ${withRange(oursUnpinned)} seconds from the file, and the fastest peer ${withRange(theirsUnpinned)}.`,
     table,
@@ -93,7 +93,7 @@ export async function policyZone(lab: Lab): Promise<Section> {
         0.5,
       ),
       atMost('restart with a policy zone / best peer', toBestPeer('restartSeconds'), undefined, 0.5),
-      atMost('memory with a policy zone / best peer', toBestPeer('megabytes'), 0.5),
+      atMost('memory with a policy zone / best peer', toBestPeer('firstMegabytes'), 0.5),
       atMost('the same after the lookups', toBestPeer('usedMegabytes'), undefined, 0.5),
     ],
   };

@@ -48,8 +48,8 @@ export async function start(lab: Lab): Promise<Section> {
     charts: [barsOf(table, 1), barsOf(table, 3)],
     targets: [
       atMost('file to blocked answer / best peer', toBestPeer('seconds'), 0.5, 0.3),
-      atMost('memory then / best peer', toBestPeer('firstMegabytes'), undefined, 0.3),
-      atMost('memory a second later / best peer', toBestPeer('megabytes'), 0.45, 0.3),
+      atMost('memory then / best peer', toBestPeer('firstMegabytes'), 0.45, 0.3),
+      atMost('memory a second later / best peer', toBestPeer('megabytes'), undefined, 0.3),
     ],
   };
 }

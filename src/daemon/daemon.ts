@@ -154,7 +154,6 @@ export class Daemon implements TakeoverParty {
     AssertionGuard.of(this.store).servedLists = () => this.threads.lists.snapshot();
     if (takeover !== undefined) await takeover.run();
     else {
-      this.threads.isStarting = true;
       await this.startServices();
       await this.table.configuration.subscribe((update) => this.apply(update));
       await this.openChannels();

@@ -47,8 +47,6 @@ export interface EngineThread {
   systemId(): string | undefined;
   /** Frees shared memory that an update has replaced. */
   collectGarbage(): void;
-  /** The same, and also returns the memory that only the start needed. */
-  shrinkHeap(): Promise<void>;
 }
 
 export interface QueryThread extends EngineThread {

@@ -3,7 +3,7 @@
 import { hostname } from 'node:os';
 import { workerData } from 'node:worker_threads';
 import { sumCounters } from '../../engine/base/counters.js';
-import { collectGarbage, shrinkHeap } from '../../engine/base/system/memory.js';
+import { collectGarbage } from '../../engine/base/system/memory.js';
 import { productVersion } from '../../engine/control/process-facts.js';
 import { ListRegistry } from '../../engine/lists/registry.js';
 import { DnstapWriter } from '../../engine/monitor/dnstap-writer.js';
@@ -76,5 +76,4 @@ main.serve<QueryThread>({
   },
   systemId: systemThreadId,
   collectGarbage,
-  shrinkHeap,
 });

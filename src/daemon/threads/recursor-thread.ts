@@ -1,7 +1,7 @@
 // A thread that asks other servers, and writes their answers to the caches.
 
 import { workerData } from 'node:worker_threads';
-import { collectGarbage, shrinkHeap } from '../../engine/base/system/memory.js';
+import { collectGarbage } from '../../engine/base/system/memory.js';
 import { lowerThreadPriority } from '../../engine/base/system/priority.js';
 import type { Value } from '../../engine/base/value.js';
 import { ListRegistry } from '../../engine/lists/registry.js';
@@ -95,5 +95,4 @@ main.serve<RecursorThread>({
   errors: () => recursor.errors(),
   systemId: systemThreadId,
   collectGarbage,
-  shrinkHeap,
 });

@@ -3,7 +3,7 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import { MessageChannel, type MessagePort } from 'node:worker_threads';
 import { sumCounters } from '../../engine/base/counters.js';
 import type { Counters } from '../../engine/base/host.js';
-import { collectGarbage, shrinkHeap } from '../../engine/base/system/memory.js';
+import { collectGarbage } from '../../engine/base/system/memory.js';
 import { ListRegistry, releasesMemory } from '../../engine/lists/registry.js';
 import { createRing, type RingMemory } from '../../engine/monitor/ring.js';
 import type { NamedSocket } from '../../engine/net/handed-sockets.js';
@@ -26,8 +26,6 @@ export const MAX_UDP_THREADS = 64;
 const COLLECT_DELAY_MILLISECONDS = 200;
 /** After each thread's collection, the query threads get this long to answer what waited for the processor. */
 const CATCH_UP_MILLISECONDS = 60;
-/** A daemon that has had more queries than this in its first moments is busy, and its heaps would only grow again. */
-const IDLE_QUERIES = 500;
 const DNSTAP_RING_BYTES = 4 * 1024 * 1024;
 
 /** Query threads make little garbage, and a small nursery keeps their pauses short and their memory low. */
@@ -50,8 +48,6 @@ export class Threads {
   private randomCookieSecrets: readonly Uint8Array[] = [randomBytes(16)];
   private cookieSecrets = this.randomCookieSecrets;
   private collection?: NodeJS.Timeout;
-  /** The next collection is the first after a start, and may shrink the heaps. */
-  isStarting = false;
   /** Present while new threads are to be warmed up before they listen. */
   private rehearsals?: Promise<unknown>[];
 
@@ -219,13 +215,11 @@ export class Threads {
   /** One thread at a time, so that the others go on answering. */
   private async collect(): Promise<void> {
     this.collection = undefined;
-    const shrinks = this.isStarting && (await this.counters()).server['requests-received'] < IDLE_QUERIES;
-    this.isStarting = false;
     for (const thread of this.all()) {
-      await thread.call(shrinks ? 'shrinkHeap' : 'collectGarbage');
-      if (!shrinks) await sleep(CATCH_UP_MILLISECONDS, undefined, { ref: false });
+      await thread.call('collectGarbage');
+      await sleep(CATCH_UP_MILLISECONDS, undefined, { ref: false });
     }
-    await (shrinks ? shrinkHeap : collectGarbage)();
+    collectGarbage();
     native?.releaseMemory();
   }
 }

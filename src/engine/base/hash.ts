@@ -1,9 +1,9 @@
-import { getRandomValues } from 'node:crypto';
+import { randomFillSync } from 'node:crypto';
 
 export type HashKey = Int32Array;
 
 export function randomHashKey(): HashKey {
-  return getRandomValues(new Int32Array(2));
+  return randomFillSync(new Int32Array(2));
 }
 
 const FINAL_ROUNDS = 3;

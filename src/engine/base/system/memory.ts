@@ -16,21 +16,3 @@ export function collectGarbage(): void {
   }
   collect();
 }
-
-/**
- * Collects until nothing more is freed, packs the heap, and returns its free pages to the system. It also drops the
- * bytecode of every function that is not running: most is never needed again, and V8 compiles the rest at its next use.
- * It stops the thread for some tens of milliseconds. Only the inspector offers this; without it, an ordinary collection
- * is done.
- */
-export async function shrinkHeap(): Promise<void> {
-  if (!process.features.inspector) return collectGarbage();
-  const { Session } = await import('node:inspector');
-  const session = new Session();
-  session.connect();
-  setFlagsFromString('--stress-flush-code');
-  // To disconnect inside the callback would block the thread for ever.
-  await new Promise((resolve) => session.post('HeapProfiler.collectGarbage', () => setImmediate(resolve)));
-  setFlagsFromString('--no-stress-flush-code');
-  session.disconnect();
-}
