@@ -220,6 +220,13 @@ test('rows that are switched off or allowed are loaded with a warning that names
   assert.deepEqual([entries, messages], [['a.example'], '']);
 });
 
+test('allowed rows of a table without headings are loaded with a warning that names their column', async () => {
+  const table = lines('DOMAIN-SUFFIX,a.example,REJECT', 'DOMAIN-SUFFIX,b.example,DIRECT', 'DOMAIN,c.example,REJECT');
+  assert.match((await read(table)).messages, /1 loaded row has 'direct' in '3'.*--where '3!=direct'/);
+  const { entries, messages } = await read(table, { where: ['3!=direct'] });
+  assert.deepEqual([entries, messages], [['a.example', 'c.example'], '']);
+});
+
 test('a JSON field of allowed names is taken without --field only with a warning', async () => {
   const text = JSON.stringify({ whitelist: ['a.example', 'b.example'], blacklist: [] });
   assert.match((await read(text)).messages, /the entries come from 'whitelist'.*--field/);

@@ -29,7 +29,8 @@ export class CsvReader implements LineReader {
     this.splitter = new RowSplitter(delimiter);
     this.indexes = indexesOf(header);
     this.loader = new RowLoader(entries);
-    this.loader.watchMarks(header);
+    if (header.length > 0) this.loader.watchMarks(header);
+    else this.loader.watchActionColumn(sample.map((line) => line.split(delimiter)));
     const unknown = this.loader.conditions.find(({ column }) => !this.indexes.has(column));
     if (unknown !== undefined) throw noSuchColumn(entries.file, unknown.column, header, ' for --where');
   }

@@ -25,6 +25,13 @@ interface MarkKind {
   readonly meaning: string;
 }
 
+const PASSING: MarkKind = {
+  heading: /^(?:action|policy|verdict|disposition|list|type)$/i,
+  value: /^(?:allow(?:ed|list)?|white(?:list(?:ed)?)?|pass(?:thru)?|permit|benign|direct)$/,
+  meaning: 'may be meant to pass',
+};
+const BLOCKING_VALUE = /^(?:block|deny|reject)$/;
+
 const MARK_KINDS: readonly MarkKind[] = [
   {
     heading: /delet|remov|delist|revoked|withdrawn|wykre[sś]l|v[yý]maz|l[oö]e?sch|supprim|elimina/i,
@@ -33,11 +40,7 @@ const MARK_KINDS: readonly MarkKind[] = [
     meaning: 'may have been taken off the list',
   },
   { heading: /^(?:is[ _-]?)?(?:enabled|active)$/i, value: /^0$/, meaning: 'may have been switched off' },
-  {
-    heading: /^(?:action|policy|verdict|disposition|list|type)$/i,
-    value: /^(?:allow(?:ed|list)?|white(?:list(?:ed)?)?|pass(?:thru)?|permit|benign)$/,
-    meaning: 'may be meant to pass',
-  },
+  PASSING,
 ];
 
 /** Of each kind. Every one costs a look at each row. */
@@ -81,6 +84,16 @@ export class RowLoader {
         .slice(0, MAX_MARKS)
         .map((heading) => ({ kind, heading, count: 0 })),
     );
+  }
+
+  /** For a table without headings: watches the first column in which these rows name an action. */
+  watchActionColumn(rows: readonly (readonly string[])[]): void {
+    const isAction = (cell: string): boolean =>
+      [PASSING.value, BLOCKING_VALUE].some((word) => word.test(comparable(cell)));
+    const index = rows.map((cells) => cells.findIndex(isAction)).find((found) => found >= 0) ?? -1;
+    const heading = String(index + 1);
+    if (index >= 0 && !this.conditions.some(({ column }) => column === heading))
+      this.marks = [{ kind: PASSING, heading, count: 0 }];
   }
 
   /** The row must have a value in the column. */
