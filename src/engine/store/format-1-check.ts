@@ -6,13 +6,20 @@ import type { SqlColumn } from './sql.js';
 
 type ListRow = Record<'type' | 'name' | 'layer', SqlColumn> & Record<'id' | 'count', number>;
 
-/** The number of records, or -1 if they are out of order or do not fill their blocks exactly. */
-function countRecords(blocks: Iterable<Buffer>): number {
+/** A name is stored as printable ASCII. Packing gives other bytes a meaning, so one would garble the names after it. */
+function hasPrintableKey({ bytes, keyStart, keyEnd }: RecordCursor): boolean {
+  for (let at = keyStart; at < keyEnd; at++) if (bytes[at] <= 0x20 || bytes[at] >= 0x7f) return false;
+  return true;
+}
+
+/** The number of records, or -1 if they are out of order, do not fill their blocks exactly, or have an impossible name. */
+function countRecords(blocks: Iterable<Buffer>, holdsNames: boolean): number {
   let count = 0;
   let previous: Buffer | undefined;
   try {
     for (const cursor = new RecordCursor(blocks); !cursor.done; cursor.advance()) {
       if (cursor.end > cursor.bytes.length || (previous && cursor.compareToKey(previous) <= 0)) return -1;
+      if (holdsNames && !hasPrintableKey(cursor)) return -1;
       previous = cursor.key();
       count++;
     }
@@ -34,7 +41,7 @@ export function refuseDamagedFormat1(database: Database): void {
   const blocks = database.prepare<[number], Buffer>('SELECT records FROM list_blocks WHERE list = ? ORDER BY first');
   for (const list of database.prepare<[], ListRow>('SELECT * FROM lists').all()) {
     const rows = blocks.pluck().iterate(list.id);
-    const count = countRecords(rows);
+    const count = countRecords(rows, list.type === 'name-list');
     rows.return?.();
     if (count !== list.count) {
       throw new DamagedDatabase(`the entries do not match ${CHECKED_TABLES.lists.describe(list)}`);
