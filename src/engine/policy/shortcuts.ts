@@ -11,7 +11,10 @@ const SHORTEST_RUN = 3;
 /** A selector that goes through more named selectors and groups than this is always run. */
 const MAX_SLOTS = 16;
 
-/** A selector's lists, and the visits that it makes to find that none of them has the name. */
+/**
+ * A selector's lists, and the visits that it makes to find that none of them has the name. A visit is a step into a child
+ * policy, a named selector or a group. Each query may make only so many.
+ */
 interface Guard {
   readonly lists: NameList[];
   visits: number;

@@ -195,6 +195,14 @@ test('pairs and single rules that fill many chunks come out in order, each key o
   assert.equal(edit.count, entries.length);
 });
 
+test('a wildcard that is too long for a name is invalid, alone or in a pair', async () => {
+  const names = [59, 60, 61].map((last) => [63, 63, 63, last].map((size) => 'n'.repeat(size)).join('.'));
+  for (const owners of [names.flatMap((name) => [name, `*.${name}`]), names.map((name) => `*.${name}`)]) {
+    const text = lines(SOA, ...['a.test', 'b.test', ...owners].map((owner) => `${owner} CNAME .`));
+    await assert.rejects(readRules(text), /2 of \d+ entries are invalid.*longer than 255 octets/s);
+  }
+});
+
 test('Adblock rules far below plain names or hosts lines are read as rules', async () => {
   for (const lead of ['', '0.0.0.0 ']) {
     const plain = Array.from({ length: 300 }, (_, index) => `${lead}n${index}.test`);

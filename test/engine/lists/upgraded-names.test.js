@@ -14,9 +14,13 @@ function upgrade(keys) {
   try {
     MIGRATIONS[0](database);
     database
-      .prepare("INSERT INTO lists (id, type, name, layer, count, size, version) VALUES (1, 'name-list', 'l', 'o', ?, ?, 1)")
+      .prepare(
+        "INSERT INTO lists (id, type, name, layer, count, size, version) VALUES (1, 'name-list', 'l', 'o', ?, ?, 1)",
+      )
       .run(keys.length, records.length);
-    database.prepare('INSERT INTO list_blocks (list, first, records) VALUES (1, ?, ?)').run(Buffer.from('a.test'), records);
+    database
+      .prepare('INSERT INTO list_blocks (list, first, records) VALUES (1, ?, ?)')
+      .run(Buffer.from('a.test'), records);
     MIGRATIONS[1](database);
   } finally {
     database.close();

@@ -112,7 +112,7 @@ export class ListDirectory {
 
   private enter(list: NameList, member: Member, marks: ArrayLike<number>): void {
     this.depths |= list.depths;
-    // Names that had one set before have one set afterwards, so lists that overlap make few sets.
+    // Names that shared a set before share one afterwards too, so lists that overlap make few sets.
     const widened = new Map<number, number>();
     for (let index = 0; index < marks.length; index++) {
       if (!isNameMark(marks[index])) continue;

@@ -1,5 +1,5 @@
 import { LastView, sameWords } from '../../../base/words.js';
-import { formatName, parseName, ROOT } from '../../../dns/name.js';
+import { formatName, MAX_NAME_LENGTH, parseName, ROOT } from '../../../dns/name.js';
 import { parseRdata } from '../../../dns/rdata.js';
 import { excerpt } from '../../../text/suggest.js';
 import { ASTERISK, DOT } from '../../plain-name.js';
@@ -33,6 +33,8 @@ const NAME_POSITIONS: Readonly<Record<string, number>> = {
 };
 /** A zone seldom has more different actions than this, counting each TTL and spacing apart. */
 const MAX_SHAPES = 8;
+/** The longest text of a name that is still a name with `*.` before it. */
+const MAX_TEXT_BELOW_WILDCARD = MAX_NAME_LENGTH - 4;
 
 const WITH_DATA: readonly unknown[] = ['answer', 'answer-cname'];
 
@@ -70,7 +72,7 @@ function isWildcardAt(bytes: Buffer, start: number): boolean {
   return bytes[start] === ASTERISK && bytes[start + 1] === DOT;
 }
 
-/** The last label of every other kind of trigger has a hyphen. */
+/** Whether this is surely a trigger for a query name. The last label of every other kind of trigger has a hyphen. */
 function isQnameTrigger(bytes: Buffer, start: number, end: number): boolean {
   for (let at = end - 1; at > start && bytes[at] !== DOT; at--) if (bytes[at] === HYPHEN) return false;
   return end > start;
@@ -115,6 +117,7 @@ export class RpzReader implements LineReader {
     const name = isWildcard ? start + 2 : start;
     const nameEnd = this.triggerEnd(bytes, name, ownerEnd);
     if (shape === undefined || !isQnameTrigger(bytes, name, nameEnd)) return false;
+    if (entries.rules !== undefined && nameEnd - name > MAX_TEXT_BELOW_WILDCARD) return false;
     if (shape.target.length === nameEnd - start && hasBytesAt(bytes, start, nameEnd, shape.target)) return false;
     if (!entries.addPlain(bytes, name, nameEnd, isWildcard ? 'wildcard' : 'exact', shape.response)) return false;
     if (isWildcard) entries.hasWildcards = true;
@@ -141,6 +144,7 @@ export class RpzReader implements LineReader {
     while (bytes[ownerEnd - 1] === SPACE || bytes[ownerEnd - 1] === TAB) ownerEnd--;
     if (ownerEnd === rest || !hasBytesAt(bytes, rest, end, shape.text)) return 0;
     const nameEnd = this.triggerEnd(bytes, name, ownerEnd);
+    if (nameEnd - name > MAX_TEXT_BELOW_WILDCARD) return 0;
     if (!isQnameTrigger(bytes, name, nameEnd) || !this.entries.addPlainPair(bytes, name, nameEnd, shape.response))
       return 0;
     this.noteOwner(bytes, end + 1, secondName + ownerEnd - name);

@@ -97,8 +97,8 @@ export class NamedDomains {
   }
 
   /**
-   * Looks at the end of a list's key. True only if `compile`'s test gives the same for it as for every other key for
-   * which this is true: no named domain has its top-level label.
+   * Makes a quick test of a list's key. It is true only if no named domain has the key's top-level label, so the test
+   * from `compile` treats all such keys alike. When in doubt, it is false.
    */
   strangerTest(): (key: Uint8Array, start: number, end: number) => boolean {
     const endings = this.endings();
