@@ -56,6 +56,7 @@ export const SECTIONS: Readonly<Record<string, (lab: Lab) => Promise<Section>>> 
 
 /** Starting their many servers takes long, so a quick run leaves them out unless they are named. */
 export const FULL_RUN_ONLY: readonly string[] = [
+  'denials',
   'cores',
   'floods',
   'large-start',

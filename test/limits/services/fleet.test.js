@@ -4,6 +4,7 @@ import { connect, createServer } from 'node:net';
 import { NatsBroker } from '#dist/engine/fleet/broker.js';
 import { Publisher } from '#dist/engine/fleet/publisher.js';
 import { PayloadWriter, StreamLog } from '#dist/engine/fleet/stream-log.js';
+import { StreamRoom } from '#dist/engine/fleet/stream-room.js';
 import { scratchFolder } from '#test/control.js';
 import { eventually } from '#test/daemon.js';
 import { FleetNode, until } from '#test/fleet-node.js';
@@ -225,7 +226,7 @@ limit(
       const { value: last } = await log.newestFirst().next();
       const position = { ...last.position, revision: last.position.revision + 1, stamp: `after ${last.number}` };
       const to = { 'database-id': position.databaseId, revision: String(position.revision), stamp: position.stamp };
-      const writer = new PayloadWriter(broker, 'feed');
+      const writer = new PayloadWriter(broker, 'feed', StreamRoom.unlimited());
       for (const part of [{ begin: { to } }, item, { end: 'true' }]) await writer.add(part);
       await log.append({ position, time: Date.now(), image: writer.payload, since: last.since }, last.number);
     };
