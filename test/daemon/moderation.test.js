@@ -25,7 +25,11 @@ test('a thread pauses only while its rate is high', () => {
 });
 
 test('a thread with time to spare does not pause, whatever its rate', () => {
-  assert.equal(startThread().after(500, 0.8), false);
+  assert.equal(startThread().after(500, 0.6), false);
+});
+
+test('a thread that is nearly saturated pauses only at a very high rate', () => {
+  assert.deepEqual([startThread().after(60, 0.8), startThread().after(100, 0.8)], [false, true]);
 });
 
 test('the pauses go on when they save time, until the rate falls or a trial shows that they are not needed', () => {

@@ -5,6 +5,8 @@ const WINDOW_MILLISECONDS = 8;
 const LEAST_PACKETS_PER_MILLISECOND = 40;
 /** A thread that uses this much of a core is saturated. */
 const SATURATED_SHARE = 0.9;
+/** At this rate each pause collects many packets, so it pays before the thread is saturated. */
+const HIGH_RATE = { packetsPerMillisecond: 85, share: 0.65 } as const;
 /** The pauses end when the rate falls below this share of the rate that saturated the thread. */
 const RELIEF_SHARE = 0.75;
 /** After this many windows the thread tries without pauses, since it may have been slow only for a moment. */
@@ -58,10 +60,11 @@ export class Moderation {
 
   private judge(rate: number, milliseconds: number): void {
     const before = this.cpuTime;
+    const share = rate >= HIGH_RATE.packetsPerMillisecond ? HIGH_RATE.share : SATURATED_SHARE;
     this.cpuTime = rate >= LEAST_PACKETS_PER_MILLISECOND ? this.threadTime() : Number.NaN;
     if (this.windowsToPause > 0) {
       this.windowsToPause = rate >= this.saturatingRate * RELIEF_SHARE ? this.windowsToPause - 1 : 0;
-    } else if (this.cpuTime - before >= milliseconds * SATURATED_SHARE) {
+    } else if (this.cpuTime - before >= milliseconds * share) {
       this.windowsToPause = WINDOWS_PER_TRIAL;
       this.saturatingRate = rate;
     }

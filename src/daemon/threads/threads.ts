@@ -48,6 +48,7 @@ export class Threads {
   private randomCookieSecrets: readonly Uint8Array[] = [randomBytes(16)];
   private cookieSecrets = this.randomCookieSecrets;
   private collection?: NodeJS.Timeout;
+  private isConfigured = false;
   /** Present while new threads are to be warmed up before they listen. */
   private rehearsals?: Promise<unknown>[];
 
@@ -70,7 +71,10 @@ export class Threads {
     const dropsOwner = change.objects.some(
       ({ type, fields }) => !fields && (type === 'resolver' || type === 'ratelimiter'),
     );
-    if (dropsOwner || update.caches.length > 0 || update.ratelimiters.length > 0 || releasesMemory(update.lists)) {
+    const replacesTables = this.isConfigured && update.caches.length + update.ratelimiters.length > 0;
+    if (!this.isConfigured) native?.releaseMemory();
+    this.isConfigured = true;
+    if (dropsOwner || replacesTables || releasesMemory(update.lists)) {
       this.collection ??= setTimeout(() => void this.collect().catch(() => {}), COLLECT_DELAY_MILLISECONDS);
     }
   }

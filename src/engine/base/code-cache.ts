@@ -4,6 +4,7 @@ import { dirname } from 'node:path';
 import { fileURLToPath } from 'node:url';
 import { Script } from 'node:vm';
 import { crc32 } from 'node:zlib';
+import { freeBuffer } from './system/free-buffer.js';
 
 /*
  * A bundle's code cache is the file beside it whose name ends in `.cache`: a checksum, then V8's bytecode. V8 itself
@@ -11,6 +12,8 @@ import { crc32 } from 'node:zlib';
  * the source and the bytecode, and a cache that does not match it is ignored.
  */
 const CHECKSUM_SIZE = 4;
+/** The files of a bundle of this size are worth freeing as soon as V8 has read them. */
+const LARGE_BUNDLE = 256 * 1024;
 
 function checksumOf(source: Buffer, bytecode: Buffer): number {
   return crc32(bytecode, crc32(source, crc32(`${process.version} ${process.arch}`)));
@@ -37,7 +40,12 @@ export function codeCacheOf(path: string, script: Script): Buffer {
 /** A bundle is the ASCII text of one function. `cachedDataRejected` of the result is false if the cache was used. */
 export function compileBundle(path: string): Script {
   const source = readFileSync(path);
-  return new Script(source.toString('latin1'), { filename: path, cachedData: readBytecode(path, source) });
+  const cachedData = readBytecode(path, source);
+  const script = new Script(source.toString('latin1'), { filename: path, cachedData });
+  if (source.length < LARGE_BUNDLE) return script;
+  freeBuffer(source);
+  if (cachedData !== undefined) freeBuffer(new Uint8Array(cachedData.buffer));
+  return script;
 }
 
 /** Returns the bundle's exports. */

@@ -1,4 +1,4 @@
-import { MessageChannel, type MessagePort } from 'node:worker_threads';
+import { freeBuffer } from '../base/system/free-buffer.js';
 
 /** A smaller buffer is not worth freeing by hand. */
 const FREED_FROM = 16 * 1024;
@@ -8,20 +8,6 @@ const SHARED_FROM = 4096;
 /** Zeroed memory for an index, which every thread will read. */
 export function indexMemory(size: number): ArrayBufferLike {
   return size < SHARED_FROM ? new ArrayBuffer(size) : new SharedArrayBuffer(size);
-}
-
-let drain: MessagePort | undefined;
-
-/**
- * Frees a buffer at once by transferring it to a closed port, unless it shares its memory with other buffers. Reading a
- * list makes little other garbage, so the collector would not run, and every block would stay in memory.
- */
-export function freeBuffer(bytes: Uint8Array | Int32Array): void {
-  if (drain === undefined) {
-    drain = new MessageChannel().port1;
-    drain.close();
-  }
-  if (bytes.byteLength === bytes.buffer.byteLength) drain.postMessage(undefined, [bytes.buffer as ArrayBuffer]);
 }
 
 /** Frees each chunk when the reader asks for the next one. The reader must not keep any part of it. */

@@ -1,4 +1,4 @@
-import { freeBuffer } from './memory.js';
+import { freeBuffer } from '../base/system/free-buffer.js';
 
 /** Below this many items, counting digits costs more than moving each item into place. */
 const RADIX_FROM = 48;

@@ -1,4 +1,4 @@
-import { freeBuffer } from '../memory.js';
+import { freeBuffer } from '../../base/system/free-buffer.js';
 import { addMarks } from './filter.js';
 
 const PART_BITS = 7;

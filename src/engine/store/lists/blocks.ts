@@ -1,4 +1,4 @@
-import { freeBuffer } from '../../lists/memory.js';
+import { freeBuffer } from '../../base/system/free-buffer.js';
 import { packNames, packsWhole } from '../../lists/names/packing.js';
 import { unpackedSize, unpackNames } from '../../lists/names/unpacking.js';
 import { NO_BYTES, RecordCursor, recordEndAt } from '../../lists/records.js';
