@@ -17,6 +17,7 @@ import { misses } from './misses.js';
 import { overhead } from './overhead.js';
 import { policyZone } from './policy-zone.js';
 import { ramp } from './ramp.js';
+import { regression } from './regression.js';
 import { ruleHits } from './rules.js';
 import { shotgun } from './shotgun.js';
 import { start } from './start.js';
@@ -27,6 +28,7 @@ import { tools } from './tools.js';
 export const SECTIONS: Readonly<Record<string, (lab: Lab) => Promise<Section>>> = {
   hits,
   misses,
+  regression,
   'first-misses': firstMisses,
   denials,
   takeover,
@@ -57,6 +59,7 @@ export const SECTIONS: Readonly<Record<string, (lab: Lab) => Promise<Section>>> 
 /** Starting their many servers takes long, so a quick run leaves them out unless they are named. */
 export const FULL_RUN_ONLY: readonly string[] = [
   'denials',
+  'regression',
   'cores',
   'floods',
   'large-start',
