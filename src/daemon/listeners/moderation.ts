@@ -1,5 +1,5 @@
-/** Linux's timer slack adds about 0.05 ms to this. */
-const PAUSE_MILLISECONDS = 0.12;
+/** Linux's timer slack makes the real pause about twice as long. */
+const PAUSE_MILLISECONDS = 0.05;
 const WINDOW_MILLISECONDS = 8;
 /** Below 40,000 queries a second a pause collects too few packets to be worth the delay. */
 const LEAST_PACKETS_PER_MILLISECOND = 40;
