@@ -1,7 +1,7 @@
 import { asBuffer, bufferAt, copyBytes } from '../base/octets.js';
 import { HEADER_SIZE, RecordClass, RecordType } from './constants.js';
 import { MAX_LABEL_LENGTH, MAX_NAME_LENGTH, ROOT } from './name.js';
-import { lowerOctet, RDATA_LAYOUTS, type RdataPart, readUint16, readUint32 } from './rdata-layout.js';
+import { lowerOctet, RDATA_LAYOUTS, type RdataPart, readUint16, readUint32, SIGNER_OFFSET } from './rdata-layout.js';
 import type { ResourceRecord, WireName } from './record.js';
 
 export interface Edns {
@@ -29,7 +29,6 @@ const MAX_EXPANDED_SIZE = 120 * 1024;
 const POINTER = 0xc0;
 const MAX_POINTERS = 127;
 const RECORD_HEADER_SIZE = 10;
-const SIGNER_AT = 18;
 const MALFORMED = -1;
 /** Up to this size a copy is faster than a view, for which the memory must be found. */
 const MAX_COPIED_DATA = 16;
@@ -163,7 +162,8 @@ class Decoder {
   private data(type: number, end: number): Uint8Array | undefined {
     const length = end - this.at;
     if ((type === RecordType.A && length !== 4) || (type === RecordType.AAAA && length !== 16)) return undefined;
-    const isPlain = type === RecordType.A || (type === RecordType.RRSIG && this.isPlainName(this.at + SIGNER_AT, end));
+    const isPlain =
+      type === RecordType.A || (type === RecordType.RRSIG && this.isPlainName(this.at + SIGNER_OFFSET, end));
     const layout = isPlain ? undefined : RDATA_LAYOUTS.get(type);
     return layout === undefined ? this.upTo(end) : this.expand(layout, end);
   }

@@ -6,7 +6,9 @@ export type RdataPart = number | 'name' | 'string' | 'rest';
 const ONE_NAME: readonly RdataPart[] = ['name'];
 const TWO_NAMES: readonly RdataPart[] = ['name', 'name'];
 const NUMBER_AND_NAME: readonly RdataPart[] = [2, 'name'];
-const SIGNATURE: readonly RdataPart[] = [18, 'name', 'rest'];
+/** Where the signer's name starts in the data of an RRSIG record. */
+export const SIGNER_OFFSET = 18;
+const SIGNATURE: readonly RdataPart[] = [SIGNER_OFFSET, 'name', 'rest'];
 
 /** The types whose data holds names that a sender may have compressed (RFC 3597, section 4). */
 export const RDATA_LAYOUTS: ReadonlyMap<number, readonly RdataPart[]> = new Map<number, readonly RdataPart[]>([

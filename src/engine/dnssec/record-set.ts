@@ -1,6 +1,6 @@
 import { RecordType } from '../dns/constants.js';
 import { nameInData } from '../dns/message.js';
-import { readUint16, readUint32 } from '../dns/rdata-layout.js';
+import { readUint16, readUint32, SIGNER_OFFSET } from '../dns/rdata-layout.js';
 import type { ResourceRecord, WireName } from '../dns/record.js';
 
 /** The fields of an RRSIG record. */
@@ -23,7 +23,6 @@ export interface RecordSet {
 }
 
 export const LABELS_OFFSET = 3;
-export const SIGNER_OFFSET = 18;
 
 export function parseSignature(data: Uint8Array): Signature {
   return {

@@ -1,10 +1,10 @@
 import { ExtendedError, RecordClass, typeNames } from '../dns/constants.js';
 import { writeOctets } from '../dns/message-query.js';
 import { childName, formatName, isWildcardName, labelCount, nameSuffix } from '../dns/name.js';
-import { canonicalRdata } from '../dns/rdata-layout.js';
+import { canonicalRdata, SIGNER_OFFSET } from '../dns/rdata-layout.js';
 import type { WireName } from '../dns/record.js';
 import { MAX_KEYS_WITH_ONE_TAG, type ZoneKey } from './keys.js';
-import { type RecordSet, SIGNER_OFFSET, type Signature, secondsUntil } from './record-set.js';
+import { type RecordSet, type Signature, secondsUntil } from './record-set.js';
 import { type Bogus, bogus, type CryptoBudget, OUT_OF_BUDGET } from './verdict.js';
 import { VerifiedSignatures } from './verified-signatures.js';
 

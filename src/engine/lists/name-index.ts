@@ -54,12 +54,6 @@ export function findName(index: NameSlots, hash: number, bytes: Uint8Array, star
   return NOT_FOUND;
 }
 
-/** Reads the slot where a search for this hash starts, so that the processor fetches it. The result means nothing. */
-export function touchSlot({ tags, offsets }: NameSlots, hash: number): number {
-  const slot = homeSlot(mixed(hash), tags.length);
-  return tags[slot] ^ offsets[slot];
-}
-
 /** Makes the name at `offset` of `names` findable. The table must have a free slot. */
 export function linkName({ tags, offsets }: NameSlots, hash: number, offset: number): void {
   const mixedHash = mixed(hash);

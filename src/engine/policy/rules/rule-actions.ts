@@ -2,7 +2,7 @@ import { copyBytes } from '../../base/octets.js';
 import { ENTRY, Kind } from '../../cache/entry.js';
 import { ExtendedError, RecordType } from '../../dns/constants.js';
 import { writeUint16 } from '../../dns/message-bytes.js';
-import { MAX_NAME_LENGTH, nameFromBytes, nameToBytes, parentName } from '../../dns/name.js';
+import { isWildcardName, MAX_NAME_LENGTH, nameFromBytes, nameToBytes, parentName } from '../../dns/name.js';
 import type { WireName } from '../../dns/record.js';
 import type { RuleBody } from '../../lists/rules/bodies.js';
 import { sameBytes } from '../../request/entries.js';
@@ -40,7 +40,7 @@ function wildcardAliasProvider(suffix: WireName, ttl: number): Provider {
 }
 
 function compileAlias(name: WireName, ttl: number): CompiledRule {
-  const isWildcard = name.startsWith('\x01*');
+  const isWildcard = isWildcardName(name);
   const provider = isWildcard ? wildcardAliasProvider(parentName(name), ttl) : aliasProvider(name, ttl);
   return { effect: 'rewritten', run: (query) => answerFrom(query, provider), target: nameBytesOf(name) };
 }

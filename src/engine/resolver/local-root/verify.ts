@@ -1,6 +1,6 @@
 import { Refusal } from '../../base/errors.js';
 import { RecordType, typeNames } from '../../dns/constants.js';
-import { ROOT } from '../../dns/name.js';
+import { isWildcardName, ROOT } from '../../dns/name.js';
 import { readUint32 } from '../../dns/rdata-layout.js';
 import type { ResourceRecord, WireName } from '../../dns/record.js';
 import { type EntryPoints, matchingKeys, ZoneKey } from '../../dnssec/keys.js';
@@ -28,7 +28,7 @@ function refused(why: string): Refusal {
 }
 
 function isUnsupported({ name, type }: ResourceRecord): boolean {
-  return type === RecordType.CNAME || type === RecordType.DNAME || name.startsWith('\x01*');
+  return type === RecordType.CNAME || type === RecordType.DNAME || isWildcardName(name);
 }
 
 function checkSignatures(zone: RootZone, anchors: EntryPoints, now: number): void {

@@ -3,7 +3,15 @@ import type { Value } from '../../base/value.js';
 import { composeAll, LayerStack } from '../../config/layers.js';
 import { addressFromBytes, reverseName } from '../../dns/address.js';
 import { RecordType } from '../../dns/constants.js';
-import { childName, MAX_LABEL_LENGTH, MAX_NAME_LENGTH, parentName, parseName, ROOT } from '../../dns/name.js';
+import {
+  childName,
+  isWildcardName,
+  MAX_LABEL_LENGTH,
+  MAX_NAME_LENGTH,
+  parentName,
+  parseName,
+  ROOT,
+} from '../../dns/name.js';
 import type { WireName } from '../../dns/record.js';
 import { wireNameOfKey } from '../../lists/name-index.js';
 import { RecordCursor } from '../../lists/records.js';
@@ -62,7 +70,7 @@ function isSample(index: number, count: number, wanted: number): boolean {
 
 function addRecords(set: QuestionSet, records: ResolverConfig['preload'], samples: number): void {
   for (const [index, { name, type, data }] of records.entries()) {
-    const isWildcard = name.startsWith('\x01*');
+    const isWildcard = isWildcardName(name);
     if (isWildcard) set.addBelow(UNUSED_LABEL, parentName(name), type);
     else set.add(name, type);
     if (!isSample(index, records.length, samples)) continue;

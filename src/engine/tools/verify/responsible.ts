@@ -1,7 +1,7 @@
 import { localZoneObject } from '../../../features/local-zones/objects.js';
 import type { Table } from '../../base/value.js';
 import { composeAll, LayerStack } from '../../config/layers.js';
-import { formatName, parentName, parseName, ROOT } from '../../dns/name.js';
+import { formatName, isWildcardName, parentName, parseName, ROOT } from '../../dns/name.js';
 import type { WireName } from '../../dns/record.js';
 import { resolverObject } from '../../schema/objects/resolver.js';
 import type { Contents } from '../../store/connection.js';
@@ -34,7 +34,7 @@ export class ResponsibleFields {
             covers,
             isLocal: field !== 'forward' && field !== 'stub',
           };
-          if (name.startsWith('\x01*')) this.add(parentName(name), { ...claim, covers: 'subdomains' });
+          if (isWildcardName(name)) this.add(parentName(name), { ...claim, covers: 'subdomains' });
           else this.add(name, claim);
         }
       };
